@@ -1,0 +1,51 @@
+"""How kernels are compiled and cached."""
+
+from __future__ import annotations
+
+import os
+import zlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core.compiler_lock import global_compiler_lock
+
+_F = TypeVar("_F", bound=Callable[..., Any])
+
+# Kernels allocate nothing, so they go without Numba's runtime and its reference counting.
+_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+
+
+def _build_tag() -> str:
+    """Names what Numba's cache does not notice: the files of inlined code, and bounds checks."""
+    checksum = zlib.crc32(bytes([bool(numba.config.BOUNDSCHECK)]))
+    for path in sorted(Path(__file__).parent.glob("*.py")):
+        checksum = zlib.crc32(path.read_bytes(), checksum)
+    return f"{checksum:08x}"
+
+
+_BUILD_TAG = _build_tag()
+
+
+def kernel(function: _F) -> _F:
+    """Compile `function` for calls from Python, and keep the result on disk if anywhere can."""
+    function.__qualname__ += f"_{_BUILD_TAG}"
+    try:
+        return cast(_F, numba.njit(function, cache=True, **_OPTIONS))
+    except RuntimeError:  # Neither the install nor the user's cache directory is writable.
+        return cast(_F, numba.njit(function, **_OPTIONS))
+
+
+def inlined(function: _F) -> _F:
+    """Compile `function` into the kernels that call it."""
+    return cast(_F, numba.njit(function, forceinline=True, no_cpython_wrapper=True, **_OPTIONS))
+
+
+if hasattr(os, "register_at_fork"):
+    # A child forked while another thread compiles would inherit a lock that nobody releases.
+    os.register_at_fork(
+        before=global_compiler_lock.acquire,
+        after_in_parent=global_compiler_lock.release,
+        after_in_child=global_compiler_lock.release,
+    )

@@ -1,0 +1,97 @@
+"""Moving runs of pixels between an image and a kernel's scratch memory, which holds keys.
+
+Writes to scratch may run on for up to a vector; reads and writes of an image never do.
+"""
+
+from __future__ import annotations
+
+import threading
+
+import numpy as np
+
+from gpumorph.dtypes import DType
+from gpumorph.engines.cpu.jit import inlined
+from gpumorph.engines.cpu.keys import Codec, decode, encode
+from gpumorph.engines.cpu.simd import (
+    CACHE_LINE,
+    VECTOR_BYTES,
+    elements_in,
+    fill_vector,
+    load_part,
+    load_vector,
+    store,
+    store_part,
+)
+
+
+def as_pixels(array: np.ndarray, keys: DType, writable: bool = False) -> np.ndarray:
+    """A contiguous array as kernels take it. Inputs are all read-only, to compile only once."""
+    flat = array.reshape(-1).view(keys)
+    if not writable:
+        flat.setflags(write=False)
+    return flat
+
+
+def aligned_bytes(size: int) -> np.ndarray:
+    """New memory that starts on a cache line."""
+    raw = np.empty(size + CACHE_LINE, np.uint8)
+    skip = -raw.ctypes.data % CACHE_LINE
+    return raw[skip : skip + size]
+
+
+class _Scratch(threading.local):
+    """Each thread keeps its scratch: mapping fresh pages would cost more than a small call."""
+
+    KEPT_BYTES = 4 << 20
+
+    def __init__(self) -> None:
+        self._memory = np.empty(0, np.uint8)
+
+    def take(self, size: int) -> np.ndarray:
+        """`size` aligned bytes, valid until this thread next asks."""
+        if size > self.KEPT_BYTES:
+            return aligned_bytes(size)
+        if size > len(self._memory):
+            self._memory = aligned_bytes(size)
+        return self._memory[:size]
+
+
+scratch = _Scratch()
+
+
+@inlined
+def load_run(
+    image: np.ndarray, start: int, keys: np.ndarray, at: int, count: int, codec: Codec
+) -> None:
+    """``keys[at:][:count] = encode(image[start:][:count])``."""
+    lanes = elements_in(image, VECTOR_BYTES)
+    i = 0
+    while i + lanes <= count:
+        store(keys, at + i, encode(load_vector(image, start + i), codec))
+        i += lanes
+    if i < count:
+        store(keys, at + i, encode(load_part(image, start + i, count - i), codec))
+
+
+@inlined
+def store_run(
+    keys: np.ndarray, at: int, image: np.ndarray, start: int, count: int, codec: Codec
+) -> None:
+    """``image[start:][:count] = decode(keys[at:][:count])``."""
+    lanes = elements_in(image, VECTOR_BYTES)
+    i = 0
+    while i + lanes <= count:
+        store(image, start + i, decode(load_vector(keys, at + i), codec))
+        i += lanes
+    if i < count:
+        store_part(image, start + i, decode(load_vector(keys, at + i), codec), count - i)
+
+
+@inlined
+def fill_run(keys: np.ndarray, at: int, count: int, codec: Codec) -> None:
+    """``keys[at:][:count] = encode(codec.fill)``."""
+    value = encode(fill_vector(codec.fill), codec)
+    i = 0
+    while i < count:
+        store(keys, at + i, value)
+        i += elements_in(keys, VECTOR_BYTES)

@@ -1,0 +1,130 @@
+"""A window as a pipeline of stages, each the minimum of a few shifted copies of earlier ones.
+
+The image streams along the window's first axis. Stage 0 is the input. A tap reads an earlier
+stage at a shift along each of the window's axes; shifts are never negative, because they count
+from the corner of the padded input.
+"""
+
+from __future__ import annotations
+
+from collections import Counter
+from itertools import pairwise
+from typing import NamedTuple
+
+from gpumorph.planning.window import Window
+
+# Taps a stage when a run is built up in steps. Measured on boxes of 15 to 201: 3 and 6 are slower.
+RADIX = 4
+# Up to this length a run is cheaper read directly than built in two stages or by van Herk.
+DIRECT_RUN = 7
+# The cost of storing a stage, in taps. Measured on disks of radius 2 to 40.
+STORE_COST = 3
+
+
+class Tap(NamedTuple):
+    stage: int
+    shift: tuple[int, ...]
+
+
+class Stage(NamedTuple):
+    """The minimum of `taps`, or one half of a van Herk/Gil-Werman pass if `period` is set.
+
+    That half holds the minimum of its one tap since the last multiple of `period` steps. At
+    each such multiple it also turns the `period` latest steps of its source into suffix minima.
+    """
+
+    taps: list[Tap]
+    period: int = 0
+
+
+def build_stages(window: Window, streamed: bool) -> tuple[list[Stage], list[int]]:
+    """The stages after the input, and how many of the last one's taps each weight group has."""
+    if window.is_box:
+        stages = _box_stages(window, streamed)
+        return stages, [len(stages[-1].taps)]
+    return _chord_stages(window)
+
+
+def _along(window: Window, axis: int, distance: int) -> tuple[int, ...]:
+    return tuple(distance * (i == axis) for i in range(len(window.axes)))
+
+
+def _cover(length: int, piece: int) -> list[int]:
+    """Where the fewest runs of `piece` start that together make a run of `length`."""
+    return [*range(0, length - piece, piece), length - piece]
+
+
+def _lengthen(stages: list[Stage], window: Window, axis: int, piece: int, length: int) -> None:
+    """Append a stage that joins the last one's runs of `piece` into runs of `length`."""
+    stages.append(Stage([Tap(len(stages), _along(window, axis, d)) for d in _cover(length, piece)]))
+
+
+def _box_stages(window: Window, streamed: bool) -> list[Stage]:
+    stages: list[Stage] = []
+    for axis, length in enumerate(window.shape):
+        if axis == 0 and streamed and length > DIRECT_RUN:
+            newest = _along(window, 0, length - 1)
+            stages.append(Stage([Tap(0, newest)], period=length))
+            stages.append(Stage([Tap(0, _along(window, 0, 0)), Tap(1, _along(window, 0, 0))]))
+            continue
+        piece = 1
+        while piece < length:
+            longer = length if length <= piece * DIRECT_RUN else piece * RADIX
+            _lengthen(stages, window, axis, piece, longer)
+            piece = longer
+    # A last stage may have to read older slabs, which a prefix minimum does not keep.
+    if not stages or (
+        len(stages) == 2 and stages[0].period and window.start[0] <= -stages[0].period
+    ):
+        _lengthen(stages, window, 0, 1, 1)
+    # A box that lies wholly after its origin starts further in.
+    corner = [max(start, 0) for start in window.start]
+    taps = [
+        Tap(stage, tuple(s + c for s, c in zip(shift, corner, strict=True)))
+        for stage, shift in stages[-1].taps
+    ]
+    return [*stages[:-1], Stage(taps)]
+
+
+def _chord_stages(window: Window) -> tuple[list[Stage], list[int]]:
+    """Urbach and Wilkinson's chords: tables of runs, then one or a few taps for each chord."""
+    groups = [group.chords.tolist() for group in window.groups]
+    tables = _table_lengths(Counter(chord[-1] for chords in groups for chord in chords))
+    stages: list[Stage] = []
+    for piece, length in pairwise(tables):
+        _lengthen(stages, window, len(window.axes) - 1, piece, length)
+
+    margins = [before for before, _ in window.margins]
+    taps: list[Tap] = []
+    sizes = []
+    for chords in groups:
+        before = len(taps)
+        for *offsets, length in chords:
+            *across, along = (o + m for o, m in zip(offsets, margins, strict=True))
+            table = sum(piece <= length for piece in tables) - 1
+            taps += [Tap(table, (*across, along + d)) for d in _cover(length, tables[table])]
+        sizes.append(len(taps) - before)
+    return [*stages, Stage(taps)], sizes
+
+
+def _table_lengths(chords: Counter[int]) -> list[int]:
+    """The run lengths to tabulate, from 1, that cover all `chords` in the fewest taps.
+
+    This is a shortest path: a table serves the chords from its length up to the next table's.
+    """
+    longest = max(chords)
+    steps = {RADIX**power for power in range(longest.bit_length()) if RADIX**power < longest}
+    lengths = sorted({1, *chords, *steps})
+    # For each table: the cost of all chords of its length or more, and the tables from it on.
+    best: dict[int, tuple[int, list[int]]] = {}
+    for i in reversed(range(len(lengths))):
+        piece, served, choices = lengths[i], 0, []
+        for length in lengths[i:]:
+            taps = -(-length // piece)
+            if length > piece:
+                cost, tables = best[length]
+                choices.append((served + taps + STORE_COST + cost, tables))
+            served += chords[length] * taps
+        cost, tables = min([(served, []), *choices])
+        best[piece] = cost, [piece, *tables]
+    return best[1][1]

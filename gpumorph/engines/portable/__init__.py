@@ -1,0 +1,1 @@
+"""The portable engine: the array API alone, with no writes into arrays."""

@@ -1,0 +1,42 @@
+"""The portable engine's entry points."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from gpumorph.arrays import Array
+from gpumorph.engines.interface import Job
+from gpumorph.engines.portable.reconstruct import reconstruct
+from gpumorph.engines.portable.slide import slide
+from gpumorph.planning.plans import Reconstruct, Slide
+
+
+class PortableEngine:
+    """Runs on any array-API library."""
+
+    name = "portable"
+
+    def run(self, job: Job, arrays: Sequence[Array], out: Array | None) -> Array:
+        arrays = [_native(array) for array in arrays]
+        with np.errstate(all="ignore"):
+            result = job.compute(self, *arrays, None)
+        if out is None:
+            return result
+        out[...] = result
+        return out
+
+    def slide(self, image: Array, plan: Slide, out: Array | None = None) -> Array:
+        return slide(image, plan)
+
+    def reconstruct(
+        self, marker: Array, mask: Array, plan: Reconstruct, out: Array | None = None
+    ) -> Array:
+        return reconstruct(marker, mask, plan)
+
+
+def _native(array: Array) -> Array:
+    if isinstance(array, np.ndarray) and not array.dtype.isnative:
+        return array.astype(array.dtype.newbyteorder("="))
+    return array

@@ -1,0 +1,46 @@
+"""Geodesic reconstruction by doubling scans: a round carries values along whole straight runs."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from gpumorph.arrays import Array
+from gpumorph.elementwise import identical, reducer
+from gpumorph.engines.portable.shifts import cut, pad
+from gpumorph.engines.portable.slide import slide
+from gpumorph.planning.plans import Reconstruct, Slide
+
+
+def reconstruct(marker: Array, mask: Array, plan: Reconstruct) -> Array:
+    """Run `plan`. The number of rounds follows the turns of a path, not its length."""
+    step = plan.step
+    restrain = reducer(mask, not step.maximum)
+    along_axes = plan.offsets[np.abs(plan.offsets).sum(axis=1) == 1]
+    directions = [(step.window.axes[np.abs(row).argmax()], int(row.sum())) for row in along_axes]
+
+    current = restrain(marker, mask)
+    while True:
+        grown = restrain(slide(current, step), mask)
+        if identical(grown, current, step.dtype):
+            return grown
+        current = grown
+        for axis, sign in directions:
+            current = _scan(current, mask, axis, sign, step)
+
+
+def _scan(values: Array, mask: Array, axis: int, sign: int, step: Slide) -> Array:
+    """Let each pixel take from all that lie in one direction, as far as the mask passes it."""
+    spread, restrain = reducer(mask, step.maximum), reducer(mask, not step.maximum)
+    length = values.shape[axis]
+
+    def shifted(array: Array, distance: int) -> Array:
+        kept = cut(array, axis, distance if sign > 0 else 0, length - distance)
+        return pad(kept, axis, (0, distance) if sign > 0 else (distance, 0), "constant", step.fill)
+
+    # `passage` is the tightest mask value over the `distance` pixels from each one onwards.
+    passage, distance = mask, 1
+    while distance < length:
+        values = spread(values, restrain(shifted(values, distance), passage))
+        passage = restrain(passage, shifted(passage, distance))
+        distance *= 2
+    return values

@@ -1,0 +1,34 @@
+"""Slicing and padding along one axis, which counts from the end."""
+
+from __future__ import annotations
+
+import array_api_compat as compat
+import numpy as np
+
+from gpumorph.arrays import Array, namespace
+from gpumorph.dtypes import Number
+from gpumorph.planning.borders import source_indices
+
+
+def cut(array: Array, axis: int, start: int, length: int) -> Array:
+    """`length` pixels along `axis`, from `start`."""
+    return array[(..., slice(start, start + length), *[slice(None)] * (-1 - axis))]
+
+
+def pad(array: Array, axis: int, margins: tuple[int, int], mode: str, fill: Number) -> Array:
+    """A new array that extends `array` along `axis` by `margins`, before and after."""
+    xp, device = namespace(array), compat.device(array)
+    length = array.shape[axis]
+
+    def margin(start: int, count: int) -> Array:
+        if mode == "constant":
+            shape = list(array.shape)
+            shape[axis] = count
+            return xp.full(tuple(shape), fill, dtype=array.dtype, device=device)
+        indices = source_indices(np.arange(start, start + count), length, mode)
+        return xp.take(array, xp.asarray(indices.tolist(), device=device), axis=axis)
+
+    before, after = margins
+    head = [margin(-before, before)] if before else []
+    tail = [margin(length, after)] if after else []
+    return xp.concat([*head, array, *tail], axis=axis)

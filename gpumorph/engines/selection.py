@@ -1,0 +1,79 @@
+"""Which engine takes an array."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager
+from contextvars import ContextVar
+from functools import cache
+
+import numpy as np
+
+from gpumorph import options
+from gpumorph.arrays import Array
+from gpumorph.engines.interface import Engine
+from gpumorph.engines.portable.engine import PortableEngine
+
+_requested: ContextVar[str] = ContextVar("gpumorph_engine", default="auto")
+_PORTABLE = PortableEngine()
+
+
+def use_engine(name: str) -> AbstractContextManager[None]:
+    """A context in which this thread's calls run on one engine.
+
+    Parameters
+    ----------
+    name
+        "auto" takes the fastest engine for each array. "portable" takes any array-API array,
+        "cpu" NumPy arrays and "cuda" CuPy arrays. An engine that cannot take an array raises.
+
+    Examples
+    --------
+    >>> with gm.use_engine("portable"):
+    ...     gm.dilation([0, 0, 7, 0, 0], [1, 1, 1])
+    array([0, 7, 7, 7, 0])
+    """
+    return _requesting(options.choice(name, "engine", ("auto", "portable", "cpu", "cuda")))
+
+
+@contextmanager
+def _requesting(name: str) -> Iterator[None]:
+    token = _requested.set(name)
+    try:
+        yield
+    finally:
+        _requested.reset(token)
+
+
+def select_engine(array: Array) -> Engine:
+    """The engine that runs a call on `array`."""
+    name = _requested.get()
+    if name == "auto":
+        return _default_for_numpy() if isinstance(array, np.ndarray) else _PORTABLE
+    if name == "portable":
+        return _PORTABLE
+    if name == "cpu" and isinstance(array, np.ndarray):
+        return _cpu()
+    raise TypeError(
+        f"the {name} engine takes {'NumPy' if name == 'cpu' else 'CuPy'} arrays, got "
+        f"{type(array).__module__}.{type(array).__name__}; convert it, or use engine 'auto'"
+    )
+
+
+@cache
+def _cpu() -> Engine:
+    try:
+        from gpumorph.engines.cpu.engine import CpuEngine
+    except (ImportError, OSError) as error:
+        raise ImportError(f"the cpu engine needs Numba, which did not load: {error}") from error
+    return CpuEngine()
+
+
+@cache
+def _default_for_numpy() -> Engine:
+    try:
+        return _cpu()
+    except ImportError as error:
+        warnings.warn(f"{error}; using the slower portable engine", RuntimeWarning, stacklevel=2)
+        return _PORTABLE

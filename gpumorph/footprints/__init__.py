@@ -1,0 +1,1 @@
+"""Structuring elements: the `Footprint` type, its constructors, and connectivities."""

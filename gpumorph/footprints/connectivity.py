@@ -1,0 +1,37 @@
+"""The `connectivity` argument: which pixels are neighbours."""
+
+from __future__ import annotations
+
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from gpumorph import options
+from gpumorph.footprints.footprint import Footprint, as_footprint
+
+# Neighbour count -> (axes spanned, most axes along which a neighbour may differ).
+_COUNTS = {2: (1, 1), 4: (2, 1), 8: (2, 2), 6: (3, 1), 18: (3, 2), 26: (3, 3)}
+
+
+def as_neighbourhood(connectivity: Any) -> Footprint:
+    """A flat footprint of a pixel and its neighbours."""
+    if np.isscalar(connectivity) or connectivity is None:
+        return _standard(options.integer(connectivity, "connectivity"))
+    footprint = as_footprint(connectivity)
+    if footprint.heights is not None and footprint.heights.any():
+        raise ValueError("connectivity has heights; it must be a flat footprint")
+    mask = footprint.mask.copy()
+    mask[footprint.origin] = True
+    return Footprint(mask, origin=footprint.origin)
+
+
+@cache
+def _standard(count: int) -> Footprint:
+    if count not in _COUNTS:
+        raise ValueError(
+            "connectivity must be 2 (lines), 4 or 8 (planes), 6, 18 or 26 (volumes), "
+            f"or a footprint; got {count}"
+        )
+    ndim, distance = _COUNTS[count]
+    return Footprint(np.abs(np.indices((3,) * ndim) - 1).sum(axis=0) <= distance)

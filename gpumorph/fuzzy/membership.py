@@ -1,0 +1,33 @@
+"""Checks that an image holds memberships."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from gpumorph.arrays import Array, Image, as_image, namespace
+from gpumorph.dtypes import Number
+
+_ADVICE = "convert grey levels with gpumorph.fuzzy.fuzzify"
+
+
+def as_membership(value: Any) -> Image:
+    """The `membership` argument. Its values are not read."""
+    image = as_image(value, "membership")
+    if image.dtype.kind != "f":
+        raise TypeError(f"membership has dtype {image.dtype}, but must be floats; {_ADVICE}")
+    return image
+
+
+def check_memberships(array: Array) -> None:
+    """Refuse a non-empty array with a value outside [0, 1], or NaN."""
+    check_within(array, 1, "membership", _ADVICE)
+
+
+def check_within(array: Array, top: Number, name: str, advice: str) -> None:
+    """Refuse a non-empty array with a value outside [0, top]. This waits for the device once."""
+    xp = namespace(array)
+    low, high = xp.min(array), xp.max(array)
+    if not bool((low >= 0) & (high <= top)):
+        raise ValueError(
+            f"{name} must lie in [0, {top}], but runs from {float(low)} to {float(high)}; {advice}"
+        )

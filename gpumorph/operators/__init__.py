@@ -1,0 +1,1 @@
+"""The operators, each written once over the primitives of the engines."""

@@ -1,0 +1,160 @@
+"""The nine operators as compositions of an erosion and a dilation, crisp or fuzzy."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gpumorph import options
+from gpumorph.arrays import Array, Image, cast
+from gpumorph.dtypes import DType, Number
+from gpumorph.elementwise import difference
+from gpumorph.engines.interface import Engine, Job
+from gpumorph.operators.execution import planning_shape
+from gpumorph.operators.iteration import repeat
+from gpumorph.planning.plans import Slide, Weighting
+from gpumorph.planning.window import lay_window
+
+ERODE, DILATE = False, True
+
+
+class Recipe(NamedTuple):
+    """The image after `steps`, less the image after `minus` if that is given."""
+
+    steps: tuple[bool, ...]
+    minus: tuple[bool, ...] | None = None
+
+    @property
+    def all_steps(self) -> tuple[bool, ...]:
+        return self.steps + (self.minus or ())
+
+
+EROSION = Recipe((ERODE,))
+DILATION = Recipe((DILATE,))
+OPENING = Recipe((ERODE, DILATE))
+CLOSING = Recipe((DILATE, ERODE))
+GRADIENT = Recipe(DILATION.steps, minus=EROSION.steps)
+INNER_BOUNDARY = Recipe((), minus=EROSION.steps)
+OUTER_BOUNDARY = Recipe(DILATION.steps, minus=())
+WHITE_TOPHAT = Recipe((), minus=OPENING.steps)
+BLACK_TOPHAT = Recipe(CLOSING.steps, minus=())
+
+
+class Setting(NamedTuple):
+    """A call's checked options, and the shape and dtype of its image."""
+
+    shape: tuple[int, ...]
+    dtype: DType
+    axes: tuple[int, ...]
+    iterations: int
+    mode: str
+    cval: tuple[Number, Number] | None
+
+
+def check_setting(
+    image: Image, ndim: int, owner: str, iterations: Any, mode: Any, cval: Any, axes: Any
+) -> Setting:
+    """Check the options of a call whose argument `owner` spans `ndim` axes."""
+    shape = planning_shape(image)
+    return Setting(
+        shape,
+        image.dtype,
+        options.image_axes(axes, len(shape), ndim, owner),
+        options.integer(iterations, "iterations", 1),
+        *options.border(mode, cval, image.dtype),
+    )
+
+
+@dataclass(frozen=True)
+class Algebra:
+    """The cells of a structuring element, and the arithmetic that they are applied in.
+
+    Steps run in `dtype`, where `bounds` are the bottom and top. `saturate` brings a result
+    into the range of the image.
+    """
+
+    mask: np.ndarray
+    origin: tuple[int, ...]
+    dtype: DType
+    bounds: tuple[Number, Number]
+    weighting: Weighting = Weighting.FLAT
+    weights: np.ndarray | None = None
+    saturate: Callable[[Array], Array] | None = None
+
+
+class Repeated(NamedTuple):
+    """An erosion or a dilation, applied several `times`."""
+
+    plan: Slide
+    times: int
+
+    def apply(self, engine: Engine, image: Array, out: Array | None = None) -> Array:
+        plan = self.plan
+        if self.times == 1:
+            return engine.slide(image, plan, out)
+        return repeat(lambda x, to: engine.slide(x, plan, to), image, self.times, plan.dtype, out)
+
+    def __str__(self) -> str:
+        return str(self.plan) + (f"; up to {self.times} times" if self.times > 1 else "")
+
+
+def plan_step(algebra: Algebra, setting: Setting, maximum: bool) -> Repeated:
+    """Plan the erosions, or the dilations (`maximum`), of one call."""
+    mode = "constant" if setting.mode == "ignore" else setting.mode
+    window = lay_window(
+        algebra.mask, algebra.weights, algebra.origin, setting.axes, setting.shape, mode, maximum
+    )
+    count = setting.iterations
+    if count > 1 and (grown := window.repeated(count, setting.shape, mode)):
+        window, count = grown, 1
+    neutral = algebra.bounds[not maximum]
+    fill = neutral if setting.cval is None else setting.cval[maximum]
+    plan = Slide(window, algebra.dtype, maximum, mode, fill, algebra.weighting, neutral)
+    return Repeated(plan, count)
+
+
+def compose(recipe: Recipe, algebra: Algebra, setting: Setting) -> Job:
+    """The job that follows `recipe`."""
+    planned = {kind: plan_step(algebra, setting, kind) for kind in set(recipe.all_steps)}
+    plans = [planned[kind] for kind in recipe.all_steps]
+    converts = algebra.dtype != setting.dtype or algebra.saturate is not None
+
+    def chain(engine: Engine, image: Array, kinds: tuple[bool, ...], out: Array | None) -> Array:
+        for kind in kinds[:-1]:
+            image = planned[kind].apply(engine, image)
+        return planned[kinds[-1]].apply(engine, image, out) if kinds else image
+
+    def compute(engine: Engine, image: Array, out: Array | None) -> Array:
+        if recipe.minus is None and not converts:
+            return chain(engine, image, recipe.steps, out)
+        image = cast(image, algebra.dtype)
+        result = chain(engine, image, recipe.steps, None)
+        if recipe.minus is not None:
+            result = difference(result, chain(engine, image, recipe.minus, None), algebra.dtype)
+        if algebra.saturate is not None:
+            result = algebra.saturate(result)
+        return cast(result, setting.dtype)
+
+    lone = len(plans) == 1 and recipe.minus is None and plans[0].times == 1
+    if lone and not converts:
+        return Job(plans[0].apply, setting.dtype, setting.axes, plans, direct=True)
+    return Job(compute, setting.dtype, setting.axes, plans)
+
+
+def iterate(job: Job, count: int) -> Job:
+    """The job that applies `job`, and its check, `count` times."""
+
+    def compute(engine: Engine, image: Array, out: Array | None) -> Array:
+        def step(current: Array, to: Array | None) -> Array:
+            if job.check is not None:
+                job.check(current)
+            return job.compute(engine, current, to)
+
+        return repeat(step, image, count, job.dtype, out)
+
+    plans = [f"{plan}; up to {count} times" for plan in job.plans]
+    # A check between steps can refuse the call late, so `out` waits for the whole batch.
+    return Job(compute, job.dtype, job.axes, plans, may_refuse=job.check is not None)

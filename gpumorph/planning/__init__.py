@@ -1,0 +1,1 @@
+"""Pure, cached translation of footprints into the plans that every engine executes."""
