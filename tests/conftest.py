@@ -1,0 +1,37 @@
+import pytest
+from hypothesis import HealthCheck, Phase, settings
+
+import gpumorph as gm
+from tests.backends import BACKENDS
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=60,
+    phases=[Phase.explicit, Phase.generate, Phase.shrink],
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(params=BACKENDS)
+def backend(request):
+    """Runs the test once on every engine."""
+    with BACKENDS[request.param]() as chosen:
+        yield chosen
+
+
+@pytest.fixture(params=["portable", "cpu"])
+def numpy_engine(request):
+    """Runs a test of something that only NumPy arrays have, on the engines that take them."""
+    with gm.use_engine(request.param):
+        yield request.param
+
+
+@pytest.fixture
+def set_threads(monkeypatch):
+    """`set_num_threads`, undone after the test."""
+    monkeypatch.setattr("gpumorph.threads._setting", None)
+    return gm.set_num_threads

@@ -1,0 +1,103 @@
+"""The cpu engine among threads, after fork, without a cache, and with bounds checks."""
+
+import shutil
+import threading
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from scipy import ndimage
+
+import gpumorph as gm
+from gpumorph.threads import for_each
+from tests.backends import assert_same
+from tests.processes import ROOT, run_python, run_script
+
+
+def test_the_kernels_stay_in_bounds():
+    arguments = ["-m", "pytest", "-q", "-p", "no:cacheprovider", "tests/engines/test_cpu_tiles.py"]
+    assert " passed" in run_python(*arguments, NUMBA_BOUNDSCHECK="1").stdout
+
+
+def test_bounds_checking_sees_vector_accesses():
+    source = """
+        import numba, numpy as np
+        from gpumorph.engines.cpu.simd import VECTOR_BYTES, load_vector, store
+        copy = numba.njit(lambda a, i: store(a, 0, load_vector(a, i)))
+        for index in (-1, 0, 1):
+            try:
+                copy(np.zeros(VECTOR_BYTES, np.int8), index)
+            except IndexError:
+                print(index)
+    """
+    assert run_script(source, NUMBA_BOUNDSCHECK="1").split() == ["-1", "1"]
+
+
+def test_calls_from_many_threads_at_once(set_threads):
+    set_threads(3)
+    images = np.random.default_rng(0).integers(0, 256, (8, 700, 900), np.uint8)
+
+    def work(i):
+        return gm.erosion(images[i % 8], gm.box((3 + i, 9)), mode="reflect")
+
+    with ThreadPoolExecutor(6) as pool:
+        for i, result in enumerate(pool.map(work, range(24))):
+            assert_same(result, ndimage.minimum_filter(images[i % 8], (3 + i, 9)))
+
+
+def test_threads_work_after_fork_and_at_exit():
+    source = """
+        import atexit, os, threading, numpy as np, gpumorph as gm
+        gm.set_num_threads(2)
+        image = np.full((1500, 1500), 5, np.uint8)
+        image[700, 700] = 0
+        holes = lambda: int((gm.erosion(image, gm.disk(2)) == 0).sum())
+        holes()
+        if (child := os.fork()) == 0:
+            os._exit(holes() + threading.active_count())
+        print(os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]))
+        atexit.register(lambda: print(holes()))
+    """
+    assert run_script(source).split() == ["15", "13"]
+
+
+def test_an_install_with_nowhere_to_cache(tmp_path):
+    ignore = shutil.ignore_patterns("__pycache__")
+    package = shutil.copytree(ROOT / "gpumorph", tmp_path / "gpumorph", ignore=ignore)
+    # Root ignores permissions, so a file stands where each cache directory would go.
+    blocked = package / "engines" / "cpu" / "__pycache__"
+    blocked.touch()
+    source = """
+        import numpy as np, gpumorph as gm
+        with gm.use_engine("cpu"):
+            print(gm.__file__, gm.erosion(np.array([3, 1, 2], np.uint8), [1, 1]))
+    """
+    nowhere = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], str(blocked))
+    assert run_script(source, path=tmp_path, **nowhere) == f"{package / '__init__.py'} [3 1 1]"
+    assert not list(tmp_path.rglob("*.nbi"))
+
+
+def test_thread_count(set_threads, monkeypatch):
+    monkeypatch.setenv("GPUMORPH_NUM_THREADS", "5")
+    assert gm.get_num_threads() == 5
+    monkeypatch.setenv("GPUMORPH_NUM_THREADS", "many")
+    with pytest.raises(ValueError, match=r"GPUMORPH_NUM_THREADS.*'many'"):
+        gm.get_num_threads()
+    monkeypatch.delenv("GPUMORPH_NUM_THREADS")
+    monkeypatch.setattr("os.sched_getaffinity", lambda _: {0, 4, 7}, raising=False)
+    assert gm.get_num_threads() == 3
+    set_threads(2)
+    assert gm.get_num_threads() == 2
+
+
+def test_an_error_in_a_helper_reaches_the_caller(set_threads):
+    set_threads(2)
+    both_started = threading.Barrier(2, timeout=60)
+
+    def work(_):
+        both_started.wait()
+        if threading.current_thread().name == "gpumorph":
+            raise MemoryError
+
+    with pytest.raises(MemoryError):
+        for_each(work, range(2))

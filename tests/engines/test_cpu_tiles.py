@@ -1,0 +1,75 @@
+"""The cpu engine across its tile, band, chunk and queue boundaries."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import ndimage
+from skimage import data, morphology
+
+import gpumorph as gm
+from gpumorph.engines.cpu import engine, reconstruct, slide, tiling
+from tests import oracle
+from tests.backends import assert_same
+from tests.strategies import BASIC, basic_calls, geodesic_calls, random_image
+
+# One dtype for each compiled kernel that matters here: narrow, wide, and weighted.
+dtypes = st.sampled_from(["uint8", "float32"])
+
+
+@pytest.fixture
+def tiny_tiles(monkeypatch, set_threads):
+    """Shrinks every threshold, so that small images cross them all, on three threads."""
+    set_threads(3)
+    for module, values in {
+        tiling: {"SLAB_BYTES": 96, "MIN_TILE_BYTES": 8, "OVERLAP_RATIO": 1, "TILE_WORK": 4000},
+        slide: {"SHARED_WORK": 1},
+        engine: {"CHUNK_BYTES": 300, "SHARED_CHUNK_BYTES": 600},
+        reconstruct: {"TASK_BYTES": (32, 256), "MAX_SWEEPS": 1, "FLOOD_VISITS": 50, "RING": 2},
+    }.items():
+        for name, value in values.items():
+            monkeypatch.setattr(module, name, value)
+    slide._prepare.cache_clear()
+    yield
+    slide._prepare.cache_clear()
+
+
+@settings(max_examples=300)
+@given(call=basic_calls(dtypes), name=st.sampled_from(BASIC[:3]))
+def test_flat(tiny_tiles, call, name):
+    image, footprint, options = call
+    expected = oracle.basic(name, image, footprint, **options)
+    assert_same(getattr(gm, name)(image, footprint, **options), expected)
+
+
+@given(call=basic_calls(st.just("float32"), flat=False), name=st.sampled_from(BASIC[:2]))
+def test_weighted(tiny_tiles, call, name):
+    image, footprint, options = call
+    expected = oracle.basic(name, image, footprint, **options)
+    assert_same(getattr(gm, name)(image, footprint, **options), expected)
+
+
+@settings(max_examples=100)
+@given(call=geodesic_calls(dtypes))
+def test_reconstruction(tiny_tiles, call):
+    marker, mask, options = call
+    expected = oracle.geodesic(marker, mask, **options)
+    assert_same(gm.reconstruction(marker, mask, **options), expected)
+
+
+@pytest.mark.parametrize("dtype", ["uint8", "float32"])
+@pytest.mark.parametrize("footprint", [gm.box((3, 3)), gm.box((30, 41)), gm.disk(5)], ids=repr)
+def test_widths_around_the_real_tile(set_threads, dtype, footprint):
+    set_threads(4)
+    tile = tiling.SLAB_BYTES // np.dtype(dtype).itemsize
+    for width in (tile - 1, tile, tile + 1, 2 * tile + 1):
+        image = random_image(np.random.default_rng(width), (130, width), dtype)
+        expected = ndimage.minimum_filter(image, footprint=footprint.mask, mode="mirror")
+        assert_same(gm.erosion(image, footprint, mode="mirror"), expected)
+
+
+def test_reconstruction_of_a_photograph_on_several_threads(set_threads):
+    set_threads(4)
+    mask = data.camera().astype(np.float32)
+    expected = morphology.reconstruction(mask - 30, mask)
+    assert_same(gm.reconstruction(mask - 30, mask), expected)
