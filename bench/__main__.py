@@ -1,0 +1,39 @@
+"""Time gpumorph against the fastest other library for each kind of work."""
+
+from __future__ import annotations
+
+import argparse
+import json
+import sys
+from pathlib import Path
+from typing import Any
+
+from bench import report, timing, workloads
+
+
+def main(arguments: list[str] | None = None) -> int:
+    parser = argparse.ArgumentParser(prog="python -m bench", description=__doc__)
+    parser.add_argument("--only", nargs="+", metavar="TEXT", help="rows whose names hold any TEXT")
+    parser.add_argument("--json", type=Path, metavar="FILE", help="save the results there")
+    parser.add_argument("--seconds", type=float, default=1.0, help="time to spend on a row")
+    options = parser.parse_args(arguments)
+
+    rows = [r for r in workloads.rows() if any(text in r.name for text in options.only or [""])]
+    if not rows:
+        parser.error(f"no row's name holds any of {options.only}")
+    results: dict[str, Any] = {"machine": report.describe_machine(), "rows": [], "wrong": []}
+    print(report.markdown_header(report.COLUMNS))
+    for row in rows:
+        try:
+            results["rows"].append(timing.measure(row, options.seconds))
+            print(report.format_result(results["rows"][-1]), flush=True)
+        except timing.WrongResultError as error:
+            results["wrong"].append(row.name)
+            print(report.markdown_row([row.name, f"WRONG: {error}"]), flush=True)
+    if options.json:
+        options.json.write_text(json.dumps(results, indent=1, ensure_ascii=False) + "\n", "utf-8")
+    return 1 if results["wrong"] else 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,69 @@
+"""The benchmark's table, and the description of the machine that goes with it."""
+
+from __future__ import annotations
+
+import platform
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import gpumorph as gm
+
+PACKAGES = [
+    "numpy",
+    "numba",
+    "opencv-python-headless",
+    "scipy",
+    "scikit-image",
+    "diplib",
+    "SimpleITK",
+]
+COLUMNS = [
+    *("Work", "Fastest peer", "Peer ms", "Our ms", "Ratio", "Target"),
+    *("Our ms, 1 thread", "Ratio, 1 thread", "Mpx/s", "× copy"),
+]
+
+
+def markdown_row(cells: list[str]) -> str:
+    return f"| {' | '.join(cells)} |"
+
+
+def markdown_header(columns: list[str]) -> str:
+    return f"{markdown_row(columns)}\n{'|---' * len(columns)}|"
+
+
+def figure(value: float) -> str:
+    """Two or three significant digits."""
+    return f"{value:.0f}" if value >= 100 else f"{value:.1f}" if value >= 3 else f"{value:.2f}"
+
+
+def format_result(result: dict[str, Any]) -> str:
+    ratio, alone = result["ratio"], result["one_thread"]
+    verdict = " (lost)" if ratio < 1 else " (missed)" if ratio < result["target"] else ""
+    return markdown_row(
+        [
+            result["name"],
+            result["peer"],
+            *map(figure, (result["peer_ms"], result["ours_ms"], ratio)),
+            f"{result['target']:g}{verdict}",
+            figure(alone["ours_ms"]),
+            figure(alone["ratio"]) + " (lost)" * (alone["ratio"] < 1),
+            figure(result["megapixels_per_second"]),
+            figure(result["ours_ms"] / result["copy_ms"]),
+        ]
+    )
+
+
+def describe_machine() -> dict[str, Any]:
+    from gpumorph.engines.cpu.simd import VECTOR_BYTES
+
+    cpuinfo = Path("/proc/cpuinfo")
+    lines = cpuinfo.read_text().splitlines() if cpuinfo.exists() else []
+    names = [line.partition(":")[2].strip() for line in lines if line.startswith("model name")]
+    return {
+        "processor": names[0] if names else platform.processor(),
+        "threads": gm.get_num_threads(),
+        "vector_bits": 8 * VECTOR_BYTES,
+        "system": f"{platform.system()} {platform.machine()}",
+        "versions": {"Python": platform.python_version()} | {p: version(p) for p in PACKAGES},
+    }
