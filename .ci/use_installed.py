@@ -7,9 +7,12 @@ from pathlib import Path
 import numpy as np
 
 import gpumorph as gm
+from gpumorph.engines.cuda.sources import FOLDER, read_source
 
 assert Path(gm.__file__).is_relative_to(sys.prefix), gm.__file__
 assert (files("gpumorph") / "py.typed").is_file()
+assert "slide_box" in read_source("box.cu")
+assert FOLDER.is_relative_to(sys.prefix), FOLDER
 
 image = np.zeros((7, 7), np.uint8)
 image[3, 3] = 1

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from bench import report, timing, workloads
+from gpumorph.engines.cuda.availability import cuda_obstacle
 
 
 def main(arguments: list[str] | None = None) -> int:
@@ -21,15 +22,28 @@ def main(arguments: list[str] | None = None) -> int:
     rows = [r for r in workloads.rows() if any(text in r.name for text in options.only or [""])]
     if not rows:
         parser.error(f"no row's name holds any of {options.only}")
-    results: dict[str, Any] = {"machine": report.describe_machine(), "rows": [], "wrong": []}
-    print(report.markdown_header(report.COLUMNS))
-    for row in rows:
-        try:
-            results["rows"].append(timing.measure(row, options.seconds))
-            print(report.format_result(results["rows"][-1]), flush=True)
-        except timing.WrongResultError as error:
-            results["wrong"].append(row.name)
-            print(report.markdown_row([row.name, f"WRONG: {error}"]), flush=True)
+    results: dict[str, Any] = {"machine": report.describe_machine(), "wrong": []}
+
+    def table(columns: list[str], measure: Any, format_result: Any) -> list[dict[str, Any]]:
+        print(report.markdown_header(columns))
+        measured = []
+        for row in [row for row in rows if row.name not in results["wrong"]]:
+            try:
+                measured.append(measure(row, options.seconds))
+                print(format_result(measured[-1]), flush=True)
+            except timing.WrongResultError as error:
+                results["wrong"].append(row.name)
+                print(report.markdown_row([row.name, f"WRONG: {error}"]), flush=True)
+        return measured
+
+    results["rows"] = table(report.COLUMNS, timing.measure, report.format_result)
+    print()
+    if obstacle := cuda_obstacle():
+        print(f"No GPU rows. {obstacle}")
+    else:
+        from bench import gpu
+
+        results["gpu_rows"] = table(report.GPU_COLUMNS, gpu.measure, report.format_gpu_result)
     if options.json:
         options.json.write_text(json.dumps(results, indent=1, ensure_ascii=False) + "\n", "utf-8")
     return 1 if results["wrong"] else 0

@@ -22,6 +22,10 @@ COLUMNS = [
     *("Work", "Fastest peer", "Peer ms", "Our ms", "Ratio", "Target"),
     *("Our ms, 1 thread", "Ratio, 1 thread", "Mpx/s", "× copy"),
 ]
+GPU_COLUMNS = [
+    *("Work on the GPU", "Fastest peer", "Peer ms", "Our ms", "Ratio"),
+    *("Our ms with transfers", "Ratio with transfers"),
+]
 
 
 def markdown_row(cells: list[str]) -> str:
@@ -52,6 +56,19 @@ def format_result(result: dict[str, Any]) -> str:
             figure(result["ours_ms"] / result["copy_ms"]),
         ]
     )
+
+
+def format_gpu_result(result: dict[str, Any]) -> str:
+    resident, moved = result["resident"], result["with_transfers"]
+    peer = min((name for name in resident if name != "ours"), key=resident.get, default=None)
+
+    def ours(times: dict[str, float]) -> list[str]:
+        ratio = times[peer] / times["ours"] if peer else None
+        verdict = "" if ratio is None else figure(ratio) + " (lost)" * (ratio < 1)
+        return [figure(times["ours"]), verdict]
+
+    theirs = [peer, figure(resident[peer])] if peer else ["none", ""]
+    return markdown_row([result["name"], *theirs, *ours(resident), *ours(moved)])
 
 
 def describe_machine() -> dict[str, Any]:

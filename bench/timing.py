@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import statistics
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
@@ -45,13 +45,15 @@ def check(work: Work) -> dict[str, float]:
     return trials
 
 
-def race(calls: dict[str, Call], budget: float) -> dict[str, list[float]]:
+def race(
+    calls: Mapping[str, Call], budget: float, clock: Callable[[Call], float] = seconds
+) -> dict[str, list[float]]:
     """Time the calls in turn, round after round, for about `budget` seconds."""
     times: dict[str, list[float]] = {name: [] for name in calls}
     deadline = time.perf_counter() + budget
     for done in range(1, ROUNDS[1] + 1):
         for name, call in calls.items():
-            times[name].append(seconds(call))
+            times[name].append(clock(call))
         if done >= ROUNDS[0] and time.perf_counter() > deadline:
             break
     return times

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import AbstractContextManager, nullcontext
 from functools import cache
 from typing import Any, NamedTuple, TypeAlias
 
@@ -13,6 +14,8 @@ from gpumorph.dtypes import DType
 
 Array: TypeAlias = Any
 """An array of any array-API library. The standard has no static type for one."""
+
+_ANY_DEVICE = nullcontext()
 
 
 class Image(NamedTuple):
@@ -26,6 +29,13 @@ class Image(NamedTuple):
 def namespace(array: Array) -> Any:
     """The array-API namespace of `array`."""
     return np if isinstance(array, np.ndarray) else compat.array_namespace(array)
+
+
+def device_scope(array: Array) -> AbstractContextManager[object]:
+    """A context for work on `array`. CuPy works on the current device, whatever the array's."""
+    if type(array) is not np.ndarray and compat.is_cupy_array(array):
+        return array.device
+    return _ANY_DEVICE
 
 
 def as_image(value: Any, name: str = "image") -> Image:

@@ -49,7 +49,20 @@ def _strict():
     )
 
 
-BACKENDS = {"portable": lambda: _numpy("portable"), "strict": _strict, "cpu": lambda: _numpy("cpu")}
+@contextmanager
+def _cuda():
+    import cupy  # The stand-in, unless there is a GPU.
+
+    with gm.use_engine("cuda"):
+        yield Backend("cuda", cupy.asarray, lambda array: array.get())
+
+
+BACKENDS = {
+    "portable": lambda: _numpy("portable"),
+    "strict": _strict,
+    "cpu": lambda: _numpy("cpu"),
+    "cuda": _cuda,
+}
 
 
 def assert_same(actual, expected):

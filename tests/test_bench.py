@@ -1,20 +1,54 @@
 """The benchmark's machinery. Speed itself is never tested."""
 
 import json
+import sys
+from functools import partial
+from types import SimpleNamespace
 
+import cupy
+import numpy as np
+import pytest
+from skimage import morphology
+
+from bench import traffic, workloads
 from bench.__main__ import main
 
 ONE_ROW = ["--only", "box 3, uint8", "--seconds", "0"]
 
 
-def test_a_row_is_timed_and_saved(tmp_path, capsys, set_threads):
-    assert main([*ONE_ROW, "--json", str(tmp_path / "results.json")]) == 0
-    (row,) = json.loads((tmp_path / "results.json").read_text())["rows"]
-    assert row["name"] in capsys.readouterr().out
-    assert row["peer"] in ("OpenCV", "DIPlib", "SciPy")
+@pytest.fixture
+def small_images(monkeypatch, set_threads):
+    crops, serpentine = workloads.crops, workloads.serpentine
+    monkeypatch.setattr(workloads, "photo", partial(workloads.photo, side=48))
+    monkeypatch.setattr(workloads, "crops", lambda count, side: crops(12, 20))
+    monkeypatch.setattr(workloads, "serpentine", lambda side: serpentine(20))
+    monkeypatch.setattr("bench.timing.ROUNDS", (1, 1))
 
 
-def test_a_wrong_result_is_reported_and_not_timed(monkeypatch, capsys):
+def test_rows_are_checked_timed_and_saved(small_images, tmp_path, capsys):
+    names = [row.name for row in workloads.rows() if "201" not in row.name and "40" not in row.name]
+    assert main(["--only", *names, "--seconds", "0", "--json", str(tmp_path / "out.json")]) == 0
+    saved, printed = json.loads((tmp_path / "out.json").read_text()), capsys.readouterr().out
+    for table in ("rows", "gpu_rows"):
+        assert [row["name"] for row in saved[table]] == names
+    assert all(printed.count(f"| {name} |") == 2 for name in names)
+    assert {"ours", "CuPy"} <= set(saved["gpu_rows"][0]["with_transfers"])
+
+
+def test_cucim_is_a_peer_where_it_is_installed(small_images, monkeypatch, capsys):
+    def erosion(image, footprint):
+        return cupy.asarray(morphology.erosion(image.get(), np.ones(footprint)) + 1)
+
+    monkeypatch.setitem(sys.modules, "cucim.skimage.morphology", SimpleNamespace(erosion=erosion))
+    assert main(ONE_ROW) == 1
+    assert "cuCIM differs" in capsys.readouterr().out
+
+
+def test_a_wrong_result_is_reported_and_not_timed(small_images, monkeypatch, capsys):
     monkeypatch.setattr("gpumorph.erosion", lambda image, footprint: image)
     assert main(ONE_ROW) == 1
     assert "WRONG" in capsys.readouterr().out
+
+
+def test_the_cuda_counts_meet_their_targets(simulated):
+    assert [result for result in traffic.results() if not result.met] == []

@@ -8,10 +8,12 @@ from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from functools import cache
 
+import array_api_compat as compat
 import numpy as np
 
 from gpumorph import options
 from gpumorph.arrays import Array
+from gpumorph.engines.cuda.availability import cuda_obstacle
 from gpumorph.engines.interface import Engine
 from gpumorph.engines.portable.engine import PortableEngine
 
@@ -49,16 +51,25 @@ def _requesting(name: str) -> Iterator[None]:
 def select_engine(array: Array) -> Engine:
     """The engine that runs a call on `array`."""
     name = _requested.get()
-    if name == "auto":
-        return _default_for_numpy() if isinstance(array, np.ndarray) else _PORTABLE
-    if name == "portable":
+    if name in ("auto", "cpu") and isinstance(array, np.ndarray):
+        return _default_for_numpy() if name == "auto" else _cpu()
+    if name in ("auto", "cuda") and compat.is_cupy_array(array):
+        return _cuda()
+    if name in ("auto", "portable"):
         return _PORTABLE
-    if name == "cpu" and isinstance(array, np.ndarray):
-        return _cpu()
+    obstacle = cuda_obstacle() if name == "cuda" else None
     raise TypeError(
         f"the {name} engine takes {'NumPy' if name == 'cpu' else 'CuPy'} arrays, got "
-        f"{type(array).__module__}.{type(array).__name__}; convert it, or use engine 'auto'"
+        f"{type(array).__module__}.{type(array).__name__}; "
+        + (obstacle or "convert it, or use engine 'auto'")
     )
+
+
+@cache
+def _cuda() -> Engine:
+    from gpumorph.engines.cuda.engine import CudaEngine
+
+    return CudaEngine()
 
 
 @cache

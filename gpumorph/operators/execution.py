@@ -9,7 +9,7 @@ from typing import Any
 import array_api_compat as compat
 import numpy as np
 
-from gpumorph.arrays import Array, Image, check_out, library_dtype
+from gpumorph.arrays import Array, Image, check_out, device_scope, library_dtype
 from gpumorph.engines.interface import Job
 from gpumorph.engines.selection import select_engine
 
@@ -33,15 +33,16 @@ def execute(job: Job, image: Image, *others: Array, out: Array | None) -> Array:
             f"image: {image.dtype}, shape {tuple(array.shape)}, image axes {job.axes}",
         ]
         raise _Explanation("\n".join(heading + steps))
-    if 0 not in array.shape:
-        if job.check is not None:
-            job.check(array, *others)
-        result = engine.run(job, (array, *others), out)
-    elif out is None:
-        dtype = library_dtype(image.xp, job.dtype)
-        result = image.xp.empty(array.shape, dtype=dtype, device=compat.device(array))
-    else:
-        result = out
+    with device_scope(array):
+        if 0 not in array.shape:
+            if job.check is not None:
+                job.check(array, *others)
+            result = engine.run(job, (array, *others), out)
+        elif out is None:
+            dtype = library_dtype(image.xp, job.dtype)
+            result = image.xp.empty(array.shape, dtype=dtype, device=compat.device(array))
+        else:
+            result = out
     if out is None and image.xp is np and not array.dtype.isnative and job.dtype == image.dtype:
         return result.byteswap(inplace=True).view(array.dtype)
     return result

@@ -151,7 +151,7 @@ def _spread(
 
     # No path is longer than the image has pixels, so that many steps have converged.
     if count is None or count >= math.prod(mask.array.shape[axis] for axis in spanned):
-        job = Job(converge, mask.dtype, spanned, [plan], check=check)
+        job = Job(converge, mask.dtype, spanned, [plan], direct=True, check=check)
     else:
         steps = f"{plan.step}; clipped to the mask; up to {count} times"
         job = Job(take_steps, mask.dtype, spanned, [steps], check=check)

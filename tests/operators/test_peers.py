@@ -48,7 +48,7 @@ def test_scikit_image(backend, name):
 
 @pytest.mark.parametrize(("method", "seed"), [("dilation", gm.erosion), ("erosion", gm.dilation)])
 def test_scikit_image_reconstruction(backend, method, seed):
-    marker = seed(PHOTO, gm.box((15, 15)))
+    marker = backend(seed, PHOTO, gm.box((15, 15)))
     expected = morphology.reconstruction(marker, PHOTO, method).astype(np.uint8)
     assert_same(backend(gm.reconstruction, marker, PHOTO, images=2, method=method), expected)
 

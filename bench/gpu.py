@@ -1,0 +1,86 @@
+"""The cuda engine against CuPy's filters and cuCIM, timed with CUDA events."""
+
+from __future__ import annotations
+
+import importlib
+import statistics
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import cupy
+import numpy as np
+from cupyx.scipy import ndimage
+
+import gpumorph as gm
+from bench import timing
+from bench.workloads import Row, Work
+
+Function = Callable[..., Any]
+
+
+def _cucim(module: str) -> Any:
+    try:
+        return importlib.import_module(f"cucim.skimage.{module}")
+    except ImportError:
+        return None
+
+
+def _filter_peers(work: Work) -> dict[str, Function]:
+    """A batch goes in one call, with a footprint of length 1 on its axis."""
+    image, footprint, name = work.images[0], work.arguments[0], work.operator.__name__
+    shape = (1,) * (image.ndim - footprint.ndim) + footprint.shape
+    cells = cupy.asarray(footprint.mask.reshape(shape))
+    grey = getattr(ndimage, name if "tophat" in name else f"grey_{name}")
+    if image.dtype == bool:
+        return {"CuPy": partial(ndimage.binary_erosion, structure=cells, border_value=1)}
+    if footprint.heights is not None:
+        heights = cupy.asarray(footprint.heights.reshape(shape).astype(image.dtype))
+        return {"CuPy": partial(grey, structure=heights, mode="constant", cval=np.inf)}
+    # For a symmetric convex footprint, a reflected border adds no new value, as in "ignore".
+    window = {"size": shape} if footprint.mask.all() else {"footprint": cells}
+    peers: dict[str, Function] = {"CuPy": partial(grey, **window)}
+    if morphology := _cucim("morphology"):
+        peers["cuCIM"] = partial(getattr(morphology, name), footprint=window.get("size", cells))
+    return peers
+
+
+def peers_of(work: Work) -> dict[str, Function]:
+    """Each GPU library's best call for `work`, as a function of device images."""
+    if work.operator in (gm.erosion, gm.dilation, gm.white_tophat):
+        return _filter_peers(work)
+    morphology = _cucim("morphology")
+    if work.operator is gm.reconstruction and morphology:
+        return {"cuCIM": morphology.reconstruction}
+    return {}
+
+
+def _event_seconds(call: Callable[[], Any]) -> float:
+    start, end = cupy.cuda.Event(), cupy.cuda.Event()
+    start.record()
+    call()
+    end.record()
+    end.synchronize()
+    return cupy.cuda.get_elapsed_time(start, end) / 1e3
+
+
+def measure(row: Row, budget: float) -> dict[str, Any]:
+    """Median ms for us and each peer: on resident images, and with both transfers."""
+    work = row.prepare()
+    expected, images = work.ours(), [cupy.asarray(image) for image in work.images]
+    functions = {"ours": lambda *given: work.operator(*given, *work.arguments), **peers_of(work)}
+
+    def round_trip(function: Function) -> np.ndarray:
+        return function(*map(cupy.asarray, work.images)).get()
+
+    for name, function in functions.items():
+        if not work.agrees(expected, round_trip(function)):
+            raise timing.WrongResultError(f"on the GPU, {name} differs from the cpu engine")
+    result: dict[str, Any] = {"name": row.name}
+    for kind, calls in (
+        ("resident", {name: partial(f, *images) for name, f in functions.items()}),
+        ("with_transfers", {name: partial(round_trip, f) for name, f in functions.items()}),
+    ):
+        times = timing.race(calls, budget / 2, _event_seconds)
+        result[kind] = {name: 1e3 * statistics.median(values) for name, values in times.items()}
+    return result

@@ -1,0 +1,1 @@
+"""The cuda engine: CuPy arrays, on the kernels in `kernels/`."""

@@ -1,0 +1,71 @@
+"""Compiling kernels, and launching them on the current device and stream."""
+
+from __future__ import annotations
+
+from functools import cache
+from typing import Any, NamedTuple
+
+import cupy
+import numpy as np
+
+from gpumorph.engines.cuda.availability import INSTALL_ADVICE, CudaUnavailableError
+from gpumorph.engines.cuda.sources import OPTIONS, read_source
+
+WARP = 32
+MAX_BLOCKS = 2**31 - 1
+# What a block may use on every GPU without asking for more.
+SHARED_BYTES = 48 << 10
+
+
+class Launch(NamedTuple):
+    """A kernel and its launch shape. The threads are rounded up to whole warps."""
+
+    file: str
+    kernel: str
+    variant: str
+    blocks: int
+    threads: int
+    shared_bytes: int = 0
+
+    def __call__(self, *arguments: Any) -> None:
+        """CuPy checks nothing: pass contiguous arrays, and NumPy scalars of the exact type."""
+        kernel = _compile(self.file, self.kernel, self.variant, cupy.cuda.runtime.getDevice())
+        block = (round_up(self.threads, WARP),)
+        for first in range(0, self.blocks, MAX_BLOCKS):
+            grid = (min(self.blocks - first, MAX_BLOCKS),)
+            kernel(grid, block, (np.int64(first), *arguments), shared_mem=self.shared_bytes)
+
+
+def struct(**fields: np.generic) -> np.ndarray:
+    """A C struct, to pass by value. The fields must be in the kernel's order."""
+    layout = np.dtype([(name, value.dtype) for name, value in fields.items()], align=True)
+    packed = np.zeros(1, layout)
+    packed[0] = tuple(fields.values())
+    return packed
+
+
+def pieces(length: int, size: int) -> int:
+    """How many pieces of `size` cover `length`."""
+    return -(-length // size)
+
+
+def round_up(length: int, size: int) -> int:
+    return pieces(length, size) * size
+
+
+def even_cut(length: int, most: int) -> int:
+    """The size of the fewest equal pieces of at most `most` that cover `length`."""
+    return pieces(length, pieces(length, most))
+
+
+@cache
+def _compile(file: str, kernel: str, variant: str, device: int) -> Any:
+    """A loaded kernel belongs to one `device`, which must be the current one."""
+    module = cupy.RawModule(code=read_source(file), options=(*OPTIONS, *variant.split()))
+    try:
+        return module.get_function(kernel)
+    except (ImportError, OSError, RuntimeError) as error:
+        raise CudaUnavailableError(
+            f"CuPy could not compile or load {file} ({error}); if NVRTC is missing, "
+            f"{INSTALL_ADVICE}"
+        ) from error

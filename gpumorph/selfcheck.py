@@ -1,0 +1,90 @@
+"""Compare every engine that this machine has with the portable one: python -m gpumorph.selfcheck"""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+import gpumorph as gm
+from gpumorph import dtypes
+from gpumorph.engines.cuda.availability import cuda_obstacle, require_cupy
+
+__all__ = ["main"]
+
+_Case = tuple[str, Callable[[Any], Any], np.ndarray]
+# Several tiles of every kernel, and a width that leaves rows unaligned.
+_SHAPE = (2, 70, 139)
+
+
+def main() -> int:
+    """Print a report, and return the exit status: 1 if an engine differs or fails."""
+    print(f"gpumorph {gm.__version__}: each engine against the portable one")
+    with gm.use_engine("portable"):
+        cases = [(name, call, image, call(image)) for name, call, image in _cases()]
+
+    def report(label: str, engine: str, run: Callable[[Any, np.ndarray], np.ndarray]) -> bool:
+        faults = []
+        for name, call, image, expected in cases:
+            try:
+                with gm.use_engine(engine):
+                    result = run(call, image)
+                if result.dtype != expected.dtype or not np.array_equal(result, expected, True):
+                    faults.append(f"{name}: differs")
+            except Exception as error:
+                faults.append(f"{name}: {type(error).__name__}: {error}")
+        print(f"{label}: {len(cases) - len(faults)} of {len(cases)} checks agree", flush=True)
+        print(*(f"  FAILED {fault}\n" for fault in faults[:10]), sep="", end="")
+        return not faults
+
+    sound = [report("cpu", "cpu", lambda call, image: call(image))]
+    if obstacle := cuda_obstacle():
+        print(f"cuda: not checked. {obstacle}")
+    else:
+        for device in range(require_cupy().cuda.runtime.getDeviceCount()):
+            sound.append(report(f"cuda, device {device}", "cuda", partial(_on_gpu, device)))
+    return 0 if all(sound) else 1
+
+
+def _on_gpu(device: int, call: Callable[[Any], Any], image: np.ndarray) -> np.ndarray:
+    cupy = require_cupy()
+    with cupy.cuda.Device(device):
+        return call(cupy.asarray(image)).get()
+
+
+def _cases() -> Iterator[_Case]:
+    rng = np.random.default_rng(0)
+    noise = rng.random(_SHAPE)
+    shapes = {"box": gm.box((3, 4)), "long box": gm.box((21, 33)), "disk": gm.disk(4)}
+    modes = ("ignore", "nearest", "reflect", "mirror", "wrap")
+    for number, dtype in enumerate(map(np.dtype, dtypes.NAMES)):
+        levels = (noise * 200 - 100 * (dtype.kind != "u")).astype(dtype)
+        image = noise > 0.02 if dtype.kind == "b" else levels
+        for name, footprint in shapes.items():
+            operator = gm.dilation if dtype.kind == "i" else gm.erosion
+            call = partial(operator, footprint=footprint, mode=modes[number % len(modes)])
+            yield f"{operator.__name__}, {name}, {dtype}", call, image
+        if dtype.kind in "uf":
+            bump = gm.Footprint(np.ones((3, 3)), heights=rng.integers(0, 9, (3, 3)))
+            yield f"non-flat opening, {dtype}", partial(gm.opening, footprint=bump), image
+        if dtype.kind in "bf":
+            yield f"reconstruction, {dtype}", _reconstruct_from_erosion, image
+    yield (
+        "erosion, ball, uint8",
+        partial(gm.erosion, footprint=gm.ball(2)),
+        (noise * 255).astype("u1"),
+    )
+    for logic in ("product", "lukasiewicz", "godel"):
+        call = partial(gm.fuzzy.closing, element=gm.fuzzy.disk(1.5), logic=logic)
+        yield f"fuzzy closing, {logic}", call, noise.astype(np.float32)
+
+
+def _reconstruct_from_erosion(image: Any) -> Any:
+    return gm.reconstruction(gm.erosion(image, gm.box((5, 5))), image)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

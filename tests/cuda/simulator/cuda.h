@@ -1,0 +1,91 @@
+// The CUDA built-ins that the kernels use, for g++. A kernel that uses any other fails to compile.
+
+#pragma once
+
+#define __global__ __attribute__((noinline))
+#define __device__
+#define __launch_bounds__(...)
+#define __align__(n) __attribute__((aligned(n)))
+// Only `extern __shared__ ... shared_memory[]` compiles: a local variable cannot be weak.
+#define __shared__ __attribute__((weak))
+#define memcpy __builtin_memcpy
+#define UNWATCHED __attribute__((no_sanitize("thread"), noinline))
+
+struct SimIndex {
+  unsigned x, y, z;
+};
+
+extern "C" {
+__attribute__((const)) SimIndex sim_thread_index(), sim_block_index(), sim_block_size(),
+    sim_grid_size();
+int sim_barrier(int line, int predicate);
+void sim_atomic(const void* address, unsigned long size);
+}
+
+#define threadIdx sim_thread_index()
+#define blockIdx sim_block_index()
+#define blockDim sim_block_size()
+#define gridDim sim_grid_size()
+#define __syncthreads() (void)sim_barrier(__LINE__, 0)
+#define __syncthreads_or(predicate) sim_barrier(__LINE__, (predicate))
+
+template <class T> inline T min(T a, T b) { return a < b ? a : b; }
+template <class T> inline T max(T a, T b) { return a > b ? a : b; }
+inline int __ffs(unsigned x) { return __builtin_ffs(x); }
+inline int __popc(unsigned x) { return __builtin_popcount(x); }
+
+inline unsigned __funnelshift_r(unsigned low, unsigned high, unsigned shift) {
+  return ((unsigned long long)high << 32 | low) >> (shift & 31);
+}
+
+#define SIM_LANEWISE(name, bits, expression)                          \
+  inline unsigned name(unsigned x, unsigned y) {                      \
+    unsigned result = 0, ones = (1u << bits) - 1;                     \
+    _Pragma("GCC unroll 4") for (int at = 0; at < 32; at += bits) {   \
+      const unsigned a = x >> at & ones, b = y >> at & ones;          \
+      result |= ((expression) & ones) << at;                          \
+    }                                                                 \
+    return result;                                                    \
+  }
+SIM_LANEWISE(__vminu4, 8, min(a, b))
+SIM_LANEWISE(__vminu2, 16, min(a, b))
+SIM_LANEWISE(__vadd2, 16, a + b)
+SIM_LANEWISE(__vsub2, 16, a - b)
+
+#define SIM_ATOMIC(name, expression)                          \
+  template <class T> UNWATCHED T name(T* address, T value) {  \
+    sim_atomic(address, sizeof(T));                           \
+    const T old = *address;                                   \
+    *address = (expression);                                  \
+    return old;                                               \
+  }
+SIM_ATOMIC(atomicOr, old | value)
+SIM_ATOMIC(atomicAdd, old + value)
+SIM_ATOMIC(atomicMin, old < value ? old : value)
+
+// Calls a kernel with the arguments that `slots` point to, and lets the compiler name their types.
+template <int...> struct SimIndices {};
+
+template <class... Parameters, int... I>
+UNWATCHED void sim_call(void (*kernel)(Parameters...), void** slots, SimIndices<I...>) {
+  kernel(*(Parameters*)slots[I]...);
+}
+
+template <class... Parameters> UNWATCHED void sim_call(void (*kernel)(Parameters...), void** slots) {
+  sim_call(kernel, slots, SimIndices<__integer_pack((int)sizeof...(Parameters))...>());
+}
+
+template <class T> UNWATCHED const char* sim_type_name() { return __PRETTY_FUNCTION__; }
+
+template <class... Parameters>
+UNWATCHED int sim_describe(void (*)(Parameters...), const char** names, int* sizes) {
+  int count = 0;
+  ((names[count] = sim_type_name<Parameters>(), sizes[count++] = sizeof(Parameters)), ...);
+  return count;
+}
+
+#define SIM_EXPORT(kernel)                                                           \
+  extern "C" UNWATCHED void sim_call_##kernel(void** slots) { sim_call(kernel, slots); } \
+  extern "C" UNWATCHED int sim_describe_##kernel(const char** names, int* sizes) {   \
+    return sim_describe(kernel, names, sizes);                                       \
+  }

@@ -1,0 +1,96 @@
+"""The stand-in's module-level functions. Each takes no more than its signature here allows."""
+
+import inspect
+
+import numpy as np
+from scipy import ndimage
+
+from tests.cuda.standin.arrays import compute, ndarray, rearrange, upload
+
+# NumPy's function of the same name does the work. The lambdas only give the signatures.
+COMPUTED = {
+    "abs arccos arccosh arcsin arcsinh arctan arctanh invert isnan logical_not": lambda x, /: 0,
+    "arctan2 left_shift right_shift power minimum maximum": lambda x1, x2, /: 0,
+    "logical_and logical_or logical_xor": lambda x1, x2, /: 0,
+    "all any min max": lambda a, axis=None, *, keepdims=False: 0,
+    "argmax": lambda a, axis=None, *, keepdims=False: 0,
+    "sum": lambda a, axis=None, dtype=None, *, keepdims=False: 0,
+    "cumsum": lambda a, axis=None, dtype=None: 0,
+    "round": lambda a: 0,
+    "where": lambda condition, x=None, y=None: 0,
+    "take": lambda a, indices, axis=None: 0,
+    "take_along_axis": lambda a, indices, axis: 0,
+    "concatenate stack": lambda tup, axis=0: 0,
+    "flip": lambda a, axis=None: 0,
+    "arange": lambda start, stop=None, step=1, dtype=None: 0,
+    "zeros ones": lambda shape, dtype=float: 0,
+    "full": lambda shape, fill_value, dtype=None: 0,
+    "zeros_like ones_like": lambda a, dtype=None: 0,
+    "full_like": lambda a, fill_value, dtype=None: 0,
+}
+REARRANGED = {
+    "reshape": lambda a, newshape: 0,
+    "moveaxis": lambda a, source, destination: 0,
+    "transpose": lambda a, axes=None: 0,
+    "expand_dims": lambda a, axis: 0,
+    "broadcast_to": lambda array, shape: 0,
+}
+# For the benchmark's GPU peers.
+NDIMAGE = {
+    "grey_erosion grey_dilation white_tophat": (
+        lambda input, size=None, footprint=None, structure=None, *, mode="reflect", cval=0.0: 0
+    ),
+    "binary_erosion": lambda input, structure=None, *, border_value=0: 0,
+    "binary_fill_holes": lambda input, structure=None: 0,
+}
+
+
+def forward(table, library, how):
+    """The functions that `table` names, computed by `library`."""
+
+    def make(name, signature):
+        def function(*args, **kwargs):
+            signature.bind(*args, **kwargs)
+            return how(getattr(library, name), *args, **kwargs)
+
+        function.__name__ = function.__qualname__ = name
+        function.__signature__ = signature
+        return function
+
+    return {
+        name: make(name, inspect.signature(model))
+        for names, model in table.items()
+        for name in names.split()
+    }
+
+
+def empty(shape, dtype=float):
+    return ndarray(shape, dtype)
+
+
+def empty_like(prototype, dtype=None):
+    return ndarray(prototype.shape, dtype or prototype.dtype)
+
+
+def asarray(a, dtype=None):
+    return a.astype(dtype or a.dtype, copy=False) if isinstance(a, ndarray) else upload(a, dtype)
+
+
+def ascontiguousarray(a):
+    return a if a.flags.c_contiguous else a.copy()
+
+
+def may_share_memory(a, b):
+    return np.may_share_memory(a._data, b._data)
+
+
+def empty_pinned(shape, dtype=float):
+    return np.empty(shape, dtype)
+
+
+CUPY = {
+    **forward(COMPUTED, np, compute),
+    **forward(REARRANGED, np, rearrange),
+    **{f.__name__: f for f in (empty, empty_like, asarray, ascontiguousarray, may_share_memory)},
+}
+CUPYX_NDIMAGE = forward(NDIMAGE, ndimage, compute)

@@ -1,0 +1,129 @@
+"""Each route through the kernels, on images of several tiles."""
+
+import re
+
+import numpy as np
+import pytest
+from scipy import ndimage
+from skimage import morphology
+
+import gpumorph as gm
+from tests import oracle
+from tests.backends import assert_same
+from tests.cuda import nvrtc
+from tests.cuda.simulator import SimulationError
+from tests.strategies import random_image
+
+SIZES = ["uint8", "int16", "float32", "uint64"]
+MODES = ["constant", "nearest", "reflect", "mirror", "wrap"]
+
+
+def noise(shape, dtype="uint8"):
+    return random_image(np.random.default_rng(0), shape, dtype)
+
+
+def check(cuda, image, footprint, **options):
+    expected = oracle.basic("erosion", image, footprint, **options)
+    assert_same(cuda(gm.erosion, image, footprint, **options), expected)
+
+
+def ramps(shape, dtype):
+    """Values that rise and fall slowly along every axis, so that long windows differ."""
+    walks = sum(np.abs((i * 7 + 13) % 900 - 450) // 4 for i in np.indices(shape, sparse=True))
+    return (walks % 240 + noise(shape) % 16).astype(dtype)
+
+
+@pytest.mark.parametrize("dtype", SIZES)
+@pytest.mark.parametrize("extent", [15, 16, 17, 47, 201])
+@pytest.mark.parametrize("shape", [(5, 610, 1), (3, 610, 3), (1, 610, 37)])
+def test_lines(cuda, shape, extent, dtype):
+    footprint = gm.Footprint(np.ones(extent), origin=extent // 3)
+    check(cuda, ramps(shape, dtype), footprint, axes=(1,), mode=MODES[extent % 5])
+
+
+@pytest.mark.parametrize("mode", MODES)
+@pytest.mark.parametrize(
+    ("shape", "extent"), [((20_000, 1), 301), ((15_000, 1), 7001), ((2100, 34), 801)]
+)
+def test_very_long_axes_and_lines(cuda, shape, extent, mode):
+    slope = np.abs(np.arange(shape[0]) - shape[0] // 3)[:, None]
+    image = (slope + noise(shape) % 16).astype(np.uint16)
+    expected = ndimage.minimum_filter1d(image, extent, axis=0, mode=mode, cval=900)
+    options = {"mode": mode, "cval": 900 if mode == "constant" else None, "axes": 0}
+    assert_same(cuda(gm.erosion, image, gm.box(extent), **options), expected)
+
+
+@pytest.mark.parametrize("dtype", SIZES)
+@pytest.mark.parametrize("channels", [1, 3, 4, 5])
+@pytest.mark.parametrize("footprint", [gm.box((15, 14)), gm.disk(4)], ids=repr)
+def test_tiles_with_channels(cuda, footprint, channels, dtype):
+    image = noise((70, 135 // channels, channels), dtype)
+    check(cuda, image, footprint, axes=(0, 1), mode=MODES[channels - 1])
+
+
+@pytest.mark.parametrize("dtype", SIZES)
+@pytest.mark.parametrize("weighted", [False, True])
+def test_footprints_too_large_for_shared_memory(cuda, dtype, weighted):
+    rng = np.random.default_rng(1)
+    mask = rng.random((130, 520)) < 0.001
+    mask[3], mask[70, 100:400], mask[90:94, 200:280:2] = True, True, True
+    heights = np.indices(mask.shape)[0] % 3 if weighted else None
+    check(cuda, ramps((67, 270), dtype), gm.Footprint(mask, heights=heights))
+
+
+@pytest.mark.parametrize("skip", [1, 2, 3])
+@pytest.mark.parametrize("footprint", [gm.box((3, 3)), gm.box((17, 17)), gm.disk(2)], ids=repr)
+def test_views_that_begin_inside_a_word(cuda, footprint, skip):
+    flat = noise(skip + 40 * 64)
+    image, out = (cuda.upload(flat)[skip:].reshape(40, 64) for _ in range(2))
+    gm.erosion(image, footprint, out=out)
+    assert_same(out.get(), oracle.basic("erosion", flat[skip:].reshape(40, 64), footprint))
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(
+    ("shape", "connectivity"),
+    [((2, 70, 100), 8), ((70, 100), 4), ((19, 20, 35), 26), ((40, 99), 2)],
+)
+def test_reconstruction_across_tiles_in_any_order(cuda, simulated, shape, connectivity, seed):
+    simulated.seed = seed
+    mask = np.maximum(noise(shape), 200 * (connectivity == 2))
+    marker = np.where(np.random.default_rng(seed).random(shape) < 0.003, mask, 0)
+    result = cuda(gm.reconstruction, marker, mask, images=2, connectivity=connectivity)
+    assert_same(result, oracle.geodesic(marker, mask, connectivity=connectivity))
+
+
+@pytest.mark.parametrize("rank", [2, 3])
+@pytest.mark.parametrize("flip", [(), (0,), (-1,), (0, -1)])
+def test_reconstruction_through_the_corners_of_tiles(cuda, rank, flip):
+    mask = np.zeros((64 // (rank - 1),) * rank, np.uint8)
+    np.fill_diagonal(mask, 9)
+    marker = np.zeros_like(mask)
+    marker.flat[0] = 9
+    marker, mask = np.flip(marker, flip), np.flip(mask, flip)
+    assert_same(cuda(gm.reconstruction, marker, mask, images=2, connectivity=3**rank - 1), mask)
+
+
+def test_reconstruction_agrees_with_scikit_image(cuda):
+    mask = ramps((150, 170), "float32")
+    expected = morphology.reconstruction(mask - 30, mask)
+    assert_same(cuda(gm.reconstruction, mask - 30, mask, images=2), expected)
+
+
+WORKLOADS = {
+    "box.cu": lambda image: gm.erosion(image, gm.box((3, 3))),
+    "line.cu": lambda image: gm.erosion(image, gm.box((33, 33))),
+    "chords.cu": lambda image: gm.erosion(image, gm.ball(2)),
+    "reconstruct.cu": lambda image: gm.reconstruction(image // 2, image, connectivity=6),
+}
+
+
+@pytest.mark.parametrize("file", nvrtc.FILES)
+def test_a_file_fails_without_its_barriers(cuda, edit_kernels, file):
+    image = cuda.upload(noise((3, 40, 70)))
+    WORKLOADS[file](image)
+    edit_kernels(
+        lambda name, text: re.sub(r"__syncthreads(\(\)|_or)", "", text) if name == file else text
+    )
+    with pytest.raises(SimulationError, match=r"race|unwritten"):
+        WORKLOADS[file](image)

@@ -1,0 +1,136 @@
+"""How the engine uses CuPy: devices, streams, caches, waits and the limits of a grid."""
+
+import os
+
+import cupy
+import numpy as np
+import pytest
+
+import gpumorph as gm
+from gpumorph.engines.cuda import launch, resident
+from tests import oracle
+from tests.backends import assert_same
+from tests.processes import ROOT, run_script
+
+IMAGE = np.random.default_rng(0).integers(0, 256, (3, 40, 50), np.uint8)
+SLIDES = [gm.box((3, 3)), gm.box((17, 17)), gm.disk(2)]
+
+
+def test_cupy_arrays_get_the_cuda_engine():
+    image = cupy.asarray(IMAGE)
+    assert gm.explain(gm.erosion, image, gm.disk(1)).startswith("engine: cuda")
+    with gm.use_engine("portable"):
+        result = gm.erosion(image, gm.disk(2), mode="wrap")
+    assert_same(result.get(), oracle.basic("erosion", IMAGE, gm.disk(2), mode="wrap"))
+    with gm.use_engine("cuda"), pytest.raises(TypeError, match="takes CuPy arrays"):
+        gm.erosion(IMAGE, gm.disk(1))
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda image: gm.white_tophat(image, gm.disk(3)),
+        lambda image: gm.gradient(image, gm.Footprint([[1, 1]], heights=[[3, 4]])),
+        lambda image: gm.fuzzy.erosion(gm.fuzzy.fuzzify(image), gm.fuzzy.disk(1.5)),
+        lambda image: gm.reconstruction(gm.erosion(image, gm.box((17, 3))), image),
+    ],
+)
+def test_the_arrays_device_and_the_current_stream_are_used(simulated, call):
+    with cupy.cuda.Device(1):
+        stream = cupy.cuda.Stream(non_blocking=True)
+        stream.__enter__()
+        image = cupy.asarray(IMAGE)
+    result = call(image)
+    assert cupy.cuda.runtime.getDevice() == 0
+    assert {(device, on) for _, device, on in simulated.launches} == {(1, stream)}
+    assert result.device.id == 1
+    assert_same(result.get(), call(IMAGE))
+    stream.__exit__()
+
+
+def test_footprints_upload_and_modules_compile_once_for_each_device(simulated):
+    resident._uploaded.clear()
+    launch._compile.cache_clear()
+    for device in (0, 1):
+        with cupy.cuda.Device(device):
+            seen = []
+            for image in (IMAGE, IMAGE[1:, 3:], IMAGE):
+                with cupy.cuda.Stream(non_blocking=True):
+                    array = cupy.asarray(image)
+                    simulated.reset()
+                    gm.erosion(array, gm.disk(3).mask)
+                seen.append((simulated.counts["uploads"] > 0, simulated.counts["compilations"]))
+            assert seen == [(True, 1), (False, 0), (False, 0)]
+
+
+def test_tables_are_dropped_only_once_the_device_is_idle(cuda, simulated, monkeypatch):
+    monkeypatch.setattr(resident, "MAX_TABLES", 1)
+    image = cupy.asarray(IMAGE)
+    gm.erosion(image, gm.disk(3))
+    simulated.reset()
+    result = gm.erosion(image, gm.diamond(6))
+    assert simulated.counts["synchronisations"] == 1
+    assert len(resident._uploaded[0]) == 3
+    assert_same(result.get(), oracle.basic("erosion", IMAGE, gm.diamond(6)))
+
+
+@pytest.mark.parametrize("footprint", [*SLIDES, gm.box((1, 1))], ids=repr)
+def test_work_past_the_largest_grid_takes_several_launches(cuda, monkeypatch, footprint):
+    monkeypatch.setattr(launch, "MAX_BLOCKS", 2)
+    marker = cuda(gm.erosion, IMAGE, footprint)
+    assert_same(marker, oracle.basic("erosion", IMAGE, footprint))
+    assert_same(cuda(gm.reconstruction, marker, IMAGE, images=2), oracle.geodesic(marker, IMAGE))
+
+
+@pytest.mark.parametrize("footprint", [gm.box((2, 2)), [[1, 0], [1, 1]]], ids=["box", "chords"])
+def test_more_than_65535_images(cuda, footprint):
+    batch = np.random.default_rng(1).integers(0, 256, (66_000, 2, 2), np.uint8)
+    assert_same(cuda(gm.erosion, batch, footprint), oracle.basic("erosion", batch, footprint))
+
+
+@pytest.mark.parametrize(
+    "footprint", [gm.box((3, 3)), gm.box((17, 1)), gm.box((1, 17)), gm.disk(2), None], ids=repr
+)
+def test_indices_past_2_to_the_32(simulated, footprint):
+    """Only the last blocks of each launch run, so the pages of the other images stay untouched."""
+    simulated.memory_limit, simulated.last_blocks = 1 << 40, 64
+    batch = cupy.empty((2**20 + 2, 64, 64), np.uint8)
+    last = np.random.default_rng(2).integers(0, 256, (64, 64), np.uint8)
+    batch[-1] = cupy.asarray(last)
+    if footprint is None:
+        marker = cupy.empty(batch.shape, np.uint8)
+        marker[-1] = batch[-1] // 2
+        result, expected = gm.reconstruction(marker, batch), oracle.geodesic(last // 2, last)
+    else:
+        result, expected = gm.erosion(batch, footprint), oracle.basic("erosion", last, footprint)
+    assert_same(result[-1].get(), expected)
+
+
+ASK = """
+    import numpy as np, gpumorph as gm
+    try:
+        with gm.use_engine("cuda"):
+            gm.erosion(np.ones(3), [1])
+    except TypeError as error:
+        print(error)
+"""
+
+
+def test_without_cupy_the_error_names_the_extras(tmp_path):
+    (tmp_path / "cupy.py").write_text("raise ModuleNotFoundError('No module named cupy')")
+    message = run_script(ASK, PYTHONPATH=f"{tmp_path}{os.pathsep}{ROOT}")
+    assert "'cuda12' or 'cuda13'" in message
+
+
+def test_without_a_gpu_the_error_names_the_driver():
+    assert "install an NVIDIA driver" in run_script(ASK, CUDA_VISIBLE_DEVICES="")
+
+
+def test_without_nvrtc_the_error_names_the_extras(simulated, monkeypatch):
+    def fail(self, name):
+        raise RuntimeError("CuPy failed to load libnvrtc.so")
+
+    launch._compile.cache_clear()
+    monkeypatch.setattr(cupy.RawModule, "get_function", fail)
+    with pytest.raises(RuntimeError, match=r"libnvrtc.*'cuda12' or 'cuda13'"):
+        gm.erosion(cupy.asarray(IMAGE), gm.disk(1))
