@@ -14,7 +14,7 @@ from cupyx.scipy import ndimage
 
 import gpumorph as gm
 from bench import timing
-from bench.workloads import Row, Work
+from bench.workloads import Row, Work, labels_of
 
 Function = Callable[..., Any]
 
@@ -52,6 +52,12 @@ def peers_of(work: Work) -> dict[str, Function]:
     morphology = _cucim("morphology")
     if work.operator is gm.reconstruction and morphology:
         return {"cuCIM": morphology.reconstruction}
+    if work.operator is gm.thinning and morphology:
+        return {"cuCIM": morphology.thin}
+    if work.operator is gm.fill_holes:
+        return {"CuPy": ndimage.binary_fill_holes}
+    if work.operator is labels_of:
+        return {"CuPy": lambda image: ndimage.label(image, [[1] * 3] * 3)[0]}
     return {}
 
 

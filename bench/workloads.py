@@ -12,7 +12,7 @@ import diplib as dip
 import numpy as np
 import SimpleITK as sitk
 from scipy import ndimage
-from skimage import data
+from skimage import data, morphology
 
 import gpumorph as gm
 
@@ -142,6 +142,40 @@ def _from_lowered(dtype: str) -> Work:
     return _reconstruction((np.maximum(photo(), 30) - 30).astype(dtype), photo(dtype))
 
 
+def _fill_holes() -> Work:
+    shapes = photo() > 110
+    peers: dict[str, Call] = {
+        "DIPlib": partial(dip.FillHoles, dip.Image(shapes), 1),
+        "SciPy": partial(ndimage.binary_fill_holes, shapes),
+    }
+    return Work(gm.fill_holes, (shapes,), (), peers)
+
+
+def _same_components(ours: Any, theirs: Any) -> bool:
+    """Whether two labellings differ only in their numbers."""
+    pairs = np.unique(ours.astype(np.int64) << 32 | theirs)
+    return bool(len(pairs) == len(np.unique(ours)) == len(np.unique(theirs)) and pairs[0] == 0)
+
+
+def labels_of(image: Any) -> Any:
+    return gm.label(image)[0]
+
+
+def _label() -> Work:
+    shapes = photo() > 110
+    peers: dict[str, Call] = {
+        "OpenCV": lambda: cv2.connectedComponents(shapes.view(np.uint8), connectivity=8)[1],
+        "DIPlib": partial(dip.Label, dip.Image(shapes), 2),
+        "SciPy": lambda: ndimage.label(shapes, np.ones((3, 3)))[0],
+    }
+    return Work(labels_of, (shapes,), (), peers, _same_components)
+
+
+def _thinning() -> Work:
+    shapes = photo(side=1024) > 110
+    return Work(gm.thinning, (shapes,), (), {"scikit-image": partial(morphology.thin, shapes)})
+
+
 def _photo_erosion(dtype: str, footprint: gm.Footprint) -> Work:
     return flat_erosion(photo(dtype), footprint)
 
@@ -185,3 +219,6 @@ def rows() -> Iterator[Row]:
         yield Row(f"reconstruction from an erosion, {dtype}", 8, partial(_from_erosion, dtype))
         yield Row(f"reconstruction from f − 30, {dtype}", 8, partial(_from_lowered, dtype))
     yield Row("reconstruction, serpentine 1024²", 2, lambda: _reconstruction(*serpentine(1024)))
+    yield Row("fill holes, bool", 5, _fill_holes)
+    yield Row("label, 8-connected", 1.2, _label)
+    yield Row("thinning, 1024²", 100, _thinning)

@@ -15,37 +15,90 @@ from gpumorph.operators.basic import (
     outer_boundary,
     white_tophat,
 )
+from gpumorph.operators.branches import branch_points, endpoints, pruning
+from gpumorph.operators.by_reconstruction import (
+    black_tophat_by_reconstruction,
+    closing_by_reconstruction,
+    opening_by_reconstruction,
+    white_tophat_by_reconstruction,
+)
+from gpumorph.operators.components import label, remove_small_holes, remove_small_objects
 from gpumorph.operators.execution import explain
+from gpumorph.operators.extrema import (
+    regional_maxima,
+    regional_minima,
+    suppress_maxima,
+    suppress_minima,
+)
+from gpumorph.operators.filling import clear_border, fill_holes
+from gpumorph.operators.filters import (
+    alternating_sequential_filter,
+    smoothing,
+    texture_segmentation,
+)
 from gpumorph.operators.geodesic import geodesic_dilation, geodesic_erosion, reconstruction
+from gpumorph.operators.granulometry import granulometry
+from gpumorph.operators.hulls import convex_deficiency, convex_hull
+from gpumorph.operators.matching import hit_or_miss
+from gpumorph.operators.skeletons import restore_from_skeleton, skeleton, skeleton_subsets
+from gpumorph.operators.thinning import thickening, thinning
 from gpumorph.threads import get_num_threads, set_num_threads
 
 __version__ = "0.1.0"
 
 __all__ = [
     "Footprint",
+    "alternating_sequential_filter",
     "ball",
     "black_tophat",
+    "black_tophat_by_reconstruction",
     "box",
+    "branch_points",
+    "clear_border",
     "closing",
+    "closing_by_reconstruction",
+    "convex_deficiency",
+    "convex_hull",
     "cross",
     "diamond",
     "dilation",
     "disk",
     "ellipse",
+    "endpoints",
     "erosion",
     "explain",
+    "fill_holes",
     "fuzzy",
     "geodesic_dilation",
     "geodesic_erosion",
     "get_num_threads",
     "gradient",
+    "granulometry",
+    "hit_or_miss",
     "inner_boundary",
+    "label",
     "line",
     "opening",
+    "opening_by_reconstruction",
     "outer_boundary",
+    "pruning",
     "reconstruction",
+    "regional_maxima",
+    "regional_minima",
+    "remove_small_holes",
+    "remove_small_objects",
+    "restore_from_skeleton",
     "set_num_threads",
+    "skeleton",
+    "skeleton_subsets",
+    "smoothing",
     "square",
+    "suppress_maxima",
+    "suppress_minima",
+    "texture_segmentation",
+    "thickening",
+    "thinning",
     "use_engine",
     "white_tophat",
+    "white_tophat_by_reconstruction",
 ]

@@ -69,7 +69,7 @@ def as_host_array(value: Any, name: str) -> np.ndarray:
 
 def check_alike(other: Image, name: str, image: Image, image_name: str) -> None:
     """Refuse `other` unless it has the library, device, shape and dtype of `image`."""
-    _check_placement(other, name, image, image_name)
+    check_placement(other, name, image, image_name)
     if other.dtype != image.dtype:
         raise TypeError(
             f"{name} has dtype {other.dtype}, but {image_name} has {image.dtype}; they must match"
@@ -81,7 +81,7 @@ def check_out(out: Array, image: Image, dtype: DType) -> None:
     if not isinstance(out, np.ndarray) and not _is_foreign(out):
         raise TypeError(f"out must be an array or None, got {type(out).__name__}")
     target = as_image(out, "out")
-    _check_placement(target, "out", image, "the result")
+    check_placement(target, "out", image, "the result")
     if target.dtype != dtype:
         raise TypeError(f"out has dtype {target.dtype}, but the result has {dtype}")
     if not compat.is_writeable_array(out):
@@ -109,7 +109,8 @@ def library_dtype(xp: Any, dtype: DType) -> Any:
     return getattr(xp, dtype.name)
 
 
-def _check_placement(other: Image, name: str, image: Image, image_name: str) -> None:
+def check_placement(other: Image, name: str, image: Image, image_name: str) -> None:
+    """Refuse `other` unless it has the library, device and shape of `image`."""
     if other.xp is not image.xp:
         raise TypeError(
             f"{name} is a {_kind(other.array)}, but {image_name} is a {_kind(image.array)}; "

@@ -77,6 +77,10 @@ def _cases() -> Iterator[_Case]:
         partial(gm.erosion, footprint=gm.ball(2)),
         (noise * 255).astype("u1"),
     )
+    shapes = gm.opening(noise > 0.3, gm.box((2, 2)))
+    yield "thinning", gm.thinning, shapes
+    yield "labelling", lambda image: gm.label(image)[0], shapes
+    yield "small objects", partial(gm.remove_small_objects, min_size=9), shapes
     for logic in ("product", "lukasiewicz", "godel"):
         call = partial(gm.fuzzy.closing, element=gm.fuzzy.disk(1.5), logic=logic)
         yield f"fuzzy closing, {logic}", call, noise.astype(np.float32)

@@ -67,4 +67,8 @@ BACKENDS = {
 
 def assert_same(actual, expected):
     """Equal in shape, dtype and every value. NaN equals only NaN."""
-    np.testing.assert_array_equal(actual, expected, strict=True)
+    if isinstance(expected, tuple):
+        for part, expected_part in zip(actual, expected, strict=True):
+            assert_same(part, expected_part)
+    else:
+        np.testing.assert_array_equal(actual, expected, strict=True)

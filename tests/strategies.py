@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 from hypothesis import strategies as st
+from scipy import ndimage
 
 import gpumorph as gm
 
@@ -150,3 +151,12 @@ def serpentine(side, dtype=np.uint8):
     path = np.zeros((side, side), dtype)
     path[::2] = path[1::4, -1] = path[3::4, 0] = 1
     return path
+
+
+@st.composite
+def blobs(draw, max_side=24):
+    """A batch of two binary planes: noise, smooth shapes or a few points."""
+    rng = draw(rngs)
+    shape = (2, *rng.integers(1, max_side, 2))
+    noise = ndimage.uniform_filter(rng.random(shape), (1, *[rng.choice([1, 3, 5])] * 2))
+    return noise > np.quantile(noise, rng.choice([0.2, 0.5, 0.96]))

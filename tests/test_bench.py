@@ -2,24 +2,24 @@
 
 import json
 import sys
-from functools import partial
 from types import SimpleNamespace
 
 import cupy
 import numpy as np
 import pytest
-from skimage import morphology
+from skimage import data, morphology
 
 from bench import traffic, workloads
 from bench.__main__ import main
 
+PHOTO = data.camera()[::11, ::11]
 ONE_ROW = ["--only", "box 3, uint8", "--seconds", "0"]
 
 
 @pytest.fixture
 def small_images(monkeypatch, set_threads):
     crops, serpentine = workloads.crops, workloads.serpentine
-    monkeypatch.setattr(workloads, "photo", partial(workloads.photo, side=48))
+    monkeypatch.setattr(workloads, "photo", lambda dtype="uint8", side=0: PHOTO.astype(dtype))
     monkeypatch.setattr(workloads, "crops", lambda count, side: crops(12, 20))
     monkeypatch.setattr(workloads, "serpentine", lambda side: serpentine(20))
     monkeypatch.setattr("bench.timing.ROUNDS", (1, 1))

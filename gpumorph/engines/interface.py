@@ -8,7 +8,8 @@ from typing import Protocol
 
 from gpumorph.arrays import Array
 from gpumorph.dtypes import DType
-from gpumorph.planning.plans import Reconstruct, Slide
+from gpumorph.planning.plans import Label, Reconstruct, Slide
+from gpumorph.planning.tables import Steps
 
 
 @dataclass(frozen=True, slots=True)
@@ -20,6 +21,8 @@ class Job:
     the primitives that it calls. A job is `direct` if it is one primitive and nothing else.
     `check(*arrays)` refuses bad values; it sees the whole batch before anything is written.
     If `compute` itself `may_refuse`, the caller's `out` is written only once it has finished.
+    A job with a `summary` returns a tuple of any arrays, so it gets the whole batch at once.
+    One that is `global_` has no halo: it must see each image in one piece.
     """
 
     compute: Callable[..., Array]
@@ -29,6 +32,8 @@ class Job:
     direct: bool = False
     check: Callable[..., None] | None = None
     may_refuse: bool = False
+    summary: bool = False
+    global_: bool = False
 
 
 class Engine(Protocol):
@@ -49,3 +54,12 @@ class Engine(Protocol):
         self, marker: Array, mask: Array, plan: Reconstruct, out: Array | None = None
     ) -> Array:
         """Geodesic reconstruction, to convergence. Neither array holds NaN."""
+
+    def take_steps(self, image: Array, plan: Steps) -> Array:
+        """Table steps on a bool image."""
+
+    def label(self, image: Array, plan: Label) -> tuple[Array, Array]:
+        """The components of a bool image, numbered in raster order, and each image's count."""
+
+    def keep_large(self, image: Array, plan: Label, min_size: int) -> Array:
+        """The components of a bool image that have at least `min_size` pixels."""

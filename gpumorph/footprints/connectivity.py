@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
@@ -24,6 +24,18 @@ def as_neighbourhood(connectivity: Any) -> Footprint:
     mask = footprint.mask.copy()
     mask[footprint.origin] = True
     return Footprint(mask, origin=footprint.origin)
+
+
+def as_mutual_neighbourhood(connectivity: Any) -> Footprint:
+    """As `as_neighbourhood`, but each pixel is also a neighbour of its own neighbours."""
+    return _symmetric(as_neighbourhood(connectivity))
+
+
+@lru_cache(maxsize=64)
+def _symmetric(footprint: Footprint) -> Footprint:
+    sides = [(i, n - 1 - i) for i, n in zip(footprint.origin, footprint.shape, strict=True)]
+    centred = np.pad(footprint.mask, [(max(b - a, 0), max(a - b, 0)) for a, b in sides])
+    return Footprint(centred | np.flip(centred))
 
 
 @cache

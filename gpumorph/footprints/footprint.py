@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from functools import partial
 from typing import Any
 
@@ -83,6 +84,18 @@ def as_footprint(value: Any) -> Footprint:
             "use the operators of gpumorph.fuzzy"
         )
     return Footprint(value)
+
+
+def as_footprints(values: Any) -> list[Footprint]:
+    """The `footprints` argument: one or more, which span the same number of axes."""
+    if isinstance(values, str) or not isinstance(values, Iterable):
+        raise TypeError(f"footprints must be a sequence of footprints, got {values!r}")
+    footprints = [as_footprint(value) for value in values]
+    if not footprints:
+        raise ValueError("footprints is empty; it needs at least one footprint")
+    if len(spans := {footprint.ndim for footprint in footprints}) > 1:
+        raise ValueError(f"the footprints must span the same number of axes, got {sorted(spans)}")
+    return footprints
 
 
 def _as_heights(value: Any, members: np.ndarray) -> np.ndarray:

@@ -43,7 +43,8 @@ def execute(job: Job, image: Image, *others: Array, out: Array | None) -> Array:
             result = image.xp.empty(array.shape, dtype=dtype, device=compat.device(array))
         else:
             result = out
-    if out is None and image.xp is np and not array.dtype.isnative and job.dtype == image.dtype:
+    swapped = image.xp is np and not array.dtype.isnative
+    if swapped and out is None and job.dtype == image.dtype and not job.summary:
         return result.byteswap(inplace=True).view(array.dtype)
     return result
 

@@ -111,7 +111,7 @@ def plan_spreading(
     return plan_reconstruction(neighbourhood, spanned, shape, image.dtype, maximum), spanned
 
 
-def refuse_nan(array: Array, name: str) -> None:
+def refuse_nan(array: Array, name: str = "image") -> None:
     """Refuse a non-empty array that holds NaN. For floats, this waits for the device."""
     xp = namespace(array)
     if not xp.isdtype(array.dtype, "real floating"):

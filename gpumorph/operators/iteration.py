@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import Any
 
 from gpumorph.arrays import Array
 from gpumorph.dtypes import DType
@@ -10,10 +11,12 @@ from gpumorph.elementwise import identical
 
 # A comparison costs about as much as a small step and stalls a GPU, so it is made rarely.
 STEPS_PER_CHECK = 8
+# A count that only stability ends.
+FOREVER = 2**62
 
 
 def repeat(
-    step: Callable[[Array, Array | None], Array],
+    step: Callable[[Array, Any], Array],
     image: Array,
     count: int,
     dtype: DType,

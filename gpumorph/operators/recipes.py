@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -158,3 +158,19 @@ def iterate(job: Job, count: int) -> Job:
     plans = [f"{plan}; up to {count} times" for plan in job.plans]
     # A check between steps can refuse the call late, so `out` waits for the whole batch.
     return Job(compute, job.dtype, job.axes, plans, may_refuse=job.check is not None)
+
+
+def in_turn(jobs: Sequence[Job]) -> Job:
+    """The job that applies each of `jobs`, and its check, to the result of the one before."""
+    first, *later = jobs
+
+    def compute(engine: Engine, image: Array, out: Array | None) -> Array:
+        for number, job in enumerate(jobs, 1):
+            if number > 1 and job.check is not None:
+                job.check(image)
+            image = job.compute(engine, image, out if number == len(jobs) else None)
+        return image
+
+    plans = [plan for job in jobs for plan in job.plans]
+    may_refuse = any(job.check is not None for job in later)
+    return Job(compute, first.dtype, first.axes, plans, check=first.check, may_refuse=may_refuse)

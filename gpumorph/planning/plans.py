@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from enum import IntEnum
 from functools import cached_property, lru_cache
@@ -83,6 +84,56 @@ class Reconstruct:
         )
 
 
+@dataclass(frozen=True, eq=False)
+class Label:
+    """Find the components of a binary image on `axes`, which ascend, and number them in `dtype`.
+
+    Each row of `offsets` leads to a neighbour that comes earlier in raster order.
+    """
+
+    axes: tuple[int, ...]
+    offsets: np.ndarray
+    dtype: DType
+
+    @cached_property
+    def joins_runs(self) -> bool:
+        """Whether a pixel is a neighbour of the one before it in its row."""
+        return [0] * (len(self.axes) - 1) + [-1] in self.offsets.tolist()
+
+    def __str__(self) -> str:
+        return f"labelling: {2 * len(self.offsets)} neighbours on axes {self.axes}"
+
+
+@lru_cache(maxsize=PLAN_CACHE_SIZE)
+def plan_flat(
+    footprint: Footprint,
+    axes: tuple[int, ...],
+    shape: tuple[int, ...],
+    dtype: DType,
+    maximum: bool,
+    fill: Number | None = None,
+) -> Slide:
+    """Plan a flat dilation (`maximum`) or erosion. The outside holds `fill`, or takes no part."""
+    mask, origin = footprint.mask, footprint.origin
+    window = lay_window(mask, None, origin, axes, shape, "constant", reflect=maximum)
+    neutral = dtypes.limits(dtype)[not maximum]
+    outside = neutral if fill is None else fill
+    return Slide(window, dtype, maximum, "constant", outside, Weighting.FLAT, neutral)
+
+
+@lru_cache(maxsize=PLAN_CACHE_SIZE)
+def plan_labelling(
+    neighbourhood: Footprint, axes: tuple[int, ...], shape: tuple[int, ...]
+) -> Label:
+    """Plan a labelling by a symmetric `neighbourhood`."""
+    lengths = [shape[axis] for axis in sorted(axes)]
+    offsets = (np.argwhere(neighbourhood.mask) - neighbourhood.origin)[:, np.argsort(axes)]
+    reaching = offsets[(np.abs(offsets) < lengths).all(axis=1)].tolist()
+    earlier = sorted(offset for offset in reaching if offset < [0] * len(axes))
+    dtype = np.dtype(np.int32 if math.prod(lengths) < 2**31 - 1 else np.int64)
+    return Label(tuple(sorted(axes)), np.array(earlier, np.int64).reshape(-1, len(axes)), dtype)
+
+
 @lru_cache(maxsize=PLAN_CACHE_SIZE)
 def plan_reconstruction(
     neighbourhood: Footprint,
@@ -92,7 +143,4 @@ def plan_reconstruction(
     maximum: bool,
 ) -> Reconstruct:
     """Plan a reconstruction by dilation (`maximum`) or erosion, for a non-empty image."""
-    mask, origin = neighbourhood.mask, neighbourhood.origin
-    window = lay_window(mask, None, origin, axes, shape, "constant", reflect=maximum)
-    neutral = dtypes.limits(dtype)[not maximum]
-    return Reconstruct(Slide(window, dtype, maximum, "constant", neutral, Weighting.FLAT, neutral))
+    return Reconstruct(plan_flat(neighbourhood, axes, shape, dtype, maximum))

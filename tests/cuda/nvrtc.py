@@ -11,6 +11,7 @@ ARCHITECTURES = ["sm_75", "sm_80", "sm_90", "sm_120"]
 FLAT = [f"-DBYTES={size}" for size in (1, 2, 4, 8)]
 WEIGHTED = [f"-DWEIGHTED={name}" for name in ("short", "int", "Int64", "float", "double")]
 VARIANTS = {"box.cu": FLAT, "line.cu": FLAT, "chords.cu": FLAT + WEIGHTED, "reconstruct.cu": FLAT}
+VARIANTS |= {"steps.cu": [""], "label.cu": FLAT[2:]}
 FILES = sorted(path.name for path in FOLDER.glob("*.cu"))
 BUILDS = [(file, variant) for file in FILES for variant in VARIANTS[file]]
 

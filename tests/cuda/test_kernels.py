@@ -8,6 +8,7 @@ from scipy import ndimage
 from skimage import morphology
 
 import gpumorph as gm
+from gpumorph.engines.cuda.sources import read_source
 from tests import oracle
 from tests.backends import assert_same
 from tests.cuda import nvrtc
@@ -110,15 +111,25 @@ def test_reconstruction_agrees_with_scikit_image(cuda):
     assert_same(cuda(gm.reconstruction, mask - 30, mask, images=2), expected)
 
 
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("density", [0.45, 0.6, 0.97])
+def test_unions_in_any_order(cuda, simulated, seed, density):
+    simulated.seed = seed
+    image = np.random.default_rng(seed).random((50, 131)) < density
+    labels, count = ndimage.label(image)
+    assert_same(cuda(gm.label, image, connectivity=4), (labels, np.int32(count)))
+
+
 WORKLOADS = {
     "box.cu": lambda image: gm.erosion(image, gm.box((3, 3))),
     "line.cu": lambda image: gm.erosion(image, gm.box((33, 33))),
     "chords.cu": lambda image: gm.erosion(image, gm.ball(2)),
+    "steps.cu": gm.thinning,
     "reconstruct.cu": lambda image: gm.reconstruction(image // 2, image, connectivity=6),
 }
 
 
-@pytest.mark.parametrize("file", nvrtc.FILES)
+@pytest.mark.parametrize("file", [f for f in nvrtc.FILES if "__syncthreads" in read_source(f)])
 def test_a_file_fails_without_its_barriers(cuda, edit_kernels, file):
     image = cuda.upload(noise((3, 40, 70)))
     WORKLOADS[file](image)

@@ -5,9 +5,14 @@ import os
 import cupy
 import numpy as np
 import pytest
+from scipy import ndimage
 
 import gpumorph as gm
 from gpumorph.engines.cuda import launch, resident
+from gpumorph.engines.cuda.engine import CudaEngine
+from gpumorph.engines.cuda.label import _Forest
+from gpumorph.planning.plans import plan_labelling
+from gpumorph.planning.tables import RING, plan_steps
 from tests import oracle
 from tests.backends import assert_same
 from tests.processes import ROOT, run_script
@@ -33,6 +38,7 @@ def test_cupy_arrays_get_the_cuda_engine():
         lambda image: gm.gradient(image, gm.Footprint([[1, 1]], heights=[[3, 4]])),
         lambda image: gm.fuzzy.erosion(gm.fuzzy.fuzzify(image), gm.fuzzy.disk(1.5)),
         lambda image: gm.reconstruction(gm.erosion(image, gm.box((17, 3))), image),
+        lambda image: gm.label(gm.thinning(gm.regional_maxima(gm.fill_holes(image))))[0],
     ],
 )
 def test_the_arrays_device_and_the_current_stream_are_used(simulated, call):
@@ -104,6 +110,44 @@ def test_indices_past_2_to_the_32(simulated, footprint):
     else:
         result, expected = gm.erosion(batch, footprint), oracle.basic("erosion", last, footprint)
     assert_same(result[-1].get(), expected)
+
+
+def test_labels_and_table_steps_past_2_to_the_31(simulated):
+    simulated.memory_limit, simulated.last_blocks = 1 << 40, 16
+    last = np.random.default_rng(2).random((64, 64)) < 0.5
+    batch = cupy.empty((2**19 + 2, 64, 64), bool)
+    batch[-1] = cupy.asarray(last)
+    engine, axes = CudaEngine(), (-2, -1)
+    stepped = engine.take_steps(batch, plan_steps([RING[0]], axes, 1))
+    assert_same(stepped[-1].get(), np.pad(last[:, 1:], [(0, 0), (0, 1)]))
+
+    forest = _Forest(batch, plan_labelling(gm.box((3, 3)), axes, batch.shape))
+    sizes = forest.read(forest.tally(sizes=True))[-1].get()
+    labels, _ = ndimage.label(last, np.ones((3, 3)))
+    assert_same(sizes, (np.bincount(labels.ravel())[labels] * last).astype(np.int32))
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        gm.label,
+        gm.endpoints,
+        lambda image: gm.remove_small_holes(image, 5),
+        lambda image: gm.pruning(image, 8),
+        lambda image: gm.hit_or_miss(image, gm.disk(1)),
+        lambda image: gm.granulometry(image, [gm.disk(1), gm.disk(2)]),
+        lambda image: gm.texture_segmentation(image, gm.disk(1), gm.disk(2)),
+    ],
+)
+def test_operators_that_do_not_converge_never_wait(simulated, call):
+    call(cupy.asarray(IMAGE // 128))
+    assert simulated.counts["launches"] > 0
+    assert simulated.counts["synchronisations"] == 0
+
+
+def test_thinning_reads_its_flag_rarely(simulated):
+    gm.thinning(cupy.ones((150, 150), bool))
+    assert 0 < simulated.counts["synchronisations"] <= len(simulated.launches) / 8
 
 
 ASK = """

@@ -8,10 +8,11 @@ from scipy import ndimage
 from skimage import data, morphology
 
 import gpumorph as gm
-from gpumorph.engines.cpu import engine, reconstruct, slide, tiling
-from tests import oracle
+from gpumorph.engines.cpu import bit_slide, engine, reconstruct, sharing, slide, steps, tiling
+from gpumorph.engines.cpu import label as label_module
+from tests import binary_oracle, oracle
 from tests.backends import assert_same
-from tests.strategies import BASIC, basic_calls, geodesic_calls, random_image
+from tests.strategies import BASIC, MODES, basic_calls, geodesic_calls, random_image
 
 # One dtype for each compiled kernel that matters here: narrow, wide, and weighted.
 dtypes = st.sampled_from(["uint8", "float32"])
@@ -25,13 +26,19 @@ def tiny_tiles(monkeypatch, set_threads):
         tiling: {"SLAB_BYTES": 96, "MIN_TILE_BYTES": 8, "OVERLAP_RATIO": 1, "TILE_WORK": 4000},
         slide: {"SHARED_WORK": 1},
         engine: {"CHUNK_BYTES": 300, "SHARED_CHUNK_BYTES": 600},
-        reconstruct: {"TASK_BYTES": (32, 256), "MAX_SWEEPS": 1, "FLOOD_VISITS": 50, "RING": 2},
+        sharing: {"TASK_BYTES": (32, 256)},
+        bit_slide: {"BAND_BYTES": 64, "MIN_WIDTH": 1},
+        steps: {"WORDS_PER_CALL": 1},
+        label_module: {"RUNS_PER_CALL": 5},
+        reconstruct: {"MAX_SWEEPS": 1, "FLOOD_VISITS": 50, "RING": 2},
     }.items():
         for name, value in values.items():
             monkeypatch.setattr(module, name, value)
     slide._prepare.cache_clear()
+    bit_slide._prepare.cache_clear()
     yield
     slide._prepare.cache_clear()
+    bit_slide._prepare.cache_clear()
 
 
 @settings(max_examples=300)
@@ -47,6 +54,38 @@ def test_weighted(tiny_tiles, call, name):
     image, footprint, options = call
     expected = oracle.basic(name, image, footprint, **options)
     assert_same(getattr(gm, name)(image, footprint, **options), expected)
+
+
+@settings(max_examples=150)
+@given(call=basic_calls(st.just("bool")), name=st.sampled_from(BASIC[:2]))
+def test_packed(tiny_tiles, call, name):
+    image, footprint, options = call
+    expected = oracle.basic(name, image, footprint, **options)
+    assert_same(getattr(gm, name)(image, footprint, **options), expected)
+
+
+@pytest.mark.parametrize("mode", MODES)
+@pytest.mark.parametrize("width", [64, 65, 127, 128, 300])
+def test_packed_margins_wider_than_a_word(width, mode):
+    image = np.random.default_rng(width).random((2, 9, width)) < 0.004
+    mask = np.zeros((3, 200), bool)
+    mask[0, :70] = mask[2, 130:] = mask[1, 64] = True
+    for footprint in (gm.Footprint(mask), gm.Footprint(np.ones((2, 131)), origin=(0, 1))):
+        expected = oracle.basic("dilation", image, footprint, mode=mode)
+        assert_same(gm.dilation(image, footprint, mode=mode), expected)
+
+
+@given(call=geodesic_calls(st.just("bool"), max_pixels=800))
+def test_labelling(tiny_tiles, call):
+    _, image, options = call
+    assert_same(gm.label(image, **options), binary_oracle.label(image, **options))
+
+
+@pytest.mark.parametrize("width", [1, 63, 64, 65, 128, 1023, 1025, 2049])
+def test_table_steps(tiny_tiles, width):
+    noise = np.random.default_rng(width).random((2, 21, width))
+    image = ndimage.uniform_filter(noise, (1, 5, 5)) > 0.47
+    assert_same(gm.thinning(image), np.stack([morphology.thin(plane) for plane in image]))
 
 
 @settings(max_examples=100)

@@ -8,8 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from gpumorph.engines.cpu.bit_slide import slide_packed
+from gpumorph.engines.cpu.label import keep_large, label
 from gpumorph.engines.cpu.reconstruct import reconstruct
 from gpumorph.engines.cpu.slide import slide
+from gpumorph.engines.cpu.steps import take_steps
 from gpumorph.engines.interface import Job
 from gpumorph.planning.plans import Reconstruct, Slide
 from gpumorph.threads import for_each
@@ -27,6 +30,9 @@ class CpuEngine:
     name = "cpu"
 
     def run(self, job: Job, arrays: Sequence[np.ndarray], out: np.ndarray | None) -> np.ndarray:
+        if job.summary:
+            with np.errstate(all="ignore"):
+                return job.compute(self, *map(_plain, arrays), None)
         if out is not None and (job.may_refuse or any(_crosses(out, a) for a in arrays)):
             out[...] = self.run(job, arrays, None)
             return out
@@ -56,7 +62,9 @@ class CpuEngine:
 
     def slide(self, image: np.ndarray, plan: Slide, out: np.ndarray | None = None) -> np.ndarray:
         out = np.empty(image.shape, plan.dtype) if out is None else out
-        slide(_plain(image), plan, out)
+        image = _plain(image)
+        if plan.dtype.kind != "b" or not slide_packed(image, plan, out):
+            slide(image, plan, out)
         return out
 
     def reconstruct(
@@ -65,6 +73,10 @@ class CpuEngine:
         out = np.empty(mask.shape, plan.step.dtype) if out is None else out
         reconstruct(marker, mask, plan, out)
         return out
+
+    take_steps = staticmethod(take_steps)
+    label = staticmethod(label)
+    keep_large = staticmethod(keep_large)
 
 
 def _is_plain(array: np.ndarray) -> bool:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from functools import lru_cache, partial
 from typing import NamedTuple
 
@@ -12,17 +11,15 @@ import numpy as np
 from gpumorph.engines.cpu.flood_kernels import HEAD, HEAP_SIZE, TAIL, flood, seed_heap
 from gpumorph.engines.cpu.keys import Codec, key_type, make_codec
 from gpumorph.engines.cpu.rows import aligned_bytes, as_pixels
+from gpumorph.engines.cpu.sharing import share
 from gpumorph.engines.cpu.simd import VECTOR_BYTES
 from gpumorph.engines.cpu.sweep_kernels import load_rows, store_rows, sweep
 from gpumorph.planning.plans import PLAN_CACHE_SIZE, Reconstruct
-from gpumorph.threads import available_threads, for_each
 
 # Sweeps go on while more than one pixel sinks in this many bytes. Measured on photographs.
 BYTES_PER_CHANGE = 1024
 # After this many the flood takes over whatever happens, which keeps the cost near linear.
 MAX_SWEEPS = 24
-# The least that is worth a thread's waking, and the most that one task does before Ctrl-C is seen.
-TASK_BYTES = (256 << 10, 64 << 20)
 # The neighbours that the flood visits before Ctrl-C is seen.
 FLOOD_VISITS = 1 << 23
 # The first size of the flood's ring, a power of two.
@@ -60,7 +57,7 @@ def _reconstruct(marker: np.ndarray, mask: np.ndarray, plan: Reconstruct, out: n
 
     marker, mask = (as_pixels(np.ascontiguousarray(array), keys) for array in (marker, mask))
     rows = range(len(starts) - 1)
-    _share(
+    share(
         partial(load_rows, marker, mask, levels, floor, starts, width, codec),
         rows,
         out.nbytes,
@@ -71,7 +68,7 @@ def _reconstruct(marker: np.ndarray, mask: np.ndarray, plan: Reconstruct, out: n
         _flood(levels, floor, offsets, changes, count)
 
     result = as_pixels(out, keys, writable=True)
-    _share(partial(store_rows, levels, result, starts, width, codec), rows, out.nbytes)
+    share(partial(store_rows, levels, result, starts, width, codec), rows, out.nbytes)
 
 
 @lru_cache(maxsize=PLAN_CACHE_SIZE // 8)
@@ -94,20 +91,6 @@ def _lay_out(plan: Reconstruct, shape: tuple[int, ...]) -> _Layout:
     return _Layout(end + 2 * guard, starts, offsets, make_codec(plan.step))
 
 
-def _share(
-    function: Callable[[int, int], int | None], span: range, size: int, backward: bool = False
-) -> int:
-    """Call ``function(first, end)`` on parts of `span`, of `size` bytes; sum the results."""
-    least, most = TASK_BYTES
-    tasks = 1 if size < 2 * least else max(min(available_threads(), size // least), size // most)
-    tasks = min(tasks, len(span))
-    edges = [span.start + i * len(span) // tasks for i in range(tasks + 1)]
-    results: list[int] = []
-    order = range(tasks)[:: -1 if backward else 1]
-    for_each(lambda i: results.append(function(edges[i], edges[i + 1]) or 0), order)
-    return sum(results)
-
-
 def _sweep_while_useful(
     levels: np.ndarray, floor: np.ndarray, offsets: np.ndarray, first: int, end: int
 ) -> tuple[np.ndarray, int]:
@@ -118,7 +101,7 @@ def _sweep_while_useful(
 
     def run(neighbours: np.ndarray, direction: int) -> int:
         scans = -direction in offsets
-        return _share(
+        return share(
             partial(sweep, levels, floor, changes, neighbours, direction, scans),
             vectors,
             levels.nbytes,

@@ -134,6 +134,7 @@ def _loader(size: int) -> Any:
 load_one = _loader(0)
 load_vector = _loader(VECTOR_BYTES)
 load_block = _loader(BLOCK_BYTES)
+load_64_bytes = _loader(64)
 
 
 @operation(lambda array, index, count: _vector_of(array, VECTOR_BYTES))

@@ -85,7 +85,7 @@ class Tiling(NamedTuple):
     work: int
 
 
-class _Span(NamedTuple):
+class Span(NamedTuple):
     length: int
     before: int = 0
     after: int = 0
@@ -105,18 +105,18 @@ def make_tiling(plan: Slide, shape: tuple[int, ...], threads: int) -> Tiling:
         columns.length * channels,
         columns.overlap * channels,
     )
-    sources, targets, row_strides = _row_tables(middle, width, plan.mode)
+    sources, targets, row_strides = row_tables(middle, width, plan.mode)
     row_overlap = sum(span.overlap * n for span, n in zip(middle, row_strides, strict=True))
     rows = batch * len(sources) - row_overlap
 
     depths, first_steps = _ring_depths(stages, steps)
     slab = min(SLAB_BYTES, RINGS_BYTES // sum(depths)) // size
     least_rows = (OVERLAP_RATIO + 1) * row_overlap or 1
-    tile_width = _even_cut(
+    tile_width = even_cut(
         width, max(slab // least_rows, OVERLAP_RATIO * overlap, MIN_TILE_BYTES // size)
     )
     pitch = tile_width + overlap
-    tile_rows = _even_cut(rows, max(slab // pitch, least_rows) - row_overlap)
+    tile_rows = even_cut(rows, max(slab // pitch, least_rows) - row_overlap)
 
     step_work = (tile_rows + row_overlap) * pitch * size
     step_work *= MEMORY_COST + sum(len(stage.taps) for stage in stages)
@@ -141,27 +141,27 @@ def make_tiling(plan: Slide, shape: tuple[int, ...], threads: int) -> Tiling:
     return Tiling(grid, program, tiles, end * size, tiles * tile_steps * step_work)
 
 
-def _collapse(plan: Slide, shape: tuple[int, ...]) -> tuple[int, _Span, list[_Span], _Span, int]:
+def _collapse(plan: Slide, shape: tuple[int, ...]) -> tuple[int, Span, list[Span], Span, int]:
     """The batch size, the steps, the axes between, the columns and the number of channels."""
     margins = dict(zip(plan.window.axes, plan.window.margins, strict=True))
-    spans = [_Span(1)]
+    spans = [Span(1)]
     for axis, length in enumerate(shape, -len(shape)):
         if axis in margins:
-            spans.append(_Span(length, *margins[axis], active=True))
+            spans.append(Span(length, *margins[axis], active=True))
         elif not spans[-1].active:
-            spans[-1] = _Span(spans[-1].length * length)
+            spans[-1] = Span(spans[-1].length * length)
         elif length > 1:
-            spans.append(_Span(length))
+            spans.append(Span(length))
     batch, *spans = spans
     channels = 1
     if not spans[-1].active and spans[-1].length <= MAX_CHANNELS:
         channels = spans.pop().length
-    steps = spans.pop(0) if len(spans) > 1 else _Span(1)
+    steps = spans.pop(0) if len(spans) > 1 else Span(1)
     return batch.length, steps, spans[:-1], spans[-1], channels
 
 
-def _row_tables(
-    middle: list[_Span], width: int, mode: str
+def row_tables(
+    middle: list[Span], width: int, mode: str
 ) -> tuple[np.ndarray, np.ndarray, list[int]]:
     """Where each padded row is read from and written to, and the rows in a step of each axis."""
     sources = targets = np.zeros(1, np.int64)
@@ -180,12 +180,12 @@ def _nest(outer: np.ndarray, stride: int, inner: np.ndarray) -> np.ndarray:
     return np.where(outside, OUTSIDE, np.add.outer(outer * stride, inner)).astype(np.int64).ravel()
 
 
-def _even_cut(length: int, most: int) -> int:
+def even_cut(length: int, most: int) -> int:
     """The size of the fewest equal pieces of at most `most` that make up `length`."""
     return -(-length // -(-length // most))
 
 
-def _band_height(steps: _Span, slabs: int, step_work: int, threads: int) -> int:
+def _band_height(steps: Span, slabs: int, step_work: int, threads: int) -> int:
     """The steps in a tile: few enough to occupy every thread, and to notice Ctrl-C."""
     height = max(TILE_WORK // step_work, OVERLAP_RATIO * steps.overlap, 1)
     bands = -(-steps.length // height)
@@ -196,14 +196,14 @@ def _band_height(steps: _Span, slabs: int, step_work: int, threads: int) -> int:
     return -(-steps.length // bands)
 
 
-def _cut_axis(span: _Span, channels: int, tile: int, mode: str) -> Axis:
+def _cut_axis(span: Span, channels: int, tile: int, mode: str) -> Axis:
     places = np.r_[-span.before : 0, span.length : span.length + span.after]
     sources = _nest(source_indices(places, span.length, mode), channels, np.arange(channels))
     length, before, overlap = (n * channels for n in (span.length, span.before, span.overlap))
     return Axis(length, before, overlap, tile, -(-length // tile), sources)
 
 
-def _ring_depths(stages: list[Stage], steps: _Span) -> tuple[list[int], list[int]]:
+def _ring_depths(stages: list[Stage], steps: Span) -> tuple[list[int], list[int]]:
     """How many slabs each stage keeps, and the first step of a tile at which it can be formed."""
     depths, first_steps = [1], [0]
     for number, stage in enumerate(stages, 1):
@@ -215,14 +215,14 @@ def _ring_depths(stages: list[Stage], steps: _Span) -> tuple[list[int], list[int
     return depths, first_steps
 
 
-def _first_step(stage: Stage, first_steps: list[int], steps: _Span, last: bool) -> int:
+def _first_step(stage: Stage, first_steps: list[int], steps: Span, last: bool) -> int:
     if last or not steps.active:
         return steps.overlap
     return max(first_steps[tap.stage] + tap.shift[0] for tap in stage.taps)
 
 
 def _age(
-    source: int, shift: tuple[int, ...], first: int, first_steps: list[int], steps: _Span
+    source: int, shift: tuple[int, ...], first: int, first_steps: list[int], steps: Span
 ) -> int:
     """How many steps ago the slab that a tap reads was formed."""
     return first - first_steps[source] - shift[0] if steps.active else 0
@@ -234,7 +234,7 @@ def _assemble(
     depths: list[int],
     first_steps: list[int],
     strides: list[int],
-    steps: _Span,
+    steps: Span,
     slab: int,
 ) -> Program:
     table = [[0, depths[0], 0, 0, 0, 0, 0]]

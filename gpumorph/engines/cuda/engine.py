@@ -11,7 +11,9 @@ from gpumorph.arrays import Array
 from gpumorph.elementwise import reducer
 from gpumorph.engines.cuda.boxes import slide_box
 from gpumorph.engines.cuda.chords import slide_chords
+from gpumorph.engines.cuda.label import keep_large, label
 from gpumorph.engines.cuda.reconstruct import ROUNDS_PER_CHECK, fits_tiles, reconstruct
+from gpumorph.engines.cuda.steps import take_steps
 from gpumorph.engines.interface import Job
 from gpumorph.planning.plans import Reconstruct, Slide
 
@@ -51,3 +53,7 @@ class CudaEngine:
                 previous, current = current, restrain(self.slide(current, plan.step), mask)
             if bool(cupy.all(previous == current)):
                 return current
+
+    take_steps = staticmethod(take_steps)
+    label = staticmethod(label)
+    keep_large = staticmethod(keep_large)

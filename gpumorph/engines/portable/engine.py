@@ -8,8 +8,10 @@ import numpy as np
 
 from gpumorph.arrays import Array
 from gpumorph.engines.interface import Job
+from gpumorph.engines.portable.label import keep_large, label
 from gpumorph.engines.portable.reconstruct import reconstruct
 from gpumorph.engines.portable.slide import slide
+from gpumorph.engines.portable.steps import take_steps
 from gpumorph.planning.plans import Reconstruct, Slide
 
 
@@ -34,6 +36,10 @@ class PortableEngine:
         self, marker: Array, mask: Array, plan: Reconstruct, out: Array | None = None
     ) -> Array:
         return reconstruct(marker, mask, plan)
+
+    take_steps = staticmethod(take_steps)
+    label = staticmethod(label)
+    keep_large = staticmethod(keep_large)
 
 
 def _native(array: Array) -> Array:

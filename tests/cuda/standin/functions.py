@@ -88,9 +88,14 @@ def empty_pinned(shape, dtype=float):
     return np.empty(shape, dtype)
 
 
+def label(input, structure=None):
+    labels, count = ndimage.label(input.get(), structure)
+    return upload(labels), count
+
+
 CUPY = {
     **forward(COMPUTED, np, compute),
     **forward(REARRANGED, np, rearrange),
     **{f.__name__: f for f in (empty, empty_like, asarray, ascontiguousarray, may_share_memory)},
 }
-CUPYX_NDIMAGE = forward(NDIMAGE, ndimage, compute)
+CUPYX_NDIMAGE = {**forward(NDIMAGE, ndimage, compute), "label": label}

@@ -1,0 +1,53 @@
+"""Labelling by reconstruction: the lowest pixel index spreads through each component."""
+
+from __future__ import annotations
+
+import math
+
+import array_api_compat as compat
+import numpy as np
+
+from gpumorph import dtypes
+from gpumorph.arrays import Array, library_dtype, namespace, scalar_like
+from gpumorph.engines.portable.reconstruct import reconstruct
+from gpumorph.footprints.footprint import Footprint
+from gpumorph.planning.plans import Label, plan_reconstruction
+
+
+def label(image: Array, plan: Label) -> tuple[Array, Array]:
+    """Run `plan`."""
+    xp, last = namespace(image), tuple(range(-len(plan.axes), 0))
+    moved = xp.moveaxis(image, plan.axes, last)
+    roots, indices = _roots(moved, plan)
+    dtype = library_dtype(xp, plan.dtype)
+    rows = xp.reshape(roots == indices, (*moved.shape[: -len(last)], -1))
+    ranks = xp.cumulative_sum(xp.astype(rows, dtype), axis=-1, dtype=dtype)
+    found = xp.take(xp.reshape(ranks, (-1,)), xp.where(roots < 0, indices, roots))
+    labels = xp.where(moved, xp.reshape(found, moved.shape), scalar_like(0, found))
+    return xp.moveaxis(labels, last, plan.axes), ranks[..., -1]
+
+
+def keep_large(image: Array, plan: Label, min_size: int) -> Array:
+    """The components of at least `min_size` pixels."""
+    xp, last = namespace(image), tuple(range(-len(plan.axes), 0))
+    moved = xp.moveaxis(image, plan.axes, last)
+    roots, _ = _roots(moved, plan)
+    ordered = xp.sort(roots)
+    sizes = xp.searchsorted(ordered, roots, side="right") - xp.searchsorted(ordered, roots)
+    return xp.moveaxis(xp.reshape((sizes >= min_size) & (roots >= 0), moved.shape), last, plan.axes)
+
+
+def _roots(image: Array, plan: Label) -> tuple[Array, Array]:
+    """For each pixel of the flattened batch: its component's first index or -1, and its own."""
+    xp, size = namespace(image), math.prod(image.shape)
+    dtype = np.dtype(np.int32 if size < 2**31 - 1 else np.int64)
+    indices = xp.arange(size, dtype=library_dtype(xp, dtype), device=compat.device(image))
+    none, top = (scalar_like(value, indices) for value in (-1, dtypes.limits(dtype)[1]))
+
+    reach = np.abs(plan.offsets).max(axis=0, initial=0)
+    cells = np.zeros(2 * reach + 1, bool)
+    cells[tuple((reach + np.vstack([plan.offsets, -plan.offsets, 0 * reach])).T)] = True
+    last = tuple(range(-len(plan.axes), 0))
+    spreading = plan_reconstruction(Footprint(cells), last, tuple(image.shape), dtype, False)
+    roots = reconstruct(xp.reshape(indices, image.shape), xp.where(image, none, top), spreading)
+    return xp.reshape(xp.where(image, roots, none), (-1,)), indices

@@ -1,0 +1,140 @@
+"""Convex hulls of the whole foreground of each plane."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from functools import reduce
+from typing import Any
+
+import array_api_compat as compat
+import numpy as np
+
+from gpumorph import options
+from gpumorph.arrays import Array, cast, namespace, scalar_like
+from gpumorph.elementwise import difference
+from gpumorph.engines.interface import Engine
+from gpumorph.footprints.footprint import Footprint
+from gpumorph.operators.binary import BOOL, as_planes, binary_job
+from gpumorph.operators.execution import execute, planning_shape
+from gpumorph.operators.iteration import FOREVER, repeat
+from gpumorph.options import Axes
+from gpumorph.planning.plans import Slide, plan_flat
+from gpumorph.planning.tables import CENTRE, plan_steps, turns
+
+_Hull = Callable[[Engine, Array], Array]
+_WIDE = np.dtype(np.int64)
+
+
+def convex_hull(
+    image: Any, *, method: str = "exact", axes: Axes = None, out: Array | None = None
+) -> Array:
+    """The convex hull of each plane's foreground.
+
+    Parameters
+    ----------
+    method
+        "exact" gives the pixels whose centres lie in the hull of the foreground's centres.
+        "morphological" keeps adding, for each of four sides, the pixels whose three neighbours
+        on that side are set, and cuts the union to the bounding box.
+    image, axes, out
+        As for `thinning`.
+
+    Examples
+    --------
+    >>> gm.convex_hull([[1, 0, 0], [1, 0, 0], [1, 1, 1]]).astype(int)
+    array([[1, 0, 0],
+           [1, 1, 0],
+           [1, 1, 1]])
+    """
+    planes, spanned = as_planes(image, axes)
+    hull, plans = _plan(method, spanned, planning_shape(planes))
+    return execute(binary_job(hull, spanned, plans, global_=True), planes, out=out)
+
+
+def convex_deficiency(
+    image: Any, *, method: str = "exact", axes: Axes = None, out: Array | None = None
+) -> Array:
+    """The convex hull less the image: its bays and holes. Parameters are as for `convex_hull`.
+
+    >>> gm.convex_deficiency([[1, 0, 0], [1, 0, 0], [1, 1, 1]]).astype(int)
+    array([[0, 0, 0],
+           [0, 1, 0],
+           [0, 0, 0]])
+    """
+    planes, spanned = as_planes(image, axes)
+    hull, plans = _plan(method, spanned, planning_shape(planes))
+
+    def compute(engine: Engine, shapes: Array) -> Array:
+        return difference(hull(engine, shapes), shapes, BOOL)
+
+    return execute(binary_job(compute, spanned, plans, global_=True), planes, out=out)
+
+
+def _plan(
+    method: str, axes: tuple[int, ...], shape: tuple[int, ...]
+) -> tuple[_Hull, Sequence[object]]:
+    if options.choice(method, "method", ("exact", "morphological")) == "exact":
+        height = shape[axes[0]]
+        earlier = Footprint(np.arange(height + 1) > 0, origin=0)
+        scans = (
+            plan_flat(earlier, (-1,), (height,), _WIDE, True, -1),
+            plan_flat(earlier, (-1,), (height,), _WIDE, False),
+        )
+        return lambda engine, shapes: _exact(engine, shapes, axes, scans), scans
+    fillings = [plan_steps([CENTRE | side], axes, None) for side in turns("1../10./1..", 2)]
+
+    def fill(engine: Engine, shapes: Array) -> Array:
+        xp = namespace(shapes)
+        hull = reduce(xp.logical_or, (engine.take_steps(shapes, plan) for plan in fillings))
+        for along, across in (axes, axes[::-1]):
+            used = cast(xp.any(shapes, axis=across, keepdims=True), _WIDE)
+            seen = xp.cumulative_sum(used, axis=along)
+            within = (seen > 0) & (seen - used < xp.sum(used, axis=along, keepdims=True))
+            hull = xp.logical_and(hull, within)
+        return hull
+
+    return fill, fillings
+
+
+def _exact(
+    engine: Engine, shapes: Array, axes: tuple[int, ...], scans: tuple[Slide, Slide]
+) -> Array:
+    xp = namespace(shapes)
+    planes = xp.moveaxis(shapes, axes, (-2, -1))
+    pixels, width = cast(xp.logical_or(planes, planes), np.dtype(np.uint8)), planes.shape[-1]
+    # The right side is found as the left side of the mirror image.
+    gaps = xp.stack([xp.argmax(side, axis=-1) for side in (pixels, xp.flip(pixels, axis=-1))])
+    used = xp.any(planes, axis=-1)
+    edges = _left_edge(engine, cast(gaps, _WIDE), xp.stack([used, used]), width, scans)
+    columns = xp.arange(width, dtype=edges.dtype, device=compat.device(shapes))
+    hull = (columns >= edges[0, ..., None]) & (columns < width - edges[1, ..., None])
+    return xp.moveaxis(hull, (-2, -1), axes)
+
+
+def _left_edge(
+    engine: Engine, gaps: Array, used: Array, width: int, scans: tuple[Slide, Slide]
+) -> Array:
+    """Each row's first column in the hull, or `width`, from the first columns of the `used` rows.
+
+    Corners that do not lie left of the line between the two next to them go, until none does.
+    """
+    xp, height = namespace(gaps), gaps.shape[-1]
+    rows = xp.arange(height, dtype=gaps.dtype, device=compat.device(gaps))
+    points = rows * width + gaps
+    before_all, after_all = scalar_like(-1, gaps), scalar_like(height * width, gaps)
+
+    def line(corners: Array) -> tuple[Array, Array]:
+        """Where a row has a corner on either side, and the first column on or past their line."""
+        above = engine.slide(xp.where(corners, points, before_all), scans[0])
+        below = xp.minimum(engine.slide(xp.where(corners, points, after_all), scans[1]), after_all)
+        top, left = above // width, above % width
+        rise, run = below // width - top, below % width - left
+        return (above >= 0) & (below < after_all), left - (run * (top - rows)) // rise
+
+    def drop_corners(corners: Array, _: None) -> Array:
+        between, column = line(corners)
+        return corners & ~(between & (gaps >= column))
+
+    corners = repeat(drop_corners, used, FOREVER, BOOL, None)
+    between, column = line(corners)
+    return xp.where(corners, gaps, xp.where(between, column, scalar_like(width, gaps)))

@@ -1,0 +1,59 @@
+"""3×3 tables: what a pixel of a binary plane becomes, for each of its 512 neighbourhoods."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+NEIGHBOURHOODS = (np.arange(512)[:, None] >> np.arange(9) & 1).astype(bool).reshape(512, 3, 3)
+"""Cell (row, column) of neighbourhood number n is bit 3 * row + column of n."""
+
+RING_CELLS = (5, 2, 1, 0, 3, 6, 7, 8)
+"""The bits of the eight neighbours, anticlockwise from the east."""
+
+CENTRE = NEIGHBOURHOODS[:, 1, 1]
+RING = NEIGHBOURHOODS.reshape(512, 9)[:, RING_CELLS].T
+
+
+@dataclass(frozen=True)
+class Steps:
+    """Apply each of `tables` in turn to the planes on `axes`, whose outside is False.
+
+    That is a round. There are at most `rounds`, or with None as many as change anything; the tables
+    must then only remove pixels, or only add them. A table is 512 bytes of 0 or 1.
+    """
+
+    tables: tuple[bytes, ...]
+    axes: tuple[int, int]
+    rounds: int | None
+
+    def __str__(self) -> str:
+        limit = "to stability" if self.rounds is None else f"up to {self.rounds} times"
+        return f"{len(self.tables)} table steps on axes {self.axes}, {limit}"
+
+
+def plan_steps(tables: Iterable[np.ndarray], axes: tuple[int, ...], rounds: int | None) -> Steps:
+    """Plan `tables`, whose rows and columns lie on `axes`. A plan's own axes ascend."""
+    rows, columns = axes
+    if rows > columns:
+        transposed = NEIGHBOURHOODS.transpose(0, 2, 1).reshape(512, 9) @ (1 << np.arange(9))
+        tables, rows, columns = [table[transposed] for table in tables], columns, rows
+    return Steps(tuple(table.tobytes() for table in tables), (rows, columns), rounds)
+
+
+def matches(hit: np.ndarray, miss: np.ndarray) -> np.ndarray:
+    """The table of neighbourhoods that are True on all of `hit` and False on all of `miss`."""
+    return np.all((NEIGHBOURHOODS | ~hit) & ~(NEIGHBOURHOODS & miss), axis=(1, 2))
+
+
+def turns(pattern: str, eighths: int) -> list[np.ndarray]:
+    """The tables that match a `pattern` such as "000/.1./111", turned clockwise in equal steps."""
+    cells = np.array(list(pattern.replace("/", "")))
+    tables = []
+    for turn in range(0, 8, eighths):
+        turned = cells.copy()
+        turned[list(RING_CELLS)] = np.roll(cells[list(RING_CELLS)], -turn)
+        tables.append(matches((turned == "1").reshape(3, 3), (turned == "0").reshape(3, 3)))
+    return tables
