@@ -2,13 +2,16 @@ PYTHON ?= python3
 PYTEST_ARGS ?=
 BENCH_ARGS ?=
 
-.PHONY: demo test lint bench test-install clean
+.PHONY: demo test test-frameworks lint bench test-install clean
 
 demo: .venv/demo/ready
 	.venv/demo/bin/python examples/demo.py
 
 test: .venv/test/ready
 	.venv/test/bin/python -m pytest -n auto --maxprocesses 8 --dist worksteal $(PYTEST_ARGS)
+
+test-frameworks: .venv/frameworks/ready
+	.venv/frameworks/bin/python -m pytest tests/frameworks/test_*.py $(PYTEST_ARGS)
 
 lint: .venv/lint/ready
 	.venv/lint/bin/ruff check .
@@ -28,5 +31,5 @@ clean:
 .venv/%/ready: pyproject.toml
 	$(PYTHON) -m venv .venv/$*
 	.venv/$*/bin/python -m pip install --quiet "pip>=25.1"
-	.venv/$*/bin/python -m pip install --quiet --no-compile --editable . --group $*
+	.venv/$*/bin/python -m pip install --quiet --no-compile --editable ".[cli,dask]" --group $*
 	touch $@

@@ -12,7 +12,8 @@ import diplib as dip
 import numpy as np
 import SimpleITK as sitk
 from scipy import ndimage
-from skimage import data, morphology
+from skimage import data
+from skimage.morphology import thin
 
 import gpumorph as gm
 
@@ -173,7 +174,7 @@ def _label() -> Work:
 
 def _thinning() -> Work:
     shapes = photo(side=1024) > 110
-    return Work(gm.thinning, (shapes,), (), {"scikit-image": partial(morphology.thin, shapes)})
+    return Work(gm.thinning, (shapes,), (), {"scikit-image": partial(thin, shapes)})
 
 
 def _photo_erosion(dtype: str, footprint: gm.Footprint) -> Work:

@@ -1,6 +1,7 @@
 """Fast, exact mathematical morphology on batches of images, on any device."""
 
 from gpumorph import fuzzy
+from gpumorph.batch.streaming import map_batches
 from gpumorph.engines.selection import use_engine
 from gpumorph.footprints.footprint import Footprint
 from gpumorph.footprints.shapes import ball, box, cross, diamond, disk, ellipse, line, square
@@ -78,6 +79,7 @@ __all__ = [
     "inner_boundary",
     "label",
     "line",
+    "map_batches",
     "opening",
     "opening_by_reconstruction",
     "outer_boundary",

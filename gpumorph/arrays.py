@@ -49,6 +49,8 @@ def as_image(value: Any, name: str = "image") -> Image:
             f"{name} has dtype {value.dtype}; it must be bool, an integer type, "
             "float16, float32 or float64"
         )
+    if xp is not np and any(length != length for length in value.shape):
+        raise ValueError(f"{name} has chunks of unknown size; call its compute_chunk_sizes() first")
     return Image(value, xp, dtype)
 
 
@@ -80,6 +82,8 @@ def check_out(out: Array, image: Image, dtype: DType) -> None:
     """Refuse `out` unless it can receive a result of `dtype` that is shaped like `image`."""
     if not isinstance(out, np.ndarray) and not _is_foreign(out):
         raise TypeError(f"out must be an array or None, got {type(out).__name__}")
+    if image.xp is not np and compat.is_dask_array(image.array):
+        raise TypeError("out cannot be used with a Dask array; write the result with its store()")
     target = as_image(out, "out")
     check_placement(target, "out", image, "the result")
     if target.dtype != dtype:
@@ -99,7 +103,9 @@ def cast(array: Array, dtype: DType) -> Array:
 
 
 def scalar_like(value: dtypes.Number, array: Array) -> Array:
-    """`value` as a 0-d array with the dtype and device of `array`."""
+    """`value` as a scalar with the dtype and device of `array`."""
+    if type(array) is np.ndarray or compat.is_dask_array(array):
+        return array.dtype.type(value)  # This suits Dask's chunks, whichever device they are on.
     return namespace(array).full((), value, dtype=array.dtype, device=compat.device(array))
 
 
@@ -121,10 +127,14 @@ def check_placement(other: Image, name: str, image: Image, image_name: str) -> N
             f"{name} has shape {tuple(other.array.shape)}, "
             f"but {image_name} has {tuple(image.array.shape)}; they must match"
         )
-    if other.xp is not np and compat.device(other.array) != compat.device(image.array):
+    if other.xp is np:
+        return
+    # A traced array has no device yet.
+    devices = [compat.device(other.array), compat.device(image.array)]
+    if all(device is not None for device in devices) and devices[0] != devices[1]:
         raise ValueError(
-            f"{name} is on device {compat.device(other.array)}, "
-            f"but {image_name} is on {compat.device(image.array)}; they must match"
+            f"{name} is on device {devices[0]}, but {image_name} is on {devices[1]}; "
+            "they must match"
         )
 
 

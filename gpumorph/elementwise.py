@@ -7,6 +7,7 @@ from collections.abc import Callable
 from gpumorph import dtypes
 from gpumorph.arrays import Array, namespace, scalar_like
 from gpumorph.dtypes import DType
+from gpumorph.frameworks import is_traced
 
 
 def reducer(array: Array, maximum: bool) -> Callable[[Array, Array], Array]:
@@ -43,4 +44,14 @@ def identical(a: Array, b: Array, dtype: DType) -> bool:
     same = a == b
     if dtype.kind == "f":
         same = same | (xp.isnan(a) & xp.isnan(b))
-    return bool(xp.all(same))
+    return read_flag(xp.all(same))
+
+
+def read_flag(flag: Array) -> bool:
+    """The value of a 0-d array that decides whether a loop goes on. This waits for the device."""
+    if is_traced(flag):
+        raise TypeError(
+            "this operator repeats until nothing changes, which a traced array cannot tell; "
+            "call it outside jit, vmap and grad"
+        )
+    return bool(flag)

@@ -1,6 +1,5 @@
 """Measure particle sizes by granulometry, with no segmentation."""
 
-import numpy as np
 from sheet import panels, save
 from skimage import data
 
@@ -8,7 +7,7 @@ import gpumorph as gm
 
 # Closing first removes the coins' engraving, which would count as small particles.
 coins = gm.smoothing(gm.closing(data.coins(), gm.disk(3)), gm.disk(3))
-radii = np.arange(36)
+radii = range(36)
 spectrum = gm.granulometry(coins, [gm.disk(r + 1) for r in radii]).spectrum
 
 print(f"the commonest radius is {radii[spectrum.argmax()]} pixels")

@@ -25,5 +25,5 @@ image = image[:372, :372]
 
 regions, boundary = gm.texture_segmentation(image, blob=gm.disk(8), gap=gm.disk(24))
 
-outlined = np.where((boundary > 60)[..., None], np.uint8([255, 0, 0]), image[..., None])
+outlined = np.where((boundary > 60)[..., None], np.array([255, 0, 0], np.uint8), image[..., None])
 save(panels({"Two textures": image, "Regions": regions, "Boundary": outlined}))

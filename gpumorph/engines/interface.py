@@ -42,7 +42,9 @@ class Engine(Protocol):
     An engine only meets an `out` that its own `run` passed to the job.
     """
 
-    name: str
+    @property
+    def name(self) -> str:
+        """What `explain` calls it."""
 
     def run(self, job: Job, arrays: Sequence[Array], out: Array | None) -> Array:
         """Compute `job` on the caller's arrays, in any layout. `out` may overlap them."""

@@ -28,7 +28,9 @@ def use_engine(name: str) -> AbstractContextManager[None]:
     ----------
     name
         "auto" takes the fastest engine for each array. "portable" takes any array-API array,
-        "cpu" NumPy arrays and "cuda" CuPy arrays. An engine that cannot take an array raises.
+        "cpu" NumPy arrays and "cuda" CuPy arrays. Those two also take Dask arrays of such chunks,
+        and PyTorch and JAX arrays on their device that are not being differentiated or traced.
+        An engine that cannot take an array raises.
 
     Examples
     --------
@@ -48,6 +50,11 @@ def _requesting(name: str) -> Iterator[None]:
         _requested.reset(token)
 
 
+def wants_portable() -> bool:
+    """Whether this thread has asked for the portable engine."""
+    return _requested.get() == "portable"
+
+
 def select_engine(array: Array) -> Engine:
     """The engine that runs a call on `array`."""
     name = _requested.get()
@@ -55,6 +62,10 @@ def select_engine(array: Array) -> Engine:
         return _default_for_numpy() if name == "auto" else _cpu()
     if name in ("auto", "cuda") and compat.is_cupy_array(array):
         return _cuda()
+    if compat.is_dask_array(array):
+        from gpumorph.engines.chunked.engine import ChunkedEngine
+
+        return ChunkedEngine(select_engine(array._meta))
     if name in ("auto", "portable"):
         return _PORTABLE
     obstacle = cuda_obstacle() if name == "cuda" else None

@@ -5,8 +5,6 @@ from __future__ import annotations
 import math
 from typing import Any
 
-import array_api_compat as compat
-
 from gpumorph import options
 from gpumorph.arrays import Array, Image, as_image, device_scope, namespace
 from gpumorph.engines.interface import Engine, Job
@@ -55,9 +53,8 @@ def label(image: Any, *, connectivity: Any = 8, axes: Axes = None) -> tuple[Arra
     result = execute(Job(compute, plan.dtype, plan.axes, [plan], summary=True), checked, out=None)
     if isinstance(result, tuple):
         return result
-    batch = tuple(n for axis, n in enumerate(result.shape, -result.ndim) if axis not in plan.axes)
     with device_scope(result):
-        return result, checked.xp.zeros(batch, dtype=result.dtype, device=compat.device(result))
+        return result, checked.xp.sum(result, axis=plan.axes, dtype=result.dtype)
 
 
 def remove_small_objects(

@@ -9,9 +9,10 @@ from typing import Any
 import array_api_compat as compat
 import numpy as np
 
-from gpumorph.arrays import Array, Image, check_out, device_scope, library_dtype
-from gpumorph.engines.interface import Job
-from gpumorph.engines.selection import select_engine
+from gpumorph.arrays import Array, Image, as_image, check_out, device_scope, library_dtype
+from gpumorph.engines.interface import Engine, Job
+from gpumorph.engines.selection import select_engine, wants_portable
+from gpumorph.frameworks import borrow, give_back, is_traced
 
 _explaining: ContextVar[bool] = ContextVar("gpumorph_explaining", default=False)
 
@@ -25,28 +26,48 @@ def execute(job: Job, image: Image, *others: Array, out: Array | None) -> Array:
     array = image.array
     if out is not None:
         check_out(out, image, job.dtype)
-    engine = select_engine(array)
+    if image.xp is not np:
+        return _execute_foreign(job, image, others, out)
+    engine = _select_or_explain(job, image)
+    if not array.size:
+        dtype = array.dtype if job.dtype == image.dtype else job.dtype
+        return np.empty(array.shape, dtype) if out is None else out
+    if job.check is not None:
+        job.check(array, *others)
+    result = engine.run(job, (array, *others), out)
+    if not array.dtype.isnative and out is None and job.dtype == image.dtype and not job.summary:
+        return result.byteswap(inplace=True).view(array.dtype)
+    return result
+
+
+def _execute_foreign(job: Job, image: Image, others: tuple[Array, ...], out: Array | None) -> Array:
+    array, xp = image.array, image.xp
+    arrays, empty = (array, *others), 0 in array.shape
+    if not empty and not wants_portable() and (lent := borrow(arrays + (out,) * (out is not None))):
+        lent_out = None if out is None else lent.pop()
+        with device_scope(lent[0]):
+            return give_back(execute(job, as_image(lent[0]), *lent[1:], out=lent_out), array, out)
+
+    engine = _select_or_explain(job, image)
+    with device_scope(array):
+        if empty:
+            return xp.zeros_like(array, dtype=library_dtype(xp, job.dtype)) if out is None else out
+        unread = compat.is_dask_array(array) or any(map(is_traced, arrays))
+        if job.check is not None and not unread:
+            job.check(*arrays)
+        return engine.run(job, arrays, out)
+
+
+def _select_or_explain(job: Job, image: Image) -> Engine:
+    engine = select_engine(image.array)
     if _explaining.get():
         steps = [f"{number}. {plan}" for number, plan in enumerate(job.plans, 1)]
         heading = [
             f"engine: {engine.name}",
-            f"image: {image.dtype}, shape {tuple(array.shape)}, image axes {job.axes}",
+            f"image: {image.dtype}, shape {tuple(image.array.shape)}, image axes {job.axes}",
         ]
         raise _Explanation("\n".join(heading + steps))
-    with device_scope(array):
-        if 0 not in array.shape:
-            if job.check is not None:
-                job.check(array, *others)
-            result = engine.run(job, (array, *others), out)
-        elif out is None:
-            dtype = library_dtype(image.xp, job.dtype)
-            result = image.xp.empty(array.shape, dtype=dtype, device=compat.device(array))
-        else:
-            result = out
-    swapped = image.xp is np and not array.dtype.isnative
-    if swapped and out is None and job.dtype == image.dtype and not job.summary:
-        return result.byteswap(inplace=True).view(array.dtype)
-    return result
+    return engine
 
 
 def planning_shape(image: Image) -> tuple[int, ...]:

@@ -5,8 +5,10 @@ from __future__ import annotations
 import itertools
 
 import array_api_compat as compat
+import numpy as np
 
 from gpumorph.arrays import Array, namespace
+from gpumorph.elementwise import identical
 from gpumorph.engines.portable.shifts import cut, pad
 from gpumorph.planning.tables import Steps
 
@@ -22,7 +24,7 @@ def take_steps(image: Array, plan: Steps) -> Array:
             numbers = _add_up(_add_up(current, plan.axes[1], 2), plan.axes[0], 8)
             indices = xp.astype(xp.reshape(numbers, (-1,)), xp.int32)
             current = xp.reshape(xp.take(table, indices), image.shape)
-        if done == plan.rounds or bool(xp.all(current == before)):
+        if done == plan.rounds or identical(current, before, np.dtype(np.int16)):
             break
     return current != 0
 

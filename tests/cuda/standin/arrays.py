@@ -1,6 +1,7 @@
 """The stand-in's array. NumPy computes, but nothing crosses to or from the host unasked."""
 
 import operator
+import sys
 
 import numpy as np
 
@@ -91,6 +92,19 @@ class ndarray:
     def __array__(self, dtype=None, copy=None):
         raise TypeError("Implicit conversion to a NumPy array is not allowed")
 
+    def __array_ufunc__(self, ufunc, method, *inputs, **kwargs):
+        return compute(getattr(ufunc, method), *inputs, **kwargs)
+
+    def __array_function__(self, func, types, args, kwargs):
+        ours = getattr(sys.modules["cupy"], func.__name__, None)
+        return NotImplemented if ours is None else ours(*args, **kwargs)
+
+    def __dlpack__(self, *, stream=None, max_version=None):
+        return self._data.__dlpack__(max_version=max_version)
+
+    def __dlpack_device__(self):
+        return self._data.__dlpack_device__()
+
     def __len__(self):
         return len(self._data)
 
@@ -147,6 +161,12 @@ class ndarray:
 
     def reshape(self, *shape):
         return rearrange(np.ndarray.reshape, self, *shape)
+
+    def transpose(self, *axes):
+        return rearrange(np.ndarray.transpose, self, *axes)
+
+    def max(self, axis=None, *, keepdims=False):
+        return compute(np.max, self, axis, keepdims=keepdims)
 
     def copy(self, order="C"):
         return compute(np.ndarray.copy, self, order)

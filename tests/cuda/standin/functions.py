@@ -5,7 +5,7 @@ import inspect
 import numpy as np
 from scipy import ndimage
 
-from tests.cuda.standin.arrays import compute, ndarray, rearrange, upload
+from tests.cuda.standin.arrays import adopt, compute, ndarray, rearrange, upload
 
 # NumPy's function of the same name does the work. The lambdas only give the signatures.
 COMPUTED = {
@@ -21,12 +21,13 @@ COMPUTED = {
     "take": lambda a, indices, axis=None: 0,
     "take_along_axis": lambda a, indices, axis: 0,
     "concatenate stack": lambda tup, axis=0: 0,
+    "tensordot": lambda a, b, axes=2: 0,
     "flip": lambda a, axis=None: 0,
     "arange": lambda start, stop=None, step=1, dtype=None: 0,
     "zeros ones": lambda shape, dtype=float: 0,
     "full": lambda shape, fill_value, dtype=None: 0,
-    "zeros_like ones_like": lambda a, dtype=None: 0,
-    "full_like": lambda a, fill_value, dtype=None: 0,
+    "zeros_like ones_like": lambda a, dtype=None, order="K", *, shape=None: 0,
+    "full_like": lambda a, fill_value, dtype=None, order="K", *, shape=None: 0,
 }
 REARRANGED = {
     "reshape": lambda a, newshape: 0,
@@ -68,8 +69,8 @@ def empty(shape, dtype=float):
     return ndarray(shape, dtype)
 
 
-def empty_like(prototype, dtype=None):
-    return ndarray(prototype.shape, dtype or prototype.dtype)
+def empty_like(prototype, dtype=None, *, shape=None):
+    return ndarray(prototype.shape if shape is None else shape, dtype or prototype.dtype)
 
 
 def asarray(a, dtype=None):
@@ -82,6 +83,10 @@ def ascontiguousarray(a):
 
 def may_share_memory(a, b):
     return np.may_share_memory(a._data, b._data)
+
+
+def from_dlpack(array, /):
+    return adopt(np.from_dlpack(array))
 
 
 def empty_pinned(shape, dtype=float):
@@ -97,5 +102,6 @@ CUPY = {
     **forward(COMPUTED, np, compute),
     **forward(REARRANGED, np, rearrange),
     **{f.__name__: f for f in (empty, empty_like, asarray, ascontiguousarray, may_share_memory)},
+    "from_dlpack": from_dlpack,
 }
 CUPYX_NDIMAGE = {**forward(NDIMAGE, ndimage, compute), "label": label}

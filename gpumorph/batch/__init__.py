@@ -1,0 +1,1 @@
+"""Streaming a stack that is too large for memory through a function."""

@@ -1,0 +1,70 @@
+"""Where the results of the batches go."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from gpumorph.arrays import Array
+
+
+def check_result(result: Any, count: int) -> Array:
+    """What the function returned for a batch of `count`, if that is an array of as many items."""
+    if not hasattr(result, "shape"):
+        raise TypeError(f"function must return one array, got {type(result).__name__}")
+    if tuple(result.shape[:1]) != (count,):
+        raise ValueError(
+            f"function returned shape {tuple(result.shape)} for a batch of {count}; "
+            "it must keep the length of axis 0"
+        )
+    return result
+
+
+class Sink:
+    """Takes the results in order. `done` counts the items that it has."""
+
+    def __init__(self, source: Any, out: Any, advance: Callable[[int], object]) -> None:
+        self._count, self._out, self._advance, self.done = source.shape[0], out, advance, 0
+        if out is None:
+            return
+        if not hasattr(out, "shape") or not hasattr(out, "__setitem__"):
+            raise TypeError(f"out must be a writable array or None, got {type(out).__name__}")
+        if tuple(out.shape[:1]) != (self._count,):
+            raise ValueError(
+                f"out has shape {tuple(out.shape)}, but source has {self._count} items"
+            )
+        if isinstance(out, np.ndarray):
+            _check_host_array(out, source)
+
+    def append(self, result: Array) -> None:
+        shape = (self._count, *result.shape[1:])
+        if self._out is None:
+            self._out = np.empty(shape, result.dtype)
+        out = self._out
+        if tuple(out.shape) != shape:
+            raise ValueError(f"out has shape {tuple(out.shape)}, but the results make {shape}")
+        if getattr(out.dtype, "name", out.dtype) != getattr(result.dtype, "name", result.dtype):
+            raise TypeError(f"out has dtype {out.dtype}, but function returned {result.dtype}")
+        out[self.done : self.done + result.shape[0], ...] = result
+        self.done += result.shape[0]
+        self._advance(result.shape[0])
+
+    def finish(self) -> Any:
+        if isinstance(self._out, np.memmap):
+            self._out.flush()
+        return self._out
+
+
+def _check_host_array(out: np.ndarray, source: Any) -> None:
+    if not out.flags.writeable:
+        raise ValueError("out is read-only; pass a writable array, or None")
+    if not isinstance(source, np.ndarray) or not np.may_share_memory(out, source):
+        return
+    same_items = out.ctypes.data == source.ctypes.data and out.strides[0] == source.strides[0]
+    if not same_items and np.shares_memory(out, source):
+        raise ValueError(
+            "out overlaps source item against item, so a batch would overwrite a later one; "
+            "pass source itself, or a separate array"
+        )

@@ -1,0 +1,1 @@
+"""The chunked engine: Dask arrays, whose chunks go to one of the other engines."""

@@ -1,0 +1,154 @@
+from types import SimpleNamespace
+
+import array_api_strict as strict
+import cupy
+import numpy as np
+import pytest
+import zarr
+
+import gpumorph as gm
+from tests import oracle
+from tests.backends import assert_same
+from tests.processes import run_script
+
+STACK = np.random.default_rng(0).integers(0, 256, (23, 16, 20), np.uint8)
+ERODED = oracle.basic("erosion", STACK, gm.disk(2))
+devices = pytest.mark.parametrize("device", ["cpu", "cuda"])
+
+
+class Erode:
+    """Remembers the batches that it gets."""
+
+    def __init__(self):
+        self.sizes, self.kinds = [], set()
+
+    def __call__(self, batch):
+        self.sizes.append(batch.shape[0])
+        self.kinds.add(type(batch))
+        return gm.erosion(batch, gm.disk(2))
+
+
+@devices
+@pytest.mark.parametrize("size", [None, 1, 5, 23, 99])
+def test_any_batch_size(device, size):
+    erode = Erode()
+    assert_same(gm.map_batches(erode, STACK, device=device, batch_size=size), ERODED)
+    assert max(erode.sizes) == min(size or 23, 23)
+    assert erode.kinds == {np.ndarray if device == "cpu" else cupy.ndarray}
+
+
+@devices
+def test_memory_maps_zarr_arrays_and_in_place(device, tmp_path):
+    mapped = np.lib.format.open_memmap(tmp_path / "a.npy", "w+", ">u2", STACK.shape)
+    mapped[:] = STACK
+    stored = zarr.create_array(tmp_path / "b.zarr", shape=STACK.shape, chunks=(4, 8, 8), dtype="u2")
+    assert gm.map_batches(Erode(), mapped, device=device, batch_size=6, out=stored) is stored
+    assert_same(stored[:], ERODED.astype("u2"))
+    gm.map_batches(lambda batch: batch + 1, stored, device=device, batch_size=3, out=mapped)
+    gm.map_batches(lambda batch: batch + 1, mapped, device=device, batch_size=3, out=mapped)
+    assert np.array_equal(np.load(tmp_path / "a.npy"), ERODED.astype("u2") + 2)
+
+
+@devices
+def test_results_of_another_shape_and_empty_stacks(device):
+    def volumes(batch):
+        return gm.granulometry(batch, [gm.disk(1)]).volumes
+
+    assert_same(gm.map_batches(volumes, STACK, device=device, batch_size=4), volumes(STACK))
+    assert_same(gm.map_batches(volumes, STACK[:0], device=device), volumes(STACK[:0]))
+
+
+def test_batches_follow_the_free_memory_and_stored_chunks(monkeypatch):
+    free = SimpleNamespace(available=16 * 7 * STACK[0].nbytes)
+    monkeypatch.setattr("psutil.virtual_memory", lambda: free)
+    for source, size in ((STACK, 7), (zarr.array(STACK, chunks=(3, 16, 20)), 6)):
+        gm.map_batches(erode := Erode(), source, device="cpu")
+        assert erode.sizes[0] == size
+
+
+def test_batches_follow_the_free_gpu_memory(simulated):
+    simulated.memory_limit = simulated.memory_used + 16 * 5 * STACK[0].nbytes
+    assert_same(gm.map_batches(erode := Erode(), STACK), ERODED)
+    assert erode.kinds == {cupy.ndarray}
+    assert erode.sizes[0] == 5
+
+
+def test_transfers_overlap_the_computation(simulated):
+    seen = []
+
+    def watch(batch):
+        seen.append([simulated.counts[n] for n in ("uploads", "downloads", "synchronisations")])
+        return batch + 1
+
+    assert_same(gm.map_batches(watch, STACK, device="cuda", batch_size=6), STACK + 1)
+    # As batch n starts, batch n + 1 is on its way up, and nothing has waited for batch n - 1.
+    assert seen == [[2, 0, 0], [3, 1, 0], [4, 2, 1], [4, 3, 2]]
+
+
+@pytest.mark.parametrize("in_place", [False, True])
+def test_running_out_of_memory_halves_the_batch(simulated, in_place):
+    erode, source = Erode(), STACK.copy()
+
+    def hungry(batch):
+        if len(erode.sizes) >= 2 and len(batch) > 2:
+            cupy.empty(2 * simulated.memory_limit, np.uint8)
+        return erode(batch)
+
+    out = source if in_place else None
+    assert_same(gm.map_batches(hungry, source, device="cuda", batch_size=8, out=out), ERODED)
+    assert erode.sizes[:3] == [8, 8, 2]
+    assert simulated.counts["pool releases"] == 2
+
+
+def test_a_gpu_too_small_for_one_image_raises(simulated):
+    simulated.memory_limit = simulated.memory_used + 100
+    with pytest.raises(MemoryError):
+        gm.map_batches(Erode(), STACK, device="cuda", batch_size=8)
+
+
+def test_arrays_of_other_libraries_stay_where_they_are():
+    assert_same(gm.map_batches(Erode(), cupy.asarray(STACK), batch_size=9).get(), ERODED)
+    out = strict.asarray(STACK.copy())
+    assert gm.map_batches(Erode(), out, batch_size=9, out=out) is out
+    assert_same(np.from_dlpack(out), ERODED)
+
+
+def test_the_progress_bar(capsys):
+    gm.map_batches(Erode(), STACK, device="cpu")
+    assert capsys.readouterr().err == ""
+    gm.map_batches(Erode(), STACK, device="cpu", batch_size=5, progress=True)
+    assert "23/23" in capsys.readouterr().err
+
+
+def test_without_a_gpu_auto_is_the_cpu_and_cuda_says_why_not():
+    source = """
+        import numpy as np, gpumorph as gm
+        gm.map_batches(lambda batch: print(type(batch).__module__) or batch, np.ones(3))
+        try:
+            gm.map_batches(abs, np.ones(3), device="cuda")
+        except RuntimeError as error:
+            print("NVIDIA driver" in str(error))
+    """
+    assert run_script(source, CUDA_VISIBLE_DEVICES="").split() == ["numpy", "True"]
+
+
+@devices
+@pytest.mark.parametrize(
+    ("function", "options", "error", "message"),
+    [
+        (gm.label, {}, TypeError, "one array"),
+        (lambda batch: batch[0], {}, ValueError, "length of axis 0"),
+        (lambda batch: batch[:, 1:], {}, ValueError, "out has shape"),
+        (lambda batch: batch > 0, {}, TypeError, "out has dtype"),
+        (Erode(), {"batch_size": 0}, ValueError, "batch_size"),
+        (Erode(), {"out": np.zeros((2, 16, 20))}, ValueError, "23 items"),
+        (Erode(), {"out": STACK[::-1]}, ValueError, "overlaps"),
+        (Erode(), {"out": np.broadcast_to(0, STACK.shape)}, ValueError, "read-only"),
+        (3, {}, TypeError, "callable"),
+    ],
+)
+def test_a_refused_call_writes_nothing(device, function, options, error, message):
+    out = np.zeros_like(STACK)
+    with pytest.raises(error, match=message):
+        gm.map_batches(function, STACK, **{"device": device, "out": out, **options})
+    assert not out.any()
