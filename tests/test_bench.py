@@ -2,6 +2,7 @@
 
 import json
 import sys
+from contextlib import nullcontext
 from types import SimpleNamespace
 
 import cupy
@@ -9,7 +10,7 @@ import numpy as np
 import pytest
 from skimage import data, morphology
 
-from bench import traffic, workloads
+from bench import streaming, traffic, workloads
 from bench.__main__ import main
 
 PHOTO = data.camera()[::11, ::11]
@@ -52,3 +53,11 @@ def test_a_wrong_result_is_reported_and_not_timed(small_images, monkeypatch, cap
 
 def test_the_cuda_counts_meet_their_targets(simulated):
     assert [result for result in traffic.results() if not result.met] == []
+
+
+@pytest.mark.parametrize("wrong", [False, True])
+def test_the_streaming_run_checks_its_result(tmp_path, monkeypatch, wrong):
+    if wrong:
+        monkeypatch.setattr("gpumorph.opening", lambda batch, footprint: batch)
+    with pytest.raises(AssertionError, match="OpenCV") if wrong else nullcontext():
+        assert streaming.measure(tmp_path, 0.02)["peak_gb"] > 0.02

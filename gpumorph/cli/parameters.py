@@ -1,0 +1,110 @@
+"""The command's options, by name."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import click
+
+from gpumorph.cli.figures import FIGURE_SUFFIXES, PREVIEW_ROWS
+from gpumorph.cli.files import FORMATS
+from gpumorph.cli.files.limits import DEFAULT_MAX_PIXELS
+from gpumorph.cli.operations import SHAPE_ALIASES, SHAPES
+from gpumorph.cli.text import printable
+from gpumorph.fuzzy.logics import LOGICS
+from gpumorph.options import MODES
+
+FILE = click.Path(dir_okay=False, path_type=Path)
+
+
+def number(text: str) -> float:
+    """An int if it is written as one, since a float would round 64-bit levels."""
+    try:
+        return int(text)
+    except ValueError:
+        return float(text)
+
+
+def _figure_path(_: Any, __: Any, path: Path | None) -> Path | None:
+    if path and path.suffix.lower() not in FIGURE_SUFFIXES:
+        raise click.BadParameter(f"{printable(path)} must end in {', '.join(FIGURE_SUFFIXES)}")
+    return path
+
+
+def _option(names: str, text: str, **details: Any) -> click.Option:
+    return click.Option(names.split(), help=text, show_default="default" in details, **details)
+
+
+def _choice(names: str, text: str, choices: Iterable[Any], **details: Any) -> click.Option:
+    return _option(names, text, type=click.Choice(list(choices), case_sensitive=False), **details)
+
+
+def _flag(names: str, text: str) -> click.Option:
+    return _option(names, text, is_flag=True)
+
+
+def _whole(names: str, text: str, least: int, **details: Any) -> click.Option:
+    return _option(names, text, type=click.IntRange(least), **details)
+
+
+_SIZE = click.FloatRange(0)
+OPTIONS = {
+    "output": _option(
+        "-o --output", "A file, or a folder for several.", required=True, metavar="PATH"
+    ),
+    "table": _option("-o --output table", "The CSV file.", required=True, type=FILE),
+    "plot": _option(
+        "--plot", "Default: the CSV's name, as .png.", type=FILE, callback=_figure_path
+    ),
+    "save_as": _option("-o --output", "The name that Save uses.", type=FILE),
+    "shape": _choice("--shape", "The footprint.", [*SHAPES, *SHAPE_ALIASES], default="disk"),
+    "radius": _option("--radius", "The footprint's radius.", type=_SIZE, default=1),
+    "max_radius": _whole("--max-radius --radius radius", "The largest radius.", 1, default=20),
+    "angle": _option("--angle", "A line's angle, in degrees.", type=float, default=0),
+    "iterations": _whole("--iterations", "Times to erode and to dilate.", 1, default=1),
+    "mode": _choice("--mode", "What lies outside the image.", MODES, default="ignore"),
+    "cval": _option("--cval", "The outside level in mode constant; default 0.", type=number),
+    "fuzzy": _choice("--fuzzy", "Use fuzzy morphology, in this logic.", LOGICS),
+    "objects": _choice(
+        "--objects", "What --fuzzy takes for objects.", ["bright", "dark"], default="bright"
+    ),
+    "connectivity": _choice(
+        "--connectivity", "Default: 8 or 26; for holes 4 or 6.", [4, 8, 6, 18, 26]
+    ),
+    "first": _choice(
+        "--first", "How each smoothing begins.", ["opening", "closing"], default="opening"
+    ),
+    "gap": _option(
+        "--gap", "A radius beyond the gaps between large blobs.", type=_SIZE, required=True
+    ),
+    "boundary": _flag("--boundary", "Write the boundary, and not the regions."),
+    "height": _option("--height --h height", "The h of the transform.", type=number, required=True),
+    "pattern": _option("--pattern", "Rows of 1, 0 and '.', such as 000/.1./111.", required=True),
+    "thinning": _choice("--method", "The algorithm.", ["guo-hall", "golay"], default="guo-hall"),
+    "hull": _choice("--method", "The kind of hull.", ["exact", "morphological"], default="exact"),
+    "direction": _choice(
+        "--method", "How the marker spreads.", ["dilation", "erosion"], default="dilation"
+    ),
+    "max_iterations": _whole("--max-iterations", "Default: until nothing changes.", 1),
+    "length": _whole("--length", "The longest spur to remove.", 0, required=True),
+    "min_size": _whole("--min-size", "The fewest pixels that stay.", 0, required=True),
+    "volume": _flag("--volume", "Take a file's pages as one volume."),
+    "binary": _flag("--binary", "Take non-zero as foreground; write 0 and 255."),
+    "grey": _flag("--grey --gray grey", "Convert colour to grey (BT.601)."),
+    "channels_last": _flag("--channels-last", "Take an NPY array's last axis as colour."),
+    "max_pixels": _whole("--max-pixels", "Refuse larger files.", 1, default=DEFAULT_MAX_PIXELS),
+    "device": _choice("--device", "Where to compute.", ["auto", "cpu", "cuda"], default="auto"),
+    "format": _choice("--format", "For a folder. Default: each input's.", [s[1:] for s in FORMATS]),
+    "overwrite": _flag("--overwrite", "Replace existing files."),
+    "skip_existing": _flag("--skip-existing", "Leave existing files, to resume a run."),
+    "preview": _option(
+        "--preview",
+        f"Draw the first {PREVIEW_ROWS} files before and after.",
+        type=FILE,
+        callback=_figure_path,
+    ),
+}
+READING = ("binary", "grey", "channels_last", "max_pixels")
+WRITING = ("device", "format", "overwrite", "skip_existing", "preview")

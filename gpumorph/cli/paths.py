@@ -1,0 +1,122 @@
+"""Which files a command reads, and where each result goes."""
+
+from __future__ import annotations
+
+import glob
+import os
+import tempfile
+import unicodedata
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from gpumorph.cli.files import FORMATS, format_of
+
+
+class Found(NamedTuple):
+    """Each file with the folder that it is named relative to, and the inputs that gave nothing."""
+
+    files: dict[Path, Path]
+    faults: list[tuple[str, str]]
+    ignored: int
+
+
+class Task(NamedTuple):
+    source: Path
+    target: Path
+
+
+def find(inputs: Sequence[str], skip_folder: Path | None = None) -> Found:
+    """Expand files, folders and globs. A file that is named twice counts once."""
+    files: dict[str, tuple[Path, Path]] = {}
+    faults: list[tuple[str, str]] = []
+    ignored = 0
+    for text in inputs:
+        named = os.path.lexists(text)
+        before, seen = len(faults), 0
+        for match in [text] if named else sorted(glob.glob(text, recursive=True)):
+            path = Path(match)
+            if path.is_dir() and (named or "**" not in text):
+                entries = [(file, path) for file in _walk(path, skip_folder, faults)]
+            else:
+                entries = [] if path.is_dir() else [(path, path.parent)]
+            for file, base in entries:
+                if format_of(file) or (named and file == path):
+                    files.setdefault(os.path.abspath(file), (file, base))
+                    seen += 1
+                else:
+                    ignored += 1
+        if not seen and len(faults) == before:
+            is_set = named or glob.escape(text) != text
+            faults.append((text, "no image files there" if is_set else "no such file or folder"))
+    return Found(dict(files.values()), faults, ignored)
+
+
+def _walk(folder: Path, skip: Path | None, faults: list[tuple[str, str]]) -> Iterator[Path]:
+    """The files in and under `folder`, but for hidden ones and those in the folder to `skip`."""
+
+    def note(error: OSError) -> None:
+        faults.append((error.filename, error.strerror or "unreadable"))
+
+    skipped = skip and skip.resolve()
+    for root, folders, names in os.walk(folder, onerror=note):
+        folders[:] = sorted(
+            f for f in folders if f[0] != "." and Path(root, f).resolve() != skipped
+        )
+        yield from (Path(root, name) for name in sorted(names) if name[0] != ".")
+
+
+def assign(found: Found, output: str, suffix: str | None, lossless: bool) -> list[Task]:
+    """Name each file's result, and refuse the whole run if two would collide.
+
+    In an output folder, files keep their paths below the inputs' common folder. They keep their
+    format too, unless there is a `suffix`, or the result must be `lossless` and that is JPEG.
+    """
+    place = Path(output)
+    if not (place.is_dir() or output.endswith(("/", os.sep))) and format_of(place):
+        if len(found.files) > 1:
+            raise ValueError(f"{len(found.files)} files cannot all go to {output}; name a folder")
+        if suffix and FORMATS[suffix] != format_of(place):
+            raise ValueError(f"--format {suffix[1:]} disagrees with the name {output}")
+        return [Task(source, place) for source in found.files]
+    names_a_file = len(found.files) == 1 and place.suffix[1:].isalpha() and not place.is_dir()
+    if place.is_file() or (names_a_file and not output.endswith(("/", os.sep))):
+        raise ValueError(
+            f"cannot write {output}: end a file's name in {', '.join(FORMATS)}, or a folder's in /"
+        )
+    if not found.files:
+        return []
+
+    common = os.path.commonpath([os.path.abspath(base) for base in found.files.values()])
+    tasks = []
+    for source in found.files:
+        target = place / os.path.relpath(source, common)
+        if suffix or not format_of(source):
+            target = target.with_suffix(suffix or ".tif")
+        elif lossless and format_of(source) == "JPEG":
+            target = target.with_suffix(".png")
+        tasks.append(Task(source, target))
+    _refuse_collisions(tasks, place)
+    return tasks
+
+
+def _ignores_case(folder: Path) -> bool:
+    """Whether the file system of `folder`, which may not exist yet, does."""
+    nearest = next(path for path in (folder, *folder.absolute().parents) if path.is_dir())
+    with tempfile.NamedTemporaryFile(prefix=".gpumorph-", dir=nearest) as probe:
+        return Path(probe.name).with_name(Path(probe.name).name.upper()).exists()
+
+
+def _refuse_collisions(tasks: list[Task], folder: Path) -> None:
+    owners = {os.path.realpath(source): source for source, _ in tasks}
+    exact: dict[str, Path] = {}
+    alike: dict[str, Path] = {}
+    for source, target in tasks:
+        real = os.path.realpath(target)
+        other = alike.setdefault(unicodedata.normalize("NFC", real).casefold(), source)
+        if other != source and (real in exact or _ignores_case(folder)):
+            other = exact.get(real, other)
+            raise ValueError(f"{other} and {source} would both be written to {target}; rename one")
+        exact[real] = source
+        if owners.get(real, source) != source:
+            raise ValueError(f"the result of {source} would replace the input {target}")
