@@ -13,9 +13,12 @@ import numpy as np
 import SimpleITK as sitk
 from scipy import ndimage
 from skimage import data
-from skimage.morphology import thin
+from skimage.morphology import thin, white_tophat
 
 import gpumorph as gm
+from gpumorph.compat import cv2 as our_cv2
+from gpumorph.compat import ndimage as our_ndimage
+from gpumorph.compat import skimage as our_skimage
 
 Call = Callable[[], Any]
 
@@ -177,6 +180,15 @@ def _thinning() -> Work:
     return Work(gm.thinning, (shapes,), (), {"scikit-image": partial(thin, shapes)})
 
 
+def _drop_in(ours: Callable[..., Any], name: str, theirs: Callable[..., Any]) -> Work:
+    image, cells = photo(), gm.disk(5).mask.astype(np.uint8)
+    return Work(ours, (image,), (cells,), {name: partial(theirs, image, cells)})
+
+
+def _with_footprint(function: Callable[..., Any]) -> Callable[..., Any]:
+    return lambda image, cells: function(image, footprint=cells)
+
+
 def _photo_erosion(dtype: str, footprint: gm.Footprint) -> Work:
     return flat_erosion(photo(dtype), footprint)
 
@@ -223,3 +235,14 @@ def rows() -> Iterator[Row]:
     yield Row("fill holes, bool", 5, _fill_holes)
     yield Row("label, 8-connected", 1.2, _label)
     yield Row("thinning, 1024²", 100, _thinning)
+    for module, name, ours, theirs in (
+        ("cv2.dilate", "OpenCV", our_cv2.dilate, cv2.dilate),
+        (
+            "ndimage.grey_opening",
+            "SciPy",
+            _with_footprint(our_ndimage.grey_opening),
+            _with_footprint(ndimage.grey_opening),
+        ),
+        ("skimage.white_tophat", "scikit-image", our_skimage.white_tophat, white_tophat),
+    ):
+        yield Row(f"compat.{module}, disk 5", 1, partial(_drop_in, ours, name, theirs))

@@ -4,8 +4,9 @@ import inspect
 from pathlib import Path
 
 import gpumorph as gm
+from gpumorph.compat import cv2, ndimage, skimage
 
-MODULES = [gm, gm.fuzzy]
+MODULES = [gm, gm.fuzzy, cv2, ndimage, skimage]
 
 
 def describe(module, name):

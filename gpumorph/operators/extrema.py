@@ -78,12 +78,12 @@ def _suppress(
     plan, spanned = plan_spreading(image, connectivity, axes, maximum)
 
     def compute(engine: Engine, levels: Array, out: Array | None) -> Array:
-        return engine.reconstruct(_move(levels, depth, maximum, dtype), levels, plan, out)
+        return engine.reconstruct(move(levels, depth, maximum, dtype), levels, plan, out)
 
     return execute(Job(compute, dtype, spanned, [plan], check=refuse_nan), image, out=out)
 
 
-def _move(levels: Array, depth: Number, down: bool, dtype: DType) -> Array:
+def move(levels: Array, depth: Number, down: bool, dtype: DType) -> Array:
     """`levels` less or plus `depth`, saturating."""
     xp, (bottom, top) = namespace(levels), dtypes.limits(dtype)
     if dtype.kind == "f":

@@ -22,6 +22,7 @@ COMPUTED = {
     "take_along_axis": lambda a, indices, axis: 0,
     "concatenate stack": lambda tup, axis=0: 0,
     "tensordot": lambda a, b, axes=2: 0,
+    "bincount": lambda x: 0,
     "flip": lambda a, axis=None: 0,
     "arange": lambda start, stop=None, step=1, dtype=None: 0,
     "zeros ones": lambda shape, dtype=float: 0,

@@ -1,0 +1,47 @@
+"""The morphology of `scipy.ndimage`. Structures span every axis, unless `axes` names fewer."""
+
+from gpumorph.compat.ndimage.binary import (
+    binary_closing,
+    binary_dilation,
+    binary_erosion,
+    binary_fill_holes,
+    binary_hit_or_miss,
+    binary_opening,
+    binary_propagation,
+)
+from gpumorph.compat.ndimage.grey import (
+    black_tophat,
+    grey_closing,
+    grey_dilation,
+    grey_erosion,
+    grey_opening,
+    maximum_filter,
+    minimum_filter,
+    morphological_gradient,
+    morphological_laplace,
+    white_tophat,
+)
+from gpumorph.compat.ndimage.structures import generate_binary_structure, iterate_structure, label
+
+__all__ = [
+    "binary_closing",
+    "binary_dilation",
+    "binary_erosion",
+    "binary_fill_holes",
+    "binary_hit_or_miss",
+    "binary_opening",
+    "binary_propagation",
+    "black_tophat",
+    "generate_binary_structure",
+    "grey_closing",
+    "grey_dilation",
+    "grey_erosion",
+    "grey_opening",
+    "iterate_structure",
+    "label",
+    "maximum_filter",
+    "minimum_filter",
+    "morphological_gradient",
+    "morphological_laplace",
+    "white_tophat",
+]

@@ -1,0 +1,172 @@
+"""One grey erosion or dilation, under SciPy's conventions."""
+
+from __future__ import annotations
+
+import warnings
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from gpumorph import dtypes, options
+from gpumorph.arrays import Array, as_host_array, as_image, cast, device_scope, namespace
+from gpumorph.compat.ndimage import arguments
+from gpumorph.compat.windows import deliver, extremum, if_suited, is_array, saturated, window
+from gpumorph.elementwise import reducer
+from gpumorph.footprints.stencil import check_size
+
+_MODES = {name: name for name in ("constant", "nearest", "reflect", "mirror", "wrap")}
+_MODES |= {"grid-constant": "constant", "grid-mirror": "reflect", "grid-wrap": "wrap"}
+_BYTE, _WHOLE, _REAL = np.dtype(np.uint8), np.dtype(np.int64), np.dtype(np.float64)
+
+
+class Filter:
+    """The checked arguments of a call. `image` is its input."""
+
+    def __init__(
+        self,
+        input: Any,
+        size: Any,
+        footprint: Any,
+        structure: Any,
+        mode: Any,
+        cval: Any,
+        origin: Any,
+        axes: Any,
+    ) -> None:
+        if size is None and footprint is None and structure is None:
+            raise ValueError("one of size, footprint and structure must be given")
+        if size is not None and footprint is not None:
+            warnings.warn("ignoring size because footprint is set", UserWarning, stacklevel=3)
+        self.image, _, self._dtype = as_image(input, "input")
+        self._axes = arguments.as_axes(axes, self.image.ndim)
+        count = len(self._axes)
+        self._origins = arguments.as_origins(origin, count)
+        self._cval = options.number(cval, "cval")
+        self._heights = None if structure is None else as_host_array(structure, "structure")
+        if footprint is not None:
+            self._cells = np.asarray(as_host_array(footprint, "footprint") != 0)
+        elif self._heights is not None:
+            self._cells = np.ones(self._heights.shape, bool)
+        else:
+            sides = tuple(max(int(n), 1) for n in arguments.for_each_axis(size, count, "size"))
+            check_size(sides or (1,), "size")
+            self._cells = np.ones(sides, bool)
+        arguments.check_rank(self._cells, self._axes, "footprint")
+        if self._heights is not None and self._heights.shape != self._cells.shape:
+            raise RuntimeError("structure and footprint must have one shape")
+        if not self._cells.any():
+            raise ValueError("footprint is empty (all zero); it needs at least one member")
+
+        self._separable = structure is None and bool(self._cells.all())
+        if not self._separable and not isinstance(mode, str):
+            raise RuntimeError("a mode for each axis needs a footprint that is a full box")
+        modes = arguments.for_each_axis(mode, count, "mode")
+        if unknown := [name for name in modes if name not in _MODES]:
+            raise RuntimeError(f"mode must be one of {', '.join(_MODES)}; got {unknown[0]!r}")
+        self._modes = [_MODES[name] for name in modes]
+        if self._heights is not None and not self._heights[self._cells].any():
+            self._heights = None
+
+    def erode(self, image: Array, output: Any = None) -> Array:
+        return self.apply(image, False, False, output)
+
+    def dilate(self, image: Array, output: Any = None) -> Array:
+        return self.apply(image, True, True, output)
+
+    def like(self, result: Array, output: Any) -> Array:
+        """`result` in the dtype of `output`, or else of the input."""
+        dtype = as_image(output, "output").dtype if is_array(output) else output
+        return deliver(result, self._dtype if output is None else dtype)
+
+    def finish(self, result: Array, output: Any) -> Array:
+        """`result` in `output` if that is an array, and otherwise `like` it."""
+        arguments.check_output(output, self.image)
+        return deliver(result, output) if is_array(output) else self.like(result, output)
+
+    def apply(self, image: Array, maximum: bool, flip: bool, output: Any) -> Array:
+        """The extremum, with the structure flipped or not. `output` is only a hint."""
+        cells, heights, origins = self._cells, self._heights, self._origins
+        if not self._axes:
+            return namespace(image).asarray(image, copy=True)
+        if flip:
+            origins = arguments.reflect_origins(origins, cells.shape)
+            cells, heights = np.flip(cells), None if heights is None else np.flip(heights)
+        if self._separable:
+            anchor = [n // 2 + o if n > 1 else 0 for n, o in zip(cells.shape, origins, strict=True)]
+        else:
+            anchor = arguments.anchor_of(cells.shape, origins, self._axes, image.ndim)
+        if not all(0 <= a < n for a, n in zip(anchor, cells.shape, strict=True)):
+            raise ValueError(f"invalid origin {self._origins} for shape {cells.shape}")
+
+        with device_scope(image):
+            if heights is not None and self._dtype.kind == "b":
+                return self._on_bytes(image, cells, anchor, heights, maximum)
+            if self._needs_reals(output):
+                real = self._slide(cast(image, _REAL), cells, anchor, heights, maximum, None)
+                return deliver(real, self._dtype) if output is None else real
+            return self._slide(image, cells, anchor, heights, maximum, if_suited(output, image))
+
+    def _needs_reals(self, output: Any) -> bool:
+        """Whether the input's dtype would lose something that the output's can hold."""
+        heights = self._heights
+        if self._dtype.kind == "f":
+            return False
+        if heights is not None and heights.dtype.kind == "f" and (heights % 1).any():
+            return True
+        if (
+            output is None
+            or (as_image(output).dtype if is_array(output) else output) == self._dtype
+        ):
+            return False
+        stray_cval = "constant" in self._modes and not dtypes.holds(self._dtype, self._cval)
+        return heights is not None or stray_cval
+
+    def _slide(
+        self,
+        image: Array,
+        cells: np.ndarray,
+        anchor: list[int],
+        heights: np.ndarray | None,
+        maximum: bool,
+        out: Array | None,
+    ) -> Array:
+        def border(mode: str) -> dict[str, Any]:
+            cval = saturated(self._cval, as_image(image).dtype) if mode == "constant" else None
+            return {"mode": mode, "cval": cval}
+
+        if len(set(self._modes)) == 1:
+            axes = self._axes if self._separable else tuple(sorted(self._axes))
+            footprint = window(cells, anchor, maximum, heights)
+            return extremum(image, footprint, maximum, axes=axes, out=out, **border(self._modes[0]))
+        for axis, n, at, mode in zip(self._axes, cells.shape, anchor, self._modes, strict=True):
+            line = window(np.ones(n), [at], maximum)
+            image = extremum(image, line, maximum, axes=axis, **border(mode))
+        return image
+
+    def _on_bytes(
+        self, image: Array, cells: np.ndarray, anchor: list[int], heights: np.ndarray, maximum: bool
+    ) -> Array:
+        """Bools with heights, as SciPy's tests expect: bytes, which wrap but at the first cell."""
+        levels, first = (
+            cast(image, _WHOLE),
+            np.arange(cells.size).reshape(cells.shape) == cells.argmax(),
+        )
+        whole = heights.astype(np.int64)
+        groups = [(first, whole[first][0])]
+        groups += [(cells & ~first & (whole == h), h) for h in np.unique(whole[cells & ~first])]
+
+        def term(members: np.ndarray, height: int) -> Array:
+            def move(value: Any) -> Any:
+                moved = value + int(height if maximum else -height)
+                return moved if members is first else moved % 256
+
+            cval = move(int(self._cval)) if self._modes[0] == "constant" else None
+            footprint, axes = window(members, anchor, maximum), tuple(sorted(self._axes))
+            return extremum(
+                move(levels), footprint, maximum, mode=self._modes[0], cval=cval, axes=axes
+            )
+
+        return cast(
+            reduce(reducer(levels, maximum), (term(*group) for group in groups)) % 256, _BYTE
+        )

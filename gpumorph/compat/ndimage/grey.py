@@ -1,0 +1,194 @@
+"""The grey operators, whose default border is a reflection."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from gpumorph.arrays import Array, device_scope
+from gpumorph.compat.ndimage.filtering import Filter
+from gpumorph.compat.windows import is_array, subtract
+
+
+def grey_erosion(
+    input: Any,
+    size: Any = None,
+    footprint: Any = None,
+    structure: Any = None,
+    output: Any = None,
+    mode: Any = "reflect",
+    cval: float = 0.0,
+    origin: Any = 0,
+    *,
+    axes: Any = None,
+) -> Array:
+    """As `scipy.ndimage.grey_erosion`."""
+    f = Filter(input, size, footprint, structure, mode, cval, origin, axes)
+    return f.finish(f.erode(f.image, output), output)
+
+
+def grey_dilation(
+    input: Any,
+    size: Any = None,
+    footprint: Any = None,
+    structure: Any = None,
+    output: Any = None,
+    mode: Any = "reflect",
+    cval: float = 0.0,
+    origin: Any = 0,
+    *,
+    axes: Any = None,
+) -> Array:
+    """As `scipy.ndimage.grey_dilation`."""
+    f = Filter(input, size, footprint, structure, mode, cval, origin, axes)
+    return f.finish(f.dilate(f.image, output), output)
+
+
+def grey_opening(
+    input: Any,
+    size: Any = None,
+    footprint: Any = None,
+    structure: Any = None,
+    output: Any = None,
+    mode: Any = "reflect",
+    cval: float = 0.0,
+    origin: Any = 0,
+    *,
+    axes: Any = None,
+) -> Array:
+    """As `scipy.ndimage.grey_opening`."""
+    f = Filter(input, size, footprint, structure, mode, cval, origin, axes)
+    return f.finish(f.dilate(f.erode(f.image), output), output)
+
+
+def grey_closing(
+    input: Any,
+    size: Any = None,
+    footprint: Any = None,
+    structure: Any = None,
+    output: Any = None,
+    mode: Any = "reflect",
+    cval: float = 0.0,
+    origin: Any = 0,
+    *,
+    axes: Any = None,
+) -> Array:
+    """As `scipy.ndimage.grey_closing`."""
+    f = Filter(input, size, footprint, structure, mode, cval, origin, axes)
+    return f.finish(f.erode(f.dilate(f.image), output), output)
+
+
+def morphological_gradient(
+    input: Any,
+    size: Any = None,
+    footprint: Any = None,
+    structure: Any = None,
+    output: Any = None,
+    mode: Any = "reflect",
+    cval: float = 0.0,
+    origin: Any = 0,
+    *,
+    axes: Any = None,
+) -> Array:
+    """As `scipy.ndimage.morphological_gradient`."""
+    f = Filter(input, size, footprint, structure, mode, cval, origin, axes)
+    dilated, eroded = f.like(f.dilate(f.image), None), f.like(f.erode(f.image), output)
+    return f.finish(subtract(dilated, eroded), _array_or_none(output))
+
+
+def morphological_laplace(
+    input: Any,
+    size: Any = None,
+    footprint: Any = None,
+    structure: Any = None,
+    output: Any = None,
+    mode: Any = "reflect",
+    cval: float = 0.0,
+    origin: Any = 0,
+    *,
+    axes: Any = None,
+) -> Array:
+    """As `scipy.ndimage.morphological_laplace`, whose integers wrap."""
+    f = Filter(input, size, footprint, structure, mode, cval, origin, axes)
+    output = _array_or_none(output)
+    dilated, eroded = f.like(f.dilate(f.image), None), f.like(f.erode(f.image), output)
+    with device_scope(f.image):
+        return f.finish(dilated + eroded - f.image - f.image, output)
+
+
+def white_tophat(
+    input: Any,
+    size: Any = None,
+    footprint: Any = None,
+    structure: Any = None,
+    output: Any = None,
+    mode: Any = "reflect",
+    cval: float = 0.0,
+    origin: Any = 0,
+    *,
+    axes: Any = None,
+) -> Array:
+    """As `scipy.ndimage.white_tophat`."""
+    f = Filter(input, size, footprint, structure, mode, cval, origin, axes)
+    return f.finish(subtract(f.image, f.like(f.dilate(f.erode(f.image)), output)), output)
+
+
+def black_tophat(
+    input: Any,
+    size: Any = None,
+    footprint: Any = None,
+    structure: Any = None,
+    output: Any = None,
+    mode: Any = "reflect",
+    cval: float = 0.0,
+    origin: Any = 0,
+    *,
+    axes: Any = None,
+) -> Array:
+    """As `scipy.ndimage.black_tophat`."""
+    f = Filter(input, size, footprint, structure, mode, cval, origin, axes)
+    return f.finish(subtract(f.like(f.erode(f.dilate(f.image)), output), f.image), output)
+
+
+def minimum_filter(
+    input: Any,
+    size: Any = None,
+    footprint: Any = None,
+    output: Any = None,
+    mode: Any = "reflect",
+    cval: float = 0.0,
+    origin: Any = 0,
+    *,
+    axes: Any = None,
+) -> Array:
+    """As `scipy.ndimage.minimum_filter`."""
+    f = _sized(input, size, footprint, mode, cval, origin, axes)
+    return f.finish(f.erode(f.image, output), output)
+
+
+def maximum_filter(
+    input: Any,
+    size: Any = None,
+    footprint: Any = None,
+    output: Any = None,
+    mode: Any = "reflect",
+    cval: float = 0.0,
+    origin: Any = 0,
+    *,
+    axes: Any = None,
+) -> Array:
+    """As `scipy.ndimage.maximum_filter`, whose footprint is not reflected."""
+    f = _sized(input, size, footprint, mode, cval, origin, axes)
+    return f.finish(f.apply(f.image, True, False, output), output)
+
+
+def _sized(input: Any, size: Any, footprint: Any, *rest: Any) -> Filter:
+    if size is None and footprint is None:
+        raise RuntimeError("one of size and footprint must be given")
+    return Filter(input, size, footprint, None, *rest)
+
+
+def _array_or_none(output: Any) -> Array | None:
+    """SciPy's gradient and Laplacian take no dtype as their output."""
+    if output is not None and not is_array(output):
+        raise TypeError(f"output must be an array or None here, got {output!r}")
+    return output

@@ -1,0 +1,54 @@
+"""Structures, and labelling by one."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+import gpumorph as gm
+from gpumorph import dtypes, options
+from gpumorph.arrays import as_host_array, as_image
+from gpumorph.compat.ndimage import arguments
+from gpumorph.compat.windows import deliver, is_array, neighbours
+
+
+def generate_binary_structure(rank: int, connectivity: int) -> np.ndarray:
+    """As `scipy.ndimage.generate_binary_structure`."""
+    return neighbours(max(options.integer(rank, "rank"), 0), connectivity)
+
+
+def iterate_structure(structure: Any, iterations: int, origin: Any = None) -> Any:
+    """As `scipy.ndimage.iterate_structure`: the structure dilated by itself, and any new origin."""
+    cells, count = as_host_array(structure, "structure"), options.integer(iterations, "iterations")
+    if count < 2:
+        return cells.copy()
+    room = [((count - 1) * (n // 2), (count - 1) * ((n - 1) // 2)) for n in cells.shape]
+    grown = np.pad(cells != 0, room)
+    if grown.any():
+        grown = gm.dilation(grown, cells, iterations=count - 1)
+    if origin is None:
+        return grown
+    return grown, [count * shift for shift in arguments.as_origins(origin, cells.ndim)]
+
+
+def label(input: Any, structure: Any = None, output: Any = None) -> Any:
+    """As `scipy.ndimage.label`: (labels, count), or just the count if `output` is an array."""
+    image, xp, _ = as_image(input, "input")
+    cells = (
+        neighbours(image.ndim, 1) if structure is None else as_host_array(structure, "structure")
+    )
+    arguments.check_rank(cells, tuple(range(image.ndim)), "structure")
+    if set(cells.shape) - {3} or not np.array_equal(cells != 0, np.flip(cells) != 0):
+        raise ValueError(f"structure must be symmetric, with sides of 3; got shape {cells.shape}")
+    connectivity = np.atleast_1d(cells != 0)
+    connectivity.flat[connectivity.size // 2] = True
+    labels, counts = gm.label(image if image.ndim else image[None], connectivity=connectivity)
+    labels, count = xp.reshape(labels, image.shape), int(counts)
+    if output is not None:
+        dtype = as_image(output, "output").dtype if is_array(output) else np.dtype(output)
+        most = 2 ** (np.finfo(dtype).nmant + 1) if dtype.kind == "f" else dtypes.limits(dtype)[1]
+        if count > most:
+            raise RuntimeError(f"the output's dtype {dtype} cannot hold {count} labels")
+    labels = deliver(labels, output)
+    return count if is_array(output) else (labels, count)

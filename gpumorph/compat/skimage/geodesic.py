@@ -1,0 +1,136 @@
+"""Reconstruction, and the extrema."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+import gpumorph as gm
+from gpumorph import options
+from gpumorph.arrays import Array, as_host_array, as_image, cast, device_scope, scalar_like
+from gpumorph.compat.windows import neighbours
+from gpumorph.elementwise import difference
+from gpumorph.operators.extrema import move
+
+_BYTE, _REAL = np.dtype(np.uint8), np.dtype(np.float64)
+
+
+def reconstruction(
+    seed: Any, mask: Any, method: str = "dilation", footprint: Any = None, offset: Any = None
+) -> Array:
+    """As `skimage.morphology.reconstruction`: floats, unless float64 would round the integers."""
+    (marker, xp, seed_type), (limit, _, dtype) = as_image(seed, "seed"), as_image(mask, "mask")
+    maximum = options.choice(method, "method", ("dilation", "erosion")) == "dilation"
+    real = np.dtype(np.float32) if dtype.kind == "f" and dtype.itemsize < 8 else _REAL
+    connectivity = _as_connectivity(footprint, offset, limit.ndim, maximum)
+    with device_scope(limit):
+        if marker.shape == limit.shape and bool(
+            xp.any(marker > limit if maximum else marker < limit)
+        ):
+            side = "above" if maximum else "below"
+            raise ValueError(f"for a reconstruction by {method}, seed must nowhere be {side} mask")
+        if seed_type != dtype:
+            marker, limit = cast(marker, real), cast(limit, real)
+        result = gm.reconstruction(marker, limit, method=method, connectivity=connectivity)
+        wide = (
+            seed_type == dtype
+            and dtype.kind in "iu"
+            and dtype.itemsize == 8
+            and 0 not in limit.shape
+        )
+        if wide and max(int(xp.max(result)), -int(xp.min(result))) > 2**53:
+            return result
+        return cast(result, real)
+
+
+def h_maxima(image: Any, h: float, footprint: Any = None) -> Array:
+    """As `skimage.morphology.h_maxima`: 1 on the maxima that rise at least `h`, as uint8."""
+    return _prominent(image, h, footprint, True)
+
+
+def h_minima(image: Any, h: float, footprint: Any = None) -> Array:
+    """As `skimage.morphology.h_minima`."""
+    return _prominent(image, h, footprint, False)
+
+
+def local_maxima(
+    image: Any,
+    footprint: Any = None,
+    connectivity: int | None = None,
+    indices: bool = False,
+    allow_borders: bool = True,
+) -> Any:
+    """As `skimage.morphology.local_maxima`, for which a constant image has none."""
+    return _local(image, footprint, connectivity, indices, allow_borders, True)
+
+
+def local_minima(
+    image: Any,
+    footprint: Any = None,
+    connectivity: int | None = None,
+    indices: bool = False,
+    allow_borders: bool = True,
+) -> Any:
+    """As `skimage.morphology.local_minima`."""
+    return _local(image, footprint, connectivity, indices, allow_borders, False)
+
+
+def _as_connectivity(footprint: Any, offset: Any, ndim: int, maximum: bool) -> gm.Footprint:
+    """Values flow towards the footprint's cells in both methods, so an erosion's is reflected."""
+    cells = neighbours(ndim, ndim) if footprint is None else as_host_array(footprint, "footprint")
+    if cells.ndim != ndim:
+        raise ValueError(f"footprint must have {ndim} axes, as many as the image")
+    if offset is None and not all(n % 2 for n in cells.shape):
+        raise ValueError(
+            f"footprint has shape {cells.shape}; with no offset, its sides must be odd"
+        )
+    origin = gm.Footprint(np.ones(cells.shape), origin=offset).origin
+    members = cells != 0
+    members[origin] = True
+    connectivity = gm.Footprint(members, origin=origin)
+    return connectivity if maximum else connectivity.reflected()
+
+
+def _prominent(value: Any, h: Any, footprint: Any, maximum: bool) -> Array:
+    (image, xp, dtype), depth = as_image(value), options.positive(h, "h")
+    connectivity = _as_connectivity(footprint, None, image.ndim, maximum)
+    with device_scope(image):
+        if dtype.kind == "b" or (dtype.kind != "f" and depth % 1):
+            dtype = _REAL if depth % 1 else _BYTE
+            image = cast(image, dtype)
+        high, low = xp.max(image), xp.min(image)
+        if depth > (float(high - low) if dtype.kind == "f" else int(high) - int(low)):
+            return xp.zeros_like(image, dtype=xp.uint8)
+        if dtype.kind == "f":
+            # The seed lies a little further off, so that rounding cannot hide a height of just h.
+            slack = 2 * np.finfo(dtype).resolution * xp.abs(image)
+            seed = image - depth - slack if maximum else image + depth + slack
+        else:
+            seed = move(image, depth, maximum, dtype)
+        method = "dilation" if maximum else "erosion"
+        rebuilt = gm.reconstruction(seed, image, method=method, connectivity=connectivity)
+        larger, smaller = (image, rebuilt) if maximum else (rebuilt, image)
+        if dtype.kind == "f":
+            return cast(difference(larger, smaller, dtype) >= depth, _BYTE)
+        # As unsigned numbers, the difference of any two signed ones is exact.
+        unsigned = np.dtype(f"u{dtype.itemsize}")
+        residue = cast(larger, unsigned) - cast(smaller, unsigned)
+        return cast(residue >= scalar_like(int(depth), residue), _BYTE)
+
+
+def _local(
+    value: Any, footprint: Any, reach: int | None, indices: bool, allow_borders: bool, maximum: bool
+) -> Any:
+    image, xp, _ = as_image(value)
+    cells = neighbours(image.ndim, image.ndim if reach is None else reach)
+    cells = cells if footprint is None else as_host_array(footprint, "footprint") != 0
+    if cells.shape != (3,) * image.ndim or not np.array_equal(cells, np.flip(cells)):
+        raise ValueError(f"footprint must be symmetric, with {image.ndim} sides of 3")
+    with device_scope(image):
+        found = (gm.regional_maxima if maximum else gm.regional_minima)(image, connectivity=cells)
+        if not allow_borders:
+            found = gm.clear_border(found, connectivity=cells)
+        elif 0 not in image.shape:
+            found = found & (image != (xp.min(image) if maximum else xp.max(image)))
+        return xp.nonzero(found) if indices else found
