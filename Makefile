@@ -2,7 +2,7 @@ PYTHON ?= python3
 PYTEST_ARGS ?=
 BENCH_ARGS ?=
 
-.PHONY: demo test test-frameworks lint bench test-install clean
+.PHONY: demo test test-frameworks test-slow lint bench test-install clean
 
 demo: .venv/demo/ready
 	.venv/demo/bin/python examples/demo.py
@@ -12,6 +12,9 @@ test: .venv/test/ready
 
 test-frameworks: .venv/frameworks/ready
 	.venv/frameworks/bin/python -m pytest tests/frameworks/test_*.py $(PYTEST_ARGS)
+
+test-slow: .venv/test/ready
+	.venv/test/bin/python -m pytest tests/slow/test_*.py $(PYTEST_ARGS)
 
 lint: .venv/lint/ready
 	.venv/lint/bin/ruff check .

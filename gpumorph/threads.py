@@ -58,10 +58,15 @@ def available_threads() -> int:
     return 1 if _role.sharing else get_num_threads()
 
 
-def for_each(function: Callable[[_T], object], items: Sequence[_T]) -> None:
+def for_each(
+    function: Callable[[_T], object],
+    items: Sequence[_T],
+    is_done: Callable[[], bool] = lambda: False,
+) -> None:
     """Call `function` on every item, on this thread and as many others as are allowed.
 
-    After an error or Ctrl-C no further item starts, and none is still running on return.
+    After an error or Ctrl-C no further item starts, and none is still running on return,
+    unless `is_done` says that those running have nothing left to do.
     """
     helpers = min(available_threads(), len(items)) - 1 if len(items) > 1 else 0
     if not helpers:
@@ -73,7 +78,7 @@ def for_each(function: Callable[[_T], object], items: Sequence[_T]) -> None:
         _pool.offer(work.assist, helpers)
         work.take_items()
     finally:
-        work.close()
+        work.close(wait=not is_done())
     if work.errors:
         raise work.errors[0]
 
@@ -109,9 +114,9 @@ class _Work(Generic[_T]):
                 self.errors.append(error)
                 self._queue.clear()
 
-    def close(self) -> None:
+    def close(self, wait: bool) -> None:
         self._queue.clear()
-        for busy in self._busy:
+        for busy in self._busy if wait else ():
             with busy:
                 pass
 

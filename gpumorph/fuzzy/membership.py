@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from typing import Any
 
-from gpumorph.arrays import Array, Image, as_image, namespace
+from gpumorph.arrays import Array, Image, as_image
 from gpumorph.dtypes import Number
+from gpumorph.extent import extent
 
 _ADVICE = "convert grey levels with gpumorph.fuzzy.fuzzify"
 
@@ -25,8 +26,7 @@ def check_memberships(array: Array) -> None:
 
 def check_within(array: Array, top: Number, name: str, advice: str) -> None:
     """Refuse a non-empty array with a value outside [0, top]. This waits for the device once."""
-    xp = namespace(array)
-    low, high = xp.min(array), xp.max(array)
+    low, high = extent(array)
     if not bool((low >= 0) & (high <= top)):
         raise ValueError(
             f"{name} must lie in [0, {top}], but runs from {float(low)} to {float(high)}; {advice}"

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,7 +16,7 @@ from gpumorph.elementwise import difference
 from gpumorph.engines.interface import Engine, Job
 from gpumorph.operators.execution import planning_shape
 from gpumorph.operators.iteration import repeat
-from gpumorph.planning.plans import Slide, Weighting
+from gpumorph.planning.plans import PLAN_CACHE_SIZE, Slide, Weighting
 from gpumorph.planning.window import lay_window
 
 ERODE, DILATE = False, True
@@ -58,14 +59,32 @@ def check_setting(
     image: Image, ndim: int, owner: str, iterations: Any, mode: Any, cval: Any, axes: Any
 ) -> Setting:
     """Check the options of a call whose argument `owner` spans `ndim` axes."""
-    shape = planning_shape(image)
+    plain = cval is None and axes is None and type(iterations) is int and type(mode) is str
+    check = _check_plain_setting if plain else _check_setting
+    return check(planning_shape(image), image.dtype, ndim, owner, iterations, mode, cval, axes)
+
+
+def _check_setting(
+    shape: tuple[int, ...],
+    dtype: DType,
+    ndim: int,
+    owner: str,
+    iterations: Any,
+    mode: Any,
+    cval: Any,
+    axes: Any,
+) -> Setting:
     return Setting(
         shape,
-        image.dtype,
+        dtype,
         options.image_axes(axes, len(shape), ndim, owner),
         options.integer(iterations, "iterations", 1),
-        *options.border(mode, cval, image.dtype),
+        *options.border(mode, cval, dtype),
     )
+
+
+# The checks would be a fifth of a call on a small image.
+_check_plain_setting = lru_cache(maxsize=PLAN_CACHE_SIZE)(_check_setting)
 
 
 @dataclass(frozen=True)

@@ -85,8 +85,9 @@ def test_binary(fast_backend, rng, name):
         random_mask(rng, sides),
     )
     count = int(rng.choice([1, 1, 2, 3, 0, -1]))
+    # On unsorted axes, SciPy can move an origin out of its structure, and then corrupts its heap.
+    options["axes"] = options["axes"] and tuple(sorted(options["axes"]))
     if count < 1:  # SciPy would never end on a structure that cycles.
-        options["axes"] = options["axes"] and tuple(sorted(options["axes"]))
         cells[tuple(np.array(sides) // 2 + options["origin"])] = True
     options |= {"iterations": count, "border_value": int(rng.integers(2)), "brute_force": True}
     masks = [mask] * int(rng.integers(2))

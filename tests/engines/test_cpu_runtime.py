@@ -61,6 +61,57 @@ def test_threads_work_after_fork_and_at_exit():
     assert run_script(source).split() == ["15", "13"]
 
 
+@pytest.mark.parametrize(
+    "call",
+    [
+        "gm.erosion(stack, gm.box((9, 9)), out=out)",
+        "gm.erosion(stack, gm.disk(40), out=out)",
+        "gm.white_tophat(stack, gm.disk(9), out=out)",
+        "gm.reconstruction(stack, stack, out=out)",
+    ],
+)
+def test_ctrl_c_ends_a_batch_early_and_the_next_call_works(call):
+    """The signal is sent once the first image is written; the last must then never be."""
+    source = f"""
+        import os, signal, threading, time, numpy as np, gpumorph as gm
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        gm.set_num_threads(2)
+        stack, out = np.zeros((2, 1500, 1024, 1024), np.uint8)
+        out[0] = out[-1] = 1
+
+        def interrupt():
+            while out[0, 0, 0]:
+                time.sleep(0.001)
+            os.kill(os.getpid(), signal.SIGINT)
+
+        threading.Thread(target=interrupt, daemon=True).start()
+        try:
+            {call}
+        except KeyboardInterrupt:
+            stack, out = stack[-2:], out[-2:]
+            print(out[-1].all())
+            print({call}.any())
+    """
+    assert run_script(source).split() == ["True", "False"]
+
+
+def test_without_wide_vectors():
+    """The kernels as a processor with only SSE2, or another 128-bit one, gets them."""
+    arguments = ["-m", "pytest", "-q", "tests/engines/test_cpu_tiles.py", "-k", "planes or packed"]
+    assert (
+        " passed" in run_python(*arguments, NUMBA_CPU_NAME="generic", NUMBA_CPU_FEATURES="").stdout
+    )
+
+
+def test_large_images_are_searched_in_pieces(monkeypatch, set_threads):
+    set_threads(2)
+    monkeypatch.setattr("gpumorph.extent.PIECE_BYTES", 64)
+    monkeypatch.setattr("gpumorph.extent.SHARED_BYTES", 0)
+    for stray in (-0.1, 1.1, np.nan):
+        with pytest.raises(ValueError, match="fuzzify"):
+            gm.fuzzy.erosion(np.append(np.full(99, 0.5), stray), [1])
+
+
 def test_an_install_with_nowhere_to_cache(tmp_path):
     ignore = shutil.ignore_patterns("__pycache__")
     package = shutil.copytree(ROOT / "gpumorph", tmp_path / "gpumorph", ignore=ignore)

@@ -8,11 +8,31 @@ from scipy import ndimage
 from skimage import data, morphology
 
 import gpumorph as gm
-from gpumorph.engines.cpu import bit_slide, engine, reconstruct, sharing, slide, steps, tiling
+from gpumorph.engines.cpu import (
+    bit_slide,
+    columns,
+    engine,
+    reconstruct,
+    sharing,
+    slide,
+    steps,
+    tiling,
+)
 from gpumorph.engines.cpu import label as label_module
+from gpumorph.engines.cpu.simd import BLOCK_BYTES
 from tests import binary_oracle, oracle
 from tests.backends import assert_same
-from tests.strategies import BASIC, MODES, basic_calls, geodesic_calls, random_image
+from tests.strategies import (
+    BASIC,
+    MODES,
+    basic_calls,
+    borders,
+    geodesic_calls,
+    random_image,
+    random_mask,
+    random_origin,
+    rngs,
+)
 
 # One dtype for each compiled kernel that matters here: narrow, wide, and weighted.
 dtypes = st.sampled_from(["uint8", "float32"])
@@ -23,10 +43,10 @@ def tiny_tiles(monkeypatch, set_threads):
     """Shrinks every threshold, so that small images cross them all, on three threads."""
     set_threads(3)
     for module, values in {
-        tiling: {"SLAB_BYTES": 96, "MIN_TILE_BYTES": 8, "OVERLAP_RATIO": 1, "TILE_WORK": 4000},
-        slide: {"SHARED_WORK": 1},
+        tiling: {"SLAB_BYTES": 96, "MIN_TILE_BYTES": 8, "OVERLAP_RATIO": 1, "CALL_WORK": 4000},
+        columns: {"CALL_WORK": 40_000, "OVERLAP_RATIO": 1},
         engine: {"CHUNK_BYTES": 300, "SHARED_CHUNK_BYTES": 600},
-        sharing: {"TASK_BYTES": (32, 256)},
+        sharing: {"TASK_BYTES": (32, 256), "SHARED_WORK": 1},
         bit_slide: {"BAND_BYTES": 64, "MIN_WIDTH": 1},
         steps: {"WORDS_PER_CALL": 1},
         label_module: {"RUNS_PER_CALL": 5},
@@ -54,6 +74,41 @@ def test_weighted(tiny_tiles, call, name):
     image, footprint, options = call
     expected = oracle.basic(name, image, footprint, **options)
     assert_same(getattr(gm, name)(image, footprint, **options), expected)
+
+
+@settings(max_examples=250)
+@given(data=st.data(), rng=rngs, dtype=dtypes, name=st.sampled_from(BASIC[:2]))
+def test_wide_planes(tiny_tiles, data, rng, dtype, name):
+    """Rows of a block or more, which the kernel of columns takes unless it meets NaN."""
+    channels = int(rng.choice([1, 1, 3, 70]))
+    width = -(-(BLOCK_BYTES // np.dtype(dtype).itemsize) // channels) + int(rng.choice([0, 1, 37]))
+    image = random_image(rng, (rng.integers(1, 3), rng.integers(1, 30), width, channels), dtype)
+    if dtype == "float32" and rng.random() < 0.3:
+        image.flat[rng.integers(image.size)] = np.nan
+    shape = [int(rng.choice([1, 2, 3, 5, 9, 19])) for _ in range(2)]
+    cells = gm.ellipse(shape).mask if rng.random() < 0.3 else random_mask(rng, shape)
+    footprint = gm.Footprint(cells, origin=random_origin(rng, shape))
+    options = {"axes": (1, 2), **data.draw(borders(image))}
+    expected = oracle.basic(name, image, footprint, **options)
+    assert_same(getattr(gm, name)(image, footprint, **options), expected)
+
+
+@pytest.mark.parametrize("footprint", [gm.box((3, 3)), gm.box((6, 2)), gm.disk(2)], ids=repr)
+def test_a_lone_nan_is_met_in_any_row(tiny_tiles, footprint):
+    for y in range(24):
+        image = np.zeros((24, 70), np.float32)
+        image[y, 3 * y] = np.nan
+        assert_same(gm.erosion(image, footprint), oracle.basic("erosion", image, footprint))
+
+
+@pytest.mark.parametrize("mode", MODES)
+def test_margins_wider_than_a_block(mode):
+    image = np.abs(np.arange(900) - 333 + np.arange(3)[:, None]).astype(np.float32)
+    footprint = gm.Footprint(np.ones((1, 700)), origin=(0, 200))
+    assert_same(
+        gm.erosion(image, footprint, mode=mode),
+        oracle.basic("erosion", image, footprint, mode=mode),
+    )
 
 
 @settings(max_examples=150)

@@ -55,10 +55,11 @@ def test_non_flat(backend, data, name):
 def test_every_dtype_with_a_box_and_a_disk(backend):
     rng = np.random.default_rng(1)
     for dtype in filter(backend.supports, DTYPES):
-        image = random_image(rng, (2, 19, 70), dtype, nan=True)
-        for footprint in (gm.box((9, 4)), gm.disk(2)):
-            check(backend, "erosion", image, footprint)
-            check(backend, "dilation", image, footprint)
+        narrow = random_image(rng, (2, 19, 29), dtype, nan=True)
+        for image in (narrow, random_image(rng, (12, 261), dtype)):
+            for footprint in (gm.box((9, 4)), gm.disk(2)):
+                check(backend, "erosion", image, footprint)
+                check(backend, "dilation", image, footprint)
 
 
 @pytest.mark.parametrize("mode", MODES)

@@ -65,7 +65,7 @@ def slide_packed(image: np.ndarray, plan: Slide, out: np.ndarray) -> bool:
     pixels, result = as_pixels(image, BYTE), as_pixels(out, BYTE, writable=True)
 
     def run(first: int, end: int) -> None:
-        words = scratch.take(8 * program.size * (len(program.ends) + 1)).view(WORD)
+        words = scratch.take(8 * program.size * (len(program.ends) + 1), WORD)
         _slide_bands(pixels, result, words, bands, program, first, end)
 
     share(run, range(rows), image.size * (1 + len(program.taps) // TAPS_PER_PACKING) // 4)

@@ -9,12 +9,16 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
 from numba.core.compiler_lock import global_compiler_lock
 
 _F = TypeVar("_F", bound=Callable[..., Any])
 
 # Kernels allocate nothing, so they go without Numba's runtime and its reference counting.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+# They have no array expressions to rewrite either, and looking for them slows compilation.
+_OPTIONS |= {"no_rewrites": True}
 
 
 def _build_tag() -> str:
@@ -37,9 +41,49 @@ def kernel(function: _F) -> _F:
         return cast(_F, numba.njit(function, **_OPTIONS))
 
 
+class _Fragment(JITCodeLibrary):  # type: ignore[misc]
+    """Code that only runs inlined. Optimising it alone too would add a third to compile times."""
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+
+class _FragmentCompiler(Compiler):  # type: ignore[misc]
+    def define_pipelines(self) -> Any:
+        self.state.library = _Fragment(self.state.targetctx.codegen(), "fragment")
+        return super().define_pipelines()
+
+
 def inlined(function: _F) -> _F:
     """Compile `function` into the kernels that call it."""
-    return cast(_F, numba.njit(function, forceinline=True, no_cpython_wrapper=True, **_OPTIONS))
+    dispatcher = numba.njit(
+        function,
+        forceinline=True,
+        no_cpython_wrapper=True,
+        pipeline_class=_FragmentCompiler,
+        **_OPTIONS,
+    )
+    resolve = dispatcher.get_call_template
+    # Numba would compile it again for each constant that it is called with.
+    dispatcher.get_call_template = lambda args, kws: resolve(
+        [*map(numba.types.unliteral, args)], kws
+    )
+    return cast(_F, dispatcher)
+
+
+def monomorphic(function: _F) -> _F:
+    """A kernel for a caller whose argument types never change.
+
+    Looking those types up at each call takes as long as eroding a small image.
+    """
+    compiled: list[Any] = []
+
+    def call(*args: Any) -> Any:
+        if not compiled:
+            compiled.append(cast(Any, function).compile(tuple(map(numba.typeof, args))))
+        return compiled[0](*args)
+
+    return cast(_F, call)
 
 
 if hasattr(os, "register_at_fork"):

@@ -10,6 +10,7 @@ once for each element size. An integer key is ``((x ^ mirror if x < 0 else x) ^ 
 - Bytes are never floats, so there `mirror` is instead a cap, which turns any True into 1.
 
 Weighted floats need arithmetic, so they stay floats: the key is ``x * flip``, with flip ±1.
+A float minimum that keeps NaN takes four instructions, so kernels only report that they met one.
 """
 
 from __future__ import annotations
@@ -19,6 +20,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from llvmlite import ir
+from numba import types
 
 from gpumorph.dtypes import DType
 from gpumorph.engines.cpu.simd import Emitter, operation, suffix
@@ -101,12 +103,28 @@ def decode(e: Emitter, keys: Any, codec: Any) -> Any:
 
 
 def emit_extreme(e: Emitter, a: Any, b: Any, comparison: str) -> Any:
-    """The lanes of `a` that compare so with `b`, else those of `b`. NaN always wins."""
-    builder = e.builder
-    if not _is_float(a):
-        return builder.select(builder.icmp_signed(comparison, a, b), a, b)
-    chosen = builder.select(builder.fcmp_ordered(comparison, a, b), a, b)
-    return builder.select(builder.fcmp_unordered("uno", a, a), a, chosen)
+    """The lanes of `a` that compare so with `b`, else those of `b`. A float NaN may be lost."""
+    builder, signed = e.builder, _is_float(a) or e.types[0].dtype.signed
+    compare = builder.icmp_signed if signed else builder.icmp_unsigned
+    compare = builder.fcmp_ordered if _is_float(a) else compare
+    return e.builder.select(compare(comparison, a, b), a, b)
+
+
+@operation(lambda vector: types.boolean)
+def holds_nan(e: Emitter, vector: Any) -> Any:
+    """Whether a vector of floats holds NaN. For integers this costs nothing."""
+    if not _is_float(vector):
+        return ir.IntType(1)(0)
+    half = vector.type.count // 2
+    halves = [e.shuffle(vector, vector, [*range(i, i + half)]) for i in (0, half)]
+    lanes = e.builder.bitcast(e.builder.fcmp_unordered("uno", *halves), ir.IntType(half))
+    return e.builder.icmp_unsigned("!=", lanes, lanes.type(0))
+
+
+@operation(_like_first)
+def extreme(e: Emitter, a: Any, b: Any, maximum: Any) -> Any:
+    """The lane-by-lane maximum or minimum, of unsigned types too. `maximum` should be constant."""
+    return e.builder.select(maximum, emit_extreme(e, a, b, ">"), emit_extreme(e, a, b, "<"))
 
 
 @operation(_like_first)

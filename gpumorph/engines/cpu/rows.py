@@ -1,6 +1,7 @@
 """Moving runs of pixels between an image and a kernel's scratch memory, which holds keys.
 
-Writes to scratch may run on for up to a vector; reads and writes of an image never do.
+Writes to scratch may run on for up to a vector, and reads of an image as far as its array goes.
+Writes to an image never do.
 """
 
 from __future__ import annotations
@@ -17,16 +18,16 @@ from gpumorph.engines.cpu.simd import (
     VECTOR_BYTES,
     elements_in,
     fill_vector,
-    load_part,
+    load_16_bytes,
+    load_one,
     load_vector,
     store,
-    store_part,
 )
 
 
 def as_pixels(array: np.ndarray, keys: DType, writable: bool = False) -> np.ndarray:
     """A contiguous array as kernels take it. Inputs are all read-only, to compile only once."""
-    flat = array.reshape(-1).view(keys)
+    flat = array.ravel().view(keys)
     if not writable:
         flat.setflags(write=False)
     return flat
@@ -47,13 +48,13 @@ class _Scratch(threading.local):
     def __init__(self) -> None:
         self._memory = np.empty(0, np.uint8)
 
-    def take(self, size: int) -> np.ndarray:
+    def take(self, size: int, dtype: DType) -> np.ndarray:
         """`size` aligned bytes, valid until this thread next asks."""
         if size > self.KEPT_BYTES:
-            return aligned_bytes(size)
+            return aligned_bytes(size).view(dtype)
         if size > len(self._memory):
             self._memory = aligned_bytes(size)
-        return self._memory[:size]
+        return np.ndarray(size // dtype.itemsize, dtype, self._memory)
 
 
 scratch = _Scratch()
@@ -65,12 +66,13 @@ def load_run(
 ) -> None:
     """``keys[at:][:count] = encode(image[start:][:count])``."""
     lanes = elements_in(image, VECTOR_BYTES)
-    i = 0
-    while i + lanes <= count:
+    i, whole = 0, min(count, len(image) - start - lanes + 1)
+    while i < whole:
         store(keys, at + i, encode(load_vector(image, start + i), codec))
         i += lanes
-    if i < count:
-        store(keys, at + i, encode(load_part(image, start + i, count - i), codec))
+    while i < count:
+        store(keys, at + i, encode(load_one(image, start + i), codec))
+        i += 1
 
 
 @inlined
@@ -78,13 +80,19 @@ def store_run(
     keys: np.ndarray, at: int, image: np.ndarray, start: int, count: int, codec: Codec
 ) -> None:
     """``image[start:][:count] = decode(keys[at:][:count])``."""
-    lanes = elements_in(image, VECTOR_BYTES)
-    i = 0
-    while i + lanes <= count:
+    # The last store overlaps the one before. Only AVX-512 can mask a store of bytes.
+    lanes, few, i = elements_in(image, VECTOR_BYTES), elements_in(image, 16), 0
+    while lanes <= count and i < count:
+        i = min(i, count - lanes)
         store(image, start + i, decode(load_vector(keys, at + i), codec))
         i += lanes
-    if i < count:
-        store_part(image, start + i, decode(load_vector(keys, at + i), codec), count - i)
+    while few <= count and i < count:
+        i = min(i, count - few)
+        store(image, start + i, decode(load_16_bytes(keys, at + i), codec))
+        i += few
+    while i < count:
+        store(image, start + i, decode(load_one(keys, at + i), codec))
+        i += 1
 
 
 @inlined

@@ -9,6 +9,16 @@ from gpumorph.threads import available_threads, for_each
 
 # The least that is worth a thread's waking, and the most that one task does before Ctrl-C is seen.
 TASK_BYTES = (256 << 10, 64 << 20)
+# Work is counted in bytes that taps load. Waking a thread takes about 60 µs, so less than this
+# (about 200 µs) is not shared.
+SHARED_WORK = 12 << 20
+# The work of one call of a kernel: some 20 ms, after which Ctrl-C is noticed.
+CALL_WORK = 1 << 30
+
+
+def threads_for(work: int) -> int:
+    """How many threads are worth waking."""
+    return 1 if work < SHARED_WORK else min(available_threads(), 2 * work // SHARED_WORK)
 
 
 def cut_tasks(span: range, size: int) -> list[tuple[int, int]]:

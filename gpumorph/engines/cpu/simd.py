@@ -26,8 +26,8 @@ def _register_bytes() -> int:
 
 
 VECTOR_BYTES = _register_bytes()
-# Four registers at a time hide the latency of each, and share the cost of finding the address.
-BLOCK_BYTES = 4 * VECTOR_BYTES
+# Several registers at a time hide the latency of each, and share the cost of finding the address.
+BLOCK_BYTES = min(8 * VECTOR_BYTES, 256)
 CACHE_LINE = 64
 
 I32, I64 = ir.IntType(32), ir.IntType(64)
@@ -134,7 +134,7 @@ def _loader(size: int) -> Any:
 load_one = _loader(0)
 load_vector = _loader(VECTOR_BYTES)
 load_block = _loader(BLOCK_BYTES)
-load_64_bytes = _loader(64)
+load_16_bytes, load_64_bytes = _loader(16), _loader(64)
 
 
 @operation(lambda array, index, count: _vector_of(array, VECTOR_BYTES))
@@ -159,13 +159,6 @@ def store_part(e: Emitter, array: Any, index: Any, value: Any, count: Any) -> No
     e.call(
         f"llvm.masked.store.{suffix(value.type)}.p0", ir.VoidType(), value, pointer, I32(1), mask
     )
-
-
-@operation(lambda *_: types.none)
-def prefetch(e: Emitter, array: Any, index: Any) -> None:
-    """Start to bring ``array[index]`` into the level-2 cache. Any index is safe."""
-    pointer = e.builder.bitcast(e.address(array, index), cgutils.voidptr_t)
-    e.call("llvm.prefetch.p0", ir.VoidType(), pointer, I32(0), I32(2), I32(1))
 
 
 def _filler(size: int) -> Any:
@@ -196,3 +189,18 @@ def count_ones(e: Emitter, word: Any) -> Any:
 def lowest_one(e: Emitter, word: Any) -> Any:
     """The position of the lowest set bit in a 64-bit word that is not 0."""
     return e.builder.cttz(word, cgutils.true_bit)
+
+
+@operation(lambda *_: types.intp)
+def atomic_add(e: Emitter, counters: Any, index: Any, amount: Any) -> Any:
+    """Add to a counter that threads share, and return what it was."""
+    return e.builder.atomic_rmw("add", e.address(counters, index, I64(1)), amount, "acq_rel")
+
+
+@operation(lambda *_: types.none)
+def prefetch_block(e: Emitter, array: Any, index: Any) -> None:
+    """Start to bring the block at ``array[index]`` into the level-2 cache. Any index is safe."""
+    first = e.builder.bitcast(e.address(array, index), cgutils.voidptr_t)
+    for offset in range(0, BLOCK_BYTES, CACHE_LINE):
+        pointer = e.builder.gep(first, [I64(offset)])
+        e.call("llvm.prefetch.p0", ir.VoidType(), pointer, I32(0), I32(2), I32(1))

@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from gpumorph.engines.cpu.jit import inlined, kernel
-from gpumorph.engines.cpu.keys import Codec, encode, least, weigh
+from gpumorph.engines.cpu.keys import Codec, encode, extreme, holds_nan, least, weigh
 from gpumorph.engines.cpu.rows import fill_run, load_run, store_run
 from gpumorph.engines.cpu.simd import (
     BLOCK_BYTES,
+    VECTOR_BYTES,
     elements_in,
     fill_block,
     load_block,
     load_one,
+    load_vector,
     store,
 )
 from gpumorph.engines.cpu.tiling import (
@@ -53,8 +55,12 @@ def slide_tiles(
     codec: Codec,
     first_tile: int,
     end_tile: int,
-) -> None:
-    """Compute some tiles. `cursors` is scratch, with room for every tap and every stage."""
+) -> bool:
+    """Compute some tiles, and say if float keys held NaN, whose windows are then undefined.
+
+    `cursors` is scratch, with room for every tap and every stage.
+    """
+    met_nan = False
     steps, columns = grid.steps, grid.columns
     pitch = columns.tile + columns.overlap
     heads = len(program.taps)  # cursors[heads + s] is the ring slot of stage s's newest slab.
@@ -72,7 +78,7 @@ def slide_tiles(
 
         for step in range(min(steps.tile, steps.length - top) + steps.overlap):
             at = _advance(program, cursors, 0)
-            plane = _source(steps, top + step - steps.before)
+            plane = source_of(steps, top + step - steps.before)
             row, base = first_row, start + plane * grid.step_stride
             for i in range(rows + grid.row_overlap):
                 source = grid.row_sources[row]
@@ -82,6 +88,7 @@ def slide_tiles(
                     _load_row(
                         image, base + source, columns, left, width, keys, at + i * pitch, codec
                     )
+                met_nan |= _holds_nan(keys, at + i * pitch, width + columns.overlap)
                 row += 1
                 if row == len(grid.row_sources):
                     row, base = 0, base + grid.image_stride
@@ -97,10 +104,11 @@ def slide_tiles(
                     row += 1
                     if row == len(grid.row_targets):
                         row, base = 0, base + grid.image_stride
+    return met_nan
 
 
 @inlined
-def _source(axis: Axis, index: int) -> int:
+def source_of(axis: Axis, index: int) -> int:
     """The place that `index` reads on `axis`, or a negative number for the fill value."""
     if 0 <= index < axis.length:
         return index
@@ -131,8 +139,18 @@ def _load_row(
             fill_run(keys, at + x, stop - x, codec)
         else:
             for i in range(x, stop):
-                store(keys, at + i, encode(load_one(image, start + _source(columns, i)), codec))
+                store(keys, at + i, encode(load_one(image, start + source_of(columns, i)), codec))
         x = stop
+
+
+@inlined
+def _holds_nan(keys: np.ndarray, at: int, count: int) -> bool:
+    lanes, found = elements_in(keys, VECTOR_BYTES), False
+    for x in range(0, count - lanes + 1, lanes):
+        found |= holds_nan(load_vector(keys, at + x))
+    for x in range(count - count % lanes, count):
+        found |= keys[np.uintp(at + x)] != keys[np.uintp(at + x)]
+    return found
 
 
 @inlined
@@ -179,6 +197,9 @@ def _run_stages(
         first, end = stages[stage, FIRST_TAP], stages[stage, END_TAP]
         for tap in range(first, end):
             source = taps[tap, SOURCE]
+            if source < 0:
+                cursors[tap] = source
+                continue
             slot = cursors[len(taps) + source] - taps[tap, AGE]
             if slot < 0:
                 slot += stages[source, DEPTH]
@@ -187,26 +208,31 @@ def _run_stages(
         count, x = length - stages[stage, SHRINK], 0
         if stage < len(stages) - 1 or not len(weights.values):
             while x < count:
-                store(keys, at + x, _least_of_taps(keys, cursors, first, end, x))
+                store(keys, at + x, reduce_taps(keys, cursors, first, x, False)[0])
                 x += elements_in(keys, BLOCK_BYTES)
         while x < count:
             best, tap = encode(fill_block(codec.limit), codec), first
             for group in range(len(weights.values)):
-                values = _least_of_taps(keys, cursors, tap, program.group_ends[group], x)
+                values, tap = reduce_taps(keys, cursors, tap, x, False)
                 best = least(best, weigh(values, weights.values[group], weights.code))
-                tap = program.group_ends[group]
             store(keys, at + x, best)
             x += elements_in(keys, BLOCK_BYTES)
     return at
 
 
 @inlined
-def _least_of_taps(keys: np.ndarray, cursors: np.ndarray, first: int, end: int, x: int) -> object:
-    values = load_block(keys, cursors[np.uintp(first)] + x)
-    while first + 1 < end:
-        first += 1
-        values = least(values, load_block(keys, cursors[np.uintp(first)] + x))
-    return values
+def reduce_taps(
+    keys: np.ndarray, taps: np.ndarray, i: int, x: int, maximum: bool
+) -> tuple[Any, int]:
+    """The extremum of the blocks `x` past each tap from `i` to a negative mark, and the next `i`.
+
+    Given a count in place of the mark, LLVM would unroll this short loop, which slows it.
+    """
+    values = load_block(keys, taps[np.uintp(i)] + x)
+    while taps[np.uintp(i + 1)] >= 0:
+        i += 1
+        values = extreme(values, load_block(keys, taps[np.uintp(i)] + x), maximum)
+    return values, i + 2
 
 
 @inlined

@@ -49,14 +49,22 @@ def _along(window: Window, axis: int, distance: int) -> tuple[int, ...]:
     return tuple(distance * (i == axis) for i in range(len(window.axes)))
 
 
-def _cover(length: int, piece: int) -> list[int]:
+def cover(length: int, piece: int) -> list[int]:
     """Where the fewest runs of `piece` start that together make a run of `length`."""
     return [*range(0, length - piece, piece), length - piece]
 
 
+def run_lengths(length: int) -> list[int]:
+    """The runs, from 1, through which one of `length` is built up."""
+    runs = [1]
+    while runs[-1] < length:
+        runs.append(length if length <= runs[-1] * DIRECT_RUN else runs[-1] * RADIX)
+    return runs
+
+
 def _lengthen(stages: list[Stage], window: Window, axis: int, piece: int, length: int) -> None:
     """Append a stage that joins the last one's runs of `piece` into runs of `length`."""
-    stages.append(Stage([Tap(len(stages), _along(window, axis, d)) for d in _cover(length, piece)]))
+    stages.append(Stage([Tap(len(stages), _along(window, axis, d)) for d in cover(length, piece)]))
 
 
 def _box_stages(window: Window, streamed: bool) -> list[Stage]:
@@ -67,11 +75,8 @@ def _box_stages(window: Window, streamed: bool) -> list[Stage]:
             stages.append(Stage([Tap(0, newest)], period=length))
             stages.append(Stage([Tap(0, _along(window, 0, 0)), Tap(1, _along(window, 0, 0))]))
             continue
-        piece = 1
-        while piece < length:
-            longer = length if length <= piece * DIRECT_RUN else piece * RADIX
+        for piece, longer in pairwise(run_lengths(length)):
             _lengthen(stages, window, axis, piece, longer)
-            piece = longer
     # A last stage may have to read older slabs, which a prefix minimum does not keep.
     if not stages or (
         len(stages) == 2 and stages[0].period and window.start[0] <= -stages[0].period
@@ -102,7 +107,7 @@ def _chord_stages(window: Window) -> tuple[list[Stage], list[int]]:
         for *offsets, length in chords:
             *across, along = (o + m for o, m in zip(offsets, margins, strict=True))
             table = sum(piece <= length for piece in tables) - 1
-            taps += [Tap(table, (*across, along + d)) for d in _cover(length, tables[table])]
+            taps += [Tap(table, (*across, along + d)) for d in cover(length, tables[table])]
         sizes.append(len(taps) - before)
     return [*stages, Stage(taps)], sizes
 

@@ -14,10 +14,12 @@ images are tiny. A stage keeps as many past slabs as its readers need, in a ring
 from __future__ import annotations
 
 import math
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
 
+from gpumorph.engines.cpu.sharing import CALL_WORK
 from gpumorph.engines.cpu.simd import BLOCK_BYTES, CACHE_LINE
 from gpumorph.engines.cpu.stages import Stage, build_stages
 from gpumorph.planning.borders import OUTSIDE, source_indices
@@ -33,8 +35,6 @@ MIN_TILE_BYTES = 1 << 10
 OVERLAP_RATIO = 4
 # A trailing axis of up to this many elements is interleaved with the columns.
 MAX_CHANNELS = 32
-# Tap loads in one tile, in bytes: some 20 ms of work, after which Ctrl-C is noticed.
-TILE_WORK = 1 << 30
 # The first tap that a pixel needs costs about as much as this many more, for the trip to memory.
 MEMORY_COST = 16
 
@@ -69,11 +69,13 @@ class Grid(NamedTuple):
 
 
 class Program(NamedTuple):
-    """The stages as tables. `slab` is the distance between the slabs of a ring."""
+    """The stages as tables. `slab` is the distance between the slabs of a ring.
+
+    A tap whose source is negative ends each stage, and each weight group of the last.
+    """
 
     stages: np.ndarray
     taps: np.ndarray
-    group_ends: np.ndarray
     slab: int
 
 
@@ -125,8 +127,8 @@ def make_tiling(plan: Slide, shape: tuple[int, ...], threads: int) -> Tiling:
 
     step_stride = math.prod(span.length for span in middle) * width
     grid = Grid(
-        _cut_axis(steps, 1, tile_steps, plan.mode),
-        _cut_axis(columns, channels, tile_width, plan.mode),
+        cut_axis(steps, 1, tile_steps, plan.mode),
+        cut_axis(columns, channels, tile_width, plan.mode),
         *(rows, row_overlap, tile_rows, sources, targets, step_stride, steps.length * step_stride),
     )
     strides = [0] * steps.active
@@ -187,7 +189,7 @@ def even_cut(length: int, most: int) -> int:
 
 def _band_height(steps: Span, slabs: int, step_work: int, threads: int) -> int:
     """The steps in a tile: few enough to occupy every thread, and to notice Ctrl-C."""
-    height = max(TILE_WORK // step_work, OVERLAP_RATIO * steps.overlap, 1)
+    height = max(CALL_WORK // step_work, OVERLAP_RATIO * steps.overlap, 1)
     bands = -(-steps.length // height)
     if threads > 1 and slabs * bands < OVERLAP_RATIO * threads:
         # An equal number of tiles for each thread, unless bands would be mostly overlap.
@@ -196,7 +198,7 @@ def _band_height(steps: Span, slabs: int, step_work: int, threads: int) -> int:
     return -(-steps.length // bands)
 
 
-def _cut_axis(span: Span, channels: int, tile: int, mode: str) -> Axis:
+def cut_axis(span: Span, channels: int, tile: int, mode: str) -> Axis:
     places = np.r_[-span.before : 0, span.length : span.length + span.after]
     sources = _nest(source_indices(places, span.length, mode), channels, np.arange(channels))
     length, before, overlap = (n * channels for n in (span.length, span.before, span.overlap))
@@ -247,6 +249,9 @@ def _assemble(
             offset = sum(s * stride for s, stride in zip(shift, strides, strict=True))
             taps.append((source, _age(source, shift, first, first_steps, steps), offset))
         shrink = max(table[source][SHRINK] + offset for source, _, offset in taps[first_tap:])
+        sizes = group_sizes if number == len(stages) else [len(stage.taps)]
+        for count in reversed(list(accumulate(sizes))):
+            taps.insert(first_tap + count, (-1, 0, 0))
         # Taps only look ahead, so a stage may overwrite a slab that nothing else will read.
         previous = number - 1
         spent = last_reader.get(previous) == number and not table[previous][PERIOD]
@@ -255,5 +260,4 @@ def _assemble(
         else:
             base, end = end, end + depths[number] * slab
         table.append([base, depths[number], first, first_tap, len(taps), shrink, stage.period])
-    group_ends = table[-1][FIRST_TAP] + np.cumsum(group_sizes, dtype=np.int64)
-    return Program(np.array(table, np.int64), np.array(taps, np.int64), group_ends, slab)
+    return Program(np.array(table, np.int64), np.array(taps, np.int64), slab)

@@ -1,0 +1,335 @@
+"""The kernel that takes minima down columns, straight from the image, and then along the row.
+
+Nothing is copied or recoded first, so it is compiled for each dtype, with one copy of its loops for
+the minimum and one for the maximum. Each row of the result takes two steps:
+
+- Down: each distinct column of the window gives a line, the minimum of those rows of the image.
+  A tall box instead keeps van Herk/Gil-Werman suffixes, and a running prefix.
+- Along: the lines get their margins, and stages take minima of shifted lines.
+
+The last block of a row overlaps the one before it; taking a minimum twice does no harm.
+"""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gpumorph.engines.cpu.jit import inlined, kernel
+from gpumorph.engines.cpu.keys import extreme, holds_nan
+from gpumorph.engines.cpu.simd import (
+    BLOCK_BYTES,
+    atomic_add,
+    elements_in,
+    fill_block,
+    load_block,
+    prefetch_block,
+    store,
+)
+from gpumorph.engines.cpu.slide_kernel import reduce_taps, source_of
+from gpumorph.engines.cpu.tiling import Axis
+
+# The mark after the rows of a line: the next adds to it or starts afresh, or there is none.
+NESTED, AFRESH, LAST = -1, -2, -3
+# The entries of `progress`, which count bands.
+NEXT, FINISHED = range(2)
+
+
+class Rule(NamedTuple):
+    """The direction, the outside value in mode "constant", and one that changes nothing."""
+
+    maximum: bool
+    fill: Any
+    neutral: Any
+
+
+class Columns(NamedTuple):
+    """A window over planes of `down.length` rows, in bands of `down.tile`.
+
+    The `line_count` lines are `pitch` apart, each with its first pixel `lead` in. `rows` lists the
+    rows of each, counted from offset `first_row`, and then a mark; the window has `height` of them.
+    With `van_herk`, the one line has them all. Each stage lists its `taps` in the scratch, and then
+    a negative mark; all but the last of the `stages` write over the first line.
+    """
+
+    down: Axis
+    along: Axis
+    line_count: int
+    pitch: int
+    lead: int
+    first_row: int
+    height: int
+    van_herk: bool
+    stages: int
+    rows: np.ndarray
+    taps: np.ndarray
+
+
+@kernel
+def slide_bands(
+    image: np.ndarray,
+    result: np.ndarray,
+    lines: np.ndarray,
+    starts: np.ndarray,
+    columns: Columns,
+    rule: Rule,
+    progress: np.ndarray,
+    end_band: int,
+    patience: int,
+) -> None:
+    """Compute bands until none is left. One that meets NaN is left unfinished.
+
+    `starts` is scratch for each of `columns.rows`. Rows must be at least a block wide. At the
+    end, look up to `patience` times whether the other threads have finished their bands.
+    """
+    while True:
+        band = atomic_add(progress, NEXT, 1)
+        if band >= end_band:
+            while patience and atomic_add(progress, FINISHED, 0) < end_band:
+                patience -= 1
+            return
+        if rule.maximum:
+            met_nan = _slide_band(
+                image,
+                result,
+                lines,
+                starts,
+                columns,
+                Rule(True, rule.fill, rule.neutral),
+                band,
+            )
+        else:
+            met_nan = _slide_band(
+                image,
+                result,
+                lines,
+                starts,
+                columns,
+                Rule(False, rule.fill, rule.neutral),
+                band,
+            )
+        if met_nan:
+            atomic_add(progress, NEXT, end_band)
+            return
+        atomic_add(progress, FINISHED, 1)
+
+
+@inlined
+def _slide_band(
+    image: np.ndarray,
+    result: np.ndarray,
+    lines: np.ndarray,
+    starts: np.ndarray,
+    columns: Columns,
+    rule: Rule,
+    band: int,
+) -> bool:
+    down, width = columns.down, columns.along.length
+    plane, top = band // down.tiles * down.length * width, band % down.tiles * down.tile
+    bottom = min(top + down.tile, down.length)
+    for y in range(top, bottom):
+        if columns.van_herk:
+            met_nan = _van_herk(image, plane, lines, columns, rule, y, top, bottom)
+        else:
+            outside = _list_rows(starts, plane, columns, y)
+            _nest_lines(image, lines, starts, columns, rule)
+            met_nan = _enters_nan(image, plane, columns, y, y == top)
+            if outside and rule.fill != rule.neutral:
+                _add_fill(lines, columns, rule, y)
+        if met_nan:
+            return True
+        _add_margins(lines, columns, rule)
+        coming = plane + (y + columns.first_row + columns.height) * width
+        _run_along(lines, result, plane + y * width, columns, rule, image, coming)
+    return False
+
+
+@inlined
+def _row_start(plane: int, columns: Columns, y: int) -> int:
+    """Where row `y` begins in the image, or a negative number for the fill value."""
+    row = source_of(columns.down, y)
+    return -1 if row < 0 else plane + row * columns.along.length
+
+
+@inlined
+def _list_rows(starts: np.ndarray, plane: int, columns: Columns, y: int) -> bool:
+    """Turn `columns.rows` into places in the image. Say if any was left out for lying outside."""
+    count = 0
+    for i in range(len(columns.rows)):
+        row = columns.rows[i]
+        start = row if row < 0 else _row_start(plane, columns, y + columns.first_row + row)
+        starts[np.uintp(count)] = start
+        count += row < 0 or start >= 0
+    return count < len(columns.rows)
+
+
+@inlined
+def _nest_lines(
+    image: np.ndarray,
+    lines: np.ndarray,
+    starts: np.ndarray,
+    columns: Columns,
+    rule: Rule,
+) -> None:
+    block, width = elements_in(lines, BLOCK_BYTES), columns.along.length
+    neutral = fill_block(rule.neutral)
+    x = 0
+    while True:
+        values, i, at = neutral, 0, columns.lead + x
+        while True:
+            start = starts[np.uintp(i)]
+            i += 1
+            if start >= 0:
+                values = extreme(values, load_block(image, start + x), rule.maximum)
+                continue
+            store(lines, at, values)
+            at += columns.pitch
+            if start == LAST:
+                break
+            if start == AFRESH:
+                values = neutral
+        if x == width - block:
+            return
+        x = min(x + block, width - block)
+
+
+@inlined
+def _enters_nan(image: np.ndarray, plane: int, columns: Columns, y: int, is_first: bool) -> bool:
+    """Search each row as it enters the window, which at the top of a band is all of them."""
+    block, width = elements_in(image, BLOCK_BYTES), columns.along.length
+    found, end = False, y + columns.first_row + columns.height
+    for row in range(end - (columns.height if is_first else 1), end):
+        start, x = _row_start(plane, columns, row), 0
+        while start >= 0 and x < width:
+            found |= holds_nan(load_block(image, start + min(x, width - block)))
+            x += block
+    return found
+
+
+@inlined
+def _add_fill(lines: np.ndarray, columns: Columns, rule: Rule, y: int) -> None:
+    """Bring the fill value into the lines that have a row outside."""
+    outside, at = False, columns.lead
+    for row in columns.rows:
+        if row >= 0:
+            outside |= _row_start(0, columns, y + columns.first_row + row) < 0
+            continue
+        x = 0
+        while outside and x < columns.along.length:
+            store(
+                lines,
+                at + x,
+                extreme(load_block(lines, at + x), fill_block(rule.fill), rule.maximum),
+            )
+            x += elements_in(lines, BLOCK_BYTES)
+        outside, at = outside and row == NESTED, at + columns.pitch
+
+
+@inlined
+def _van_herk(
+    image: np.ndarray,
+    plane: int,
+    lines: np.ndarray,
+    columns: Columns,
+    rule: Rule,
+    y: int,
+    top: int,
+    bottom: int,
+) -> bool:
+    """After the line, `lines` holds the prefix and then the suffixes."""
+    period, pitch, width = columns.height, columns.pitch, columns.along.length
+    phase, last, met_nan = (y - top) % period, y + columns.first_row + period - 1, False
+    prefix, suffixes = columns.lead + pitch, columns.lead + 2 * pitch
+    earlier = -1
+    for i in range(0 if phase else period):
+        at = suffixes + min(period - 1 - i, bottom - y - 1) * pitch
+        start = _row_start(plane, columns, last - i)
+        met_nan |= _fold(image, start, lines, earlier, at, -1, -1, width, rule)
+        earlier = at
+    start, earlier = _row_start(plane, columns, last), prefix if phase else -1
+    suffix = suffixes + phase * pitch
+    return met_nan | _fold(image, start, lines, earlier, prefix, suffix, columns.lead, width, rule)
+
+
+@inlined
+def _fold(
+    image: np.ndarray,
+    start: int,
+    lines: np.ndarray,
+    earlier: int,
+    at: int,
+    other: int,
+    joined: int,
+    width: int,
+    rule: Rule,
+) -> bool:
+    """Put the minimum of a row and line `earlier` `at` a line, and that with `other` in `joined`.
+
+    Negative places stand for none. Returns whether the row holds NaN.
+    """
+    block, met_nan = elements_in(lines, BLOCK_BYTES), False
+    fill = fill_block(rule.fill)
+    x = 0
+    while True:
+        values: Any = fill if start < 0 else load_block(image, start + x)
+        met_nan |= holds_nan(values)
+        if earlier >= 0:
+            values = extreme(values, load_block(lines, earlier + x), rule.maximum)
+        store(lines, at + x, values)
+        if other >= 0:
+            store(lines, joined + x, extreme(values, load_block(lines, other + x), rule.maximum))
+        if x == width - block:
+            return met_nan
+        x = min(x + block, width - block)
+
+
+@inlined
+def _add_margins(lines: np.ndarray, columns: Columns, rule: Rule) -> None:
+    along, block = columns.along, elements_in(lines, BLOCK_BYTES)
+    for line in range(columns.line_count if along.overlap else 0):
+        first, i = columns.lead + line * columns.pitch, 0
+        while i < along.overlap:
+            x = i - along.before + (along.length if i >= along.before else 0)
+            source = along.margin_sources[np.uintp(i)]
+            if source >= 0:
+                lines[np.uintp(first + x)] = lines[np.uintp(first + source)]
+                i += 1
+            elif x < 0:
+                store(lines, first + min(x, -block), fill_block(rule.fill))
+                i = min(i + block, along.before)
+            else:
+                store(lines, first + x, fill_block(rule.fill))
+                i += block
+
+
+@inlined
+def _run_along(
+    lines: np.ndarray,
+    result: np.ndarray,
+    start: int,
+    columns: Columns,
+    rule: Rule,
+    image: np.ndarray,
+    coming: int,
+) -> None:
+    """Write a row of the result. Meanwhile fetch the next, and the image's row that is `coming`."""
+    block, along, taps, first = elements_in(lines, BLOCK_BYTES), columns.along, columns.taps, 0
+    for _ in range(columns.stages - 1):
+        # Taps only look ahead, so a line can be overwritten from its start.
+        x = (columns.lead - along.before) // block * block
+        while x < columns.lead + along.length + along.overlap - along.before:
+            store(lines, x, reduce_taps(lines, taps, first, x, rule.maximum)[0])
+            x += block
+        while taps[np.uintp(first)] >= 0:
+            first += 1
+        first += 1
+    origin = columns.lead - along.before
+    x = 0
+    while True:
+        prefetch_block(image, coming + x)
+        prefetch_block(result, start + along.length + x)
+        store(result, start + x, reduce_taps(lines, taps, first, origin + x, rule.maximum)[0])
+        if x == along.length - block:
+            return
+        x = min(x + block, along.length - block)
