@@ -3,23 +3,26 @@
 from __future__ import annotations
 
 import argparse
-import json
 import sys
 from pathlib import Path
 from typing import Any
 
-from bench import report, timing, workloads
+from bench import report, timing, variations, workloads
 from gpumorph.engines.cuda.availability import cuda_obstacle
+
+SUITES = {"main": workloads.rows, "variations": variations.rows, "radii": variations.radius_rows}
 
 
 def main(arguments: list[str] | None = None) -> int:
     parser = argparse.ArgumentParser(prog="python -m bench", description=__doc__)
+    parser.add_argument("--suite", choices=SUITES, default="main", help="the set of rows")
     parser.add_argument("--only", nargs="+", metavar="TEXT", help="rows whose names hold any TEXT")
     parser.add_argument("--json", type=Path, metavar="FILE", help="save the results there")
     parser.add_argument("--seconds", type=float, default=1.0, help="time to spend on a row")
     options = parser.parse_args(arguments)
 
-    rows = [r for r in workloads.rows() if any(text in r.name for text in options.only or [""])]
+    suite = SUITES[options.suite]()
+    rows = [r for r in suite if any(text in r.name for text in options.only or [""])]
     if not rows:
         parser.error(f"no row's name holds any of {options.only}")
     results: dict[str, Any] = {"machine": report.describe_machine(), "wrong": []}
@@ -44,8 +47,7 @@ def main(arguments: list[str] | None = None) -> int:
         from bench import gpu
 
         results["gpu_rows"] = table(report.GPU_COLUMNS, gpu.measure, report.format_gpu_result)
-    if options.json:
-        options.json.write_text(json.dumps(results, indent=1, ensure_ascii=False) + "\n", "utf-8")
+    report.save(results, options.json)
     return 1 if results["wrong"] else 0
 
 

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import json
 import platform
+from collections.abc import Mapping
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -48,7 +50,7 @@ def format_result(result: dict[str, Any]) -> str:
         [
             result["name"],
             result["peer"],
-            *map(figure, (result["peer_ms"], result["ours_ms"], ratio)),
+            *map(figure, (result["peers_ms"][result["peer"]], result["ours_ms"], ratio)),
             f"{result['target']:g}{verdict}",
             figure(alone["ours_ms"]),
             figure(alone["ratio"]) + " (lost)" * (alone["ratio"] < 1),
@@ -84,3 +86,10 @@ def describe_machine() -> dict[str, Any]:
         "system": f"{platform.system()} {platform.machine()}",
         "versions": {"Python": platform.python_version()} | {p: version(p) for p in PACKAGES},
     }
+
+
+def save(results: Mapping[str, Any], path: Path | None) -> None:
+    """Write `results` as JSON, if there is a path."""
+    if path:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(json.dumps(results, ensure_ascii=False) + "\n", "utf-8")

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import argparse
-import json
 import sys
 import tempfile
 import threading
@@ -14,6 +13,7 @@ import cv2
 import numpy as np
 
 import gpumorph as gm
+from bench import report
 from bench.workloads import crops
 
 SIDE, DISTINCT = 1024, 16
@@ -65,8 +65,7 @@ def main(arguments: list[str] | None = None) -> int:
     with tempfile.TemporaryDirectory(dir=options.folder) as folder:
         result = measure(Path(folder), options.gigabytes)
     print("{stack_gb:.1f} GB in {seconds:.0f} s; peak memory {peak_gb:.2f} GB".format(**result))
-    if options.json:
-        options.json.write_text(json.dumps(result) + "\n")
+    report.save(result, options.json)
     return 0 if result["peak_gb"] < LIMIT_GB else 1
 
 

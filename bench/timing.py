@@ -78,35 +78,29 @@ def one_thread() -> Iterator[None]:
             set_threads(before)
 
 
-def compare(work: Work, peers: dict[str, Call], budget: float) -> dict[str, Any]:
-    """Median times in ms, and the median ratio of the fastest peer's time to ours."""
+def compare(work: Work, budget: float) -> dict[str, Any]:
+    """Check the result. Return median times in ms, and the median ratio to the fastest peer."""
+    # A first call may pay for loading or for starting threads.
+    trials = {n: min(t, seconds(work.peers[n])) if t < 0.5 else t for n, t in check(work).items()}
+    peers = {n: work.peers[n] for n, t in trials.items() if t <= HOPELESS * min(trials.values())}
     times = race({"ours": work.ours, **peers, "copy": work.images[0].copy}, budget)
     medians = {name: 1e3 * statistics.median(values) for name, values in times.items()}
     peer = min(peers, key=medians.__getitem__)
     ratios = [theirs / ours for theirs, ours in zip(times[peer], times["ours"], strict=True)]
     return {
         "peer": peer,
-        "peer_ms": medians[peer],
+        "peers_ms": {name: medians.get(name, 1e3 * trial) for name, trial in trials.items()},
         "ours_ms": medians["ours"],
         "copy_ms": medians["copy"],
         "ratio": statistics.median(ratios),
     }
 
 
-def contenders(work: Work) -> dict[str, Call]:
-    """Check the result, and return the peers that may be the fastest."""
-    trials = check(work)
-    # A first call may pay for loading or for starting threads.
-    trials = {n: min(t, seconds(work.peers[n])) if t < 0.5 else t for n, t in trials.items()}
-    return {n: work.peers[n] for n, t in trials.items() if t <= HOPELESS * min(trials.values())}
-
-
 def measure(row: Row, budget: float) -> dict[str, Any]:
     """One row of the report."""
     work = row.prepare()
-    peers = contenders(work)
-    result = {"name": row.name, "target": row.target, **compare(work, peers, budget)}
+    result = {"name": row.name, "target": row.target, **compare(work, budget)}
     result["megapixels_per_second"] = np.size(work.images[0]) / result["ours_ms"] / 1e3
     with one_thread():
-        result["one_thread"] = compare(work, contenders(work), budget / 2)
+        result["one_thread"] = compare(work, budget / 2)
     return result

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import argparse
-import json
 import sys
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -133,9 +132,7 @@ def main() -> int:
     builds = [(*build, arch) for build in nvrtc.BUILDS for arch in nvrtc.ARCHITECTURES]
     faulty = [build for build in builds if nvrtc.faults_of(*build)]
     print(f"\nNVRTC builds with a spill or a warning: {len(faulty)} of {len(builds)}", *faulty)
-    if options.json:
-        saved = {"rows": rows, "builds": len(builds), "faulty_builds": faulty}
-        options.json.write_text(json.dumps(saved, ensure_ascii=False) + "\n", "utf-8")
+    report.save({"rows": rows, "builds": len(builds), "faulty_builds": faulty}, options.json)
     return 0 if all(row.met for row in rows) and not faulty else 1
 
 

@@ -46,10 +46,14 @@ class Row:
     prepare: Callable[[], Work]
 
 
+def tiled(image: np.ndarray, side: int) -> np.ndarray:
+    repeats = -(-side // min(image.shape))
+    return np.tile(image, (repeats, repeats))[:side, :side].copy()
+
+
 def photo(dtype: str = "uint8", side: int = 2048) -> np.ndarray:
     """scikit-image's `camera`, tiled."""
-    repeats = -(-side // 512)
-    return np.tile(data.camera(), (repeats, repeats))[:side, :side].astype(dtype)
+    return tiled(data.camera().astype(dtype), side)
 
 
 def crops(count: int, side: int) -> np.ndarray:
@@ -85,7 +89,9 @@ def flat_erosion(image: np.ndarray, footprint: gm.Footprint) -> Work:
     return Work(gm.erosion, (image,), (footprint,), peers)
 
 
-def _batch(operator: Callable[..., Any], code: int, batch: np.ndarray, cells: gm.Footprint) -> Work:
+def in_a_loop(
+    operator: Callable[..., Any], code: int, batch: np.ndarray, cells: gm.Footprint
+) -> Work:
     kernel = cells.mask.astype(np.uint8)
 
     def loop() -> np.ndarray:
@@ -189,12 +195,12 @@ def _with_footprint(function: Callable[..., Any]) -> Callable[..., Any]:
     return lambda image, cells: function(image, footprint=cells)
 
 
-def _photo_erosion(dtype: str, footprint: gm.Footprint) -> Work:
+def photo_erosion(dtype: str, footprint: gm.Footprint) -> Work:
     return flat_erosion(photo(dtype), footprint)
 
 
 # Footprint, and the targets for uint8 and float32.
-_EROSIONS = {
+EROSIONS = {
     "box 3": (gm.box((3, 3)), 2.5, 1.5),
     "box 15": (gm.box((15, 15)), 2.5, 1.5),
     "box 51": (gm.box((51, 51)), 4, 2.5),
@@ -208,21 +214,19 @@ _EROSIONS = {
 
 def rows() -> Iterator[Row]:
     """Every row, in the order of the report."""
-    for name, (footprint, narrow, wide) in _EROSIONS.items():
+    for name, (footprint, narrow, wide) in EROSIONS.items():
         for dtype, target in (("uint8", narrow), ("uint16", wide), ("float32", wide)):
-            yield Row(
-                f"erosion, {name}, {dtype}", target, partial(_photo_erosion, dtype, footprint)
-            )
+            yield Row(f"erosion, {name}, {dtype}", target, partial(photo_erosion, dtype, footprint))
     yield Row("erosion, disk 12, bool", 15, lambda: flat_erosion(photo() > 110, gm.disk(12)))
     yield Row(
         "white top-hat, disk 8, 128 × 512²",
         4,
-        lambda: _batch(gm.white_tophat, cv2.MORPH_TOPHAT, crops(128, 512), gm.disk(8)),
+        lambda: in_a_loop(gm.white_tophat, cv2.MORPH_TOPHAT, crops(128, 512), gm.disk(8)),
     )
     yield Row(
         "dilation, box 3, 20,000 × 28²",
         5,
-        lambda: _batch(gm.dilation, cv2.MORPH_DILATE, crops(20_000, 28), gm.box((3, 3))),
+        lambda: in_a_loop(gm.dilation, cv2.MORPH_DILATE, crops(20_000, 28), gm.box((3, 3))),
     )
     yield Row("erosion, ball 5, 128³", 30, lambda: flat_erosion(crops(128, 128), gm.ball(5)))
     yield Row("non-flat erosion, 7×7, float32", 6, _non_flat)
