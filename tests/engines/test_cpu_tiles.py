@@ -44,7 +44,7 @@ def tiny_tiles(monkeypatch, set_threads):
     set_threads(3)
     for module, values in {
         tiling: {"SLAB_BYTES": 96, "MIN_TILE_BYTES": 8, "OVERLAP_RATIO": 1, "CALL_WORK": 4000},
-        columns: {"CALL_WORK": 40_000, "OVERLAP_RATIO": 1},
+        columns: {"CALL_WORK": 40_000, "OVERLAP_RATIO": 1, "SKEWED_ROW_BYTES": 1},
         engine: {"CHUNK_BYTES": 300, "SHARED_CHUNK_BYTES": 600},
         sharing: {"TASK_BYTES": (32, 256), "SHARED_WORK": 1},
         bit_slide: {"BAND_BYTES": 64, "MIN_WIDTH": 1},
@@ -81,8 +81,11 @@ def test_weighted(tiny_tiles, call, name):
 def test_wide_planes(tiny_tiles, data, rng, dtype, name):
     """Rows of a block or more, which the kernel of columns takes unless it meets NaN."""
     channels = int(rng.choice([1, 1, 3, 70]))
-    width = -(-(BLOCK_BYTES // np.dtype(dtype).itemsize) // channels) + int(rng.choice([0, 1, 37]))
+    width = -(-(BLOCK_BYTES // np.dtype(dtype).itemsize) // channels) + int(
+        rng.choice([0, 1, 37, 64])
+    )
     image = random_image(rng, (rng.integers(1, 3), rng.integers(1, 30), width, channels), dtype)
+    image = np.append(np.zeros(skew := rng.integers(64), dtype), image)[skew:].reshape(image.shape)
     if dtype == "float32" and rng.random() < 0.3:
         image.flat[rng.integers(image.size)] = np.nan
     shape = [int(rng.choice([1, 2, 3, 5, 9, 19])) for _ in range(2)]
@@ -93,7 +96,9 @@ def test_wide_planes(tiny_tiles, data, rng, dtype, name):
     assert_same(getattr(gm, name)(image, footprint, **options), expected)
 
 
-@pytest.mark.parametrize("footprint", [gm.box((3, 3)), gm.box((6, 2)), gm.disk(2)], ids=repr)
+@pytest.mark.parametrize(
+    "footprint", [gm.box((3, 3)), gm.box((6, 2)), gm.disk(2), gm.disk(5)], ids=repr
+)
 def test_a_lone_nan_is_met_in_any_row(tiny_tiles, footprint):
     for y in range(24):
         image = np.zeros((24, 70), np.float32)

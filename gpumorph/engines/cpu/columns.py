@@ -10,9 +10,12 @@ import numpy as np
 from gpumorph import dtypes
 from gpumorph.engines.cpu.column_kernel import (
     AFRESH,
+    DIRECT,
     FINISHED,
     LAST,
     NESTED,
+    RING,
+    VAN_HERK,
     Columns,
     Rule,
     slide_bands,
@@ -20,7 +23,7 @@ from gpumorph.engines.cpu.column_kernel import (
 from gpumorph.engines.cpu.jit import monomorphic
 from gpumorph.engines.cpu.rows import as_pixels, scratch
 from gpumorph.engines.cpu.sharing import CALL_WORK, threads_for
-from gpumorph.engines.cpu.simd import BLOCK_BYTES, CACHE_LINE
+from gpumorph.engines.cpu.simd import BLOCK_BYTES, CACHE_LINE, VECTOR_BYTES
 from gpumorph.engines.cpu.stages import STORE_COST, build_stages, cover, run_lengths
 from gpumorph.engines.cpu.tiling import MEMORY_COST, OVERLAP_RATIO, Span, cut_axis
 from gpumorph.planning.plans import Slide, Weighting
@@ -30,6 +33,13 @@ from gpumorph.threads import for_each
 # A box up to this tall reads its rows directly, and a taller one goes by van Herk. Measured on
 # boxes of 3 to 11: van Herk is slower at 3 and faster from 5.
 DIRECT_HEIGHT = 4
+# A load that straddles two cache lines costs about double. Shapes from this height on read each
+# row often enough to repay an aligned copy. Others skew their blocks to suit the image, in rows
+# long enough to repay the extra block.
+RING_HEIGHT = 9
+SKEWED_ROW_BYTES = 8 * BLOCK_BYTES
+# A tap on a tile of chords, which is unaligned and in the level-2 cache, in taps of this kernel.
+TILE_TAP_COST = 2
 # The rows that one result reads must stay in the level-2 cache; otherwise tiles of chords win.
 MAX_WINDOW_BYTES = 1 << 20
 # Bands for each thread, so that one that wakes late holds nobody up.
@@ -44,15 +54,15 @@ class ColumnPass:
     def __init__(self, plan: Slide, planes: int, columns: Columns, cost: int) -> None:
         dtype, self._planes, self._columns = plan.dtype, planes, columns
         self._kernel = monomorphic(slide_bands)
-        self._banded: dict[int, Columns] = {}
+        self._fitted: dict[tuple[int, int, int], Columns] = {}
         neutral = dtypes.limits(dtype)[not plan.maximum]
-        self._dtype, self._rule = (
-            dtype,
-            Rule(plan.maximum, dtype.type(plan.fill), dtype.type(neutral)),
-        )
-        lines = 2 + columns.height if columns.van_herk else columns.line_count
-        self.scratch_size = lines * columns.pitch * dtype.itemsize
-        self._row_work = cost * columns.along.length * dtype.itemsize
+        self._dtype = dtype
+        self._rule = Rule(plan.maximum, dtype.type(plan.fill), dtype.type(neutral))
+        kept = {DIRECT: 0, RING: columns.height, VAN_HERK: 1 + columns.height}[columns.way]
+        self.scratch_size = (columns.line_count + kept) * columns.pitch * dtype.itemsize
+        row_bytes = columns.along.length * dtype.itemsize
+        self._row_work = cost * row_bytes
+        self._skewed = row_bytes >= SKEWED_ROW_BYTES and not row_bytes % VECTOR_BYTES
 
     @classmethod
     def plan(cls, plan: Slide, shape: tuple[int, ...]) -> ColumnPass | None:
@@ -63,35 +73,25 @@ class ColumnPass:
         if unsuited or plan.weighting is not Weighting.FLAT or last - first > 1:
             return None
         channels = math.prod(shape[last:]) // shape[last]
-        spans = [
-            Span(shape[a], *margins) for a, margins in zip(window.axes, window.margins, strict=True)
-        ]
+        margins = zip(window.axes, window.margins, strict=True)
+        spans = [Span(shape[axis], *reach) for axis, reach in margins]
         corner, cells = list(window.start), _cells(window)
         if first == last and channels * size >= BLOCK_BYTES:
-            spans, corner, cells, channels = (
-                [*spans, Span(channels)],
-                [*corner, 0],
-                cells[:, None],
-                1,
-            )
+            spans.append(Span(channels))
+            corner, cells, channels = [*corner, 0], cells[:, None], 1
         elif first == last:
-            spans, corner, cells = (
-                [Span(math.prod(shape[:last])), *spans],
-                [0, *corner],
-                cells[None],
-            )
+            spans.insert(0, Span(math.prod(shape[:last])))
+            corner, cells = [0, *corner], cells[None]
         row_bytes = spans[1].length * channels * size
-        if row_bytes < BLOCK_BYTES or (
-            not window.is_box and len(cells) * row_bytes > MAX_WINDOW_BYTES
-        ):
+        window_bytes = 0 if window.is_box else len(cells) * row_bytes
+        if row_bytes < BLOCK_BYTES or window_bytes > MAX_WINDOW_BYTES:
             return None
 
         columns = _lay_out(plan, cells, corner, spans, channels)
         cost = MEMORY_COST + len(columns.rows) + len(columns.taps) + STORE_COST * columns.line_count
         if not window.is_box:
-            # This passes disks up to a radius of about 10, which is where the two measure alike.
-            stages, _ = build_stages(window, True)
-            if cost > 2 * MEMORY_COST + sum(len(stage.taps) + STORE_COST for stage in stages):
+            taps = sum(len(stage.taps) + STORE_COST for stage in build_stages(window, True)[0])
+            if cost > TILE_TAP_COST * (MEMORY_COST + taps):
                 return None
         planned = cls(plan, math.prod(shape) * size // (row_bytes * spans[0].length), columns, cost)
         return planned if planned.scratch_size <= scratch.KEPT_BYTES else None
@@ -100,8 +100,9 @@ class ColumnPass:
         """Fill `out` and return True, unless the image holds NaN."""
         down = self._columns.down
         threads = threads_for(self._planes * down.length * self._row_work)
-        if (columns := self._banded.get(threads)) is None:
-            columns = self._banded[threads] = self._in_bands(threads)
+        key = (threads, self._skew(image), self._skew(out)) if self._skewed else (threads, 0, 0)
+        if (columns := self._fitted.get(key)) is None:
+            columns = self._fitted[key] = self._fit(*key)
         pixels, result = as_pixels(image, self._dtype), as_pixels(out, self._dtype, writable=True)
         bands = self._planes * columns.down.tiles
         step = threads * max(CALL_WORK // (columns.down.tile * self._row_work), 1)
@@ -123,28 +124,30 @@ class ColumnPass:
 
         def take_bands(thread: int) -> None:
             lines, starts = scratch.take(self.scratch_size, self._dtype), columns.rows.copy()
-            patience = 0 if thread else PATIENCE
-            self._kernel(
-                pixels, result, lines, starts, columns, self._rule, progress, end, patience
-            )
+            source = as_pixels(lines, self._dtype) if columns.way == RING else pixels
+            arrays, patience = (pixels, result, lines, source, starts), 0 if thread else PATIENCE
+            self._kernel(*arrays, columns, self._rule, progress, end, patience)
 
         for_each(take_bands, range(threads), lambda: progress[FINISHED] == end)
         return bool(progress[FINISHED] == end)
 
-    def _in_bands(self, threads: int) -> Columns:
+    def _skew(self, array: np.ndarray) -> int:
+        return array.ctypes.data % VECTOR_BYTES // self._dtype.itemsize
+
+    def _fit(self, threads: int, image_skew: int, result_skew: int) -> Columns:
+        """The layout with bands for `threads`, and with blocks that start on whole vectors."""
         columns = self._columns
         down, share = columns.down, -(-threads // self._planes)
         wanted = -(-threads * BANDS_PER_THREAD // self._planes) if threads > 1 else 1
         wanted = max(wanted, down.length * self._row_work // CALL_WORK)
-        # Each band of van Herk starts by reading a whole period.
-        most = (
-            down.length
-            // max(OVERLAP_RATIO * columns.height * columns.van_herk, 1)
-            // share
-            * share
+        # A band starts by reading a whole window, which for van Herk is as much work as its rows.
+        least = OVERLAP_RATIO * columns.height if columns.way == VAN_HERK else 1
+        height = -(-down.length // max(min(wanted, down.length // least // share * share), share))
+        return columns._replace(
+            down=down._replace(tile=height, tiles=-(-down.length // height)),
+            lead=columns.lead + (0 if columns.way == RING else image_skew),
+            result_skew=result_skew,
         )
-        height = -(-down.length // max(min(wanted, most), share))
-        return columns._replace(down=down._replace(tile=height, tiles=-(-down.length // height)))
 
 
 def _cells(window: Window) -> np.ndarray:
@@ -161,22 +164,19 @@ def _lay_out(
 ) -> Columns:
     size, (height, width) = plan.dtype.itemsize, cells.shape
     down, along = cut_axis(spans[0], 1, 1, plan.mode), cut_axis(spans[1], channels, 1, plan.mode)
-    block = BLOCK_BYTES // size
-    lead = -(-along.before // block) * block
-    # Stages run on for up to a block, and read a margin further. An odd count of cache lines
-    # spreads the lines over the cache.
-    pitch = (
-        (-(-(lead + along.length + 2 * along.overlap + 2 * block) * size // CACHE_LINE) | 1)
-        * CACHE_LINE
-        // size
-    )
-    origin, van_herk = (
-        along.before + corner[1] * channels,
-        plan.window.is_box and height > DIRECT_HEIGHT,
-    )
+    block, origin = BLOCK_BYTES // size, along.before + corner[1] * channels
+    if plan.window.is_box:
+        way = VAN_HERK if height > DIRECT_HEIGHT else DIRECT
+    else:
+        way = RING if height >= RING_HEIGHT else DIRECT
+    lead = block + along.before if way == RING else -(-along.before // block) * block
+    # A skew takes up to a block. Stages run on for another, and read a margin further. An odd
+    # count of cache lines spreads the lines over the cache.
+    used_bytes = (lead + along.length + 2 * along.overlap + 3 * block) * size
+    pitch = (-(-used_bytes // CACHE_LINE) | 1) * CACHE_LINE // size
 
     if plan.window.is_box:
-        count, rows = 1, [*range(0 if van_herk else height), LAST]
+        count, rows = 1, [*range(height if way == DIRECT else 0), LAST]
         stages = [np.multiply(cover(b, a), channels) for a, b in pairwise(run_lengths(width))]
         stages = [*stages[:-1], origin + (stages[-1] if stages else np.zeros(1, int))]
     else:
@@ -190,16 +190,5 @@ def _lay_out(
         rows.append(LAST)
         stages = [np.sort(origin + used * channels + np.argsort(order)[which.ravel()] * pitch)]
     taps = np.concatenate([[*stage, LAST] for stage in stages])
-    return Columns(
-        down,
-        along,
-        count,
-        pitch,
-        lead,
-        corner[0],
-        height,
-        van_herk,
-        len(stages),
-        np.array(rows),
-        taps,
-    )
+    layout = down, along, count, pitch, lead, corner[0], height, way
+    return Columns(*layout, len(stages), np.array(rows), taps)

@@ -199,8 +199,8 @@ def atomic_add(e: Emitter, counters: Any, index: Any, amount: Any) -> Any:
 
 @operation(lambda *_: types.none)
 def prefetch_block(e: Emitter, array: Any, index: Any) -> None:
-    """Start to bring the block at ``array[index]`` into the level-2 cache. Any index is safe."""
+    """Start to bring the block at ``array[index]`` into the cache. Any index is safe."""
     first = e.builder.bitcast(e.address(array, index), cgutils.voidptr_t)
     for offset in range(0, BLOCK_BYTES, CACHE_LINE):
         pointer = e.builder.gep(first, [I64(offset)])
-        e.call("llvm.prefetch.p0", ir.VoidType(), pointer, I32(0), I32(2), I32(1))
+        e.call("llvm.prefetch.p0", ir.VoidType(), pointer, I32(0), I32(3), I32(1))
