@@ -61,14 +61,15 @@ def available_threads() -> int:
 def for_each(
     function: Callable[[_T], object],
     items: Sequence[_T],
+    threads: int | None = None,
     is_done: Callable[[], bool] = lambda: False,
 ) -> None:
-    """Call `function` on every item, on this thread and as many others as are allowed.
+    """Call `function` on every item, on `threads` with this one, or on as many as are available.
 
     After an error or Ctrl-C no further item starts, and none is still running on return,
     unless `is_done` says that those running have nothing left to do.
     """
-    helpers = min(available_threads(), len(items)) - 1 if len(items) > 1 else 0
+    helpers = min(threads or available_threads(), len(items)) - 1 if len(items) > 1 else 0
     if not helpers:
         for item in items:
             function(item)

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
+
 from gpumorph import dtypes
 from gpumorph.arrays import Array, Image, as_image, check_placement, namespace
 from gpumorph.elementwise import difference
@@ -79,6 +81,9 @@ def _frame(like: Array, axes: tuple[int, ...], plan: Reconstruct) -> Array:
         return like
     marker = xp.full_like(like, plan.step.fill)
     for axis in axes:
+        if isinstance(marker, np.ndarray):  # Other arrays may be immutable.
+            np.moveaxis(marker, axis, 0)[:: like.shape[axis] - 1] = strongest
+            continue
         edge = xp.full_like(cut(marker, axis, 0, 1), strongest)
         marker = xp.concat([edge, cut(marker, axis, 1, like.shape[axis] - 2), edge], axis=axis)
     return marker

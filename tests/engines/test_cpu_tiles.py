@@ -50,7 +50,7 @@ def tiny_tiles(monkeypatch, set_threads):
         bit_slide: {"BAND_BYTES": 64, "MIN_WIDTH": 1},
         steps: {"WORDS_PER_CALL": 1},
         label_module: {"RUNS_PER_CALL": 5},
-        reconstruct: {"MAX_SWEEPS": 1, "FLOOD_VISITS": 50, "RING": 2},
+        reconstruct: {"MAX_SWEEPS": 2, "FULL_SWEEPS": 1, "FLOOD_VISITS": 50, "RING": 2},
     }.items():
         for name, value in values.items():
             monkeypatch.setattr(module, name, value)

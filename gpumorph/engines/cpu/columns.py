@@ -128,7 +128,7 @@ class ColumnPass:
             arrays, patience = (pixels, result, lines, source, starts), 0 if thread else PATIENCE
             self._kernel(*arrays, columns, self._rule, progress, end, patience)
 
-        for_each(take_bands, range(threads), lambda: progress[FINISHED] == end)
+        for_each(take_bands, range(threads), threads, lambda: progress[FINISHED] == end)
         return bool(progress[FINISHED] == end)
 
     def _skew(self, array: np.ndarray) -> int:

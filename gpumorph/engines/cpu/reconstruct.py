@@ -13,11 +13,13 @@ from gpumorph.engines.cpu.keys import Codec, key_type, make_codec
 from gpumorph.engines.cpu.rows import aligned_bytes, as_pixels
 from gpumorph.engines.cpu.sharing import share
 from gpumorph.engines.cpu.simd import VECTOR_BYTES
-from gpumorph.engines.cpu.sweep_kernels import load_rows, store_rows, sweep
+from gpumorph.engines.cpu.sweep_kernels import Agenda, load_rows, store_rows, sweep
 from gpumorph.planning.plans import PLAN_CACHE_SIZE, Reconstruct
 
 # Sweeps go on while more than one pixel sinks in this many bytes. Measured on photographs.
-BYTES_PER_CHANGE = 1024
+BYTES_PER_CHANGE = 4096
+# The first few change most of the image. Later ones only go near what the one before changed.
+FULL_SWEEPS = 3
 # After this many the flood takes over whatever happens, which keeps the cost near linear.
 MAX_SWEEPS = 24
 # The neighbours that the flood visits before Ctrl-C is seen.
@@ -98,11 +100,14 @@ def _sweep_while_useful(
     lanes = VECTOR_BYTES // levels.itemsize
     changes = np.zeros(len(levels) // lanes, np.uint64)
     vectors = range(first // lanes, end // lanes)
+    due = np.full(len(changes), FULL_SWEEPS - 1, np.uint8)
+    near = np.array(sorted({0, *(-offsets // lanes).tolist(), *(-(offsets // lanes)).tolist()}))
 
-    def run(neighbours: np.ndarray, direction: int) -> int:
+    def run(neighbours: np.ndarray, direction: int, number: int) -> int:
+        agenda = Agenda(number, due, near if number >= FULL_SWEEPS - 1 else near[:0])
         scans = -direction in offsets
         return share(
-            partial(sweep, levels, floor, changes, neighbours, direction, scans),
+            partial(sweep, levels, floor, changes, agenda, neighbours, direction, scans),
             vectors,
             levels.nbytes,
             backward=direction < 0,
@@ -110,12 +115,12 @@ def _sweep_while_useful(
 
     direction = 1
     for done in range(MAX_SWEEPS):
-        count = run(offsets[offsets * direction < -1], direction)
+        count = run(offsets[offsets * direction < -1], direction, done)
         direction = -direction
         if done and count * BYTES_PER_CHANGE < levels.nbytes:
             break
     # Once every pixel has read every neighbour, only those that sank meanwhile have more to give.
-    return changes, run(offsets, direction)
+    return changes, run(offsets, direction, 0)
 
 
 def _flood(

@@ -6,7 +6,7 @@ value surround each image, so that a neighbour is a fixed distance away and need
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from llvmlite import ir
@@ -117,11 +117,23 @@ def _differing_lanes(e: Emitter, a: Any, b: Any) -> Any:
     return e.builder.zext(bits, I64)
 
 
+class Agenda(NamedTuple):
+    """Sweep `number` visits the vectors that are `due` then or later.
+
+    One that sinks makes those at the distances `near` due in the next sweep.
+    """
+
+    number: int
+    due: np.ndarray
+    near: np.ndarray
+
+
 @kernel
 def sweep(
     levels: np.ndarray,
     floor: np.ndarray,
     changes: np.ndarray,
+    agenda: Agenda,
     offsets: np.ndarray,
     direction: int,
     scans: bool,
@@ -135,10 +147,15 @@ def sweep(
     whatever a neighbour holds at any moment is a level that it may pass on.
     """
     lanes = elements_in(levels, VECTOR_BYTES)
-    vector = first if direction > 0 else end - 1
-    carry = load_vector(levels, (vector - direction) * lanes)
-    count = 0
+    vector = first - 1 if direction > 0 else end
+    carry, skipped, count = load_vector(levels, vector * lanes), False, 0
     for _ in range(end - first):
+        vector += direction
+        if agenda.due[np.uintp(vector)] < agenda.number:
+            skipped = True
+            continue
+        if skipped:
+            carry, skipped = load_vector(levels, (vector - direction) * lanes), False
         at = vector * lanes
         old, low = load_vector(levels, at), load_vector(floor, at)
         new = greatest(_least_neighbour(levels, at, offsets, old), low)
@@ -152,7 +169,8 @@ def sweep(
         if sank:
             store(levels, at, new)
             count += count_ones(sank)
-        vector += direction
+            for distance in agenda.near:
+                agenda.due[np.uintp(vector + distance)] = agenda.number + 1
     return count
 
 
