@@ -37,7 +37,7 @@ DIRECT_HEIGHT = 4
 # row often enough to repay an aligned copy. Others skew their blocks to suit the image, in rows
 # long enough to repay the extra block.
 RING_HEIGHT = 9
-SKEWED_ROW_BYTES = 8 * BLOCK_BYTES
+SKEWED_ROW_BYTES = 16 * BLOCK_BYTES
 # A tap on a tile of chords, which is unaligned and in the level-2 cache, in taps of this kernel.
 TILE_TAP_COST = 2
 # The rows that one result reads must stay in the level-2 cache; otherwise tiles of chords win.
