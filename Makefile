@@ -1,8 +1,11 @@
 PYTHON ?= python3
 PYTEST_ARGS ?=
 BENCH_ARGS ?=
+BENCH = .venv/test/bin/python -m bench
+RESULTS = bench/results
+AVX2 = NUMBA_CPU_NAME=haswell NUMBA_CPU_FEATURES=+avx2,+fma,+bmi,+bmi2
 
-.PHONY: demo test test-frameworks test-slow lint bench test-install clean
+.PHONY: demo test test-frameworks test-slow lint bench performance test-install clean
 
 demo: .venv/demo/ready
 	.venv/demo/bin/python examples/demo.py
@@ -23,6 +26,17 @@ lint: .venv/lint/ready
 
 bench: .venv/bench/ready
 	.venv/bench/bin/python -m bench $(BENCH_ARGS)
+
+# Every measurement in docs/performance.md, and then that page.
+performance: .venv/test/ready
+	$(BENCH) --seconds 2 --json $(RESULTS)/main.json
+	$(AVX2) $(BENCH) --seconds 2 --json $(RESULTS)/avx2.json
+	$(BENCH) --suite variations --json $(RESULTS)/variations.json
+	$(BENCH) --suite radii --seconds 0.3 --json $(RESULTS)/radii.json
+	$(BENCH).overheads --json $(RESULTS)/overheads.json
+	$(BENCH).streaming --json $(RESULTS)/streaming.json
+	$(BENCH).traffic --json $(RESULTS)/traffic.json
+	$(BENCH).publish
 
 test-install:
 	PYTHON=$(PYTHON) bash .ci/check-install

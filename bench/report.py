@@ -43,17 +43,20 @@ def figure(value: float) -> str:
     return f"{value:.0f}" if value >= 100 else f"{value:.1f}" if value >= 3 else f"{value:.2f}"
 
 
+def verdict(ratio: float, target: float = 1) -> str:
+    return " (lost)" if ratio < 1 else " (missed)" if ratio < target else ""
+
+
 def format_result(result: dict[str, Any]) -> str:
     ratio, alone = result["ratio"], result["one_thread"]
-    verdict = " (lost)" if ratio < 1 else " (missed)" if ratio < result["target"] else ""
     return markdown_row(
         [
             result["name"],
             result["peer"],
             *map(figure, (result["peers_ms"][result["peer"]], result["ours_ms"], ratio)),
-            f"{result['target']:g}{verdict}",
+            f"{result['target']:g}" + verdict(ratio, result["target"]),
             figure(alone["ours_ms"]),
-            figure(alone["ratio"]) + " (lost)" * (alone["ratio"] < 1),
+            figure(alone["ratio"]) + verdict(alone["ratio"]),
             figure(result["megapixels_per_second"]),
             figure(result["ours_ms"] / result["copy_ms"]),
         ]
@@ -66,8 +69,7 @@ def format_gpu_result(result: dict[str, Any]) -> str:
 
     def ours(times: dict[str, float]) -> list[str]:
         ratio = times[peer] / times["ours"] if peer else None
-        verdict = "" if ratio is None else figure(ratio) + " (lost)" * (ratio < 1)
-        return [figure(times["ours"]), verdict]
+        return [figure(times["ours"]), "" if ratio is None else figure(ratio) + verdict(ratio)]
 
     theirs = [peer, figure(resident[peer])] if peer else ["none", ""]
     return markdown_row([result["name"], *theirs, *ours(resident), *ours(moved)])

@@ -76,7 +76,7 @@ def rows() -> Iterator[Row]:
 def radius_rows() -> Iterator[Row]:
     """Erosion of uint8 by a box and by a disk of every radius."""
     for radius in RADII:
-        box = gm.box((2 * radius + 1,) * 2)
+        box = gm.square(radius=radius)
         yield Row(f"box: {radius}", 1, partial(workloads.photo_erosion, "uint8", box))
     for radius in RADII:
         yield Row(f"disk: {radius}", 1, partial(workloads.photo_erosion, "uint8", gm.disk(radius)))

@@ -13,11 +13,11 @@ from typing import NamedTuple
 
 from gpumorph.planning.window import Window
 
-# Taps a stage when a run is built up in steps. Measured on boxes of 15 to 201: 3 and 6 are slower.
+# Taps a stage when a run is built up in steps. On boxes of 15 to 201, 2 to 4 measure alike.
 RADIX = 4
 # Up to this length a run is cheaper read directly than built in two stages or by van Herk.
 DIRECT_RUN = 7
-# The cost of storing a stage, in taps. Measured on disks of radius 2 to 40.
+# The cost of storing a stage, in taps. On disks and balls, 1 to 6 measure alike.
 STORE_COST = 3
 
 

@@ -25,9 +25,9 @@ from gpumorph.engines.cpu.stages import Stage, build_stages
 from gpumorph.planning.borders import OUTSIDE, source_indices
 from gpumorph.planning.plans import Slide
 
-# All rings together. Measured on disks of 12 and 40: about half of a level-2 cache.
+# All rings together, which should stay in the level-2 cache.
 RINGS_BYTES = 512 << 10
-# One slab. Measured on boxes of 3 and 15: longer ones push the stages out of the level-1 cache.
+# One slab. Measured on boxes over small images: longer ones push the stages out of the level-1 cache.
 SLAB_BYTES = 4 << 10
 # A tile is at least this wide: shorter reads defeat the hardware prefetcher.
 MIN_TILE_BYTES = 1 << 10

@@ -1,0 +1,133 @@
+"""Fill the marked parts of the docs, and draw their plot, from the JSON in bench/results."""
+
+from __future__ import annotations
+
+import json
+import re
+from collections import defaultdict
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from bench import overheads, report, traffic
+from bench.report import figure, markdown_row, verdict
+from bench.streaming import LIMIT_GB
+
+ROOT = Path(__file__).parents[1]
+PAGES = ["README.md", "docs/performance.md"]
+PLOT = "docs/images/radius.png"
+HEADLINES = [
+    "erosion, box 3, uint8",
+    "erosion, disk 12, uint8",
+    "dilation, box 3, 20,000 × 28²",
+    "erosion, ball 5, 128³",
+    "reconstruction from an erosion, uint8",
+]
+
+Results = dict[str, Any]
+
+
+def load(folder: Path) -> Results:
+    """Each file's contents, by its stem. A run with a wrong result is refused."""
+    results = {path.stem: json.loads(path.read_text("utf-8")) for path in folder.glob("*.json")}
+    for name, run in results.items():
+        if wrong := run.get("wrong"):
+            raise ValueError(f"{name}.json has wrong results: {wrong}")
+    return results
+
+
+def _table(columns: list[str], rows: Iterable[str]) -> str:
+    return "\n".join([report.markdown_header(columns), *rows])
+
+
+def _grouped(run: Results) -> dict[str, Results]:
+    """Rows named "group: member", by group and member."""
+    groups: dict[str, Results] = defaultdict(dict)
+    for row in run["rows"]:
+        group, member = row["name"].split(": ")
+        groups[group][member] = row
+    return groups
+
+
+def _ratios(row: Results) -> str:
+    ratios = row["ratio"], row["one_thread"]["ratio"]
+    return " / ".join(figure(ratio) + verdict(ratio) for ratio in ratios)
+
+
+def _headlines(main: Results) -> str:
+    rows = [row for row in main["rows"] if row["name"] in HEADLINES]
+    cells = [[row["name"], row["peer"], figure(row["ratio"]) + "×"] for row in rows]
+    return _table(["Work", "Fastest peer", "Our speed-up"], map(markdown_row, cells))
+
+
+def _machine(machine: Results) -> str:
+    versions = ", ".join(f"{name} {version}" for name, version in machine["versions"].items())
+    hardware = "{processor}, {threads} threads, {vector_bits}-bit vectors, {system}"
+    return f"- {hardware.format(**machine)}\n- {versions}"
+
+
+def _main(main: Results, narrow: Results) -> str:
+    others = {row["name"]: _ratios(row) for row in narrow["rows"]}
+    rows = (f"{report.format_result(row)} {others[row['name']]} |" for row in main["rows"])
+    return _table([*report.COLUMNS, f"Ratios, {narrow['machine']['vector_bits']} bits"], rows)
+
+
+def _variations(run: Results) -> str:
+    groups = _grouped(run)
+    cells = [[name, *map(_ratios, rows.values())] for name, rows in groups.items()]
+    return _table(["Variation", *next(iter(groups.values()))], map(markdown_row, cells))
+
+
+def _overheads(run: Results, streaming: Results) -> str:
+    name = "peak memory, streaming {stack_gb:.0f} GB from disk to disk in {seconds:.0f} s"
+    rows = [*run["rows"], (name.format(**streaming), streaming["peak_gb"], LIMIT_GB, " GB")]
+    return _table(overheads.COLUMNS, (overheads.format_result(*row) for row in rows))
+
+
+def _traffic(run: Results) -> str:
+    table = _table(traffic.COLUMNS, (traffic.format_result(*row) for row in run["rows"]))
+    faulty = len(run["faulty_builds"])
+    return f"{table}\n\nNVRTC builds with a spill or a warning: {faulty} of {run['builds']}."
+
+
+def fill(page: str, results: Results) -> str:
+    """Rewrite what lies between each ``<!-- name -->`` and the next ``<!-- end -->``."""
+    parts = {
+        "headlines": _headlines(results["main"]),
+        "machine": _machine(results["main"]["machine"]),
+        "main": _main(results["main"], results["avx2"]),
+        "variations": _variations(results["variations"]),
+        "overheads": _overheads(results["overheads"], results["streaming"]),
+        "traffic": _traffic(results["traffic"]),
+    }
+    marked = re.compile(r"<!-- (\w+) -->.*?<!-- end -->", re.DOTALL)
+    return marked.sub(lambda m: f"<!-- {m[1]} -->\n\n{parts[m[1]]}\n\n<!-- end -->", page)
+
+
+def plot(radii: Results) -> Figure:
+    """Time against radius, for us and for every peer."""
+    drawing, colours = Figure((10, 4), layout="constrained"), {"gpumorph": "C0"}
+    for axes, (shape, rows) in zip(drawing.subplots(1, 2), _grouped(radii).items(), strict=True):
+        times = [{"gpumorph": row["ours_ms"], **row["peers_ms"]} for row in rows.values()]
+        for name in times[0]:
+            colour = colours.setdefault(name, f"C{len(colours)}")
+            axes.semilogy([*map(int, rows)], [t[name] for t in times], colour, label=name)
+        axes.set(title=f"Erosion of 2048² uint8 by a {shape}", xlabel="radius", ylabel="ms")
+        axes.yaxis.set_major_formatter("{x:g}")
+        axes.grid(which="both", alpha=0.25)
+        axes.legend()
+    return drawing
+
+
+def main() -> None:
+    results = load(ROOT / "bench/results")
+    pages = {ROOT / name: fill((ROOT / name).read_text("utf-8"), results) for name in PAGES}
+    plot(results["radii"]).savefig(ROOT / PLOT, dpi=100)
+    for path, text in pages.items():
+        path.write_text(text, "utf-8")
+
+
+if __name__ == "__main__":
+    main()
