@@ -27,7 +27,7 @@ from gpumorph.planning.plans import Slide
 
 # All rings together, which should stay in the level-2 cache.
 RINGS_BYTES = 512 << 10
-# One slab. Measured on boxes over small images: longer ones push the stages out of the level-1 cache.
+# One slab. Measured on boxes over small images: longer ones overflow the level-1 cache.
 SLAB_BYTES = 4 << 10
 # A tile is at least this wide: shorter reads defeat the hardware prefetcher.
 MIN_TILE_BYTES = 1 << 10
