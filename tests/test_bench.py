@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from skimage import data, morphology
 
-from bench import streaming, traffic, workloads
+from bench import overheads, publish, streaming, timing, traffic, variations, workloads
 from bench.__main__ import main
 
 PHOTO = data.camera()[::11, ::11]
@@ -61,3 +61,32 @@ def test_the_streaming_run_checks_its_result(tmp_path, monkeypatch, wrong):
         monkeypatch.setattr("gpumorph.opening", lambda batch, footprint: batch)
     with pytest.raises(AssertionError, match="OpenCV") if wrong else nullcontext():
         assert streaming.measure(tmp_path, 0.02)["peak_gb"] > 0.02
+
+
+def test_the_variations_agree_with_their_peers(small_images, monkeypatch):
+    monkeypatch.setattr(variations, "tiled", lambda image, side: image[:50, :50].copy())
+    monkeypatch.setattr(variations, "RADII", [1, 3])
+    for row in [*variations.rows(), *variations.radius_rows()]:
+        assert timing.check(row.prepare())
+
+
+def test_the_memory_limits_hold(monkeypatch, set_threads):
+    set_threads(2)
+    monkeypatch.setattr(overheads, "BATCH", 60)
+    assert [0 < result.value < result.limit for result in overheads.memory()] == [True, True]
+
+
+def test_the_published_figures_are_those_of_the_saved_results():
+    results = publish.load(publish.ROOT / "bench/results")
+    assert [row["name"] for row in results["main"]["rows"]] == [r.name for r in workloads.rows()]
+    pages = [(publish.ROOT / name).read_text("utf-8") for name in publish.PAGES]
+    assert [publish.fill(page, results) for page in pages] == pages
+    results["main"]["rows"][0]["ratio"] = 0.01
+    assert all("0.01" in publish.fill(page, results) != page for page in pages)
+    assert [len(axes.lines) for axes in publish.plot(results["radii"]).axes] == [4, 3]
+
+
+def test_a_run_with_a_wrong_result_is_not_published(tmp_path):
+    (tmp_path / "main.json").write_text('{"wrong": ["label"]}')
+    with pytest.raises(ValueError, match="label"):
+        publish.load(tmp_path)
