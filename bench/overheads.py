@@ -47,11 +47,12 @@ class Result(NamedTuple):
 
 
 def small_calls() -> Iterator[Result]:
+    """Each is timed for several seconds, which outlasts a busy spell on a shared machine."""
     image = workloads.photo(side=64)
     for name, footprint in (("box 3", gm.box((3, 3))), ("disk 2", gm.disk(2))):
         work = workloads.flat_erosion(image, footprint)
         timing.check(work)
-        each = statistics.median(timeit.repeat(work.ours, number=100, repeat=20 * REPEATS)) / 100
+        each = statistics.median(timeit.repeat(work.ours, number=1000, repeat=400)) / 1000
         yield Result(f"a call on 64² uint8, {name}", 1e6 * each, 30, " µs")
 
 
@@ -146,7 +147,7 @@ def interruption() -> Iterator[Result]:
         partial(gm.opening_by_reconstruction, batch, gm.box((15, 15))),
         partial(gm.label, batch > 110),
     ]
-    yield Result("Ctrl-C in a long batch", max(map(_time_to_stop, calls)), 1, " s")
+    yield Result("Ctrl-C in a long batch", 1e3 * max(map(_time_to_stop, calls)), 1000, " ms")
 
 
 def format_result(name: str, value: float, limit: float, unit: str) -> str:

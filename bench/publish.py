@@ -80,6 +80,12 @@ def _variations(run: Results) -> str:
     return _table(["Variation", *next(iter(groups.values()))], map(markdown_row, cells))
 
 
+def _lost_radii(run: Results) -> str:
+    lost = [row for row in run["rows"] if min(row["ratio"], row["one_thread"]["ratio"]) < 1]
+    listed = "; ".join(f"{row['name'].replace(':', '')} at {_ratios(row)}" for row in lost)
+    return f"Lost radii, with the ratios on all threads and on one: {listed or 'none'}."
+
+
 def _overheads(run: Results, streaming: Results) -> str:
     name = "peak memory, streaming {stack_gb:.0f} GB from disk to disk in {seconds:.0f} s"
     rows = [*run["rows"], (name.format(**streaming), streaming["peak_gb"], LIMIT_GB, " GB")]
@@ -98,6 +104,7 @@ def fill(page: str, results: Results) -> str:
         "headlines": _headlines(results["main"]),
         "machine": _machine(results["main"]["machine"]),
         "main": _main(results["main"], results["avx2"]),
+        "radii": _lost_radii(results["radii"]),
         "variations": _variations(results["variations"]),
         "overheads": _overheads(results["overheads"], results["streaming"]),
         "traffic": _traffic(results["traffic"]),
@@ -111,13 +118,16 @@ def plot(radii: Results) -> Figure:
     drawing, colours = Figure((10, 4), layout="constrained"), {"gpumorph": "C0"}
     for axes, (shape, rows) in zip(drawing.subplots(1, 2), _grouped(radii).items(), strict=True):
         times = [{"gpumorph": row["ours_ms"], **row["peers_ms"]} for row in rows.values()]
+        radius, alone = [*map(int, rows)], [row["one_thread"]["ours_ms"] for row in rows.values()]
+        axes.semilogy(radius, alone, "C0:", label="gpumorph, one thread")
         for name in times[0]:
             colour = colours.setdefault(name, f"C{len(colours)}")
-            axes.semilogy([*map(int, rows)], [t[name] for t in times], colour, label=name)
+            axes.semilogy(radius, [t[name] for t in times], colour, label=name)
         axes.set(title=f"Erosion of 2048² uint8 by a {shape}", xlabel="radius", ylabel="ms")
         axes.yaxis.set_major_formatter("{x:g}")
         axes.grid(which="both", alpha=0.25)
-        axes.legend()
+    legend = drawing.axes[0].get_legend_handles_labels()
+    drawing.legend(*legend, loc="outside lower center", ncols=len(colours) + 1)
     return drawing
 
 

@@ -83,7 +83,7 @@ def test_the_published_figures_are_those_of_the_saved_results():
     assert [publish.fill(page, results) for page in pages] == pages
     results["main"]["rows"][0]["ratio"] = 0.01
     assert all("0.01" in publish.fill(page, results) != page for page in pages)
-    assert [len(axes.lines) for axes in publish.plot(results["radii"]).axes] == [4, 3]
+    assert [len(axes.lines) for axes in publish.plot(results["radii"]).axes] == [5, 4]
 
 
 def test_a_run_with_a_wrong_result_is_not_published(tmp_path):
