@@ -23,9 +23,9 @@ from gpumorph.engines.cpu.column_kernel import (
 from gpumorph.engines.cpu.jit import monomorphic
 from gpumorph.engines.cpu.rows import as_pixels, scratch
 from gpumorph.engines.cpu.sharing import CALL_WORK, threads_for
-from gpumorph.engines.cpu.simd import BLOCK_BYTES, CACHE_LINE, VECTOR_BYTES
+from gpumorph.engines.cpu.simd import BLOCK_BYTES, VECTOR_BYTES
 from gpumorph.engines.cpu.stages import STORE_COST, build_stages, cover, run_lengths
-from gpumorph.engines.cpu.tiling import MEMORY_COST, OVERLAP_RATIO, Span, cut_axis
+from gpumorph.engines.cpu.tiling import MEMORY_COST, OVERLAP_RATIO, Span, cut_axis, spread_pitch
 from gpumorph.planning.plans import Slide, Weighting
 from gpumorph.planning.window import Window
 from gpumorph.threads import for_each
@@ -170,10 +170,9 @@ def _lay_out(
     else:
         way = RING if height >= RING_HEIGHT else DIRECT
     lead = block + along.before if way == RING else -(-along.before // block) * block
-    # A skew takes up to a block. Stages run on for another, and read a margin further. An odd
-    # count of cache lines spreads the lines over the cache.
+    # A skew takes up to a block. Stages run on for another, and read a margin further.
     used_bytes = (lead + along.length + 2 * along.overlap + 3 * block) * size
-    pitch = (-(-used_bytes // CACHE_LINE) | 1) * CACHE_LINE // size
+    pitch = spread_pitch(used_bytes) // size
 
     if plan.window.is_box:
         count, rows = 1, [*range(height if way == DIRECT else 0), LAST]

@@ -23,6 +23,7 @@ from gpumorph.engines.cpu.sharing import CALL_WORK
 from gpumorph.engines.cpu.simd import BLOCK_BYTES, CACHE_LINE
 from gpumorph.engines.cpu.stages import Stage, build_stages
 from gpumorph.planning.borders import OUTSIDE, source_indices
+from gpumorph.planning.cuts import even_cut, pieces
 from gpumorph.planning.plans import Slide
 
 # All rings together, which should stay in the level-2 cache.
@@ -134,9 +135,9 @@ def make_tiling(plan: Slide, shape: tuple[int, ...], threads: int) -> Tiling:
     strides = [0] * steps.active
     strides += [n * pitch for span, n in zip(middle, row_strides, strict=True) if span.active]
     strides += [channels] * columns.active
-    # Loops run on to a whole block. An odd count of cache lines spreads a ring over the cache.
+    # Loops run on to a whole block.
     slab_bytes = (tile_rows + row_overlap) * pitch * size + BLOCK_BYTES
-    slab = (-(-slab_bytes // CACHE_LINE) | 1) * CACHE_LINE // size
+    slab = spread_pitch(slab_bytes) // size
     program = _assemble(stages, group_sizes, depths, first_steps, strides, steps, slab)
     end = int((program.stages[:, BASE] + program.stages[:, DEPTH] * slab).max())
     tiles = slabs * grid.steps.tiles
@@ -182,9 +183,9 @@ def _nest(outer: np.ndarray, stride: int, inner: np.ndarray) -> np.ndarray:
     return np.where(outside, OUTSIDE, np.add.outer(outer * stride, inner)).astype(np.int64).ravel()
 
 
-def even_cut(length: int, most: int) -> int:
-    """The size of the fewest equal pieces of at most `most` that make up `length`."""
-    return -(-length // -(-length // most))
+def spread_pitch(size: int) -> int:
+    """`size` bytes, rounded up to an odd count of cache lines, to spread rows over the cache."""
+    return (pieces(size, CACHE_LINE) | 1) * CACHE_LINE
 
 
 def _band_height(steps: Span, slabs: int, step_work: int, threads: int) -> int:

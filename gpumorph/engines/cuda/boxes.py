@@ -11,8 +11,9 @@ import numpy as np
 
 from gpumorph.arrays import Array
 from gpumorph.engines.cuda.keys import Keys, make_keys
-from gpumorph.engines.cuda.launch import SHARED_BYTES, Launch, even_cut, pieces, struct
+from gpumorph.engines.cuda.launch import SHARED_BYTES, Launch, struct
 from gpumorph.engines.cuda.layout import MAX_CHANNELS, cut_tiles
+from gpumorph.planning.cuts import even_cut, pieces
 from gpumorph.planning.plans import PLAN_CACHE_SIZE, Slide
 
 # CHUNK in line.cu: the results that a thread owns, and so the shortest line that it takes.

@@ -12,9 +12,10 @@ import numpy as np
 
 from gpumorph.arrays import Array
 from gpumorph.engines.cuda.keys import Keys, make_keys
-from gpumorph.engines.cuda.launch import SHARED_BYTES, Launch, even_cut, pieces, struct
+from gpumorph.engines.cuda.launch import SHARED_BYTES, Launch, struct
 from gpumorph.engines.cuda.layout import MAX_CHANNELS, cut_tiles, with_axes_last
 from gpumorph.engines.cuda.resident import Table, on_device
+from gpumorph.planning.cuts import even_cut, pieces
 from gpumorph.planning.plans import PLAN_CACHE_SIZE, Slide
 from gpumorph.planning.window import Window
 

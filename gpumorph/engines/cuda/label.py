@@ -8,10 +8,11 @@ import cupy
 import numpy as np
 
 from gpumorph.arrays import Array
-from gpumorph.engines.cuda.launch import Launch, pieces, struct
+from gpumorph.engines.cuda.launch import Launch, struct
 from gpumorph.engines.cuda.layout import with_axes_last
 from gpumorph.engines.cuda.resident import Table, on_device
 from gpumorph.engines.cuda.sources import variant
+from gpumorph.planning.cuts import pieces
 from gpumorph.planning.plans import Label
 
 THREADS = 256

@@ -10,6 +10,7 @@ import numpy as np
 
 from gpumorph.engines.cuda.availability import INSTALL_ADVICE, CudaUnavailableError
 from gpumorph.engines.cuda.sources import OPTIONS, read_source
+from gpumorph.planning.cuts import round_up
 
 WARP = 32
 MAX_BLOCKS = 2**31 - 1
@@ -42,20 +43,6 @@ def struct(**fields: np.generic) -> np.ndarray:
     packed = np.zeros(1, layout)
     packed[0] = tuple(fields.values())
     return packed
-
-
-def pieces(length: int, size: int) -> int:
-    """How many pieces of `size` cover `length`."""
-    return -(-length // size)
-
-
-def round_up(length: int, size: int) -> int:
-    return pieces(length, size) * size
-
-
-def even_cut(length: int, most: int) -> int:
-    """The size of the fewest equal pieces of at most `most` that cover `length`."""
-    return pieces(length, pieces(length, most))
 
 
 @cache

@@ -9,7 +9,8 @@ import cupy
 import numpy as np
 
 from gpumorph.arrays import Array
-from gpumorph.engines.cuda.launch import even_cut, pieces, struct
+from gpumorph.engines.cuda.launch import struct
+from gpumorph.planning.cuts import even_cut, pieces
 
 # A trailing axis of up to this many elements stays interleaved with the columns: RGB and RGBA.
 MAX_CHANNELS = 4

@@ -11,8 +11,9 @@ import numpy as np
 
 from gpumorph.arrays import Array
 from gpumorph.engines.cuda.keys import Keys, make_keys
-from gpumorph.engines.cuda.launch import Launch, even_cut, pieces, struct
+from gpumorph.engines.cuda.launch import Launch, struct
 from gpumorph.engines.cuda.layout import with_axes_last
+from gpumorph.planning.cuts import even_cut, pieces
 from gpumorph.planning.plans import PLAN_CACHE_SIZE, Reconstruct
 
 # OWN in reconstruct.cu: the pixels that a thread steps. A tile of 1,024 then takes 128 threads.

@@ -9,9 +9,10 @@ import cupy
 import numpy as np
 
 from gpumorph.arrays import Array
-from gpumorph.engines.cuda.launch import Launch, even_cut, pieces, struct
+from gpumorph.engines.cuda.launch import Launch, struct
 from gpumorph.engines.cuda.layout import with_axes_last
 from gpumorph.engines.cuda.resident import Table, on_device
+from gpumorph.planning.cuts import even_cut, pieces
 from gpumorph.planning.tables import Steps
 
 # With its margins a tile is 64 pixels square, so that at most 44% of a step is repeated work.
