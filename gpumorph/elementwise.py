@@ -18,6 +18,11 @@ def reducer(array: Array, maximum: bool) -> Callable[[Array, Array], Array]:
     return xp.maximum if maximum else xp.minimum
 
 
+def clean_copy(shapes: Array) -> Array:
+    """A new bool array in which every True is the byte 1, whichever it was in `shapes`."""
+    return namespace(shapes).logical_or(shapes, shapes)
+
+
 def clip(array: Array, low: dtypes.Number, high: dtypes.Number) -> Array:
     """`array` limited to low..high, with no change of dtype."""
     xp = namespace(array)

@@ -111,8 +111,3 @@ def subtract(a: Array, b: Array) -> Array:
     xp = namespace(a)
     with device_scope(a):
         return xp.logical_xor(a, b) if a.dtype == b.dtype == xp.bool else a - b
-
-
-def neighbours(rank: int, connectivity: int) -> np.ndarray:
-    """The cells of a 3×...×3 block that differ from its centre along at most so many axes."""
-    return np.asarray(np.abs(np.indices((3,) * rank) - 1).sum(axis=0) <= max(connectivity, 1))

@@ -14,6 +14,11 @@ from gpumorph.footprints.footprint import Footprint, as_footprint
 _COUNTS = {2: (1, 1), 4: (2, 1), 8: (2, 2), 6: (3, 1), 18: (3, 2), 26: (3, 3)}
 
 
+def neighbours(rank: int, connectivity: int) -> np.ndarray:
+    """The cells of a 3×...×3 block that differ from its centre along at most so many axes."""
+    return np.asarray(np.abs(np.indices((3,) * rank) - 1).sum(axis=0) <= max(connectivity, 1))
+
+
 def as_neighbourhood(connectivity: Any) -> Footprint:
     """A flat footprint of a pixel and its neighbours."""
     if np.isscalar(connectivity) or connectivity is None:
@@ -45,5 +50,4 @@ def _standard(count: int) -> Footprint:
             "connectivity must be 2 (lines), 4 or 8 (planes), 6, 18 or 26 (volumes), "
             f"or a footprint; got {count}"
         )
-    ndim, distance = _COUNTS[count]
-    return Footprint(np.abs(np.indices((3,) * ndim) - 1).sum(axis=0) <= distance)
+    return Footprint(neighbours(*_COUNTS[count]))

@@ -9,6 +9,7 @@ import numpy as np
 
 from gpumorph import options
 from gpumorph.arrays import Array, namespace
+from gpumorph.elementwise import clean_copy
 from gpumorph.engines.interface import Engine
 from gpumorph.footprints.connectivity import as_neighbourhood
 from gpumorph.operators.binary import BOOL, as_planes, binary_job
@@ -66,7 +67,7 @@ def pruning(image: Any, length: int, *, axes: Axes = None, out: Array | None = N
     def prune(engine: Engine, shapes: Array) -> Array:
         xp = namespace(shapes)
         if not count:
-            return xp.logical_or(shapes, shapes)
+            return clean_copy(shapes)
 
         def regrow(tips: Array, _: None) -> Array:
             return xp.logical_and(engine.slide(tips, grow), shapes)

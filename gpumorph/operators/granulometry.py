@@ -11,7 +11,9 @@ import numpy as np
 from gpumorph import dtypes
 from gpumorph.arrays import Array, as_image, device_scope, library_dtype, namespace
 from gpumorph.dtypes import DType
+from gpumorph.elementwise import clean_copy
 from gpumorph.engines.interface import Engine, Job
+from gpumorph.extent import extent
 from gpumorph.footprints.footprint import as_footprints
 from gpumorph.operators.basic import plan_basic
 from gpumorph.operators.execution import execute
@@ -71,7 +73,7 @@ def granulometry(image: Any, footprints: Iterable[Any], *, axes: Axes = None) ->
 def _volume(levels: Array, axes: tuple[int, ...], total: Any) -> Array:
     xp = namespace(levels)
     if levels.dtype == xp.bool:
-        levels = xp.astype(xp.logical_or(levels, levels), xp.uint8)
+        levels = xp.astype(clean_copy(levels), xp.uint8)
     return xp.sum(levels, axis=axes, dtype=total)
 
 
@@ -79,10 +81,11 @@ def _sum_type(levels: Array, dtype: DType, axes: tuple[int, ...]) -> DType:
     """int64, if that holds every sum and every difference of two. Values are read only in doubt."""
     if dtype.kind == "f":
         return np.dtype(np.float64)
-    xp, pixels = namespace(levels), math.prod(levels.shape[axis] for axis in axes)
+    pixels = math.prod(levels.shape[axis] for axis in axes)
     low, high = dtypes.limits(dtype)
     if 0 not in levels.shape and (high - low) * pixels >= 2**63:
-        low, high = min(int(xp.min(levels)), 0), max(int(xp.max(levels)), 0)
+        low, high = map(int, extent(levels))
+        low, high = min(low, 0), max(high, 0)
         if (high - low) * pixels >= 2**63:
             return np.dtype(np.float64)
     return np.dtype(np.int64)

@@ -11,7 +11,7 @@ import numpy as np
 
 from gpumorph import options
 from gpumorph.arrays import Array, cast, namespace, scalar_like
-from gpumorph.elementwise import difference
+from gpumorph.elementwise import clean_copy, difference
 from gpumorph.engines.interface import Engine
 from gpumorph.footprints.footprint import Footprint
 from gpumorph.operators.binary import BOOL, as_planes, binary_job
@@ -101,7 +101,7 @@ def _exact(
 ) -> Array:
     xp = namespace(shapes)
     planes = xp.moveaxis(shapes, axes, (-2, -1))
-    pixels, width = cast(xp.logical_or(planes, planes), np.dtype(np.uint8)), planes.shape[-1]
+    pixels, width = cast(clean_copy(planes), np.dtype(np.uint8)), planes.shape[-1]
     # The right side is found as the left side of the mirror image.
     gaps = xp.stack([xp.argmax(side, axis=-1) for side in (pixels, xp.flip(pixels, axis=-1))])
     used = xp.any(planes, axis=-1)

@@ -8,7 +8,7 @@ import numpy as np
 
 from gpumorph import options
 from gpumorph.arrays import Array, Image, as_image, cast, namespace, scalar_like
-from gpumorph.elementwise import read_flag
+from gpumorph.elementwise import clean_copy, read_flag
 from gpumorph.engines.interface import Engine, Job
 from gpumorph.footprints.footprint import Footprint
 from gpumorph.operators.binary import BOOL, as_flat_footprint, foreground
@@ -102,7 +102,7 @@ def _skeleton(value: Any, footprint: Any, axes: Axes, out: Array | None, dtype: 
     def compute(engine: Engine, shapes: Array, out: Array | None) -> Array:
         # A pixel of depth k + 1 is in S_k unless the footprint reaches it from a deeper one.
         xp, shapes = namespace(shapes), foreground(shapes)
-        depth = cast(xp.logical_or(shapes, shapes), _DEPTH)
+        depth = cast(clean_copy(shapes), _DEPTH)
         while read_flag(xp.any(shapes)):
             layers = xp.zeros_like(shapes, dtype=xp.uint8)
             for _ in range(STEPS_PER_CHECK):

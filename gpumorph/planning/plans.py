@@ -100,6 +100,11 @@ class Label:
         """Whether a pixel is a neighbour of the one before it in its row."""
         return [0] * (len(self.axes) - 1) + [-1] in self.offsets.tolist()
 
+    @cached_property
+    def reach(self) -> tuple[int, ...]:
+        """How far the furthest neighbour lies along each axis."""
+        return tuple(np.abs(self.offsets).max(axis=0, initial=0).tolist())
+
     def __str__(self) -> str:
         return f"labelling: {2 * len(self.offsets)} neighbours on axes {self.axes}"
 

@@ -12,8 +12,9 @@ import gpumorph as gm
 from gpumorph import options
 from gpumorph.arrays import Array, as_host_array, as_image, device_scope, namespace
 from gpumorph.compat.ndimage import arguments
-from gpumorph.compat.windows import deliver, extremum, if_suited, is_array, neighbours, window
-from gpumorph.elementwise import identical
+from gpumorph.compat.windows import deliver, extremum, if_suited, is_array, window
+from gpumorph.elementwise import clean_copy, identical
+from gpumorph.footprints.connectivity import neighbours
 from gpumorph.operators.binary import BOOL, foreground
 from gpumorph.operators.iteration import STEPS_PER_CHECK, repeat
 
@@ -188,7 +189,7 @@ class _Operator:
         if not cells.any():
             return within_mask(xp.full_like(shapes, not maximum), shapes)
         if not axes:
-            return xp.logical_or(shapes, shapes)
+            return clean_copy(shapes)
         if maximum:
             cells, origins = np.flip(cells), arguments.reflect_origins(origins, cells.shape)
         footprint = window(

@@ -10,7 +10,8 @@ import gpumorph as gm
 from gpumorph import dtypes, options
 from gpumorph.arrays import as_host_array, as_image
 from gpumorph.compat.ndimage import arguments
-from gpumorph.compat.windows import deliver, is_array, neighbours
+from gpumorph.compat.windows import deliver, is_array
+from gpumorph.footprints.connectivity import neighbours
 
 
 def generate_binary_structure(rank: int, connectivity: int) -> np.ndarray:

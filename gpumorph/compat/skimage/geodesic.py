@@ -9,8 +9,8 @@ import numpy as np
 import gpumorph as gm
 from gpumorph import options
 from gpumorph.arrays import Array, as_host_array, as_image, cast, device_scope, scalar_like
-from gpumorph.compat.windows import neighbours
 from gpumorph.elementwise import difference
+from gpumorph.footprints.connectivity import neighbours
 from gpumorph.operators.extrema import move
 
 _BYTE, _REAL = np.dtype(np.uint8), np.dtype(np.float64)

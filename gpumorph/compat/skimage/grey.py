@@ -8,15 +8,8 @@ import numpy as np
 
 from gpumorph import dtypes, options
 from gpumorph.arrays import Array, as_host_array, as_image
-from gpumorph.compat.windows import (
-    deliver,
-    extremum,
-    if_suited,
-    neighbours,
-    saturated,
-    subtract,
-    window,
-)
+from gpumorph.compat.windows import deliver, extremum, if_suited, saturated, subtract, window
+from gpumorph.footprints.connectivity import neighbours
 
 _MODES = ("reflect", "constant", "nearest", "mirror", "wrap", "max", "min", "ignore")
 

@@ -9,7 +9,8 @@ import numpy as np
 import gpumorph as gm
 from gpumorph import options
 from gpumorph.arrays import Array, Image, as_image, cast, device_scope, scalar_like
-from gpumorph.compat.windows import deliver, neighbours
+from gpumorph.compat.windows import deliver
+from gpumorph.footprints.connectivity import neighbours
 
 
 def thin(image: Any, max_num_iter: int | None = None) -> Array:

@@ -48,8 +48,7 @@ def label_across(
         partial(_name_pieces, label_chunk, plan, image.numblocks), image, meta=np.empty(0, np.int64)
     )
     names = da.moveaxis(names, plan.axes, last)
-    reach = np.abs(plan.offsets).max(axis=0, initial=0).tolist()
-    depths = across_seams(names, dict(zip(last, reach, strict=True)))
+    depths = across_seams(names, dict(zip(last, plan.reach, strict=True)))
     chunks = names.to_delayed(optimize_graph=False)
     extended = with_halos(names, depths).to_delayed(optimize_graph=False)
     edges = [starts(names, axis) for axis in range(names.ndim)]

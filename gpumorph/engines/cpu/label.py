@@ -81,7 +81,7 @@ def _connect(image: np.ndarray, plan: Label) -> Runs:
 @lru_cache(maxsize=PLAN_CACHE_SIZE // 8)
 def _link(plan: Label, row_shape: tuple[int, ...]) -> tuple[Links, int]:
     """The links between rows, and the most rows back that one reaches."""
-    walls = np.abs(plan.offsets[:, :-1]).max(axis=0, initial=0).tolist()
+    walls = plan.reach[:-1]
     rows = np.arange(math.prod(row_shape)).reshape(row_shape)
     padded = np.pad(rows, [(w, w) for w in walls], constant_values=-1) if walls else rows
     chords: list[list[int]] = []

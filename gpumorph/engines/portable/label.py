@@ -44,7 +44,7 @@ def _roots(image: Array, plan: Label) -> tuple[Array, Array]:
     indices = xp.arange(size, dtype=library_dtype(xp, dtype), device=compat.device(image))
     none, top = (scalar_like(value, indices) for value in (-1, dtypes.limits(dtype)[1]))
 
-    reach = np.abs(plan.offsets).max(axis=0, initial=0)
+    reach = np.array(plan.reach)
     cells = np.zeros(2 * reach + 1, bool)
     cells[tuple((reach + np.vstack([plan.offsets, -plan.offsets, 0 * reach])).T)] = True
     last = tuple(range(-len(plan.axes), 0))

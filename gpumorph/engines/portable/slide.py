@@ -9,7 +9,7 @@ import numpy as np
 
 from gpumorph.arrays import Array, namespace, scalar_like
 from gpumorph.dtypes import Number
-from gpumorph.elementwise import reducer
+from gpumorph.elementwise import clean_copy, reducer
 from gpumorph.engines.portable.shifts import cut, pad
 from gpumorph.planning.plans import Slide, Weighting
 
@@ -18,7 +18,7 @@ def slide(image: Array, plan: Slide) -> Array:
     """Run `plan` on `image`."""
     if plan.dtype.kind == "b":
         # True may be any non-zero byte, and a window of one cell would only copy it.
-        image = namespace(image).logical_or(image, image)
+        image = clean_copy(image)
     return _box(image, plan) if plan.window.is_box else _chords(image, plan)
 
 

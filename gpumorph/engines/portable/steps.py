@@ -8,7 +8,7 @@ import array_api_compat as compat
 import numpy as np
 
 from gpumorph.arrays import Array, namespace
-from gpumorph.elementwise import identical
+from gpumorph.elementwise import clean_copy, identical
 from gpumorph.engines.portable.shifts import cut, pad
 from gpumorph.planning.tables import Steps
 
@@ -17,7 +17,7 @@ def take_steps(image: Array, plan: Steps) -> Array:
     """Run `plan`."""
     xp, device = namespace(image), compat.device(image)
     tables = [xp.asarray(list(table), dtype=xp.int16, device=device) for table in plan.tables]
-    current = xp.astype(xp.logical_or(image, image), xp.int16)
+    current = xp.astype(clean_copy(image), xp.int16)
     for done in itertools.count(1):
         before = current
         for table in tables:
