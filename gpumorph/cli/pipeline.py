@@ -24,15 +24,20 @@ from gpumorph.cli.text import printable, reason
 # Files are gathered up to either limit before they are computed together.
 GROUP_BYTES, GROUP_FILES = 64 << 20, 256
 MAX_DECODERS = 8
+# What an operator raises for an image that it cannot take.
+_REFUSALS = (ValueError, TypeError, OverflowError, MemoryError)
 
 
 class Report:
     """The progress bar, the failures, and the closing summary."""
 
-    def __init__(self, total: int) -> None:
+    def __init__(self, files: int, faults: Sequence[tuple[str, str]] = ()) -> None:
+        """`faults` are the inputs that gave no file, each with the reason."""
         self.counts: Counter[str] = Counter()
         self._began = time.perf_counter()
-        self._bar = tqdm(total=total, unit="file", leave=False, disable=None)
+        self._bar = tqdm(total=files + len(faults), unit="file", leave=False, disable=None)
+        for fault in faults:
+            self.fail(*fault)
 
     def count(self, outcome: str, files: int = 1) -> None:
         self.counts[outcome] += files
@@ -62,8 +67,12 @@ class Computed(NamedTuple):
     results: list[np.ndarray]
 
 
+def _workers() -> int:
+    return min(gm.get_num_threads(), MAX_DECODERS)
+
+
 def worker_pool() -> ThreadPoolExecutor:
-    return ThreadPoolExecutor(min(gm.get_num_threads(), MAX_DECODERS))
+    return ThreadPoolExecutor(_workers())
 
 
 def compute_files(
@@ -79,12 +88,12 @@ def compute_files(
         try:
             yield _compute(group, function, settings, device)
             continue
-        except (ValueError, TypeError, OverflowError, MemoryError):
+        except _REFUSALS:
             pass  # One by one, to find the files at fault.
         for entry in group:
             try:
                 yield _compute([entry], function, settings, device)
-            except (ValueError, TypeError, OverflowError, MemoryError) as error:
+            except _REFUSALS as error:
                 report.fail(entry[0], error)
 
 
@@ -98,7 +107,7 @@ def _decode(
     loading: deque[tuple[Path, Future[Picture]]] = deque()
     with worker_pool() as pool:
         while waiting or loading:
-            while waiting and len(loading) < min(gm.get_num_threads(), MAX_DECODERS):
+            while waiting and len(loading) < _workers():
                 loading.append((waiting[0], pool.submit(load, waiting.popleft())))
             source, future = loading.popleft()
             try:

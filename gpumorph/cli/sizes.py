@@ -45,9 +45,7 @@ def measure(
     def volumes(batch: np.ndarray) -> np.ndarray:
         return gm.granulometry(batch, footprints).volumes
 
-    report, curves = Report(len(found.files) + len(found.faults)), {}
-    for fault in found.faults:
-        report.fail(*fault)
+    report, curves = Report(len(found.files), found.faults), {}
     for group in compute_files(list(found.files), volumes, settings, reading, device, report):
         for done in group:
             curves[done.source] = np.vstack([part.astype(object) for part in done.results]).sum(0)

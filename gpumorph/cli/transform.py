@@ -34,9 +34,7 @@ def transform(
     found = paths.find(inputs, Path(writing.output))
     lossless = settings.binary or OPERATIONS[settings.operator].result != "levels"
     targets = _plan(found, writing, lossless)
-    report = Report(len(targets) + len(found.faults))
-    for fault in found.faults:
-        report.fail(*fault)
+    report = Report(len(targets), found.faults)
     sources = [
         source for source, target in targets.items() if _is_due(source, target, writing, report)
     ]
