@@ -49,8 +49,10 @@ class Engine(Protocol):
     def run(self, job: Job, arrays: Sequence[Array], out: Array | None) -> Array:
         """Compute `job` on the caller's arrays, in any layout. `out` may overlap them."""
 
-    def slide(self, image: Array, plan: Slide, out: Array | None = None) -> Array:
-        """The sliding minimum or maximum, flat or weighted."""
+    def slide(
+        self, image: Array, plan: Slide, out: Array | None = None, other: Array | None = None
+    ) -> Array:
+        """The sliding minimum or maximum, flat or weighted, and then finished with `other`."""
 
     def reconstruct(
         self, marker: Array, mask: Array, plan: Reconstruct, out: Array | None = None

@@ -8,7 +8,6 @@ from typing import Any
 
 from gpumorph import dtypes, options
 from gpumorph.arrays import Array
-from gpumorph.elementwise import clip
 from gpumorph.engines.interface import Job
 from gpumorph.fuzzy.element import Element
 from gpumorph.fuzzy.membership import as_membership, check_memberships
@@ -52,8 +51,7 @@ def _plan(
     if not mask.any():
         raise ValueError(f"element is empty in {work}; it needs a larger membership")
     # A difference can fall below 0: by rounding, or in a gradient whose element is weak.
-    saturate = None if recipe.minus is None else lambda result: clip(result, 0.0, 1.0)
-    algebra = Algebra(mask, element.origin, work, (0.0, 1.0), saturate=saturate)
+    algebra = Algebra(mask, element.origin, work, (0.0, 1.0), memberships=True)
     if (weights[mask] < 1).any():
         if weighting is Weighting.ADD:
             weights = -(1 - weights)

@@ -16,7 +16,7 @@ from gpumorph.operators.binary import BOOL, as_planes, binary_job
 from gpumorph.operators.execution import execute, planning_shape
 from gpumorph.operators.iteration import repeat
 from gpumorph.options import Axes
-from gpumorph.planning.plans import plan_flat
+from gpumorph.planning.plans import Finish, plan_finish, plan_flat
 from gpumorph.planning.tables import CENTRE, RING, plan_steps, turns
 
 
@@ -70,7 +70,7 @@ def pruning(image: Any, length: int, *, axes: Axes = None, out: Array | None = N
             return clean_copy(shapes)
 
         def regrow(tips: Array, _: None) -> Array:
-            return xp.logical_and(engine.slide(tips, grow), shapes)
+            return engine.slide(tips, plan_finish(grow, Finish.CLIP), None, shapes)
 
         trunk = engine.take_steps(shapes, shorten)
         tips = repeat(regrow, engine.take_steps(trunk, find_ends), count, BOOL, None)

@@ -14,6 +14,7 @@ from gpumorph.operators.binary import BOOL
 from gpumorph.operators.execution import execute
 from gpumorph.operators.geodesic import plan_spreading, refuse_nan
 from gpumorph.options import Axes
+from gpumorph.planning.plans import Finish, plan_finish
 
 
 def suppress_maxima(
@@ -112,7 +113,7 @@ def _extrema(value: Any, maximum: bool, connectivity: Any, axes: Axes, out: Arra
 
     def compute(engine: Engine, levels: Array, out: Array | None) -> Array:
         xp, weakest = namespace(levels), scalar_like(plan.step.fill, levels)
-        beaten = engine.slide(levels, plan.step) != levels
+        beaten = engine.slide(levels, plan_finish(plan.step, Finish.DIFFERS), None, levels)
         # Pixels with a stronger neighbour rebuild every plateau but the extrema.
         unreached = engine.reconstruct(xp.where(beaten, levels, weakest), levels, plan) != levels
         # That cannot tell plateaus of the weakest value apart, so those are flooded as shapes.

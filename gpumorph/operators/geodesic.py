@@ -15,7 +15,7 @@ from gpumorph.footprints.connectivity import as_neighbourhood
 from gpumorph.operators.execution import execute, planning_shape
 from gpumorph.operators.iteration import repeat
 from gpumorph.options import Axes
-from gpumorph.planning.plans import Reconstruct, plan_reconstruction
+from gpumorph.planning.plans import Finish, Reconstruct, plan_finish, plan_reconstruction
 
 
 def geodesic_dilation(
@@ -142,12 +142,13 @@ def _spread(
         return engine.reconstruct(marker, mask, plan, out)
 
     def take_steps(engine: Engine, mask: Array, marker: Array, out: Array | None) -> Array:
-        restrain = reducer(mask, not maximum)
+        clipped = plan_finish(plan.step, Finish.CLIP)
 
-        def step(current: Array, _: Array | None) -> Array:
-            return restrain(engine.slide(current, plan.step), mask)
+        def step(current: Array, to: Array | None) -> Array:
+            return engine.slide(current, clipped, to, mask)
 
-        return repeat(step, restrain(marker, mask), count or 1, plan.step.dtype, None)
+        start = reducer(mask, not maximum)(marker, mask)
+        return repeat(step, start, count or 1, plan.step.dtype, out)
 
     # No path is longer than the image has pixels, so that many steps have converged.
     if count is None or count >= math.prod(mask.array.shape[axis] for axis in spanned):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -12,11 +12,10 @@ import numpy as np
 from gpumorph import options
 from gpumorph.arrays import Array, Image, cast
 from gpumorph.dtypes import DType, Number
-from gpumorph.elementwise import difference
 from gpumorph.engines.interface import Engine, Job
 from gpumorph.operators.execution import planning_shape
 from gpumorph.operators.iteration import repeat
-from gpumorph.planning.plans import PLAN_CACHE_SIZE, Slide, Weighting
+from gpumorph.planning.plans import PLAN_CACHE_SIZE, Finish, Slide, Weighting, plan_finish
 from gpumorph.planning.window import lay_window
 
 ERODE, DILATE = False, True
@@ -92,7 +91,7 @@ class Algebra:
     """The cells of a structuring element, and the arithmetic that they are applied in.
 
     Steps run in `dtype`, where `bounds` are the bottom and top. `saturate` brings a result
-    into the range of the image.
+    into the range of the image. Differences of `memberships` stay within [0, 1].
     """
 
     mask: np.ndarray
@@ -102,6 +101,7 @@ class Algebra:
     weighting: Weighting = Weighting.FLAT
     weights: np.ndarray | None = None
     saturate: Callable[[Array], Array] | None = None
+    memberships: bool = False
 
 
 class Repeated(NamedTuple):
@@ -115,6 +115,9 @@ class Repeated(NamedTuple):
         if self.times == 1:
             return engine.slide(image, plan, out)
         return repeat(lambda x, to: engine.slide(x, plan, to), image, self.times, plan.dtype, out)
+
+    def all_but_last(self, engine: Engine, image: Array) -> Array:
+        return Repeated(self.plan, self.times - 1).apply(engine, image) if self.times > 1 else image
 
     def __str__(self) -> str:
         return str(self.plan) + (f"; up to {self.times} times" if self.times > 1 else "")
@@ -132,7 +135,7 @@ def plan_step(algebra: Algebra, setting: Setting, maximum: bool) -> Repeated:
     neutral = algebra.bounds[not maximum]
     fill = neutral if setting.cval is None else setting.cval[maximum]
     plan = Slide(window, algebra.dtype, maximum, mode, fill, algebra.weighting, neutral)
-    return Repeated(plan, count)
+    return Repeated(replace(plan, memberships=algebra.memberships), count)
 
 
 def compose(recipe: Recipe, algebra: Algebra, setting: Setting) -> Job:
@@ -146,21 +149,31 @@ def compose(recipe: Recipe, algebra: Algebra, setting: Setting) -> Job:
             image = planned[kind].apply(engine, image)
         return planned[kinds[-1]].apply(engine, image, out) if kinds else image
 
-    def compute(engine: Engine, image: Array, out: Array | None) -> Array:
-        if recipe.minus is None and not converts:
+    def subtract(engine: Engine, image: Array, out: Array | None) -> Array:
+        """The last step of all takes the difference, as it stores."""
+        steps, minus = recipe.steps, recipe.minus or ()
+        if recipe == GRADIENT and all(plan.times == 1 for plan in plans):
+            both = plan_finish(plans[0].plan, Finish.SUBTRACT, plans[1].plan)
+            return engine.slide(image, both, out)
+        other = chain(engine, image, minus, None) if steps else image
+        *earlier, kind = steps or minus
+        image = planned[kind].all_but_last(engine, chain(engine, image, tuple(earlier), None))
+        last = plan_finish(planned[kind].plan, Finish.SUBTRACT if steps else Finish.SUBTRACT_FROM)
+        return engine.slide(image, last, out, other)
+
+    def follow(engine: Engine, image: Array, out: Array | None) -> Array:
+        if recipe.minus is None:
             return chain(engine, image, recipe.steps, out)
-        image = cast(image, algebra.dtype)
-        result = chain(engine, image, recipe.steps, None)
-        if recipe.minus is not None:
-            result = difference(result, chain(engine, image, recipe.minus, None), algebra.dtype)
-        if algebra.saturate is not None:
-            result = algebra.saturate(result)
-        return cast(result, setting.dtype)
+        return subtract(engine, image, out)
+
+    def follow_converted(engine: Engine, image: Array, out: Array | None) -> Array:
+        result = follow(engine, cast(image, algebra.dtype), None)
+        return cast(result if algebra.saturate is None else algebra.saturate(result), setting.dtype)
 
     lone = len(plans) == 1 and recipe.minus is None and plans[0].times == 1
     if lone and not converts:
         return Job(plans[0].apply, setting.dtype, setting.axes, plans, direct=True)
-    return Job(compute, setting.dtype, setting.axes, plans)
+    return Job(follow_converted if converts else follow, setting.dtype, setting.axes, plans)
 
 
 def iterate(job: Job, count: int) -> Job:

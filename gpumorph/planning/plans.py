@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 from functools import cached_property, lru_cache
 
@@ -34,11 +34,31 @@ class Weighting(IntEnum):
     """1 if w <= a else a, and min(a, w)"""
 
 
+class Finish(IntEnum):
+    """What becomes of a result r before it is stored, given the pixel o of another image.
+
+    A difference saturates for integers, and is the set difference for bool.
+    """
+
+    NONE = 0
+    """r"""
+    SUBTRACT = 1
+    """r - o"""
+    SUBTRACT_FROM = 2
+    """o - r"""
+    CLIP = 3
+    """max(r, o) after a minimum, and min(r, o) after a maximum. Neither is NaN."""
+    DIFFERS = 4
+    """r != o, as bool"""
+
+
 @dataclass(frozen=True, eq=False)
 class Slide:
     """At each pixel x, the minimum or maximum over the window of weighted f(x + offset).
 
     In mode "constant" the outside holds `fill`. A weighted result is also reduced with `limit`.
+    The other image of `finish` comes with the call, or else is the result of `partner` on the
+    same image. If the pixels are `memberships`, a difference is kept within [0, 1].
     """
 
     window: Window
@@ -48,6 +68,18 @@ class Slide:
     fill: Number
     weighting: Weighting
     limit: Number
+    finish: Finish = Finish.NONE
+    partner: Slide | None = None
+    memberships: bool = False
+
+    @cached_property
+    def unfinished(self) -> Slide:
+        """The minimum or maximum alone."""
+        return replace(self, finish=Finish.NONE, partner=None) if self.finish else self
+
+    @property
+    def result_dtype(self) -> DType:
+        return np.dtype(bool) if self.finish is Finish.DIFFERS else self.dtype
 
     def __str__(self) -> str:
         outside = f"{self.fill}" if self.mode == "constant" else self.mode
@@ -124,6 +156,12 @@ def plan_flat(
     neutral = dtypes.limits(dtype)[not maximum]
     outside = neutral if fill is None else fill
     return Slide(window, dtype, maximum, "constant", outside, Weighting.FLAT, neutral)
+
+
+@lru_cache(maxsize=PLAN_CACHE_SIZE)
+def plan_finish(plan: Slide, finish: Finish, partner: Slide | None = None) -> Slide:
+    """`plan`, followed by `finish`."""
+    return replace(plan, finish=finish, partner=partner)
 
 
 @lru_cache(maxsize=PLAN_CACHE_SIZE)

@@ -14,6 +14,7 @@ from gpumorph.arrays import Array, device_scope
 from gpumorph.engines.chunked.convergence import converge
 from gpumorph.engines.chunked.halos import map_chunks, map_with_halos
 from gpumorph.engines.chunked.label import label_across
+from gpumorph.engines.finishing import slide_then_finish
 from gpumorph.engines.interface import Engine, Job
 from gpumorph.planning.plans import Label, Reconstruct, Slide
 from gpumorph.planning.tables import Steps
@@ -53,7 +54,11 @@ class ChunkedEngine:
             result = job.compute(self, *arrays, None)
         return result if job.summary or job.dtype.name != given.name else result.astype(given)
 
-    def slide(self, image: Array, plan: Slide, out: Array | None = None) -> Array:
+    def slide(
+        self, image: Array, plan: Slide, out: Array | None = None, other: Array | None = None
+    ) -> Array:
+        if plan.finish:
+            return slide_then_finish(self, image, plan, other)
         window = plan.window
         job = Job(
             lambda engine, x, to: engine.slide(x, plan, to), plan.dtype, window.axes, [], True

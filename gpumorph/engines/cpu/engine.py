@@ -13,6 +13,7 @@ from gpumorph.engines.cpu.label import keep_large, label
 from gpumorph.engines.cpu.reconstruct import reconstruct
 from gpumorph.engines.cpu.slide import slide
 from gpumorph.engines.cpu.steps import take_steps
+from gpumorph.engines.finishing import slide_then_finish
 from gpumorph.engines.interface import Job
 from gpumorph.planning.plans import Reconstruct, Slide
 from gpumorph.threads import for_each
@@ -60,7 +61,15 @@ class CpuEngine:
                 run_chunk(chunk)
         return result
 
-    def slide(self, image: np.ndarray, plan: Slide, out: np.ndarray | None = None) -> np.ndarray:
+    def slide(
+        self,
+        image: np.ndarray,
+        plan: Slide,
+        out: np.ndarray | None = None,
+        other: np.ndarray | None = None,
+    ) -> np.ndarray:
+        if plan.finish:
+            return slide_then_finish(self, image, plan, other)
         out = np.empty(image.shape, plan.dtype) if out is None else out
         image = _plain(image)
         if plan.dtype.kind != "b" or not slide_packed(image, plan, out):

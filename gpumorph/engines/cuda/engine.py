@@ -14,6 +14,7 @@ from gpumorph.engines.cuda.chords import slide_chords
 from gpumorph.engines.cuda.label import keep_large, label
 from gpumorph.engines.cuda.reconstruct import ROUNDS_PER_CHECK, fits_tiles, reconstruct
 from gpumorph.engines.cuda.steps import take_steps
+from gpumorph.engines.finishing import slide_then_finish
 from gpumorph.engines.interface import Job
 from gpumorph.planning.plans import Reconstruct, Slide
 
@@ -38,7 +39,11 @@ class CudaEngine:
         out[...] = result
         return out
 
-    def slide(self, image: Array, plan: Slide, out: Array | None = None) -> Array:
+    def slide(
+        self, image: Array, plan: Slide, out: Array | None = None, other: Array | None = None
+    ) -> Array:
+        if plan.finish:
+            return slide_then_finish(self, image, plan, other)
         return (slide_box if plan.window.is_box else slide_chords)(image, plan, out)
 
     def reconstruct(

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from gpumorph.arrays import Array
+from gpumorph.engines.finishing import slide_then_finish
 from gpumorph.engines.interface import Job
 from gpumorph.engines.portable.label import keep_large, label
 from gpumorph.engines.portable.reconstruct import reconstruct
@@ -29,7 +30,11 @@ class PortableEngine:
         out[...] = result
         return out
 
-    def slide(self, image: Array, plan: Slide, out: Array | None = None) -> Array:
+    def slide(
+        self, image: Array, plan: Slide, out: Array | None = None, other: Array | None = None
+    ) -> Array:
+        if plan.finish:
+            return slide_then_finish(self, image, plan, other)
         return slide(image, plan)
 
     def reconstruct(
