@@ -26,13 +26,12 @@ from gpumorph.engines.cpu.jit import inlined, kernel
 from gpumorph.engines.cpu.rows import aligned_bytes, as_pixels
 from gpumorph.engines.cpu.sharing import share
 from gpumorph.engines.cpu.simd import BLOCK_BYTES, elements_in, load_block, store
-from gpumorph.planning.tables import RING_CELLS, Steps
+from gpumorph.planning.diagrams import FIRST_CELL, FIRST_NODE, diagram_of
+from gpumorph.planning.tables import Steps
 
 BLOCK = BLOCK_BYTES // 8
 # The words that the kernel steps before Ctrl-C is seen.
 WORDS_PER_CALL = 1 << 22
-# Registers hold all False, all True, the nine cells of the neighbourhood, and then the nodes.
-FIRST_CELL, FIRST_NODE = 2, 11
 
 
 class _Diagrams(NamedTuple):
@@ -83,33 +82,12 @@ def take_steps(image: np.ndarray, plan: Steps) -> np.ndarray:
 
 @lru_cache(maxsize=64)
 def _compile(tables: tuple[bytes, ...]) -> _Diagrams:
-    # Tables tend to follow the ring, and where the order starts changes a diagram's size.
-    orders = [(4, *RING_CELLS[i:], *RING_CELLS[:i]) for i in range(8)]
-    best = [min((_diagram(t, order) for order in orders), key=lambda d: len(d[0])) for t in tables]
+    best = [diagram_of(table) for table in tables]
     return _Diagrams(
         BLOCK * np.array([node for nodes, _ in best for node in nodes], np.int64).reshape(-1, 3),
         np.cumsum([0, *(len(nodes) for nodes, _ in best)]),
         BLOCK * np.array([answer for _, answer in best]),
     )
-
-
-def _diagram(table: bytes, order: tuple[int, ...]) -> tuple[list[tuple[int, int, int]], int]:
-    """The nodes that decide `table` by asking for cells in `order`, and the answer's register."""
-    nodes: dict[tuple[int, int, int], int] = {}
-
-    def decide(number: int, depth: int) -> int:
-        if depth == len(order):
-            return table[number]
-        cell = order[depth]
-        if_set, if_clear = decide(number | 1 << cell, depth + 1), decide(number, depth + 1)
-        if if_set == if_clear:
-            return if_set
-        if (if_set, if_clear) == (1, 0):
-            return FIRST_CELL + cell
-        return nodes.setdefault((FIRST_CELL + cell, if_set, if_clear), FIRST_NODE + len(nodes))
-
-    answer = decide(0, 0)
-    return list(nodes), answer
 
 
 @kernel
