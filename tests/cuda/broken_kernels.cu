@@ -59,6 +59,10 @@ extern "C" __global__ void waits_at_another_barrier(int* data) {
   }
 }
 
+extern "C" __global__ void counts_without_an_atomic(int* data) {
+  if (threadIdx.x == 0) *data = *data + 1;
+}
+
 extern "C" __global__ void records_the_order(int* data) {
   data[1 + atomicAdd(data, 1)] = blockIdx.x * blockDim.x + threadIdx.x;
 }

@@ -103,5 +103,14 @@ def test_the_order_of_blocks_and_threads_follows_the_seed():
     assert order(0) == order(0)
 
 
+def test_blocks_that_run_at_the_same_time_lose_plain_updates():
+    def count(resident):
+        total, kernel = np.zeros(1, np.int32), Kernel(SOURCE, "counts_without_an_atomic")
+        kernel.launch((200,), (32,), [Pointer(total)], resident=resident)
+        return total[0]
+
+    assert count(24) < count(1) == 200
+
+
 def test_new_memory_is_poisoned():
     assert arrays.ndarray(3, np.uint8).get().tolist() == [arrays.POISON] * 3

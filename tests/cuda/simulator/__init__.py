@@ -35,7 +35,8 @@ class Pointer(NamedTuple):
 class _Launch(ctypes.Structure):
     _fields_ = (
         *[(name, ctypes.c_void_p) for name in ("call", "arguments", "ranges")],
-        *[(name, ctypes.c_uint64) for name in ("range_count", "shared", "seed", "skipped_blocks")],
+        *[(name, ctypes.c_uint64) for name in ("range_count", "shared", "seed")],
+        *[(name, ctypes.c_uint64) for name in ("skipped_blocks", "resident_blocks")],
         *[(name, ctypes.c_uint * 3) for name in ("grid", "block")],
         ("counts", ctypes.c_uint64 * 3),
         ("error", ctypes.c_char * 256),
@@ -59,10 +60,11 @@ class Kernel:
         if sum(sizes) > MAX_PARAMETER_BYTES:
             raise SimulationError(f"the parameters of {name} pass CUDA's limit")
 
-    def launch(self, grid, block, arguments, shared=0, seed=0, last_blocks=None):
+    def launch(self, grid, block, arguments, shared=0, seed=0, last_blocks=None, resident=1):
         """Returns global bytes, global operations and shared operations.
 
         With `last_blocks`, only that many run: enough to test a huge grid's last indices.
+        Up to `resident` blocks, of at most 32, run at the same time.
         """
         grid, block = (*grid, 1, 1)[:3], (*block, 1, 1)[:3]
         sides = zip(grid + block, MAX_GRID + MAX_BLOCK, strict=True)
@@ -74,12 +76,18 @@ class Kernel:
             raise SimulationError(f"{grid=}, {block=}, {shared=} is past CUDA's limits")
         values = self._by_value(arguments)
         slots = np.array([value.ctypes.data for value in values], np.uintp)
-        arrays = [given.array for given in arguments if isinstance(given, Pointer)]
-        ranges = np.array([(a.ctypes.data, a.ctypes.data + a.nbytes) for a in arrays], np.uintp)
+        ranges = np.array(
+            [
+                (a.array.ctypes.data, a.array.ctypes.data + a.array.nbytes, n not in self.read_only)
+                for n, a in enumerate(arguments)
+                if isinstance(a, Pointer)
+            ],
+            np.uintp,
+        )
         skipped = max(math.prod(grid) - last_blocks, 0) if last_blocks else 0
         launch = _Launch(
             *(self._call, slots.ctypes.data, ranges.ctypes.data, len(ranges)),
-            *(shared, seed, skipped, grid, block),
+            *(shared, seed, skipped, resident, grid, block),
         )
         with _running:
             build.runtime().sim_launch(ctypes.byref(launch))
@@ -101,7 +109,8 @@ class Kernel:
             else:
                 value = np.asarray(given)  # As in CuPy, int is long long and float is double.
                 kind = ("" if value.size == 1 else "host array", value.dtype)
-            if kind != wanted:
+            null = kind == ("", np.uintp) and not value and wanted[0] == "*"
+            if kind != wanted and not null and not (kind[0] == "*" and wanted[1] is None):
                 raise SimulationError(f"argument {number} has type {kind}, but must be {wanted}")
             values.append(value)
         return values
@@ -110,6 +119,8 @@ class Kernel:
 def _parameter(text, size, source):
     """A parameter's type as ("*" or "", dtype). A struct's fields are read from the source."""
     name = text.removeprefix("const ").removesuffix("*")
+    if name == "void":
+        return "*", None
     if name in C_TYPES:
         return "*" * text.endswith("*"), np.dtype(C_TYPES[name])
     body = re.search(rf"struct {name} {{(.*?)}};", source, re.S)[1]

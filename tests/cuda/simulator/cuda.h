@@ -4,10 +4,13 @@
 
 #define __global__ __attribute__((noinline))
 #define __device__
+#define __forceinline__ inline
 #define __launch_bounds__(...)
 #define __align__(n) __attribute__((aligned(n)))
-// Only `extern __shared__ ... shared_memory[]` compiles: a local variable cannot be weak.
+// Only `extern __shared__ ... shared_memory[]` compiles: a local variable cannot be weak. It declares
+// a function, because each resident block has memory of its own.
 #define __shared__ __attribute__((weak))
+#define shared_memory (*sim_shared_memory())
 #define memcpy __builtin_memcpy
 #define UNWATCHED __attribute__((no_sanitize("thread"), noinline))
 
@@ -18,6 +21,7 @@ struct SimIndex {
 extern "C" {
 __attribute__((const)) SimIndex sim_thread_index(), sim_block_index(), sim_block_size(),
     sim_grid_size();
+__attribute__((const)) unsigned char (*sim_shared_memory())[];
 int sim_barrier(int line, int predicate);
 void sim_atomic(const void* address, unsigned long size);
 }
@@ -32,25 +36,21 @@ void sim_atomic(const void* address, unsigned long size);
 template <class T> inline T min(T a, T b) { return a < b ? a : b; }
 template <class T> inline T max(T a, T b) { return a > b ? a : b; }
 inline int __ffs(unsigned x) { return __builtin_ffs(x); }
-inline int __popc(unsigned x) { return __builtin_popcount(x); }
+inline int __clz(unsigned x) { return x ? __builtin_clz(x) : 32; }
+inline unsigned __umulhi(unsigned a, unsigned b) { return (unsigned long long)a * b >> 32; }
+inline unsigned long long __umul64hi(unsigned long long a, unsigned long long b) {
+  return (unsigned __int128)a * b >> 64;
+}
 
 inline unsigned __funnelshift_r(unsigned low, unsigned high, unsigned shift) {
   return ((unsigned long long)high << 32 | low) >> (shift & 31);
 }
 
-#define SIM_LANEWISE(name, bits, expression)                          \
-  inline unsigned name(unsigned x, unsigned y) {                      \
-    unsigned result = 0, ones = (1u << bits) - 1;                     \
-    _Pragma("GCC unroll 4") for (int at = 0; at < 32; at += bits) {   \
-      const unsigned a = x >> at & ones, b = y >> at & ones;          \
-      result |= ((expression) & ones) << at;                          \
-    }                                                                 \
-    return result;                                                    \
-  }
-SIM_LANEWISE(__vminu4, 8, min(a, b))
-SIM_LANEWISE(__vminu2, 16, min(a, b))
-SIM_LANEWISE(__vadd2, 16, a + b)
-SIM_LANEWISE(__vsub2, 16, a - b)
+inline unsigned __byte_perm(unsigned low, unsigned high, unsigned selector) {
+  const unsigned long long bytes = (unsigned long long)high << 32 | low;
+  auto pick = [&](int place) { return (unsigned)(bytes >> 8 * (selector >> 4 * place & 7) & 255) << 8 * place; };
+  return pick(0) | pick(1) | pick(2) | pick(3);
+}
 
 #define SIM_ATOMIC(name, expression)                          \
   template <class T> UNWATCHED T name(T* address, T value) {  \

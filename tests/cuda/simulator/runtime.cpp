@@ -2,6 +2,9 @@
 //
 // Kernels are compiled with -fsanitize=thread but linked against this file in place of that
 // runtime, so the compiler routes each access through the __tsan_ hooks below.
+//
+// Several blocks may be resident. They then take turns at random, and a thread may lose its turn at
+// any access to global memory that the kernel can write.
 
 #include <sys/mman.h>
 #include <ucontext.h>
@@ -10,13 +13,14 @@
 #include <cstdint>
 #include <cstdio>
 #include <numeric>
+#include <utility>
 
 struct Index {
   unsigned x, y, z;
 };
 
 struct Range {
-  uintptr_t begin, end;
+  uintptr_t begin, end, writable;
 };
 
 struct Counts {
@@ -27,19 +31,15 @@ struct Launch {
   void (*call)(void**);
   void** arguments;
   const Range* ranges;
-  uint64_t range_count, shared_bytes, seed, skipped_blocks;
+  uint64_t range_count, shared_bytes, seed, skipped_blocks, resident_blocks;
   Index grid, block;
   Counts counts;
   char error[256];
 };
 
-constexpr int MAX_THREADS = 1024, SHARED_SIZE = 64 << 10;
+constexpr int MAX_THREADS = 1024, MAX_RESIDENT = 32, SHARED_SIZE = 64 << 10;
 // Not a power of two, so that the fibers' frames spread over the cache.
 constexpr uintptr_t STACK_SIZE = (32 << 10) + 320;
-
-extern "C" {
-alignas(16) unsigned char shared_memory[SHARED_SIZE];
-}
 
 namespace {
 
@@ -53,16 +53,22 @@ struct Fiber {
   int line;
 };
 
-Fiber fibers[MAX_THREADS], *current;
-void* scheduler[5];
-Launch* launch;
-Index block_index;
-uint64_t random_state;
-int votes, verdict;
-
 // A tag is the number of the interval between two barriers, and then a thread.
 constexpr uint64_t INTERVAL = 2048, SEVERAL = MAX_THREADS, ATOMICALLY = MAX_THREADS + 1;
-uint64_t interval, block_began, last_write[SHARED_SIZE], last_read[SHARED_SIZE];
+
+struct Block {
+  alignas(16) unsigned char shared[SHARED_SIZE];
+  uint64_t interval, began, last_write[SHARED_SIZE], last_read[SHARED_SIZE];
+  Fiber fibers[MAX_THREADS];
+  Index index;
+  int votes, verdict;
+};
+
+Block residents[MAX_RESIDENT], *block;
+Fiber* current;
+void* scheduler[5];
+Launch* launch;
+uint64_t random_state;
 
 [[gnu::noipa, noreturn]] void jump(void** target) { __builtin_longjmp(target, 1); }
 
@@ -83,7 +89,7 @@ void fiber_main() {
 
 [[gnu::noipa]] void create_fiber(Fiber& fiber) {
   void* stack = mmap(nullptr, STACK_SIZE * 2, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
-  fiber.stack = (uintptr_t)stack + (&fiber - fibers) * 320 % STACK_SIZE;
+  fiber.stack = (uintptr_t)stack + (&fiber - block->fibers) * 320 % STACK_SIZE;
   ucontext_t context;
   getcontext(&context);
   context.uc_stack = {};
@@ -95,18 +101,30 @@ void fiber_main() {
   if (!__builtin_setjmp(scheduler)) setcontext(&context);
 }
 
+uint64_t random_below(uint64_t limit) {
+  random_state = random_state * 6364136223846793005u + 1442695040888963407u;
+  return (random_state >> 24) % limit;
+}
+
+void give_way() {
+  current->state = RUNNABLE;
+  switch_to(current->resume, scheduler);
+}
+
 void report(const char* format, ...) {
   va_list values;
   va_start(values, format);
   const int length = vsnprintf(launch->error, 160, format, values);
   va_end(values);
-  snprintf(launch->error + length, 90, " (block %u, thread %d)", block_index.x, int(current - fibers));
+  snprintf(launch->error + length, 90, " (block %u, thread %d)", block->index.x, int(current - block->fibers));
 }
 
 #define FAIL(...) (report(__VA_ARGS__), jump(scheduler))
 
 [[gnu::always_inline]] inline void watch_shared(uintptr_t at, uintptr_t size, Kind kind) {
-  const uint64_t me = interval + (kind == ATOMIC ? ATOMICALLY : current - fibers);
+  const uint64_t interval = block->interval, block_began = block->began;
+  uint64_t *last_write = block->last_write, *last_read = block->last_read;
+  const uint64_t me = interval + (kind == ATOMIC ? ATOMICALLY : current - block->fibers);
   for (uintptr_t byte = at; byte < at + size; byte++) {
     const uint64_t wrote = last_write[byte], read = last_read[byte];
     if (kind != WRITE && wrote < block_began) FAIL("read of unwritten shared memory at %lu", byte);
@@ -123,7 +141,7 @@ void report(const char* format, ...) {
 }
 
 [[gnu::always_inline]] inline void watch(const void* pointer, uintptr_t size, uintptr_t alignment, Kind kind) {
-  const uintptr_t address = (uintptr_t)pointer, offset = address - (uintptr_t)shared_memory;
+  const uintptr_t address = (uintptr_t)pointer, offset = address - (uintptr_t)block->shared;
   if (address - current->stack < STACK_SIZE) return;
   if (address % alignment) FAIL("misaligned access of %lu bytes", size);
   if (offset < SHARED_SIZE && offset + size <= launch->shared_bytes) return watch_shared(offset, size, kind);
@@ -131,6 +149,7 @@ void report(const char* format, ...) {
     if (address >= range->begin && address + size <= range->end) {
       launch->counts.global_bytes += size;
       launch->counts.global_operations++;
+      if (range->writable && launch->resident_blocks > 1 && kind != ATOMIC && random_below(2)) give_way();
       return;
     }
   }
@@ -138,48 +157,52 @@ void report(const char* format, ...) {
        offset < SHARED_SIZE ? "shared" : "global");
 }
 
-uint64_t random_below(uint64_t limit) {
-  random_state = random_state * 6364136223846793005u + 1442695040888963407u;
-  return (random_state >> 24) % limit;
+// The numbers below `count`, in an order that depends on the seed.
+struct Shuffle {
+  uint64_t count, at, step;
+
+  explicit Shuffle(uint64_t count) : count(count), at(random_below(count)), step(random_below(count)) {
+    while (std::gcd(step, count) != 1) step++;
+  }
+
+  uint64_t next() { return at = at + step < count ? at + step : at + step - count; }
+};
+
+void begin_block(Index index, int threads) {
+  block->index = index;
+  block->began = block->interval += INTERVAL;
+  block->votes = 0;
+  for (Fiber* fiber = block->fibers; fiber < block->fibers + threads; fiber++) {
+    if (!fiber->stack) create_fiber(*fiber);
+    fiber->state = FRESH;
+  }
 }
 
-// Visits 0 to count - 1, in an order that depends on the seed, while `visit` returns true.
-template <class Visit> bool shuffled(uint64_t count, Visit visit) {
-  uint64_t at = random_below(count), step = random_below(count);
-  while (std::gcd(step, count) != 1) step++;
-  for (uint64_t i = 0; i < count; i++) {
-    if (!visit(at)) return false;
-    at += step;
-    if (at >= count) at -= count;
+// Gives each thread of the block a turn. Returns whether the block has ended, or failed.
+bool take_turns(int threads) {
+  Fiber* fibers = block->fibers;
+  bool runnable = false;
+  Shuffle order(threads);
+  for (int i = 0; i < threads; i++) {
+    current = fibers + order.next();
+    if (current->state >= WAITING) continue;
+    switch_to(scheduler, current->state == FRESH ? current->start : current->resume);
+    if (launch->error[0]) return true;
+    runnable |= current->state == RUNNABLE;
   }
-  return true;
-}
-
-bool run_block(int threads) {
-  block_began = interval += INTERVAL;
-  for (int i = 0; i < threads; i++) fibers[i].state = FRESH;
-  for (votes = 0;; interval += INTERVAL, verdict = votes, votes = 0) {
-    for (bool runnable = true; runnable;) {
-      runnable = false;
-      const bool sound = shuffled(threads, [&](uint64_t i) {
-        current = &fibers[i];
-        if (current->state >= WAITING) return true;
-        switch_to(scheduler, current->state == FRESH ? current->start : current->resume);
-        runnable |= current->state == RUNNABLE;
-        return !launch->error[0];
-      });
-      if (!sound) return false;
+  if (runnable) return false;
+  const State state = fibers[0].state;
+  for (current = fibers; current < fibers + threads; current++) {
+    if (current->state != state || (state == WAITING && current->line != fibers[0].line)) {
+      report("some threads miss a barrier");
+      return true;
     }
-    const State state = fibers[0].state;
-    for (current = fibers; current < fibers + threads; current++) {
-      if (current->state != state || (state == WAITING && current->line != fibers[0].line)) {
-        report("some threads miss a barrier");
-        return false;
-      }
-      current->state = RUNNABLE;
-    }
-    if (state == DONE) return true;
+    current->state = RUNNABLE;
   }
+  block->interval += INTERVAL;
+  block->verdict = block->votes;
+  block->votes = 0;
+  return state == DONE;
 }
 
 Index unravel(uint64_t number, Index size) {
@@ -194,36 +217,44 @@ void sim_launch(Launch* given) {
   launch = given;
   random_state = launch->seed;
   const int threads = launch->block.x * launch->block.y * launch->block.z;
-  for (int i = 0; i < threads; i++) {
-    if (!fibers[i].stack) create_fiber(fibers[i]);
-  }
   const uint64_t blocks = uint64_t(launch->grid.x) * launch->grid.y * launch->grid.z;
-  shuffled(blocks - launch->skipped_blocks, [&](uint64_t block) {
-    block_index = unravel(launch->skipped_blocks + block, launch->grid);
-    return run_block(threads);
-  });
+  uint64_t waiting = blocks - launch->skipped_blocks;
+  Shuffle order(waiting);
+  // The first `busy` of these hold blocks.
+  Block* places[MAX_RESIDENT];
+  std::iota(places, places + MAX_RESIDENT, residents);
+  for (uint64_t busy = 0; (busy || waiting) && !launch->error[0];) {
+    for (; waiting && busy < launch->resident_blocks; waiting--) {
+      block = places[busy++];
+      begin_block(unravel(launch->skipped_blocks + order.next(), launch->grid), threads);
+    }
+    Block*& chosen = places[random_below(busy)];
+    block = chosen;
+    if (take_turns(threads)) std::swap(chosen, places[--busy]);
+  }
 }
 
+unsigned char* sim_shared_memory() { return block->shared; }
+
 Index sim_thread_index() {
-  const unsigned number = current - fibers;
+  const unsigned number = current - block->fibers;
   return number < launch->block.x ? Index{number, 0, 0} : unravel(number, launch->block);
 }
-Index sim_block_index() { return block_index; }
+Index sim_block_index() { return block->index; }
 Index sim_block_size() { return launch->block; }
 Index sim_grid_size() { return launch->grid; }
 
 int sim_barrier(int line, int predicate) {
-  votes |= predicate != 0;
+  block->votes |= predicate != 0;
   current->state = WAITING;
   current->line = line;
   switch_to(current->resume, scheduler);
-  return verdict;
+  return block->verdict;
 }
 
 // Other threads get to run first, so that what this one read earlier may be stale.
 void sim_atomic(const void* address, unsigned long size) {
-  current->state = RUNNABLE;
-  switch_to(current->resume, scheduler);
+  give_way();
   watch(address, size, size, ATOMIC);
 }
 

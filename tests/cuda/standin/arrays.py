@@ -2,6 +2,7 @@
 
 import operator
 import sys
+from types import SimpleNamespace
 
 import numpy as np
 
@@ -88,6 +89,10 @@ class ndarray:
     @property
     def device(self):
         return Device(self._allocation.device)
+
+    @property
+    def data(self):
+        return SimpleNamespace(ptr=self._data.ctypes.data)
 
     def __array__(self, dtype=None, copy=None):
         raise TypeError("Implicit conversion to a NumPy array is not allowed")

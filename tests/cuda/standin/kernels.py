@@ -30,7 +30,7 @@ class RawKernel:
         state.launches.append((self._kernel.name, getDevice(), get_current_stream()))
         seed = state.seed * 1000003 + state.counts["launches"]
         traffic, in_global, in_shared = self._kernel.launch(
-            grid, block, arguments, shared_mem, seed, state.last_blocks
+            grid, block, arguments, shared_mem, seed, state.last_blocks, state.resident_blocks
         )
         state.counts["global bytes"] += traffic
         state.counts["operations"] += in_global + in_shared

@@ -24,6 +24,7 @@ class State:
     launches: list = field(default_factory=list)
     seed: int = 0
     last_blocks: int | None = None
+    resident_blocks: int = 1
     memory_limit: int = 8 << 30
     memory_used: int = 0
 
