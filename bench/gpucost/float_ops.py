@@ -108,6 +108,14 @@ def _fsetp(t: Threads, i: Instruction) -> None:
     set_predicates(t, i, _compare(i.modifiers[0], *(_single(t, i, s) for s in i.operands[2:4])))
 
 
+@opcode("FSET", "alu", "BF LT LE GT GE EQ NE LTU LEU GTU GEU EQU NEU NAN NUM AND FTZ")
+def _fset(t: Threads, i: Instruction) -> None:
+    """A comparison, as 1.0 under .BF and otherwise as a mask."""
+    name = next(name for name in i.modifiers if name != "BF")
+    holds = _compare(name, *(_single(t, i, s) for s in i.operands[1:3])) & t.flag(i.operands[3])
+    t.put(i.operands[0], holds * np.uint32(0x3F800000 if "BF" in i.modifiers else 0xFFFFFFFF))
+
+
 @opcode("DSETP", "fp64", f"{COMPARISONS} MIN MAX")
 def _dsetp(t: Threads, i: Instruction) -> None:
     a, b = (_double(t, source) for source in i.operands[2:4])
@@ -166,16 +174,25 @@ def _hmnmx2(t: Threads, i: Instruction) -> None:
     t.put(i.operands[0], high.astype(np.uint32) << 16 | low)
 
 
-@opcode("HADD2 HMUL2 HFMA2", "fma", "MMA RELU")
+@opcode("HADD2 HMUL2 HFMA2", "fma", "MMA RELU F32")
 def _half_arithmetic(t: Threads, i: Instruction) -> None:
     operands = tuple(operand for operand in i.operands[1:] if operand.kind is not Kind.PREDICATE)
     results = []
     for halves in zip(*_halves(t, operands), strict=True):
         a, b, *c = (half.astype(np.float64) for half in halves)
         exact = a + b if i.opcode == "HADD2" else _sum_to_odd(a * b, c[0]) if c else a * b
+        if "F32" in i.modifiers:  # The low half alone, widened.
+            return _put_single(t, i, exact)
         exact = np.where(exact <= 0, 0, exact) if "RELU" in i.modifiers else exact
         results.append(np.where(np.isnan(exact), 0x7FFF, exact.astype(np.float16).view(np.uint16)))
-    t.put(i.operands[0], results[1].astype(np.uint32) << 16 | results[0])
+    return t.put(i.operands[0], results[1].astype(np.uint32) << 16 | results[0])
+
+
+@opcode("F2FP", "special", "PACK_AB")
+def _pack_halves(t: Threads, i: Instruction) -> None:
+    singles = (_single(t, i, source) for source in i.operands[1:])
+    high, low = (np.where(np.isnan(x), 0x7FFF, x.astype(np.float16).view("u2")) for x in singles)
+    t.put(i.operands[0], high.astype(np.uint32) << 16 | low)
 
 
 @opcode("MUFU", "special", "RCP RSQ RCP64H")
