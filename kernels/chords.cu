@@ -1,119 +1,156 @@
 // The sliding minimum over any footprint, flat or weighted, by Urbach and Wilkinson's chords.
+// The footprint comes as data, so a new one needs no compilation.
 //
-// A block owns a tile, and each thread keeps OWN of its words in registers. The footprint comes in
-// parts that each read one plane and fit in shared memory, so its size and rank have no limit. For
-// each part, shared memory holds its chords and a table of the minima of runs, whose length doubles
-// as the chords get longer. Any chord is then the minimum of two runs.
+// A block owns a tile, and each thread keeps OWN of its keys in registers. The two bytes of a key come
+// from the upper and the lower half of the tile. The footprint comes in parts that each read one
+// plane and fit in shared memory, so its size and rank have no limit. For each part, shared memory
+// holds a table of the minima of runs, whose length doubles as the chords get longer. Any chord is
+// then the minimum of two runs.
 
-#include "tiles.cuh"
+#include "finish.cuh"
 
-constexpr int OWN = 4;
+constexpr int OWN = 8;
 
-// `parts` rows of 6 + 2 * `depth` numbers describe the parts; see read_part. None has more than
-// `most_chords` chords, or a table of more than `table_words`.
-struct Program {
-  int parts, depth, most_chords, table_words;
+// Planes of `height` rows by `width` elements. A tile is `rows` keys high and 2^`shift` wide.
+// The footprint has `parts` parts, and reaches along `depth` axes before those of the planes.
+struct Tiles {
+  long long height, width;
+  int rows, shift, channels, parts, depth;
 };
 
+// A part's table begins `top` rows and `left` elements from the tile, and has `size` keys in rows of
+// `pitch`. `inverse` is 2^32 / pitch, rounded up. In the list, a Reach for each further axis follows
+// each part, innermost first.
 struct Part {
-  long long plane;
-  int top, left, rows, pitch, first_chord, chords;
+  long long top, left, size, pitch, inverse, first_chord, end_chord;
+};
+
+struct Reach {
+  long long offset, length, inverse;
 };
 
 // Chords come shortest first. Those of one weight are reduced together until one `closes` them.
-struct Chord {
-  int offset;
-  short length, closes;
-  Word weight;
+struct __align__(16) Chord {
+  int offset, length, closes, weight;
 };
 
-// A row holds the offset of the part's corner, the rows and words by which it overhangs a tile, its
-// range of chords, and then its offset and the image's length on each further axis, innermost first.
-__device__ inline Part read_part(const long long* row, int depth, long long plane,
-                                 const Tiles& tiles, int mode) {
+// The plane that a part reads for `plane`, or -1 if that lies outside.
+__device__ inline long long source_plane(long long plane, const Reach* reaches, int depth, int mode) {
   long long from = plane, stride = 1;
-  for (int axis = 0; axis < depth && from >= 0; axis++) {
-    const long long length = row[7 + 2 * axis], here = plane / stride % length;
-    const long long there = source(here + row[6 + 2 * axis], length, mode);
-    from = there < 0 ? -1 : from + (there - here) * stride;
-    stride *= length;
+  for (int axis = 0; axis < depth; axis++) {
+    const Reach reach = reaches[axis];
+    const Index here = (Index)split(plane, {reach.length, (unsigned long long)reach.inverse});
+    const Index there = source(here + (Index)reach.offset, (Index)reach.length, mode);
+    if (there < 0) return -1;
+    from += (there - here) * stride;
+    stride *= reach.length;
   }
-  return {from,        (int)row[0], (int)row[1], tiles.rows + (int)row[2], tiles.words + (int)row[3],
-          (int)row[4], (int)row[5]};
+  return from;
 }
 
-// `chord_rows` has four numbers for each chord: its row and element in the part, its length in
-// pixels, and whether it closes a weight.
-extern "C" __global__ void __launch_bounds__(256, 2)
-    slide_chords(long long first_block, const Pixel* __restrict__ image, Pixel* __restrict__ result,
-                 const long long* __restrict__ part_rows, const short* __restrict__ chord_rows,
-                 const Word* __restrict__ weights, Tiles tiles, Program program, Rules rules) {
-  const Place place = locate(tiles, block_number(first_block));
-  Part* current = (Part*)shared_memory;
-  Chord* chords = (Chord*)(current + 1);
-  Word* tables = (Word*)(chords + program.most_chords);
-
-  Word best[OWN], pending[OWN] = {};
+__device__ inline void load_table(Key* table, const Part& part, const Pixel* image, long long plane,
+                                  Index top, Index left, const Tiles& tiles, const Rules& rules) {
+  const Index height = (Index)tiles.height, width = (Index)tiles.width;
+  image += plane * height * width;
+#pragma unroll 2
+  for (int i = threadIdx.x; i < (int)part.size; i += blockDim.x) {
+    const int row = __umulhi(i, (unsigned)part.inverse), column = i - row * (int)part.pitch;
+    const Index x = plane < 0 ? -1 : source_element(left + column, width, tiles.channels, rules.mode);
+    Pixel pixels[PACKED];
 #pragma unroll
-  for (int j = 0; j < OWN; j++) best[j] = encode(from_bits(rules.limit), rules);
-
-  for (int number = 0; number < program.parts; number++) {
-    if (threadIdx.x == 0) {
-      const long long* row = part_rows + (long long)number * (6 + 2 * program.depth);
-      *current = read_part(row, program.depth, place.plane, tiles, rules.mode);
+    for (int lane = 0; lane < PACKED; lane++) {
+      const Index y = source(top + row + lane * tiles.rows, height, rules.mode);
+      pixels[lane] = (x | y) < 0 ? (Pixel)rules.fill : image[(long long)y * width + x];
     }
-    __syncthreads();  // Every thread has also finished with the last part's chords and tables.
+    table[i] = key_of(pixels, rules);
+  }
+}
 
-    const Part part = *current;
-    for (int i = threadIdx.x; i < part.chords; i += blockDim.x) {
-      const short* row = chord_rows + 4LL * (part.first_chord + i);
-      chords[i].offset = row[0] * part.pitch * LANES + row[1];
-      chords[i].length = row[2];
-      chords[i].closes = row[3];
-      chords[i].weight = weights[part.first_chord + i];
-    }
-    Word *table = tables, *spare = tables + program.table_words;
-    const Pixel* plane = part.plane < 0 ? nullptr : image + part.plane * tiles.height * tiles.width;
-    load_tile(table, part.rows, part.pitch, plane, place.top + part.top, place.left + part.left,
-              tiles, rules);
-    __syncthreads();
-
-    int corner[OWN];
+// Each key takes in the one `step` after it. Keys read only ahead, so the table can change in place,
+// a batch at a time. No chord reads a run that leaves its row, so the last few may hold anything.
+__device__ inline void double_runs(Key* table, int size, int step) {
+  for (int batch = 0; batch < size - step; batch += OWN * blockDim.x) {
+    Key keys[OWN] = {};
 #pragma unroll
     for (int j = 0; j < OWN; j++) {
-      const int i = min((int)(threadIdx.x + j * blockDim.x), tiles.rows * tiles.words - 1);
-      corner[j] = (i / tiles.words * part.pitch + i % tiles.words) * LANES;
+      const int i = batch + threadIdx.x + j * blockDim.x;
+      if (i < size - step) keys[j] = least(table[i], table[i + step]);
     }
-    const int size = part.rows * part.pitch;
-    bool opens = true;
-    for (int c = 0, run = 1; c < part.chords; c++) {
-      const Chord chord = chords[c];
-      for (; 2 * run <= chord.length; run *= 2) {
-        // No chord reads a run that leaves its row, so the last few may hold anything.
-        for (int i = threadIdx.x; i < size; i += blockDim.x) {
-          const int next = min(i * LANES + run * tiles.channels, (size - 1) * LANES);
-          spare[i] = least(table[i], word_at(table, next));
-        }
-        Word* doubled = spare;
-        spare = table;
-        table = doubled;
-        __syncthreads();
-      }
+    __syncthreads();
+#pragma unroll
+    for (int j = 0; j < OWN; j++) {
+      const int i = batch + threadIdx.x + j * blockDim.x;
+      if (i < size - step) table[i] = keys[j];
+    }
+  }
+  __syncthreads();
+}
+
+extern "C" __global__ void __launch_bounds__(256, 2)
+    slide_chords(long long first_block, const Pixel* __restrict__ image, void* __restrict__ result,
+                 const Pixel* __restrict__ other, const long long* __restrict__ parts,
+                 const int* __restrict__ chords, const Word* __restrict__ weights, Tiles tiles,
+                 Divisor across, Divisor down, Rules rules) {
+  long long plane = block_number(first_block);
+  const Index left = (Index)split(plane, across) << tiles.shift;
+  const Index top = (Index)split(plane, down) * tiles.rows * PACKED;
+  const int keys_in_tile = tiles.rows << tiles.shift, last_column = (1 << tiles.shift) - 1;
+  Key* table = (Key*)shared_memory;
+
+  Key best[OWN];
+  [[maybe_unused]] Key pending[OWN] = {};
+#pragma unroll
+  for (int j = 0; j < OWN; j++) best[j] = weakest(rules);
+
+  for (int number = 0; number < tiles.parts; number++) {
+    const Part part = *(const Part*)parts;
+    const Reach* reaches = (const Reach*)((const Part*)parts + 1);
+    parts = (const long long*)(reaches + tiles.depth);
+    if (number) __syncthreads();
+    load_table(table, part, image, source_plane(plane, reaches, tiles.depth, rules.mode),
+               top + (Index)part.top, left + (Index)part.left, tiles, rules);
+    __syncthreads();
+
+    const Key* corners[OWN];
+#pragma unroll
+    for (int j = 0; j < OWN; j++) {
+      const int i = min((int)(threadIdx.x + j * blockDim.x), keys_in_tile - 1);
+      corners[j] = table + (i >> tiles.shift) * (int)part.pitch + (i & last_column);
+    }
+    [[maybe_unused]] bool opens = true;
+    for (int c = (int)part.first_chord, run = 1; c < (int)part.end_chord; c++) {
+      const Chord chord = ((const Chord*)chords)[c];
+      for (; 2 * run <= chord.length; run *= 2) double_runs(table, (int)part.size, run * tiles.channels);
       const int second = (chord.length - run) * tiles.channels;
 #pragma unroll
       for (int j = 0; j < OWN; j++) {
-        Word keys = word_at(table, corner[j] + chord.offset);
-        if (second) keys = least(keys, word_at(table, corner[j] + chord.offset + second));
-        pending[j] = opens ? keys : least(pending[j], keys);
-        if (chord.closes) best[j] = least(best[j], weigh(pending[j], chord.weight, rules));
+        Key key = corners[j][chord.offset];
+        if (second) key = least(key, corners[j][chord.offset + second]);
+#ifdef WEIGHTED
+        pending[j] = opens ? key : least(pending[j], key);
+#else
+        best[j] = least(best[j], key);
+#endif
       }
-      opens = chord.closes;
+#ifdef WEIGHTED
+      if ((opens = chord.closes)) {
+        const Word weight = weights[chord.weight];
+#pragma unroll
+        for (int j = 0; j < OWN; j++) best[j] = least(best[j], weigh(pending[j], weight, rules));
+      }
+#endif
     }
   }
 
 #pragma unroll
   for (int j = 0; j < OWN; j++) {
     const int i = threadIdx.x + j * blockDim.x;
-    if (i < tiles.rows * tiles.words) store_in_tile(result, i, best[j], place, tiles, rules);
+    const Index x = left + (i & last_column);
+#pragma unroll
+    for (int lane = 0; lane < PACKED; lane++) {
+      const Index y = top + (i >> tiles.shift) + lane * tiles.rows;
+      if (i >= keys_in_tile || x >= (Index)tiles.width || y >= (Index)tiles.height) continue;
+      put(result, other, (plane * tiles.height + y) * tiles.width + x, pixel_of(best[j], lane, rules), rules);
+    }
   }
 }

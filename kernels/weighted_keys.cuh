@@ -1,37 +1,40 @@
 // Keys for non-flat and fuzzy operators. WEIGHTED is a signed integer type, float or double.
 //
-// Weights need arithmetic, so a key is the pixel itself, negated for a maximum. Negation is exact,
+// Weights need arithmetic, so a key is the pixel's number, negated for a maximum. Negation is exact,
 // and the caller leaves integers room for it.
 
 typedef long long Int64;
-typedef WEIGHTED Pixel;
-typedef WEIGHTED Word;
+typedef WEIGHTED Number;
+typedef decltype(Number() + Number()) Key;
 
-enum Weighting { ADD = 1, SCALE = 2, GODEL = 3 };
+constexpr bool WHOLE = (Number)0.5 == 0;
 
-__device__ inline Word from_bits(unsigned long long bits) {
-  Word value;
-  memcpy(&value, &bits, sizeof value);
-  return value;
+__device__ inline Key least(Key a, Key b) { return WHOLE ? min(a, b) : least_or_nan(a, b); }
+
+__device__ inline Pixel cleaned(Pixel pixel, const Rules&) { return pixel; }
+
+// A float is negated by its sign bit, because a minus sign would flush a subnormal.
+__device__ inline Key negated(Key key) {
+  return WHOLE ? -key : bits_as<Key>(bits_as<Word>(key) ^ (Word)1 << (8 * sizeof(Word) - 1));
 }
 
-// NaN always wins.
-__device__ inline Word least(Word a, Word b) { return a < b || a != a ? a : b; }
-
-__device__ inline Word encode(Word pixel, const Rules& rules) {
-  return rules.flip ? (Word)-pixel : pixel;
+__device__ inline Key encode(Pixel pixel, const Rules& rules) {
+  const Key number = bits_as<Number>(pixel);
+  return rules.flip ? negated(number) : number;
 }
+
+__device__ inline Key weakest(const Rules& rules) { return encode((Pixel)rules.limit, rules); }
 
 // Subtracting from 0 gives no -0.0, as negation would.
-__device__ inline Word decode(Word key, const Rules& rules) {
-  return rules.flip ? (Word)(0 - key) : key;
+__device__ inline Pixel decode(Key key, const Rules& rules) {
+  key = least(key, weakest(rules));
+  return bits_as<Pixel>((Number)(rules.flip ? minus((Key)0, key) : key));
 }
 
-__device__ inline Word weigh(Word key, Word weight, const Rules& rules) {
-  const bool maximum = rules.flip != 0;
-  if (rules.weighting == ADD) return key - weight;
-  // A true division: a product with the reciprocal would round differently.
-  if (rules.weighting == SCALE) return maximum ? key * weight : key / weight;
-  if (maximum) return key < -weight ? (Word)-weight : key;
-  return weight <= key ? (Word)1 : key;
+__device__ inline Key weigh(Key key, Word bits, const Rules& rules) {
+  const Key weight = bits_as<Number>(bits);
+  if (WHOLE || rules.weighting == ADD) return minus(key, weight);
+  if (rules.weighting == SCALE) return rules.flip ? times(key, weight) : over(key, weight);
+  if (rules.flip) return if_at_most(key, negated(weight), negated(weight), key);
+  return if_at_most(weight, key, (Key)1, key);
 }

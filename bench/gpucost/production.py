@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -54,13 +53,27 @@ class _MeteredModule:
         return launch
 
 
-@cache
 def _cupy() -> Any:
     standin.install()
     import cupy
 
-    cupy.RawModule = _MeteredModule
     return cupy
+
+
+@contextmanager
+def _metering() -> Iterator[None]:
+    """Kernels go to the meter, and the engine chooses them as for the first call of a process."""
+    cupy = _cupy()
+    from gpumorph.engines.cuda import compiling, launch
+
+    simulated, cupy.RawModule = cupy.RawModule, _MeteredModule
+    launch._compile.cache_clear()
+    compiling.history.forget()
+    try:
+        yield
+    finally:
+        cupy.RawModule = simulated
+        launch._compile.cache_clear()
 
 
 def _run(operator: Callable[..., Any], images: Sequence[Values], sampled: bool) -> list[Cost]:
@@ -68,7 +81,8 @@ def _run(operator: Callable[..., Any], images: Sequence[Values], sampled: bool) 
     launches = _recording.launches = []
     _recording.sampled = sampled
     standin.state.reset()
-    on_device = operator(*arrays)
+    with _metering():
+        on_device = operator(*arrays)
     # The stand-in counts only the bytes of CuPy's own fills, copies and scans.
     others = standin.state.counts["global bytes"]
     result, expected = on_device.get(), operator(*images)

@@ -19,6 +19,7 @@ class Job:
     `compute(engine, *arrays, out)` returns the result, of `dtype`. Its `out` is None or an array
     that it may fill and return. `axes` are the image axes, counted from the end. `plans` lists
     the primitives that it calls. A job is `direct` if it is one primitive and nothing else.
+    It is `pointwise` if array expressions may read its inputs, beside the primitives.
     `check(*arrays)` refuses bad values; it sees the whole batch before anything is written.
     If `compute` itself `may_refuse`, the caller's `out` is written only once it has finished.
     A job with a `summary` returns a tuple of any arrays, so it gets the whole batch at once.
@@ -34,6 +35,7 @@ class Job:
     may_refuse: bool = False
     summary: bool = False
     global_: bool = False
+    pointwise: bool = True
 
 
 class Engine(Protocol):

@@ -173,7 +173,8 @@ def compose(recipe: Recipe, algebra: Algebra, setting: Setting) -> Job:
     lone = len(plans) == 1 and recipe.minus is None and plans[0].times == 1
     if lone and not converts:
         return Job(plans[0].apply, setting.dtype, setting.axes, plans, direct=True)
-    return Job(follow_converted if converts else follow, setting.dtype, setting.axes, plans)
+    compute = follow_converted if converts else follow
+    return Job(compute, setting.dtype, setting.axes, plans, pointwise=converts)
 
 
 def iterate(job: Job, count: int) -> Job:

@@ -3,6 +3,20 @@ import pytest
 from gpumorph.engines.cuda.sources import read_source
 from tests.backends import BACKENDS
 from tests.cuda import standin
+from tests.cuda.routes import ROUTES
+
+
+@pytest.fixture(autouse=True)
+def _concurrent_blocks(monkeypatch):
+    """Here the simulator runs blocks at the same time, which is slower."""
+    monkeypatch.setattr(standin.state, "resident_blocks", 24)
+
+
+@pytest.fixture
+def specialising(monkeypatch):
+    """Every job, however small, gets a kernel of its own if there can be one."""
+    monkeypatch.setattr("gpumorph.engines.cuda.compiling.MIN_PIXELS", 0)
+    monkeypatch.setattr("gpumorph.engines.cuda.compiling.USES", 1)
 
 
 @pytest.fixture
@@ -24,3 +38,11 @@ def edit_kernels(simulated, monkeypatch):
     yield install
     launch._compile.cache_clear()
     standin.state.reset()
+
+
+@pytest.fixture
+def route(request):
+    chosen = ROUTES[request.param]
+    if chosen.compiled:
+        request.getfixturevalue("specialising")
+    return chosen

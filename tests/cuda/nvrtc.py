@@ -1,50 +1,40 @@
 """Compiling the kernels with real NVRTC, which needs no GPU."""
 
-import multiprocessing
 import re
-from concurrent.futures import ProcessPoolExecutor
-from functools import cache
 
-from gpumorph.engines.cuda.sources import FOLDER, OPTIONS, read_source
+import cupy
 
-ARCHITECTURES = ["sm_75", "sm_80", "sm_90", "sm_120"]
-FLAT = [f"-DBYTES={size}" for size in (1, 2, 4, 8)]
-WEIGHTED = [f"-DWEIGHTED={name}" for name in ("short", "int", "Int64", "float", "double")]
-VARIANTS = {"box.cu": FLAT, "line.cu": FLAT, "chords.cu": FLAT + WEIGHTED, "reconstruct.cu": FLAT}
-VARIANTS |= {"steps.cu": [""], "label.cu": FLAT[2:]}
+from bench.gpucost.toolchain import NVRTC, compile_source
+from gpumorph.engines.cuda import launch
+from gpumorph.engines.cuda.sources import FOLDER, OPTIONS
+
+# NVRTC 13 refuses the first two.
+ARCHITECTURES = [60, 70, 75, 80, 86, 90, 100, 120]
 FILES = sorted(path.name for path in FOLDER.glob("*.cu"))
-BUILDS = [(file, variant) for file in FILES for variant in VARIANTS[file]]
 
 
-@cache
-def _compiler():
-    """A process of its own, because NVRTC's bindings need the real `cupy` package."""
-    return ProcessPoolExecutor(1, multiprocessing.get_context("spawn"))
+def builds_of(call, images, monkeypatch):
+    """The files and macros that `call` compiles. No kernel runs."""
+    builds = set()
+
+    def record(file, kernel, macros, device):
+        builds.add((file, macros))
+        return lambda *arguments, **options: None
+
+    monkeypatch.setattr(launch, "_compile", record)
+    call(*map(cupy.asarray, images))
+    return sorted(builds)
 
 
-def faults(source, variant, architecture):
+def faults(source, macros, architecture):
     """The lines of NVRTC's log that show an error, a warning or a spill."""
-    return _compiler().submit(_compile, source, variant, architecture).result()
-
-
-def _compile(source, variant, architecture):
-    from cupy_backends.cuda.libs import nvrtc
-
     # CuPy always appends -ftz=true.
-    options = [*OPTIONS, *variant.split(), "-ftz=true", f"-arch={architecture}"]
-    program = nvrtc.createProgram(source, "kernel.cu", [], [])
+    options = [*OPTIONS, *macros, "-ftz=true", f"-arch=sm_{architecture}", "--ptxas-options=-v"]
     try:
-        nvrtc.compileProgram(program, [*options, "--ptxas-options=-v"])
-        assert nvrtc.getCUBIN(program).startswith(b"\x7fELF")
-    except nvrtc.NVRTCError:
-        return nvrtc.getProgramLog(program).splitlines()
-    else:
-        log = nvrtc.getProgramLog(program)
-    finally:
-        nvrtc.destroyProgram(program)
+        code, log = compile_source(source, options, NVRTC + "-cu12" * (architecture < 75))
+    except RuntimeError as error:
+        return str(error).splitlines()
+    assert code.startswith(b"\x7fELF")
     assert log.count("spill stores") >= source.count("__global__"), f"no spill report in: {log}"
-    return re.findall(r".*(?:warning|\b[1-9]\d* bytes spill).*", log)
-
-
-def faults_of(file, variant, architecture):
-    return faults(read_source(file), variant, architecture)
+    complaints = re.findall(r".*(?:warning|\b[1-9]\d* bytes spill).*", log)
+    return [line for line in complaints if "Architectures prior to" not in line]

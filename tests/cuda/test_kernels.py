@@ -12,6 +12,7 @@ from gpumorph.engines.cuda.sources import read_source
 from tests import oracle
 from tests.backends import assert_same
 from tests.cuda import nvrtc
+from tests.cuda.routes import ROUTES
 from tests.cuda.simulator import SimulationError
 from tests.strategies import random_image
 
@@ -35,7 +36,7 @@ def ramps(shape, dtype):
 
 
 @pytest.mark.parametrize("dtype", SIZES)
-@pytest.mark.parametrize("extent", [15, 16, 17, 47, 201])
+@pytest.mark.parametrize("extent", [16, 17, 32, 47, 201])
 @pytest.mark.parametrize("shape", [(5, 610, 1), (3, 610, 3), (1, 610, 37)])
 def test_lines(cuda, shape, extent, dtype):
     footprint = gm.Footprint(np.ones(extent), origin=extent // 3)
@@ -120,21 +121,62 @@ def test_unions_in_any_order(cuda, simulated, seed, density):
     assert_same(cuda(gm.label, image, connectivity=4), (labels, np.int32(count)))
 
 
-WORKLOADS = {
-    "box.cu": lambda image: gm.erosion(image, gm.box((3, 3))),
-    "line.cu": lambda image: gm.erosion(image, gm.box((33, 33))),
-    "chords.cu": lambda image: gm.erosion(image, gm.ball(2)),
-    "steps.cu": gm.thinning,
-    "reconstruct.cu": lambda image: gm.reconstruction(image // 2, image, connectivity=6),
+BARRIERS = {
+    "staged.cu": "staged: ball",
+    "chords.cu": "chords: volume",
+    "line_along.cu": "along: bytes",
+    "line_down.cu": "down: bytes",
+    "steps.cu": "steps: as data",
+    "reconstruct.cu": "reconstruction: uint8, 2 axes",
 }
 
 
-@pytest.mark.parametrize("file", [f for f in nvrtc.FILES if "__syncthreads" in read_source(f)])
-def test_a_file_fails_without_its_barriers(cuda, edit_kernels, file):
-    image = cuda.upload(noise((3, 40, 70)))
-    WORKLOADS[file](image)
-    edit_kernels(
-        lambda name, text: re.sub(r"__syncthreads(\(\)|_or)", "", text) if name == file else text
-    )
+def edit_one(edit_kernels, file, pattern, replacement):
+    assert re.search(pattern, read_source(file))
+    edit_kernels(lambda name, text: re.sub(pattern, replacement, text) if name == file else text)
+
+
+@pytest.mark.parametrize(
+    ("file", "route"),
+    [(file, BARRIERS[file]) for file in nvrtc.FILES if "__syncthreads" in read_source(file)],
+    indirect=["route"],
+)
+def test_a_file_fails_without_its_barriers(cuda, edit_kernels, file, route):
+    edit_one(edit_kernels, file, r"__syncthreads(\(\)|_or)", "")
     with pytest.raises(SimulationError, match=r"race|unwritten"):
-        WORKLOADS[file](image)
+        route.call(*map(cuda.upload, route.images))
+
+
+PLAIN_ATOMICS = """
+template <class T, class V> inline T plainMin(T* p, V v) { T o = *p; *p = o < v ? o : v; return o; }
+template <class T, class V> inline T plainAdd(T* p, V v) { T o = *p; *p = o + v; return o; }
+template <class T, class V> inline T plainOr(T* p, V v) { T o = *p; *p = o | v; return o; }
+"""
+
+
+def without_atomic(edit_kernels, file, atomic):
+    plain = PLAIN_ATOMICS + read_source(file).replace(f"atomic{atomic}(", f"plain{atomic}(")
+    edit_kernels(lambda name, text: plain if name == file else text)
+
+
+@pytest.mark.parametrize("atomic", ["Min", "Add"])
+def test_labelling_fails_with_a_plain_store_for_an_atomic(cuda, simulated, edit_kernels, atomic):
+    image = np.random.default_rng(0).random((150, 260)) < 0.6
+    labels, _ = ndimage.label(image)
+    sizes = np.bincount(labels.ravel())[labels] * image
+
+    def is_right(seed):
+        simulated.seed = seed
+        kept = cuda(gm.remove_small_objects, image, int(sizes.max()), connectivity=4)
+        return (kept == (sizes == sizes.max())).all()
+
+    assert is_right(0)
+    without_atomic(edit_kernels, "label.cu", atomic)
+    assert not all(map(is_right, range(8)))
+
+
+def test_reconstruction_fails_with_a_plain_store_for_an_atomic(cuda, edit_kernels):
+    route = ROUTES[BARRIERS["reconstruct.cu"]]
+    without_atomic(edit_kernels, "reconstruct.cu", "Or")
+    with pytest.raises(SimulationError, match="race"):
+        route.call(*map(cuda.upload, route.images))

@@ -60,7 +60,7 @@ def test_footprints_upload_and_modules_compile_once_for_each_device(simulated):
     for device in (0, 1):
         with cupy.cuda.Device(device):
             seen = []
-            for image in (IMAGE, IMAGE[1:, 3:], IMAGE):
+            for image in (IMAGE, IMAGE[1:], IMAGE):
                 with cupy.cuda.Stream(non_blocking=True):
                     array = cupy.asarray(image)
                     simulated.reset()
@@ -122,7 +122,10 @@ def test_labels_and_table_steps_past_2_to_the_31(simulated):
     assert_same(stepped[-1].get(), np.pad(last[:, 1:], [(0, 0), (0, 1)]))
 
     forest = _Forest(batch, plan_labelling(gm.box((3, 3)), axes, batch.shape))
-    sizes = forest.read(forest.tally(sizes=True))[-1].get()
+    forest.measure()
+    sizes = cupy.empty(batch.shape, np.int32)
+    forest.read(sizes, launch.NULL, 0)
+    sizes = sizes[-1].get()
     labels, _ = ndimage.label(last, np.ones((3, 3)))
     assert_same(sizes, (np.bincount(labels.ravel())[labels] * last).astype(np.int32))
 
@@ -143,6 +146,25 @@ def test_operators_that_do_not_converge_never_wait(simulated, call):
     call(cupy.asarray(IMAGE // 128))
     assert simulated.counts["launches"] > 0
     assert simulated.counts["synchronisations"] == 0
+
+
+def test_a_long_scan_goes_in_pieces(cuda, monkeypatch):
+    """CuPy's scan counts in 32 bits."""
+    monkeypatch.setattr("gpumorph.engines.cuda.label.MAX_SCAN", 7)
+    labels, counts = zip(*(ndimage.label(plane > 150) for plane in IMAGE), strict=True)
+    assert_same(cuda(gm.label, IMAGE > 150, connectivity=4), (np.stack(labels), np.int32(counts)))
+
+
+@pytest.mark.parametrize("dtype", ["bool", "uint8", "int16", "float32"])
+@pytest.mark.parametrize(
+    ("name", "launches"),
+    [("gradient", 1), ("inner_boundary", 1), ("white_tophat", 2), ("black_tophat", 2)],
+)
+def test_differences_need_no_launch_of_their_own(simulated, specialising, name, launches, dtype):
+    image = IMAGE > 40 if dtype == "bool" else IMAGE.astype(dtype)
+    result = getattr(gm, name)(cupy.asarray(image), gm.box((3, 3)))
+    assert simulated.counts["launches"] == launches
+    assert_same(result.get(), oracle.basic(name, image, gm.box((3, 3))))
 
 
 def test_thinning_reads_its_flag_rarely(simulated):

@@ -1,21 +1,22 @@
-import numpy as np
+"""Every kernel compiles for every GPU, with no warning and no spill."""
+
+import zlib
+
 import pytest
 
-from gpumorph import dtypes
-from gpumorph.engines.cuda.sources import variant
+from gpumorph.engines.cuda.sources import read_source
 from tests.cuda import nvrtc
+from tests.cuda.routes import each_route
 
 
-@pytest.mark.parametrize("architecture", nvrtc.ARCHITECTURES)
-@pytest.mark.parametrize(("file", "options"), nvrtc.BUILDS)
-def test_kernels_compile_with_no_warning_and_no_spill(file, options, architecture):
-    assert nvrtc.faults_of(file, options, architecture) == []
-
-
-def test_those_are_all_the_variants():
-    assert {variant(np.dtype(name)) for name in dtypes.NAMES} == set(nvrtc.FLAT)
-    names = ("int16", "int32", "int64", "float32", "float64")
-    assert [variant(np.dtype(name), weighted=True) for name in names] == nvrtc.WEIGHTED
+@each_route
+def test_routes_compile(simulated, monkeypatch, route):
+    """Each build is tried on one GPU with the plain twins and one without; tests/slow tries all."""
+    old, new = nvrtc.ARCHITECTURES[:3], nvrtc.ARCHITECTURES[3:]
+    for file, macros in nvrtc.builds_of(route.call, route.images, monkeypatch):
+        turn = zlib.crc32(repr((file, macros)).encode())
+        for architecture in old[turn % len(old)], new[turn % len(new)]:
+            assert nvrtc.faults(read_source(file), macros, architecture) == [], architecture
 
 
 SPILLS = """
@@ -26,9 +27,10 @@ SPILLS = """
 """
 
 
+@pytest.mark.parametrize("architecture", [60, 80])
 @pytest.mark.parametrize(
     ("body", "word"), [("int unused;", "warning"), ("nonsense;", "error"), (SPILLS, "spill")]
 )
-def test_faults_are_noticed(body, word):
+def test_faults_are_noticed(body, word, architecture):
     source = f'extern "C" __global__ void __launch_bounds__(1024) k(double* p) {{ {body} }}'
-    assert word in "".join(nvrtc.faults(source, "", "sm_80"))
+    assert word in "".join(nvrtc.faults(source, (), architecture))

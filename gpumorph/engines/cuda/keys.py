@@ -7,22 +7,34 @@ from typing import NamedTuple
 import numpy as np
 
 from gpumorph.engines.cuda.launch import struct
-from gpumorph.engines.cuda.sources import variant
+from gpumorph.engines.cuda.sources import Macros, define
 from gpumorph.planning.plans import Slide, Weighting
 
+# The enums Mode and Kind. NumPy has no letter for memberships.
 _MODES = ("constant", "nearest", "reflect", "mirror", "wrap")
+_KINDS = "uibfm"
+# Macros cannot hold a space in a compiler option, so int64 goes by a name of its own.
+_NUMBERS = {
+    "int16": "short",
+    "int32": "int",
+    "int64": "Int64",
+    "float32": "float",
+    "float64": "double",
+}
 
 
 class Keys(NamedTuple):
-    """`pixel` and `word` are the types by which the kernel `variant` knows them."""
+    """`pixel` and `word` are the types that `macros` give a kernel. A key has `packed` pixels."""
 
-    variant: str
+    macros: Macros
     pixel: np.dtype
     word: np.dtype
+    packed: int
     rules: np.ndarray
 
     @property
     def lanes(self) -> int:
+        """The pixels in a word."""
         return self.word.itemsize // self.pixel.itemsize
 
 
@@ -30,8 +42,7 @@ def make_keys(plan: Slide) -> Keys:
     """The recoding under which `plan` takes a minimum."""
     dtype, size = plan.dtype, plan.dtype.itemsize
     weighted = plan.weighting is not Weighting.FLAT
-    bits = np.dtype(f"u{size}")
-    word = dtype if weighted else np.dtype(f"u{max(size, 4)}")
+    pixel, word = np.dtype(f"u{size}"), np.dtype(f"u{max(size, 4)}")
     sign, ones = 1 << (8 * size - 1), (1 << 8 * size) - 1
     flip = ones * plan.maximum
     mirror = bias = 0
@@ -39,14 +50,21 @@ def make_keys(plan: Slide) -> Keys:
         flip ^= sign * (dtype.kind in "if")
         if dtype.kind == "f":
             mirror, bias = sign - 1, (1 << np.finfo(dtype).nmant) - 1
-        elif size == 1:
-            mirror = 1 if dtype.kind == "b" else ones
-    fill, limit = np.array([plan.fill, plan.limit], dtype).view(bits).tolist()
+    fill, limit = np.array([plan.fill, plan.limit], dtype).view(pixel).tolist()
     every_lane = ((1 << 8 * word.itemsize) - 1) // ones
     words = {"flip": flip, "mirror": mirror, "bias": bias, "fill": fill, "limit": limit}
     rules = struct(
         **{name: np.uint64(value * every_lane) for name, value in words.items()},
         mode=np.int32(_MODES.index(plan.mode)),
         weighting=np.int32(plan.weighting),
+        finish=np.int32(plan.finish),
+        kind=np.int32(_KINDS.index("m" if plan.memberships else dtype.kind)),
     )
-    return Keys(variant(dtype, weighted), dtype if weighted else bits, word, rules)
+    macros = define(BYTES=size, WEIGHTED=weighted and _NUMBERS[dtype.name])
+    return Keys(macros, pixel, word, 2 if size == 1 else 1, rules)
+
+
+def weight_bits(plan: Slide) -> list[int]:
+    """The bits of each group's weight."""
+    weights = np.array([group.weight for group in plan.window.groups] or [0], plan.dtype)
+    return weights.view(f"u{weights.itemsize}").tolist()

@@ -3,19 +3,23 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import cupy
 import numpy as np
 
 from gpumorph.arrays import Array
-from gpumorph.engines.cuda.launch import Launch, struct
+from gpumorph.engines.cuda.bits import pack
+from gpumorph.engines.cuda.launch import NULL, Launch, divisor, divisor_row, struct
 from gpumorph.engines.cuda.layout import with_axes_last
 from gpumorph.engines.cuda.resident import Table, on_device
-from gpumorph.engines.cuda.sources import variant
+from gpumorph.engines.cuda.sources import define
 from gpumorph.planning.cuts import pieces
 from gpumorph.planning.plans import Label
 
 THREADS = 256
+# CuPy's scan counts its elements in 32 bits, so a longer one goes in pieces.
+MAX_SCAN = 2**30
 
 
 def label(image: Array, plan: Label) -> tuple[Array, Array]:
@@ -23,11 +27,10 @@ def label(image: Array, plan: Label) -> tuple[Array, Array]:
     counts = []
 
     def number(image: Array, out: None) -> Array:
-        forest = _Forest(image, plan)
-        roots = forest.tally(sizes=False).reshape(*image.shape[: -len(plan.axes)], -1)
-        ranks = cupy.cumsum(roots, axis=-1, dtype=plan.dtype)
-        counts.append(ranks[..., -1].copy())
-        return forest.read(cupy.ascontiguousarray(ranks))
+        forest, labels = _Forest(image, plan), cupy.empty(image.shape, plan.dtype)
+        counts.append(forest.number())
+        forest.read(labels, NULL, 0)
+        return labels
 
     return with_axes_last(number, plan.axes, image, out=None), counts[0]
 
@@ -36,8 +39,10 @@ def keep_large(image: Array, plan: Label, min_size: int) -> Array:
     """The components of at least `min_size` pixels."""
 
     def sift(image: Array, out: None) -> Array:
-        forest = _Forest(image, plan)
-        return forest.read(forest.tally(sizes=True)) >= max(min_size, 1)
+        forest, kept = _Forest(image, plan), cupy.empty(image.shape, bool)
+        forest.measure()
+        forest.read(NULL, kept.view(np.uint8), min(max(min_size, 1), image.size + 1))
+        return kept
 
     return with_axes_last(sift, plan.axes, image, out=None)
 
@@ -46,36 +51,50 @@ class _Forest:
     """The united trees of a contiguous batch whose last axes are the plan's."""
 
     def __init__(self, image: Array, plan: Label) -> None:
-        lengths = image.shape[-len(plan.axes) :]
-        self._parents = cupy.empty(image.shape, plan.dtype)
-        self._batch = struct(
-            total=np.int64(image.size),
+        self._batch, lengths = image.shape[: -len(plan.axes)], image.shape[-len(plan.axes) :]
+        self._bits = bits = pack(image)
+        self._parents, self._values = (cupy.empty(image.shape, plan.dtype) for _ in range(2))
+        batch = struct(
+            words=np.int64(bits.size),
             size=np.int64(math.prod(lengths)),
             width=np.int64(lengths[-1]),
-        )
-        left = [0] * (len(lengths) - 1) + [-1]
-        offsets = [offset for offset in plan.offsets.tolist() if offset != left]
-        neighbours = struct(
-            count=np.int32(len(offsets)),
-            rank=np.int32(len(lengths)),
             runs=np.int32(plan.joins_runs),
         )
-        (table,) = on_device(Table.of(np.array([lengths, *offsets])[:, ::-1], plan.dtype))
-        pixels = image.view(np.uint8)
-        self._launch("plant_trees")(pixels, self._parents, self._batch, neighbours)
-        self._launch("unite_trees")(pixels, self._parents, table, self._batch, neighbours)
+        self._layout = batch, divisor(bits.shape[-1]), divisor(math.prod(lengths[:-1]))
+        outer = [number for length in lengths[-2::-1] for number in divisor_row(length)]
+        offsets = plan.offsets[:, ::-1].ravel().tolist()
+        (table,) = on_device(Table.of([*outer, *offsets] or [0], np.int64))
+        self._launch("plant_trees", bits.size, self._values)
+        sizes = np.int32(len(lengths) - 1), np.int32(len(plan.offsets))
+        self._launch("unite_trees", bits.size, table, *sizes)
 
-    def tally(self, sizes: bool) -> Array:
-        """At each root 1, or with `sizes` its component's size; elsewhere 0."""
-        tallies = cupy.zeros(self._parents.shape, self._parents.dtype)
-        self._launch("flatten_trees")(self._parents, tallies, self._batch, np.int32(sizes))
-        return tallies
+    def measure(self) -> None:
+        """Make each root's value the size of its component."""
+        self._launch("flatten_trees", self._bits.size, self._values, NULL)
 
-    def read(self, values: Array) -> Array:
-        """After `tally`: each pixel's root's value. This uses the forest up."""
-        self._launch("read_roots")(self._parents, values, self._batch)
-        return self._parents
+    def number(self) -> Array:
+        """Make each root's value its number in its image, and return each image's count."""
+        roots = cupy.empty(self._bits.size, np.uint8)
+        self._launch("flatten_trees", roots.size, self._values, roots)
+        totals = cupy.empty(self._batch, self._values.dtype)
+        self._launch("number_roots", roots.size, self._values, _running_sum(roots), totals)
+        return totals
 
-    def _launch(self, kernel: str) -> Launch:
-        blocks = pieces(self._parents.size, THREADS)
-        return Launch("label.cu", kernel, variant(self._parents.dtype), blocks, THREADS)
+    def read(self, labels: Array, kept: Array, min_size: int) -> None:
+        """Fill `labels` with the roots' values, or `kept` with whether they reach `min_size`."""
+        pixels, width = self._values.size, divisor(self._values.shape[-1])
+        numbers = np.int64(min_size), np.int64(pixels), width
+        self._launch("read_roots", pixels, self._values, labels, kept, *numbers)
+
+    def _launch(self, kernel: str, threads: int, *arguments: Any) -> None:
+        macros = define(WIDE=self._parents.itemsize > 4)
+        launch = Launch("label.cu", kernel, macros, pieces(threads, THREADS), THREADS)
+        launch(self._bits, self._parents, *arguments, *self._layout)
+
+
+def _running_sum(counts: Array) -> Array:
+    sums: list[Array] = []
+    for start in range(0, counts.size, MAX_SCAN):
+        piece = cupy.cumsum(counts[start : start + MAX_SCAN], dtype=np.int64)
+        sums.append(piece + sums[-1][-1] if sums else piece)
+    return sums[0] if len(sums) == 1 else cupy.concatenate(sums)

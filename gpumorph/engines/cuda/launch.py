@@ -2,20 +2,24 @@
 
 from __future__ import annotations
 
-from functools import cache
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import cupy
 import numpy as np
 
 from gpumorph.engines.cuda.availability import INSTALL_ADVICE, CudaUnavailableError
-from gpumorph.engines.cuda.sources import OPTIONS, read_source
+from gpumorph.engines.cuda.sources import OPTIONS, Macros, read_source
 from gpumorph.planning.cuts import round_up
 
 WARP = 32
 MAX_BLOCKS = 2**31 - 1
 # What a block may use on every GPU without asking for more.
 SHARED_BYTES = 48 << 10
+# Kernels that stay loaded. One that has been dropped comes back from CuPy's cache on disk.
+MAX_KERNELS = 1024
+# An argument for a pointer that the kernel will not follow.
+NULL = np.uintp(0)
 
 
 class Launch(NamedTuple):
@@ -23,14 +27,14 @@ class Launch(NamedTuple):
 
     file: str
     kernel: str
-    variant: str
+    macros: Macros
     blocks: int
     threads: int
     shared_bytes: int = 0
 
     def __call__(self, *arguments: Any) -> None:
         """CuPy checks nothing: pass contiguous arrays, and NumPy scalars of the exact type."""
-        kernel = _compile(self.file, self.kernel, self.variant, cupy.cuda.runtime.getDevice())
+        kernel = _compile(self.file, self.kernel, self.macros, cupy.cuda.runtime.getDevice())
         block = (round_up(self.threads, WARP),)
         for first in range(0, self.blocks, MAX_BLOCKS):
             grid = (min(self.blocks - first, MAX_BLOCKS),)
@@ -45,10 +49,20 @@ def struct(**fields: np.generic) -> np.ndarray:
     return packed
 
 
-@cache
-def _compile(file: str, kernel: str, variant: str, device: int) -> Any:
+def divisor(by: int) -> np.ndarray:
+    """The Divisor of `grid.cuh`."""
+    return struct(by=np.int64(by), inverse=np.uint64((2**64 - 1) // by))
+
+
+def divisor_row(by: int) -> list[int]:
+    """The same, as two numbers for a table of int64."""
+    return divisor(by).view(np.int64).tolist()
+
+
+@lru_cache(maxsize=MAX_KERNELS)
+def _compile(file: str, kernel: str, macros: Macros, device: int) -> Any:
     """A loaded kernel belongs to one `device`, which must be the current one."""
-    module = cupy.RawModule(code=read_source(file), options=(*OPTIONS, *variant.split()))
+    module = cupy.RawModule(code=read_source(file), options=(*OPTIONS, *macros))
     try:
         return module.get_function(kernel)
     except (ImportError, OSError, RuntimeError) as error:

@@ -1,7 +1,8 @@
-"""Bringing an array into the layout that a kernel takes, and cutting its planes into tiles."""
+"""How a kernel sees an array: as a stack of planes, with rows of some alignment."""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -9,39 +10,68 @@ import cupy
 import numpy as np
 
 from gpumorph.arrays import Array
-from gpumorph.engines.cuda.launch import struct
-from gpumorph.planning.cuts import even_cut, pieces
+from gpumorph.planning.window import Window
 
 # A trailing axis of up to this many elements stays interleaved with the columns: RGB and RGBA.
 MAX_CHANNELS = 4
+# The widest load or store.
+MAX_GRAIN = 16
 
 
-class Tiles(NamedTuple):
-    """The tiles of `tiles.cuh`: how many, the size of each, and the kernel's argument."""
+class Stack(NamedTuple):
+    """Planes of `height` rows by `width` elements, `channels` to a pixel.
 
-    blocks: int
-    rows: int
-    words: int
-    argument: np.ndarray
+    `depths` are the lengths of the axes before those, as far as a window reaches along them.
+    """
+
+    planes: int
+    height: int
+    width: int
+    channels: int
+    depths: tuple[int, ...]
 
 
-def cut_tiles(
-    planes: int, height: int, width: int, channels: int, lanes: int, most: tuple[int, int]
-) -> Tiles:
-    """Cut planes of `height` by `width` elements into tiles of at `most` so many rows and words."""
-    row_words = pieces(width, lanes)
-    rows, words = even_cut(height, most[0]), min(row_words, most[1])
-    down, across = pieces(height, rows), pieces(row_words, words)
-    argument = struct(
-        height=np.int64(height),
-        width=np.int64(width),
-        down=np.int64(down),
-        across=np.int64(across),
-        rows=np.int32(rows),
-        words=np.int32(words),
-        channels=np.int32(channels),
-    )
-    return Tiles(planes * down * across, rows, words, argument)
+def inner_size(window: Window, shape: tuple[int, ...]) -> int:
+    """The elements between neighbours on the window's last axis."""
+    return math.prod(shape[len(shape) + window.axes[-1] + 1 :])
+
+
+def lay_out(window: Window, shape: tuple[int, ...]) -> tuple[Stack, np.ndarray]:
+    """A contiguous array as a stack, and the window's chords on it.
+
+    Each chord is its offsets in depth, then its row, column, length and group.
+    """
+    first, last, inner = window.axes[0], window.axes[-1], inner_size(window, shape)
+    given = _chords_of(window)
+    chords = np.zeros((len(given), last - first + 3), np.int64)
+    chords[:, [*(axis - first for axis in window.axes), -2, -1]] = given
+    lengths, channels = [shape[axis] for axis in range(first, last + 1)], inner
+    if inner > MAX_CHANNELS:  # The trailing axes are the row, so each cell is a chord by itself.
+        runs = chords[:, -2]
+        chords = np.repeat(chords, runs, axis=0)
+        chords[:, -3] += np.arange(len(chords)) - np.repeat(np.cumsum(runs) - runs, runs)
+        chords[:, -2] = 1
+        chords, lengths, channels = np.insert(chords, -2, 0, axis=1), [*lengths, inner], 1
+    if len(lengths) == 1:  # The batch is the rows.
+        chords, lengths = np.insert(chords, 0, 0, axis=1), [math.prod(shape[:first]), *lengths]
+    *depths, height, columns = lengths
+    width = columns * channels
+    planes = math.prod(shape) // (height * width)
+    return Stack(planes, height, width, channels, tuple(depths)), chords
+
+
+def _chords_of(window: Window) -> np.ndarray:
+    if window.is_box:
+        corners = np.argwhere(np.ones((*window.shape[:-1], 1))) + window.start
+        return np.column_stack([corners, np.full((len(corners), 2), (window.shape[-1], 0))])
+    numbered = enumerate(group.chords for group in window.groups)
+    return np.concatenate([np.insert(rows, rows.shape[1], n, axis=1) for n, rows in numbered])
+
+
+def alignment(*arrays: Array) -> int:
+    """The most elements that all `arrays` are aligned to, up to a grain of the first."""
+    starts = (array.data.ptr // array.itemsize for array in arrays)
+    return math.gcd(MAX_GRAIN // arrays[0].itemsize, *starts)
 
 
 def with_axes_last(

@@ -11,14 +11,14 @@ import numpy as np
 
 from gpumorph.arrays import Array
 from gpumorph.engines.cuda.keys import Keys, make_keys
-from gpumorph.engines.cuda.launch import Launch, struct
+from gpumorph.engines.cuda.launch import Launch, divisor, struct
 from gpumorph.engines.cuda.layout import with_axes_last
-from gpumorph.planning.cuts import even_cut, pieces
+from gpumorph.engines.cuda.sources import define, index_macros
+from gpumorph.planning.cuts import pieces
 from gpumorph.planning.plans import PLAN_CACHE_SIZE, Reconstruct
 
-# OWN in reconstruct.cu: the pixels that a thread steps. A tile of 1,024 then takes 128 threads.
-OWN = 8
-PLANE_TILE, VOLUME_TILE = (1, 32, 32), (8, 8, 16)
+# The tiles of reconstruct.cu, and its threads.
+PLANE_TILE, VOLUME_TILE, THREADS = (1, 32, 32), (8, 8, 16), 128
 # Reading the flag stalls the GPU, while a round in which no tile is due costs only its launch.
 ROUNDS_PER_CHECK = 16
 
@@ -58,17 +58,15 @@ def _prepare(
     images, lengths = math.prod(shape[:-rank]), (1,) * (3 - rank) + shape[-rank:]
     if rank == 1:  # Lines share a tile, as rows that are not neighbours.
         images, lengths = 1, (1, images, shape[-1])
-    margins = [int(axis >= 3 - rank) for axis in range(3)]
-    tile = list(map(even_cut, lengths, VOLUME_TILE if rank == 3 else PLANE_TILE))
+    volume = rank == 3
+    depth, rows, columns = tile = VOLUME_TILE if volume else PLANE_TILE
     counts = list(map(pieces, lengths, tile))
-    spans = [
-        struct(length=np.int64(n), tiles=np.int64(c), tile=np.int32(t), margin=np.int32(m))
-        for n, c, t, m in zip(lengths, counts, tile, margins, strict=True)
-    ]
+    sides = dict(zip(("depth", "height", "width"), map(np.int64, lengths), strict=True))
     neighbours = sum(1 << int(13 + step) for step in plan.offsets @ [9, 3, 1][-rank:])
 
-    depth, rows, pitch = (t + 2 * m for t, m in zip(tile, margins, strict=True))
-    shared = (2 * depth * rows * (pitch | 1) + 1) * keys.word.itemsize
-    blocks, threads = images * math.prod(counts), pieces(math.prod(tile), OWN)
-    launch = Launch("reconstruct.cu", "reconstruct_round", keys.variant, blocks, threads, shared)
-    return keys, launch, (*spans, np.uint32(neighbours), keys.rules), max(counts[-rank:]) == 1
+    shared = (2 * (depth + 2 * volume) * (rows + 2) * (columns + 3) + 1) * keys.word.itemsize
+    macros = keys.macros + define(VOLUME=volume) + index_macros(*lengths)
+    blocks = images * math.prod(counts)
+    launch = Launch("reconstruct.cu", "reconstruct_round", macros, blocks, THREADS, shared)
+    arguments = struct(**sides), *map(divisor, counts), np.uint32(neighbours), keys.rules
+    return keys, launch, arguments, max(counts[-rank:]) == 1

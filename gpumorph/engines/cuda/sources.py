@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterable
 from pathlib import Path
 
-from gpumorph.dtypes import DType
+Macros = tuple[str, ...]
+"""The options that pass constants to a kernel."""
 
 _PACKAGE = Path(__file__).parents[2]
 # A wheel holds the kernels inside the package, and a checkout beside it.
@@ -14,19 +16,27 @@ FOLDER = _PACKAGE / "kernels" if (_PACKAGE / "kernels").is_dir() else _PACKAGE.p
 # A fused multiply-add, or a fast division, would round differently from the other engines.
 OPTIONS = ("--std=c++17", "--fmad=false", "--prec-div=true")
 
-# Macros cannot hold a space in a compiler option, so int64 goes by a name of its own.
-_WEIGHTED_TYPES = {
-    "int16": "short",
-    "int32": "int",
-    "int64": "Int64",
-    "float32": "float",
-    "float64": "double",
-}
+# An axis this long needs 64-bit places, since a border rule may reach four times as far.
+WIDE_LENGTH = 2**29
 
 
-def variant(dtype: DType, weighted: bool = False) -> str:
-    """The option that compiles a kernel for `dtype`."""
-    return f"-DWEIGHTED={_WEIGHTED_TYPES[dtype.name]}" if weighted else f"-DBYTES={dtype.itemsize}"
+def define(**constants: bool | int | str | Iterable[int]) -> Macros:
+    """A macro for each number, name or list of numbers, and an empty one for each that is True."""
+
+    def spelled(value: int | str | Iterable[int]) -> str:
+        numbers = [value] if isinstance(value, int | str) else value
+        return ",".join(f"{n}ull" if isinstance(n, int) and n >= 2**63 else f"{n}" for n in numbers)
+
+    return tuple(
+        f"-D{name}" if value is True else f"-D{name}={spelled(value)}"
+        for name, value in constants.items()
+        if value is not False
+    )
+
+
+def index_macros(*lengths: int) -> Macros:
+    """What makes a kernel's Index fit axes of these `lengths`."""
+    return define(WIDE=max(lengths) >= WIDE_LENGTH)
 
 
 def read_source(name: str) -> str:

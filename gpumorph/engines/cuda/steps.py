@@ -2,61 +2,93 @@
 
 from __future__ import annotations
 
+import itertools
 import math
-from functools import partial
+from functools import lru_cache, partial
 
 import cupy
 import numpy as np
 
 from gpumorph.arrays import Array
-from gpumorph.engines.cuda.launch import Launch, struct
+from gpumorph.engines.cuda.bits import WORD_BITS, pack, unpack
+from gpumorph.engines.cuda.compiling import history
+from gpumorph.engines.cuda.launch import NULL, WARP, Launch, divisor, struct
 from gpumorph.engines.cuda.layout import with_axes_last
 from gpumorph.engines.cuda.resident import Table, on_device
-from gpumorph.planning.cuts import even_cut, pieces
+from gpumorph.engines.cuda.sources import Macros, define
+from gpumorph.planning.cuts import pieces, round_up
+from gpumorph.planning.diagrams import diagram_of
 from gpumorph.planning.tables import Steps
 
-# With its margins a tile is 64 pixels square, so that at most 44% of a step is repeated work.
-TILE_SIDE, STEPS_PER_LAUNCH = 48, 8
-# STRIP in steps.cu, the kernel's launch bound, and a table's size.
-STRIP, THREADS, TABLE_BYTES = 8, 256, 64
+# OWN and STEPS in steps.cu, its launch bound, and the words across its widest tile.
+OWN, STEPS_PER_LAUNCH, THREADS, TILE_WORDS = 4, 8, 256, 16
 LAUNCHES_PER_CHECK = 8
+# Diagrams beyond either limit take too long to compile.
+MAX_NUMBERS, MAX_TABLES = 1500, 32
 
 
-def take_steps(image: Array, plan: Steps) -> Array:
+def take_steps(image: Array, plan: Steps, eager: bool) -> Array:
     """Run `plan`."""
-    return with_axes_last(partial(_step, plan), plan.axes, image, out=None)
+    return with_axes_last(partial(_step, plan, eager), plan.axes, image, out=None)
 
 
-def _step(plan: Steps, image: Array, out: None) -> Array:
-    height, width = image.shape[-2:]
-    rows, columns = even_cut(height, TILE_SIDE), even_cut(width, TILE_SIDE)
-    down, across = pieces(height, rows), pieces(width, columns)
-    planes = struct(
-        height=np.int64(height),
-        width=np.int64(width),
-        down=np.int64(down),
-        across=np.int64(across),
-        rows=np.int32(rows),
-        columns=np.int32(columns),
-    )
-    shared = TABLE_BYTES + 2 * (rows + 2 * STEPS_PER_LAUNCH) * (columns + 2 * STEPS_PER_LAUNCH)
-    blocks, threads = math.prod(image.shape[:-2]) * down * across, pieces(rows, STRIP) * columns
-    launch = Launch("steps.cu", "take_steps", "", blocks, min(threads, THREADS), shared)
-    bits = np.packbits(np.frombuffer(b"".join(plan.tables), np.uint8), bitorder="little")
-    (tables,) = on_device(Table.of(bits.view("<u4"), np.uint32))
-
-    period, latest = len(plan.tables), cupy.zeros(1, np.int64)
+def _step(plan: Steps, eager: bool, image: Array, out: None) -> Array:
+    period, per_check = len(plan.tables), STEPS_PER_LAUNCH * LAUNCHES_PER_CHECK
     limit = math.inf if plan.rounds is None else plan.rounds * period
-    current, spare, done = image.view(np.uint8), None, 0
+    table, macros = _diagrams(plan.tables)
+    if macros and history.pays(plan.tables, image.size * int(min(limit, per_check)), eager):
+        diagrams = NULL
+    else:
+        (diagrams,), macros = on_device(table), ()
+    launch, planes, cuts = _cut_tiles(image.shape, macros)
+
+    current, latest = pack(image), cupy.zeros(1, np.int64)
+    spare, done = cupy.empty(current.shape, np.uint32), 0
     while done < limit:
-        due_check = done and done % (STEPS_PER_LAUNCH * LAUNCHES_PER_CHECK) == 0
-        if due_check and done - latest.get()[0] >= period:
+        if done and done % per_check == 0 and done - latest.get()[0] >= period:
             break
         count = int(min(STEPS_PER_LAUNCH, limit - done))
         steps = struct(
-            first=np.int32(done % period), count=np.int32(count), period=np.int32(period)
+            done=np.int64(done),
+            first=np.int32(done % period),
+            count=np.int32(count),
+            period=np.int32(period),
         )
-        result = cupy.empty(image.shape, np.uint8) if spare is None else spare
-        launch(current, result, tables, latest, np.int64(done + count), planes, steps)
-        current, spare, done = result, current if done else None, done + count
-    return current.view(bool)
+        launch(current, spare, diagrams, latest, planes, steps, *cuts)
+        current, spare, done = spare, current, done + count
+    return unpack(current, image.shape[-1])
+
+
+@lru_cache(maxsize=64)
+def _diagrams(tables: tuple[bytes, ...]) -> tuple[Table, Macros]:
+    """The kernel's numbers as data, and as macros if they are few enough."""
+    diagrams = [diagram_of(table) for table in tables]
+    ends = itertools.accumulate(len(diagram.nodes) for diagram in diagrams)
+    heads = [(end - len(d.nodes), end, d.answer) for d, end in zip(diagrams, ends, strict=True)]
+    numbers = list(itertools.chain(*heads, *(node for d in diagrams for node in d.nodes)))
+    few = len(numbers) <= MAX_NUMBERS and len(tables) <= MAX_TABLES
+    macros = define(DIAGRAMS=numbers, PERIOD=len(tables)) if few else ()
+    return Table.of(numbers, np.int32), macros
+
+
+def _cut_tiles(
+    shape: tuple[int, ...], macros: Macros
+) -> tuple[Launch, np.ndarray, tuple[np.ndarray, np.ndarray]]:
+    *batch, height, width = shape
+    pitch, stacked = pieces(width, WORD_BITS), math.prod(batch) * (height + 1) - 1
+    shift, margin = (min(pitch, TILE_WORDS) - 1).bit_length(), int(pitch > TILE_WORDS)
+    overlap = 2 * STEPS_PER_LAUNCH
+    threads = min(round_up(pieces(stacked + overlap, OWN) << shift, WARP), THREADS)
+    rows, columns = (threads >> shift) * OWN, 1 << shift
+    across, down = pieces(pitch, columns - 2 * margin), pieces(stacked, rows - overlap)
+    planes = struct(
+        planes=np.int64(math.prod(batch)),
+        height=np.int64(height),
+        pitch=np.int64(pitch),
+        last_bits=np.uint32(2 ** (width - (pitch - 1) * WORD_BITS) - 1),
+        shift=np.int32(shift),
+        margin=np.int32(margin),
+    )
+    shared = 2 * (rows + 2) * (columns + 2) * 4
+    launch = Launch("steps.cu", "take_steps", macros, across * down, threads, shared)
+    return launch, planes, (divisor(across), divisor(height + 1))

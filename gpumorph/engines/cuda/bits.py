@@ -1,0 +1,38 @@
+"""Bool images packed 32 pixels to a word, by the kernels of `bits.cu`."""
+
+from __future__ import annotations
+
+import math
+
+import cupy
+import numpy as np
+
+from gpumorph.arrays import Array
+from gpumorph.engines.cuda.launch import Launch, divisor
+from gpumorph.engines.cuda.layout import MAX_GRAIN, alignment
+from gpumorph.engines.cuda.sources import define, index_macros
+from gpumorph.planning.cuts import pieces
+
+WORD_BITS, THREADS = 32, 256
+
+
+def pack(image: Array) -> Array:
+    """The words of a contiguous image, which differ from it in shape only on the last axis."""
+    bits = cupy.empty((*image.shape[:-1], pieces(image.shape[-1], WORD_BITS)), np.uint32)
+    _convert("pack_bits", (image.view(np.uint8), bits), image, bits)
+    return bits
+
+
+def unpack(bits: Array, width: int) -> Array:
+    """The image whose rows have `width` pixels."""
+    image = cupy.empty((*bits.shape[:-1], width), bool)
+    _convert("unpack_bits", (bits, image.view(np.uint8)), image, bits)
+    return image
+
+
+def _convert(kernel: str, arrays: tuple[Array, Array], image: Array, bits: Array) -> None:
+    width = image.shape[-1]
+    whole = math.gcd(alignment(image), width) == MAX_GRAIN
+    macros = define(BYTES=1, GRAIN=MAX_GRAIN if whole else 1) + index_macros(width)
+    launch = Launch("bits.cu", kernel, macros, pieces(bits.size, THREADS), THREADS)
+    launch(*arrays, np.int64(bits.size), np.int64(width), divisor(bits.shape[-1]))

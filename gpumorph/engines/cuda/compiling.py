@@ -1,0 +1,47 @@
+"""When a kernel of its own is worth compiling.
+
+That takes up to a second, once for each machine, and then saves most of the time of every call. A
+program's first few large jobs are taken to be the ones that it will repeat. Later ones, and the
+steps of a series such as a granulometry, must first prove it. So a stream of new footprints soon
+stops compiling.
+"""
+
+from __future__ import annotations
+
+import threading
+from collections import OrderedDict
+from collections.abc import Hashable
+
+# On fewer pixels, the general kernels take little longer than a launch does.
+MIN_PIXELS = 1 << 20
+# The kernels that are compiled for their first use, and the uses that any other needs.
+ON_TRUST, USES = 8, 32
+MAX_REMEMBERED = 4096
+
+
+class History:
+    """The large jobs that this process has run."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self.forget()
+
+    def forget(self) -> None:
+        self._uses: OrderedDict[Hashable, int] = OrderedDict()
+        self._trusted = 0
+
+    def pays(self, kernel: Hashable, pixels: int, eager: bool) -> bool:
+        """Count a use of `kernel`, and say whether to run it in place of a general one."""
+        if pixels < MIN_PIXELS:
+            return False
+        with self._lock:
+            uses = self._uses.pop(kernel, 0) + 1
+            if uses < USES and eager and self._trusted < ON_TRUST:
+                uses, self._trusted = USES, self._trusted + 1
+            self._uses[kernel] = uses
+            if len(self._uses) > MAX_REMEMBERED:
+                self._uses.popitem(last=False)
+        return uses >= USES
+
+
+history = History()

@@ -1,0 +1,59 @@
+// The sliding minimum over a small footprint that is compiled in. No shared memory, and no barrier.
+//
+// A thread owns a run of KEYS keys, up to 16 bytes of pixels, in every row of a band. It walks down,
+// loads that run and its surroundings from each row, and passes them through the network.
+//
+// Each of SLIDES slides reads elements FROM to TO of the run's row, in HEIGHT rows from its one of TOPS.
+
+#include "finish.cuh"
+#include "network.cuh"
+
+constexpr int PIXELS = KEYS * PACKED;
+
+extern "C" __global__ void __launch_bounds__(128, 4)
+    slide_rolling(long long first_block, const Pixel* __restrict__ image, void* __restrict__ result,
+                  const Pixel* __restrict__ other, Bands bands, Divisor across, Divisor down) {
+  constexpr int tops[] = {TOPS};
+  long long plane = thread_number(first_block);
+  const int x = (int)split(plane, across) * PIXELS, top = (int)split(plane, down) * bands.rows;
+  if (plane >= bands.planes) return;
+  const int end = min(top + bands.rows, bands.height), width = bands.width;
+  image += plane * bands.height * width;
+  Destination to = {(plane * bands.height + top - (HEIGHT - 1)) * width, width};
+
+  typedef Loaded<FROM, TO, GRAIN> Surroundings;
+  Key held[HELD + 1] = {};
+#pragma unroll 1
+  for (int y = top - (HEIGHT - 1); y < end; y++, to.offset += width) {
+    Surroundings loaded[SLIDES];
+    bool delicate = false;
+#pragma unroll
+    for (int slide = 0; slide < SLIDES; slide++) {
+      const Rules rules = rules_of(slide);
+      const int from = source(y + tops[slide] + HEIGHT - 1, bands.height, rules.mode);
+      const int present = rules.mode == CONSTANT && from < 0 ? 0 : width;
+      loaded[slide].load({image + (long long)from * width, present, CHANNELS}, x, rules.mode, rules.fill);
+#pragma unroll
+      for (int i = FROM; i < TO; i++) {
+        delicate |= is_delicate(element_at<Pixel>(loaded[slide].words, i - Surroundings::FIRST));
+      }
+    }
+
+    Key results[RESULTS];
+    advance(results, held, delicate, [&](int i, int, int slide) {
+      return key_at<KEYS>(loaded[slide].words, i - Surroundings::FIRST, rules_of(slide));
+    });
+    if (y < top) continue;
+
+    Word words[SLIDES][PIXELS / LANES];
+#pragma unroll
+    for (int slide = 0; slide < SLIDES; slide++) {
+      decode_run<KEYS>(words[slide], results + slide * KEYS, rules_of(slide));
+    }
+    if (SLIDES == 1) {
+      put_run<PIXELS, GRAIN>(result, other, to, x, words[0], rules_of(0));
+    } else {
+      finish_run<PIXELS, GRAIN>(result, to, x, words[0], words[SLIDES - 1], rules_of(0));
+    }
+  }
+}

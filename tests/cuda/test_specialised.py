@@ -1,0 +1,89 @@
+"""Footprints that are compiled in: which are, and that any of them is exact."""
+
+from functools import partial
+
+import cupy
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import gpumorph as gm
+from gpumorph.engines.cuda import compiling
+from gpumorph.engines.cuda.sources import read_source
+from tests import oracle
+from tests.backends import assert_same
+from tests.cuda import nvrtc
+from tests.cuda.routes import Route, random_call
+from tests.cuda.test_routes import run_machine_code
+
+LARGE = np.zeros((1024, 1024), np.uint8)
+
+
+@pytest.fixture
+def own_kernels(simulated, monkeypatch):
+    """`own_kernels(call, image)` counts the footprints that a new process would compile in."""
+    compiling.history.forget()
+
+    def count(call, image=LARGE):
+        builds = nvrtc.builds_of(call, [image], monkeypatch)
+        return sum(file in ("rolling.cu", "staged.cu") for file, _ in builds)
+
+    yield count
+    compiling.history.forget()
+
+
+def test_only_a_large_job_gets_its_own_kernel(own_kernels):
+    erode = partial(gm.erosion, footprint=gm.disk(3))
+    assert (own_kernels(erode, LARGE[1:]), own_kernels(erode)) == (0, 1)
+
+
+def test_a_granulometry_compiles_no_footprint(own_kernels):
+    assert own_kernels(lambda image: gm.granulometry(image, map(gm.disk, range(1, 9)))) == 0
+
+
+def test_a_stream_of_new_footprints_stops_compiling_but_a_repeated_one_does_not(own_kernels):
+    masks = np.random.default_rng(0).random((40, 5, 5)) < 0.5
+    assert own_kernels(lambda image: [gm.erosion(image, m) for m in masks]) == compiling.ON_TRUST
+    assert own_kernels(lambda image: [gm.erosion(image, masks[-1]) for _ in range(40)]) == 1
+
+
+def test_a_very_large_footprint_is_never_compiled_in(own_kernels):
+    assert own_kernels(partial(gm.erosion, footprint=gm.disk(150))) == 0
+
+
+@settings(max_examples=12)
+@given(seed=st.integers(0, 2**32))
+def test_random_footprints(cuda, specialising, seed):
+    route = random_call(seed)
+    assert_same(cuda(route.call, *route.images), route.expected())
+
+
+@pytest.mark.parametrize("weight", [0.1, 1 / 3, 1 - 2**-24, 2**-59])
+def test_the_short_division_is_exact(simulated, specialising, weight):
+    """On the real machine code, for a spread of significands at every exponent."""
+    bits = np.random.default_rng(0).integers(0, 0x3F800001, (64, 1024), np.uint32)
+    bits[:32] = np.sort(bits[:32], axis=None).reshape(32, -1)  # So that whole warps are ordinary.
+    element, image = gm.fuzzy.Element([[weight, 1]]), bits.view(np.float32)
+    image[:, 1::2] = 1
+    call = partial(gm.fuzzy.erosion, element=element, check_range=False)
+    expected = partial(oracle.fuzzy, "erosion", image, element, logic="product")
+    (cost,) = run_machine_code(Route("slide_rolling", call, (image,), expected, True))
+    assert cost.kernel == "slide_rolling"
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        partial(gm.erosion, footprint=gm.disk(2), mode="reflect"),
+        partial(gm.erosion, footprint=gm.box((20, 20)), mode="wrap"),
+        lambda image: gm.reconstruction(image // 2, image),
+    ],
+)
+def test_axes_that_need_64_bit_places(simulated, monkeypatch, call):
+    monkeypatch.setattr("gpumorph.engines.cuda.sources.WIDE_LENGTH", 1)
+    image = np.random.default_rng(0).integers(0, 256, (37, 41), np.uint8)
+    assert_same(call(cupy.asarray(image)).get(), call(image))
+    for file, macros in nvrtc.builds_of(call, [image[1:]], monkeypatch):
+        assert "-DWIDE" in macros
+        assert nvrtc.faults(read_source(file), macros, 75) == []
