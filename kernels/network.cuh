@@ -61,8 +61,8 @@ constexpr int NODE_COUNT = sizeof nodes / sizeof(Node);
 [[maybe_unused]] constexpr Word weights[] = {WEIGHTS};
 
 // Computes values BEGIN to END. An unrolled loop would do the same, but takes far longer to compile.
-template <int BEGIN, int END, bool CAREFUL, class Read>
-__device__ __forceinline__ void compute(Key* values, const Key* held, const Read& read) {
+template <int BEGIN, int END, bool CAREFUL, class Held, class Read>
+__device__ __forceinline__ void compute(Key* values, Held& held, const Read& read) {
   constexpr Node node = nodes[BEGIN];
   if constexpr (END - BEGIN > 1) {
     compute<BEGIN, (BEGIN + END) / 2, CAREFUL>(values, held, read);
@@ -79,8 +79,8 @@ __device__ __forceinline__ void compute(Key* values, const Key* held, const Read
   }
 }
 
-template <bool CAREFUL, class Read>
-__device__ inline void evaluate(Key* results, Key* held, Read read) {
+template <bool CAREFUL, class Held, class Read>
+__device__ inline void evaluate(Key* results, Held& held, Read read) {
   constexpr int places[] = {OUTPUTS};
   Key values[NODE_COUNT];
   compute<0, NODE_COUNT, CAREFUL>(values, held, read);
@@ -91,8 +91,8 @@ __device__ inline void evaluate(Key* results, Key* held, Read read) {
 }
 
 // Takes in a row, whose keys come from `read(key, layer, slide)`, and finishes the oldest results.
-template <class Read>
-__device__ inline void advance(Key* results, Key* held, bool delicate, Read read) {
+template <class Held, class Read>
+__device__ inline void advance(Key* results, Held& held, bool delicate, Read read) {
 #ifdef DIVIDES
   if (delicate) return evaluate<true>(results, held, read);
 #endif

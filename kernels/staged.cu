@@ -13,6 +13,16 @@
 constexpr int THREADS = 128, STRIPS = THREADS / COLUMNS, PITCH = COLUMNS + TO - FROM - 1;
 constexpr int LOADS = (PITCH + COLUMNS - 1) / COLUMNS;
 
+// A thread's held keys. Where registers are short, the first PARKED follow the rows in shared memory.
+struct Held {
+  Key own[HELD - PARKED + 1];
+
+  __device__ Key& operator[](int i) {
+    Key* parked = (Key*)shared_memory + 2 * STRIPS * LAYERS * PITCH + threadIdx.x;
+    return i < PARKED ? parked[i * THREADS] : own[i - PARKED];
+  }
+};
+
 // Volumes are `depth` planes deep.
 extern "C" __global__ void __launch_bounds__(128, BLOCKS)
     slide_staged(long long first_block, const Pixel* __restrict__ image, void* __restrict__ result,
@@ -37,7 +47,9 @@ extern "C" __global__ void __launch_bounds__(128, BLOCKS)
   for (int i = 0; i < LOADS; i++) columns[i] = source_element(x + FROM + i * COLUMNS, width, CHANNELS, rules.mode);
   const Pixel* volume = image + (start - z * area);
 
-  Key held[HELD + 1] = {};
+  Held held;
+#pragma unroll
+  for (int i = 0; i < HELD; i++) held[i] = 0;
 #pragma unroll 1
   for (int step = 1 - HEIGHT; step < bands.rows; step++) {
     Key* staged = (Key*)shared_memory + (2 * strip + (step & 1)) * LAYERS * PITCH + column;

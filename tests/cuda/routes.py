@@ -132,6 +132,7 @@ ROUTES = {
     "rolling: clip": geodesic("slide_rolling", "uint16", (9, 40), 4, True, iterations=2),
     "rolling: compare": maxima("slide_rolling", "float32", (9, 40)),
     "staged: bytes": basic("staged", "dilation", "uint8", (51, 150), gm.disk(19)),
+    "staged: parked": basic("staged", "erosion", "uint8", (83, 90), gm.disk(40)),
     "staged: floats": basic("staged", "inner_boundary", "float32", (30, 50), gm.disk(13)),
     "staged: ball": basic("staged", "erosion", "uint8", (2, 6, 9, 30), gm.ball(2), mode="mirror"),
     "staged: heights": basic(

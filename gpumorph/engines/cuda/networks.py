@@ -45,7 +45,7 @@ Rows = Sequence[tuple[Chord, ...]]
 
 def _seconds_of_pairs(rows: Rows) -> set[int]:
     """The second row of each pair of equal neighbours, where there are other pairs like it."""
-    seconds = defaultdict(list)
+    seconds: dict[tuple[Chord, ...], list[int]] = defaultdict(list)
     for d in range(1, len(rows)):
         if rows[d] and rows[d] == rows[d - 1] and d - 1 not in seconds[rows[d]]:
             seconds[rows[d]].append(d)

@@ -23,6 +23,8 @@ THREADS = 128
 REGISTERS = 128
 # The registers that each kernel needs beside its network and its loads, from NVRTC's reports.
 ROLLING_REGISTERS, STAGED_REGISTERS = 30, 20
+# Up to MAX_HELD keys, staged.cu keeps within REGISTERS by parking its excess and some to spare.
+MAX_HELD, SPARE_REGISTERS = 92, 24
 # The instructions that each spends on a row beside those, from the cost meter.
 ROLLING_OVERHEAD, STAGED_OVERHEAD = 24, 16
 # A larger network takes too long to compile. Beyond the other limits, none is even designed.
@@ -154,9 +156,12 @@ def _staged(plan: Slide, cells: _Cells, stack: Stack) -> Iterator[_Design]:
     first, end = cells.left * stack.channels, cells.right * stack.channels + 1
     if registers > 1.5 * REGISTERS or _work(network, plan) > MAX_NODES:
         return
+    parked = 0
+    if registers > REGISTERS and len(network.held) <= MAX_HELD and keys.word.itemsize == 4:
+        parked = min(registers - REGISTERS + SPARE_REGISTERS, len(network.held))
     for columns in (THREADS, THREADS // 2, WARP):
         strips, pitch = THREADS // columns, columns + end - first - 1
-        shared = 2 * strips * layers * pitch * keys.word.itemsize
+        shared = (2 * strips * layers * pitch + parked * THREADS) * keys.word.itemsize
         if shared > SHARED_BYTES or pitch > 4 * columns:
             continue
         across, key_rows = pieces(stack.width, columns), pieces(stack.height, keys.packed)
@@ -170,7 +175,8 @@ def _staged(plan: Slide, cells: _Cells, stack: Stack) -> Iterator[_Design]:
             OFFSETS=cells.offsets,
             LAYER_OF=cells.layers,
             LAYERS=layers,
-            BLOCKS=4 if registers <= REGISTERS else 2,
+            PARKED=parked,
+            BLOCKS=4 if registers - parked <= REGISTERS else 2,
         )
         blocks = pieces(stack.planes * down * across, strips)
         launch = Launch("staged.cu", "slide_staged", macros, blocks, THREADS, shared)
