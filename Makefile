@@ -5,7 +5,7 @@ BENCH = .venv/test/bin/python -m bench
 RESULTS = bench/results
 AVX2 = NUMBA_CPU_NAME=haswell NUMBA_CPU_FEATURES=+avx2,+fma,+bmi,+bmi2
 
-.PHONY: demo test test-frameworks test-slow lint bench performance test-install clean
+.PHONY: demo test test-frameworks test-slow lint bench performance gpu-report test-install clean
 
 demo: .venv/demo/ready
 	.venv/demo/bin/python examples/demo.py
@@ -35,8 +35,11 @@ performance: .venv/test/ready
 	$(BENCH) --suite radii --seconds 0.3 --json $(RESULTS)/radii.json
 	$(BENCH).overheads --json $(RESULTS)/overheads.json
 	$(BENCH).streaming --json $(RESULTS)/streaming.json
-	$(BENCH).traffic --json $(RESULTS)/traffic.json
+	$(BENCH).gpucost --json $(RESULTS)/gpucost.json
 	$(BENCH).publish
+
+gpu-report:
+	$(PYTHON) -m bench.gpu_report
 
 test-install:
 	PYTHON=$(PYTHON) bash .ci/check-install

@@ -15,6 +15,7 @@ from cupyx.scipy import ndimage
 import gpumorph as gm
 from bench import timing
 from bench.workloads import Row, Work, labels_of
+from gpumorph.engines.cuda.compiling import history
 
 Function = Callable[..., Any]
 
@@ -73,6 +74,7 @@ def _event_seconds(call: Callable[[], Any]) -> float:
 def measure(row: Row, budget: float) -> dict[str, Any]:
     """Median ms for us and each peer: on resident images, and with both transfers."""
     work = row.prepare()
+    history.forget()  # Each row stands for a program of its own.
     expected, images = work.ours(), [cupy.asarray(image) for image in work.images]
     functions = {"ours": lambda *given: work.operator(*given, *work.arguments), **peers_of(work)}
 

@@ -72,6 +72,10 @@ def _cases() -> Iterator[_Case]:
             yield f"non-flat opening, {dtype}", partial(gm.opening, footprint=bump), image
         if dtype.kind in "bf":
             yield f"reconstruction, {dtype}", _reconstruct_from_erosion, image
+    # A GPU compiles a kernel of its own for each of these, as for any large job.
+    large = rng.integers(0, 256, (1024, 1027), np.uint8)
+    yield "large gradient, uint8", partial(gm.gradient, footprint=gm.box((3, 4))), large
+    yield "large erosion, float32", partial(gm.erosion, footprint=gm.disk(13)), large.astype("f4")
     yield (
         "erosion, ball, uint8",
         partial(gm.erosion, footprint=gm.ball(2)),

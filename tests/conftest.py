@@ -52,6 +52,13 @@ def simulated():
 
 
 @pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if "simulated" in getattr(item, "fixturenames", ()):
+            item.add_marker("simulator")
+
+
+@pytest.hookimpl(tryfirst=True)
 def pytest_pyfunc_call(pyfuncitem):
     if "simulated" not in pyfuncitem.fixturenames or standin.is_installed():
         return None
