@@ -11,7 +11,8 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from bench import overheads, report, traffic
+from bench import overheads, report
+from bench.gpucost import report as meter
 from bench.report import figure, markdown_row, verdict
 from bench.streaming import LIMIT_GB
 
@@ -92,10 +93,9 @@ def _overheads(run: Results, streaming: Results) -> str:
     return _table(overheads.COLUMNS, (overheads.format_result(*row) for row in rows))
 
 
-def _traffic(run: Results) -> str:
-    table = _table(traffic.COLUMNS, (traffic.format_result(*row) for row in run["rows"]))
-    faulty = len(run["faulty_builds"])
-    return f"{table}\n\nNVRTC builds with a spill or a warning: {faulty} of {run['builds']}."
+def _cuda(run: Results) -> str:
+    rows = (meter.format_row(row) for row in run["rows"] if row["ours"])
+    return f"**{meter.CAPTION}**\n\n{_table(meter.COLUMNS, rows)}"
 
 
 def fill(page: str, results: Results) -> str:
@@ -107,7 +107,7 @@ def fill(page: str, results: Results) -> str:
         "radii": _lost_radii(results["radii"]),
         "variations": _variations(results["variations"]),
         "overheads": _overheads(results["overheads"], results["streaming"]),
-        "traffic": _traffic(results["traffic"]),
+        "cuda": _cuda(results["gpucost"]),
     }
     marked = re.compile(r"<!-- (\w+) -->.*?<!-- end -->", re.DOTALL)
     return marked.sub(lambda m: f"<!-- {m[1]} -->\n\n{parts[m[1]]}\n\n<!-- end -->", page)

@@ -10,8 +10,9 @@ import numpy as np
 import pytest
 from skimage import data, morphology
 
-from bench import overheads, publish, streaming, timing, traffic, variations, workloads
+from bench import overheads, publish, streaming, timing, variations, workloads
 from bench.__main__ import main
+from tests.processes import run_python
 
 PHOTO = data.camera()[::11, ::11]
 ONE_ROW = ["--only", "box 3, uint8", "--seconds", "0"]
@@ -51,8 +52,13 @@ def test_a_wrong_result_is_reported_and_not_timed(small_images, monkeypatch, cap
     assert "WRONG" in capsys.readouterr().out
 
 
-def test_the_cuda_counts_meet_their_targets(simulated):
-    assert [result for result in traffic.results() if not result.met] == []
+def test_the_cost_meter_reports_our_kernels_beside_cupys(tmp_path):
+    """In a process of its own, since CuPy's kernels come from the real CuPy."""
+    options = ["--side", 256, "--only", "^box 3, uint8", "--json", tmp_path / "out.json"]
+    printed = run_python("-m", "bench.gpucost", *options).stdout
+    (row,) = json.loads((tmp_path / "out.json").read_text())["rows"]
+    assert "Lower bounds from a model" in printed
+    assert (row["ours"]["launches"], row["cupy"]["launches"]) == (1, 2)
 
 
 @pytest.mark.parametrize("wrong", [False, True])

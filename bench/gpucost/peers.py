@@ -75,6 +75,8 @@ def minimum_filter(image: Values, shape: Sequence[int], mode: str = "nearest") -
     """A box, which CuPy takes an axis at a time. "nearest" is cheaper than its default mode."""
     launches = []
     for axis, side in enumerate(shape):
+        if side == 1:
+            continue
         line = tuple(side if other == axis else 1 for other in range(image.ndim))
         expected = ndimage.minimum_filter1d(image, side, axis, mode=mode)
         kernel = _minimum_kernel(line, mode, has_weights=False)

@@ -4,14 +4,19 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
 from bench.gpucost import model
 from bench.gpucost.model import Cost
 from bench.gpucost.threads import WARP, Values
 
 CAPTION = "Lower bounds from a model of an A100. Nothing here was timed on a GPU."
-FIGURES = ["Instructions a pixel", "Bound", "µs", "× copy"]
-COLUMNS = ["Work", "Launches", *FIGURES, *(f"CuPy: {f}" for f in FIGURES), "CuPy's time ÷ ours"]
+COLUMNS = [
+    *("Work", "Launches", "Instructions a pixel", "Bound", "Occupancy", "× copy", "Target"),
+    *("CuPy: instructions a pixel", "CuPy: × copy"),
+]
+
+Figures = dict[str, Any]
 
 
 def figure(value: float) -> str:
@@ -22,24 +27,34 @@ def table_row(cells: Sequence[str]) -> str:
     return f"| {' | '.join(cells)} |"
 
 
-def summary(launches: Sequence[Cost], image: Values) -> list[str]:
-    """The FIGURES."""
+def summary(launches: Sequence[Cost], image: Values) -> Figures | None:
+    """What a row shows of some launches. The occupancy and the warps are the least of any."""
     if not launches:
-        return [""] * len(FIGURES)
-    seconds = model.seconds(launches)
-    return [
-        figure(model.thread_instructions(launches) / image.size),
-        model.ruling_bound(launches),
-        figure(1e6 * seconds),
-        figure(seconds / model.copy_seconds(image.nbytes)),
-    ]
+        return None
+    kernels = [cost for cost in launches if cost.blocks]
+    return {
+        "launches": len(kernels),
+        "instructions": model.thread_instructions(launches) / image.size,
+        "bound": model.ruling_bound(launches),
+        "occupancy": min(cost.occupancy for cost in kernels),
+        "warps": min(cost.blocks * cost.threads // WARP for cost in kernels),
+        "copies": model.seconds(launches) / model.copy_seconds(image.nbytes),
+    }
 
 
-def comparison(name: str, image: Values, ours: Sequence[Cost], cupy: Sequence[Cost]) -> str:
-    """The row of COLUMNS."""
-    ratio = figure(model.seconds(cupy) / model.seconds(ours)) if ours and cupy else ""
-    figures = [*summary(ours, image), *summary(cupy, image)]
-    return table_row([name, str(len(ours) or ""), *figures, ratio])
+def format_row(row: Figures) -> str:
+    """The COLUMNS of a `row` that has the name and target of a work, and two summaries."""
+    ours, cupy, cells = row["ours"], row["cupy"], [""] * 8
+    if ours:
+        cells[:3] = str(ours["launches"]), figure(ours["instructions"]), ours["bound"]
+        cells[3:5] = f"{ours['occupancy']:.0%}", figure(ours["copies"])
+    if target := row["target"]:
+        unit = "instructions" if row["in_instructions"] else "copies"
+        cells[5] = f"{target:,g}" + f" {unit}" * row["in_instructions"]
+        cells[5] += " (missed)" * (ours[unit] > target)
+    if cupy:
+        cells[6:] = figure(cupy["instructions"]), figure(cupy["copies"])
+    return table_row([row["name"], *cells])
 
 
 def _listed(values: Mapping[str, float], scale: float, most: int | None = None) -> str:

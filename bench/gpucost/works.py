@@ -1,4 +1,4 @@
-"""The rows of the report."""
+"""The rows of the report, with their targets."""
 
 from __future__ import annotations
 
@@ -14,19 +14,32 @@ from bench.gpucost import peers, production
 from bench.gpucost.model import Cost
 from bench.gpucost.threads import Values
 
-EROSIONS = {
-    **{f"box {side}": gm.box((side, side)) for side in (3, 15, 51, 201)},
-    **{f"disk {radius}": gm.disk(radius) for radius in (2, 5, 12, 40)},
+# Each shape's target in copies, for uint8 and for float32.
+SHAPES = {
+    "box 3": (gm.box((3, 3)), 1.5, 1.5),
+    "box 15": (gm.box((15, 15)), 1.5, 1.5),
+    "box 51": (gm.box((51, 51)), 3, 3),
+    "box 201": (gm.box((201, 201)), 3, 3),
+    "disk 2": (gm.disk(2), 1.5, 1.5),
+    "disk 5": (gm.disk(5), 1.5, 1.5),
+    "disk 12": (gm.disk(12), 4, 2),
+    "disk 40": (gm.disk(40), 20, 12),
 }
+SMALL = {name: SHAPES[name][0] for name in ("box 3", "disk 5")}
 
 
 class Work(NamedTuple):
-    """Times are compared with a copy of `image`. `ours` takes the keyword `sample`."""
+    """Times are compared with a copy of `image`. `ours` takes the keyword `sample`.
+
+    The `target` is in copies, or if `in_instructions`, in instructions a pixel.
+    """
 
     name: str
     image: Values
     ours: Callable[..., list[Cost]] | None
     cupy: Callable[[], list[Cost]] | None = None
+    target: float | None = None
+    in_instructions: bool = False
 
 
 def photo(dtype: str, side: int) -> Values:
@@ -35,47 +48,79 @@ def photo(dtype: str, side: int) -> Values:
     return tiled > 110 if dtype == "bool" else tiled.astype(dtype)
 
 
-def _work(name: str, operator: Callable[..., Any], *images: Values) -> Work:
-    return Work(name, images[0], partial(production.measure, operator, *images))
+def _work(name: str, target: float | None, operator: Callable[..., Any], *images: Values) -> Work:
+    return Work(name, images[0], partial(production.measure, operator, *images), target=target)
 
 
-def _erosion(name: str, image: Values, cells: gm.Footprint, heights: Values | None = None) -> Work:
-    work = _work(f"{name}, {image.dtype}", partial(gm.erosion, footprint=cells), image)
-    mask = np.array(cells.mask)
+def _erosion(name: str, target: float, image: Values, cells: gm.Footprint) -> Work:
+    work = _work(f"{name}, {image.dtype}", target, partial(gm.erosion, footprint=cells), image)
+    mask = np.array(cells.mask).reshape((1,) * (image.ndim - cells.ndim) + cells.shape)
+    heights = cells.heights
     return work._replace(cupy=lambda: peers.erosion(image, mask, heights, gm.erosion(image, cells)))
 
 
 def works(side: int) -> Iterator[Work]:
     """Filters take images of `side`. The other works have sizes of their own."""
-    grey, floats, shapes = (photo(dtype, side) for dtype in ("uint8", "float32", "bool"))
-    yield Work("copy, uint8", grey, lambda sample: peers.copy(grey))
-    for image in (grey, floats):
-        for name, cells in EROSIONS.items():
-            yield _erosion(name, image, cells)
-    for image in (photo("uint16", side), shapes):
-        for name in ("box 3", "box 15", "disk 12"):
-            yield _erosion(name, image, EROSIONS[name])
-    for name in ("box 3", "box 51", "disk 5"):
-        yield _erosion(f"odd width, {name}", photo("uint8", side - 1), EROSIONS[name])
-
-    element = gm.fuzzy.disk(3.5)
-    for operator in (gm.fuzzy.erosion, gm.fuzzy.dilation):
-        call = partial(operator, element=element, check_range=False)
-        yield _work(f"fuzzy {operator.__name__}, disk 3.5, float32", call, gm.fuzzy.fuzzify(grey))
-    heights = -np.random.default_rng(0).permutation(49).reshape(7, 7).astype(np.float32)
-    heights -= heights[3, 3]  # CuPy starts from the centre pixel, without its height.
-    yield _erosion("non-flat 7×7", floats, gm.Footprint(np.ones((7, 7)), heights=heights), heights)
-    volume = np.stack([photo("uint8", 512)[z : z + 128, 2 * z : 2 * z + 128] for z in range(128)])
-    yield _erosion("ball 5, 128³", volume, gm.ball(5))
-
-    camera = photo("uint8", 512)
-    lowered = np.maximum(camera, 30) - 30
-    yield _work("reconstruction from f − 30, 512², uint8", gm.reconstruction, lowered, camera)
-    yield _work("label, 1024², bool", lambda image: gm.label(image)[0], photo("bool", 1024))
-    yield _work("thinning, 512², bool", gm.thinning, photo("bool", 512))
+    grey, floats = photo("uint8", side), photo("float32", side)
+    yield Work("a copy, uint8", grey, lambda sample: peers.copy(grey))
+    for number, image in enumerate((grey, floats)):
+        for name, (cells, *targets) in SHAPES.items():
+            yield _erosion(name, targets[number], image, cells)
+    yield from _variations(grey)
+    yield from _weighted(grey, floats)
+    yield from _global_works()
 
     # An earlier CuPy was timed on this work, in its default mode; see docs/cost-meter.md.
     large = photo("int32", 4000)
     for n in (3, 5, 7):
         timed = partial(peers.minimum_filter, large, (n, n), "reflect")
         yield Work(f"calibration, box {n}, 4000², int32", large, None, timed)
+
+
+def _variations(grey: Values) -> Iterator[Work]:
+    side = len(grey)
+    colour = np.stack([grey, grey.T, grey[::-1]], axis=-1)[: side // 3]
+    for name, cells in SMALL.items():
+        for dtype in ("uint16", "bool"):
+            yield _erosion(name, 2, photo(dtype, side), cells)
+        erode = partial(gm.erosion, footprint=cells)
+        yield _work(f"{name}, three channels, uint8", 2, partial(erode, axes=(0, 1)), colour)
+        yield _erosion(f"{name}, odd width", 2.5, photo("uint8", side - 1), cells)
+        for mode in ("constant", "nearest", "reflect", "mirror", "wrap"):
+            yield _work(f"{name}, mode {mode}, uint8", 2.5, partial(erode, mode=mode), grey)
+    for name in ("box 15", "disk 5", "disk 12"):
+        cells, target, _ = SHAPES[name]
+        yield _work(f"dilation, {name}, uint8", target, partial(gm.dilation, footprint=cells), grey)
+    scattered = gm.Footprint(np.random.default_rng(0).random((6, 8)) < 0.5)
+    yield _work(
+        "a random 6×8 footprint, uint8", 1.5, partial(gm.erosion, footprint=scattered), grey
+    )
+
+    box, disk = SMALL.values()
+    yield _work("gradient, box 3, uint8", 1.5, partial(gm.gradient, footprint=box), grey)
+    yield _work("white top-hat, disk 5, uint8", 3, partial(gm.white_tophat, footprint=disk), grey)
+    digits = grey.ravel()[: grey.size // 784 * 784].reshape(-1, 28, 28)
+    yield _erosion("box 3, a batch of 28²", 3, digits, box)
+    volume = np.stack([photo("uint8", 512)[z : z + 128, 2 * z : 2 * z + 128] for z in range(128)])
+    yield _erosion("ball 5, 128³", 20, volume, gm.ball(5))
+
+
+def _weighted(grey: Values, floats: Values) -> Iterator[Work]:
+    element, memberships = gm.fuzzy.disk(3.5), gm.fuzzy.fuzzify(grey)
+    for operator in (gm.fuzzy.erosion, gm.fuzzy.dilation):
+        call = partial(operator, element=element, check_range=False)
+        yield _work(f"fuzzy {operator.__name__}, disk 3.5, float32", 1.5, call, memberships)
+    heights = -np.random.default_rng(0).permutation(49).reshape(7, 7).astype(np.float32)
+    heights -= heights[3, 3]  # CuPy starts from the centre pixel, without its height.
+    yield _erosion("non-flat 7×7", 2, floats, gm.Footprint(np.ones((7, 7)), heights=heights))
+
+
+def _global_works() -> Iterator[Work]:
+    camera = photo("uint8", 512)
+    lowered = np.maximum(camera, 30) - 30
+    yield _work("label, 1024², bool", 25, lambda image: gm.label(image)[0], photo("bool", 1024))
+    for work in (
+        _work("reconstruction from f − 30, 512², uint8", 1500, gm.reconstruction, lowered, camera),
+        _work("thinning, 512², bool", 1500, gm.thinning, photo("bool", 512)),
+    ):
+        yield work._replace(in_instructions=True)
