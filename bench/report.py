@@ -76,7 +76,7 @@ def format_gpu_result(result: dict[str, Any]) -> str:
 
 
 def describe_machine() -> dict[str, Any]:
-    from gpumorph.engines.cpu.simd import VECTOR_BYTES
+    from gpumorph.engines.cpu.runtime.simd import VECTOR_BYTES
 
     cpuinfo = Path("/proc/cpuinfo")
     lines = cpuinfo.read_text().splitlines() if cpuinfo.exists() else []

@@ -2,9 +2,11 @@
 
 from gpumorph import fuzzy
 from gpumorph.batch.streaming import map_batches
+from gpumorph.engines.cpu.runtime.threads import get_num_threads, set_num_threads
 from gpumorph.engines.selection import use_engine
 from gpumorph.footprints.footprint import Footprint
 from gpumorph.footprints.shapes import ball, box, cross, diamond, disk, ellipse, line, square
+from gpumorph.jobs.execution import explain
 from gpumorph.operators.basic import (
     black_tophat,
     closing,
@@ -24,7 +26,6 @@ from gpumorph.operators.by_reconstruction import (
     white_tophat_by_reconstruction,
 )
 from gpumorph.operators.components import label, remove_small_holes, remove_small_objects
-from gpumorph.operators.execution import explain
 from gpumorph.operators.extrema import (
     regional_maxima,
     regional_minima,
@@ -43,7 +44,6 @@ from gpumorph.operators.hulls import convex_deficiency, convex_hull
 from gpumorph.operators.matching import hit_or_miss
 from gpumorph.operators.skeletons import restore_from_skeleton, skeleton, skeleton_subsets
 from gpumorph.operators.thinning import thickening, thinning
-from gpumorph.threads import get_num_threads, set_num_threads
 
 __version__ = "0.1.0"
 

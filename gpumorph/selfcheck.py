@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 import gpumorph as gm
-from gpumorph import dtypes
+from gpumorph.arrays import dtypes
 from gpumorph.engines.cuda.availability import cuda_obstacle, require_cupy
 
 __all__ = ["main"]

@@ -11,7 +11,7 @@ import cupy
 import cupyx
 import numpy as np
 
-from gpumorph.arrays import Array
+from gpumorph.arrays.images import Array
 from gpumorph.batch.sink import Sink, check_result
 
 SLOTS = 3

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from gpumorph.arrays import Array
+from gpumorph.arrays.images import Array
 
 
 def check_result(result: Any, count: int) -> Array:

@@ -9,8 +9,8 @@ from typing import Any
 import array_api_compat as compat
 import numpy as np
 
-from gpumorph import options
-from gpumorph.arrays import Array, as_image, device_scope, namespace
+from gpumorph.arrays import options
+from gpumorph.arrays.images import Array, as_image, device_scope, namespace
 from gpumorph.batch.sink import Sink, check_result
 from gpumorph.engines.cuda.availability import cuda_obstacle, require_cupy
 

@@ -15,6 +15,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.widgets import Button, RadioButtons, Slider
 
+from gpumorph.arrays.options import MODES
 from gpumorph.cli import files, planes
 from gpumorph.cli.figures import show, thumbnail
 from gpumorph.cli.files.limits import Reading
@@ -22,7 +23,6 @@ from gpumorph.cli.operations import OPERATIONS, SHAPES, Settings
 from gpumorph.cli.pipeline import Computed
 from gpumorph.cli.text import printable, reason
 from gpumorph.cli.transform import save
-from gpumorph.options import MODES
 
 _CHOICES = {
     "operator": [

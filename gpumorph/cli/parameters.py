@@ -8,13 +8,13 @@ from typing import Any
 
 import click
 
+from gpumorph.arrays.options import MODES
 from gpumorph.cli.figures import FIGURE_SUFFIXES, PREVIEW_ROWS
 from gpumorph.cli.files import FORMATS
 from gpumorph.cli.files.limits import DEFAULT_MAX_PIXELS
 from gpumorph.cli.operations import SHAPE_ALIASES, SHAPES
 from gpumorph.cli.text import printable
 from gpumorph.fuzzy.logics import LOGICS
-from gpumorph.options import MODES
 
 FILE = click.Path(dir_okay=False, path_type=Path)
 

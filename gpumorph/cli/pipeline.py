@@ -14,7 +14,7 @@ import numpy as np
 from tqdm import tqdm
 
 import gpumorph as gm
-from gpumorph.arrays import Array
+from gpumorph.arrays.images import Array
 from gpumorph.cli import files, planes
 from gpumorph.cli.files.limits import Reading
 from gpumorph.cli.operations import Settings

@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpumorph import options
-from gpumorph.arrays import Array, as_host_array, as_image, device_scope, namespace
+from gpumorph.arrays import options
+from gpumorph.arrays.dtypes import DType, Number
+from gpumorph.arrays.elementwise import difference
+from gpumorph.arrays.images import Array, as_host_array, as_image, device_scope, namespace
 from gpumorph.compat.windows import deliver, extremum, if_suited, saturated, window
-from gpumorph.dtypes import DType, Number
-from gpumorph.elementwise import difference
 from gpumorph.footprints.stencil import check_size
 
 __all__ = [

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 import gpumorph as gm
-from gpumorph import dtypes
-from gpumorph.arrays import Array, as_image, cast, device_scope, namespace
-from gpumorph.dtypes import DType, Number
-from gpumorph.elementwise import clip
+from gpumorph.arrays import dtypes
+from gpumorph.arrays.dtypes import DType, Number
+from gpumorph.arrays.elementwise import clip
+from gpumorph.arrays.images import Array, as_image, cast, device_scope, namespace
 from gpumorph.planning.plans import PLAN_CACHE_SIZE
 
 

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from gpumorph.arrays import Array
-from gpumorph.elementwise import clean_copy, clip, difference, reducer
+from gpumorph.arrays.elementwise import clean_copy, clip, difference, reducer
+from gpumorph.arrays.images import Array
 from gpumorph.engines.interface import Engine
 from gpumorph.planning.plans import Finish, Slide
 

@@ -6,8 +6,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
-from gpumorph.arrays import Array
-from gpumorph.dtypes import DType
+from gpumorph.arrays.dtypes import DType
+from gpumorph.arrays.images import Array
 from gpumorph.planning.plans import Label, Reconstruct, Slide
 from gpumorph.planning.tables import Steps
 

@@ -11,8 +11,8 @@ from functools import cache
 import array_api_compat as compat
 import numpy as np
 
-from gpumorph import options
-from gpumorph.arrays import Array
+from gpumorph.arrays import options
+from gpumorph.arrays.images import Array
 from gpumorph.engines.cuda.availability import cuda_obstacle
 from gpumorph.engines.interface import Engine
 from gpumorph.engines.portable.engine import PortableEngine

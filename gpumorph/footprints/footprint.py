@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from gpumorph.arrays import as_host_array
+from gpumorph.arrays.images import as_host_array
 from gpumorph.footprints.stencil import Stencil, as_cells, frozen
 
 

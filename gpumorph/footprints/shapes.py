@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from gpumorph import options
+from gpumorph.arrays import options
 from gpumorph.footprints.footprint import Footprint
 from gpumorph.footprints.stencil import MAX_CELLS, as_shape, check_size
 

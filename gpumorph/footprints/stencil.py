@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from gpumorph import options
-from gpumorph.arrays import as_host_array
+from gpumorph.arrays import options
+from gpumorph.arrays.images import as_host_array
 
 MAX_CELLS = 2**27
 

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from gpumorph import dtypes, options
-from gpumorph.arrays import Array, as_image, cast, namespace, scalar_like
-from gpumorph.dtypes import DType, Number
+from gpumorph.arrays import dtypes, options
+from gpumorph.arrays.dtypes import DType, Number
+from gpumorph.arrays.images import Array, as_image, cast, namespace, scalar_like
 from gpumorph.engines.interface import Engine, Job
 from gpumorph.fuzzy.membership import as_membership, check_memberships, check_within
-from gpumorph.operators.execution import execute
+from gpumorph.jobs.execution import execute
 
 
 def fuzzify(

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from gpumorph import options
+from gpumorph.arrays import options
 from gpumorph.footprints.stencil import as_origin, as_shape, check_size
 from gpumorph.fuzzy.element import Element
 

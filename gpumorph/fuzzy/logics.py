@@ -6,13 +6,13 @@ from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
-from gpumorph import dtypes, options
-from gpumorph.arrays import Array
+from gpumorph.arrays import dtypes, options
+from gpumorph.arrays.images import Array
 from gpumorph.engines.interface import Job
 from gpumorph.fuzzy.element import Element
 from gpumorph.fuzzy.membership import as_membership, check_memberships
-from gpumorph.operators.execution import execute
-from gpumorph.operators.recipes import Algebra, Recipe, Setting, check_setting, compose
+from gpumorph.jobs.execution import execute
+from gpumorph.jobs.recipes import Algebra, Recipe, Setting, check_setting, compose
 from gpumorph.planning.plans import PLAN_CACHE_SIZE, Weighting
 
 LOGICS = {"product": Weighting.SCALE, "lukasiewicz": Weighting.ADD, "godel": Weighting.GODEL}

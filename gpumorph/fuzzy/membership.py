@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from typing import Any
 
-from gpumorph.arrays import Array, Image, as_image
-from gpumorph.dtypes import Number
-from gpumorph.extent import extent
+from gpumorph.arrays.dtypes import Number
+from gpumorph.arrays.images import Array, Image, as_image
+from gpumorph.jobs.extent import extent
 
 _ADVICE = "convert grey levels with gpumorph.fuzzy.fuzzify"
 

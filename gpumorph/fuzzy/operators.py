@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from typing import Any
 
-from gpumorph.arrays import Array
+from gpumorph.arrays.images import Array
+from gpumorph.arrays.options import Axes, Cval
 from gpumorph.fuzzy.logics import apply_recipe
-from gpumorph.operators import recipes
-from gpumorph.options import Axes, Cval
+from gpumorph.jobs import recipes
 
 
 def erosion(

@@ -5,13 +5,13 @@ from __future__ import annotations
 from functools import lru_cache
 from typing import Any
 
-from gpumorph.arrays import Array, as_image
+from gpumorph.arrays.images import Array, as_image
+from gpumorph.arrays.options import Axes, Cval
 from gpumorph.engines.interface import Job
 from gpumorph.footprints.footprint import Footprint, as_footprint
-from gpumorph.operators import heights, recipes
-from gpumorph.operators.execution import execute
-from gpumorph.operators.recipes import Recipe, Setting, check_setting
-from gpumorph.options import Axes, Cval
+from gpumorph.jobs import heights, recipes
+from gpumorph.jobs.execution import execute
+from gpumorph.jobs.recipes import Recipe, Setting, check_setting
 from gpumorph.planning.plans import PLAN_CACHE_SIZE
 
 

@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from gpumorph import options
-from gpumorph.arrays import Array, namespace
-from gpumorph.elementwise import clean_copy
+from gpumorph.arrays import options
+from gpumorph.arrays.elementwise import clean_copy
+from gpumorph.arrays.images import Array, namespace
+from gpumorph.arrays.options import Axes
 from gpumorph.engines.interface import Engine
 from gpumorph.footprints.connectivity import as_neighbourhood
-from gpumorph.operators.binary import BOOL, as_planes, binary_job
-from gpumorph.operators.execution import execute, planning_shape
-from gpumorph.operators.iteration import repeat
-from gpumorph.options import Axes
+from gpumorph.jobs.binary import BOOL, as_planes, binary_job
+from gpumorph.jobs.execution import execute, planning_shape
+from gpumorph.jobs.iteration import repeat
 from gpumorph.planning.plans import Finish, plan_finish, plan_flat
 from gpumorph.planning.tables import CENTRE, RING, plan_steps, turns
 

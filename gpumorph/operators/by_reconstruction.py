@@ -4,16 +4,16 @@ from __future__ import annotations
 
 from typing import Any
 
-from gpumorph.arrays import Array, as_image
-from gpumorph.elementwise import difference
+from gpumorph.arrays.elementwise import difference
+from gpumorph.arrays.images import Array, as_image
+from gpumorph.arrays.options import Axes
 from gpumorph.engines.interface import Engine, Job
 from gpumorph.footprints.connectivity import as_neighbourhood
 from gpumorph.footprints.footprint import as_footprint
+from gpumorph.jobs.execution import execute
+from gpumorph.jobs.recipes import DILATION, EROSION, check_setting
 from gpumorph.operators.basic import plan_basic
-from gpumorph.operators.execution import execute
 from gpumorph.operators.geodesic import plan_spreading, refuse_nan
-from gpumorph.operators.recipes import DILATION, EROSION, check_setting
-from gpumorph.options import Axes
 
 
 def opening_by_reconstruction(

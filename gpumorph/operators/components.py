@@ -5,13 +5,13 @@ from __future__ import annotations
 import math
 from typing import Any
 
-from gpumorph import options
-from gpumorph.arrays import Array, Image, as_image, device_scope, namespace
+from gpumorph.arrays import options
+from gpumorph.arrays.images import Array, Image, as_image, device_scope, namespace
+from gpumorph.arrays.options import Axes
 from gpumorph.engines.interface import Engine, Job
 from gpumorph.footprints.connectivity import as_mutual_neighbourhood
-from gpumorph.operators.binary import binary_job, foreground
-from gpumorph.operators.execution import execute, planning_shape
-from gpumorph.options import Axes
+from gpumorph.jobs.binary import binary_job, foreground
+from gpumorph.jobs.execution import execute, planning_shape
 from gpumorph.planning.plans import Label, plan_labelling
 
 

@@ -4,16 +4,16 @@ from __future__ import annotations
 
 from typing import Any
 
-from gpumorph import dtypes, options
-from gpumorph.arrays import Array, as_image, cast, namespace, scalar_like
-from gpumorph.dtypes import DType, Number
-from gpumorph.elementwise import difference
+from gpumorph.arrays import dtypes, options
+from gpumorph.arrays.dtypes import DType, Number
+from gpumorph.arrays.elementwise import difference
+from gpumorph.arrays.images import Array, as_image, cast, namespace, scalar_like
+from gpumorph.arrays.options import Axes
 from gpumorph.engines.interface import Engine, Job
 from gpumorph.footprints.connectivity import as_mutual_neighbourhood
-from gpumorph.operators.binary import BOOL
-from gpumorph.operators.execution import execute
+from gpumorph.jobs.binary import BOOL
+from gpumorph.jobs.execution import execute
 from gpumorph.operators.geodesic import plan_spreading, refuse_nan
-from gpumorph.options import Axes
 from gpumorph.planning.plans import Finish, plan_finish
 
 

@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from gpumorph import dtypes
-from gpumorph.arrays import Array, Image, as_image, check_placement, namespace
-from gpumorph.elementwise import difference
+from gpumorph.arrays import dtypes
+from gpumorph.arrays.elementwise import difference
+from gpumorph.arrays.images import Array, Image, as_image, check_placement, namespace
+from gpumorph.arrays.options import Axes
 from gpumorph.engines.interface import Engine, Job
 from gpumorph.engines.portable.shifts import cut
-from gpumorph.operators.binary import foreground
-from gpumorph.operators.execution import execute
+from gpumorph.jobs.binary import foreground
+from gpumorph.jobs.execution import execute
 from gpumorph.operators.geodesic import plan_spreading, refuse_nan
-from gpumorph.options import Axes
 from gpumorph.planning.plans import Reconstruct
 
 

@@ -5,14 +5,14 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
-from gpumorph import options
-from gpumorph.arrays import Array, as_image
+from gpumorph.arrays import options
+from gpumorph.arrays.images import Array, as_image
+from gpumorph.arrays.options import Axes, Cval
 from gpumorph.footprints.footprint import as_footprints
 from gpumorph.footprints.shapes import box
+from gpumorph.jobs.execution import execute
+from gpumorph.jobs.recipes import CLOSING, OPENING, Recipe, check_setting, in_turn
 from gpumorph.operators.basic import gradient, plan_basic
-from gpumorph.operators.execution import execute
-from gpumorph.operators.recipes import CLOSING, OPENING, Recipe, check_setting, in_turn
-from gpumorph.options import Axes, Cval
 
 _SMOOTHINGS = {
     "opening": Recipe(OPENING.steps + CLOSING.steps),

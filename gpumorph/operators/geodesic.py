@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from gpumorph import options
-from gpumorph.arrays import Array, Image, as_image, check_alike, namespace
-from gpumorph.elementwise import reducer
+from gpumorph.arrays import options
+from gpumorph.arrays.elementwise import reducer
+from gpumorph.arrays.images import Array, Image, as_image, check_alike, namespace
+from gpumorph.arrays.options import Axes
 from gpumorph.engines.interface import Engine, Job
 from gpumorph.footprints.connectivity import as_neighbourhood
-from gpumorph.operators.execution import execute, planning_shape
-from gpumorph.operators.iteration import repeat
-from gpumorph.options import Axes
+from gpumorph.jobs.execution import execute, planning_shape
+from gpumorph.jobs.iteration import repeat
 from gpumorph.planning.plans import Finish, Reconstruct, plan_finish, plan_reconstruction
 
 

@@ -8,17 +8,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpumorph import dtypes
-from gpumorph.arrays import Array, as_image, device_scope, library_dtype, namespace
-from gpumorph.dtypes import DType
-from gpumorph.elementwise import clean_copy
+from gpumorph.arrays import dtypes
+from gpumorph.arrays.dtypes import DType
+from gpumorph.arrays.elementwise import clean_copy
+from gpumorph.arrays.images import Array, as_image, device_scope, library_dtype, namespace
+from gpumorph.arrays.options import Axes
 from gpumorph.engines.interface import Engine, Job
-from gpumorph.extent import extent
 from gpumorph.footprints.footprint import as_footprints
+from gpumorph.jobs.execution import execute
+from gpumorph.jobs.extent import extent
+from gpumorph.jobs.recipes import OPENING, check_setting
 from gpumorph.operators.basic import plan_basic
-from gpumorph.operators.execution import execute
-from gpumorph.operators.recipes import OPENING, check_setting
-from gpumorph.options import Axes
 
 
 class Granulometry(NamedTuple):

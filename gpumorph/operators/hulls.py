@@ -9,15 +9,15 @@ from typing import Any
 import array_api_compat as compat
 import numpy as np
 
-from gpumorph import options
-from gpumorph.arrays import Array, cast, namespace, scalar_like
-from gpumorph.elementwise import clean_copy, difference
+from gpumorph.arrays import options
+from gpumorph.arrays.elementwise import clean_copy, difference
+from gpumorph.arrays.images import Array, cast, namespace, scalar_like
+from gpumorph.arrays.options import Axes
 from gpumorph.engines.interface import Engine
 from gpumorph.footprints.footprint import Footprint
-from gpumorph.operators.binary import BOOL, as_planes, binary_job
-from gpumorph.operators.execution import execute, planning_shape
-from gpumorph.operators.iteration import FOREVER, repeat
-from gpumorph.options import Axes
+from gpumorph.jobs.binary import BOOL, as_planes, binary_job
+from gpumorph.jobs.execution import execute, planning_shape
+from gpumorph.jobs.iteration import FOREVER, repeat
 from gpumorph.planning.plans import Slide, plan_flat
 from gpumorph.planning.tables import CENTRE, plan_steps, turns
 

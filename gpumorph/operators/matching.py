@@ -6,14 +6,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpumorph import options
-from gpumorph.arrays import Array, as_image, namespace
+from gpumorph.arrays import options
+from gpumorph.arrays.images import Array, as_image, namespace
+from gpumorph.arrays.options import Axes
 from gpumorph.engines.interface import Engine
 from gpumorph.footprints.footprint import Footprint
 from gpumorph.footprints.stencil import Stencil, as_cells
-from gpumorph.operators.binary import BOOL, as_flat_footprint, binary_job
-from gpumorph.operators.execution import execute, planning_shape
-from gpumorph.options import Axes
+from gpumorph.jobs.binary import BOOL, as_flat_footprint, binary_job
+from gpumorph.jobs.execution import execute, planning_shape
 from gpumorph.planning.plans import Slide, plan_flat
 
 

@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from gpumorph import options
-from gpumorph.arrays import Array, Image, as_image, cast, namespace, scalar_like
-from gpumorph.elementwise import clean_copy, read_flag
+from gpumorph.arrays import options
+from gpumorph.arrays.elementwise import clean_copy, read_flag
+from gpumorph.arrays.images import Array, Image, as_image, cast, namespace, scalar_like
+from gpumorph.arrays.options import Axes
 from gpumorph.engines.interface import Engine, Job
 from gpumorph.footprints.footprint import Footprint
-from gpumorph.operators.binary import BOOL, as_flat_footprint, foreground
-from gpumorph.operators.execution import execute, planning_shape
-from gpumorph.operators.iteration import FOREVER, STEPS_PER_CHECK, repeat
-from gpumorph.options import Axes
+from gpumorph.jobs.binary import BOOL, as_flat_footprint, foreground
+from gpumorph.jobs.execution import execute, planning_shape
+from gpumorph.jobs.iteration import FOREVER, STEPS_PER_CHECK, repeat
 from gpumorph.planning.plans import plan_flat
 
 _BYTE, _DEPTH = np.dtype(np.uint8), np.dtype(np.int32)

@@ -9,16 +9,16 @@ from typing import Any
 
 import numpy as np
 
-from gpumorph import options
-from gpumorph.arrays import Array, namespace
-from gpumorph.elementwise import difference
+from gpumorph.arrays import options
+from gpumorph.arrays.elementwise import difference
+from gpumorph.arrays.images import Array, namespace
+from gpumorph.arrays.options import Axes
 from gpumorph.engines.interface import Engine
 from gpumorph.footprints.footprint import Footprint
-from gpumorph.operators.binary import BOOL, as_planes, binary_job
-from gpumorph.operators.execution import execute, planning_shape
-from gpumorph.operators.iteration import FOREVER, repeat
+from gpumorph.jobs.binary import BOOL, as_planes, binary_job
+from gpumorph.jobs.execution import execute, planning_shape
+from gpumorph.jobs.iteration import FOREVER, repeat
 from gpumorph.operators.matching import Match, Template, as_template
-from gpumorph.options import Axes
 from gpumorph.planning.tables import CENTRE, RING, matches, plan_steps, turns
 
 _Thin = Callable[[Engine, Array], Array]

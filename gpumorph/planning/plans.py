@@ -9,8 +9,8 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from gpumorph import dtypes
-from gpumorph.dtypes import DType, Number
+from gpumorph.arrays import dtypes
+from gpumorph.arrays.dtypes import DType, Number
 from gpumorph.footprints.footprint import Footprint
 from gpumorph.planning.window import Window, lay_window
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpumorph.dtypes import Number
+from gpumorph.arrays.dtypes import Number
 from gpumorph.planning.borders import fold_cells, fold_interval
 
 

@@ -9,7 +9,7 @@ from typing import BinaryIO
 import numpy as np
 from numpy.lib import format as npy
 
-from gpumorph import dtypes
+from gpumorph.arrays import dtypes
 from gpumorph.cli.files.limits import Reading
 from gpumorph.cli.picture import Picture, Stack
 

@@ -13,7 +13,7 @@ import numpy as np
 import tifffile
 from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC
 
-from gpumorph import dtypes
+from gpumorph.arrays import dtypes
 from gpumorph.cli.files.limits import Reading
 from gpumorph.cli.picture import Picture, Stack, split_alpha
 

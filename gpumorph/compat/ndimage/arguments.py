@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from gpumorph import options
-from gpumorph.arrays import Array
+from gpumorph.arrays import options
+from gpumorph.arrays.images import Array
 from gpumorph.compat.windows import is_array
 
 

@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 
 import gpumorph as gm
-from gpumorph import options
-from gpumorph.arrays import Array, as_host_array, as_image, device_scope, namespace
+from gpumorph.arrays import options
+from gpumorph.arrays.elementwise import clean_copy, identical
+from gpumorph.arrays.images import Array, as_host_array, as_image, device_scope, namespace
 from gpumorph.compat.ndimage import arguments
 from gpumorph.compat.windows import deliver, extremum, if_suited, is_array, window
-from gpumorph.elementwise import clean_copy, identical
 from gpumorph.footprints.connectivity import neighbours
-from gpumorph.operators.binary import BOOL, foreground
-from gpumorph.operators.iteration import STEPS_PER_CHECK, repeat
+from gpumorph.jobs.binary import BOOL, foreground
+from gpumorph.jobs.iteration import STEPS_PER_CHECK, repeat
 
 
 def binary_erosion(

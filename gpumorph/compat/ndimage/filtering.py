@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from gpumorph import dtypes, options
-from gpumorph.arrays import Array, as_host_array, as_image, cast, device_scope, namespace
+from gpumorph.arrays import dtypes, options
+from gpumorph.arrays.elementwise import reducer
+from gpumorph.arrays.images import Array, as_host_array, as_image, cast, device_scope, namespace
 from gpumorph.compat.ndimage import arguments
 from gpumorph.compat.windows import deliver, extremum, if_suited, is_array, saturated, window
-from gpumorph.elementwise import reducer
 from gpumorph.footprints.stencil import check_size
 
 _MODES = {name: name for name in ("constant", "nearest", "reflect", "mirror", "wrap")}

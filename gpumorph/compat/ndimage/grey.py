@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from gpumorph.arrays import Array, device_scope
+from gpumorph.arrays.images import Array, device_scope
 from gpumorph.compat.ndimage.filtering import Filter
 from gpumorph.compat.windows import is_array, subtract
 

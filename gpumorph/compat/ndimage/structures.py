@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 import gpumorph as gm
-from gpumorph import dtypes, options
-from gpumorph.arrays import as_host_array, as_image
+from gpumorph.arrays import dtypes, options
+from gpumorph.arrays.images import as_host_array, as_image
 from gpumorph.compat.ndimage import arguments
 from gpumorph.compat.windows import deliver, is_array
 from gpumorph.footprints.connectivity import neighbours

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 import gpumorph as gm
-from gpumorph import options
+from gpumorph.arrays import options
 from gpumorph.footprints.stencil import check_size
 
 

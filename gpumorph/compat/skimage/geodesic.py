@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 import gpumorph as gm
-from gpumorph import options
-from gpumorph.arrays import Array, as_host_array, as_image, cast, device_scope, scalar_like
-from gpumorph.elementwise import difference
+from gpumorph.arrays import options
+from gpumorph.arrays.elementwise import difference
+from gpumorph.arrays.images import Array, as_host_array, as_image, cast, device_scope, scalar_like
 from gpumorph.footprints.connectivity import neighbours
 from gpumorph.operators.extrema import move
 

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from gpumorph import dtypes, options
-from gpumorph.arrays import Array, as_host_array, as_image
+from gpumorph.arrays import dtypes, options
+from gpumorph.arrays.images import Array, as_host_array, as_image
 from gpumorph.compat.windows import deliver, extremum, if_suited, saturated, subtract, window
 from gpumorph.footprints.connectivity import neighbours
 

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 import gpumorph as gm
-from gpumorph import options
-from gpumorph.arrays import Array, Image, as_image, cast, device_scope, scalar_like
+from gpumorph.arrays import options
+from gpumorph.arrays.images import Array, Image, as_image, cast, device_scope, scalar_like
 from gpumorph.compat.windows import deliver
 from gpumorph.footprints.connectivity import neighbours
 

@@ -8,7 +8,7 @@ import dask
 import dask.array as da
 import numpy as np
 
-from gpumorph.arrays import Array, device_scope, namespace
+from gpumorph.arrays.images import Array, device_scope, namespace
 from gpumorph.engines.chunked.halos import Depths, across_seams, map_with_halos, starts
 
 

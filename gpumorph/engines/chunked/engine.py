@@ -10,7 +10,7 @@ from functools import partial
 import dask.array as da
 import numpy as np
 
-from gpumorph.arrays import Array, device_scope
+from gpumorph.arrays.images import Array, device_scope
 from gpumorph.engines.chunked.convergence import converge
 from gpumorph.engines.chunked.halos import map_chunks, map_with_halos
 from gpumorph.engines.chunked.label import label_across

@@ -16,7 +16,7 @@ import dask
 import dask.array as da
 import numpy as np
 
-from gpumorph.arrays import Array, as_host_array, namespace
+from gpumorph.arrays.images import Array, as_host_array, namespace
 from gpumorph.engines.chunked.halos import Depths, across_seams, starts, with_halos
 from gpumorph.engines.portable.shifts import cut
 from gpumorph.planning.plans import Label

@@ -8,15 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from gpumorph.engines.cpu.bit_slide import slide_packed
-from gpumorph.engines.cpu.label import keep_large, label
-from gpumorph.engines.cpu.reconstruct import reconstruct
-from gpumorph.engines.cpu.slide import slide
-from gpumorph.engines.cpu.steps import take_steps
+from gpumorph.engines.cpu.label.runs import keep_large, label
+from gpumorph.engines.cpu.reconstruct.rounds import reconstruct
+from gpumorph.engines.cpu.runtime.threads import for_each
+from gpumorph.engines.cpu.slide.choice import slide
+from gpumorph.engines.cpu.slide.packed import slide_packed
+from gpumorph.engines.cpu.steps.diagrams import take_steps
 from gpumorph.engines.finishing import slide_then_finish
 from gpumorph.engines.interface import Job
 from gpumorph.planning.plans import Reconstruct, Slide
-from gpumorph.threads import for_each
 
 # The part of a batch that goes through a whole operator at once, so that its temporaries stay
 # in the level-2 cache. Measured on top-hats of 512² and 28² images.

@@ -7,7 +7,7 @@ import math
 import cupy
 import numpy as np
 
-from gpumorph.arrays import Array
+from gpumorph.arrays.images import Array
 from gpumorph.engines.cuda.launch import Launch, divisor
 from gpumorph.engines.cuda.layout import MAX_GRAIN, alignment
 from gpumorph.engines.cuda.sources import define, index_macros

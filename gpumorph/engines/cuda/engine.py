@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import cupy
 import numpy as np
 
-from gpumorph.arrays import Array
-from gpumorph.elementwise import reducer
+from gpumorph.arrays.elementwise import reducer
+from gpumorph.arrays.images import Array
 from gpumorph.engines.cuda.label import keep_large, label
 from gpumorph.engines.cuda.reconstruct import ROUNDS_PER_CHECK, fits_tiles, reconstruct
 from gpumorph.engines.cuda.slides import slide

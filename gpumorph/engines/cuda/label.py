@@ -8,7 +8,7 @@ from typing import Any
 import cupy
 import numpy as np
 
-from gpumorph.arrays import Array
+from gpumorph.arrays.images import Array
 from gpumorph.engines.cuda.bits import pack
 from gpumorph.engines.cuda.launch import NULL, Launch, divisor, divisor_row, struct
 from gpumorph.engines.cuda.layout import with_axes_last

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import cupy
 import numpy as np
 
-from gpumorph.arrays import Array
+from gpumorph.arrays.images import Array
 from gpumorph.planning.window import Window
 
 # A trailing axis of up to this many elements stays interleaved with the columns: RGB and RGBA.

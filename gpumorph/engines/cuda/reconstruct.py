@@ -9,7 +9,7 @@ from functools import lru_cache, partial
 import cupy
 import numpy as np
 
-from gpumorph.arrays import Array
+from gpumorph.arrays.images import Array
 from gpumorph.engines.cuda.keys import Keys, make_keys
 from gpumorph.engines.cuda.launch import Launch, divisor, struct
 from gpumorph.engines.cuda.layout import with_axes_last

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import cupy
 import numpy as np
 
-from gpumorph.arrays import Array
+from gpumorph.arrays.images import Array
 
 # Past either limit, a device's tables are all dropped.
 MAX_TABLES = 4096

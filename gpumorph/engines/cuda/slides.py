@@ -8,7 +8,7 @@ from functools import lru_cache
 
 import cupy
 
-from gpumorph.arrays import Array
+from gpumorph.arrays.images import Array
 from gpumorph.engines.cuda.chords import chord_pass
 from gpumorph.engines.cuda.compiling import history
 from gpumorph.engines.cuda.layout import MAX_CHANNELS, alignment, inner_size

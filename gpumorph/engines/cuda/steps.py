@@ -9,7 +9,7 @@ from functools import lru_cache, partial
 import cupy
 import numpy as np
 
-from gpumorph.arrays import Array
+from gpumorph.arrays.images import Array
 from gpumorph.engines.cuda.bits import WORD_BITS, pack, unpack
 from gpumorph.engines.cuda.compiling import history
 from gpumorph.engines.cuda.launch import NULL, WARP, Launch, divisor, struct

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gpumorph.arrays import Array
+from gpumorph.arrays.images import Array
 from gpumorph.engines.finishing import slide_then_finish
 from gpumorph.engines.interface import Job
 from gpumorph.engines.portable.label import keep_large, label

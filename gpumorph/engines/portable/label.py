@@ -7,8 +7,8 @@ import math
 import array_api_compat as compat
 import numpy as np
 
-from gpumorph import dtypes
-from gpumorph.arrays import Array, library_dtype, namespace, scalar_like
+from gpumorph.arrays import dtypes
+from gpumorph.arrays.images import Array, library_dtype, namespace, scalar_like
 from gpumorph.engines.portable.reconstruct import reconstruct
 from gpumorph.footprints.footprint import Footprint
 from gpumorph.planning.plans import Label, plan_reconstruction

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from gpumorph.arrays import Array
-from gpumorph.elementwise import identical, reducer
+from gpumorph.arrays.elementwise import identical, reducer
+from gpumorph.arrays.images import Array
 from gpumorph.engines.portable.shifts import cut, pad
 from gpumorph.engines.portable.slide import slide
 from gpumorph.planning.plans import Reconstruct, Slide

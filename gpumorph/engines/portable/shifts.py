@@ -5,8 +5,8 @@ from __future__ import annotations
 import array_api_compat as compat
 import numpy as np
 
-from gpumorph.arrays import Array, namespace
-from gpumorph.dtypes import Number
+from gpumorph.arrays.dtypes import Number
+from gpumorph.arrays.images import Array, namespace
 from gpumorph.planning.borders import source_indices
 
 

@@ -7,9 +7,9 @@ from functools import reduce
 
 import numpy as np
 
-from gpumorph.arrays import Array, namespace, scalar_like
-from gpumorph.dtypes import Number
-from gpumorph.elementwise import clean_copy, reducer
+from gpumorph.arrays.dtypes import Number
+from gpumorph.arrays.elementwise import clean_copy, reducer
+from gpumorph.arrays.images import Array, namespace, scalar_like
 from gpumorph.engines.portable.shifts import cut, pad
 from gpumorph.planning.plans import Slide, Weighting
 

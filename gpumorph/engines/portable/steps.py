@@ -7,8 +7,8 @@ import itertools
 import array_api_compat as compat
 import numpy as np
 
-from gpumorph.arrays import Array, namespace
-from gpumorph.elementwise import clean_copy, identical
+from gpumorph.arrays.elementwise import clean_copy, identical
+from gpumorph.arrays.images import Array, namespace
 from gpumorph.engines.portable.shifts import cut, pad
 from gpumorph.planning.tables import Steps
 

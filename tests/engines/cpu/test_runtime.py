@@ -9,20 +9,20 @@ import pytest
 from scipy import ndimage
 
 import gpumorph as gm
-from gpumorph.threads import for_each
+from gpumorph.engines.cpu.runtime.threads import for_each
 from tests.backends import assert_same
 from tests.processes import ROOT, run_python, run_script
 
 
 def test_the_kernels_stay_in_bounds():
-    arguments = ["-m", "pytest", "-q", "-p", "no:cacheprovider", "tests/engines/test_cpu_tiles.py"]
+    arguments = ["-m", "pytest", "-q", "-p", "no:cacheprovider", "tests/engines/cpu/test_tiles.py"]
     assert " passed" in run_python(*arguments, NUMBA_BOUNDSCHECK="1").stdout
 
 
 def test_bounds_checking_sees_vector_accesses():
     source = """
         import numba, numpy as np
-        from gpumorph.engines.cpu.simd import VECTOR_BYTES, load_vector, store
+        from gpumorph.engines.cpu.runtime.simd import VECTOR_BYTES, load_vector, store
         copy = numba.njit(lambda a, i: store(a, 0, load_vector(a, i)))
         for index in (-1, 0, 1):
             try:
@@ -97,7 +97,7 @@ def test_ctrl_c_ends_a_batch_early_and_the_next_call_works(call):
 
 def test_without_wide_vectors():
     """The kernels as a processor with only SSE2, or another 128-bit one, gets them."""
-    arguments = ["-m", "pytest", "-q", "tests/engines/test_cpu_tiles.py", "-k", "planes or packed"]
+    arguments = ["-m", "pytest", "-q", "tests/engines/cpu/test_tiles.py", "-k", "planes or packed"]
     assert (
         " passed" in run_python(*arguments, NUMBA_CPU_NAME="generic", NUMBA_CPU_FEATURES="").stdout
     )
@@ -105,8 +105,8 @@ def test_without_wide_vectors():
 
 def test_large_images_are_searched_in_pieces(monkeypatch, set_threads):
     set_threads(2)
-    monkeypatch.setattr("gpumorph.extent.PIECE_BYTES", 64)
-    monkeypatch.setattr("gpumorph.extent.SHARED_BYTES", 0)
+    monkeypatch.setattr("gpumorph.jobs.extent.PIECE_BYTES", 64)
+    monkeypatch.setattr("gpumorph.jobs.extent.SHARED_BYTES", 0)
     for stray in (-0.1, 1.1, np.nan):
         with pytest.raises(ValueError, match="fuzzify"):
             gm.fuzzy.erosion(np.append(np.full(99, 0.5), stray), [1])

@@ -8,18 +8,15 @@ from scipy import ndimage
 from skimage import data, morphology
 
 import gpumorph as gm
-from gpumorph.engines.cpu import (
-    bit_slide,
-    columns,
-    engine,
-    reconstruct,
-    sharing,
-    slide,
-    steps,
-    tiling,
-)
-from gpumorph.engines.cpu import label as label_module
-from gpumorph.engines.cpu.simd import BLOCK_BYTES
+from gpumorph.engines.cpu import engine
+from gpumorph.engines.cpu.label import runs as label_module
+from gpumorph.engines.cpu.reconstruct import rounds as reconstruct
+from gpumorph.engines.cpu.runtime import sharing
+from gpumorph.engines.cpu.runtime.simd import BLOCK_BYTES
+from gpumorph.engines.cpu.slide import choice as slide
+from gpumorph.engines.cpu.slide import columns, tiling
+from gpumorph.engines.cpu.slide import packed as bit_slide
+from gpumorph.engines.cpu.steps import diagrams as steps
 from tests import binary_oracle, oracle
 from tests.backends import assert_same
 from tests.strategies import (

@@ -1,0 +1,1 @@
+"""Taking arrays and arguments in: dtypes, checks, pointwise helpers and frameworks."""

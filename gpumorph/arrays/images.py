@@ -1,0 +1,158 @@
+"""Taking in the caller's arrays: which library owns them, and whether we can work on them."""
+
+from __future__ import annotations
+
+from contextlib import AbstractContextManager, nullcontext
+from functools import cache
+from typing import Any, NamedTuple, TypeAlias
+
+import array_api_compat as compat
+import numpy as np
+
+from gpumorph.arrays import dtypes
+from gpumorph.arrays.dtypes import DType
+
+Array: TypeAlias = Any
+"""An array of any array-API library. The standard has no static type for one."""
+
+_ANY_DEVICE = nullcontext()
+
+
+class Image(NamedTuple):
+    """A checked input, with its namespace and the description of its elements."""
+
+    array: Array
+    xp: Any
+    dtype: DType
+
+
+def namespace(array: Array) -> Any:
+    """The array-API namespace of `array`."""
+    return np if isinstance(array, np.ndarray) else compat.array_namespace(array)
+
+
+def device_scope(array: Array) -> AbstractContextManager[object]:
+    """A context for work on `array`. CuPy works on the current device, whatever the array's."""
+    if type(array) is not np.ndarray and compat.is_cupy_array(array):
+        return array.device
+    return _ANY_DEVICE
+
+
+def as_image(value: Any, name: str = "image") -> Image:
+    """Check the argument `name`. Anything that is no array becomes a NumPy array."""
+    if type(value) is not np.ndarray and not _is_foreign(value):
+        value = _as_numpy(value, name)
+    xp = namespace(value)
+    dtype = dtypes.describe(xp, value.dtype)
+    if dtype is None:
+        raise TypeError(
+            f"{name} has dtype {value.dtype}; it must be bool, an integer type, "
+            "float16, float32 or float64"
+        )
+    if xp is not np and any(length != length for length in value.shape):
+        raise ValueError(f"{name} has chunks of unknown size; call its compute_chunk_sizes() first")
+    return Image(value, xp, dtype)
+
+
+def as_host_array(value: Any, name: str) -> np.ndarray:
+    """A small argument, such as a footprint, as a NumPy array, whichever device it is on."""
+    if _is_foreign(value):
+        if compat.is_cupy_array(value):
+            value = value.get()
+        elif compat.is_torch_array(value):
+            value = value.detach().cpu().numpy()
+        elif compat.is_array_api_strict_namespace(namespace(value)):
+            value = np.from_dlpack(value.to_device(namespace(value).Device("CPU_DEVICE")))
+    array = _as_numpy(value, name)
+    if array.dtype.kind not in "biuf":
+        raise TypeError(f"{name} has dtype {array.dtype}; it must hold bools or real numbers")
+    return array
+
+
+def check_alike(other: Image, name: str, image: Image, image_name: str) -> None:
+    """Refuse `other` unless it has the library, device, shape and dtype of `image`."""
+    check_placement(other, name, image, image_name)
+    if other.dtype != image.dtype:
+        raise TypeError(
+            f"{name} has dtype {other.dtype}, but {image_name} has {image.dtype}; they must match"
+        )
+
+
+def check_out(out: Array, image: Image, dtype: DType) -> None:
+    """Refuse `out` unless it can receive a result of `dtype` that is shaped like `image`."""
+    if not isinstance(out, np.ndarray) and not _is_foreign(out):
+        raise TypeError(f"out must be an array or None, got {type(out).__name__}")
+    if image.xp is not np and compat.is_dask_array(image.array):
+        raise TypeError("out cannot be used with a Dask array; write the result with its store()")
+    target = as_image(out, "out")
+    check_placement(target, "out", image, "the result")
+    if target.dtype != dtype:
+        raise TypeError(f"out has dtype {target.dtype}, but the result has {dtype}")
+    if not compat.is_writeable_array(out):
+        raise ValueError("out is read-only; pass a writable array, or None")
+    strides = getattr(out, "strides", None) or ()
+    repeats = any(step == 0 and n > 1 for step, n in zip(strides, out.shape, strict=False))
+    if repeats and 0 not in out.shape:
+        raise ValueError("out is a broadcast view, whose elements share memory; pass a real array")
+
+
+def cast(array: Array, dtype: DType) -> Array:
+    """`array` with elements of `dtype`, which is the same array if it has them already."""
+    xp = namespace(array)
+    return xp.astype(array, library_dtype(xp, dtype), copy=False)
+
+
+def scalar_like(value: dtypes.Number, array: Array) -> Array:
+    """`value` as a scalar with the dtype and device of `array`."""
+    if type(array) is np.ndarray or compat.is_dask_array(array):
+        return array.dtype.type(value)  # This suits Dask's chunks, whichever device they are on.
+    return namespace(array).full((), value, dtype=array.dtype, device=compat.device(array))
+
+
+@cache
+def library_dtype(xp: Any, dtype: DType) -> Any:
+    """The object by which namespace `xp` knows `dtype`."""
+    return getattr(xp, dtype.name)
+
+
+def check_placement(other: Image, name: str, image: Image, image_name: str) -> None:
+    """Refuse `other` unless it has the library, device and shape of `image`."""
+    if other.xp is not image.xp:
+        raise TypeError(
+            f"{name} is a {_kind(other.array)}, but {image_name} is a {_kind(image.array)}; "
+            "they must come from one library"
+        )
+    if other.array.shape != image.array.shape:
+        raise ValueError(
+            f"{name} has shape {tuple(other.array.shape)}, "
+            f"but {image_name} has {tuple(image.array.shape)}; they must match"
+        )
+    if other.xp is np:
+        return
+    # A traced array has no device yet.
+    devices = [compat.device(other.array), compat.device(image.array)]
+    if all(device is not None for device in devices) and devices[0] != devices[1]:
+        raise ValueError(
+            f"{name} is on device {devices[0]}, but {image_name} is on {devices[1]}; "
+            "they must match"
+        )
+
+
+def _kind(array: Array) -> str:
+    return f"{type(array).__module__.partition('.')[0]} array"
+
+
+def _is_foreign(value: Any) -> bool:
+    return not isinstance(value, np.ndarray | np.generic) and compat.is_array_api_obj(value)
+
+
+def _as_numpy(value: Any, name: str) -> np.ndarray:
+    subclass = isinstance(value, np.ndarray) and type(value) is not np.ndarray
+    if subclass and isinstance(value, np.ma.MaskedArray):
+        raise TypeError(
+            f"{name} is a masked array, whose mask would be lost; pass {name}.filled(value)"
+        )
+    try:
+        return np.asarray(value)
+    except ValueError as error:
+        raise ValueError(f"{name} is not a rectangular array: {error}") from None

@@ -1,0 +1,121 @@
+"""Checks of the scalar options that operators and constructors share."""
+
+from __future__ import annotations
+
+import math
+import operator
+from collections.abc import Callable, Collection
+from typing import Any, TypeAlias, TypeVar
+
+import numpy as np
+
+from gpumorph.arrays import dtypes
+from gpumorph.arrays.dtypes import DType, Number
+
+Axes: TypeAlias = int | tuple[int, ...] | list[int] | None
+Cval: TypeAlias = float | tuple[float, float] | None
+_T = TypeVar("_T")
+
+MODES = ("ignore", "nearest", "replicate", "constant", "reflect", "mirror", "wrap")
+
+
+def integer(value: Any, name: str, minimum: int | None = None) -> int:
+    """`value` as a Python int of at least `minimum`."""
+    if isinstance(value, bool | np.bool_) or not hasattr(value, "__index__"):
+        raise TypeError(f"{name} must be an integer, got {value!r}")
+    result = operator.index(value)
+    if minimum is not None and result < minimum:
+        raise ValueError(f"{name} must be at least {minimum}, got {result}")
+    return result
+
+
+def number(value: Any, name: str) -> Number:
+    """`value` as a Python bool, int or float."""
+    if isinstance(value, np.generic | np.ndarray) and value.ndim == 0:
+        value = value.item()
+    if not isinstance(value, int | float):
+        raise TypeError(f"{name} must be a real number, got {value!r}")
+    return value
+
+
+def finite(value: Any, name: str) -> Number:
+    """`value` as a finite Python number."""
+    result = number(value, name)
+    if isinstance(result, float) and not math.isfinite(result):
+        raise ValueError(f"{name} must be finite, got {result}")
+    return result
+
+
+def positive(value: Any, name: str) -> Number:
+    """`value` as a finite Python number above zero."""
+    result = finite(value, name)
+    if result <= 0:
+        raise ValueError(f"{name} must be above 0, got {result}")
+    return result
+
+
+def each(values: Any, name: str, check: Callable[[Any, str], _T]) -> tuple[_T, ...]:
+    """`check` applied to each item of a sequence. A lone value counts as a sequence of one."""
+    if not isinstance(values, tuple | list | range) and getattr(values, "ndim", 0) != 1:
+        values = (values,)
+    return tuple([check(value, name) for value in values])
+
+
+def choice(value: Any, name: str, accepted: Collection[str]) -> str:
+    """`value`, if it is one of the `accepted` words."""
+    if isinstance(value, str) and value in accepted:
+        return value
+    error = ValueError if isinstance(value, str) else TypeError
+    raise error(f"{name} must be one of {', '.join(map(repr, accepted))}; got {value!r}")
+
+
+def image_axes(axes: Axes, ndim: int, count: int, owner: str) -> tuple[int, ...]:
+    """The `count` axes that `owner` spans in an array of `ndim` axes, counted from the end.
+
+    Negative numbers stay true when batch axes are indexed away.
+    """
+    if count > ndim:
+        raise ValueError(
+            f"{owner} spans {count} axes, but the image has only {ndim}; "
+            f"use a {owner} of at most {ndim} dimensions"
+        )
+    if axes is None:
+        return tuple(range(-count, 0))
+    given = each(axes, "axes", integer)
+    if len(given) != count:
+        raise ValueError(f"axes must name {count} axes, as many as {owner} spans; got {given}")
+    if not all(-ndim <= axis < ndim for axis in given):
+        raise ValueError(f"axes must lie in {-ndim}..{ndim - 1} for this image, got {given}")
+    result = tuple(axis % ndim - ndim for axis in given)
+    if len(set(result)) != count:
+        raise ValueError(f"axes must not name an axis twice, got {given}")
+    return result
+
+
+def border(mode: Any, cval: Any, dtype: DType) -> tuple[str, tuple[Number, Number] | None]:
+    """The mode's own name and, for "constant", the outside values for erosion and dilation."""
+    mode = choice(mode, "mode", MODES)
+    if mode != "constant":
+        if cval is not None:
+            raise ValueError(f"cval={cval!r} needs mode='constant', got mode={mode!r}")
+        return ("nearest" if mode == "replicate" else mode), None
+    values = each(0 if cval is None else cval, "cval", number)
+    if len(values) not in (1, 2):
+        raise ValueError(
+            f"cval must be a number or a pair (for_erosion, for_dilation), got {cval!r}"
+        )
+    return mode, (stored(values[0], "cval", dtype), stored(values[-1], "cval", dtype))
+
+
+def stored(value: Number, name: str, dtype: DType) -> Number:
+    """`value` as `dtype` stores it."""
+    if not dtypes.holds(dtype, value):
+        bottom, top = dtypes.limits(dtype)
+        accepted = (
+            f"a magnitude of at most {np.finfo(dtype).max}"
+            if dtype.kind == "f"
+            else f"a whole number from {int(bottom)} to {int(top)}"
+        )
+        raise ValueError(f"{name}={value!r} does not fit dtype {dtype}, which needs {accepted}")
+    result: Number = dtype.type(value).item()
+    return result

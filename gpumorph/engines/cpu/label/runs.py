@@ -1,0 +1,115 @@
+"""Labelling: threads unite the runs in bands of rows, and then the seams are joined."""
+
+from __future__ import annotations
+
+import math
+from functools import lru_cache, partial
+
+import numpy as np
+
+from gpumorph.engines.cpu.label.run_kernels import (
+    Links,
+    Runs,
+    count_runs,
+    find_runs,
+    join_runs,
+    number_runs,
+    paint_runs,
+)
+from gpumorph.engines.cpu.runtime.bits import BYTE, WORD, pack_rows
+from gpumorph.engines.cpu.runtime.rows import as_pixels
+from gpumorph.engines.cpu.runtime.sharing import cut_tasks, share
+from gpumorph.engines.cpu.runtime.threads import for_each
+from gpumorph.planning.plans import PLAN_CACHE_SIZE, Label
+
+# The runs that are numbered before Ctrl-C is seen.
+RUNS_PER_CALL = 1 << 26
+# A run costs about as much time as this many pixels do.
+RUN_COST = 32
+
+
+def label(image: np.ndarray, plan: Label) -> tuple[np.ndarray, np.ndarray]:
+    """Run `plan`."""
+    image = _with_axes_last(image, plan)
+    batch = image.shape[: -len(plan.axes)]
+    runs = _connect(image, plan)
+    counts = _number(runs, math.prod(batch))
+    labels = _paint(runs, runs.parents.astype(plan.dtype, copy=False), image.shape, plan)
+    return labels, counts.astype(plan.dtype).reshape(batch)
+
+
+def keep_large(image: np.ndarray, plan: Label, min_size: int) -> np.ndarray:
+    """The components of at least `min_size` pixels."""
+    image = _with_axes_last(image, plan)
+    runs = _connect(image, plan)
+    _number(runs, 1)
+    sizes = np.bincount(runs.parents, runs.edges[1::2] - runs.edges[::2])
+    return _paint(runs, (sizes >= min_size)[runs.parents].view(BYTE), image.shape, plan).view(bool)
+
+
+def _with_axes_last(image: np.ndarray, plan: Label) -> np.ndarray:
+    return np.ascontiguousarray(np.moveaxis(image, plan.axes, range(-len(plan.axes), 0)))
+
+
+def _connect(image: np.ndarray, plan: Label) -> Runs:
+    width, joined = image.shape[-1], -int(plan.joins_runs)
+    rows, pitch = range(image.size // width), width // 64 + 1
+    words, firsts = np.zeros(1 + len(rows) * pitch, WORD), np.zeros(len(rows) + 1, np.int64)
+    pixels, places = as_pixels(image, BYTE), np.arange(1, len(words), pitch)
+
+    def count(first: int, end: int) -> None:
+        pack_rows(pixels, width, words, places, first, end)
+        count_runs(words, pitch, joined, firsts, first, end)
+
+    share(count, rows, image.size)
+    total = int(np.cumsum(firsts, out=firsts)[-1])
+    index = np.int32 if max(total, width) < 2**31 else np.int64
+    runs = Runs(firsts, np.empty(2 * total, index), np.empty(total, index))
+    links, reach = _link(plan, image.shape[-len(plan.axes) : -1])
+
+    def unite(band: tuple[int, int]) -> None:
+        find_runs(words, pitch, joined, runs, *band)
+        join_runs(runs, links, *band, *band)
+
+    bands = cut_tasks(rows, image.size // 8 + RUN_COST * total)
+    for_each(unite, bands)
+    for first, end in bands[1:]:
+        join_runs(runs, links, first, min(first + reach, end), 0, first)
+    return runs
+
+
+@lru_cache(maxsize=PLAN_CACHE_SIZE // 8)
+def _link(plan: Label, row_shape: tuple[int, ...]) -> tuple[Links, int]:
+    """The links between rows, and the most rows back that one reaches."""
+    walls = plan.reach[:-1]
+    rows = np.arange(math.prod(row_shape)).reshape(row_shape)
+    padded = np.pad(rows, [(w, w) for w in walls], constant_values=-1) if walls else rows
+    chords: list[list[int]] = []
+    reach = 0
+    for *across, along in plan.offsets.tolist():
+        if along == -1 and not any(across):
+            continue  # Runs have joined these.
+        step = sum(n * math.prod(padded.shape[i + 1 :]) for i, n in enumerate(across))
+        reach = max(reach, -step)
+        if chords and chords[-1][0] == step and chords[-1][2] == along - 1:
+            chords[-1][2] = along
+        else:
+            chords.append([step, along, along])
+    table = np.array(chords, np.int64).reshape(-1, 3)
+    return Links(table, np.flatnonzero(padded >= 0), padded.ravel()), reach
+
+
+def _number(runs: Runs, images: int) -> np.ndarray:
+    """Label the runs from 1 in each of so many equal `images`, and return their counts."""
+    rows = (len(runs.firsts) - 1) // images
+    ends, counts = runs.firsts[rows::rows].copy(), np.zeros(images, np.int64)
+    for first in range(0, len(runs.parents), RUNS_PER_CALL):
+        number_runs(runs.parents, ends, counts, first, first + RUNS_PER_CALL)
+    return counts
+
+
+def _paint(runs: Runs, values: np.ndarray, shape: tuple[int, ...], plan: Label) -> np.ndarray:
+    result = np.empty(shape, values.dtype)
+    paint = partial(paint_runs, result.reshape(-1), shape[-1], runs, values, values.dtype.type(0))
+    share(paint, range(len(runs.firsts) - 1), result.nbytes)
+    return np.moveaxis(result, range(-len(plan.axes), 0), plan.axes)

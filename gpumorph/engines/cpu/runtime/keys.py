@@ -1,0 +1,175 @@
+"""Keys: pixels recoded so that one signed minimum serves every dtype, and the maximum too.
+
+Rows become keys as they are loaded and pixels again as they are stored, so a kernel is compiled
+once for each element size. An integer key is ``((x ^ mirror if x < 0 else x) ^ flip) + bias``:
+
+- `flip` reverses the order, for a maximum.
+- `mirror` puts the bit patterns of negative floats in order.
+- `bias` moves unsigned values into the signed range. For floats it wraps the NaNs above
+  infinity round to the bottom, where they join the others and win every minimum.
+- Bytes are never floats, so there `mirror` is instead a cap, which turns any True into 1.
+
+Weighted floats need arithmetic, so they stay floats: the key is ``x * flip``, with flip ±1.
+A float minimum that keeps NaN takes four instructions, so kernels only report that they met one.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+
+from gpumorph.arrays.dtypes import DType
+from gpumorph.engines.cpu.runtime.simd import Emitter, operation, suffix
+from gpumorph.planning.plans import Slide, Weighting
+
+
+class Codec(NamedTuple):
+    """The constants of the recoding, with a plan's `fill` and `limit` as pixels of the key type."""
+
+    flip: Any
+    mirror: Any
+    bias: Any
+    fill: Any
+    limit: Any
+
+
+def key_type(plan: Slide) -> DType:
+    """The dtype as which kernels view the image."""
+    if plan.dtype.kind == "f" and plan.weighting is not Weighting.FLAT:
+        return plan.dtype
+    return np.dtype(f"i{plan.dtype.itemsize}")
+
+
+def make_codec(plan: Slide) -> Codec:
+    """The recoding under which `plan` takes a minimum."""
+    dtype, keys = plan.dtype, key_type(plan)
+    values = np.array([plan.fill, plan.limit], dtype).view(keys)
+    if keys.kind == "f":
+        return Codec(*np.array([-1 if plan.maximum else 1, 0, 0], keys), *values)
+    sign = 1 << (8 * dtype.itemsize - 1)
+    ones = 2 * sign - 1
+    mirror, bias = 0, sign if dtype.kind == "u" else 0
+    if dtype.kind == "f":
+        mirror, bias = sign - 1, (1 << np.finfo(dtype).nmant) - 1
+    elif dtype.itemsize == 1:
+        mirror = 1 if dtype.kind == "b" else ones
+    constants = np.array([ones if plan.maximum else 0, mirror, bias], f"u{dtype.itemsize}")
+    return Codec(*constants.view(keys), *values)
+
+
+def _is_float(vector: Any) -> bool:
+    return not isinstance(vector.type.element, ir.IntType)
+
+
+def _constants(e: Emitter, codec: Any, like: Any) -> list[Any]:
+    return [e.splat(e.builder.extract_value(codec, i), like.type.count) for i in range(3)]
+
+
+def _mirror_negatives(e: Emitter, x: Any, mirror: Any) -> Any:
+    signs = e.builder.ashr(x, x.type(x.type.element.width - 1))
+    return e.builder.xor(x, e.builder.and_(signs, mirror))
+
+
+def _like_first(first: Any, *_: Any) -> Any:
+    return first
+
+
+@operation(_like_first)
+def encode(e: Emitter, pixels: Any, codec: Any) -> Any:
+    """The keys of a vector of pixels."""
+    flip, mirror, bias = _constants(e, codec, pixels)
+    if _is_float(pixels):
+        return e.builder.fmul(pixels, flip)
+    if pixels.type.element.width == 8:
+        ordered = e.call(f"llvm.umin.{suffix(pixels.type)}", pixels.type, pixels, mirror)
+    else:
+        ordered = _mirror_negatives(e, pixels, mirror)
+    return e.builder.add(e.builder.xor(ordered, flip), bias)
+
+
+@operation(_like_first)
+def decode(e: Emitter, keys: Any, codec: Any) -> Any:
+    """The pixels of a vector of keys."""
+    flip, mirror, bias = _constants(e, codec, keys)
+    if _is_float(keys):
+        # Adding 0 undoes the -0.0 that negation would otherwise make of x - x.
+        return e.builder.fadd(e.builder.fmul(keys, flip), keys.type(0.0))
+    ordered = e.builder.xor(e.builder.sub(keys, bias), flip)
+    return ordered if keys.type.element.width == 8 else _mirror_negatives(e, ordered, mirror)
+
+
+def emit_extreme(e: Emitter, a: Any, b: Any, comparison: str) -> Any:
+    """The lanes of `a` that compare so with `b`, else those of `b`. A float NaN may be lost."""
+    builder, signed = e.builder, _is_float(a) or e.types[0].dtype.signed
+    compare = builder.icmp_signed if signed else builder.icmp_unsigned
+    compare = builder.fcmp_ordered if _is_float(a) else compare
+    return e.builder.select(compare(comparison, a, b), a, b)
+
+
+@operation(lambda vector: types.boolean)
+def holds_nan(e: Emitter, vector: Any) -> Any:
+    """Whether a vector of floats holds NaN. For integers this costs nothing."""
+    if not _is_float(vector):
+        return ir.IntType(1)(0)
+    half = vector.type.count // 2
+    halves = [e.shuffle(vector, vector, [*range(i, i + half)]) for i in (0, half)]
+    lanes = e.builder.bitcast(e.builder.fcmp_unordered("uno", *halves), ir.IntType(half))
+    return e.builder.icmp_unsigned("!=", lanes, lanes.type(0))
+
+
+@operation(_like_first)
+def extreme(e: Emitter, a: Any, b: Any, maximum: Any) -> Any:
+    """The lane-by-lane maximum or minimum, of unsigned types too. `maximum` should be constant."""
+    return e.builder.select(maximum, emit_extreme(e, a, b, ">"), emit_extreme(e, a, b, "<"))
+
+
+@operation(_like_first)
+def least(e: Emitter, a: Any, b: Any) -> Any:
+    """The lane-by-lane minimum."""
+    return emit_extreme(e, a, b, "<")
+
+
+@operation(_like_first)
+def greatest(e: Emitter, a: Any, b: Any) -> Any:
+    """The lane-by-lane maximum."""
+    return emit_extreme(e, a, b, ">")
+
+
+SUBTRACT, DIVIDE, MULTIPLY, RAISE_TO, RELEASE = range(5)
+
+
+def weigh_code(plan: Slide) -> int:
+    """What `weigh` does to keys, for the weighting of `plan`."""
+    if plan.weighting is Weighting.SCALE:
+        return MULTIPLY if plan.maximum else DIVIDE
+    if plan.weighting is Weighting.GODEL:
+        return RAISE_TO if plan.maximum else RELEASE
+    return SUBTRACT
+
+
+@operation(_like_first)
+def weigh(e: Emitter, keys: Any, weight: Any, code: Any) -> Any:
+    """A vector of keys under one weight."""
+    builder, w = e.builder, e.splat(weight, keys.type.count)
+    if not _is_float(keys):
+        return builder.sub(keys, w)
+    cases: dict[int, Callable[[], Any]] = {
+        DIVIDE: lambda: builder.fdiv(keys, w),
+        MULTIPLY: lambda: builder.fmul(keys, w),
+        RAISE_TO: lambda: emit_extreme(e, keys, builder.fneg(w), ">"),
+        RELEASE: lambda: builder.select(builder.fcmp_ordered("<=", w, keys), keys.type(1.0), keys),
+    }
+    result = builder.fsub(keys, w)
+    for case, emit in cases.items():
+        before = builder.block
+        with builder.if_then(builder.icmp_signed("==", code, code.type(case))):
+            value, inside = emit(), builder.block
+        merged = builder.phi(keys.type)
+        merged.add_incoming(result, before)
+        merged.add_incoming(value, inside)
+        result = merged
+    return result

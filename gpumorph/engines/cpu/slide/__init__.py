@@ -1,0 +1,1 @@
+"""The sliding minimum and maximum."""

@@ -1,0 +1,144 @@
+"""Table steps on packed planes.
+
+A table becomes a binary decision diagram, each node of which chooses between two others for a whole
+block of words at once. Planes lie end to end with a blank row and column between them, so that a
+neighbour is a fixed distance away. A block is visited only while something near it changes.
+"""
+
+from __future__ import annotations
+
+from functools import lru_cache, partial
+from typing import NamedTuple
+
+import numpy as np
+
+from gpumorph.engines.cpu.runtime.bits import (
+    BYTE,
+    WORD,
+    both,
+    choose,
+    differ,
+    funnel,
+    pack_rows,
+    unpack_rows,
+)
+from gpumorph.engines.cpu.runtime.jit import inlined, kernel
+from gpumorph.engines.cpu.runtime.rows import aligned_bytes, as_pixels
+from gpumorph.engines.cpu.runtime.sharing import share
+from gpumorph.engines.cpu.runtime.simd import BLOCK_BYTES, elements_in, load_block, store
+from gpumorph.planning.diagrams import FIRST_CELL, FIRST_NODE, diagram_of
+from gpumorph.planning.tables import Steps
+
+BLOCK = BLOCK_BYTES // 8
+# The words that the kernel steps before Ctrl-C is seen.
+WORDS_PER_CALL = 1 << 22
+
+
+class _Diagrams(NamedTuple):
+    """Table t has nodes ``bounds[t]:bounds[t + 1]``, and leaves its answer at `answers[t]`.
+
+    A node is the places of a cell, and of the answers if that is set and clear, in the registers.
+    """
+
+    nodes: np.ndarray
+    bounds: np.ndarray
+    answers: np.ndarray
+
+
+def take_steps(image: np.ndarray, plan: Steps) -> np.ndarray:
+    """Run `plan`."""
+    planes = np.ascontiguousarray(np.moveaxis(image, plan.axes, (-2, -1)))
+    height, width = planes.shape[-2:]
+    rows, pitch = np.arange(planes.size // width), width // 64 + 1
+    guard = (pitch // BLOCK + 2) * BLOCK
+    places = guard + (rows + rows // height) * pitch
+    size = -(-(int(places[-1]) + pitch) // BLOCK) * BLOCK + guard
+
+    memory = aligned_bytes(3 * 8 * size).view(WORD)
+    memory[:] = 0
+    *buffers, inside = memory.reshape(3, size)
+    row_bits = np.packbits(np.arange(64 * pitch) < width, bitorder="little").view("<i8")
+    inside[guard : places[-1] + pitch].reshape(-1, pitch)[(places - guard) // pitch] = row_bits
+    span = range(len(rows))
+    share(partial(pack_rows, as_pixels(planes, BYTE), width, buffers[0], places), span, image.size)
+
+    diagrams, period = _compile(plan.tables), len(plan.tables)
+    registers = aligned_bytes((FIRST_NODE + len(diagrams.nodes)) * BLOCK_BYTES).view(WORD)
+    registers[:BLOCK], registers[BLOCK : 2 * BLOCK] = 0, -1
+    due = np.full(size // BLOCK, period)
+    limit = np.inf if plan.rounds is None else plan.rounds * period
+    done, stable_at = 0, period
+    while done < min(limit, stable_at):
+        end = int(min(done + max(WORDS_PER_CALL // size, 1), limit))
+        done, stable_at = _step(
+            memory, due, registers, diagrams, pitch, guard, done, end, stable_at
+        )
+
+    result = np.empty(planes.shape, bool)
+    pixels = as_pixels(result, BYTE, writable=True)
+    share(partial(unpack_rows, pixels, width, buffers[done % 2], places), span, image.size)
+    return np.moveaxis(result, (-2, -1), plan.axes)
+
+
+@lru_cache(maxsize=64)
+def _compile(tables: tuple[bytes, ...]) -> _Diagrams:
+    best = [diagram_of(table) for table in tables]
+    return _Diagrams(
+        BLOCK * np.array([node for nodes, _ in best for node in nodes], np.int64).reshape(-1, 3),
+        np.cumsum([0, *(len(nodes) for nodes, _ in best)]),
+        BLOCK * np.array([answer for _, answer in best]),
+    )
+
+
+@kernel
+def _step(
+    memory: np.ndarray,
+    due: np.ndarray,
+    registers: np.ndarray,
+    diagrams: _Diagrams,
+    pitch: int,
+    guard: int,
+    step: int,
+    end: int,
+    stable_at: int,
+) -> tuple[int, int]:
+    """Take steps up to `end`, or to `stable_at`, which each change puts off. Return both counts.
+
+    `memory` is two buffers that take turns, and the bits that lie inside the planes. A block is
+    skipped from step `due` on; by then both buffers hold it.
+    """
+    block, size, period = elements_in(memory, BLOCK_BYTES), len(memory) // 3, len(diagrams.answers)
+    while step < min(end, stable_at):
+        old, new, table = step % 2 * size, (step + 1) % 2 * size, step % period
+        for at in range(guard, size - guard, block):
+            if due[at // block] <= step:
+                continue
+            _decide(memory, old + at, pitch, registers, diagrams, table)
+            answer = load_block(registers, diagrams.answers[table])
+            answer = both(answer, load_block(memory, 2 * size + at))
+            store(memory, new + at, answer)
+            if differ(answer, load_block(memory, old + at)):
+                stable_at = step + 1 + period
+                for row in (at - pitch, at, at + pitch):
+                    for word in (row - 1, row + block - 1, row + block):
+                        due[word // block] = stable_at
+        step += 1
+    return step, stable_at
+
+
+@inlined
+def _decide(
+    memory: np.ndarray, at: int, pitch: int, registers: np.ndarray, diagrams: _Diagrams, table: int
+) -> None:
+    block = elements_in(memory, BLOCK_BYTES)
+    for row in range(3):
+        here, cell = at + (row - 1) * pitch, (FIRST_CELL + 3 * row) * block
+        middle = load_block(memory, here)
+        store(registers, cell, funnel(load_block(memory, here - 1), middle, 63))
+        store(registers, cell + block, middle)
+        store(registers, cell + 2 * block, funnel(middle, load_block(memory, here + 1), 1))
+    nodes, target = diagrams.nodes, FIRST_NODE * block
+    for n in range(np.uintp(diagrams.bounds[table]), np.uintp(diagrams.bounds[table + 1])):
+        if_set, if_clear = load_block(registers, nodes[n, 1]), load_block(registers, nodes[n, 2])
+        store(registers, target, choose(load_block(registers, nodes[n, 0]), if_set, if_clear))
+        target += block

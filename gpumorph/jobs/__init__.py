@@ -1,0 +1,1 @@
+"""How a call runs: the `Job` that an operator builds, and handing it to an engine."""
