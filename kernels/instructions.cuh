@@ -62,6 +62,14 @@ template <class T> __device__ inline T least_or_nan(T a, T b) {
   return a != a ? a : if_at_most(a, b, a, b);
 }
 
+#ifdef __CUDA_ARCH__
+// Given a network of plain minima of widened shorts, the compiler studies their ranges for ever.
+__device__ inline int least_or_nan(int a, int b) {
+  asm("min.s32 %0, %1, %2;" : "=r"(a) : "r"(a), "r"(b));
+  return a;
+}
+#endif
+
 // The next two came with sm_80. Older GPUs run the twins, and PLAIN forces those on any GPU.
 #if __CUDA_ARCH__ >= 800 && !defined(PLAIN)
 ARITHMETIC(least_or_nan, "min.NaN.f32", )

@@ -10,7 +10,7 @@
 
 constexpr int PIXELS = KEYS * PACKED;
 
-extern "C" __global__ void __launch_bounds__(128, 4)
+extern "C" __global__ void __launch_bounds__(128, BLOCKS)
     slide_rolling(long long first_block, const Pixel* __restrict__ image, void* __restrict__ result,
                   const Pixel* __restrict__ other, Bands bands, Divisor across, Divisor down) {
   constexpr int tops[] = {TOPS};

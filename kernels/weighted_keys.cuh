@@ -9,7 +9,7 @@ typedef decltype(Number() + Number()) Key;
 
 constexpr bool WHOLE = (Number)0.5 == 0;
 
-__device__ inline Key least(Key a, Key b) { return WHOLE ? min(a, b) : least_or_nan(a, b); }
+__device__ inline Key least(Key a, Key b) { return least_or_nan(a, b); }
 
 __device__ inline Pixel cleaned(Pixel pixel, const Rules&) { return pixel; }
 

@@ -23,6 +23,9 @@ THREADS = 128
 REGISTERS = 128
 # The registers that each kernel needs beside its network and its loads, from NVRTC's reports.
 ROLLING_REGISTERS, STAGED_REGISTERS = 30, 20
+# Rows that are unaligned, or whose ends are folded, take up to so many more for each element
+# loaded.
+EDGE_REGISTERS = 1.5
 # Up to MAX_HELD keys, staged.cu keeps within REGISTERS by parking its excess and some to spare.
 MAX_HELD, SPARE_REGISTERS = 92, 24
 # The instructions that each spends on a row beside those, from the cost meter.
@@ -125,17 +128,21 @@ def _rolling(
         if count * (height - 1) * registers_each + loaded > REGISTERS:
             continue
         network = Network([c.rows for c in cells], count, stack.channels)
-        registers = network.most_alive() * registers_each + loaded + ROLLING_REGISTERS
+        registers: float = network.most_alive() * registers_each + loaded + ROLLING_REGISTERS
         if registers > REGISTERS or _work(network, slides[0]) > MAX_NODES:
             continue
         across = pieces(stack.width, pixels)
         rows = _band_rows(height, stack.height, stack.planes * across)
         down = pieces(stack.height, rows)
+        grain = math.gcd(aligned, pixels, stack.width) * size
+        if slides[0].mode != "constant" or grain < pixels * size:
+            registers += EDGE_REGISTERS * (end - first) * (2 if slides[0].finish else 1)
         macros = _network_macros(network, slides, cells[0], stack) + define(
+            BLOCKS=4 if registers <= REGISTERS else 2,
             KEYS=count,
             FROM=first,
             TO=end,
-            GRAIN=math.gcd(aligned, pixels, stack.width) * size,
+            GRAIN=grain,
             SLIDES=len(slides),
             TOPS=[c.top for c in cells],
         )
