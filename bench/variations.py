@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import cv2
 import numpy as np
@@ -30,7 +31,7 @@ def _dilation(footprint: gm.Footprint) -> Work:
     return Work(gm.dilation, (image,), (footprint,), {"OpenCV": peer})
 
 
-def _with_border(mode: str, footprint: gm.Footprint) -> Work:
+def _with_border(mode: Any, footprint: gm.Footprint) -> Work:
     image, kernel = workloads.photo(), footprint.mask.astype(np.uint8)
 
     def erode() -> np.ndarray:

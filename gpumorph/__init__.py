@@ -6,7 +6,7 @@ from gpumorph.engines.cpu.runtime.threads import get_num_threads, set_num_thread
 from gpumorph.engines.selection import use_engine
 from gpumorph.footprints.footprint import Footprint
 from gpumorph.footprints.shapes import ball, box, cross, diamond, disk, ellipse, line, square
-from gpumorph.jobs.execution import explain
+from gpumorph.jobs.explaining import explain
 from gpumorph.operators.basic import (
     black_tophat,
     closing,

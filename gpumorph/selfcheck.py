@@ -12,6 +12,7 @@ import numpy as np
 import gpumorph as gm
 from gpumorph.arrays import dtypes
 from gpumorph.engines.cuda.availability import cuda_obstacle, require_cupy
+from gpumorph.public.types import Mode
 
 __all__ = ["main"]
 
@@ -59,7 +60,7 @@ def _cases() -> Iterator[_Case]:
     rng = np.random.default_rng(0)
     noise = rng.random(_SHAPE)
     shapes = {"box": gm.box((3, 4)), "long box": gm.box((21, 33)), "disk": gm.disk(4)}
-    modes = ("ignore", "nearest", "reflect", "mirror", "wrap")
+    modes: tuple[Mode, ...] = ("ignore", "nearest", "reflect", "mirror", "wrap")
     for number, dtype in enumerate(map(np.dtype, dtypes.NAMES)):
         levels = (noise * 200 - 100 * (dtype.kind != "u")).astype(dtype)
         image = noise > 0.02 if dtype.kind == "b" else levels

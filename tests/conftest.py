@@ -49,6 +49,7 @@ def simulated():
     state.reset()
     yield state
     state.seed, state.last_blocks, state.memory_limit = 0, None, type(state).memory_limit
+    state.compile_error = None
 
 
 @pytest.hookimpl(tryfirst=True)

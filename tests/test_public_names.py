@@ -1,12 +1,17 @@
 """Programs rely on every name and parameter in `public_api.txt`: add to it, never take away."""
 
+import importlib
 import inspect
+import re
 from pathlib import Path
+
+import pytest
 
 import gpumorph as gm
 from gpumorph.compat import cv2, ndimage, skimage
 
 MODULES = [gm, gm.fuzzy, cv2, ndimage, skimage]
+RELEASED = Path(__file__).with_name("public_api.txt").read_text().splitlines()
 
 
 def describe(module, name):
@@ -22,5 +27,28 @@ def current_api():
     return [describe(module, name) for module in MODULES for name in module.__all__]
 
 
-def test_exported_names_and_signatures():
-    assert current_api() == Path(__file__).with_name("public_api.txt").read_text().splitlines()
+def test_every_export_is_listed():
+    assert [line for line in current_api() if line not in RELEASED] == []
+
+
+def test_every_listed_call_still_works():
+    """A later signature may only have more keywords, each with a default."""
+    for line in RELEASED:
+        path, name = re.match(r"([\w.]+)\.(\w+)", line).groups()
+        module = importlib.import_module(path)
+        assert name in module.__all__
+        (old, _, keywords), (new, _, more) = (
+            text.removesuffix(")").partition(", *, ") for text in (line, describe(module, name))
+        )
+        keywords, more = ({*re.split(r", (?=\w+[=,])", text)} - {""} for text in (keywords, more))
+        assert new == old
+        assert keywords <= more
+        assert all("=" in keyword for keyword in more - keywords)
+
+
+@pytest.mark.parametrize("module", [gm, gm.fuzzy], ids=lambda module: module.__name__)
+def test_help_describes_every_parameter(module):
+    for function in filter(callable, (getattr(module, name) for name in module.__all__)):
+        text = inspect.getdoc(function).partition("Parameters\n---")[2]
+        for name in inspect.signature(function).parameters:
+            assert re.search(rf"^(\S+, )*\**{name}\b.*\n    \S", text, re.M), (function, name)

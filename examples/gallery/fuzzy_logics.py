@@ -4,6 +4,8 @@ Under Łukasiewicz the weak element makes the erosion cover everything, and the 
 faint cell. Under the product logic black stays black, and the cell still shrinks and grows.
 """
 
+from typing import Any
+
 import numpy as np
 from sheet import panels, save
 from skimage import data
@@ -16,9 +18,10 @@ full = fuzzy.disk(7.5)
 elements = {"reaches 1": full, "reaches 0.4": fuzzy.Element(0.4 * full.membership)}
 
 images = {}
+logics: dict[Any, str] = {"product": "Product", "lukasiewicz": "Łukasiewicz"}
 for name, element in elements.items():
     images[f"Cell\nelement {name}"] = cell
-    for logic, title in (("product", "Product"), ("lukasiewicz", "Łukasiewicz")):
+    for logic, title in logics.items():
         for operator in (fuzzy.erosion, fuzzy.dilation):
             result = operator(cell, element, logic=logic)
             support = f"{np.mean(result > 1e-9):.0%} above 0"

@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+
+import array_api_compat as compat
+import numpy as np
 
 from gpumorph.arrays import dtypes
 from gpumorph.arrays.dtypes import DType
-from gpumorph.arrays.frameworks import is_traced
-from gpumorph.arrays.images import Array, namespace, scalar_like
+from gpumorph.arrays.images import cast, library_dtype, namespace, scalar_like
+from gpumorph.arrays.tracing import is_traced
+from gpumorph.public.types import Array
 
 
 def reducer(array: Array, maximum: bool) -> Callable[[Array, Array], Array]:
@@ -23,6 +27,40 @@ def clean_copy(shapes: Array) -> Array:
     return namespace(shapes).logical_or(shapes, shapes)
 
 
+def choose(condition: Array, chosen: Array, otherwise: Array) -> Array:
+    """`chosen` where `condition` holds, and `otherwise` elsewhere."""
+    return namespace(chosen).where(condition, chosen, otherwise)
+
+
+def put(value: dtypes.Number, condition: Array, array: Array) -> Array:
+    """`array` with `value` where `condition` holds."""
+    return namespace(array).where(condition, scalar_like(value, array), array)
+
+
+def foreground(array: Array) -> Array:
+    """Where `array` is not zero. A bool array is returned as it is."""
+    return array if array.dtype == namespace(array).bool else array != 0
+
+
+def framed(
+    like: Array,
+    dtype: DType,
+    faces: Iterable[tuple[int, int]],
+    inside: dtypes.Number,
+    edge: dtypes.Number,
+) -> Array:
+    """An array of `inside`, with `edge` on `faces`. A face is an axis, and 0 or -1 for its end."""
+    xp, device = namespace(like), compat.device(like)
+    result = xp.full(like.shape, inside, dtype=library_dtype(xp, dtype), device=device)
+    for axis, end in faces:
+        if xp is np or compat.is_cupy_array(like):  # Other arrays may be immutable.
+            result[(..., end, *[slice(None)] * (-1 - axis))] = edge
+            continue
+        places = xp.reshape(xp.arange(like.shape[axis], device=device), (-1, *[1] * (-1 - axis)))
+        result = put(edge, places == end % like.shape[axis], result)
+    return result
+
+
 def clip(array: Array, low: dtypes.Number, high: dtypes.Number) -> Array:
     """`array` limited to low..high, with no change of dtype."""
     xp = namespace(array)
@@ -33,7 +71,7 @@ def difference(a: Array, b: Array, dtype: DType) -> Array:
     """a - b: set difference for bool, and saturating for integers."""
     xp = namespace(a)
     if dtype.kind == "b":
-        return xp.logical_and(a, xp.logical_not(b))
+        return only_first(a, b)
     if dtype.kind == "f":
         return a - b
     if dtype.kind == "u":
@@ -41,6 +79,53 @@ def difference(a: Array, b: Array, dtype: DType) -> Array:
     bottom, top = (scalar_like(limit, a) for limit in dtypes.limits(dtype))
     zero = scalar_like(0, a)
     return xp.minimum(xp.maximum(a, bottom + xp.maximum(b, zero)), top + xp.minimum(b, zero)) - b
+
+
+def move(levels: Array, depth: dtypes.Number, down: bool, dtype: DType) -> Array:
+    """`levels` less or plus `depth`, saturating."""
+    xp, (bottom, top) = namespace(levels), dtypes.limits(dtype)
+    if dtype.kind == "f":
+        wide = cast(levels, dtypes.arithmetic_float(dtype))
+        return cast(wide + scalar_like(float(-depth if down else depth), wide), dtype)
+    if depth >= top - bottom:
+        return xp.full_like(levels, bottom if down else top)
+    # In a signed type, the depth itself may take more than one step to express.
+    depth = int(depth)
+    while depth:
+        step = min(depth, int(top))
+        if down:
+            levels = xp.maximum(levels, scalar_like(bottom + step, levels)) - scalar_like(
+                step, levels
+            )
+        else:
+            levels = xp.minimum(levels, scalar_like(top - step, levels)) + scalar_like(step, levels)
+        depth -= step
+    return levels
+
+
+def holds_nan(array: Array) -> bool:
+    """Whether a non-empty array has a NaN. For floats, this waits for the device."""
+    xp = namespace(array)
+    if not xp.isdtype(array.dtype, "real floating"):
+        return False
+    # NumPy's minimum is sure to pass NaN on, and needs no temporary.
+    return bool(np.isnan(array.min()) if xp is np else xp.any(xp.isnan(array)))
+
+
+def either(a: Array, b: Array) -> Array:
+    return namespace(a).logical_or(a, b)
+
+
+def both(a: Array, b: Array) -> Array:
+    return namespace(a).logical_and(a, b)
+
+
+def complement(a: Array) -> Array:
+    return namespace(a).logical_not(a)
+
+
+def only_first(a: Array, b: Array) -> Array:
+    return both(a, complement(b))
 
 
 def identical(a: Array, b: Array, dtype: DType) -> bool:
@@ -54,9 +139,14 @@ def identical(a: Array, b: Array, dtype: DType) -> bool:
 
 def read_flag(flag: Array) -> bool:
     """The value of a 0-d array that decides whether a loop goes on. This waits for the device."""
-    if is_traced(flag):
+    refuse_traced(flag)
+    return bool(flag)
+
+
+def refuse_traced(array: Array) -> None:
+    """Refuse an array whose values would have to decide when a loop ends, but cannot be read."""
+    if is_traced(array):
         raise TypeError(
             "this operator repeats until nothing changes, which a traced array cannot tell; "
-            "call it outside jit, vmap and grad"
+            "call it outside jit, vmap, grad and the capture of a CUDA graph"
         )
-    return bool(flag)

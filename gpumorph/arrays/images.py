@@ -4,16 +4,15 @@ from __future__ import annotations
 
 from contextlib import AbstractContextManager, nullcontext
 from functools import cache
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple
 
 import array_api_compat as compat
 import numpy as np
 
 from gpumorph.arrays import dtypes
+from gpumorph.arrays.conversion import as_numpy, is_foreign, refuse_mask
 from gpumorph.arrays.dtypes import DType
-
-Array: TypeAlias = Any
-"""An array of any array-API library. The standard has no static type for one."""
+from gpumorph.public.types import Array
 
 _ANY_DEVICE = nullcontext()
 
@@ -26,6 +25,18 @@ class Image(NamedTuple):
     dtype: DType
 
 
+class ColourImage(Image):
+    """One whose last axis is known to hold channels."""
+
+
+class WidenedImage(Image):
+    """One that the caller holds in bfloat16, for which float32 stands in."""
+
+    def narrow(self, array: Array) -> Array:
+        """A float32 `array` of the same library, in bfloat16."""
+        return self.xp.astype(array, getattr(self.xp, "bfloat16", "bfloat16"))
+
+
 def namespace(array: Array) -> Any:
     """The array-API namespace of `array`."""
     return np if isinstance(array, np.ndarray) else compat.array_namespace(array)
@@ -33,40 +44,39 @@ def namespace(array: Array) -> Any:
 
 def device_scope(array: Array) -> AbstractContextManager[object]:
     """A context for work on `array`. CuPy works on the current device, whatever the array's."""
-    if type(array) is not np.ndarray and compat.is_cupy_array(array):
-        return array.device
-    return _ANY_DEVICE
+    if type(array) is np.ndarray:
+        return _ANY_DEVICE
+    sample = array._meta if compat.is_dask_array(array) else array
+    return sample.device if compat.is_cupy_array(sample) else _ANY_DEVICE
 
 
 def as_image(value: Any, name: str = "image") -> Image:
     """Check the argument `name`. Anything that is no array becomes a NumPy array."""
-    if type(value) is not np.ndarray and not _is_foreign(value):
-        value = _as_numpy(value, name)
+    kind = Image
+    if type(value) is not np.ndarray and is_foreign(value):
+        refuse_mask(value, name)
+    elif type(value) is not np.ndarray:
+        kind = ColourImage if hasattr(value, "getbands") and len(value.getbands()) > 1 else Image
+        value = as_numpy(value, name)
     xp = namespace(value)
     dtype = dtypes.describe(xp, value.dtype)
+    if dtype is None and str(value.dtype).endswith("bfloat16"):
+        return WidenedImage(xp.astype(value, xp.float32), xp, np.dtype(np.float32))
     if dtype is None:
         raise TypeError(
             f"{name} has dtype {value.dtype}; it must be bool, an integer type, "
-            "float16, float32 or float64"
+            "bfloat16, float16, float32 or float64"
         )
     if xp is not np and any(length != length for length in value.shape):
         raise ValueError(f"{name} has chunks of unknown size; call its compute_chunk_sizes() first")
-    return Image(value, xp, dtype)
+    return kind(value, xp, dtype)
 
 
-def as_host_array(value: Any, name: str) -> np.ndarray:
-    """A small argument, such as a footprint, as a NumPy array, whichever device it is on."""
-    if _is_foreign(value):
-        if compat.is_cupy_array(value):
-            value = value.get()
-        elif compat.is_torch_array(value):
-            value = value.detach().cpu().numpy()
-        elif compat.is_array_api_strict_namespace(namespace(value)):
-            value = np.from_dlpack(value.to_device(namespace(value).Device("CPU_DEVICE")))
-    array = _as_numpy(value, name)
-    if array.dtype.kind not in "biuf":
-        raise TypeError(f"{name} has dtype {array.dtype}; it must hold bools or real numbers")
-    return array
+def dtype_of(array: Array) -> DType:
+    """The description of the elements of an array that has been checked."""
+    dtype = dtypes.describe(namespace(array), array.dtype)
+    assert dtype is not None
+    return dtype
 
 
 def check_alike(other: Image, name: str, image: Image, image_name: str) -> None:
@@ -78,16 +88,17 @@ def check_alike(other: Image, name: str, image: Image, image_name: str) -> None:
         )
 
 
-def check_out(out: Array, image: Image, dtype: DType) -> None:
-    """Refuse `out` unless it can receive a result of `dtype` that is shaped like `image`."""
-    if not isinstance(out, np.ndarray) and not _is_foreign(out):
+def check_out(out: Array, image: Image, dtype: DType, narrow: bool = False) -> None:
+    """Refuse `out` unless it can take a result like `image`, of `dtype` or `narrow` in bfloat16."""
+    if not isinstance(out, np.ndarray) and not is_foreign(out):
         raise TypeError(f"out must be an array or None, got {type(out).__name__}")
     if image.xp is not np and compat.is_dask_array(image.array):
         raise TypeError("out cannot be used with a Dask array; write the result with its store()")
     target = as_image(out, "out")
     check_placement(target, "out", image, "the result")
-    if target.dtype != dtype:
-        raise TypeError(f"out has dtype {target.dtype}, but the result has {dtype}")
+    given = "bfloat16" if isinstance(target, WidenedImage) else target.dtype.name
+    if given != (needed := "bfloat16" if narrow else dtype.name):
+        raise TypeError(f"out has dtype {given}, but the result has {needed}")
     if not compat.is_writeable_array(out):
         raise ValueError("out is read-only; pass a writable array, or None")
     strides = getattr(out, "strides", None) or ()
@@ -140,19 +151,3 @@ def check_placement(other: Image, name: str, image: Image, image_name: str) -> N
 
 def _kind(array: Array) -> str:
     return f"{type(array).__module__.partition('.')[0]} array"
-
-
-def _is_foreign(value: Any) -> bool:
-    return not isinstance(value, np.ndarray | np.generic) and compat.is_array_api_obj(value)
-
-
-def _as_numpy(value: Any, name: str) -> np.ndarray:
-    subclass = isinstance(value, np.ndarray) and type(value) is not np.ndarray
-    if subclass and isinstance(value, np.ma.MaskedArray):
-        raise TypeError(
-            f"{name} is a masked array, whose mask would be lost; pass {name}.filled(value)"
-        )
-    try:
-        return np.asarray(value)
-    except ValueError as error:
-        raise ValueError(f"{name} is not a rectangular array: {error}") from None

@@ -5,15 +5,15 @@ from __future__ import annotations
 import math
 import operator
 from collections.abc import Callable, Collection
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
 from gpumorph.arrays import dtypes
+from gpumorph.arrays.conversion import as_host_array, as_scalar, to_host
 from gpumorph.arrays.dtypes import DType, Number
+from gpumorph.public.types import Axes
 
-Axes: TypeAlias = int | tuple[int, ...] | list[int] | None
-Cval: TypeAlias = float | tuple[float, float] | None
 _T = TypeVar("_T")
 
 MODES = ("ignore", "nearest", "replicate", "constant", "reflect", "mirror", "wrap")
@@ -21,7 +21,8 @@ MODES = ("ignore", "nearest", "replicate", "constant", "reflect", "mirror", "wra
 
 def integer(value: Any, name: str, minimum: int | None = None) -> int:
     """`value` as a Python int of at least `minimum`."""
-    if isinstance(value, bool | np.bool_) or not hasattr(value, "__index__"):
+    value = as_scalar(value, name)
+    if isinstance(value, bool) or not hasattr(value, "__index__"):
         raise TypeError(f"{name} must be an integer, got {value!r}")
     result = operator.index(value)
     if minimum is not None and result < minimum:
@@ -31,8 +32,7 @@ def integer(value: Any, name: str, minimum: int | None = None) -> int:
 
 def number(value: Any, name: str) -> Number:
     """`value` as a Python bool, int or float."""
-    if isinstance(value, np.generic | np.ndarray) and value.ndim == 0:
-        value = value.item()
+    value = as_scalar(value, name)
     if not isinstance(value, int | float):
         raise TypeError(f"{name} must be a real number, got {value!r}")
     return value
@@ -54,14 +54,33 @@ def positive(value: Any, name: str) -> Number:
     return result
 
 
+def slack(*values: Any) -> float:
+    """A bound on the relative error of lengths that may have been rounded to float32 or float16.
+
+    A Python float counts as rounded if float32 holds it exactly, but only in most of its bits.
+    """
+
+    def error(value: Any) -> float:
+        numbers = as_host_array(value, "spacing")
+        exact = numbers.astype(np.float64)
+        significands = np.frexp(exact)[0][exact % 1 != 0]
+        if numbers.dtype == np.float16 and (significands * 2**6 % 1).any():
+            return 2.0**-11
+        return 2.0**-24 * ((significands * 2**24 % 1 == 0) & (significands * 2**12 % 1 != 0)).any()
+
+    return 1e-14 + sum(error(value) for value in values if value is not None)
+
+
 def each(values: Any, name: str, check: Callable[[Any, str], _T]) -> tuple[_T, ...]:
     """`check` applied to each item of a sequence. A lone value counts as a sequence of one."""
     if not isinstance(values, tuple | list | range) and getattr(values, "ndim", 0) != 1:
         values = (values,)
+    elif not isinstance(values, tuple | list | range):
+        values = to_host(values, name)
     return tuple([check(value, name) for value in values])
 
 
-def choice(value: Any, name: str, accepted: Collection[str]) -> str:
+def choice(value: Any, name: str, accepted: Collection[str]) -> Any:
     """`value`, if it is one of the `accepted` words."""
     if isinstance(value, str) and value in accepted:
         return value

@@ -11,20 +11,23 @@ import cupy
 import cupyx
 import numpy as np
 
-from gpumorph.arrays.images import Array
 from gpumorph.batch.sink import Sink, check_result
+from gpumorph.public.types import Array
 
 SLOTS = 3
 
+Read = Callable[[int, int], np.ndarray]
+"""Takes the first item of a batch, and the most items in it."""
+
 
 def stream_through_gpu(
-    function: Callable[[Array], Array], source: Any, sink: Sink, size: int
+    function: Callable[[Array], Array], read: Read, sink: Sink, size: int
 ) -> None:
     """Fill `sink`. After running out of memory, go on from there with batches of half the size."""
-    size = min(size, source.shape[0])
-    while sink.done < source.shape[0]:
+    size = min(size, sink.count)
+    while sink.done < sink.count:
         try:
-            _Pipeline(function, source, sink, size).run()
+            _Pipeline(function, read, sink, size).run()
             continue
         except cupy.cuda.memory.OutOfMemoryError:
             if size == 1:
@@ -49,15 +52,15 @@ class _Pipeline:
     """`function` runs on the caller's stream, and each direction of transfer on one of its own."""
 
     def __init__(
-        self, function: Callable[[Array], Array], source: Any, sink: Sink, size: int
+        self, function: Callable[[Array], Array], read: Read, sink: Sink, size: int
     ) -> None:
-        self._function, self._source, self._sink, self._size = function, source, sink, size
+        self._function, self._read, self._sink, self._size = function, read, sink, size
         self._compute = cupy.cuda.get_current_stream()
         self._up, self._down = (cupy.cuda.Stream(non_blocking=True) for _ in range(2))
         self._pinned: dict[tuple[object, ...], np.ndarray] = {}
 
     def run(self) -> None:
-        starts = range(self._sink.done, self._source.shape[0], self._size)
+        starts = range(self._sink.done, self._sink.count, self._size)
         flying: deque[_Batch] = deque()
         try:
             flying.append(self._upload(starts[0], 0))
@@ -80,7 +83,7 @@ class _Pipeline:
         return self._pinned[key][: like.shape[0]]
 
     def _upload(self, start: int, slot: int) -> _Batch:
-        items = np.asarray(self._source[start : start + self._size])
+        items = self._read(start, self._size)
         staged = self._buffer(slot, "up", items)
         staged[...] = items
         with self._up:

@@ -5,15 +5,19 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
+import array_api_compat as compat
 import numpy as np
 
-from gpumorph.arrays.images import Array
+from gpumorph.arrays.conversion import is_foreign, refuse_mask, to_host
+from gpumorph.arrays.images import device_scope, namespace
+from gpumorph.public.types import Array
 
 
 def check_result(result: Any, count: int) -> Array:
     """What the function returned for a batch of `count`, if that is an array of as many items."""
     if not hasattr(result, "shape"):
         raise TypeError(f"function must return one array, got {type(result).__name__}")
+    refuse_mask(result, "the function's result")
     if tuple(result.shape[:1]) != (count,):
         raise ValueError(
             f"function returned shape {tuple(result.shape)} for a batch of {count}; "
@@ -26,20 +30,18 @@ class Sink:
     """Takes the results in order. `done` counts the items that it has."""
 
     def __init__(self, source: Any, out: Any, advance: Callable[[int], object]) -> None:
-        self._count, self._out, self._advance, self.done = source.shape[0], out, advance, 0
+        self.count, self._out, self._advance, self.done = source.shape[0], out, advance, 0
         if out is None:
             return
         if not hasattr(out, "shape") or not hasattr(out, "__setitem__"):
             raise TypeError(f"out must be a writable array or None, got {type(out).__name__}")
-        if tuple(out.shape[:1]) != (self._count,):
-            raise ValueError(
-                f"out has shape {tuple(out.shape)}, but source has {self._count} items"
-            )
+        if tuple(out.shape[:1]) != (self.count,):
+            raise ValueError(f"out has shape {tuple(out.shape)}, but source has {self.count} items")
         if isinstance(out, np.ndarray):
             _check_host_array(out, source)
 
     def append(self, result: Array) -> None:
-        shape = (self._count, *result.shape[1:])
+        shape, result = (self.count, *result.shape[1:]), _beside(self._out, result)
         if self._out is None:
             self._out = np.empty(shape, result.dtype)
         out = self._out
@@ -47,7 +49,8 @@ class Sink:
             raise ValueError(f"out has shape {tuple(out.shape)}, but the results make {shape}")
         if getattr(out.dtype, "name", out.dtype) != getattr(result.dtype, "name", result.dtype):
             raise TypeError(f"out has dtype {out.dtype}, but function returned {result.dtype}")
-        out[self.done : self.done + result.shape[0], ...] = result
+        with device_scope(out):
+            out[self.done : self.done + result.shape[0], ...] = result
         self.done += result.shape[0]
         self._advance(result.shape[0])
 
@@ -55,6 +58,17 @@ class Sink:
         if isinstance(self._out, np.memmap):
             self._out.flush()
         return self._out
+
+
+def _beside(out: Any, result: Array) -> Array:
+    """`result`, in the library and on the device of `out`."""
+    if not is_foreign(out) or compat.is_dask_array(out):
+        return to_host(result, "the function's result")
+    if type(result) is type(out) and compat.device(result) == compat.device(out):
+        return result
+    with device_scope(out):
+        host = to_host(result, "the function's result")
+        return namespace(out).asarray(host.copy(), device=compat.device(out))
 
 
 def _check_host_array(out: np.ndarray, source: Any) -> None:

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import gpumorph as gm
-from gpumorph.arrays.images import Array
 from gpumorph.arrays.options import stored
+from gpumorph.public.types import Array
 
 SHAPES = ("disk", "square", "diamond", "cross", "line")
 SHAPE_ALIASES = {"ball": "disk", "box": "square"}

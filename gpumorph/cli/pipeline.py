@@ -14,12 +14,12 @@ import numpy as np
 from tqdm import tqdm
 
 import gpumorph as gm
-from gpumorph.arrays.images import Array
 from gpumorph.cli import files, planes
 from gpumorph.cli.files.limits import Reading
 from gpumorph.cli.operations import Settings
 from gpumorph.cli.picture import Picture
 from gpumorph.cli.text import printable, reason
+from gpumorph.public.types import Array
 
 # Files are gathered up to either limit before they are computed together.
 GROUP_BYTES, GROUP_FILES = 64 << 20, 256

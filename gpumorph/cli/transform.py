@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -91,7 +91,7 @@ def _reconstruct(
             f"the marker is {kinds[0]}, but the mask is {kinds[1]}; they must match "
             "(--grey and --binary convert both)"
         )
-    method = settings.method or "dilation"
+    method: Any = settings.method or "dilation"
     return [
         gm.map_batches(
             lambda pair: gm.reconstruction(

@@ -9,11 +9,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpumorph.arrays import options
+from gpumorph.arrays.conversion import as_host_array
 from gpumorph.arrays.dtypes import DType, Number
 from gpumorph.arrays.elementwise import difference
-from gpumorph.arrays.images import Array, as_host_array, as_image, device_scope, namespace
+from gpumorph.arrays.images import as_image, device_scope, namespace
 from gpumorph.compat.windows import deliver, extremum, if_suited, saturated, window
 from gpumorph.footprints.stencil import check_size
+from gpumorph.public.types import Array
 
 __all__ = [
     *(

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from functools import lru_cache
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -13,8 +13,10 @@ import gpumorph as gm
 from gpumorph.arrays import dtypes
 from gpumorph.arrays.dtypes import DType, Number
 from gpumorph.arrays.elementwise import clip
-from gpumorph.arrays.images import Array, as_image, cast, device_scope, namespace
+from gpumorph.arrays.images import as_image, cast, device_scope, namespace
+from gpumorph.jobs import explaining
 from gpumorph.planning.plans import PLAN_CACHE_SIZE
+from gpumorph.public.types import Array
 
 
 def window(
@@ -54,6 +56,11 @@ def extremum(image: Array, footprint: gm.Footprint, maximum: bool, **options: An
     return (gm.dilation if maximum else gm.erosion)(image, footprint, **options)
 
 
+def method_of(maximum: bool) -> Literal["dilation", "erosion"]:
+    """The `method` of a reconstruction."""
+    return "dilation" if maximum else "erosion"
+
+
 def saturated(value: Number, dtype: DType) -> Number:
     """The value of `dtype` nearest to `value`, dropping any fraction for an integer type."""
     if dtype.kind == "f":
@@ -80,7 +87,7 @@ def if_suited(output: Any, image: Array) -> Array | None:
 
 def deliver(result: Array, output: Any) -> Array:
     """`result`, in the array or the dtype that `output` is, if it is not None."""
-    if output is None or output is result:
+    if output is None or output is result or explaining.notes.get() is not None:
         return result
     with device_scope(result):
         dtype = as_image(output, "output").dtype if is_array(output) else np.dtype(output)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
@@ -12,12 +11,13 @@ import array_api_compat as compat
 import numpy as np
 
 from gpumorph.arrays import options
-from gpumorph.arrays.images import Array
+from gpumorph.arrays.cautions import caution
+from gpumorph.engines.base import Engine
 from gpumorph.engines.cuda.availability import cuda_obstacle
-from gpumorph.engines.interface import Engine
 from gpumorph.engines.portable.engine import PortableEngine
+from gpumorph.public.types import Array
 
-_requested: ContextVar[str] = ContextVar("gpumorph_engine", default="auto")
+requested: ContextVar[str] = ContextVar("gpumorph_engine", default="auto")
 _PORTABLE = PortableEngine()
 
 
@@ -43,21 +43,21 @@ def use_engine(name: str) -> AbstractContextManager[None]:
 
 @contextmanager
 def _requesting(name: str) -> Iterator[None]:
-    token = _requested.set(name)
+    token = requested.set(name)
     try:
         yield
     finally:
-        _requested.reset(token)
+        requested.reset(token)
 
 
 def wants_portable() -> bool:
     """Whether this thread has asked for the portable engine."""
-    return _requested.get() == "portable"
+    return requested.get() == "portable"
 
 
 def select_engine(array: Array) -> Engine:
     """The engine that runs a call on `array`."""
-    name = _requested.get()
+    name = requested.get()
     if name in ("auto", "cpu") and isinstance(array, np.ndarray):
         return _default_for_numpy() if name == "auto" else _cpu()
     if name in ("auto", "cuda") and compat.is_cupy_array(array):
@@ -87,8 +87,8 @@ def _cuda() -> Engine:
 def _cpu() -> Engine:
     try:
         from gpumorph.engines.cpu.engine import CpuEngine
-    except (ImportError, OSError) as error:
-        raise ImportError(f"the cpu engine needs Numba, which did not load: {error}") from error
+    except (AttributeError, ImportError, OSError) as error:
+        raise ImportError(f"the cpu engine needs Numba, which cannot serve: {error}") from error
     return CpuEngine()
 
 
@@ -97,5 +97,9 @@ def _default_for_numpy() -> Engine:
     try:
         return _cpu()
     except ImportError as error:
-        warnings.warn(f"{error}; using the slower portable engine", RuntimeWarning, stacklevel=2)
+        caution(
+            f"{error}. Using the slower portable engine; mend or update Numba, or ask for "
+            "use_engine('portable')",
+            RuntimeWarning,
+        )
         return _PORTABLE

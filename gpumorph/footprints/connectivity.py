@@ -21,7 +21,7 @@ def neighbours(rank: int, connectivity: int) -> np.ndarray:
 
 def as_neighbourhood(connectivity: Any) -> Footprint:
     """A flat footprint of a pixel and its neighbours."""
-    if np.isscalar(connectivity) or connectivity is None:
+    if np.isscalar(connectivity) or connectivity is None or getattr(connectivity, "ndim", 1) == 0:
         return _standard(options.integer(connectivity, "connectivity"))
     footprint = as_footprint(connectivity)
     if footprint.heights is not None and footprint.heights.any():

@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from gpumorph.arrays.images import as_host_array
+from gpumorph.arrays.conversion import as_host_array
 from gpumorph.footprints.stencil import Stencil, as_cells, frozen
+from gpumorph.public.entry import untraced
 
 
 class Footprint(Stencil):
@@ -36,6 +37,7 @@ class Footprint(Stencil):
 
     __slots__ = ("_heights",)
 
+    @untraced
     def __init__(self, mask: Any, *, heights: Any = None, origin: Any = None) -> None:
         if isinstance(mask, Footprint):
             heights = mask.heights if heights is None else heights
@@ -47,8 +49,7 @@ class Footprint(Stencil):
         if not np.count_nonzero(members):
             raise ValueError("footprint is empty (all zero); it needs at least one member")
         self._heights = None if heights is None else _as_heights(heights, members)
-        extra = None if self._heights is None else (self._heights.dtype, self._heights.tobytes())
-        super().__init__(members, origin, extra)
+        super().__init__(members, origin, self._heights)
 
     @property
     def mask(self) -> np.ndarray:

@@ -11,12 +11,24 @@ import numpy as np
 from gpumorph.arrays import options
 from gpumorph.footprints.footprint import Footprint
 from gpumorph.footprints.stencil import MAX_CELLS, as_shape, check_size
+from gpumorph.public.entry import public, remembered
+from gpumorph.public.types import Spacing
 
-# Keeps a cell that lies on the rim in decimal but not in binary, such as 3 * 0.1 against 0.3.
-_RIM_TOLERANCE = 1 + 1e-14
+# Keeps a line at 45 degrees shallow, whichever way its sine and cosine round.
+_SLOPE_TOLERANCE = 1 + 1e-14
 _MAX_NDIM = 64  # NumPy's limit
+_WORDS = {
+    "shape": "The number of cells along each axis.",
+    "radius": "The distance from the centre to the furthest cells, 0 or more.",
+    "spacing": "The size of a pixel in the unit of the radius: one number, or one for each axis.",
+    "ndim": "The number of axes.",
+    "length": "The number of cells.",
+    "angle": "Degrees anticlockwise from the x axis.",
+}
 
 
+@public(**_WORDS)
+@remembered
 def box(shape: int | Sequence[int]) -> Footprint:
     """Every cell of `shape`, in any number of axes. A lone integer gives one axis.
 
@@ -27,6 +39,8 @@ def box(shape: int | Sequence[int]) -> Footprint:
     return Footprint(np.ones(as_shape(shape, "box"), bool))
 
 
+@public(**_WORDS)
+@remembered
 def square(*, radius: int) -> Footprint:
     """A square of side ``2 * radius + 1``.
 
@@ -39,10 +53,10 @@ def square(*, radius: int) -> Footprint:
     return box((side, side))
 
 
-def disk(radius: float, *, spacing: float | Sequence[float] | None = None) -> Footprint:
+@public(**_WORDS)
+@remembered
+def disk(radius: float, *, spacing: Spacing = None) -> Footprint:
     """The cells of a plane within `radius` of the centre: sum of (x * spacing)**2 <= radius**2.
-
-    `spacing` is the size of a pixel along each axis, in the unit of `radius`.
 
     >>> gm.disk(2).mask.astype(int)
     array([[0, 0, 1, 0, 0],
@@ -54,8 +68,10 @@ def disk(radius: float, *, spacing: float | Sequence[float] | None = None) -> Fo
     return _round(radius, spacing, 2, "disk")
 
 
-def ball(radius: float, *, spacing: float | Sequence[float] | None = None) -> Footprint:
-    """The cells of a volume within `radius` of the centre, as for `disk`.
+@public(**_WORDS)
+@remembered
+def ball(radius: float, *, spacing: Spacing = None) -> Footprint:
+    """The cells of a volume within `radius` of the centre: sum of (x * spacing)**2 <= radius**2.
 
     >>> gm.ball(2, spacing=(4, 0.5, 0.5)).shape
     (1, 9, 9)
@@ -63,6 +79,8 @@ def ball(radius: float, *, spacing: float | Sequence[float] | None = None) -> Fo
     return _round(radius, spacing, 3, "ball")
 
 
+@public(**_WORDS)
+@remembered
 def diamond(radius: int, *, ndim: int = 2) -> Footprint:
     """The cells within `radius` steps along the axes: sum of abs(x) <= radius.
 
@@ -75,6 +93,8 @@ def diamond(radius: int, *, ndim: int = 2) -> Footprint:
     return Footprint(np.abs(last) <= radius - sum(np.abs(x) for x in leading))
 
 
+@public(**_WORDS)
+@remembered
 def cross(radius: int, *, ndim: int = 2) -> Footprint:
     """The centre, with arms of length `radius` along each axis.
 
@@ -86,6 +106,8 @@ def cross(radius: int, *, ndim: int = 2) -> Footprint:
     )
 
 
+@public(**_WORDS)
+@remembered
 def ellipse(shape: Sequence[int]) -> Footprint:
     """The cells whose centres lie in the ellipse inscribed in a box of `shape`.
 
@@ -106,6 +128,8 @@ def ellipse(shape: Sequence[int]) -> Footprint:
     return Footprint(inside | (np.abs(y) <= 1) | (np.abs(x) <= 1))
 
 
+@public(**_WORDS)
+@remembered
 def line(length: int, angle: float) -> Footprint:
     """A line of `length` pixels, at `angle` degrees anticlockwise from the x axis.
 
@@ -120,7 +144,7 @@ def line(length: int, angle: float) -> Footprint:
     check_size((length,), "line")
     radians = math.radians(options.finite(angle, "angle") % 180)
     down, right = -math.sin(radians), math.cos(radians)
-    steep = abs(down) > abs(right) * _RIM_TOLERANCE
+    steep = abs(down) > abs(right) * _SLOPE_TOLERANCE
     slope = round(right / down if steep else down / right, 14)
     ends = np.array([-(length // 2), (length - 1) // 2])
     check_size((length, int(np.ptp(np.rint(ends * slope))) + 1), "line")
@@ -135,7 +159,7 @@ def line(length: int, angle: float) -> Footprint:
 
 
 def _round(radius: Any, spacing: Any, ndim: int, name: str) -> Footprint:
-    radius = options.finite(radius, "radius")
+    given, radius = radius, options.finite(radius, "radius")
     if radius < 0:
         raise ValueError(f"radius must be at least 0, got {radius}")
     steps = options.each(1 if spacing is None else spacing, "spacing", options.positive)
@@ -144,7 +168,8 @@ def _round(radius: Any, spacing: Any, ndim: int, name: str) -> Footprint:
     steps *= ndim // len(steps)
     if radius > MAX_CELLS * min(steps):
         raise ValueError(f"{name} of radius {radius} would pass the limit of 2**27 cells")
-    reach = [radius / step * _RIM_TOLERANCE for step in steps]
+    # A cell on the rim stays, although its spacing was rounded, as in a NIfTI header.
+    reach = [radius / step * (1 + options.slack(given, spacing)) for step in steps]
     grid = _centred_grid([int(r) for r in reach], name)
     *leading, last = ((x / max(r, 1)) ** 2 for x, r in zip(grid, reach, strict=True))
     return Footprint(last <= 1 - sum(leading))

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
+import ast
 import math
-from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
 
 from gpumorph.arrays import options
-from gpumorph.arrays.images import as_host_array
+from gpumorph.arrays.conversion import as_host_array
 
 MAX_CELLS = 2**27
 
@@ -60,12 +60,22 @@ class Stencil:
 
     __slots__ = ("_cells", "_key", "_origin")
 
-    def __init__(self, cells: np.ndarray, origin: Any, extra: Hashable = None) -> None:
+    def __init__(self, cells: np.ndarray, origin: Any, heights: np.ndarray | None = None) -> None:
         self._origin = as_origin(origin, cells.shape)
         data = cells.tobytes()
         self._cells = np.frombuffer(data, cells.dtype).reshape(cells.shape)
-        # Bytes remember their hash, so looking a plan up costs the same at any size.
-        self._key = (cells.shape, self._origin, data, extra)
+        # Text remembers its hash, so looking a plan up costs the same at any size. It is also what
+        # `torch.compile` takes for a constant.
+        kinds = cells.dtype.char, "" if heights is None else heights.dtype.char
+        layout = repr((cells.shape, self._origin, *kinds))
+        self._key = layout, data, b"" if heights is None else heights.tobytes()
+
+    @staticmethod
+    def _unpack(layout: str, cells: bytes, heights: bytes) -> tuple[np.ndarray, Any, Any]:
+        """The cells, the heights or None, and the origin that a key holds."""
+        shape, origin, kind, heights_kind = ast.literal_eval(layout)
+        tall = np.frombuffer(heights, heights_kind).reshape(shape) if heights else None
+        return np.frombuffer(cells, kind).reshape(shape), tall, origin
 
     @property
     def origin(self) -> tuple[int, ...]:

@@ -2,20 +2,32 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from gpumorph.arrays import dtypes, options
 from gpumorph.arrays.dtypes import DType, Number
-from gpumorph.arrays.images import Array, as_image, cast, namespace, scalar_like
-from gpumorph.engines.interface import Engine, Job
+from gpumorph.arrays.images import as_image, cast, namespace, scalar_like
+from gpumorph.engines.base import Engine
 from gpumorph.fuzzy.membership import as_membership, check_memberships, check_within
 from gpumorph.jobs.execution import execute
+from gpumorph.jobs.job import Check, Job
+from gpumorph.public.entry import public
+from gpumorph.public.types import (
+    Array,
+    ImageLike,
+)
 
 
+@public()
 def fuzzify(
-    image: Any, *, max_value: float | None = None, objects: str = "dark", dtype: Any = np.float32
+    image: ImageLike,
+    *,
+    max_value: float | None = None,
+    objects: str = "dark",
+    dtype: Any = np.float32,
 ) -> Array:
     """Turn grey levels g in [0, n] into memberships: 1 - g / n, or g / n.
 
@@ -52,7 +64,7 @@ def fuzzify(
         levels = cast(levels, np.dtype(np.uint8)) if grey.dtype.kind == "b" else levels
         check_within(levels, limit, "image", "set max_value to the level of white")
 
-    def compute(engine: Engine, levels: Array, out: Array | None) -> Array:
+    def convert(levels: Array) -> Array:
         levels = cast(levels, work)
         # The check compares in the image's dtype, where `top` may have rounded upwards.
         share = namespace(levels).minimum(levels / scalar_like(top, levels), scalar_like(1, levels))
@@ -60,17 +72,29 @@ def fuzzify(
 
     always_valid = bottom == 0 and top >= highest
     plan = f"{'1 - ' if dark else ''}g / {top}"
-    job = Job(compute, result_type, (), [plan], check=None if always_valid else check)
+    job = _pointwise_job(convert, result_type, plan, None if always_valid else check)
     return execute(job, grey, out=None)
 
 
+@public()
 def defuzzify(
-    membership: Any, dtype: Any, *, max_value: float | None = None, objects: str = "dark"
+    membership: ImageLike, dtype: Any, *, max_value: float | None = None, objects: str = "dark"
 ) -> Array:
     """Turn memberships back into grey levels of `dtype`, rounding to the nearest integer.
 
     This inverts `fuzzify` with the same `max_value` and `objects`. Through float32, the round
     trip of uint8 and uint16 is lossless.
+
+    Parameters
+    ----------
+    membership
+        A float array with values in [0, 1].
+    dtype
+        The type of the result.
+    max_value
+        The level of white. Default: the maximum of an integer dtype, and 1 for bool and floats.
+    objects
+        "dark" turns the membership 1 into black; "bright" into white.
 
     >>> fuzzy.defuzzify([1.0, 0.8, 0.0], np.uint8)
     array([  0,  51, 255], dtype=uint8)
@@ -82,7 +106,7 @@ def defuzzify(
     wide = result_type == np.float64 or (result_type.kind in "iu" and top > 2**16)
     work = np.dtype(np.float64) if wide else dtypes.arithmetic_float(image.dtype)
 
-    def compute(engine: Engine, shares: Array, out: Array | None) -> Array:
+    def convert(shares: Array) -> Array:
         xp, shares = namespace(shares), cast(shares, work)
         white = scalar_like(float(top), shares)
         levels = (1 - shares if dark else shares) * white
@@ -94,7 +118,16 @@ def defuzzify(
         return xp.where(is_white, scalar_like(top, whole), whole)
 
     plan = f"{'(1 - m)' if dark else 'm'} * {top}"
-    return execute(Job(compute, result_type, (), [plan], check=check_memberships), image, out=None)
+    return execute(_pointwise_job(convert, result_type, plan, check_memberships), image, out=None)
+
+
+def _pointwise_job(
+    convert: Callable[[Array], Array], dtype: DType, plan: str, check: Check | None
+) -> Job:
+    def compute(engine: Engine, image: Array, out: Array | None) -> Array:
+        return engine.pointwise(convert, dtype, image, out=out)
+
+    return Job(compute, dtype, (), [plan], check=check)
 
 
 def _is_dark(objects: Any) -> bool:

@@ -12,12 +12,15 @@ import numpy as np
 from gpumorph.arrays import options
 from gpumorph.footprints.stencil import as_origin, as_shape, check_size
 from gpumorph.fuzzy.element import Element
+from gpumorph.public.entry import public, remembered
 
 # Points tried in each pixel by default: 64 an axis in a plane, 16 in a volume.
 _POINTS_PER_PIXEL = 4096
 _POINTS_PER_CALL = 2**20
 
 
+@public(radius="In pixels, above 0.")
+@remembered
 def disk(radius: float) -> Element:
     """A disk centred on a pixel, with exact areas that sum to pi * radius**2.
 
@@ -30,8 +33,10 @@ def disk(radius: float) -> Element:
     return ellipse((radius, radius))
 
 
+@public(radii="The vertical and the horizontal radius, in pixels.")
+@remembered
 def ellipse(radii: Sequence[float]) -> Element:
-    """An ellipse centred on a pixel, with exact areas. `radii` are (vertical, horizontal).
+    """An ellipse centred on a pixel, with exact areas.
 
     >>> element = fuzzy.ellipse((1.5, 4))
     >>> element.shape, round(float(element.membership.sum() / np.pi), 9)
@@ -63,6 +68,7 @@ def ellipse(radii: Sequence[float]) -> Element:
     return Element(shares.clip(0, 1)[rows, columns])
 
 
+@public()
 def from_shape(
     inside: Callable[..., Any],
     shape: int | Sequence[int],

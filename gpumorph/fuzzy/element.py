@@ -9,6 +9,7 @@ import numpy as np
 
 from gpumorph.footprints.footprint import Footprint
 from gpumorph.footprints.stencil import Stencil, as_cells
+from gpumorph.public.entry import untraced
 
 
 class Element(Stencil):
@@ -31,6 +32,7 @@ class Element(Stencil):
 
     __slots__ = ()
 
+    @untraced
     def __init__(self, membership: Any, *, origin: Any = None) -> None:
         if isinstance(membership, Footprint) and np.any(membership.heights):
             raise ValueError("element is a footprint with heights; fuzzy operators need a flat one")

@@ -7,13 +7,13 @@ from functools import lru_cache
 from typing import Any
 
 from gpumorph.arrays import dtypes, options
-from gpumorph.arrays.images import Array
-from gpumorph.engines.interface import Job
 from gpumorph.fuzzy.element import Element
 from gpumorph.fuzzy.membership import as_membership, check_memberships
 from gpumorph.jobs.execution import execute
+from gpumorph.jobs.job import Job
 from gpumorph.jobs.recipes import Algebra, Recipe, Setting, check_setting, compose
 from gpumorph.planning.plans import PLAN_CACHE_SIZE, Weighting
+from gpumorph.public.types import Array, Axes, Cval
 
 LOGICS = {"product": Weighting.SCALE, "lukasiewicz": Weighting.ADD, "godel": Weighting.GODEL}
 
@@ -26,8 +26,8 @@ def apply_recipe(
     check_range: bool,
     iterations: int,
     mode: str,
-    cval: options.Cval,
-    axes: options.Axes,
+    cval: Cval,
+    axes: Axes,
     out: Array | None,
 ) -> Array:
     """Check the arguments of a fuzzy operator, and run it."""

@@ -5,8 +5,8 @@ from __future__ import annotations
 from typing import Any
 
 from gpumorph.arrays.dtypes import Number
-from gpumorph.arrays.images import Array, Image, as_image
-from gpumorph.jobs.extent import extent
+from gpumorph.arrays.images import Image, as_image, namespace
+from gpumorph.public.types import Array
 
 _ADVICE = "convert grey levels with gpumorph.fuzzy.fuzzify"
 
@@ -26,7 +26,8 @@ def check_memberships(array: Array) -> None:
 
 def check_within(array: Array, top: Number, name: str, advice: str) -> None:
     """Refuse a non-empty array with a value outside [0, top]. This waits for the device once."""
-    low, high = extent(array)
+    xp = namespace(array)
+    low, high = xp.min(array), xp.max(array)
     if not bool((low >= 0) & (high <= top)):
         raise ValueError(
             f"{name} must lie in [0, {top}], but runs from {float(low)} to {float(high)}; {advice}"

@@ -2,22 +2,38 @@
 
 from __future__ import annotations
 
-from typing import Any
-
-from gpumorph.arrays.images import Array
-from gpumorph.arrays.options import Axes, Cval
 from gpumorph.fuzzy.logics import apply_recipe
 from gpumorph.jobs import recipes
+from gpumorph.public.entry import public
+from gpumorph.public.types import (
+    Array,
+    Axes,
+    Cval,
+    ElementLike,
+    ImageLike,
+    Logic,
+    Mode,
+)
+
+_WORDS = {
+    "membership": "A float array with values in [0, 1], such as `fuzzify` returns. Outside it, 1 "
+    "is the top value and 0 the bottom.",
+    "element": "An `Element`, an array of memberships, or a flat `Footprint`.",
+    "logic": '"product", "lukasiewicz" or "godel".',
+    "check_range": "Refuse values outside [0, 1], and NaN. Turning this off saves a pass over the "
+    "image and, on a GPU, a wait. The result for values out of range is then undefined.",
+}
 
 
+@public(**_WORDS)
 def erosion(
-    membership: Any,
-    element: Any,
+    membership: ImageLike,
+    element: ElementLike,
     *,
-    logic: str = "product",
+    logic: Logic = "product",
     check_range: bool = True,
     iterations: int = 1,
-    mode: str = "ignore",
+    mode: Mode = "ignore",
     cval: Cval = None,
     axes: Axes = None,
     out: Array | None = None,
@@ -30,20 +46,6 @@ def erosion(
     - "lukasiewicz": min(1, A(x + b) + (1 - B(b)))
     - "godel": 1 if B(b) <= A(x + b), else A(x + b)
 
-    Parameters
-    ----------
-    membership
-        A float array with values in [0, 1]; see `fuzzify`.
-    element
-        An `Element`, an array of memberships, or a flat `Footprint`.
-    logic
-        "product", "lukasiewicz" or "godel".
-    check_range
-        Refuse values outside [0, 1], and NaN. Turning this off saves a pass over the image
-        and, on a GPU, a wait. The result for values out of range is then undefined.
-    iterations, mode, cval, axes, out
-        As for `gpumorph.erosion`, with 1 as the top value and 0 as the bottom.
-
     Examples
     --------
     >>> fuzzy.erosion([0.0, 0.25, 1.0, 1.0], [0.5, 1.0, 0.5])
@@ -54,14 +56,15 @@ def erosion(
     )
 
 
+@public(**_WORDS)
 def dilation(
-    membership: Any,
-    element: Any,
+    membership: ImageLike,
+    element: ElementLike,
     *,
-    logic: str = "product",
+    logic: Logic = "product",
     check_range: bool = True,
     iterations: int = 1,
-    mode: str = "ignore",
+    mode: Mode = "ignore",
     cval: Cval = None,
     axes: Axes = None,
     out: Array | None = None,
@@ -74,8 +77,6 @@ def dilation(
     - "lukasiewicz": max(0, A(x - b) - (1 - B(b)))
     - "godel": min(A(x - b), B(b))
 
-    Parameters are as for `erosion`.
-
     >>> fuzzy.dilation([0.0, 0.0, 0.5, 0.0], [0.5, 1.0, 0.5])
     array([0.  , 0.25, 0.5 , 0.25])
     """
@@ -84,21 +85,20 @@ def dilation(
     )
 
 
+@public(**_WORDS)
 def opening(
-    membership: Any,
-    element: Any,
+    membership: ImageLike,
+    element: ElementLike,
     *,
-    logic: str = "product",
+    logic: Logic = "product",
     check_range: bool = True,
     iterations: int = 1,
-    mode: str = "ignore",
+    mode: Mode = "ignore",
     cval: Cval = None,
     axes: Axes = None,
     out: Array | None = None,
 ) -> Array:
     """Fuzzy erosions, then as many fuzzy dilations.
-
-    Parameters are as for `erosion`.
 
     >>> fuzzy.opening([0.25, 1.0, 0.25], [0.5, 1.0, 0.5])
     array([0.25, 0.5 , 0.25])
@@ -108,21 +108,20 @@ def opening(
     )
 
 
+@public(**_WORDS)
 def closing(
-    membership: Any,
-    element: Any,
+    membership: ImageLike,
+    element: ElementLike,
     *,
-    logic: str = "product",
+    logic: Logic = "product",
     check_range: bool = True,
     iterations: int = 1,
-    mode: str = "ignore",
+    mode: Mode = "ignore",
     cval: Cval = None,
     axes: Axes = None,
     out: Array | None = None,
 ) -> Array:
     """Fuzzy dilations, then as many fuzzy erosions.
-
-    Parameters are as for `erosion`.
 
     >>> fuzzy.closing([1.0, 0.0, 1.0], [0.5, 1.0, 0.5])
     array([1. , 0.5, 1. ])
@@ -132,21 +131,20 @@ def closing(
     )
 
 
+@public(**_WORDS)
 def gradient(
-    membership: Any,
-    element: Any,
+    membership: ImageLike,
+    element: ElementLike,
     *,
-    logic: str = "product",
+    logic: Logic = "product",
     check_range: bool = True,
     iterations: int = 1,
-    mode: str = "ignore",
+    mode: Mode = "ignore",
     cval: Cval = None,
     axes: Axes = None,
     out: Array | None = None,
 ) -> Array:
     """Fuzzy dilation - fuzzy erosion, and at least 0.
-
-    Parameters are as for `erosion`.
 
     >>> fuzzy.gradient([0.0, 0.0, 1.0, 1.0], [0.5, 1.0, 0.5])
     array([0. , 0.5, 1. , 0. ])
@@ -156,21 +154,20 @@ def gradient(
     )
 
 
+@public(**_WORDS)
 def white_tophat(
-    membership: Any,
-    element: Any,
+    membership: ImageLike,
+    element: ElementLike,
     *,
-    logic: str = "product",
+    logic: Logic = "product",
     check_range: bool = True,
     iterations: int = 1,
-    mode: str = "ignore",
+    mode: Mode = "ignore",
     cval: Cval = None,
     axes: Axes = None,
     out: Array | None = None,
 ) -> Array:
     """The image - its fuzzy opening, and at least 0.
-
-    Parameters are as for `erosion`.
 
     >>> fuzzy.white_tophat([0.25, 1.0, 0.25], [0.5, 1.0, 0.5])
     array([0. , 0.5, 0. ])
@@ -189,21 +186,20 @@ def white_tophat(
     )
 
 
+@public(**_WORDS)
 def black_tophat(
-    membership: Any,
-    element: Any,
+    membership: ImageLike,
+    element: ElementLike,
     *,
-    logic: str = "product",
+    logic: Logic = "product",
     check_range: bool = True,
     iterations: int = 1,
-    mode: str = "ignore",
+    mode: Mode = "ignore",
     cval: Cval = None,
     axes: Axes = None,
     out: Array | None = None,
 ) -> Array:
     """The fuzzy closing - the image, and at least 0.
-
-    Parameters are as for `erosion`.
 
     >>> fuzzy.black_tophat([1.0, 0.0, 1.0], [0.5, 1.0, 0.5])
     array([0. , 0.5, 0. ])

@@ -7,18 +7,35 @@ from typing import Any
 
 import numpy as np
 
-from gpumorph.arrays import options
-from gpumorph.arrays.images import Array, Image, as_image, namespace
-from gpumorph.arrays.options import Axes
-from gpumorph.engines.interface import Engine, Job
+from gpumorph.arrays.axes import image_axes
+from gpumorph.arrays.elementwise import foreground, holds_nan
+from gpumorph.arrays.images import Image, as_image, namespace
+from gpumorph.engines.base import Engine
 from gpumorph.footprints.footprint import Footprint, as_footprint
+from gpumorph.jobs.job import Check, Job, Kind
+from gpumorph.public.types import Array, Axes
 
 BOOL = np.dtype(bool)
 
 
-def foreground(array: Array) -> Array:
-    """Where `array` is not zero. A bool array is returned as it is."""
-    return array if array.dtype == namespace(array).bool else array != 0
+def shapes_of(engine: Engine, image: Array) -> Array:
+    """The foreground, as bool."""
+    is_bool = image.dtype == namespace(image).bool
+    return image if is_bool else engine.pointwise(foreground, BOOL, image)
+
+
+def nan_check(image: Image) -> Check | None:
+    """For an image of floats, the check that warns of NaN."""
+    return _warn_of_nan if image.dtype.kind == "f" else None
+
+
+def _warn_of_nan(*arrays: Array) -> str | None:
+    if not any(map(holds_nan, arrays)):
+        return None
+    return (
+        "NaN is not zero, so it counts as foreground; pass image > 0 to leave it out, or "
+        "nodata=np.nan where the operator takes that, or image != 0 to keep it"
+    )
 
 
 def as_planes(value: Any, axes: Axes) -> tuple[Image, tuple[int, ...]]:
@@ -29,26 +46,26 @@ def as_planes(value: Any, axes: Axes) -> tuple[Image, tuple[int, ...]]:
             f"image has shape {tuple(image.array.shape)}, but this operator works on planes; "
             "it needs at least 2 axes"
         )
-    return image, options.image_axes(axes, image.array.ndim, 2, "a plane")
+    return image, image_axes(image, axes, 2, "a plane")
 
 
 def as_flat_footprint(value: Any, name: str) -> Footprint:
     """A footprint for a binary image."""
     footprint = as_footprint(value)
     if footprint.heights is not None and footprint.heights.any():
-        raise ValueError(f"{name} has heights; a binary operator needs a flat footprint")
+        raise ValueError(f"{name} has heights; this operator needs a flat footprint")
     return footprint
 
 
 def binary_job(
-    compute: Callable[[Engine, Array], Array],
+    compute: Callable[[Engine, Array, Array | None], Array],
+    image: Image,
     axes: tuple[int, ...],
     plans: Sequence[object],
-    global_: bool = False,
+    kind: Kind = Kind.SPREADING,
 ) -> Job:
-    """The job whose bool result is ``compute(engine, foreground)``."""
+    """The job whose bool result is ``compute(engine, foreground, out)``."""
     return Job(
-        lambda engine, image, out: compute(engine, foreground(image)),
-        *(BOOL, axes, plans),
-        global_=global_,
+        lambda engine, array, out: compute(engine, shapes_of(engine, array), out),
+        *(BOOL, axes, plans, kind, nan_check(image)),
     )

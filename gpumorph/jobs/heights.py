@@ -9,11 +9,12 @@ import numpy as np
 from gpumorph.arrays import dtypes
 from gpumorph.arrays.dtypes import DType
 from gpumorph.arrays.elementwise import clip
-from gpumorph.arrays.images import Array, cast, namespace, scalar_like
-from gpumorph.engines.interface import Job
+from gpumorph.arrays.images import cast, namespace, scalar_like
 from gpumorph.footprints.footprint import Footprint
+from gpumorph.jobs.job import Job
 from gpumorph.jobs.recipes import Algebra, Setting
 from gpumorph.planning.plans import Weighting
+from gpumorph.public.types import Array
 
 # What a 64-bit image may hold under a non-flat footprint. The rest of int64 is left for the
 # heights and for the stand-ins of the infinities.

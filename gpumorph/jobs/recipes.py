@@ -4,19 +4,21 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from gpumorph.arrays import options
+from gpumorph.arrays.axes import planning_shape, with_default
 from gpumorph.arrays.dtypes import DType, Number
-from gpumorph.arrays.images import Array, Image, cast
-from gpumorph.engines.interface import Engine, Job
-from gpumorph.jobs.execution import planning_shape
-from gpumorph.jobs.iteration import repeat
-from gpumorph.planning.plans import PLAN_CACHE_SIZE, Finish, Slide, Weighting, plan_finish
+from gpumorph.arrays.images import Image, cast
+from gpumorph.arrays.missing import Missing
+from gpumorph.engines.base import STEPS_PER_CHECK, Engine
+from gpumorph.jobs.job import Follow, Job, Kind
+from gpumorph.planning.plans import PLAN_CACHE_SIZE, Chain, Finish, Slide, Weighting, plan_finish
 from gpumorph.planning.window import lay_window
+from gpumorph.public.types import Array
 
 ERODE, DILATE = False, True
 
@@ -52,15 +54,25 @@ class Setting(NamedTuple):
     iterations: int
     mode: str
     cval: tuple[Number, Number] | None
+    has_gaps: bool = False
 
 
 def check_setting(
-    image: Image, ndim: int, owner: str, iterations: Any, mode: Any, cval: Any, axes: Any
+    image: Image,
+    ndim: int,
+    owner: str,
+    iterations: Any,
+    mode: Any,
+    cval: Any,
+    axes: Any,
+    missing: Missing | None = None,
 ) -> Setting:
     """Check the options of a call whose argument `owner` spans `ndim` axes."""
+    axes = with_default(image, axes, ndim)
     plain = cval is None and axes is None and type(iterations) is int and type(mode) is str
     check = _check_plain_setting if plain else _check_setting
-    return check(planning_shape(image), image.dtype, ndim, owner, iterations, mode, cval, axes)
+    setting = check(planning_shape(image), image.dtype, ndim, owner, iterations, mode, cval, axes)
+    return setting if missing is None else setting._replace(has_gaps=True)
 
 
 def _check_setting(
@@ -110,14 +122,13 @@ class Repeated(NamedTuple):
     plan: Slide
     times: int
 
-    def apply(self, engine: Engine, image: Array, out: Array | None = None) -> Array:
-        plan = self.plan
-        if self.times == 1:
-            return engine.slide(image, plan, out)
-        return repeat(lambda x, to: engine.slide(x, plan, to), image, self.times, plan.dtype, out)
+    @property
+    def halo(self) -> dict[int, int]:
+        return {axis: depth * self.times for axis, depth in self.plan.halo.items()}
 
-    def all_but_last(self, engine: Engine, image: Array) -> Array:
-        return Repeated(self.plan, self.times - 1).apply(engine, image) if self.times > 1 else image
+    @property
+    def mode(self) -> str:
+        return self.plan.mode
 
     def __str__(self) -> str:
         return str(self.plan) + (f"; up to {self.times} times" if self.times > 1 else "")
@@ -130,7 +141,12 @@ def plan_step(algebra: Algebra, setting: Setting, maximum: bool) -> Repeated:
         algebra.mask, algebra.weights, algebra.origin, setting.axes, setting.shape, mode, maximum
     )
     count = setting.iterations
-    if count > 1 and (grown := window.repeated(count, setting.shape, mode)):
+    # One large step would jump over missing pixels.
+    if (
+        count > 1
+        and not setting.has_gaps
+        and (grown := window.repeated(count, setting.shape, mode))
+    ):
         window, count = grown, 1
     neutral = algebra.bounds[not maximum]
     fill = neutral if setting.cval is None else setting.cval[maximum]
@@ -142,39 +158,52 @@ def compose(recipe: Recipe, algebra: Algebra, setting: Setting) -> Job:
     """The job that follows `recipe`."""
     planned = {kind: plan_step(algebra, setting, kind) for kind in set(recipe.all_steps)}
     plans = [planned[kind] for kind in recipe.all_steps]
-    converts = algebra.dtype != setting.dtype or algebra.saturate is not None
+    chain = _as_chain(recipe, plans)
+    follow: Any = Follow(chain) if chain else partial(_follow_in_loops, recipe, planned)
+    if algebra.dtype == setting.dtype and algebra.saturate is None:
+        return Job(follow, setting.dtype, setting.axes, plans, Kind.LOCAL)
 
-    def chain(engine: Engine, image: Array, kinds: tuple[bool, ...], out: Array | None) -> Array:
-        for kind in kinds[:-1]:
-            image = planned[kind].apply(engine, image)
-        return planned[kinds[-1]].apply(engine, image, out) if kinds else image
-
-    def subtract(engine: Engine, image: Array, out: Array | None) -> Array:
-        """The last step of all takes the difference, as it stores."""
-        steps, minus = recipe.steps, recipe.minus or ()
-        if recipe == GRADIENT and all(plan.times == 1 for plan in plans):
-            both = plan_finish(plans[0].plan, Finish.SUBTRACT, plans[1].plan)
-            return engine.slide(image, both, out)
-        other = chain(engine, image, minus, None) if steps else image
-        *earlier, kind = steps or minus
-        image = planned[kind].all_but_last(engine, chain(engine, image, tuple(earlier), None))
-        last = plan_finish(planned[kind].plan, Finish.SUBTRACT if steps else Finish.SUBTRACT_FROM)
-        return engine.slide(image, last, out, other)
-
-    def follow(engine: Engine, image: Array, out: Array | None) -> Array:
-        if recipe.minus is None:
-            return chain(engine, image, recipe.steps, out)
-        return subtract(engine, image, out)
-
-    def follow_converted(engine: Engine, image: Array, out: Array | None) -> Array:
-        result = follow(engine, cast(image, algebra.dtype), None)
+    def narrow(result: Array) -> Array:
         return cast(result if algebra.saturate is None else algebra.saturate(result), setting.dtype)
 
-    lone = len(plans) == 1 and recipe.minus is None and plans[0].times == 1
-    if lone and not converts:
-        return Job(plans[0].apply, setting.dtype, setting.axes, plans, direct=True)
-    compute = follow_converted if converts else follow
-    return Job(compute, setting.dtype, setting.axes, plans, pointwise=converts)
+    def follow_converted(engine: Engine, image: Array, out: Array | None) -> Array:
+        wide = engine.pointwise(partial(cast, dtype=algebra.dtype), algebra.dtype, image)
+        return engine.pointwise(narrow, setting.dtype, follow(engine, wide, None), out=out)
+
+    return Job(follow_converted, setting.dtype, setting.axes, plans, Kind.LOCAL)
+
+
+def _as_chain(recipe: Recipe, plans: list[Repeated]) -> Chain | None:
+    """None if there are so many steps that they may stop early, or two rows of them."""
+    if sum(times for _, times in plans) > STEPS_PER_CHECK:
+        return None
+    *earlier, last = steps = [plan for plan, times in plans for _ in range(times)]
+    if recipe == GRADIENT:
+        return Chain((plan_finish(steps[0], Finish.SUBTRACT, last),)) if len(steps) == 2 else None
+    return Chain((*earlier, last if recipe.minus is None else plan_finish(last, _finish(recipe))))
+
+
+def _finish(recipe: Recipe) -> Finish:
+    return Finish.SUBTRACT if recipe.steps else Finish.SUBTRACT_FROM
+
+
+def _follow_in_loops(
+    recipe: Recipe, planned: dict[bool, Repeated], engine: Engine, image: Array, out: Array | None
+) -> Array:
+    def take(kinds: Sequence[bool], out: Array | None = None) -> Array:
+        current = image
+        for number, kind in enumerate(kinds, 1):
+            current = engine.iterate(current, *planned[kind], out if number == len(kinds) else None)
+        return current
+
+    if recipe.minus is None:
+        return take(recipe.steps, out)
+    # The last step of all takes the difference, as it stores.
+    other = take(recipe.minus) if recipe.steps else image
+    *earlier, kind = recipe.steps or recipe.minus
+    (plan, times), current = planned[kind], take(earlier)
+    current = engine.iterate(current, plan, times - 1) if times > 1 else current
+    return engine.slide(current, plan_finish(plan, _finish(recipe)), out, other)
 
 
 def iterate(job: Job, count: int) -> Job:
@@ -182,28 +211,32 @@ def iterate(job: Job, count: int) -> Job:
 
     def compute(engine: Engine, image: Array, out: Array | None) -> Array:
         def step(current: Array, to: Array | None) -> Array:
-            if job.check is not None:
-                job.check(current)
-            return job.compute(engine, current, to)
+            return job.compute(engine, _checked(engine, job, current), to)
 
-        return repeat(step, image, count, job.dtype, out)
+        return engine.repeat(step, image, count, job.dtype, out)
 
-    plans = [f"{plan}; up to {count} times" for plan in job.plans]
-    # A check between steps can refuse the call late, so `out` waits for the whole batch.
-    return Job(compute, job.dtype, job.axes, plans, may_refuse=job.check is not None)
+    plans = [Repeated(plan, times * count) for plan, times in job.plans]
+    return Job(compute, job.dtype, job.axes, plans, Kind.FALLIBLE if job.check else Kind.LOCAL)
 
 
 def in_turn(jobs: Sequence[Job]) -> Job:
     """The job that applies each of `jobs`, and its check, to the result of the one before."""
     first, *later = jobs
+    if not later:
+        return first
 
     def compute(engine: Engine, image: Array, out: Array | None) -> Array:
-        for number, job in enumerate(jobs, 1):
-            if number > 1 and job.check is not None:
-                job.check(image)
-            image = job.compute(engine, image, out if number == len(jobs) else None)
+        image = first.compute(engine, image, None)
+        for number, job in enumerate(later, 1):
+            image = job.compute(
+                engine, _checked(engine, job, image), out if number == len(later) else None
+            )
         return image
 
     plans = [plan for job in jobs for plan in job.plans]
-    may_refuse = any(job.check is not None for job in later)
-    return Job(compute, first.dtype, first.axes, plans, check=first.check, may_refuse=may_refuse)
+    kind = Kind.FALLIBLE if any(job.check for job in later) else Kind.LOCAL
+    return Job(compute, first.dtype, first.axes, plans, kind, first.check)
+
+
+def _checked(engine: Engine, job: Job, image: Array) -> Array:
+    return image if job.check is None else engine.checked(job.check, image)

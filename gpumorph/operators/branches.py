@@ -2,29 +2,53 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Callable
 from functools import cache
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
 from gpumorph.arrays import options
-from gpumorph.arrays.elementwise import clean_copy
-from gpumorph.arrays.images import Array, namespace
-from gpumorph.arrays.options import Axes
-from gpumorph.engines.interface import Engine
+from gpumorph.arrays.axes import planning_shape
+from gpumorph.arrays.elementwise import (
+    both,
+    choose,
+    clean_copy,
+    either,
+    only_first,
+)
+from gpumorph.arrays.images import Image
+from gpumorph.engines.base import Engine
 from gpumorph.footprints.connectivity import as_neighbourhood
 from gpumorph.jobs.binary import BOOL, as_planes, binary_job
-from gpumorph.jobs.execution import execute, planning_shape
-from gpumorph.jobs.iteration import repeat
-from gpumorph.planning.plans import Finish, plan_finish, plan_flat
+from gpumorph.jobs.execution import execute
+from gpumorph.jobs.job import Job, Kind
+from gpumorph.jobs.recipes import Repeated
+from gpumorph.jobs.templates import Match
+from gpumorph.planning.plans import (
+    Finish,
+    plan_finish,
+    plan_flat,
+    plan_labelling,
+    plan_reconstruction,
+)
 from gpumorph.planning.tables import CENTRE, RING, plan_steps, turns
+from gpumorph.public.entry import public
+from gpumorph.public.glossary import PLANES
+from gpumorph.public.types import (
+    Array,
+    Axes,
+    ImageLike,
+)
 
 
-def endpoints(image: Any, *, axes: Axes = None, out: Array | None = None) -> Array:
+@public(**PLANES)
+def endpoints(image: ImageLike, *, axes: Axes = None, out: Array | None = None) -> Array:
     """The ends of thin lines: pixels with one neighbour, or with all of them along one side.
 
     Along one side means a horizontal or vertical neighbour and the diagonal ones next to it. An
-    isolated pixel is no end. `axes` and `out` are as for `thinning`.
+    isolated pixel is no end.
 
     >>> gm.endpoints([[0, 1, 1, 1, 1]]).astype(int)
     array([[0, 1, 0, 0, 1]])
@@ -32,51 +56,111 @@ def endpoints(image: Any, *, axes: Axes = None, out: Array | None = None) -> Arr
     return _look_up(_ends(), image, axes, out)
 
 
-def branch_points(image: Any, *, axes: Axes = None, out: Array | None = None) -> Array:
+@public(**PLANES)
+def branch_points(image: ImageLike, *, axes: Axes = None, out: Array | None = None) -> Array:
     """The forks of thin lines: pixels round which three or more separate arms leave.
 
-    Where lines cross in a 2×2 block, its pixels count too. `axes` and `out` are as for `thinning`.
+    Where lines cross in a 2×2 block, its pixels count too.
 
     >>> gm.branch_points([[1, 1, 1], [0, 1, 0], [0, 1, 0]]).astype(int)
     array([[0, 1, 0],
            [0, 0, 0],
            [0, 0, 0]])
     """
-    arms = (RING & ~np.roll(RING, 1, axis=0)).sum(axis=0)
-    in_block = np.any(turns("11./11./...", 2), axis=0)
-    return _look_up(CENTRE & (arms + in_block >= 3), image, axes, out)
+    return _look_up(_forks(), image, axes, out)
 
 
-def pruning(image: Any, length: int, *, axes: Axes = None, out: Array | None = None) -> Array:
-    """Remove spurs of up to `length` pixels from thin shapes. Longer branches keep their tips.
+@public(**PLANES)
+def pruning(
+    image: ImageLike,
+    length: int,
+    *,
+    method: Literal["regrow", "branches"] = "regrow",
+    axes: Axes = None,
+    out: Array | None = None,
+) -> Array:
+    """Remove short spurs from thin shapes.
 
-    End points are removed `length` times, and the surviving ends then grow back that far inside
-    the image. `axes` and `out` are as for `thinning`.
+    Parameters
+    ----------
+    length
+        The most pixels in a spur.
+    method
+        "regrow" removes end points `length` times, and then grows the surviving ends back that far
+        inside the image. So a spur near a tip grows back too, and a line of up to twice `length`
+        is erased. "branches" removes exactly the branches of `length` pixels or fewer that run
+        from an end to a fork. It never touches a line without a fork, nor splits or erases a shape.
 
+    Examples
+    --------
     >>> gm.pruning([[0, 0, 0, 1, 0, 0, 0], [1, 1, 1, 1, 1, 1, 1]], 1).astype(int)
     array([[0, 0, 0, 0, 0, 0, 0],
            [1, 1, 1, 1, 1, 1, 1]])
     """
     planes, spanned = as_planes(image, axes)
     count = options.integer(length, "length", 0)
-    shorten = plan_steps([CENTRE & ~_ends()], spanned, count)
+    exact = options.choice(method, "method", ("regrow", "branches")) == "branches"
+    return execute((_cut_branches if exact else _regrow)(planes, spanned, count), planes, out=out)
+
+
+def _regrow(planes: Image, axes: tuple[int, ...], count: int) -> Job:
+    shorten = plan_steps([CENTRE & ~_ends()], axes, count)
     # A line may have shrunk to one pixel, which is then both of its ends.
-    find_ends = plan_steps([_ends() | (CENTRE & ~RING.any(axis=0))], spanned, 1)
-    grow = plan_flat(as_neighbourhood(8), spanned, planning_shape(planes), BOOL, True)
+    find_ends = plan_steps([_ends() | (CENTRE & ~RING.any(axis=0))], axes, 1)
+    grow = plan_flat(as_neighbourhood(8), axes, planning_shape(planes), BOOL, True)
 
-    def prune(engine: Engine, shapes: Array) -> Array:
-        xp = namespace(shapes)
+    def prune(engine: Engine, shapes: Array, out: Array | None) -> Array:
         if not count:
-            return clean_copy(shapes)
+            return engine.pointwise(clean_copy, BOOL, shapes, out=out)
 
-        def regrow(tips: Array, _: None) -> Array:
+        def regrow(tips: Array, _: Array | None) -> Array:
             return engine.slide(tips, plan_finish(grow, Finish.CLIP), None, shapes)
 
         trunk = engine.take_steps(shapes, shorten)
-        tips = repeat(regrow, engine.take_steps(trunk, find_ends), count, BOOL, None)
-        return xp.logical_or(trunk, tips)
+        tips = engine.repeat(regrow, engine.take_steps(trunk, find_ends), count, BOOL)
+        return engine.pointwise(either, BOOL, trunk, tips, out=out)
 
-    return execute(binary_job(prune, spanned, [shorten, find_ends, grow]), planes, out=out)
+    return binary_job(prune, planes, axes, [shorten, find_ends, Repeated(grow, count)], Kind.LOCAL)
+
+
+def _cut_branches(planes: Image, axes: tuple[int, ...], count: int) -> Job:
+    """The pixels that share a side with a fork, its collar, touch each other diagonally.
+
+    So branches come apart only once the collars are gone too. What is then left of one that has an
+    end is a twig. It meets its fork either at a corner, or through one pixel of the collar.
+    """
+    shape, eight = planning_shape(planes), as_neighbourhood(8)
+    find_ends, find_forks = (plan_steps([table], axes, 1) for table in (_ends(), _forks()))
+    beside = plan_flat(as_neighbourhood(4), axes, shape, BOOL, True)
+    spread, parts = (
+        plan_reconstruction(eight, axes, shape, BOOL, True),
+        plan_labelling(eight, axes, shape),
+    )
+    count = min(count, math.prod(shape))
+
+    def prune(engine: Engine, shapes: Array, out: Array | None) -> Array:
+        def each(function: Callable[..., Array], *arrays: Array) -> Array:
+            return engine.pointwise(function, BOOL, *arrays)
+
+        def twigs_at(pixels: Array) -> Array:
+            return engine.reconstruct(engine.slide(pixels, spread.step), twigs, spread)
+
+        if not count:
+            return each(clean_copy, shapes)
+        ends, forks = engine.take_steps(shapes, find_ends), engine.take_steps(shapes, find_forks)
+        knots = each(both, shapes, engine.slide(forks, beside))
+        collars = each(only_first, knots, forks)
+        twigs = engine.reconstruct(ends, each(only_first, shapes, knots), spread)
+        long, longer = (engine.keep_large(twigs, parts, n) for n in (count, count + 1))
+        short = each(_is_short, twigs_at(collars), twigs_at(forks), long, longer)
+        stumps = each(lambda c, s, e: c & (s | e), collars, engine.slide(short, spread.step), ends)
+        return each(lambda x, a, b: only_first(x, a | b), shapes, short, stumps)
+
+    return binary_job(prune, planes, axes, [find_ends, find_forks, spread, parts])
+
+
+def _is_short(at_collar: Array, at_fork: Array, long: Array, longer: Array) -> Array:
+    return choose(at_collar, ~long, at_fork & ~longer)
 
 
 @cache
@@ -84,8 +168,15 @@ def _ends() -> np.ndarray:
     return np.any(turns(".00/110/.00", 2) + turns("100/010/000", 2), axis=0)
 
 
+@cache
+def _forks() -> np.ndarray:
+    arms = (RING & ~np.roll(RING, 1, axis=0)).sum(axis=0)
+    return CENTRE & (arms + np.any(turns("11./11./...", 2), axis=0) >= 3)
+
+
 def _look_up(table: np.ndarray, image: Any, axes: Axes, out: Array | None) -> Array:
     planes, spanned = as_planes(image, axes)
-    steps = plan_steps([table], spanned, 1)
-    job = binary_job(lambda engine, shapes: engine.take_steps(shapes, steps), spanned, [steps])
-    return execute(job, planes, out=out)
+    match = Match([plan_steps([table], spanned, 1)])
+    return execute(
+        binary_job(match.find, planes, spanned, match.steps, Kind.LOCAL), planes, out=out
+    )

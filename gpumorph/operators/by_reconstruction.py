@@ -2,47 +2,63 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any
 
-from gpumorph.arrays.elementwise import difference
-from gpumorph.arrays.images import Array, as_image
-from gpumorph.arrays.options import Axes
-from gpumorph.engines.interface import Engine, Job
+from gpumorph.arrays.elementwise import (
+    difference,
+)
+from gpumorph.arrays.missing import as_image_with_gaps
+from gpumorph.engines.base import Engine
 from gpumorph.footprints.connectivity import as_neighbourhood
 from gpumorph.footprints.footprint import as_footprint
+from gpumorph.jobs.basic import plan_basic
 from gpumorph.jobs.execution import execute
+from gpumorph.jobs.job import Job, Kind
 from gpumorph.jobs.recipes import DILATION, EROSION, check_setting
-from gpumorph.operators.basic import plan_basic
-from gpumorph.operators.geodesic import plan_spreading, refuse_nan
+from gpumorph.jobs.spreading import order_check, plan_spreading
+from gpumorph.public.entry import public
+from gpumorph.public.glossary import GREY
+from gpumorph.public.types import (
+    Array,
+    Axes,
+    Connectivity,
+    FootprintLike,
+    ImageLike,
+    NoData,
+)
 
 
+@public(**GREY)
 def opening_by_reconstruction(
-    image: Any,
-    footprint: Any,
+    image: ImageLike,
+    footprint: FootprintLike,
     *,
     iterations: int = 1,
-    connectivity: Any = 8,
+    connectivity: Connectivity = 8,
     axes: Axes = None,
+    nodata: NoData = None,
     out: Array | None = None,
 ) -> Array:
     """Reconstruct the image from its erosion: bright shapes that hold the footprint stay whole.
 
-    `footprint` and `iterations` are as for `erosion`, and the rest as for `reconstruction`. The
-    footprint and the connectivity span the same axes.
+    The footprint and the connectivity span the same axes.
 
     >>> gm.opening_by_reconstruction([0, 7, 0, 5, 6, 5, 3], [1, 1, 1], connectivity=2)
     array([0, 0, 0, 5, 5, 5, 3])
     """
-    return _rebuild(image, footprint, iterations, connectivity, axes, out, True, False)
+    return _rebuild(image, footprint, iterations, connectivity, axes, nodata, out, True, False)
 
 
+@public(**GREY)
 def closing_by_reconstruction(
-    image: Any,
-    footprint: Any,
+    image: ImageLike,
+    footprint: FootprintLike,
     *,
     iterations: int = 1,
-    connectivity: Any = 8,
+    connectivity: Connectivity = 8,
     axes: Axes = None,
+    nodata: NoData = None,
     out: Array | None = None,
 ) -> Array:
     """Reconstruct the image by erosion from its dilation: the dual of `opening_by_reconstruction`.
@@ -50,16 +66,18 @@ def closing_by_reconstruction(
     >>> gm.closing_by_reconstruction([9, 2, 9, 4, 3, 4, 6], [1, 1, 1], connectivity=2)
     array([9, 9, 9, 4, 4, 4, 6])
     """
-    return _rebuild(image, footprint, iterations, connectivity, axes, out, False, False)
+    return _rebuild(image, footprint, iterations, connectivity, axes, nodata, out, False, False)
 
 
+@public(**GREY)
 def white_tophat_by_reconstruction(
-    image: Any,
-    footprint: Any,
+    image: ImageLike,
+    footprint: FootprintLike,
     *,
     iterations: int = 1,
-    connectivity: Any = 8,
+    connectivity: Connectivity = 8,
     axes: Axes = None,
+    nodata: NoData = None,
     out: Array | None = None,
 ) -> Array:
     """The image less its `opening_by_reconstruction`.
@@ -67,16 +85,18 @@ def white_tophat_by_reconstruction(
     >>> gm.white_tophat_by_reconstruction([0, 7, 0, 5, 6, 5, 3], [1, 1, 1], connectivity=2)
     array([0, 7, 0, 0, 1, 0, 0])
     """
-    return _rebuild(image, footprint, iterations, connectivity, axes, out, True, True)
+    return _rebuild(image, footprint, iterations, connectivity, axes, nodata, out, True, True)
 
 
+@public(**GREY)
 def black_tophat_by_reconstruction(
-    image: Any,
-    footprint: Any,
+    image: ImageLike,
+    footprint: FootprintLike,
     *,
     iterations: int = 1,
-    connectivity: Any = 8,
+    connectivity: Connectivity = 8,
     axes: Axes = None,
+    nodata: NoData = None,
     out: Array | None = None,
 ) -> Array:
     """The `closing_by_reconstruction` less the image.
@@ -84,7 +104,7 @@ def black_tophat_by_reconstruction(
     >>> gm.black_tophat_by_reconstruction([9, 2, 9, 4, 3, 4, 6], [1, 1, 1], connectivity=2)
     array([0, 7, 0, 0, 1, 0, 0])
     """
-    return _rebuild(image, footprint, iterations, connectivity, axes, out, False, True)
+    return _rebuild(image, footprint, iterations, connectivity, axes, nodata, out, False, True)
 
 
 def _rebuild(
@@ -93,37 +113,34 @@ def _rebuild(
     iterations: int,
     connectivity: Any,
     axes: Axes,
+    nodata: NoData,
     out: Array | None,
     opens: bool,
     tophat: bool,
 ) -> Array:
-    image, footprint, neighbours = (
-        as_image(value),
-        as_footprint(cells),
-        as_neighbourhood(connectivity),
-    )
+    image, missing = as_image_with_gaps(value, nodata)
+    footprint, neighbours = as_footprint(cells), as_neighbourhood(connectivity)
     if footprint.ndim != neighbours.ndim:
         raise ValueError(
             f"footprint spans {footprint.ndim} axes, but connectivity spans {neighbours.ndim}; "
             "use connectivity 2 for lines, 4 or 8 for planes, and 6, 18 or 26 for volumes"
         )
-    setting = check_setting(image, footprint.ndim, "footprint", iterations, "ignore", None, axes)
+    setting = check_setting(
+        image, footprint.ndim, "footprint", iterations, "ignore", None, axes, missing
+    )
     seed = plan_basic(EROSION if opens else DILATION, footprint, setting)
-    plan, spanned = plan_spreading(image, neighbours, axes, opens)
-
-    def check(levels: Array) -> None:
-        refuse_nan(levels)
-        if seed.check is not None:
-            seed.check(levels)
+    plan, spanned = plan_spreading(image, neighbours, setting.axes, opens)
 
     def compute(engine: Engine, levels: Array, out: Array | None) -> Array:
         marker = seed.compute(engine, levels, None)
         rebuilt = engine.reconstruct(marker, levels, plan, None if tophat else out)
         if not tophat:
             return rebuilt
-        larger, smaller = (levels, rebuilt) if opens else (rebuilt, levels)
-        return difference(larger, smaller, plan.step.dtype)
+        pair = (levels, rebuilt) if opens else (rebuilt, levels)
+        return engine.pointwise(partial(difference, dtype=image.dtype), image.dtype, *pair, out=out)
 
-    plans = [*seed.plans, plan]
-    job = Job(compute, image.dtype, spanned, plans, check=check, may_refuse=seed.may_refuse)
-    return execute(job, image, out=out)
+    # Only integers have a check of their own, and only floats can hold NaN.
+    kind = Kind.FALLIBLE if seed.kind is Kind.FALLIBLE else Kind.SPREADING
+    check = seed.check or order_check(image)
+    job = Job(compute, image.dtype, spanned, [*seed.plans, plan], kind, check)
+    return execute(job, image, out=out, missing=missing)

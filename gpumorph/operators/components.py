@@ -6,25 +6,32 @@ import math
 from typing import Any
 
 from gpumorph.arrays import options
-from gpumorph.arrays.images import Array, Image, as_image, device_scope, namespace
-from gpumorph.arrays.options import Axes
-from gpumorph.engines.interface import Engine, Job
-from gpumorph.footprints.connectivity import as_mutual_neighbourhood
-from gpumorph.jobs.binary import binary_job, foreground
-from gpumorph.jobs.execution import execute, planning_shape
-from gpumorph.planning.plans import Label, plan_labelling
+from gpumorph.arrays.elementwise import complement
+from gpumorph.arrays.images import as_image
+from gpumorph.arrays.missing import as_image_with_gaps, mask_again
+from gpumorph.engines.base import Engine
+from gpumorph.jobs.binary import BOOL, binary_job, nan_check, shapes_of
+from gpumorph.jobs.execution import execute
+from gpumorph.jobs.job import Job, Kind
+from gpumorph.jobs.labelling import plan_components, with_counts
+from gpumorph.public.entry import public
+from gpumorph.public.glossary import BINARY
+from gpumorph.public.types import (
+    Array,
+    Axes,
+    Connectivity,
+    ImageLike,
+    NoData,
+)
 
 
-def label(image: Any, *, connectivity: Any = 8, axes: Axes = None) -> tuple[Array, Array]:
+@public(**BINARY)
+def label(
+    image: ImageLike, *, connectivity: Connectivity = 8, axes: Axes = None, nodata: NoData = None
+) -> tuple[Array, Array]:
     """Number the connected components of each image's non-zero pixels.
 
-    Parameters
-    ----------
-    connectivity
-        2 (lines), 4 or 8 (planes), 6, 18 or 26 (volumes), or a footprint. Two pixels are
-        connected if either is a neighbour of the other.
-    axes
-        The image axes. Default: the last ones.
+    Two pixels are connected if either is a neighbour of the other.
 
     Returns
     -------
@@ -44,25 +51,32 @@ def label(image: Any, *, connectivity: Any = 8, axes: Axes = None) -> tuple[Arra
     >>> int(counts)
     2
     """
-    checked = as_image(image)
-    plan = _plan(checked, connectivity, axes)
+    checked, missing = as_image_with_gaps(image, nodata)
+    plan = plan_components(checked, connectivity, axes)
 
     def compute(engine: Engine, shapes: Array, out: None) -> tuple[Array, Array]:
-        return engine.label(foreground(shapes), plan)
+        return engine.label(shapes_of(engine, shapes), plan)
 
-    result = execute(Job(compute, plan.dtype, plan.axes, [plan], summary=True), checked, out=None)
-    if isinstance(result, tuple):
-        return result
-    with device_scope(result):
-        return result, checked.xp.sum(result, axis=plan.axes, dtype=result.dtype)
+    job = Job(compute, plan.dtype, plan.axes, [plan], Kind.SUMMARY, nan_check(checked))
+    labels, counts = with_counts(execute(job, checked, out=None, missing=missing), plan.axes)
+    return mask_again(labels, missing), counts
 
 
+@public(**BINARY)
 def remove_small_objects(
-    image: Any, min_size: int, *, connectivity: Any = 8, axes: Axes = None, out: Array | None = None
+    image: ImageLike,
+    min_size: int,
+    *,
+    connectivity: Connectivity = 8,
+    axes: Axes = None,
+    out: Array | None = None,
 ) -> Array:
     """The foreground, as bool, without its components of fewer than `min_size` pixels.
 
-    `connectivity` and `axes` are as for `label`; `out` is a bool array of the image's shape.
+    Parameters
+    ----------
+    min_size
+        The pixels in the smallest component that stays.
 
     >>> gm.remove_small_objects([[1, 0, 1, 1]], 2).astype(int)
     array([[0, 0, 1, 1]])
@@ -70,13 +84,24 @@ def remove_small_objects(
     return _remove_small(image, min_size, connectivity, axes, out, holes=False)
 
 
+@public(**BINARY)
 def remove_small_holes(
-    image: Any, min_size: int, *, connectivity: Any = 4, axes: Axes = None, out: Array | None = None
+    image: ImageLike,
+    min_size: int,
+    *,
+    connectivity: Connectivity = 4,
+    axes: Axes = None,
+    out: Array | None = None,
 ) -> Array:
     """The foreground, as bool, with background regions of fewer than `min_size` pixels filled.
 
     A region that touches the frame is measured by its pixels inside the image, like any other.
-    `connectivity` is the background's; otherwise parameters are as for `remove_small_objects`.
+    The connectivity is the background's.
+
+    Parameters
+    ----------
+    min_size
+        The pixels in the smallest region that stays open.
 
     >>> gm.remove_small_holes([[1, 0, 1, 0, 0, 1]], 2).astype(int)
     array([[1, 1, 1, 0, 0, 1]])
@@ -84,24 +109,18 @@ def remove_small_holes(
     return _remove_small(image, min_size, connectivity, axes, out, holes=True)
 
 
-def _plan(image: Image, connectivity: Any, axes: Axes) -> Label:
-    neighbourhood, shape = as_mutual_neighbourhood(connectivity), planning_shape(image)
-    spanned = options.image_axes(axes, len(shape), neighbourhood.ndim, "connectivity")
-    return plan_labelling(neighbourhood, spanned, shape)
-
-
 def _remove_small(
     value: Any, min_size: int, connectivity: Any, axes: Axes, out: Array | None, holes: bool
 ) -> Array:
     image = as_image(value)
-    plan = _plan(image, connectivity, axes)
+    plan = plan_components(image, connectivity, axes)
     pixels = math.prod(image.array.shape[axis] for axis in plan.axes)
     size = min(options.integer(min_size, "min_size", 0), pixels + 1)
 
-    def compute(engine: Engine, shapes: Array) -> Array:
+    def compute(engine: Engine, shapes: Array, out: Array | None) -> Array:
         if not holes:
             return engine.keep_large(shapes, plan, size)
-        invert = namespace(shapes).logical_not
-        return invert(engine.keep_large(invert(shapes), plan, size))
+        large = engine.keep_large(engine.pointwise(complement, BOOL, shapes), plan, size)
+        return engine.pointwise(complement, BOOL, large, out=out)
 
-    return execute(binary_job(compute, plan.axes, [plan]), image, out=out)
+    return execute(binary_job(compute, image, plan.axes, [plan]), image, out=out)

@@ -2,104 +2,123 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any
 
-import numpy as np
-
 from gpumorph.arrays import dtypes
-from gpumorph.arrays.elementwise import difference
-from gpumorph.arrays.images import Array, Image, as_image, check_placement, namespace
-from gpumorph.arrays.options import Axes
-from gpumorph.engines.interface import Engine, Job
-from gpumorph.engines.portable.shifts import cut
-from gpumorph.jobs.binary import foreground
+from gpumorph.arrays.axes import planning_shape
+from gpumorph.arrays.elementwise import (
+    complement,
+    difference,
+    either,
+)
+from gpumorph.arrays.images import Image, as_image, check_placement
+from gpumorph.arrays.missing import as_image_with_gaps
+from gpumorph.engines.base import Engine
+from gpumorph.footprints.connectivity import as_mutual_neighbourhood
+from gpumorph.jobs.binary import BOOL, nan_check, shapes_of
 from gpumorph.jobs.execution import execute
-from gpumorph.operators.geodesic import plan_spreading, refuse_nan
-from gpumorph.planning.plans import Reconstruct
+from gpumorph.jobs.job import Job
+from gpumorph.jobs.spreading import order_check, plan_spreading
+from gpumorph.planning.plans import Frame, Reconstruct, faces_of, plan_flat
+from gpumorph.public.entry import public
+from gpumorph.public.glossary import GREY
+from gpumorph.public.types import (
+    Array,
+    Axes,
+    Connectivity,
+    ImageLike,
+    NoData,
+)
 
 
+@public(**GREY)
 def fill_holes(
-    image: Any,
+    image: ImageLike,
     *,
-    seeds: Any = None,
-    connectivity: Any = 4,
+    seeds: ImageLike | None = None,
+    connectivity: Connectivity = 4,
     axes: Axes = None,
+    nodata: NoData = None,
     out: Array | None = None,
 ) -> Array:
     """Fill the background that the frame cannot reach; if grey, raise each basin to its rim.
 
+    The connectivity is the background's. A pixel beside a missing one is on the frame, so a pit
+    drains into it.
+
     Parameters
     ----------
-    image
-        A binary or grey image with no NaN. The result keeps its dtype.
     seeds
         For a bool image only: an array of its shape. Just the background regions that hold a
         non-zero seed are filled, even if they touch the frame.
-    connectivity
-        That of the background; otherwise as for `reconstruction`, as are `axes` and `out`.
 
     Examples
     --------
     >>> gm.fill_holes([0, 5, 1, 3, 0], connectivity=2)
     array([0, 5, 3, 3, 0])
     """
-    checked = as_image(image)
+    checked, missing = as_image_with_gaps(image, nodata)
     if seeds is not None:
-        return _fill_seeded(checked, as_image(seeds, "seeds"), connectivity, axes, out)
+        marks = as_image(seeds, "seeds")
+        job = _plan_seeded(checked, marks, connectivity, axes)
+        return execute(job, checked, marks.array, out=out, missing=missing)
     plan, spanned = plan_spreading(checked, connectivity, axes, False)
+    frame = _plan_frame(checked, connectivity, spanned, plan)
 
     def compute(engine: Engine, levels: Array, out: Array | None) -> Array:
-        return engine.reconstruct(_frame(levels, spanned, plan), levels, plan, out)
+        return engine.reconstruct(engine.frame(levels, frame), levels, plan, out)
 
-    return execute(Job(compute, checked.dtype, spanned, [plan], check=refuse_nan), checked, out=out)
+    job = Job(compute, checked.dtype, spanned, [plan], check=order_check(checked))
+    return execute(job, checked, out=out, missing=missing)
 
 
+@public(**GREY)
 def clear_border(
-    image: Any, *, connectivity: Any = 8, axes: Axes = None, out: Array | None = None
+    image: ImageLike,
+    *,
+    connectivity: Connectivity = 8,
+    axes: Axes = None,
+    nodata: NoData = None,
+    out: Array | None = None,
 ) -> Array:
     """Remove what touches the frame: the image less its reconstruction from there.
 
-    Parameters are as for `reconstruction`.
+    This is a grey operator: it lowers a 5 beside a 2 that touches the frame to 3. For a label
+    image use `gpumorph.regions.clear_border`. A pixel beside a missing one is on the frame.
 
     >>> gm.clear_border([1, 1, 0, 1, 0, 1], connectivity=2)
     array([0, 0, 0, 1, 0, 0])
     """
-    checked = as_image(image)
+    checked, missing = as_image_with_gaps(image, nodata)
     plan, spanned = plan_spreading(checked, connectivity, axes, True)
+    frame, dtype = _plan_frame(checked, connectivity, spanned, plan), checked.dtype
 
     def compute(engine: Engine, levels: Array, out: Array | None) -> Array:
-        touching = engine.reconstruct(_frame(levels, spanned, plan), levels, plan)
-        return difference(levels, touching, plan.step.dtype)
+        touching = engine.reconstruct(engine.frame(levels, frame), levels, plan)
+        return engine.pointwise(partial(difference, dtype=dtype), dtype, levels, touching, out=out)
 
-    return execute(Job(compute, checked.dtype, spanned, [plan], check=refuse_nan), checked, out=out)
+    job = Job(compute, dtype, spanned, [plan], check=order_check(checked))
+    return execute(job, checked, out=out, missing=missing)
 
 
-def _frame(like: Array, axes: tuple[int, ...], plan: Reconstruct) -> Array:
+def _plan_frame(image: Image, connectivity: Any, axes: tuple[int, ...], plan: Reconstruct) -> Frame:
     """The marker that, once clipped, is the image on its frame and has no effect inside."""
-    xp, strongest = namespace(like), dtypes.limits(plan.step.dtype)[plan.step.maximum]
-    if min(like.shape[axis] for axis in axes) <= 2:
-        return like
-    marker = xp.full_like(like, plan.step.fill)
-    for axis in axes:
-        if isinstance(marker, np.ndarray):  # Other arrays may be immutable.
-            np.moveaxis(marker, axis, 0)[:: like.shape[axis] - 1] = strongest
-            continue
-        edge = xp.full_like(cut(marker, axis, 0, 1), strongest)
-        marker = xp.concat([edge, cut(marker, axis, 1, like.shape[axis] - 2), edge], axis=axis)
-    return marker
+    step, shape = plan.step, planning_shape(image)
+    beside = plan_flat(as_mutual_neighbourhood(connectivity), axes, shape, BOOL, True)
+    strongest = dtypes.limits(step.dtype)[step.maximum]
+    return Frame(step.dtype, faces_of(axes), step.fill, strongest, beside)
 
 
-def _fill_seeded(
-    image: Image, seeds: Image, connectivity: Any, axes: Axes, out: Array | None
-) -> Array:
+def _plan_seeded(image: Image, seeds: Image, connectivity: Any, axes: Axes) -> Job:
     if image.dtype.kind != "b":
         raise TypeError(f"seeds need a bool image, got {image.dtype}; pass image != 0")
     check_placement(seeds, "seeds", image, "image")
     plan, spanned = plan_spreading(image, connectivity, axes, True)
 
     def compute(engine: Engine, shapes: Array, marks: Array, out: Array | None) -> Array:
-        xp = namespace(shapes)
-        reached = engine.reconstruct(foreground(marks), xp.logical_not(shapes), plan)
-        return xp.logical_or(shapes, reached)
+        background = engine.pointwise(complement, BOOL, shapes)
+        reached = engine.reconstruct(shapes_of(engine, marks), background, plan)
+        return engine.pointwise(either, BOOL, shapes, reached, out=out)
 
-    return execute(Job(compute, image.dtype, spanned, [plan]), image, seeds.array, out=out)
+    return Job(compute, BOOL, spanned, [plan], check=nan_check(seeds))

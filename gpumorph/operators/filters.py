@@ -3,16 +3,26 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import Literal, NamedTuple
 
 from gpumorph.arrays import options
-from gpumorph.arrays.images import Array, as_image
-from gpumorph.arrays.options import Axes, Cval
+from gpumorph.arrays.images import as_image, device_scope
+from gpumorph.arrays.missing import Missing, as_image_with_gaps, holds_value, unmasked
 from gpumorph.footprints.footprint import as_footprints
 from gpumorph.footprints.shapes import box
+from gpumorph.jobs.basic import plan_basic
 from gpumorph.jobs.execution import execute
-from gpumorph.jobs.recipes import CLOSING, OPENING, Recipe, check_setting, in_turn
-from gpumorph.operators.basic import gradient, plan_basic
+from gpumorph.jobs.recipes import CLOSING, GRADIENT, OPENING, Recipe, check_setting, in_turn
+from gpumorph.public.entry import public
+from gpumorph.public.types import (
+    Array,
+    Axes,
+    Cval,
+    FootprintLike,
+    ImageLike,
+    Mode,
+    NoData,
+)
 
 _SMOOTHINGS = {
     "opening": Recipe(OPENING.steps + CLOSING.steps),
@@ -27,51 +37,65 @@ class Segmentation(NamedTuple):
     boundary: Array
 
 
+@public()
 def smoothing(
-    image: Any,
-    footprint: Any,
+    image: ImageLike,
+    footprint: FootprintLike,
     *,
-    mode: str = "ignore",
+    mode: Mode = "ignore",
     cval: Cval = None,
     axes: Axes = None,
+    nodata: NoData = None,
     out: Array | None = None,
 ) -> Array:
-    """An opening and then a closing: small bright and dark details go. See `erosion` for the rest.
+    """An opening and then a closing: small bright and dark details go.
 
     >>> gm.smoothing([5, 5, 9, 5, 5, 0, 5, 5], [1, 1])
     array([5, 5, 5, 5, 5, 5, 5, 5])
     """
     return alternating_sequential_filter(
-        image, [footprint], mode=mode, cval=cval, axes=axes, out=out
+        image, [footprint], mode=mode, cval=cval, axes=axes, nodata=nodata, out=out
     )
 
 
+@public()
 def alternating_sequential_filter(
-    image: Any,
-    footprints: Iterable[Any],
+    image: ImageLike,
+    footprints: Iterable[FootprintLike],
     *,
-    first: str = "opening",
-    mode: str = "ignore",
+    first: Literal["opening", "closing"] = "opening",
+    mode: Mode = "ignore",
     cval: Cval = None,
     axes: Axes = None,
+    nodata: NoData = None,
     out: Array | None = None,
 ) -> Array:
     """Smooth by each footprint in turn, usually from small to large.
 
-    `first` is "opening" or "closing": which of the two each smoothing begins with. The other
-    parameters are as for `erosion`.
+    Parameters
+    ----------
+    first
+        "opening" or "closing": which of the two each smoothing begins with.
 
     >>> gm.alternating_sequential_filter([5, 5, 5, 9, 9, 5, 0, 5, 5, 5], [[1, 1], [1, 1, 1]])
     array([5, 5, 5, 5, 5, 5, 5, 5, 5, 5])
     """
-    checked, sequence = as_image(image), as_footprints(footprints)
+    (checked, missing), sequence = as_image_with_gaps(image, nodata), as_footprints(footprints)
     recipe = _SMOOTHINGS[options.choice(first, "first", _SMOOTHINGS)]
-    setting = check_setting(checked, sequence[0].ndim, "footprint", 1, mode, cval, axes)
+    setting = check_setting(checked, sequence[0].ndim, "footprint", 1, mode, cval, axes, missing)
     jobs = [plan_basic(recipe, footprint, setting) for footprint in sequence]
-    return execute(in_turn(jobs), checked, out=out)
+    return execute(in_turn(jobs), checked, out=out, missing=missing)
 
 
-def texture_segmentation(image: Any, blob: Any, gap: Any, *, axes: Axes = None) -> Segmentation:
+@public()
+def texture_segmentation(
+    image: ImageLike,
+    blob: FootprintLike,
+    gap: FootprintLike,
+    *,
+    axes: Axes = None,
+    nodata: NoData = None,
+) -> Segmentation:
     """Split a texture of small dark blobs from one of large dark blobs.
 
     Parameters
@@ -93,8 +117,17 @@ def texture_segmentation(image: Any, blob: Any, gap: Any, *, axes: Axes = None) 
     >>> gm.texture_segmentation([9, 0, 9, 0, 9, 0, 0, 0, 9, 0, 0, 0], [1] * 3, [1] * 3).regions
     array([9, 9, 9, 9, 9, 0, 0, 0, 0, 0, 0, 0])
     """
-    checked, (small, large) = as_image(image), as_footprints([blob, gap])
-    setting = check_setting(checked, small.ndim, "footprint", 1, "ignore", None, axes)
-    job = in_turn([plan_basic(CLOSING, small, setting), plan_basic(OPENING, large, setting)])
-    regions = execute(job, checked, out=None)
-    return Segmentation(regions, gradient(regions, box((3,) * small.ndim), axes=axes))
+    (checked, missing), (small, large) = (
+        as_image_with_gaps(image, nodata),
+        as_footprints([blob, gap]),
+    )
+    setting = check_setting(checked, small.ndim, "footprint", 1, "ignore", None, axes, missing)
+    both = in_turn([plan_basic(CLOSING, small, setting), plan_basic(OPENING, large, setting)])
+    regions = execute(both, checked, out=None, missing=missing)
+    if missing is not None and missing.value is not None:  # A region may have come to that value.
+        with device_scope(checked.array):
+            missing = Missing(flags=holds_value(checked.array, missing.value))
+    edges = plan_basic(GRADIENT, box((3,) * small.ndim), setting)
+    return Segmentation(
+        regions, execute(edges, as_image(unmasked(regions)), out=None, missing=missing)
+    )

@@ -4,40 +4,52 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from functools import reduce
-from typing import Any
+from typing import Literal
 
 import array_api_compat as compat
 import numpy as np
 
 from gpumorph.arrays import options
-from gpumorph.arrays.elementwise import clean_copy, difference
-from gpumorph.arrays.images import Array, cast, namespace, scalar_like
-from gpumorph.arrays.options import Axes
-from gpumorph.engines.interface import Engine
+from gpumorph.arrays.axes import planning_shape
+from gpumorph.arrays.dtypes import DType
+from gpumorph.arrays.elementwise import (
+    clean_copy,
+    only_first,
+)
+from gpumorph.arrays.images import cast, namespace, scalar_like
+from gpumorph.engines.base import FOREVER, Engine
 from gpumorph.footprints.footprint import Footprint
 from gpumorph.jobs.binary import BOOL, as_planes, binary_job
-from gpumorph.jobs.execution import execute, planning_shape
-from gpumorph.jobs.iteration import FOREVER, repeat
+from gpumorph.jobs.execution import execute
+from gpumorph.jobs.job import Kind
 from gpumorph.planning.plans import Slide, plan_flat
 from gpumorph.planning.tables import CENTRE, plan_steps, turns
+from gpumorph.public.entry import public
+from gpumorph.public.glossary import PLANES
+from gpumorph.public.types import (
+    Array,
+    Axes,
+    ImageLike,
+)
 
-_Hull = Callable[[Engine, Array], Array]
+_WORDS = PLANES | {
+    "method": '"exact" gives the pixels whose centres lie in the hull of the foreground\'s '
+    'centres. "morphological" keeps adding, for each of four sides, the pixels whose three '
+    "neighbours on that side are set, and cuts the union to the bounding box."
+}
+_Hull = Callable[[Engine, Array, Array | None], Array]
 _WIDE = np.dtype(np.int64)
 
 
+@public(**_WORDS)
 def convex_hull(
-    image: Any, *, method: str = "exact", axes: Axes = None, out: Array | None = None
+    image: ImageLike,
+    *,
+    method: Literal["exact", "morphological"] = "exact",
+    axes: Axes = None,
+    out: Array | None = None,
 ) -> Array:
     """The convex hull of each plane's foreground.
-
-    Parameters
-    ----------
-    method
-        "exact" gives the pixels whose centres lie in the hull of the foreground's centres.
-        "morphological" keeps adding, for each of four sides, the pixels whose three neighbours
-        on that side are set, and cuts the union to the bounding box.
-    image, axes, out
-        As for `thinning`.
 
     Examples
     --------
@@ -48,13 +60,18 @@ def convex_hull(
     """
     planes, spanned = as_planes(image, axes)
     hull, plans = _plan(method, spanned, planning_shape(planes))
-    return execute(binary_job(hull, spanned, plans, global_=True), planes, out=out)
+    return execute(binary_job(hull, planes, spanned, plans, Kind.WHOLE), planes, out=out)
 
 
+@public(**_WORDS)
 def convex_deficiency(
-    image: Any, *, method: str = "exact", axes: Axes = None, out: Array | None = None
+    image: ImageLike,
+    *,
+    method: Literal["exact", "morphological"] = "exact",
+    axes: Axes = None,
+    out: Array | None = None,
 ) -> Array:
-    """The convex hull less the image: its bays and holes. Parameters are as for `convex_hull`.
+    """The convex hull less the image: its bays and holes.
 
     >>> gm.convex_deficiency([[1, 0, 0], [1, 0, 0], [1, 1, 1]]).astype(int)
     array([[0, 0, 0],
@@ -64,10 +81,10 @@ def convex_deficiency(
     planes, spanned = as_planes(image, axes)
     hull, plans = _plan(method, spanned, planning_shape(planes))
 
-    def compute(engine: Engine, shapes: Array) -> Array:
-        return difference(hull(engine, shapes), shapes, BOOL)
+    def compute(engine: Engine, shapes: Array, out: Array | None) -> Array:
+        return engine.pointwise(only_first, BOOL, hull(engine, shapes, None), shapes, out=out)
 
-    return execute(binary_job(compute, spanned, plans, global_=True), planes, out=out)
+    return execute(binary_job(compute, planes, spanned, plans, Kind.WHOLE), planes, out=out)
 
 
 def _plan(
@@ -80,10 +97,10 @@ def _plan(
             plan_flat(earlier, (-1,), (height,), _WIDE, True, -1),
             plan_flat(earlier, (-1,), (height,), _WIDE, False),
         )
-        return lambda engine, shapes: _exact(engine, shapes, axes, scans), scans
+        return lambda engine, shapes, out: _exact(engine, shapes, axes, scans), scans
     fillings = [plan_steps([CENTRE | side], axes, None) for side in turns("1../10./1..", 2)]
 
-    def fill(engine: Engine, shapes: Array) -> Array:
+    def fill(engine: Engine, shapes: Array, out: Array | None) -> Array:
         xp = namespace(shapes)
         hull = reduce(xp.logical_or, (engine.take_steps(shapes, plan) for plan in fillings))
         for along, across in (axes, axes[::-1]):
@@ -107,8 +124,14 @@ def _exact(
     used = xp.any(planes, axis=-1)
     edges = _left_edge(engine, cast(gaps, _WIDE), xp.stack([used, used]), width, scans)
     columns = xp.arange(width, dtype=edges.dtype, device=compat.device(shapes))
-    hull = (columns >= edges[0, ..., None]) & (columns < width - edges[1, ..., None])
+    bounds = columns, edges[0, ..., None], width - edges[1, ..., None]
+    spread = (xp.broadcast_to(cast(x, _narrowest(width)), planes.shape) for x in bounds)
+    hull = engine.pointwise(lambda x, first, end: (x >= first) & (x < end), BOOL, *spread)
     return xp.moveaxis(hull, (-2, -1), axes)
+
+
+def _narrowest(width: int) -> DType:
+    return np.dtype(np.int16) if width < 2**15 else _WIDE
 
 
 def _left_edge(
@@ -131,10 +154,10 @@ def _left_edge(
         rise, run = below // width - top, below % width - left
         return (above >= 0) & (below < after_all), left - (run * (top - rows)) // rise
 
-    def drop_corners(corners: Array, _: None) -> Array:
+    def drop_corners(corners: Array, _: Array | None) -> Array:
         between, column = line(corners)
         return corners & ~(between & (gaps >= column))
 
-    corners = repeat(drop_corners, used, FOREVER, BOOL, None)
+    corners = engine.repeat(drop_corners, used, FOREVER, BOOL)
     between, column = line(corners)
     return xp.where(corners, gaps, xp.where(between, column, scalar_like(width, gaps)))

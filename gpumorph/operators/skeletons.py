@@ -2,39 +2,54 @@
 
 from __future__ import annotations
 
+import itertools
+import operator
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
 
-from gpumorph.arrays import options
-from gpumorph.arrays.elementwise import clean_copy, read_flag
-from gpumorph.arrays.images import Array, Image, as_image, cast, namespace, scalar_like
-from gpumorph.arrays.options import Axes
-from gpumorph.engines.interface import Engine, Job
+from gpumorph.arrays.axes import image_axes, planning_shape
+from gpumorph.arrays.conversion import to_host
+from gpumorph.arrays.elementwise import (
+    clean_copy,
+    clip,
+    put,
+    read_flag,
+    refuse_traced,
+)
+from gpumorph.arrays.images import Image, as_image, cast, namespace, scalar_like
+from gpumorph.engines.base import STEPS_PER_CHECK, Engine
 from gpumorph.footprints.footprint import Footprint
-from gpumorph.jobs.binary import BOOL, as_flat_footprint, foreground
-from gpumorph.jobs.execution import execute, planning_shape
-from gpumorph.jobs.iteration import FOREVER, STEPS_PER_CHECK, repeat
-from gpumorph.planning.plans import plan_flat
+from gpumorph.jobs.binary import BOOL, as_flat_footprint, nan_check, shapes_of
+from gpumorph.jobs.execution import execute
+from gpumorph.jobs.job import Job, Kind
+from gpumorph.planning.plans import Finish, plan_finish, plan_flat
+from gpumorph.public.entry import public
+from gpumorph.public.glossary import BINARY
+from gpumorph.public.types import (
+    Array,
+    Axes,
+    FootprintLike,
+    ImageLike,
+)
 
+_WORDS = BINARY | {
+    "footprint": "A flat footprint that holds its origin and at least one more cell.",
+    "subsets": "An integer image, as `skeleton_subsets` returns.",
+}
+# Up to this depth it is quicker to try every subset than to find out which there are.
+DENSE_LEVELS = 1024
 _BYTE, _DEPTH = np.dtype(np.uint8), np.dtype(np.int32)
 
 
-def skeleton(image: Any, footprint: Any, *, axes: Axes = None, out: Array | None = None) -> Array:
+@public(**_WORDS)
+def skeleton(
+    image: ImageLike, footprint: FootprintLike, *, axes: Axes = None, out: Array | None = None
+) -> Array:
     """The union over k of S_k = E_k - opening(E_k), where E_k is k erosions of the image.
 
     It need not be connected; `thinning` gives a skeleton that is.
-
-    Parameters
-    ----------
-    image
-        Non-zero pixels are foreground, and the outside is background.
-    footprint
-        A flat footprint that holds its origin and at least one more cell.
-    axes
-        The axes that the footprint spans. Default: the last ones.
-    out
-        A bool array of the image's shape for the result.
 
     Examples
     --------
@@ -44,10 +59,11 @@ def skeleton(image: Any, footprint: Any, *, axes: Axes = None, out: Array | None
     return _skeleton(image, footprint, axes, out, BOOL)
 
 
+@public(**_WORDS)
 def skeleton_subsets(
-    image: Any, footprint: Any, *, axes: Axes = None, out: Array | None = None
+    image: ImageLike, footprint: FootprintLike, *, axes: Axes = None, out: Array | None = None
 ) -> Array:
-    """The skeleton as int32: k + 1 on S_k, and 0 elsewhere. Parameters are as for `skeleton`.
+    """The skeleton as int32: k + 1 on S_k, and 0 elsewhere.
 
     >>> gm.skeleton_subsets([1, 1, 1, 1, 1, 0, 1], [1, 1, 1])
     array([0, 0, 3, 0, 0, 0, 1], dtype=int32)
@@ -55,8 +71,9 @@ def skeleton_subsets(
     return _skeleton(image, footprint, axes, out, _DEPTH)
 
 
+@public(**_WORDS)
 def restore_from_skeleton(
-    subsets: Any, footprint: Any, *, axes: Axes = None, out: Array | None = None
+    subsets: ImageLike, footprint: FootprintLike, *, axes: Axes = None, out: Array | None = None
 ) -> Array:
     """The bool image that `skeleton_subsets` came from: the union of each S_k dilated k times.
 
@@ -69,18 +86,37 @@ def restore_from_skeleton(
             f"subsets has dtype {image.dtype}; it must hold the integers of skeleton_subsets"
         )
     cells, spanned = _check(image, footprint, axes)
-    grow = plan_flat(cells, spanned, planning_shape(image), image.dtype, True)
+    grow = plan_flat(cells, spanned, planning_shape(image), BOOL, True)
 
     def restore(engine: Engine, depths: Array, out: Array | None) -> Array:
-        xp, one = namespace(depths), scalar_like(1, depths)
+        """From the deepest subset outwards: dilate what there is, and add the next."""
+        xp, levels = namespace(depths), _levels(depths)
+        if levels[0] <= 255 and image.dtype.itemsize > 1:
+            depths = engine.pointwise(lambda x: cast(clip(x, 0, 255), _BYTE), _BYTE, depths)
+        shapes = xp.zeros_like(depths, dtype=xp.bool)
+        for level, following in itertools.pairwise([*levels, 1]):
+            shapes = engine.pointwise(partial(_with_subset, level), BOOL, shapes, depths)
+            if level > following:
+                shapes = engine.iterate(shapes, grow, level - following)
+        return shapes
 
-        def spread(current: Array, _: None) -> Array:
-            return xp.maximum(current, xp.maximum(engine.slide(current, grow), one) - one)
-
-        return repeat(spread, depths, FOREVER, image.dtype, None) > 0
-
-    job = Job(restore, BOOL, spanned, [f"{grow}; less 1; to stability"], global_=True)
+    job = Job(restore, BOOL, spanned, [f"{grow}; once for each subset"], Kind.WHOLE)
     return execute(job, image, out=out)
+
+
+def _levels(depths: Array) -> list[int]:
+    """From the highest down, some numbers from 1, among which are all that `depths` hold."""
+    xp = namespace(depths)
+    refuse_traced(depths)
+    highest = max(int(xp.max(depths)), 1)
+    if highest <= DENSE_LEVELS:
+        return list(range(highest, 0, -1))
+    held = to_host(xp.unique_values(depths), "subsets")
+    return sorted(held[held > 0].tolist(), reverse=True)
+
+
+def _with_subset(level: int, shapes: Array, depths: Array) -> Array:
+    return shapes | (depths == scalar_like(level, depths))
 
 
 def _check(image: Image, footprint: Any, axes: Axes) -> tuple[Footprint, tuple[int, ...]]:
@@ -90,7 +126,7 @@ def _check(image: Image, footprint: Any, axes: Axes) -> tuple[Footprint, tuple[i
             "footprint must hold its origin and at least one more cell, so that each erosion "
             f"shrinks the image; got {cells!r}"
         )
-    return cells, options.image_axes(axes, image.array.ndim, cells.ndim, "footprint")
+    return cells, image_axes(image, axes, cells.ndim, "footprint")
 
 
 def _skeleton(value: Any, footprint: Any, axes: Axes, out: Array | None, dtype: np.dtype) -> Array:
@@ -101,16 +137,26 @@ def _skeleton(value: Any, footprint: Any, axes: Axes, out: Array | None, dtype: 
 
     def compute(engine: Engine, shapes: Array, out: Array | None) -> Array:
         # A pixel of depth k + 1 is in S_k unless the footprint reaches it from a deeper one.
-        xp, shapes = namespace(shapes), foreground(shapes)
-        depth = cast(clean_copy(shapes), _DEPTH)
+        xp, shapes = namespace(shapes), shapes_of(engine, shapes)
+        depth = engine.pointwise(lambda x: cast(clean_copy(x), _DEPTH), _DEPTH, shapes)
         while read_flag(xp.any(shapes)):
-            layers = xp.zeros_like(shapes, dtype=xp.uint8)
+            layers = []
             for _ in range(STEPS_PER_CHECK):
-                shapes = engine.slide(shapes, erode)
-                layers = layers + cast(shapes, _BYTE)
-            depth = depth + cast(layers, _DEPTH)
-        subsets = depth * cast(engine.slide(depth, grow) == depth, _DEPTH)
-        return subsets > 0 if dtype == BOOL else subsets
+                layers.append(shapes := engine.slide(shapes, erode))
+            depth = engine.pointwise(_deepened, _DEPTH, depth, *layers)
 
-    job = Job(compute, dtype, spanned, [f"{erode}; until empty", grow], global_=True)
-    return execute(job, image, out=out)
+        def subsets(depth: Array, covered: Array) -> Array:
+            kept = put(0, covered, depth)
+            return kept > 0 if dtype == BOOL else kept
+
+        covered = engine.slide(depth, plan_finish(grow, Finish.DIFFERS), None, depth)
+        return engine.pointwise(subsets, dtype, depth, covered, out=out)
+
+    plans = [f"{erode}; until empty", grow]
+    return execute(
+        Job(compute, dtype, spanned, plans, Kind.WHOLE, nan_check(image)), image, out=out
+    )
+
+
+def _deepened(depth: Array, *layers: Array) -> Array:
+    return depth + cast(reduce(operator.add, (cast(layer, _BYTE) for layer in layers)), _DEPTH)

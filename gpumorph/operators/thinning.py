@@ -5,50 +5,54 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cache
-from typing import Any
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
 from gpumorph.arrays import options
-from gpumorph.arrays.elementwise import difference
-from gpumorph.arrays.images import Array, namespace
-from gpumorph.arrays.options import Axes
-from gpumorph.engines.interface import Engine
-from gpumorph.footprints.footprint import Footprint
+from gpumorph.arrays.axes import planning_shape
+from gpumorph.arrays.elementwise import (
+    both,
+    choose,
+    complement,
+    either,
+    only_first,
+)
+from gpumorph.engines.base import FOREVER, Engine
 from gpumorph.jobs.binary import BOOL, as_planes, binary_job
-from gpumorph.jobs.execution import execute, planning_shape
-from gpumorph.jobs.iteration import FOREVER, repeat
-from gpumorph.operators.matching import Match, Template, as_template
-from gpumorph.planning.tables import CENTRE, RING, matches, plan_steps, turns
+from gpumorph.jobs.execution import execute
+from gpumorph.jobs.templates import Match, Template, as_template
+from gpumorph.planning.tables import CENTRE, RING, plan_steps, turns
+from gpumorph.public.entry import public
+from gpumorph.public.glossary import PLANES
+from gpumorph.public.types import (
+    Array,
+    Axes,
+    FootprintLike,
+    ImageLike,
+)
 
-_Thin = Callable[[Engine, Array], Array]
+Thinning: TypeAlias = Literal["guo-hall", "golay"] | Sequence[tuple[FootprintLike, FootprintLike]]
+_Thin = Callable[[Engine, Array, Array | None], Array]
+_WORDS = PLANES | {
+    "method": '"guo-hall" is Guo and Hall\'s two-step algorithm. "golay" removes, in turn, the '
+    "matches of ``000/.1./111`` and its seven 45° rotations; once an image is stable, it also "
+    "drops the pixels that only form a second path. A sequence of ``(hit, miss)`` pairs of "
+    "footprints removes the matches of each in turn.",
+    "max_iterations": "The most rounds of the method's steps. Default: until nothing changes.",
+}
 
 
+@public(**_WORDS)
 def thinning(
-    image: Any,
+    image: ImageLike,
     *,
-    method: Any = "guo-hall",
+    method: Thinning = "guo-hall",
     max_iterations: int | None = None,
     axes: Axes = None,
     out: Array | None = None,
 ) -> Array:
     """Wear shapes down to lines one pixel wide, keeping their components and holes.
-
-    Parameters
-    ----------
-    image
-        Planes, in which non-zero pixels are foreground and the outside is background.
-    method
-        "guo-hall" is Guo and Hall's two-step algorithm. "golay" removes, in turn, the matches of
-        ``000/.1./111`` and its seven 45° rotations; once an image is stable, it also drops the
-        pixels that only form a second path. A sequence of ``(hit, miss)`` pairs, as for
-        `hit_or_miss`, removes the matches of each in turn.
-    max_iterations
-        The most rounds of the method's steps. Default: until nothing changes.
-    axes
-        The axes of the rows and the columns. Default: the last two.
-    out
-        A bool array of the image's shape for the result.
 
     Examples
     --------
@@ -59,20 +63,21 @@ def thinning(
     """
     planes, spanned = as_planes(image, axes)
     thin, plans = _plan(method, max_iterations, spanned, planning_shape(planes))
-    return execute(binary_job(thin, spanned, plans), planes, out=out)
+    return execute(binary_job(thin, planes, spanned, plans), planes, out=out)
 
 
+@public(**_WORDS)
 def thickening(
-    image: Any,
+    image: ImageLike,
     *,
-    method: Any = "guo-hall",
+    method: Thinning = "guo-hall",
     max_iterations: int | None = None,
     axes: Axes = None,
     out: Array | None = None,
 ) -> Array:
     """Grow shapes without merging them: thin the background, as an image of its own.
 
-    Isolated points that this adds are dropped. Parameters are as for `thinning`.
+    Isolated points that this adds are dropped.
 
     >>> dots = np.zeros((3, 7))
     >>> dots[:, 0] = dots[:, 6] = 1
@@ -85,12 +90,12 @@ def thickening(
     thin, plans = _plan(method, max_iterations, spanned, planning_shape(planes))
     accompanied = plan_steps([CENTRE & RING.any(axis=0)], spanned, 1)
 
-    def thicken(engine: Engine, shapes: Array) -> Array:
-        xp = namespace(shapes)
-        grown = xp.logical_not(thin(engine, xp.logical_not(shapes)))
-        return xp.logical_or(engine.take_steps(grown, accompanied), shapes)
+    def thicken(engine: Engine, shapes: Array, out: Array | None) -> Array:
+        background = thin(engine, engine.pointwise(complement, BOOL, shapes), None)
+        grown = engine.take_steps(engine.pointwise(complement, BOOL, background), accompanied)
+        return engine.pointwise(either, BOOL, grown, shapes, out=out)
 
-    return execute(binary_job(thicken, spanned, [*plans, accompanied]), planes, out=out)
+    return execute(binary_job(thicken, planes, spanned, [*plans, accompanied]), planes, out=out)
 
 
 def _plan(
@@ -105,11 +110,11 @@ def _plan(
         removals = _guo_hall()
     else:
         templates = _as_templates(method)
-        if not all(_fits_3x3(part) for template in templates for part in template[:2]):
+        removals = [table for t in templates if (table := t.as_table()) is not None]
+        if len(removals) < len(templates):
             return _plan_matches([Match.plan(t, axes, shape) for t in templates], rounds)
-        removals = [matches(_as_3x3(hit), _as_3x3(miss)) for hit, miss, _ in templates]
     steps = plan_steps([CENTRE & ~table for table in removals], axes, rounds)
-    return lambda engine, image: engine.take_steps(image, steps), [steps]
+    return lambda engine, image, out: engine.take_steps(image, steps, out), [steps]
 
 
 def _plan_golay(axes: tuple[int, ...], rounds: int | None) -> tuple[_Thin, Sequence[object]]:
@@ -117,29 +122,28 @@ def _plan_golay(axes: tuple[int, ...], rounds: int | None) -> tuple[_Thin, Seque
     steps = plan_steps(tables, axes, rounds)
     tidying = plan_steps([CENTRE & ~table for table in _second_paths()] + tables, axes, None)
 
-    def thin(engine: Engine, image: Array) -> Array:
-        xp, thinned = namespace(image), engine.take_steps(image, steps)
+    def thin(engine: Engine, image: Array, out: Array | None) -> Array:
+        thinned = engine.take_steps(image, steps)
         if rounds is None:
-            return engine.take_steps(thinned, tidying)
-        unchanged = engine.take_steps(thinned, replace(steps, rounds=1)) == thinned
-        stable = xp.all(unchanged, axis=axes, keepdims=True)
-        return xp.where(
-            stable, engine.take_steps(xp.logical_and(thinned, stable), tidying), thinned
-        )
+            return engine.take_steps(thinned, tidying, out)
+        further = engine.take_steps(thinned, replace(steps, rounds=1))
+        stable = engine.nowhere(engine.pointwise(only_first, BOOL, thinned, further), axes)
+        tidied = engine.take_steps(engine.pointwise(both, BOOL, thinned, stable), tidying)
+        return engine.pointwise(choose, BOOL, stable, tidied, thinned, out=out)
 
     return thin, [steps, tidying]
 
 
 def _plan_matches(sequence: list[Match], rounds: int | None) -> tuple[_Thin, Sequence[object]]:
-    def thin(engine: Engine, image: Array) -> Array:
-        def one_round(current: Array, _: None) -> Array:
+    def thin(engine: Engine, image: Array, out: Array | None) -> Array:
+        def one_round(current: Array, _: Array | None) -> Array:
             for match in sequence:
-                current = difference(current, match.find(engine, current), BOOL)
+                current = engine.pointwise(only_first, BOOL, current, match.find(engine, current))
             return current
 
-        return repeat(one_round, image, rounds or FOREVER, BOOL, None)
+        return engine.repeat(one_round, image, rounds or FOREVER, BOOL)
 
-    return thin, [slide for match in sequence for slide in match.slides]
+    return thin, [step for match in sequence for step in match.steps]
 
 
 def _is_simple() -> np.ndarray:
@@ -177,17 +181,3 @@ def _as_templates(method: Any) -> list[Template]:
     if wrong := [template.ndim for template in templates if template.ndim != 2]:
         raise ValueError(f"method's footprints must span 2 axes, but one spans {wrong[0]}")
     return templates
-
-
-def _offsets(footprint: Footprint | None) -> np.ndarray:
-    return np.argwhere(footprint.mask) - footprint.origin if footprint else np.zeros((0, 2), int)
-
-
-def _fits_3x3(footprint: Footprint | None) -> bool:
-    return bool((np.abs(_offsets(footprint)) <= 1).all())
-
-
-def _as_3x3(footprint: Footprint | None) -> np.ndarray:
-    cells = np.zeros((3, 3), bool)
-    cells[tuple(_offsets(footprint).T + 1)] = True
-    return cells

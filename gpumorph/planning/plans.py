@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import Counter
 from dataclasses import dataclass, replace
 from enum import IntEnum
 from functools import cached_property, lru_cache
@@ -77,6 +78,29 @@ class Slide:
         """The minimum or maximum alone."""
         return replace(self, finish=Finish.NONE, partner=None) if self.finish else self
 
+    @cached_property
+    def without_partner(self) -> Slide:
+        """The same, but the other image comes with the call."""
+        return replace(self, partner=None)
+
+    @cached_property
+    def alone(self) -> Chain:
+        return Chain((self,))
+
+    def transposed(self, order: tuple[int, ...]) -> Slide:
+        """The same, for an array whose axes have been put in this `order`."""
+        return self.alone.transposed(order).steps[0]
+
+    @property
+    def needs_other(self) -> bool:
+        return bool(self.finish) and self.partner is None
+
+    @property
+    def halo(self) -> dict[int, int]:
+        """Both sides get the longer margin, which is what a reflection at the edge may read."""
+        own = dict(zip(self.window.axes, map(max, self.window.margins), strict=True))
+        return own if self.partner is None else dict(Counter(own) | Counter(self.partner.halo))
+
     @property
     def result_dtype(self) -> DType:
         return np.dtype(bool) if self.finish is Finish.DIFFERS else self.dtype
@@ -85,6 +109,53 @@ class Slide:
         outside = f"{self.fill}" if self.mode == "constant" else self.mode
         kind = f"{self.weighting.name.lower()} {'maximum' if self.maximum else 'minimum'}"
         return f"{kind} of {self.dtype}: {self.window}; outside: {outside}"
+
+
+@dataclass(frozen=True, eq=False)
+class Chain:
+    """Slides, each on the result of the one before. Only the last may have a finish.
+
+    Its other image is the chain's input, or its partner's result if it is the only step.
+    """
+
+    steps: tuple[Slide, ...]
+
+    @property
+    def dtype(self) -> DType:
+        return self.steps[-1].result_dtype
+
+    def transposed(self, order: tuple[int, ...]) -> Chain:
+        """The same, for an array whose axes have been put in this `order`."""
+        return self if order == tuple(sorted(order)) else _transposed(self, order)
+
+
+@lru_cache(maxsize=PLAN_CACHE_SIZE)
+def _transposed(chain: Chain, order: tuple[int, ...]) -> Chain:
+    def turn(plan: Slide) -> Slide:
+        partner = plan.partner and turn(plan.partner)
+        return replace(plan, window=plan.window.transposed(order), partner=partner)
+
+    return Chain(tuple(map(turn, chain.steps)))
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """An image of `dtype` that is `edge` on its `faces`, and `inside` elsewhere.
+
+    A face is an axis, and 0 or -1 for its end. `beside` dilates missing pixels to their neighbours,
+    which are then on the frame too.
+    """
+
+    dtype: DType
+    faces: tuple[tuple[int, int], ...]
+    inside: Number
+    edge: Number
+    beside: Slide | None = None
+
+
+def faces_of(axes: tuple[int, ...]) -> tuple[tuple[int, int], ...]:
+    """Both faces of each of `axes`."""
+    return tuple((axis, end) for axis in axes for end in (0, -1))
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,10 +180,43 @@ class Reconstruct:
         neighbours: np.ndarray = cells[cells.any(axis=1)]
         return neighbours
 
+    def transposed(self, order: tuple[int, ...]) -> Reconstruct:
+        """The same, for an array whose axes have been put in this `order`."""
+        return _reconstruction_by(self.step.transposed(order))
+
+    @cached_property
+    def components(self) -> Label | None:
+        """The labelling by the same neighbours, if each pixel is a neighbour of its own ones."""
+        offsets = self.offsets.tolist()
+        if sorted(offsets) != sorted((-self.offsets).tolist()):
+            return None
+        earlier = np.array(sorted(offsets)[: len(offsets) // 2], np.int64)
+        axes = self.step.window.axes
+        return Label(axes, earlier.reshape(-1, len(axes)), np.dtype(np.int32))
+
     def __str__(self) -> str:
         return (
             f"reconstruction by {'dilation' if self.step.maximum else 'erosion'} of "
             f"{self.step.dtype}: {len(self.offsets)} neighbours on axes {self.step.window.axes}"
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Summits:
+    """Find the plateaus that have no stronger neighbour.
+
+    `step` dilates or erodes the image, and `shapes` reconstructs bool, by one symmetric
+    neighbourhood.
+    """
+
+    step: Slide
+    shapes: Reconstruct
+
+    def __str__(self) -> str:
+        step = self.step
+        return (
+            f"regional {'maxima' if step.maximum else 'minima'} of {step.dtype}: "
+            f"{len(self.shapes.offsets)} neighbours on axes {step.window.axes}"
         )
 
 
@@ -186,4 +290,21 @@ def plan_reconstruction(
     maximum: bool,
 ) -> Reconstruct:
     """Plan a reconstruction by dilation (`maximum`) or erosion, for a non-empty image."""
-    return Reconstruct(plan_flat(neighbourhood, axes, shape, dtype, maximum))
+    return _reconstruction_by(plan_flat(neighbourhood, axes, shape, dtype, maximum))
+
+
+_reconstruction_by = lru_cache(maxsize=PLAN_CACHE_SIZE)(Reconstruct)
+
+
+def plan_summits(
+    neighbourhood: Footprint,
+    axes: tuple[int, ...],
+    shape: tuple[int, ...],
+    dtype: DType,
+    maximum: bool,
+) -> Summits:
+    """Plan the regional maxima (`maximum`) or minima."""
+    return Summits(
+        plan_flat(neighbourhood, axes, shape, dtype, maximum),
+        plan_reconstruction(neighbourhood, axes, shape, np.dtype(bool), True),
+    )

@@ -29,6 +29,18 @@ class Steps:
     axes: tuple[int, int]
     rounds: int | None
 
+    @property
+    def transposed(self) -> Steps:
+        """The same, for planes whose rows and columns have changed places."""
+        tables = [np.frombuffer(table, bool) for table in self.tables]
+        return plan_steps(tables, self.axes[::-1], self.rounds)
+
+    @property
+    def halo(self) -> dict[int, int]:
+        """Each step reads one pixel further. There must be a number of `rounds`."""
+        assert self.rounds is not None
+        return dict.fromkeys(self.axes, self.rounds * len(self.tables))
+
     def __str__(self) -> str:
         limit = "to stability" if self.rounds is None else f"up to {self.rounds} times"
         return f"{len(self.tables)} table steps on axes {self.axes}, {limit}"

@@ -52,6 +52,24 @@ class Window:
         """The factor of a box that spans ``axes[begin:end]``."""
         return Window(self.axes[begin:end], self.start[begin:end], self.shape[begin:end])
 
+    def ranks(self) -> np.ndarray:
+        """The bounding box, with each cell's group counted from 1, or 0 if it is not read."""
+        ranks = np.full(self.shape, self.is_box, np.min_scalar_type(len(self.groups)))
+        for rank, group in enumerate(self.groups, 1):
+            for *row, first, length in (group.chords - [*self.start, 0]).tolist():
+                ranks[(*row, slice(first, first + length))] = rank
+        return ranks
+
+    def transposed(self, order: tuple[int, ...]) -> Window:
+        """The same cells, for an array whose axes have been put in this `order`."""
+        moved = [order.index(axis) - len(order) for axis in self.axes]
+        picks = np.argsort(moved).tolist()
+        axes, start, shape = (tuple(v[i] for i in picks) for v in (moved, self.start, self.shape))
+        groups = self.groups
+        if groups and picks != sorted(picks):
+            groups = _group_chords(self.ranks().transpose(picks), [g.weight for g in groups], start)
+        return Window(axes, start, shape, groups)
+
     def repeated(self, count: int, image_shape: tuple[int, ...], mode: str) -> Window | None:
         """One box that equals `count` steps of this window, borders included, if there is one."""
         spans = list(zip(self.start, self.shape, strict=True))

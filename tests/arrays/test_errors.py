@@ -21,9 +21,9 @@ def case(error, message, call):
     [
         case(TypeError, "image has dtype complex", lambda: gm.erosion(IMAGE * 1j, BOX)),
         case(TypeError, "image has dtype object", lambda: gm.erosion(IMAGE.astype(object), BOX)),
-        case(TypeError, "image has dtype <U", lambda: gm.erosion("photo.png", BOX)),
+        case(TypeError, "image is a str", lambda: gm.erosion("photo.png", BOX)),
         case(TypeError, "image has dtype datetime", lambda: gm.erosion(IMAGE.astype("M8[s]"), BOX)),
-        case(TypeError, "masked array", lambda: gm.erosion(np.ma.array(IMAGE), BOX)),
+        case(TypeError, "masked array", lambda: gm.thinning(np.ma.array(IMAGE))),
         case(ValueError, "image is not a rectangular", lambda: gm.erosion([[1], [1, 2]], BOX)),
         case(ValueError, "image has only 1", lambda: gm.erosion(IMAGE[0], BOX)),
         case(ValueError, "image has only 0", lambda: gm.erosion(3, [1])),
@@ -108,7 +108,7 @@ def test_an_empty_image_still_has_its_arguments_checked():
     ],
 )
 def test_a_bad_value_in_the_last_image_leaves_out_untouched(backend, monkeypatch, last, call):
-    monkeypatch.setattr("gpumorph.engines.cpu.engine.CHUNK_BYTES", 1)
+    monkeypatch.setattr("gpumorph.engines.cpu.batches.CHUNK_BYTES", 1)
     stack = np.zeros((3, 4, 4), type(last))
     stack[-1, -1, -1] = last
     out = backend.upload(np.full_like(stack, 7))

@@ -91,7 +91,7 @@ def test_memory_maps(numpy_engine, tmp_path, call, expect):
 @every_call
 @pytest.mark.parametrize("where", [np.s_[:3, ...], np.s_[1:, ...], np.s_[2::-1, ...]])
 def test_out_may_overlap_the_input(backend, monkeypatch, where, call, expect):
-    monkeypatch.setattr("gpumorph.engines.cpu.engine.CHUNK_BYTES", 1)
+    monkeypatch.setattr("gpumorph.engines.cpu.batches.CHUNK_BYTES", 1)
     stack = backend.upload(BASE.copy())
     call(stack[:3, ...], out=stack[where])
     assert_same(backend.download(stack)[where], expect(BASE[:3]))

@@ -2,6 +2,7 @@ from types import SimpleNamespace
 
 import array_api_strict as strict
 import cupy
+import dask.array as da
 import numpy as np
 import pytest
 import zarr
@@ -152,3 +153,63 @@ def test_a_refused_call_writes_nothing(device, function, options, error, message
     with pytest.raises(error, match=message):
         gm.map_batches(function, STACK, **{"device": device, "out": out, **options})
     assert not out.any()
+
+
+def test_a_batch_is_kept_until_it_has_landed(simulated):
+    """Its memory would otherwise go to the next one, while the other streams still use it."""
+    assert_same(gm.map_batches(lambda b: b + 1 + 1, STACK, device="cuda", batch_size=2), STACK + 2)
+
+
+@pytest.mark.parametrize("out_device", [None, 0, 1])
+@pytest.mark.parametrize("kind", ["numpy", "cupy", "dask of cupy"])
+@pytest.mark.parametrize("device", ["auto", "cpu"])
+def test_host_and_device_mixed(simulated, kind, out_device, device):
+    source = STACK if kind == "numpy" else cupy.asarray(STACK)
+    if kind == "dask of cupy":
+        source = da.from_array(source, (5, 16, 20), asarray=False)
+    with cupy.cuda.Device(out_device):
+        out = (np if out_device is None else cupy).zeros(STACK.shape, np.uint8)
+    gm.map_batches(Erode(), source, device=device, batch_size=4, out=out)
+    assert_same(out if out_device is None else out.get(), ERODED)
+
+
+@devices
+@pytest.mark.parametrize("size", [None, 2, 7])
+def test_each_dask_chunk_is_read_once(device, size):
+    read = []
+
+    def load(block, block_id):
+        read.append(block_id)
+        return block
+
+    source = da.from_array(STACK, ((3, 9, 1, 10), 16, 10)).map_blocks(load, meta=STACK[:0])
+    assert_same(gm.map_batches(Erode(), source, device=device, batch_size=size), ERODED)
+    assert sorted(read) == list(np.ndindex(4, 1, 2))
+
+
+def test_each_zarr_shard_is_read_once(monkeypatch):
+    source = zarr.create_array({}, data=STACK, chunks=(2, 16, 20), shards=(8, 16, 20))
+    read, get = [], zarr.Array.__getitem__
+    monkeypatch.setattr(zarr.Array, "__getitem__", lambda a, i: read.append(i) or get(a, i))
+    assert_same(gm.map_batches(Erode(), source, device="cpu", batch_size=3), ERODED)
+    assert read == [slice(0, 8), slice(8, 16), slice(16, 23)]
+
+
+def test_a_generator_is_no_source():
+    with pytest.raises(TypeError, match="generator, but must be a stack"):
+        gm.map_batches(abs, (image for image in STACK))
+
+
+def test_a_mask_that_appears_on_reading_is_not_dropped():
+    class Variable:
+        shape, dtype = STACK.shape, STACK.dtype
+
+        def __init__(self, fill):
+            self._fill = fill
+
+        def __getitem__(self, index):
+            return np.ma.masked_equal(STACK[index] // 2, self._fill)
+
+    assert_same(gm.map_batches(abs, Variable(255), device="cpu"), STACK // 2)
+    with pytest.raises(TypeError, match="mask would be lost"):
+        gm.map_batches(abs, Variable(7), device="cpu")

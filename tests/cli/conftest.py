@@ -10,7 +10,7 @@ from gpumorph.cli.commands import gpumorph
 def run(tmp_path, monkeypatch):
     """Runs a command line in an empty folder, checks its status, and returns what it printed."""
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("gpumorph.batch.streaming.cuda_obstacle", lambda: "no GPU")
+    monkeypatch.setattr("gpumorph.engines.cuda.availability.cuda_obstacle", lambda: "no GPU")
 
     def invoke(line, status=0):
         done = CliRunner().invoke(gpumorph, shlex.split(line), catch_exceptions=False)

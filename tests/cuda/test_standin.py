@@ -62,3 +62,24 @@ def test_host_buffers_belong_to_a_transfer_until_it_is_waited_for():
     host[0] = 8
     with pytest.raises(SimulationError, match="changed before its upload"):
         machine.get_current_stream().synchronize()
+
+
+def test_freed_memory_is_reused_while_another_stream_reads_it():
+    own, other = machine.Stream(), machine.Stream()
+    with own:
+        array = arrays.upload([1])
+        other.wait_event(own.record())
+        with other:
+            array + 1
+        del array
+        with pytest.raises(SimulationError, match="another stream"):
+            arrays.upload([2])
+
+
+def test_a_capture_neither_waits_nor_uploads():
+    with machine.Stream() as stream:
+        array, old = arrays.upload([1]), stream.record()
+        stream.begin_capture()
+        for action in (array.get, lambda: stream.wait_event(old), lambda: arrays.upload([2])):
+            with pytest.raises(SimulationError, match="being captured"):
+                action()

@@ -50,21 +50,3 @@ def test_import_loads_nothing_heavy():
         print([name for name in ("numba", "cupy", "dask", "scipy") if name in sys.modules])
     """
     assert run_script(source) == "[]"
-
-
-def test_without_numba_there_is_one_warning_and_the_portable_engine():
-    source = """
-        import sys, warnings
-        sys.modules["numba"] = None
-        import gpumorph as gm
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always")
-            print(gm.erosion([3, 1, 2], [1, 1]), gm.dilation([3, 1, 2], [1, 1]))
-        print(len(caught), "portable" in str(caught[0].message))
-        try:
-            with gm.use_engine("cpu"):
-                gm.erosion([1], [1])
-        except ImportError as error:
-            print("Numba" in str(error))
-    """
-    assert run_script(source).splitlines() == ["[3 1 1] [3 2 2]", "1 True", "True"]

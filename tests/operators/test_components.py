@@ -8,7 +8,7 @@ from scipy import ndimage
 from skimage import data, morphology
 
 import gpumorph as gm
-from gpumorph.operators import components
+from gpumorph.jobs import labelling
 from tests import binary_oracle as naive
 from tests.backends import assert_same
 from tests.strategies import geodesic_calls, serpentine
@@ -55,9 +55,9 @@ def test_a_serpentine_is_one_component(backend, turn):
 
 
 def test_the_64_bit_labels_of_huge_images(backend, monkeypatch):
-    plan = components.plan_labelling
+    plan = labelling.plan_labelling
     monkeypatch.setattr(
-        components, "plan_labelling", lambda *a: replace(plan(*a), dtype=np.dtype("i8"))
+        labelling, "plan_labelling", lambda *a: replace(plan(*a), dtype=np.dtype("i8"))
     )
     image = SHAPES[:40, :70]
     expected = tuple(part.astype(np.int64) for part in naive.label(image))

@@ -37,7 +37,7 @@ def test_axes_out_and_empty_arrays(backend, call):
 
 @every_call
 def test_big_endian_input_and_out_as_the_input(numpy_engine, monkeypatch, call):
-    monkeypatch.setattr("gpumorph.engines.cpu.engine.CHUNK_BYTES", 1)
+    monkeypatch.setattr("gpumorph.engines.cpu.batches.CHUNK_BYTES", 1)
     assert np.array_equal(call(SHAPES.astype(">i4")), plain(call, SHAPES.astype("i4")))
     expected = plain(call, SHAPES)
     image = SHAPES.astype(expected.dtype)

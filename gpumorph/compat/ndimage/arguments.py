@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from gpumorph.arrays import options
-from gpumorph.arrays.images import Array
 from gpumorph.compat.windows import is_array
+from gpumorph.public.types import Array
 
 
 def as_axes(axes: Any, ndim: int) -> tuple[int, ...]:

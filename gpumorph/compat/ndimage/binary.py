@@ -10,13 +10,16 @@ import numpy as np
 
 import gpumorph as gm
 from gpumorph.arrays import options
-from gpumorph.arrays.elementwise import clean_copy, identical
-from gpumorph.arrays.images import Array, as_host_array, as_image, device_scope, namespace
+from gpumorph.arrays.conversion import as_host_array
+from gpumorph.arrays.elementwise import clean_copy, foreground, identical
+from gpumorph.arrays.images import as_image, device_scope, namespace
 from gpumorph.compat.ndimage import arguments
-from gpumorph.compat.windows import deliver, extremum, if_suited, is_array, window
+from gpumorph.compat.windows import deliver, extremum, if_suited, is_array, method_of, window
+from gpumorph.engines.base import STEPS_PER_CHECK
+from gpumorph.engines.selection import select_engine
 from gpumorph.footprints.connectivity import neighbours
-from gpumorph.jobs.binary import BOOL, foreground
-from gpumorph.jobs.iteration import STEPS_PER_CHECK, repeat
+from gpumorph.jobs.binary import BOOL
+from gpumorph.public.types import Array
 
 
 def binary_erosion(
@@ -199,18 +202,18 @@ class _Operator:
         if mask is None and count >= 1:
             return extremum(shapes, footprint, maximum, iterations=count, out=out, **common)
 
-        def step(current: Array, _: None = None) -> Array:
+        def step(current: Array, _: Array | None = None) -> Array:
             return within_mask(extremum(current, footprint, maximum, **common), current)
 
         if count >= 1:
-            return repeat(step, shapes, count, BOOL, None)
+            return select_engine(shapes).repeat(step, shapes, count, BOOL)
         if not footprint.mask[footprint.origin]:
             return _settle(step, shapes)
         # After one step, the border and the pixels off the mask have nothing more to give.
         limit = xp.ones_like(shapes) if mask is None else mask
-        limit, method = (limit, "dilation") if maximum else (xp.logical_not(limit), "erosion")
+        limit = limit if maximum else xp.logical_not(limit)
         spread = gm.reconstruction(
-            step(shapes), limit, method=method, connectivity=footprint, axes=axes
+            step(shapes), limit, method=method_of(maximum), connectivity=footprint, axes=axes
         )
         return (xp.logical_or if maximum else xp.logical_and)(spread, shapes)
 

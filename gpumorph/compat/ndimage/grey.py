@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from typing import Any
 
-from gpumorph.arrays.images import Array, device_scope
+from gpumorph.arrays.images import device_scope
 from gpumorph.compat.ndimage.filtering import Filter
 from gpumorph.compat.windows import is_array, subtract
+from gpumorph.public.types import Array
 
 
 def grey_erosion(

@@ -8,7 +8,8 @@ import numpy as np
 
 import gpumorph as gm
 from gpumorph.arrays import dtypes, options
-from gpumorph.arrays.images import as_host_array, as_image
+from gpumorph.arrays.conversion import as_host_array
+from gpumorph.arrays.images import as_image
 from gpumorph.compat.ndimage import arguments
 from gpumorph.compat.windows import deliver, is_array
 from gpumorph.footprints.connectivity import neighbours

@@ -8,10 +8,12 @@ import numpy as np
 
 import gpumorph as gm
 from gpumorph.arrays import options
-from gpumorph.arrays.elementwise import difference
-from gpumorph.arrays.images import Array, as_host_array, as_image, cast, device_scope, scalar_like
+from gpumorph.arrays.conversion import as_host_array
+from gpumorph.arrays.elementwise import difference, move
+from gpumorph.arrays.images import as_image, cast, device_scope, scalar_like
+from gpumorph.compat.windows import method_of
 from gpumorph.footprints.connectivity import neighbours
-from gpumorph.operators.extrema import move
+from gpumorph.public.types import Array
 
 _BYTE, _REAL = np.dtype(np.uint8), np.dtype(np.float64)
 
@@ -32,7 +34,9 @@ def reconstruction(
             raise ValueError(f"for a reconstruction by {method}, seed must nowhere be {side} mask")
         if seed_type != dtype:
             marker, limit = cast(marker, real), cast(limit, real)
-        result = gm.reconstruction(marker, limit, method=method, connectivity=connectivity)
+        result = gm.reconstruction(
+            marker, limit, method=method_of(maximum), connectivity=connectivity
+        )
         wide = (
             seed_type == dtype
             and dtype.kind in "iu"
@@ -108,8 +112,9 @@ def _prominent(value: Any, h: Any, footprint: Any, maximum: bool) -> Array:
             seed = image - depth - slack if maximum else image + depth + slack
         else:
             seed = move(image, depth, maximum, dtype)
-        method = "dilation" if maximum else "erosion"
-        rebuilt = gm.reconstruction(seed, image, method=method, connectivity=connectivity)
+        rebuilt = gm.reconstruction(
+            seed, image, method=method_of(maximum), connectivity=connectivity
+        )
         larger, smaller = (image, rebuilt) if maximum else (rebuilt, image)
         if dtype.kind == "f":
             return cast(difference(larger, smaller, dtype) >= depth, _BYTE)

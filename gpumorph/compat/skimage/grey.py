@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 
 from gpumorph.arrays import dtypes, options
-from gpumorph.arrays.images import Array, as_host_array, as_image
+from gpumorph.arrays.conversion import as_host_array
+from gpumorph.arrays.images import as_image
 from gpumorph.compat.windows import deliver, extremum, if_suited, saturated, subtract, window
 from gpumorph.footprints.connectivity import neighbours
+from gpumorph.public.types import Array
 
 _MODES = ("reflect", "constant", "nearest", "mirror", "wrap", "max", "min", "ignore")
 

@@ -8,9 +8,10 @@ import numpy as np
 
 import gpumorph as gm
 from gpumorph.arrays import options
-from gpumorph.arrays.images import Array, Image, as_image, cast, device_scope, scalar_like
+from gpumorph.arrays.images import Image, as_image, cast, device_scope, scalar_like
 from gpumorph.compat.windows import deliver
 from gpumorph.footprints.connectivity import neighbours
+from gpumorph.public.types import Array
 
 
 def thin(image: Any, max_num_iter: int | None = None) -> Array:

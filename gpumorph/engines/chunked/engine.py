@@ -3,30 +3,39 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
+import dask
 import dask.array as da
 import numpy as np
 
-from gpumorph.arrays.images import Array, device_scope
-from gpumorph.engines.chunked.convergence import converge
-from gpumorph.engines.chunked.halos import map_chunks, map_with_halos
-from gpumorph.engines.chunked.label import label_across
-from gpumorph.engines.finishing import slide_then_finish
-from gpumorph.engines.interface import Engine, Job
-from gpumorph.planning.plans import Label, Reconstruct, Slide
+from gpumorph.arrays import elementwise
+from gpumorph.arrays.cautions import caution
+from gpumorph.arrays.conversion import to_host
+from gpumorph.arrays.dtypes import DType
+from gpumorph.arrays.images import device_scope, namespace
+from gpumorph.arrays.missing import Missing
+from gpumorph.engines.base import Engine
+from gpumorph.engines.chunked import convergence
+from gpumorph.engines.chunked.graphs import as_array, map_chunks, map_with_halos, new_name, task
+from gpumorph.engines.chunked.grid import Grid
+from gpumorph.engines.chunked.label import keep_heavy, label_across
+from gpumorph.jobs.job import Check, Job, Kind
+from gpumorph.planning.plans import Chain, Frame, Label, Reconstruct, Slide
 from gpumorph.planning.tables import Steps
+from gpumorph.public.types import Array
 
-# Table steps spoil a pixel of halo each. Up to this many go in one pass over the chunks.
+# Each table step needs another pixel of halo. Up to this many go in one pass over the chunks.
 STEPS_PER_PASS = 64
 
 _BOOL = np.dtype(bool)
 
 
 @dataclass(frozen=True)
-class ChunkedEngine:
+class ChunkedEngine(Engine):
     """Runs on Dask arrays, whose chunks go to `inner`."""
 
     inner: Engine
@@ -35,94 +44,177 @@ class ChunkedEngine:
     def name(self) -> str:
         return f"{self.inner.name}, on each Dask chunk"
 
+    def inspect(self, check: Check, arrays: Sequence[Array]) -> None:
+        """Nothing yet: `run` checks each chunk as it is computed."""
+
     def run(self, job: Job, arrays: Sequence[Array], out: Array | None) -> Array:
-        """The job's check runs with each chunk, and not before."""
-        given = arrays[0].dtype
         chunks = tuple(tuple(n for n in sizes if n) for sizes in arrays[0].chunks)
         arrays = [array.rechunk(chunks).astype(array.dtype.name) for array in arrays]
-        split = _split_axes(arrays[0], job.axes)
-        if split and job.global_:
+        split = sorted(axis % len(chunks) for axis in job.axes if len(chunks[axis]) > 1)
+        if split and job.kind is Kind.WHOLE:
             raise ValueError(
                 "this operator needs each image in one chunk, but the array has several along "
                 f"its image axes; pass image.rechunk({dict.fromkeys(split, -1)})"
             )
-        if not split and not job.summary:
-            result = map_chunks(partial(self._run_chunk, job), arrays, arrays[0], job.dtype)
-        else:
-            if job.check is not None:
-                arrays[0] = map_chunks(partial(_checked, job), arrays, arrays[0], arrays[0].dtype)
-            result = job.compute(self, *arrays, None)
-        return result if job.summary or job.dtype.name != given.name else result.astype(given)
+        if job.kind is not Kind.SUMMARY and (not split or _has_thin_halo(job, chunks)):
+            return self._on_chunks(job, arrays)
+        if job.check is not None:
+            arrays[0] = map_chunks(partial(_checked, job.check), arrays, arrays[0].dtype)
+        return job.compute(self, *arrays, None)
 
     def slide(
         self, image: Array, plan: Slide, out: Array | None = None, other: Array | None = None
     ) -> Array:
-        if plan.finish:
-            return slide_then_finish(self, image, plan, other)
-        window = plan.window
+        def compute(engine: Engine, image: Array, *rest: Array) -> Array:
+            return engine.slide(image, plan, rest[-1], *rest[:-1])
+
+        job = Job(compute, plan.result_dtype, plan.window.axes, [plan], Kind.LOCAL)
+        return self._on_chunks(job, [image] if other is None else [image, other])
+
+    def chain(
+        self, image: Array, plan: Chain, out: Array | None = None, missing: Missing | None = None
+    ) -> Array:
+        if missing is not None:
+            return super().chain(image, plan, out, missing)
+        axes = plan.steps[0].window.axes
         job = Job(
-            lambda engine, x, to: engine.slide(x, plan, to), plan.dtype, window.axes, [], True
+            lambda engine, x, to: engine.chain(x, plan, to),
+            plan.dtype,
+            axes,
+            plan.steps,
+            Kind.LOCAL,
         )
-        # Both sides get the longer margin, which is what a reflection at the edge may read.
-        depths = dict(zip(window.axes, map(max, window.margins), strict=True))
-        return map_with_halos(partial(self._run_chunk, job), [image], depths, plan.mode == "wrap")
+        return self._on_chunks(job, [image])
 
     def reconstruct(
         self, marker: Array, mask: Array, plan: Reconstruct, out: Array | None = None
     ) -> Array:
-        window, dtype = plan.step.window, plan.step.dtype
+        step, marker = plan.step, marker.rechunk(mask.chunks)
+        if step.dtype.kind == "b" and (parts := plan.components) is not None:
+            # The components that hold a seed, which takes two passes however far they reach.
+            flip = partial(self.pointwise, elementwise.complement, _BOOL)
+            arrays = [mask, marker] if step.maximum else [flip(mask), flip(marker)]
+            reached = keep_heavy(arrays, parts, self._labeller(parts), 1)
+            return reached if step.maximum else flip(reached)
         job = Job(
-            lambda engine, a, b, to: engine.reconstruct(a, b, plan, to), dtype, window.axes, []
+            lambda e, a, b, to: e.reconstruct(a, b, plan, to), step.dtype, step.window.axes, []
         )
-        depths = dict(zip(window.axes, map(max, window.margins), strict=True))
-        return converge(partial(self._run_chunk, job), [marker.rechunk(mask.chunks), mask], depths)
+        grid = Grid(mask.chunks, step.halo)
+        return convergence.spread(partial(self._run_chunk, job), [marker, mask], grid, step.maximum)
 
-    def take_steps(self, image: Array, plan: Steps) -> Array:
-        def one_pass(rounds: int) -> tuple[partial[Array], dict[int, int]]:
+    def take_steps(self, image: Array, plan: Steps, out: Array | None = None) -> Array:
+        def some(rounds: int) -> Job:
             part = replace(plan, rounds=rounds)
-            job = Job(lambda engine, x, _: engine.take_steps(x, part), _BOOL, plan.axes, [])
-            return partial(self._run_chunk, job), dict.fromkeys(
-                plan.axes, rounds * len(plan.tables)
+            return Job(
+                lambda e, x, to: e.take_steps(x, part, to), _BOOL, plan.axes, [part], Kind.LOCAL
             )
 
         most = max(STEPS_PER_PASS // len(plan.tables), 1)
         passes, rest = (math.inf, 0) if plan.rounds is None else divmod(plan.rounds - 1, most)
         if passes:
-            function, depths = one_pass(most)
-            image = converge(function, [image], depths, passes)
-        if plan.rounds is None:
-            return image
-        function, depths = one_pass(rest + 1)
-        return map_with_halos(function, [image], depths)
+            job = some(most)
+            grid = Grid(image.chunks, job.halo)
+            image = convergence.repeat(partial(self._run_chunk, job), image, grid, passes)
+        return image if plan.rounds is None else self._on_chunks(some(rest + 1), [image])
 
     def label(self, image: Array, plan: Label) -> tuple[Array, Array]:
         label_chunk = self._labeller(plan)
-        if _split_axes(image, plan.axes):
-            labels = label_across(image, plan, label_chunk)
-        else:
-            labels = map_chunks(lambda chunk: label_chunk(chunk)[0], [image], image, plan.dtype)
-        return labels, labels.max(axis=plan.axes)
+        if any(image.numblocks[axis] > 1 for axis in plan.axes):
+            return label_across(image, plan, label_chunk)
+        labels = map_chunks(lambda chunk: label_chunk(chunk)[0], [image], plan.dtype)
+        return labels, _reduce(labels, "max", plan.axes, plan.dtype)
 
     def keep_large(self, image: Array, plan: Label, min_size: int) -> Array:
-        return label_across(image, plan, self._labeller(plan), min_size)
+        return keep_heavy([image], plan, self._labeller(plan), min_size)
+
+    def checked(self, check: Check, image: Array) -> Array:
+        return map_chunks(partial(_checked, check), [image], image.dtype)
+
+    def pointwise(
+        self, function: Callable[..., Array], dtype: DType, *arrays: Array, out: Array | None = None
+    ) -> Array:
+        def compute(engine: Engine, *chunks: Array) -> Array:
+            return engine.pointwise(function, dtype, *chunks[:-1], out=chunks[-1])
+
+        return self._on_chunks(Job(compute, dtype, (), []), arrays)
+
+    def total(self, array: Array, axes: tuple[int, ...], dtype: DType) -> Array:
+        if array.dtype == bool:
+            array = self.pointwise(elementwise.clean_copy, _BOOL, array)
+        return _reduce(array, "sum", axes, dtype)
+
+    def nowhere(self, flags: Array, axes: tuple[int, ...]) -> Array:
+        anywhere = _reduce(flags, "max", axes, _BOOL, keepdims=True)
+        with device_scope(flags):
+            spread = da.broadcast_to(anywhere, flags.shape, flags.chunks)
+        return self.pointwise(elementwise.complement, _BOOL, spread)
+
+    def identical(self, a: Array, b: Array, dtype: DType) -> bool:
+        same = task(lambda x, y: elementwise.identical(x, y, dtype))[0]
+        pairs = zip(a.to_delayed().ravel(), b.rechunk(a.chunks).to_delayed().ravel(), strict=True)
+        return all(dask.compute(*(dask.delayed(same)(x, y) for x, y in pairs)))
+
+    def frame(self, like: Array, plan: Frame) -> Array:
+        grid, name, layer = Grid(like.chunks), new_name("frame"), {}
+        for index in grid:
+            faces = tuple((a, end) for a, end in plan.faces if index[a] == end % grid.shape[a])
+            draw = partial(self.inner.frame, plan=replace(plan, faces=faces))
+            layer[name, *index] = task(draw, (like.name, *index))
+        return as_array(name, layer, [like], like, plan.dtype)
+
+    def is_lazy(self, array: Array) -> bool:
+        return True
+
+    def settle(self, *arrays: Array) -> Sequence[Array]:
+        with device_scope(arrays[0]):
+            return dask.persist(*arrays)
 
     def _labeller(self, plan: Label) -> partial[Array]:
-        job = Job(
-            lambda engine, x, _: engine.label(x, plan), plan.dtype, plan.axes, [], summary=True
-        )
+        job = Job(lambda e, x, _: e.label(x, plan), plan.dtype, plan.axes, [], Kind.SUMMARY)
         return partial(self._run_chunk, job)
 
+    def _on_chunks(self, job: Job, arrays: Sequence[Array]) -> Array:
+        """The whole of `job` on each chunk, with any halo that it has."""
+        grid = Grid(arrays[0].chunks, job.halo, job.wraps)
+        return map_with_halos(partial(self._run_chunk, job), arrays, grid, job.dtype)
+
     def _run_chunk(self, job: Job, *chunks: Array) -> Array:
-        with device_scope(chunks[0]):
-            return self.inner.run(job, [_checked(job, *chunks), *chunks[1:]], None)
+        if job.check is not None:
+            _checked(job.check, *chunks)
+        return self.inner.run(job, chunks, None)
 
 
-def _checked(job: Job, *chunks: Array) -> Array:
-    if job.check is not None:
-        with device_scope(chunks[0]):
-            job.check(*chunks)
+def _has_thin_halo(job: Job, chunks: tuple[tuple[int, ...], ...]) -> bool:
+    """Whether one exchange of the job's whole halo is cheaper than one for each of its steps."""
+    halo = job.halo
+    return halo is not None and all(
+        len(chunks[axis]) == 1 or depth <= max(*chunks[axis], STEPS_PER_PASS)
+        for axis, depth in halo.items()
+    )
+
+
+def _checked(check: Check, *chunks: Array) -> Array:
+    if warning := check(*chunks):
+        caution(warning)
     return chunks[0]
 
 
-def _split_axes(array: da.Array, axes: tuple[int, ...]) -> list[int]:
-    return sorted(axis % array.ndim for axis in axes if array.numblocks[axis] > 1)
+def _reduce(
+    array: da.Array, name: str, axes: tuple[int, ...], dtype: DType, keepdims: bool = False
+) -> da.Array:
+    """Partial results meet in host memory, where Dask can join them whatever their devices."""
+    keywords = {"dtype": dtype} if name == "sum" else {}
+
+    def partly(chunk: Array, axis: Any, keepdims: bool) -> np.ndarray:
+        with device_scope(chunk):
+            reduce = getattr(namespace(chunk), name)
+            return to_host(reduce(chunk, axis=axis, keepdims=True, **keywords), "totals")
+
+    with device_scope(array):
+        finish = partial(getattr(np, name), **keywords)
+        meta = np.empty((0,) * (array.ndim - len(axes) * (not keepdims)), dtype)
+        on_host = da.reduction(array, partly, finish, axes, keepdims, dtype, meta=meta)
+        if isinstance(array._meta, np.ndarray):
+            return on_host
+        upload = partial(task(lambda _, x: x)[0], array._meta)
+        return on_host.map_blocks(lambda x: upload(np.asarray(x)), meta=upload(meta))

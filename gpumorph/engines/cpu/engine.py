@@ -1,65 +1,66 @@
-"""The cpu engine's entry points, and how it walks through a batch."""
+"""The cpu engine's entry points."""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
-from gpumorph.engines.cpu.label.runs import keep_large, label
+from gpumorph.arrays.dtypes import DType, Number
+from gpumorph.arrays.missing import Missing
+from gpumorph.engines.base import Engine
+from gpumorph.engines.cpu import batches, pointwise
+from gpumorph.engines.cpu.label.runs import keep_large, keep_seeded, label
 from gpumorph.engines.cpu.reconstruct.rounds import reconstruct
-from gpumorph.engines.cpu.runtime.threads import for_each
-from gpumorph.engines.cpu.slide.choice import slide
-from gpumorph.engines.cpu.slide.packed import slide_packed
+from gpumorph.engines.cpu.runtime.layouts import empty_like, native
+from gpumorph.engines.cpu.slide import choice
 from gpumorph.engines.cpu.steps.diagrams import take_steps
-from gpumorph.engines.finishing import slide_then_finish
-from gpumorph.engines.interface import Job
-from gpumorph.planning.plans import Reconstruct, Slide
-
-# The part of a batch that goes through a whole operator at once, so that its temporaries stay
-# in the level-2 cache. Measured on top-hats of 512² and 28² images.
-CHUNK_BYTES = 512 << 10
-# Threads take chunks each, up to this size. They share a larger one, which bounds the memory.
-SHARED_CHUNK_BYTES = 2 << 20
+from gpumorph.jobs.job import Follow, Job, Kind
+from gpumorph.planning.plans import Chain, Frame, Reconstruct, Slide
+from gpumorph.planning.tables import Steps
 
 
-class CpuEngine:
-    """Runs on NumPy arrays."""
+class CpuEngine(Engine):
+    """Runs on NumPy arrays. The primitives take any strides, and results lie as their inputs do."""
 
     name = "cpu"
 
     def run(self, job: Job, arrays: Sequence[np.ndarray], out: np.ndarray | None) -> np.ndarray:
-        if job.summary:
+        if job.kind is Kind.SUMMARY:
             with np.errstate(all="ignore"):
-                return job.compute(self, *map(_plain, arrays), None)
-        if out is not None and (job.may_refuse or any(_crosses(out, a) for a in arrays)):
+                return job.compute(self, *map(native, arrays), None)
+        shared = [] if out is None else [a for a in arrays if np.may_share_memory(out, a)]
+        if out is not None and (job.kind is Kind.FALLIBLE or any(_crosses(out, a) for a in shared)):
             out[...] = self.run(job, arrays, None)
             return out
-        in_place = out is not None and any(np.may_share_memory(out, a) for a in arrays)
-        result = np.empty(arrays[0].shape, job.dtype) if out is None else out
-        if job.direct and not in_place and _is_plain(result) and all(map(_is_plain, arrays)):
-            job.compute(self, *arrays, result)
-            return result
+        result = empty_like(arrays[0], job.dtype) if out is None else out
+        if isinstance(job.compute, Follow) and not shared:
+            chain, missing = job.compute.chain, job.compute.missing(arrays)
+            if choice.run_whole(arrays[0], chain, result, missing):
+                return result
 
-        def run_chunk(index: tuple[Any, ...]) -> None:
-            target = result[index]
-            parts = [_plain(array[index]) for array in arrays]
-            with np.errstate(all="ignore"):
-                done = job.compute(
-                    self, *parts, target if _is_plain(target) and not in_place else None
-                )
-            if done is not target:
-                target[...] = done
+        def compute(parts: Sequence[np.ndarray], target: np.ndarray | None) -> np.ndarray:
+            usable = target is not None and target.flags.aligned and target.dtype.isnative
+            return job.compute(self, *map(native, parts), target if usable else None)
 
-        chunks, size = _split_batch(arrays[0], job.axes)
-        if size <= SHARED_CHUNK_BYTES:
-            for_each(run_chunk, chunks)
-        else:
-            for chunk in chunks:
-                run_chunk(chunk)
+        batches.walk(job, compute, arrays, result, bool(shared))
         return result
+
+    def prepare(self, chain: Chain, image: np.ndarray) -> Callable[[np.ndarray], Any] | None:
+        return choice.prepare(chain, image)
+
+    def chain(
+        self,
+        image: np.ndarray,
+        plan: Chain,
+        out: np.ndarray | None = None,
+        missing: Missing | None = None,
+    ) -> np.ndarray:
+        out = empty_like(image, plan.dtype) if out is None else out
+        if choice.run_fused(image, plan, out, image, missing):
+            return out
+        return super().chain(image, plan, out, missing)
 
     def slide(
         self,
@@ -68,54 +69,50 @@ class CpuEngine:
         out: np.ndarray | None = None,
         other: np.ndarray | None = None,
     ) -> np.ndarray:
+        out = empty_like(image, plan.result_dtype) if out is None else out
+        if choice.run_fused(image, plan.alone, out, image if other is None else other, None):
+            return out
         if plan.finish:
-            return slide_then_finish(self, image, plan, other)
-        out = np.empty(image.shape, plan.dtype) if out is None else out
-        image = _plain(image)
-        if plan.dtype.kind != "b" or not slide_packed(image, plan, out):
-            slide(image, plan, out)
+            return self.slide_then_finish(image, plan, out, other)
+        choice.run_unfused(image, plan, out)
         return out
 
     def reconstruct(
         self, marker: np.ndarray, mask: np.ndarray, plan: Reconstruct, out: np.ndarray | None = None
     ) -> np.ndarray:
-        out = np.empty(mask.shape, plan.step.dtype) if out is None else out
-        reconstruct(marker, mask, plan, out)
+        out = empty_like(mask, plan.step.dtype) if out is None else out
+        is_shapes = plan.step.dtype.kind == "b" and plan.components is not None
+        (keep_seeded if is_shapes else reconstruct)(marker, mask, plan, out)
         return out
 
-    take_steps = staticmethod(take_steps)
+    def take_steps(self, image: np.ndarray, plan: Steps, out: np.ndarray | None = None) -> Any:
+        return take_steps(image, plan, out)
+
     label = staticmethod(label)
     keep_large = staticmethod(keep_large)
+    inspect = staticmethod(pointwise.inspect)
+    total = staticmethod(pointwise.total)
 
+    def pointwise(
+        self, function: Callable[..., Any], dtype: DType, *arrays: Any, out: Any = None
+    ) -> np.ndarray:
+        return pointwise.pointwise(function, dtype, arrays, out)
 
-def _is_plain(array: np.ndarray) -> bool:
-    flags = array.flags
-    return flags.c_contiguous and flags.aligned and array.dtype.isnative
+    def hide(self, image: np.ndarray, gaps: np.ndarray, value: Number, dtype: DType) -> np.ndarray:
+        return pointwise.select(gaps, value, image, None)
 
+    def restore(self, result: Any, gaps: Any, image: Any, dtype: DType, out: Any = None) -> Any:
+        return pointwise.select(gaps, image, result, out)
 
-def _plain(array: np.ndarray) -> np.ndarray:
-    """`array` as kernels need it: C-contiguous, aligned and in native byte order."""
-    return array if _is_plain(array) else array.astype(array.dtype.newbyteorder("="), order="C")
+    def frame(self, like: np.ndarray, plan: Frame) -> np.ndarray:
+        result = empty_like(like, plan.dtype)
+        pointwise.in_pieces(lambda box: result[box].fill(plan.inside), [result])
+        for axis, end in plan.faces:
+            np.moveaxis(result, axis, 0)[end] = plan.edge
+        return result
 
 
 def _crosses(out: np.ndarray, array: np.ndarray) -> bool:
-    """Whether writing one image of `out` might change another image of `array`."""
-    if not np.may_share_memory(out, array):
-        return False
+    """Whether writing one image of `out` might change another of an `array` that it overlaps."""
     same_layout = (out.strides, out.itemsize) == (array.strides, array.itemsize)
     return not (same_layout and out.ctypes.data == array.ctypes.data)
-
-
-def _split_batch(array: np.ndarray, axes: tuple[int, ...]) -> tuple[list[tuple[Any, ...]], int]:
-    """Indices that cut the leading batch axes into chunks, and the bytes in a chunk."""
-    batch_ndim = array.ndim + min(axes, default=0)
-    if array.nbytes <= CHUNK_BYTES or not batch_ndim:
-        return [(...,)], array.nbytes
-    sizes = [math.prod(array.shape[i + 1 :]) * array.itemsize for i in range(batch_ndim)]
-    axis = next((i for i, size in enumerate(sizes) if size <= CHUNK_BYTES), batch_ndim - 1)
-    step = max(CHUNK_BYTES // sizes[axis], 1)
-    return [
-        (*outer, slice(start, start + step))
-        for outer in np.ndindex(array.shape[:axis])
-        for start in range(0, array.shape[axis], step)
-    ], step * sizes[axis]

@@ -4,6 +4,9 @@ from __future__ import annotations
 
 from typing import Any
 
+from gpumorph.arrays.cautions import caution
+from gpumorph.public.types import Device
+
 INSTALL_ADVICE = (
     "install gpumorph with the extra 'cuda12' or 'cuda13', to match the CUDA version that "
     "nvidia-smi shows (in a clone: pip install '.[cuda13]')"
@@ -11,7 +14,7 @@ INSTALL_ADVICE = (
 
 
 class CudaUnavailableError(RuntimeError):
-    """CuPy, the driver or a GPU is missing."""
+    """CuPy, the driver or a GPU is missing, or nothing compiles for it."""
 
 
 def require_cupy() -> Any:
@@ -42,3 +45,22 @@ def cuda_obstacle() -> str | None:
     except CudaUnavailableError as error:
         return str(error)
     return None
+
+
+def choose_device(device: Device) -> Device:
+    """The device, "cpu" or "cuda", for data that is on the host. "auto" prefers a working GPU."""
+    if device == "cpu" or (device == "auto" and cuda_obstacle()):
+        return "cpu"
+    require_cupy()
+    from gpumorph.engines.cuda.launch import try_compiler
+
+    try:
+        try_compiler()
+    except CudaUnavailableError as error:
+        if device == "cuda":
+            raise
+        caution(
+            f"using the CPU, as device 'cpu' does without this warning: {error}", RuntimeWarning
+        )
+        return "cpu"
+    return "cuda"

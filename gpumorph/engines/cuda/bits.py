@@ -7,11 +7,11 @@ import math
 import cupy
 import numpy as np
 
-from gpumorph.arrays.images import Array
 from gpumorph.engines.cuda.launch import Launch, divisor
 from gpumorph.engines.cuda.layout import MAX_GRAIN, alignment
 from gpumorph.engines.cuda.sources import define, index_macros
 from gpumorph.planning.cuts import pieces
+from gpumorph.public.types import Array
 
 WORD_BITS, THREADS = 32, 256
 

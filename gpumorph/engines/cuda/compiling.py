@@ -12,6 +12,8 @@ import threading
 from collections import OrderedDict
 from collections.abc import Hashable
 
+from gpumorph.arrays.tracing import is_capturing
+
 # On fewer pixels, the general kernels take little longer than a launch does.
 MIN_PIXELS = 1 << 20
 # The kernels that are compiled for their first use, and the uses that any other needs.
@@ -34,6 +36,8 @@ class History:
         """Count a use of `kernel`, and say whether to run it in place of a general one."""
         if pixels < MIN_PIXELS:
             return False
+        if is_capturing():  # A graph gets the kernel that the warm call has loaded.
+            return self._uses.get(kernel, 0) >= USES
         with self._lock:
             uses = self._uses.pop(kernel, 0) + 1
             if uses < USES and eager and self._trusted < ON_TRUST:

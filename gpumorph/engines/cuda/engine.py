@@ -2,43 +2,50 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import cupy
 import numpy as np
 
-from gpumorph.arrays.elementwise import reducer
-from gpumorph.arrays.images import Array
+from gpumorph.arrays.dtypes import DType
+from gpumorph.arrays.elementwise import reducer, refuse_traced
+from gpumorph.engines.base import Engine
 from gpumorph.engines.cuda.label import keep_large, label
+from gpumorph.engines.cuda.layout import overlap
 from gpumorph.engines.cuda.reconstruct import ROUNDS_PER_CHECK, fits_tiles, reconstruct
 from gpumorph.engines.cuda.slides import slide
 from gpumorph.engines.cuda.steps import take_steps
-from gpumorph.engines.interface import Job
+from gpumorph.jobs.job import Job, Kind
 from gpumorph.planning.plans import Finish, Reconstruct, Slide, plan_finish
 from gpumorph.planning.tables import Steps
+from gpumorph.public.types import Array
 
 # A job of more plans than a top-hat or an opening and closing is a series, such as a granulometry.
 FEW_PLANS = 4
 
 
 @dataclass(frozen=True)
-class CudaEngine:
-    """Runs on CuPy arrays. If `eager`, a large job may compile a kernel for its first use."""
+class CudaEngine(Engine):
+    """Runs on CuPy arrays. If `eager`, a large job may compile a kernel for its first use.
+
+    `given` are the caller's arrays, in which True may be any byte.
+    """
 
     eager: bool = True
+    given: Sequence[Array] = ()
     name = "cuda"
 
     def run(self, job: Job, arrays: Sequence[Array], out: Array | None) -> Array:
         usable = (
             out is not None
             and out.flags.c_contiguous
-            and not job.may_refuse
-            and not any(cupy.may_share_memory(out, array) for array in arrays)
+            and job.kind is not Kind.FALLIBLE
+            and not any(overlap(out, array) for array in arrays)
         )
-        if job.pointwise and not job.direct:  # CuPy's own kernels may take True to be exactly 1.
-            arrays = [a.view(np.uint8) != 0 if a.dtype.kind == "b" else a for a in arrays]
-        engine = self if len(job.plans) <= FEW_PLANS else CudaEngine(eager=False)
+        if job.kind is Kind.WHOLE:  # These use array expressions of their own.
+            arrays = list(map(_normalised, arrays))
+        engine = CudaEngine(self.eager and len(job.plans) <= FEW_PLANS, arrays)
         result = job.compute(engine, *arrays, out if usable else None)
         if out is None or result is out:
             return result
@@ -53,18 +60,35 @@ class CudaEngine:
     def reconstruct(
         self, marker: Array, mask: Array, plan: Reconstruct, out: Array | None = None
     ) -> Array:
+        refuse_traced(mask)
         if fits_tiles(plan):
             return reconstruct(marker, mask, plan, out)
         step = plan_finish(plan.step, Finish.CLIP)
-        current = reducer(mask, not step.maximum)(marker, mask)
+        current = self.pointwise(reducer(mask, not step.maximum), step.dtype, marker, mask)
         while True:
             for _ in range(ROUNDS_PER_CHECK):
                 previous, current = current, self.slide(current, step, None, mask)
             if bool(cupy.all(previous == current)):
                 return current
 
-    def take_steps(self, image: Array, plan: Steps) -> Array:
+    def pointwise(
+        self, function: Callable[..., Array], dtype: DType, *arrays: Array, out: Array | None = None
+    ) -> Array:
+        return function(*map(self._trusted, arrays))
+
+    def total(self, array: Array, axes: tuple[int, ...], dtype: DType) -> Array:
+        return super().total(self._trusted(array), axes, dtype)
+
+    def _trusted(self, array: Array) -> Array:
+        return _normalised(array) if any(array is given for given in self.given) else array
+
+    def take_steps(self, image: Array, plan: Steps, out: Array | None = None) -> Array:
         return take_steps(image, plan, self.eager)
 
     label = staticmethod(label)
     keep_large = staticmethod(keep_large)
+
+
+def _normalised(array: Array) -> Array:
+    """CuPy's own kernels may take True to be exactly 1."""
+    return array.view(np.uint8) != 0 if array.dtype.kind == "b" else array

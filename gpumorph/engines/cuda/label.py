@@ -8,7 +8,6 @@ from typing import Any
 import cupy
 import numpy as np
 
-from gpumorph.arrays.images import Array
 from gpumorph.engines.cuda.bits import pack
 from gpumorph.engines.cuda.launch import NULL, Launch, divisor, divisor_row, struct
 from gpumorph.engines.cuda.layout import with_axes_last
@@ -16,6 +15,7 @@ from gpumorph.engines.cuda.resident import Table, on_device
 from gpumorph.engines.cuda.sources import define
 from gpumorph.planning.cuts import pieces
 from gpumorph.planning.plans import Label
+from gpumorph.public.types import Array
 
 THREADS = 256
 # CuPy's scan counts its elements in 32 bits, so a longer one goes in pieces.

@@ -9,7 +9,7 @@ import cupy
 import numpy as np
 
 from gpumorph.engines.cuda.availability import INSTALL_ADVICE, CudaUnavailableError
-from gpumorph.engines.cuda.sources import OPTIONS, Macros, read_source
+from gpumorph.engines.cuda.sources import OPTIONS, Macros, define, read_source
 from gpumorph.planning.cuts import round_up
 
 WARP = 32
@@ -59,12 +59,23 @@ def divisor_row(by: int) -> list[int]:
     return divisor(by).view(np.int64).tolist()
 
 
+def try_compiler() -> None:
+    """Raise unless the smallest kernel compiles for the current device."""
+    _compile("bits.cu", "pack_bits", define(BYTES=1, GRAIN=1), cupy.cuda.runtime.getDevice())
+
+
 @lru_cache(maxsize=MAX_KERNELS)
 def _compile(file: str, kernel: str, macros: Macros, device: int) -> Any:
     """A loaded kernel belongs to one `device`, which must be the current one."""
     module = cupy.RawModule(code=read_source(file), options=(*OPTIONS, *macros))
     try:
         return module.get_function(kernel)
+    except cupy.cuda.compiler.CompileException as error:
+        reason = str(error).strip().partition("\n")[0]
+        raise CudaUnavailableError(
+            f"CuPy could not compile {file} for this GPU ({reason}); CUDA 13 cannot compile for "
+            "GPUs before Turing, so for those install gpumorph with the extra 'cuda12' instead"
+        ) from error
     except (ImportError, OSError, RuntimeError) as error:
         raise CudaUnavailableError(
             f"CuPy could not compile or load {file} ({error}); if NVRTC is missing, "

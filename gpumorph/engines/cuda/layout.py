@@ -9,8 +9,8 @@ from typing import NamedTuple
 import cupy
 import numpy as np
 
-from gpumorph.arrays.images import Array
 from gpumorph.planning.window import Window
+from gpumorph.public.types import Array
 
 # A trailing axis of up to this many elements stays interleaved with the columns: RGB and RGBA.
 MAX_CHANNELS = 4
@@ -72,6 +72,18 @@ def alignment(*arrays: Array) -> int:
     """The most elements that all `arrays` are aligned to, up to a grain of the first."""
     starts = (array.data.ptr // array.itemsize for array in arrays)
     return math.gcd(MAX_GRAIN // arrays[0].itemsize, *starts)
+
+
+def overlap(a: Array, b: Array) -> bool:
+    """Whether two arrays may share memory. CuPy's own test misses two views from DLPack."""
+
+    def span(array: Array) -> tuple[int, int]:
+        reaches = [step * (n - 1) for step, n in zip(array.strides, array.shape, strict=True)]
+        first = array.data.ptr + sum(min(reach, 0) for reach in reaches)
+        return first, first + sum(map(abs, reaches)) + array.itemsize
+
+    (a_first, a_end), (b_first, b_end) = span(a), span(b)
+    return a_first < b_end and b_first < a_end
 
 
 def with_axes_last(

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import cupy
 import numpy as np
 
-from gpumorph.arrays.images import Array
 from gpumorph.engines.cuda.launch import NULL, Launch
 from gpumorph.engines.cuda.resident import Table, on_device
+from gpumorph.public.types import Array
 
 
 class Pass(NamedTuple):

@@ -9,13 +9,13 @@ from functools import lru_cache, partial
 import cupy
 import numpy as np
 
-from gpumorph.arrays.images import Array
 from gpumorph.engines.cuda.keys import Keys, make_keys
 from gpumorph.engines.cuda.launch import Launch, divisor, struct
 from gpumorph.engines.cuda.layout import with_axes_last
 from gpumorph.engines.cuda.sources import define, index_macros
 from gpumorph.planning.cuts import pieces
 from gpumorph.planning.plans import PLAN_CACHE_SIZE, Reconstruct
+from gpumorph.public.types import Array
 
 # The tiles of reconstruct.cu, and its threads.
 PLANE_TILE, VOLUME_TILE, THREADS = (1, 32, 32), (8, 8, 16), 128

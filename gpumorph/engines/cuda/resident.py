@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 import cupy
 import numpy as np
 
-from gpumorph.arrays.images import Array
+from gpumorph.arrays.tracing import is_capturing
+from gpumorph.public.types import Array
 
 # Past either limit, a device's tables are all dropped.
 MAX_TABLES = 4096
@@ -29,6 +30,8 @@ class Table(NamedTuple):
 
 _uploaded: dict[int, dict[Table, tuple[Array, Any]]] = {}
 _uploading = threading.Lock()
+# A CUDA graph holds only the addresses of its tables, and may be launched at any time.
+_captured: dict[int, Array] = {}
 
 
 def on_device(*tables: Table) -> list[Array]:
@@ -37,6 +40,8 @@ def on_device(*tables: Table) -> list[Array]:
     with _uploading:
         held = _uploaded.setdefault(cupy.cuda.runtime.getDevice(), {})
         missing = [table for table in dict.fromkeys(tables) if table not in held]
+        if is_capturing():
+            return _for_graph(missing, [held[table][0] for table in tables if table in held])
         if missing and (len(held) >= MAX_TABLES or sum(len(t.data) for t in held) > MAX_BYTES):
             cupy.cuda.Device().synchronize()  # Other streams may still be reading them.
             held.clear()
@@ -48,3 +53,14 @@ def on_device(*tables: Table) -> list[Array]:
     for _, uploaded in found:
         stream.wait_event(uploaded)
     return [array for array, _ in found]
+
+
+def _for_graph(missing: list[Table], arrays: list[Array]) -> list[Array]:
+    """A capture may neither upload, nor wait for the upload of the call that came before it."""
+    if missing:
+        raise RuntimeError(
+            "this call must upload its footprint, which a CUDA graph cannot capture; "
+            "make the same call once before the capture"
+        )
+    _captured.update((id(array), array) for array in arrays)
+    return arrays

@@ -8,7 +8,6 @@ from functools import lru_cache
 
 import cupy
 
-from gpumorph.arrays.images import Array
 from gpumorph.engines.cuda.chords import chord_pass
 from gpumorph.engines.cuda.compiling import history
 from gpumorph.engines.cuda.layout import MAX_CHANNELS, alignment, inner_size
@@ -16,6 +15,7 @@ from gpumorph.engines.cuda.lines import LONG, line_pass
 from gpumorph.engines.cuda.passes import Pass
 from gpumorph.engines.cuda.specialised import specialise
 from gpumorph.planning.plans import PLAN_CACHE_SIZE, Slide
+from gpumorph.public.types import Array
 
 # With axes behind the window's, each cell costs a read. From this many, two transposes are cheaper.
 MANY_CELLS = 128

@@ -9,7 +9,7 @@ from functools import lru_cache, partial
 import cupy
 import numpy as np
 
-from gpumorph.arrays.images import Array
+from gpumorph.arrays.elementwise import refuse_traced
 from gpumorph.engines.cuda.bits import WORD_BITS, pack, unpack
 from gpumorph.engines.cuda.compiling import history
 from gpumorph.engines.cuda.launch import NULL, WARP, Launch, divisor, struct
@@ -19,6 +19,7 @@ from gpumorph.engines.cuda.sources import Macros, define
 from gpumorph.planning.cuts import pieces, round_up
 from gpumorph.planning.diagrams import diagram_of
 from gpumorph.planning.tables import Steps
+from gpumorph.public.types import Array
 
 # OWN and STEPS in steps.cu, its launch bound, and the words across its widest tile.
 OWN, STEPS_PER_LAUNCH, THREADS, TILE_WORDS = 4, 8, 256, 16
@@ -35,6 +36,8 @@ def take_steps(image: Array, plan: Steps, eager: bool) -> Array:
 def _step(plan: Steps, eager: bool, image: Array, out: None) -> Array:
     period, per_check = len(plan.tables), STEPS_PER_LAUNCH * LAUNCHES_PER_CHECK
     limit = math.inf if plan.rounds is None else plan.rounds * period
+    if limit > per_check:
+        refuse_traced(image)
     table, macros = _diagrams(plan.tables)
     if macros and history.pays(plan.tables, image.size * int(min(limit, per_check)), eager):
         diagrams = NULL

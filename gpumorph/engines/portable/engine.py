@@ -6,17 +6,18 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gpumorph.arrays.images import Array
-from gpumorph.engines.finishing import slide_then_finish
-from gpumorph.engines.interface import Job
+from gpumorph.engines.base import Engine
 from gpumorph.engines.portable.label import keep_large, label
 from gpumorph.engines.portable.reconstruct import reconstruct
 from gpumorph.engines.portable.slide import slide
 from gpumorph.engines.portable.steps import take_steps
+from gpumorph.jobs.job import Job
 from gpumorph.planning.plans import Reconstruct, Slide
+from gpumorph.planning.tables import Steps
+from gpumorph.public.types import Array
 
 
-class PortableEngine:
+class PortableEngine(Engine):
     """Runs on any array-API library."""
 
     name = "portable"
@@ -34,7 +35,7 @@ class PortableEngine:
         self, image: Array, plan: Slide, out: Array | None = None, other: Array | None = None
     ) -> Array:
         if plan.finish:
-            return slide_then_finish(self, image, plan, other)
+            return self.slide_then_finish(image, plan, out, other)
         return slide(image, plan)
 
     def reconstruct(
@@ -42,7 +43,9 @@ class PortableEngine:
     ) -> Array:
         return reconstruct(marker, mask, plan)
 
-    take_steps = staticmethod(take_steps)
+    def take_steps(self, image: Array, plan: Steps, out: Array | None = None) -> Array:
+        return take_steps(image, plan)
+
     label = staticmethod(label)
     keep_large = staticmethod(keep_large)
 

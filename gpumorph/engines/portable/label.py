@@ -8,10 +8,11 @@ import array_api_compat as compat
 import numpy as np
 
 from gpumorph.arrays import dtypes
-from gpumorph.arrays.images import Array, library_dtype, namespace, scalar_like
+from gpumorph.arrays.images import library_dtype, namespace, scalar_like
 from gpumorph.engines.portable.reconstruct import reconstruct
 from gpumorph.footprints.footprint import Footprint
 from gpumorph.planning.plans import Label, plan_reconstruction
+from gpumorph.public.types import Array
 
 
 def label(image: Array, plan: Label) -> tuple[Array, Array]:

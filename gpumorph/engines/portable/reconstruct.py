@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from gpumorph.arrays.elementwise import identical, reducer
-from gpumorph.arrays.images import Array
 from gpumorph.engines.portable.shifts import cut, pad
 from gpumorph.engines.portable.slide import slide
 from gpumorph.planning.plans import Reconstruct, Slide
+from gpumorph.public.types import Array
 
 
 def reconstruct(marker: Array, mask: Array, plan: Reconstruct) -> Array:

@@ -6,8 +6,9 @@ import array_api_compat as compat
 import numpy as np
 
 from gpumorph.arrays.dtypes import Number
-from gpumorph.arrays.images import Array, namespace
+from gpumorph.arrays.images import namespace
 from gpumorph.planning.borders import source_indices
+from gpumorph.public.types import Array
 
 
 def cut(array: Array, axis: int, start: int, length: int) -> Array:

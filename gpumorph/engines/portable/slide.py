@@ -9,9 +9,10 @@ import numpy as np
 
 from gpumorph.arrays.dtypes import Number
 from gpumorph.arrays.elementwise import clean_copy, reducer
-from gpumorph.arrays.images import Array, namespace, scalar_like
+from gpumorph.arrays.images import namespace, scalar_like
 from gpumorph.engines.portable.shifts import cut, pad
 from gpumorph.planning.plans import Slide, Weighting
+from gpumorph.public.types import Array
 
 
 def slide(image: Array, plan: Slide) -> Array:

@@ -8,9 +8,10 @@ import array_api_compat as compat
 import numpy as np
 
 from gpumorph.arrays.elementwise import clean_copy, identical
-from gpumorph.arrays.images import Array, namespace
+from gpumorph.arrays.images import namespace
 from gpumorph.engines.portable.shifts import cut, pad
 from gpumorph.planning.tables import Steps
+from gpumorph.public.types import Array
 
 
 def take_steps(image: Array, plan: Steps) -> Array:

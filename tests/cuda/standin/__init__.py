@@ -27,8 +27,11 @@ MODULES = {
         **functions.CUPY,
     },
     "cupy.cuda": _named(
-        machine, "Device Stream Event MemoryPool get_current_stream get_elapsed_time"
+        machine,
+        "Device Stream Event MemoryPool get_current_stream get_elapsed_time "
+        "MemoryPointer UnownedMemory using_allocator",
     ),
+    "cupy.cuda.compiler": _named(machine, "CompileException"),
     "cupy.cuda.device": _named(machine, "Device"),
     "cupy.cuda.memory": _named(machine, "OutOfMemoryError"),
     "cupy.cuda.runtime": _named(machine, "getDevice getDeviceCount"),

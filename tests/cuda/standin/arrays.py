@@ -2,6 +2,7 @@
 
 import operator
 import sys
+from functools import partial
 from types import SimpleNamespace
 
 import numpy as np
@@ -12,6 +13,7 @@ from tests.cuda.standin.machine import (
     Device,
     enqueue,
     get_current_stream,
+    perform,
     state,
     when_finished,
 )
@@ -52,6 +54,9 @@ def compute(function, *args, **kwargs):
     args, kwargs = unwrap(args, inputs), {k: unwrap(v, inputs) for k, v in kwargs.items()}
     with np.errstate(all="ignore"):
         result = adopt(function(*args, **kwargs))
+    if get_current_stream().is_capturing():
+        data = result._data
+        perform(np.errstate(all="ignore")(lambda: np.copyto(data, function(*args, **kwargs))))
     _count(inputs, result)
     return result
 
@@ -129,7 +134,8 @@ class ndarray:
 
     def __setitem__(self, key, value):
         inputs = []
-        self._data[unwrap(key, inputs, host_arrays=True)] = unwrap(value, inputs)
+        key, value = unwrap(key, inputs, host_arrays=True), unwrap(value, inputs)
+        perform(partial(self._data.__setitem__, key, value))
         _count(inputs, self)
 
     def get(self, stream=None, order="C", out=None, blocking=True):
@@ -189,6 +195,7 @@ def _check_transfer(host, array):
 
 
 def upload(host, dtype=None):
+    get_current_stream()._refuse_in_capture("upload from memory that will be gone")
     host = np.array(host, dtype, order="C")
     array = adopt(host.astype(host.dtype.newbyteorder("="), copy=False))
     enqueue([], [array._allocation])

@@ -5,7 +5,11 @@ import inspect
 import numpy as np
 from scipy import ndimage
 
+from tests.cuda.simulator import SimulationError
 from tests.cuda.standin.arrays import adopt, compute, ndarray, rearrange, upload
+from tests.cuda.standin.machine import Allocation, Device
+
+CUDA, MAX_SCAN = 2, 2**31
 
 # NumPy's function of the same name does the work. The lambdas only give the signatures.
 COMPUTED = {
@@ -15,7 +19,6 @@ COMPUTED = {
     "all any min max": lambda a, axis=None, *, keepdims=False: 0,
     "argmax": lambda a, axis=None, *, keepdims=False: 0,
     "sum": lambda a, axis=None, dtype=None, *, keepdims=False: 0,
-    "cumsum": lambda a, axis=None, dtype=None: 0,
     "round": lambda a: 0,
     "where": lambda condition, x=None, y=None: 0,
     "take": lambda a, indices, axis=None: 0,
@@ -83,11 +86,21 @@ def ascontiguousarray(a):
 
 
 def may_share_memory(a, b):
-    return np.may_share_memory(a._data, b._data)
+    return a._allocation is b._allocation and np.may_share_memory(a._data, b._data)
 
 
 def from_dlpack(array, /):
-    return adopt(np.from_dlpack(array))
+    """Each view has a memory object of its own, on the device of what it views."""
+    kind, number = array.__dlpack_device__()
+    data = array._data if isinstance(array, ndarray) else np.from_dlpack(array)
+    with Device(number if kind == CUDA else None):
+        return adopt(data, Allocation(0, pooled=False))
+
+
+def cumsum(a, axis=None, dtype=None):
+    if a.size > 2**32 or (a.size if axis is None else a.shape[axis]) > MAX_SCAN:
+        raise SimulationError("CuPy's scan counts in 32 bits")
+    return compute(np.cumsum, a, axis, dtype)
 
 
 def empty_pinned(shape, dtype=float):
@@ -104,5 +117,6 @@ CUPY = {
     **forward(REARRANGED, np, rearrange),
     **{f.__name__: f for f in (empty, empty_like, asarray, ascontiguousarray, may_share_memory)},
     "from_dlpack": from_dlpack,
+    "cumsum": cumsum,
 }
 CUPYX_NDIMAGE = {**forward(NDIMAGE, ndimage, compute), "label": label}

@@ -2,7 +2,14 @@
 
 from tests.cuda.simulator import Kernel, Pointer, SimulationError
 from tests.cuda.standin.arrays import ndarray
-from tests.cuda.standin.machine import enqueue, get_current_stream, getDevice, state
+from tests.cuda.standin.machine import (
+    CompileException,
+    enqueue,
+    get_current_stream,
+    getDevice,
+    perform,
+    state,
+)
 
 
 class RawModule:
@@ -10,6 +17,8 @@ class RawModule:
         self.code, self.options = code, options
 
     def get_function(self, name):
+        if state.compile_error:
+            raise CompileException(state.compile_error, self.code, name, self.options)
         state.counts["compilations"] += 1
         return RawKernel(self.code, name, self.options)
 
@@ -29,8 +38,12 @@ class RawKernel:
         state.counts["launches"] += 1
         state.launches.append((self._kernel.name, getDevice(), get_current_stream()))
         seed = state.seed * 1000003 + state.counts["launches"]
-        traffic, in_global, in_shared = self._kernel.launch(
-            grid, block, arguments, shared_mem, seed, state.last_blocks, state.resident_blocks
-        )
-        state.counts["global bytes"] += traffic
-        state.counts["operations"] += in_global + in_shared
+
+        def run():
+            traffic, in_global, in_shared = self._kernel.launch(
+                grid, block, arguments, shared_mem, seed, state.last_blocks, state.resident_blocks
+            )
+            state.counts["global bytes"] += traffic
+            state.counts["operations"] += in_global + in_shared
+
+        perform(run)

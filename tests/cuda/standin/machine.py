@@ -9,6 +9,7 @@ import threading
 import time
 import weakref
 from collections import Counter
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 from tests.cuda.simulator import SimulationError
@@ -27,6 +28,7 @@ class State:
     resident_blocks: int = 1
     memory_limit: int = 8 << 30
     memory_used: int = 0
+    compile_error: str | None = None
 
     def reset(self):
         self.counts.clear()
@@ -44,9 +46,14 @@ class OutOfMemoryError(MemoryError):
         super().__init__(f"Out of memory allocating {size} bytes")
 
 
+class CompileException(Exception):
+    def __init__(self, msg, source, name, options, backend="nvrtc"):
+        super().__init__(msg)
+
+
 class _Context(threading.local):
     def __init__(self):
-        self.devices, self.streams = [0], {}
+        self.devices, self.streams, self.allocators = [0], {}, [None]
 
 
 _context = _Context()
@@ -99,6 +106,7 @@ class Stream:
 
     def __init__(self, null=False, non_blocking=False):
         self.device_id, self.ptr, self._clock = getDevice(), next(_numbers), Counter()
+        self._graph, self._freed = None, ({}, {})
         _streams.add(self)
 
     def __enter__(self):
@@ -113,21 +121,62 @@ class Stream:
         event.record(self)
         return event
 
+    @classmethod
+    def from_external(cls, obj):
+        return next(stream for stream in _streams if stream.ptr == obj.__cuda_stream__()[1])
+
+    def begin_capture(self, mode=None):
+        self._graph = _Graph()
+
+    def end_capture(self):
+        graph, self._graph = self._graph, None
+        return graph
+
+    def is_capturing(self):
+        return self._graph is not None
+
+    def _refuse_in_capture(self, action):
+        if self._graph is not None:
+            raise SimulationError(f"a stream that is being captured may not {action}")
+
     def wait_event(self, event):
+        if event._graph is not self._graph:
+            self._refuse_in_capture("wait on an event from outside")
         with _lock:
             self._clock |= event._clock
 
     def synchronize(self):
+        self._refuse_in_capture("be waited for")
         _wait_for(self._clock)
+
+
+class _Graph:
+    """Captured work. As in CUDA, it does not keep alive the memory that it only reads."""
+
+    def __init__(self):
+        self.actions, self.read, self.written = [], [], []
+
+    def launch(self):
+        if any(allocation() is None for allocation in self.read):
+            raise SimulationError("a graph reads memory that has been freed")
+        for action in self.actions:
+            action()
+
+
+def perform(action):
+    """Do `action` now, or if the stream is being captured, at each launch of its graph."""
+    graph = get_current_stream()._graph
+    return action() if graph is None else graph.actions.append(action)
 
 
 class Event:
     def __init__(self, block=False, disable_timing=False):
-        self._clock, self._time = Counter(), None
+        self._clock, self._time, self._graph = Counter(), None, None
 
     def record(self, stream=None):
         with _lock:
-            self._clock, self._time = (stream or get_current_stream())._clock.copy(), time.time()
+            stream = stream or get_current_stream()
+            self._clock, self._time, self._graph = stream._clock.copy(), time.time(), stream._graph
 
     def synchronize(self):
         _wait_for(self._clock)
@@ -165,16 +214,50 @@ def when_finished(stream, action):
 
 
 class Allocation:
-    def __init__(self, size):
+    """Once freed, memory goes back to its stream's pool at once, whoever else is still using it.
+
+    The stream's next allocation is taken to get that memory, and with it those uses.
+    """
+
+    def __init__(self, size, pooled=True):
         if state.memory_used + size > state.memory_limit:
             raise OutOfMemoryError(size, state.memory_used)
         self.device, self.writes, self.reads = getDevice(), {}, {}
-        state.memory_used += size
-        weakref.finalize(self, _release, size)
+        stream, allocator = get_current_stream(), _context.allocators[-1]
+        if pooled and allocator:
+            self.pointer = allocator(size)
+        elif pooled:
+            state.counts["pooled allocations"] += 1
+            with _lock:
+                (self.writes, self.reads), stream._freed = stream._freed, ({}, {})
+            state.memory_used += size
+            weakref.finalize(self, _release, size, stream, self.writes, self.reads)
 
 
-def _release(size):
-    state.memory_used -= size
+def _release(size, stream, *uses):
+    with _lock:
+        state.memory_used -= size
+        for pooled, ticks in zip(stream._freed, uses, strict=True):
+            pooled.update({other: max(n, pooled.get(other, 0)) for other, n in ticks.items()})
+
+
+@contextmanager
+def using_allocator(allocator=None):
+    _context.allocators.append(allocator)
+    try:
+        yield
+    finally:
+        _context.allocators.pop()
+
+
+class UnownedMemory:
+    def __init__(self, ptr, size, owner, device_id=-1):
+        self._owner = owner
+
+
+class MemoryPointer:
+    def __init__(self, mem, offset):
+        self._memory = mem
 
 
 def enqueue(reads, writes, stream=None):
@@ -183,6 +266,9 @@ def enqueue(reads, writes, stream=None):
     with _lock:
         clock = stream._clock
         clock[stream.ptr] += 1
+        if stream._graph is not None:
+            stream._graph.read += map(weakref.ref, reads)
+            stream._graph.written += writes
         for allocation in (*reads, *writes):
             if not allocation.device == stream.device_id == getDevice():
                 raise SimulationError(
@@ -197,7 +283,7 @@ def enqueue(reads, writes, stream=None):
 
 
 class MemoryPool:
-    """Freed memory goes straight back to the device, so the pool holds none."""
+    """Freed memory counts as the device's again, so the pool holds none."""
 
     def free_bytes(self):
         return 0

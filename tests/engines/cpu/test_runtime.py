@@ -1,6 +1,5 @@
-"""The cpu engine among threads, after fork, without a cache, and with bounds checks."""
+"""The cpu engine among threads, after fork, under quotas, and with bounds checks."""
 
-import shutil
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
@@ -9,9 +8,10 @@ import pytest
 from scipy import ndimage
 
 import gpumorph as gm
+from gpumorph.engines.cpu.runtime import quotas
 from gpumorph.engines.cpu.runtime.threads import for_each
 from tests.backends import assert_same
-from tests.processes import ROOT, run_python, run_script
+from tests.processes import run_python, run_script
 
 
 def test_the_kernels_stay_in_bounds():
@@ -105,27 +105,10 @@ def test_without_wide_vectors():
 
 def test_large_images_are_searched_in_pieces(monkeypatch, set_threads):
     set_threads(2)
-    monkeypatch.setattr("gpumorph.jobs.extent.PIECE_BYTES", 64)
-    monkeypatch.setattr("gpumorph.jobs.extent.SHARED_BYTES", 0)
+    monkeypatch.setattr("gpumorph.engines.cpu.pointwise.PIECE_BYTES", 64)
     for stray in (-0.1, 1.1, np.nan):
         with pytest.raises(ValueError, match="fuzzify"):
             gm.fuzzy.erosion(np.append(np.full(99, 0.5), stray), [1])
-
-
-def test_an_install_with_nowhere_to_cache(tmp_path):
-    ignore = shutil.ignore_patterns("__pycache__")
-    package = shutil.copytree(ROOT / "gpumorph", tmp_path / "gpumorph", ignore=ignore)
-    # Root ignores permissions, so a file stands where each cache directory would go.
-    blocked = package / "engines" / "cpu" / "__pycache__"
-    blocked.touch()
-    source = """
-        import numpy as np, gpumorph as gm
-        with gm.use_engine("cpu"):
-            print(gm.__file__, gm.erosion(np.array([3, 1, 2], np.uint8), [1, 1]))
-    """
-    nowhere = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], str(blocked))
-    assert run_script(source, path=tmp_path, **nowhere) == f"{package / '__init__.py'} [3 1 1]"
-    assert not list(tmp_path.rglob("*.nbi"))
 
 
 def test_thread_count(set_threads, monkeypatch):
@@ -136,6 +119,7 @@ def test_thread_count(set_threads, monkeypatch):
         gm.get_num_threads()
     monkeypatch.delenv("GPUMORPH_NUM_THREADS")
     monkeypatch.setattr("os.sched_getaffinity", lambda _: {0, 4, 7}, raising=False)
+    monkeypatch.setattr(quotas, "core_quota", lambda: np.inf)
     assert gm.get_num_threads() == 3
     set_threads(2)
     assert gm.get_num_threads() == 2
@@ -152,3 +136,36 @@ def test_an_error_in_a_helper_reaches_the_caller(set_threads):
 
     with pytest.raises(MemoryError):
         for_each(work, range(2))
+
+
+@pytest.mark.parametrize(
+    "files",
+    [
+        {
+            "cgroup": "0::/pod/job",
+            "pod/cpu.max": "150000 100000",
+            "pod/job/cpu.max": "max 100000",
+            "pod/job/memory.max": "9000",
+            "pod/job/memory.current": "5000",
+            "pod/job/memory.stat": "anon 4000\ninactive_file 1000",
+        },
+        {
+            "cgroup": "5:cpu,cpuacct:/docker/1\n4:memory:/docker/1",
+            "cpu/cpu.cfs_quota_us": "200000",
+            "cpu/cpu.cfs_period_us": "100000",
+            "memory/memory.limit_in_bytes": "9000",
+            "memory/memory.usage_in_bytes": "4000",
+        },
+    ],
+    ids=["version 2", "version 1"],
+)
+def test_a_containers_quotas(files, tmp_path, monkeypatch, set_threads):
+    for name, text in files.items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text)
+    monkeypatch.setattr(quotas, "CGROUPS", tmp_path)
+    monkeypatch.setattr(quotas, "MEMBERSHIPS", tmp_path / "cgroup")
+    monkeypatch.setattr(quotas, "core_quota", quotas.core_quota.__wrapped__)
+    monkeypatch.setattr("os.sched_getaffinity", lambda _: range(64), raising=False)
+    monkeypatch.delenv("GPUMORPH_NUM_THREADS", raising=False)
+    assert (gm.get_num_threads(), quotas.free_memory()) == (2, 5000)

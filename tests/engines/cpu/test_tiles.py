@@ -8,15 +8,14 @@ from scipy import ndimage
 from skimage import data, morphology
 
 import gpumorph as gm
-from gpumorph.engines.cpu import engine
+from gpumorph.engines.cpu import batches, pointwise
 from gpumorph.engines.cpu.label import runs as label_module
 from gpumorph.engines.cpu.reconstruct import rounds as reconstruct
 from gpumorph.engines.cpu.runtime import sharing
 from gpumorph.engines.cpu.runtime.simd import BLOCK_BYTES
-from gpumorph.engines.cpu.slide import choice as slide
-from gpumorph.engines.cpu.slide import columns, tiling
-from gpumorph.engines.cpu.slide import packed as bit_slide
+from gpumorph.engines.cpu.slide import fused, packed, programs, tiles, tiling
 from gpumorph.engines.cpu.steps import diagrams as steps
+from gpumorph.jobs import basic
 from tests import binary_oracle, oracle
 from tests.backends import assert_same
 from tests.strategies import (
@@ -41,25 +40,32 @@ def tiny_tiles(monkeypatch, set_threads):
     set_threads(3)
     for module, values in {
         tiling: {"SLAB_BYTES": 96, "MIN_TILE_BYTES": 8, "OVERLAP_RATIO": 1, "CALL_WORK": 4000},
-        columns: {"CALL_WORK": 40_000, "OVERLAP_RATIO": 1, "SKEWED_ROW_BYTES": 1},
-        engine: {"CHUNK_BYTES": 300, "SHARED_CHUNK_BYTES": 600},
+        tiles: {"CALL_WORK": 40_000},
+        fused: {"CALL_WORK": 40_000, "OVERLAP_RATIO": 1, "SHARED_WORK": 1},
+        programs: {"SKEWED_ROW_BYTES": 1},
+        batches: {"CHUNK_BYTES": 300, "OWN_IMAGE_BYTES": 4000, "BAND_BYTES": 100, "BAND_RATIO": 1},
+        pointwise: {"PIECE_BYTES": 200},
         sharing: {"TASK_BYTES": (32, 256), "SHARED_WORK": 1},
-        bit_slide: {"BAND_BYTES": 64, "MIN_WIDTH": 1},
+        packed: {"BAND_BYTES": 64, "MIN_WIDTH": 1},
         steps: {"WORDS_PER_CALL": 1},
         label_module: {"RUNS_PER_CALL": 5},
         reconstruct: {"MAX_SWEEPS": 2, "FULL_SWEEPS": 1, "FLOOD_VISITS": 50, "RING": 2},
     }.items():
         for name, value in values.items():
             monkeypatch.setattr(module, name, value)
-    slide._prepare.cache_clear()
-    bit_slide._prepare.cache_clear()
+    forget_plans()
     yield
-    slide._prepare.cache_clear()
-    bit_slide._prepare.cache_clear()
+    forget_plans()
+
+
+def forget_plans():
+    basic._prepared.clear()
+    for cached in (fused._fuse, tiles.tile_pass, packed._prepare):
+        cached.cache_clear()
 
 
 @settings(max_examples=300)
-@given(call=basic_calls(dtypes), name=st.sampled_from(BASIC[:3]))
+@given(call=basic_calls(dtypes), name=st.sampled_from(BASIC))
 def test_flat(tiny_tiles, call, name):
     image, footprint, options = call
     expected = oracle.basic(name, image, footprint, **options)
@@ -74,7 +80,7 @@ def test_weighted(tiny_tiles, call, name):
 
 
 @settings(max_examples=250)
-@given(data=st.data(), rng=rngs, dtype=dtypes, name=st.sampled_from(BASIC[:2]))
+@given(data=st.data(), rng=rngs, dtype=dtypes, name=st.sampled_from(BASIC))
 def test_wide_planes(tiny_tiles, data, rng, dtype, name):
     """Rows of a block or more, which the kernel of columns takes unless it meets NaN."""
     channels = int(rng.choice([1, 1, 3, 70]))

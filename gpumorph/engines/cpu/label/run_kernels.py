@@ -127,17 +127,34 @@ def number_runs(
 
 
 @kernel
-def paint_runs(
-    result: np.ndarray, width: int, runs: Runs, values: np.ndarray, zero: Any, first: int, end: int
+def mark_seeded(
+    runs: Runs, seeds: np.ndarray, pitch: int, seeded: np.ndarray, first: int, end: int
 ) -> None:
-    """Give each run its value, and the pixels between runs zero."""
-    at, limit = first * width, end * width
+    """Mark the label of each run that holds a seed. `seeds` has the packed rows from `first`."""
+    for row in range(first, end):
+        at = (row - first) * pitch
+        for run in range(runs.firsts[row], runs.firsts[row + 1]):
+            x, stop = np.int64(runs.edges[np.uintp(2 * run)]), runs.edges[np.uintp(2 * run + 1)]
+            while x < stop:
+                bits = seeds[np.uintp(at + (x >> 6))] & -1 << (x & 63)
+                if bits and (x & -64) + lowest_one(bits) < stop:
+                    seeded[np.uintp(runs.parents[np.uintp(run)])] = 1
+                    break
+                x = (x | 63) + 1
+
+
+@kernel
+def paint_runs(
+    result: np.ndarray, width: int, runs: Runs, values: np.ndarray, first: int, end: int
+) -> None:
+    """Give each run the value of its label, and the pixels between runs that of label 0."""
+    at, limit, zero = first * width, end * width, values[0]
     for row in range(first, end):
         for run in range(runs.firsts[row], runs.firsts[row + 1]):
             start = row * width + runs.edges[np.uintp(2 * run)]
             _fill(result, at, start, limit, zero)
             at = row * width + runs.edges[np.uintp(2 * run + 1)]
-            _fill(result, start, at, limit, values[np.uintp(run)])
+            _fill(result, start, at, limit, values[np.uintp(runs.parents[np.uintp(run)])])
     _fill(result, at, limit, limit, zero)
 
 

@@ -13,14 +13,16 @@ from gpumorph.engines.cpu.label.run_kernels import (
     count_runs,
     find_runs,
     join_runs,
+    mark_seeded,
     number_runs,
     paint_runs,
 )
 from gpumorph.engines.cpu.runtime.bits import BYTE, WORD, pack_rows
+from gpumorph.engines.cpu.runtime.layouts import axes_last, memory_order
 from gpumorph.engines.cpu.runtime.rows import as_pixels
 from gpumorph.engines.cpu.runtime.sharing import cut_tasks, share
 from gpumorph.engines.cpu.runtime.threads import for_each
-from gpumorph.planning.plans import PLAN_CACHE_SIZE, Label
+from gpumorph.planning.plans import PLAN_CACHE_SIZE, Label, Reconstruct
 
 # The runs that are numbered before Ctrl-C is seen.
 RUNS_PER_CALL = 1 << 26
@@ -34,7 +36,7 @@ def label(image: np.ndarray, plan: Label) -> tuple[np.ndarray, np.ndarray]:
     batch = image.shape[: -len(plan.axes)]
     runs = _connect(image, plan)
     counts = _number(runs, math.prod(batch))
-    labels = _paint(runs, runs.parents.astype(plan.dtype, copy=False), image.shape, plan)
+    labels = _paint(runs, np.arange(counts.max() + 1, dtype=plan.dtype), image.shape, plan)
     return labels, counts.astype(plan.dtype).reshape(batch)
 
 
@@ -43,22 +45,45 @@ def keep_large(image: np.ndarray, plan: Label, min_size: int) -> np.ndarray:
     image = _with_axes_last(image, plan)
     runs = _connect(image, plan)
     _number(runs, 1)
-    sizes = np.bincount(runs.parents, runs.edges[1::2] - runs.edges[::2])
-    return _paint(runs, (sizes >= min_size)[runs.parents].view(BYTE), image.shape, plan).view(bool)
+    sizes = np.bincount(runs.parents, runs.edges[1::2] - runs.edges[::2], minlength=1)
+    return _paint(runs, (sizes >= max(min_size, 1)).view(BYTE), image.shape, plan).view(bool)
+
+
+def keep_seeded(marker: np.ndarray, mask: np.ndarray, plan: Reconstruct, out: np.ndarray) -> None:
+    """Reconstruct bool by mutual neighbours: keep the components of the mask that hold a seed."""
+    order = axes_last(memory_order(mask), plan.step.window.axes)
+    marker, mask = (np.ascontiguousarray(array.transpose(order)) for array in (marker, mask))
+    parts, flip = plan.transposed(order).components, -int(not plan.step.maximum)
+    assert parts is not None
+    runs, width, target = _connect(mask, parts, flip), mask.shape[-1], out.transpose(order)
+    rows, pitch = range(mask.size // width), width // 64 + 1
+    seeded = np.zeros(_number(runs, 1)[0] + 1, BYTE)
+
+    def sow(first: int, end: int) -> None:
+        seeds, places = np.empty((end - first) * pitch, WORD), (np.arange(end) - first) * pitch
+        pack_rows(as_pixels(marker, BYTE), width, seeds, places, flip, first, end)
+        mark_seeded(runs, seeds, pitch, seeded, first, end)
+
+    share(sow, rows, mask.size)
+    result = target if target.flags.c_contiguous else np.empty(target.shape, bool)
+    _fill(runs, seeded ^ BYTE.type(-flip), result.view(BYTE))
+    if result is not target:
+        target[...] = result
 
 
 def _with_axes_last(image: np.ndarray, plan: Label) -> np.ndarray:
     return np.ascontiguousarray(np.moveaxis(image, plan.axes, range(-len(plan.axes), 0)))
 
 
-def _connect(image: np.ndarray, plan: Label) -> Runs:
+def _connect(image: np.ndarray, plan: Label, flip: int = 0) -> Runs:
+    """The united runs of the foreground, or with a `flip` of -1 of the background."""
     width, joined = image.shape[-1], -int(plan.joins_runs)
     rows, pitch = range(image.size // width), width // 64 + 1
     words, firsts = np.zeros(1 + len(rows) * pitch, WORD), np.zeros(len(rows) + 1, np.int64)
     pixels, places = as_pixels(image, BYTE), np.arange(1, len(words), pitch)
 
     def count(first: int, end: int) -> None:
-        pack_rows(pixels, width, words, places, first, end)
+        pack_rows(pixels, width, words, places, flip, first, end)
         count_runs(words, pitch, joined, firsts, first, end)
 
     share(count, rows, image.size)
@@ -110,6 +135,10 @@ def _number(runs: Runs, images: int) -> np.ndarray:
 
 def _paint(runs: Runs, values: np.ndarray, shape: tuple[int, ...], plan: Label) -> np.ndarray:
     result = np.empty(shape, values.dtype)
-    paint = partial(paint_runs, result.reshape(-1), shape[-1], runs, values, values.dtype.type(0))
-    share(paint, range(len(runs.firsts) - 1), result.nbytes)
+    _fill(runs, values, result)
     return np.moveaxis(result, range(-len(plan.axes), 0), plan.axes)
+
+
+def _fill(runs: Runs, values: np.ndarray, result: np.ndarray) -> None:
+    paint = partial(paint_runs, result.reshape(-1), result.shape[-1], runs, values)
+    share(paint, range(len(runs.firsts) - 1), result.nbytes)

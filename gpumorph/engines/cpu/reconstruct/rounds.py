@@ -11,6 +11,7 @@ import numpy as np
 from gpumorph.engines.cpu.reconstruct.flood_kernels import HEAD, HEAP_SIZE, TAIL, flood, seed_heap
 from gpumorph.engines.cpu.reconstruct.sweep_kernels import Agenda, load_rows, store_rows, sweep
 from gpumorph.engines.cpu.runtime.keys import Codec, key_type, make_codec
+from gpumorph.engines.cpu.runtime.layouts import axes_last, memory_order
 from gpumorph.engines.cpu.runtime.rows import aligned_bytes, as_pixels
 from gpumorph.engines.cpu.runtime.sharing import share
 from gpumorph.engines.cpu.runtime.simd import VECTOR_BYTES
@@ -38,16 +39,13 @@ class _Layout(NamedTuple):
 
 
 def reconstruct(marker: np.ndarray, mask: np.ndarray, plan: Reconstruct, out: np.ndarray) -> None:
-    """Run `plan` on aligned arrays in native byte order. `out` is C-contiguous."""
-    axes = plan.step.window.axes
-    last = tuple(range(-len(axes), 0))
-    if axes == last:
-        _reconstruct(marker, mask, plan, out)
-        return
-    marker, mask, target = (np.moveaxis(array, axes, last) for array in (marker, mask, out))
-    result = np.empty(target.shape, out.dtype)
-    _reconstruct(marker, mask, plan, result)
-    target[...] = result
+    """Run `plan` on aligned arrays in native byte order."""
+    order = axes_last(memory_order(mask), plan.step.window.axes)
+    marker, mask, target = (array.transpose(order) for array in (marker, mask, out))
+    result = target if target.flags.c_contiguous else np.empty(target.shape, out.dtype)
+    _reconstruct(marker, mask, plan.transposed(order), result)
+    if result is not target:
+        target[...] = result
 
 
 def _reconstruct(marker: np.ndarray, mask: np.ndarray, plan: Reconstruct, out: np.ndarray) -> None:

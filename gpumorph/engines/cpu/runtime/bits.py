@@ -101,11 +101,17 @@ def unpack_row(
 
 @kernel
 def pack_rows(
-    image: np.ndarray, width: int, words: np.ndarray, places: np.ndarray, first: int, end: int
+    image: np.ndarray,
+    width: int,
+    words: np.ndarray,
+    places: np.ndarray,
+    flip: int,
+    first: int,
+    end: int,
 ) -> None:
-    """Pack some rows, each to its place among `words`."""
+    """Pack some rows, XOR `flip`, each to its place among `words`."""
     for row in range(first, end):
-        pack_row(image, row * width, width, words, places[row], 0, 0)
+        pack_row(image, row * width, width, words, places[row], flip, 0)
 
 
 @kernel

@@ -110,31 +110,23 @@ def emit_extreme(e: Emitter, a: Any, b: Any, comparison: str) -> Any:
     return e.builder.select(compare(comparison, a, b), a, b)
 
 
-@operation(lambda vector: types.boolean)
-def holds_nan(e: Emitter, vector: Any) -> Any:
-    """Whether a vector of floats holds NaN. For integers this costs nothing."""
-    if not _is_float(vector):
+@operation(lambda *_: types.boolean)
+def holds_nan(e: Emitter, a: Any, b: Any) -> Any:
+    """Whether either vector of floats holds NaN. For integers this costs nothing."""
+    if not _is_float(a):
         return ir.IntType(1)(0)
-    half = vector.type.count // 2
-    halves = [e.shuffle(vector, vector, [*range(i, i + half)]) for i in (0, half)]
-    lanes = e.builder.bitcast(e.builder.fcmp_unordered("uno", *halves), ir.IntType(half))
+    lanes = e.builder.bitcast(e.builder.fcmp_unordered("uno", a, b), ir.IntType(a.type.count))
     return e.builder.icmp_unsigned("!=", lanes, lanes.type(0))
 
 
 @operation(_like_first)
-def extreme(e: Emitter, a: Any, b: Any, maximum: Any) -> Any:
-    """The lane-by-lane maximum or minimum, of unsigned types too. `maximum` should be constant."""
-    return e.builder.select(maximum, emit_extreme(e, a, b, ">"), emit_extreme(e, a, b, "<"))
-
-
-@operation(_like_first)
-def least(e: Emitter, a: Any, b: Any) -> Any:
+def least(e: Emitter, a: Any, b: Any, *_: Any) -> Any:
     """The lane-by-lane minimum."""
     return emit_extreme(e, a, b, "<")
 
 
 @operation(_like_first)
-def greatest(e: Emitter, a: Any, b: Any) -> Any:
+def greatest(e: Emitter, a: Any, b: Any, *_: Any) -> Any:
     """The lane-by-lane maximum."""
     return emit_extreme(e, a, b, ">")
 

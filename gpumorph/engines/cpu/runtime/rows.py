@@ -14,7 +14,7 @@ from gpumorph.arrays.dtypes import DType
 from gpumorph.engines.cpu.runtime.jit import inlined
 from gpumorph.engines.cpu.runtime.keys import Codec, decode, encode
 from gpumorph.engines.cpu.runtime.simd import (
-    CACHE_LINE,
+    BLOCK_BYTES,
     VECTOR_BYTES,
     elements_in,
     fill_vector,
@@ -34,9 +34,9 @@ def as_pixels(array: np.ndarray, keys: DType, writable: bool = False) -> np.ndar
 
 
 def aligned_bytes(size: int) -> np.ndarray:
-    """New memory that starts on a cache line."""
-    raw = np.empty(size + CACHE_LINE, np.uint8)
-    skip = -raw.ctypes.data % CACHE_LINE
+    """New memory that starts on a block."""
+    raw = np.empty(size + BLOCK_BYTES, np.uint8)
+    skip = -raw.ctypes.data % BLOCK_BYTES
     return raw[skip : skip + size]
 
 
@@ -46,15 +46,19 @@ class _Scratch(threading.local):
     KEPT_BYTES = 4 << 20
 
     def __init__(self) -> None:
-        self._memory = np.empty(0, np.uint8)
+        self._memory = np.empty(0, np.int64)
+
+    def words(self, size: int) -> np.ndarray:
+        """At least `size` aligned bytes, up to KEPT_BYTES. They last until the next request."""
+        if size > self._memory.nbytes:
+            self._memory = aligned_bytes(size + -size % 8).view(np.int64)
+        return self._memory
 
     def take(self, size: int, dtype: DType) -> np.ndarray:
-        """`size` aligned bytes, valid until this thread next asks."""
+        """Just `size` bytes, however many."""
         if size > self.KEPT_BYTES:
             return aligned_bytes(size).view(dtype)
-        if size > len(self._memory):
-            self._memory = aligned_bytes(size)
-        return np.ndarray(size // dtype.itemsize, dtype, self._memory)
+        return np.ndarray(size // dtype.itemsize, dtype, self.words(size))
 
 
 scratch = _Scratch()

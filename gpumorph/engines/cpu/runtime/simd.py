@@ -13,15 +13,14 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import config, types
-from numba.core import cgutils
-from numba.core.codegen import get_host_cpu_features
+from numba import types
 from numba.extending import intrinsic, models, register_model
+
+from gpumorph.engines.cpu.runtime.internals import Lowering, processor_features
 
 
 def _register_bytes() -> int:
-    features = get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
-    enabled = features.split(",")
+    enabled = processor_features()
     return 64 if "+avx512bw" in enabled else 32 if "+avx2" in enabled else 16
 
 
@@ -48,19 +47,13 @@ class _VectorModel(models.PrimitiveModel):  # type: ignore[misc]
         super().__init__(manager, vector, ir.VectorType(element, vector.lanes))
 
 
-class Emitter:
-    """The state of code generation, with the operations that llvmlite lacks for vectors."""
-
-    def __init__(self, context: Any, builder: Any, signature: Any) -> None:
-        self.context, self.builder = context, builder
-        self.types = signature.args[0].types
-        self.result = context.get_value_type(signature.return_type)
+class Emitter(Lowering):
+    """The operations that llvmlite lacks for vectors."""
 
     def call(self, name: str, result: Any, *args: Any) -> Any:
         """Call the LLVM intrinsic `name`."""
         prototype = ir.FunctionType(result, [arg.type for arg in args])
-        function = cgutils.get_or_insert_function(self.builder.module, prototype, name)
-        return self.builder.call(function, args)
+        return self.builder.call(self.declare(prototype, name), args)
 
     def shuffle(self, a: Any, b: Any, picks: list[int]) -> Any:
         """The lanes of `a` followed by `b` that `picks` names."""
@@ -71,18 +64,16 @@ class Emitter:
         one = self.builder.insert_element(ir.VectorType(scalar.type, 1)(None), scalar, I32(0))
         return self.shuffle(one, one, [0] * lanes)
 
-    def address(self, array: Any, index: Any, count: Any = None) -> Any:
+    def address(self, array: Any, index: Any, count: Any) -> Any:
         """The address of ``array[index]``, to access `count` elements. `array` is argument 0."""
-        builder = self.builder
-        fields = self.context.make_array(self.types[0])(self.context, builder, array)
-        if count is not None and self.context.enable_boundscheck:
-            starts_before = builder.icmp_signed("<", index, I64(0))
-            ends_after = builder.icmp_signed(">", builder.add(index, count), fields.nitems)
-            with cgutils.if_unlikely(builder, builder.or_(starts_before, ends_after)):
-                self.context.call_conv.return_user_exc(
-                    builder, IndexError, ("vector access is out of bounds",)
-                )
-        return builder.gep(fields.data, [index])
+        builder, (data, length) = self.builder, self.fields(array)
+
+        def is_outside() -> Any:
+            ends_after = builder.icmp_signed(">", builder.add(index, count), length)
+            return builder.or_(builder.icmp_signed("<", index, I64(0)), ends_after)
+
+        self.check_bounds(is_outside)
+        return builder.gep(data, [index])
 
     def vector_address(self, array: Any, index: Any, vector: Any, count: Any = None) -> Any:
         """As `address`, for the first `count` lanes of a `vector` type, or all of them."""
@@ -106,8 +97,8 @@ def operation(result_type: Callable[..., Any]) -> Callable[[Callable[..., Any]],
 
     def decorate(emit: Callable[..., Any]) -> Any:
         def generate(context: Any, builder: Any, signature: Any, packed: Any) -> Any:
-            values = cgutils.unpack_tuple(builder, packed[0])
-            return emit(Emitter(context, builder, signature), *values)
+            emitter = Emitter(context, builder, signature)
+            return emit(emitter, *emitter.unpack(packed[0]))
 
         def typer(_: Any, *args: Any) -> Any:
             args = tuple(types.unliteral(arg) for arg in args)
@@ -188,19 +179,10 @@ def count_ones(e: Emitter, word: Any) -> Any:
 @operation(lambda word: types.intp)
 def lowest_one(e: Emitter, word: Any) -> Any:
     """The position of the lowest set bit in a 64-bit word that is not 0."""
-    return e.builder.cttz(word, cgutils.true_bit)
+    return e.builder.cttz(word, ir.IntType(1)(1))
 
 
 @operation(lambda *_: types.intp)
 def atomic_add(e: Emitter, counters: Any, index: Any, amount: Any) -> Any:
     """Add to a counter that threads share, and return what it was."""
     return e.builder.atomic_rmw("add", e.address(counters, index, I64(1)), amount, "acq_rel")
-
-
-@operation(lambda *_: types.none)
-def prefetch_block(e: Emitter, array: Any, index: Any) -> None:
-    """Start to bring the block at ``array[index]`` into the cache. Any index is safe."""
-    first = e.builder.bitcast(e.address(array, index), cgutils.voidptr_t)
-    for offset in range(0, BLOCK_BYTES, CACHE_LINE):
-        pointer = e.builder.gep(first, [I64(offset)])
-        e.call("llvm.prefetch.p0", ir.VoidType(), pointer, I32(0), I32(3), I32(1))

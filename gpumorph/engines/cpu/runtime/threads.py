@@ -10,6 +10,7 @@ from queue import SimpleQueue
 from typing import Generic, TypeVar
 
 from gpumorph.arrays import options
+from gpumorph.engines.cpu.runtime.quotas import usable_cores
 
 _T = TypeVar("_T")
 _setting: int | None = None
@@ -18,6 +19,13 @@ _setting: int | None = None
 def set_num_threads(n: int) -> None:
     """Let the cpu engine use `n` threads for each call, in the whole process.
 
+    Parameters
+    ----------
+    n
+        1 or more.
+
+    Examples
+    --------
     >>> before = gm.get_num_threads()
     >>> gm.set_num_threads(1)
     >>> gm.get_num_threads()
@@ -32,7 +40,8 @@ def get_num_threads() -> int:
     """The number of threads that the cpu engine uses for each call.
 
     Until `set_num_threads` is called, this is the environment variable GPUMORPH_NUM_THREADS,
-    or else the number of cores that this process may use.
+    or else the number of cores that this process may use. That respects a container's quota, and
+    the workers of a PyTorch loader share the cores among them.
     """
     if _setting is not None:
         return _setting
@@ -41,9 +50,7 @@ def get_num_threads() -> int:
         if not text.isdecimal() or int(text) < 1:
             raise ValueError(f"GPUMORPH_NUM_THREADS must be an integer of 1 or more, got {text!r}")
         return int(text)
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+    return usable_cores()
 
 
 class _Role(threading.local):

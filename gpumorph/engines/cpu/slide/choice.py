@@ -1,88 +1,86 @@
-"""The sliding minimum and maximum: choosing a kernel, and running the general one."""
+"""Choosing the kernel for a slide, with the array's axes in the order in which they lie."""
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property, lru_cache, partial
+from functools import lru_cache
 
 import numpy as np
 
-from gpumorph.engines.cpu.runtime.jit import monomorphic
-from gpumorph.engines.cpu.runtime.keys import key_type, make_codec, weigh_code
-from gpumorph.engines.cpu.runtime.rows import as_pixels, scratch
-from gpumorph.engines.cpu.runtime.sharing import CALL_WORK, threads_for
-from gpumorph.engines.cpu.runtime.threads import for_each
-from gpumorph.engines.cpu.slide.columns import ColumnPass
+from gpumorph.arrays.missing import Missing
+from gpumorph.engines.cpu.runtime.layouts import empty_like, is_plain, memory_order, plain
+from gpumorph.engines.cpu.slide.fused import fuse
+from gpumorph.engines.cpu.slide.packed import slide_packed
 from gpumorph.engines.cpu.slide.stages import DIRECT_RUN
-from gpumorph.engines.cpu.slide.tile_kernel import Weights, slide_tiles
-from gpumorph.engines.cpu.slide.tiling import make_tiling
-from gpumorph.planning.plans import PLAN_CACHE_SIZE, Slide, Weighting
-from gpumorph.planning.window import Group
-
-# Tasks for each thread when there are tiles to spare, so that a slow thread holds nobody up.
-TASKS_PER_THREAD = 4
+from gpumorph.engines.cpu.slide.tiles import tile_pass
+from gpumorph.planning.plans import PLAN_CACHE_SIZE, Chain, Slide
 
 
-def slide(image: np.ndarray, plan: Slide, out: np.ndarray) -> None:
-    """Run `plan` on `image`. Both arrays are C-contiguous, and they do not overlap."""
-    passes = _prepare(plan, image.shape)
-    for columns, tiles in passes:
-        target = out if tiles is passes[-1][1] else np.empty_like(out)
-        if columns is None or not columns.run(image, target):
-            tiles.run(image, target)
-        image = target
+def run_fused(
+    image: np.ndarray, chain: Chain, out: np.ndarray, other: np.ndarray, missing: Missing | None
+) -> bool:
+    """Fill `out` in one trip and return True, unless the plan, a layout or a NaN prevents it."""
+    arrays = image, out, other, image if missing is None or missing.flags is None else missing.flags
+    if not image.flags.c_contiguous:
+        order = memory_order(image)
+        chain = chain.transposed(order)
+        image, out, other, flags = (array.transpose(order) for array in arrays)
+        arrays = image, out, other, flags
+    fused = fuse(chain, arrays, missing)
+    return fused is not None and fused.run(*arrays)
+
+
+def run_whole(image: np.ndarray, chain: Chain, out: np.ndarray, missing: Missing | None) -> bool:
+    """As `run_fused`, but a lone slide goes to any kernel, if that then needs no copy."""
+    if run_fused(image, chain, out, image, missing):
+        return True
+    (plan, *later), order = chain.steps, memory_order(image)
+    lone = not later and not plan.finish and missing is None and len(_parts(plan)) == 1
+    if lone and is_plain(image.transpose(order)) and is_plain(out.transpose(order)):
+        run_unfused(image, plan, out)
+        return True
+    return False
+
+
+def run_unfused(image: np.ndarray, plan: Slide, out: np.ndarray) -> None:
+    """Run a `plan` that has no finish."""
+    order = memory_order(image)
+    image, plan, out = plain(image.transpose(order)), plan.transposed(order), out.transpose(order)
+    result = out if is_plain(out) else np.empty(out.shape, plan.dtype)
+    if plan.dtype.kind != "b" or not slide_packed(image, plan, result):
+        parts = _parts(plan)
+        for part in parts:
+            target = result if part is parts[-1] else np.empty_like(result)
+            if not run_fused(image, part.alone, target, image, None):
+                tile_pass(part, image.shape).run(image, target)
+            image = target
+    if result is not out:
+        out[...] = result
 
 
 @lru_cache(maxsize=PLAN_CACHE_SIZE)
-def _prepare(plan: Slide, shape: tuple[int, ...]) -> list[tuple[ColumnPass | None, _TilePass]]:
+def _parts(plan: Slide) -> list[Slide]:
     """A box that is long on a middle axis goes an axis at a time: tiles would be all overlap."""
-    window, parts = plan.window, [plan]
-    if window.is_box and max(window.shape[1:-1], default=0) > 2 * DIRECT_RUN:
-        planar = len(window.axes) - 2
-        windows = [window.part(i, i + 1) for i in range(planar)] + [window.part(planar, planar + 2)]
-        parts = [replace(plan, window=part) for part in windows]
-    return [(ColumnPass.plan(part, shape), _TilePass(part, shape)) for part in parts]
+    window = plan.window
+    if not window.is_box or max(window.shape[1:-1], default=0) <= 2 * DIRECT_RUN:
+        return [plan]
+    planar = len(window.axes) - 2
+    windows = [window.part(i, i + 1) for i in range(planar)] + [window.part(planar, planar + 2)]
+    return [replace(plan, window=part) for part in windows]
 
 
-class _TilePass:
-    """One trip of `slide_kernel` over images of one shape."""
+def prepare(chain: Chain, image: np.ndarray) -> Callable[[np.ndarray], np.ndarray | None] | None:
+    """`chain` as a function of any aligned array like `image`. It returns None if that has NaN."""
+    order, dtype, shape = memory_order(image), chain.dtype, image.shape
+    turned, result = image.transpose(order), empty_like(image, dtype)
+    fused = fuse(chain.transposed(order), (turned, result.transpose(order), turned, turned), None)
+    if fused is None:
+        return None
+    run, is_c = fused.run, result.flags.c_contiguous
 
-    def __init__(self, plan: Slide, shape: tuple[int, ...]) -> None:
-        self._plan, self._shape = plan, shape
-        self._keys, self._codec = key_type(plan), make_codec(plan)
-        groups = () if plan.weighting is Weighting.FLAT else plan.window.groups
-        self._weights = Weights(np.array([g.weight for g in groups], self._keys), weigh_code(plan))
-        self._kernel = monomorphic(slide_tiles)
-        self._tiling = lru_cache(partial(make_tiling, plan, shape))
+    def call(image: np.ndarray) -> np.ndarray | None:
+        out = np.empty(shape, dtype) if is_c else empty_like(image, dtype)
+        return out if run(image, out, image, image) else None
 
-    def run(self, image: np.ndarray, out: np.ndarray) -> None:
-        work = self._tiling(1).work
-        threads = threads_for(work)
-        grid, program, tiles, scratch_size, _ = self._tiling(threads)
-        pixels, result = as_pixels(image, self._keys), as_pixels(out, self._keys, writable=True)
-        tasks = min(tiles, max(work // CALL_WORK, TASKS_PER_THREAD * threads if threads > 1 else 1))
-        met_nan = []
-
-        def run_task(task: int) -> None:
-            keys = scratch.take(scratch_size, self._keys)
-            cursors = np.empty(len(program.taps) + len(program.stages), np.int64)
-            span = task * tiles // tasks, (task + 1) * tiles // tasks
-            met_nan.append(
-                self._kernel(
-                    pixels, result, keys, cursors, grid, program, self._weights, self._codec, *span
-                )
-            )
-
-        for_each(run_task, range(tasks))
-        if any(met_nan):
-            flat = np.empty_like(out)
-            self._unweighted.run(image, flat)
-            np.copyto(out, flat, where=np.isnan(flat))
-
-    @cached_property
-    def _unweighted(self) -> _TilePass:
-        """The same cells without their weights, whose integer keys do carry NaN."""
-        plan = self._plan
-        chords = np.concatenate([group.chords for group in plan.window.groups])
-        window = replace(plan.window, groups=(Group(0, chords),))
-        return _TilePass(replace(plan, window=window, weighting=Weighting.FLAT), self._shape)
+    return call

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpumorph.engines.cpu.runtime.jit import inlined, kernel
-from gpumorph.engines.cpu.runtime.keys import Codec, encode, extreme, holds_nan, least, weigh
+from gpumorph.engines.cpu.runtime.keys import Codec, encode, holds_nan, least, weigh
 from gpumorph.engines.cpu.runtime.rows import fill_run, load_run, store_run
 from gpumorph.engines.cpu.runtime.simd import (
     BLOCK_BYTES,
@@ -78,7 +78,7 @@ def slide_tiles(
 
         for step in range(min(steps.tile, steps.length - top) + steps.overlap):
             at = _advance(program, cursors, 0)
-            plane = source_of(steps, top + step - steps.before)
+            plane = _source_of(steps, top + step - steps.before)
             row, base = first_row, start + plane * grid.step_stride
             for i in range(rows + grid.row_overlap):
                 source = grid.row_sources[row]
@@ -108,7 +108,7 @@ def slide_tiles(
 
 
 @inlined
-def source_of(axis: Axis, index: int) -> int:
+def _source_of(axis: Axis, index: int) -> int:
     """The place that `index` reads on `axis`, or a negative number for the fill value."""
     if 0 <= index < axis.length:
         return index
@@ -139,7 +139,7 @@ def _load_row(
             fill_run(keys, at + x, stop - x, codec)
         else:
             for i in range(x, stop):
-                store(keys, at + i, encode(load_one(image, start + source_of(columns, i)), codec))
+                store(keys, at + i, encode(load_one(image, start + _source_of(columns, i)), codec))
         x = stop
 
 
@@ -147,7 +147,7 @@ def _load_row(
 def _holds_nan(keys: np.ndarray, at: int, count: int) -> bool:
     lanes, found = elements_in(keys, VECTOR_BYTES), False
     for x in range(0, count - lanes + 1, lanes):
-        found |= holds_nan(load_vector(keys, at + x))
+        found |= holds_nan(load_vector(keys, at + x), load_vector(keys, at + x))
     for x in range(count - count % lanes, count):
         found |= keys[np.uintp(at + x)] != keys[np.uintp(at + x)]
     return found
@@ -208,12 +208,12 @@ def _run_stages(
         count, x = length - stages[stage, SHRINK], 0
         if stage < len(stages) - 1 or not len(weights.values):
             while x < count:
-                store(keys, at + x, reduce_taps(keys, cursors, first, x, False)[0])
+                store(keys, at + x, _reduce_taps(keys, cursors, first, x)[0])
                 x += elements_in(keys, BLOCK_BYTES)
         while x < count:
             best, tap = encode(fill_block(codec.limit), codec), first
             for group in range(len(weights.values)):
-                values, tap = reduce_taps(keys, cursors, tap, x, False)
+                values, tap = _reduce_taps(keys, cursors, tap, x)
                 best = least(best, weigh(values, weights.values[group], weights.code))
             store(keys, at + x, best)
             x += elements_in(keys, BLOCK_BYTES)
@@ -221,17 +221,15 @@ def _run_stages(
 
 
 @inlined
-def reduce_taps(
-    keys: np.ndarray, taps: np.ndarray, i: int, x: int, maximum: bool
-) -> tuple[Any, int]:
-    """The extremum of the blocks `x` past each tap from `i` to a negative mark, and the next `i`.
+def _reduce_taps(keys: np.ndarray, taps: np.ndarray, i: int, x: int) -> tuple[Any, int]:
+    """The minimum of the blocks `x` past each tap from `i` to a negative mark, and the next `i`.
 
     Given a count in place of the mark, LLVM would unroll this short loop, which slows it.
     """
     values = load_block(keys, taps[np.uintp(i)] + x)
     while taps[np.uintp(i + 1)] >= 0:
         i += 1
-        values = extreme(values, load_block(keys, taps[np.uintp(i)] + x), maximum)
+        values = least(values, load_block(keys, taps[np.uintp(i)] + x))
     return values, i + 2
 
 

@@ -45,8 +45,15 @@ class _Diagrams(NamedTuple):
     answers: np.ndarray
 
 
-def take_steps(image: np.ndarray, plan: Steps) -> np.ndarray:
+def take_steps(image: np.ndarray, plan: Steps, out: np.ndarray | None) -> np.ndarray:
     """Run `plan`."""
+    if abs(image.strides[plan.axes[0]]) < abs(image.strides[plan.axes[1]]):
+        turned = np.swapaxes(image, *plan.axes)
+        return np.swapaxes(_take_steps(turned, plan.transposed, None), *plan.axes)
+    return _take_steps(image, plan, out)
+
+
+def _take_steps(image: np.ndarray, plan: Steps, out: np.ndarray | None) -> np.ndarray:
     planes = np.ascontiguousarray(np.moveaxis(image, plan.axes, (-2, -1)))
     height, width = planes.shape[-2:]
     rows, pitch = np.arange(planes.size // width), width // 64 + 1
@@ -60,7 +67,9 @@ def take_steps(image: np.ndarray, plan: Steps) -> np.ndarray:
     row_bits = np.packbits(np.arange(64 * pitch) < width, bitorder="little").view("<i8")
     inside[guard : places[-1] + pitch].reshape(-1, pitch)[(places - guard) // pitch] = row_bits
     span = range(len(rows))
-    share(partial(pack_rows, as_pixels(planes, BYTE), width, buffers[0], places), span, image.size)
+    share(
+        partial(pack_rows, as_pixels(planes, BYTE), width, buffers[0], places, 0), span, image.size
+    )
 
     diagrams, period = _compile(plan.tables), len(plan.tables)
     registers = aligned_bytes((FIRST_NODE + len(diagrams.nodes)) * BLOCK_BYTES).view(WORD)
@@ -74,10 +83,11 @@ def take_steps(image: np.ndarray, plan: Steps) -> np.ndarray:
             memory, due, registers, diagrams, pitch, guard, done, end, stable_at
         )
 
-    result = np.empty(planes.shape, bool)
+    usable = out is not None and plan.axes == (-2, -1) and out.flags.c_contiguous
+    result = out if out is not None and usable else np.empty(planes.shape, bool)
     pixels = as_pixels(result, BYTE, writable=True)
     share(partial(unpack_rows, pixels, width, buffers[done % 2], places), span, image.size)
-    return np.moveaxis(result, (-2, -1), plan.axes)
+    return result if usable else np.moveaxis(result, (-2, -1), plan.axes)
 
 
 @lru_cache(maxsize=64)

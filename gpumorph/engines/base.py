@@ -1,0 +1,225 @@
+"""What an engine provides. Engines get checked, non-empty arrays and know nothing of operators."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from functools import partial
+
+import numpy as np
+
+from gpumorph.arrays import elementwise
+from gpumorph.arrays.dtypes import DType, Number
+from gpumorph.arrays.images import library_dtype, namespace
+from gpumorph.arrays.missing import Missing, holds_value
+from gpumorph.arrays.tracing import is_traced
+from gpumorph.jobs.job import Check, Job
+from gpumorph.planning.plans import (
+    Chain,
+    Finish,
+    Frame,
+    Label,
+    Reconstruct,
+    Slide,
+    Summits,
+    plan_finish,
+)
+from gpumorph.planning.tables import Steps
+from gpumorph.public.types import Array
+
+# A comparison costs about as much as a small step and stalls a GPU, so it is made rarely.
+STEPS_PER_CHECK = 8
+# Up to this many steps on a lazy array only add to its graph. More compute, so as to stop early.
+MAX_LAZY_STEPS = 128
+# A count that only stability ends.
+FOREVER = 2**62
+
+_BOOL = np.dtype(bool)
+
+
+class Engine(ABC):
+    """The primitives. Each returns a new array, or `out` if it was given and the engine used it.
+
+    An engine only meets an `out` that its own `run` passed to the job. The methods that have a
+    body spell out what an engine may do faster.
+    """
+
+    @property
+    @abstractmethod
+    def name(self) -> str:
+        """What `explain` calls it."""
+
+    @abstractmethod
+    def run(self, job: Job, arrays: Sequence[Array], out: Array | None) -> Array:
+        """Compute `job` on the caller's arrays, in any layout. `out` may overlap them."""
+
+    @abstractmethod
+    def slide(
+        self, image: Array, plan: Slide, out: Array | None = None, other: Array | None = None
+    ) -> Array:
+        """The sliding minimum or maximum, flat or weighted, and then finished with `other`."""
+
+    @abstractmethod
+    def reconstruct(
+        self, marker: Array, mask: Array, plan: Reconstruct, out: Array | None = None
+    ) -> Array:
+        """Geodesic reconstruction, to convergence. Neither array holds NaN."""
+
+    @abstractmethod
+    def take_steps(self, image: Array, plan: Steps, out: Array | None = None) -> Array:
+        """Table steps on a bool image."""
+
+    @abstractmethod
+    def label(self, image: Array, plan: Label) -> tuple[Array, Array]:
+        """The components of a bool image, numbered in raster order, and each image's count."""
+
+    @abstractmethod
+    def keep_large(self, image: Array, plan: Label, min_size: int) -> Array:
+        """The components of a bool image that have at least `min_size` pixels."""
+
+    def prepare(self, chain: Chain, image: Array) -> Callable[[Array], Array | None] | None:
+        """A quick way to run `chain` again on arrays like `image`, which may decline with None."""
+        return None
+
+    def inspect(self, check: Check, arrays: Sequence[Array]) -> str | None:
+        """Run a job's `check`."""
+        return check(*arrays)
+
+    def checked(self, check: Check, image: Array) -> Array:
+        """`image`, which a job has made, once it has passed `check`."""
+        self.inspect(check, [image])
+        return image
+
+    def pointwise(
+        self, function: Callable[..., Array], dtype: DType, *arrays: Array, out: Array | None = None
+    ) -> Array:
+        """``function(*arrays)``, which makes each pixel of `dtype` from the same one of each."""
+        return function(*arrays)
+
+    def total(self, array: Array, axes: tuple[int, ...], dtype: DType) -> Array:
+        """The sums over `axes`, in `dtype`."""
+        xp = namespace(array)
+        if array.dtype == xp.bool:
+            array = xp.astype(elementwise.clean_copy(array), xp.uint8)
+        return xp.sum(array, axis=axes, dtype=library_dtype(xp, dtype))
+
+    def nowhere(self, flags: Array, axes: tuple[int, ...]) -> Array:
+        """True all over each image, on `axes`, in which none of `flags` is."""
+        xp = namespace(flags)
+        return xp.broadcast_to(~xp.any(flags, axis=axes, keepdims=True), flags.shape)
+
+    def identical(self, a: Array, b: Array, dtype: DType) -> bool:
+        """Whether two arrays hold the same values, NaN included. This waits for the device."""
+        return elementwise.identical(a, b, dtype)
+
+    def frame(self, like: Array, plan: Frame) -> Array:
+        """An image of the shape of `like`, with one value on its faces and another inside."""
+        return elementwise.framed(like, plan.dtype, plan.faces, plan.inside, plan.edge)
+
+    def chain(
+        self, image: Array, plan: Chain, out: Array | None = None, missing: Missing | None = None
+    ) -> Array:
+        """A few slides in turn. Any `missing` pixels take no part, and come back unchanged."""
+        if missing is not None:
+            return self._chain_round_gaps(image, plan, out, missing)
+        *earlier, last = plan.steps
+        current = image
+        for step in earlier:
+            current = self.slide(current, step)
+        return self.slide(current, last, out, image if last.needs_other else None)
+
+    def summits(self, image: Array, plan: Summits, out: Array | None = None) -> Array:
+        """True on the regional extrema of an image with no NaN."""
+        step, shapes = plan.step, plan.shapes
+        differs = plan_finish(step, Finish.DIFFERS)
+        beaten = self.slide(image, differs, None, image)
+        # Unbeaten neighbours are equal. They are no extremum if one has an equal that is beaten.
+        unbeaten = self.pointwise(elementwise.complement, _BOOL, beaten)
+        unmatched = self.slide(
+            self.hide(image, unbeaten, step.limit, step.dtype), differs, None, image
+        )
+        spoiled = self.slide(beaten, plan_finish(shapes.step, Finish.SUBTRACT), None, unmatched)
+        lost = self.reconstruct(spoiled, unbeaten, shapes)
+        return self.pointwise(elementwise.only_first, _BOOL, unbeaten, lost, out=out)
+
+    def iterate(self, image: Array, plan: Slide, times: int, out: Array | None = None) -> Array:
+        """An unfinished slide, so many `times`."""
+        return self.repeat(lambda x, to: self.slide(x, plan, to), image, times, plan.dtype, out)
+
+    def repeat(
+        self,
+        step: Callable[[Array, Array | None], Array],
+        image: Array,
+        count: int,
+        dtype: DType,
+        out: Array | None = None,
+    ) -> Array:
+        """Apply ``step(image, out)`` `count` times, or until nothing changes."""
+        watches = count > MAX_LAZY_STEPS or (count > STEPS_PER_CHECK and not self.is_lazy(image))
+        for done in range(1, count):
+            previous, image = image, step(image, None)
+            if watches and not done % STEPS_PER_CHECK:
+                previous, image = self.settle(previous, image)
+                if self.identical(previous, image, dtype):
+                    return image
+        return step(image, out)
+
+    def is_lazy(self, array: Array) -> bool:
+        """Whether the values of `array` are still to be computed."""
+        return is_traced(array)
+
+    def settle(self, *arrays: Array) -> Sequence[Array]:
+        """The same arrays, with their values computed and kept."""
+        return arrays
+
+    def slide_round_gaps(
+        self, image: Array, gaps: Array, plan: Slide, other: Array | None = None
+    ) -> Array:
+        """A slide in which the pixels of `gaps` take no part. Their own results mean nothing."""
+        if plan.partner is not None:
+            other, plan = self.slide_round_gaps(image, gaps, plan.partner), plan.without_partner
+        return self.slide(self.hide(image, gaps, plan.limit, plan.dtype), plan, None, other)
+
+    def hide(self, image: Array, gaps: Array, value: Number, dtype: DType) -> Array:
+        """`image`, which is of `dtype`, with `value` in the `gaps`."""
+        return self.pointwise(partial(elementwise.put, value), dtype, gaps, image)
+
+    def restore(
+        self, result: Array, gaps: Array, image: Array, dtype: DType, out: Array | None = None
+    ) -> Array:
+        """`result`, with the pixels of `image` in the `gaps`."""
+        return self.pointwise(elementwise.choose, dtype, gaps, image, result, out=out)
+
+    def gaps_of(self, image: Array, missing: Missing) -> Array:
+        """True on the missing pixels."""
+        if missing.value is None:
+            return missing.flags
+        return self.pointwise(partial(holds_value, value=missing.value), _BOOL, image)
+
+    def slide_then_finish(
+        self, image: Array, plan: Slide, out: Array | None, other: Array | None
+    ) -> Array:
+        """Run a `plan` that has a finish, of which `slide` then sees nothing."""
+        result = self.slide(image, plan.unfinished)
+        other = other if plan.partner is None else self.slide(image, plan.partner)
+        return self.pointwise(partial(_finish, plan), plan.result_dtype, result, other, out=out)
+
+    def _chain_round_gaps(
+        self, image: Array, plan: Chain, out: Array | None, missing: Missing
+    ) -> Array:
+        gaps, current = self.gaps_of(image, missing), image
+        for step in plan.steps:
+            current = self.slide_round_gaps(
+                current, gaps, step, image if step.needs_other else None
+            )
+        return self.restore(current, gaps, image, plan.dtype, out)
+
+
+def _finish(plan: Slide, result: Array, other: Array) -> Array:
+    if plan.finish is Finish.CLIP:
+        return elementwise.reducer(result, not plan.maximum)(result, other)
+    if plan.finish is Finish.DIFFERS:
+        return result != (elementwise.clean_copy(other) if plan.dtype.kind == "b" else other)
+    larger, smaller = (result, other) if plan.finish is Finish.SUBTRACT else (other, result)
+    gap = elementwise.difference(larger, smaller, plan.dtype)
+    return elementwise.clip(gap, 0.0, 1.0) if plan.memberships else gap

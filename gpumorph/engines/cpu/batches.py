@@ -1,0 +1,80 @@
+"""How a job walks through a batch: in pieces that stay in the cache, shared among the threads."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from itertools import takewhile
+from typing import Any
+
+import numpy as np
+
+from gpumorph.engines.cpu.runtime.layouts import Box, box_size, cut_boxes, memory_order
+from gpumorph.engines.cpu.runtime.threads import available_threads, for_each
+from gpumorph.jobs.job import Job
+from gpumorph.planning.cuts import even_cut
+
+# The part of a batch that goes through a whole operator at once, so that its temporaries stay
+# in the level-2 cache. Measured on top-hats of 512² and 28² images.
+CHUNK_BYTES = 512 << 10
+# Threads take an image each, up to this size. They share a larger one, which bounds the memory.
+OWN_IMAGE_BYTES = 128 << 20
+# A local job goes through a large image in bands of about this size, and of at least so many times
+# their halo. The temporaries then stay in the level-3 cache, and the Python between them is slight.
+BAND_BYTES, BAND_RATIO = 1 << 20, 16
+
+Compute = Callable[[Sequence[np.ndarray], np.ndarray | None], np.ndarray]
+
+
+def walk(
+    job: Job, compute: Compute, arrays: Sequence[np.ndarray], result: np.ndarray, in_place: bool
+) -> None:
+    """Fill `result` with ``compute(parts, out)``. If `in_place`, it is one of the `arrays`."""
+    image = arrays[0]
+    order = memory_order(image)
+    outer = list(takewhile(lambda axis: axis not in job.axes, order))
+    boxes = cut_boxes(image, outer, CHUNK_BYTES // image.itemsize)
+    size = box_size(image, boxes[0]) * image.itemsize
+
+    def run(box: Box, own: Box | None = None) -> None:
+        index: Any = (*box, ...)
+        target, parts = result[index], [array[index] for array in arrays]
+        with np.errstate(all="ignore"):
+            done = compute(parts, None if in_place or own else target)
+        if own:
+            target[own] = done[own]
+        elif done is not target:
+            target[...] = done
+
+    halo = None if in_place or job.wraps else job.halo
+    if halo is not None and size > 2 * BAND_BYTES and len(outer) < len(order):
+        axis = order[len(outer)]
+        bands = _cut_bands(image.shape[axis], size, halo.get(axis, 0))
+        if len(bands) * len(boxes) >= 2 * available_threads() and len(bands) > 1:
+            whole = (slice(None),) * image.ndim
+            tasks = [
+                (_with(b, axis, wide), _with(whole, axis, own))
+                for b in boxes
+                for wide, own in bands
+            ]
+            for_each(lambda task: run(*task), tasks)
+            return
+
+    # Images that would leave threads idle go one by one, and the primitives share each out.
+    alone = len(boxes) % available_threads() if size > CHUNK_BYTES else 0
+    apart = 0 if size > OWN_IMAGE_BYTES else len(boxes) - alone
+    for_each(run, boxes[:apart])
+    for box in boxes[apart:]:
+        run(box)
+
+
+def _cut_bands(length: int, size: int, depth: int) -> list[tuple[slice, slice]]:
+    """Each band with its halo, and its own part within that."""
+    step = even_cut(length, max(length * BAND_BYTES // size, BAND_RATIO * depth, 1))
+    firsts = ((start, max(start - depth, 0)) for start in range(0, length, step))
+    return [(slice(f, s + step + depth), slice(s - f, s - f + step)) for s, f in firsts]
+
+
+def _with(box: Box, axis: int, part: slice) -> Box:
+    changed = list(box)
+    changed[axis] = part
+    return tuple(changed)

@@ -1,0 +1,92 @@
+"""Passes over the pixels between kernels: on all threads, and in pieces that stay in the cache."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+
+from gpumorph.arrays.dtypes import DType, Number
+from gpumorph.engines.cpu.runtime import routines
+from gpumorph.engines.cpu.runtime.layouts import Box, cut_boxes, empty_like, memory_order, native
+from gpumorph.engines.cpu.runtime.simd import VECTOR_BYTES
+from gpumorph.engines.cpu.runtime.threads import available_threads, for_each
+
+# Measured on float32 differences: with smaller pieces, threads spend their time handing over the
+# GIL.
+PIECE_BYTES = 512 << 10
+
+_T = TypeVar("_T")
+
+
+def in_pieces(function: Callable[[Box], _T], arrays: Sequence[np.ndarray]) -> list[tuple[Box, _T]]:
+    """``function(box)`` for boxes that cover `arrays`, in any order."""
+    most = PIECE_BYTES // max(array.itemsize for array in arrays)
+    boxes, results = cut_boxes(arrays[0], memory_order(arrays[0]), most), []
+
+    def run(box: Box) -> None:
+        with np.errstate(all="ignore"):
+            results.append((box, function((*box, ...))))  # type: ignore[arg-type]
+
+    for_each(run, boxes, available_threads() if len(boxes) > 2 else 1)
+    return results
+
+
+def pointwise(
+    function: Callable[..., Any], dtype: DType, arrays: Sequence[np.ndarray], out: np.ndarray | None
+) -> np.ndarray:
+    result = empty_like(arrays[0], dtype) if out is None else out
+
+    def compute(box: Box) -> None:
+        result[box] = function(*(array[box] for array in arrays))
+
+    in_pieces(compute, [*arrays, result])
+    return result
+
+
+def inspect(check: Callable[..., str | None], arrays: Sequence[np.ndarray]) -> str | None:
+    try:
+        found = in_pieces(lambda box: check(*(native(array[box]) for array in arrays)), arrays)
+    except (ValueError, OverflowError):
+        return check(*arrays)  # So that the error speaks of the whole.
+    return next((warning for _, warning in found if warning), None)
+
+
+def total(array: np.ndarray, axes: tuple[int, ...], dtype: DType) -> np.ndarray:
+    def add_up(box: Box) -> Any:
+        part = array[box]
+        return np.sum(
+            part.view(np.uint8) != 0 if part.dtype == bool else part, axes, dtype, keepdims=True
+        )
+
+    sums = np.zeros([1 if a in axes else n for a, n in enumerate(array.shape, -array.ndim)], dtype)
+    # Floats are added in one order, whichever thread finishes first.
+    for box, part in sorted(in_pieces(add_up, [array]), key=lambda p: [s.start or 0 for s in p[0]]):
+        sums[tuple(slice(None) if a in axes else s for a, s in enumerate(box, -len(box)))] += part
+    return sums.squeeze(axes)
+
+
+def select(
+    flags: np.ndarray, chosen: np.ndarray | Number, otherwise: np.ndarray, out: np.ndarray | None
+) -> np.ndarray:
+    """As `numpy.where`, which takes ten times as long."""
+    dtype = otherwise.dtype
+    result = empty_like(otherwise, dtype) if out is None else out
+    order, bits = memory_order(result), np.dtype(f"u{dtype.itemsize}")
+    if not isinstance(chosen, np.ndarray):
+        chosen = np.broadcast_to(np.array(chosen, dtype), otherwise.shape)
+    sources = chosen, otherwise, flags
+    routine = routines.pointwise("if_flagged", bits).ctypes
+
+    def compute(box: Box) -> None:
+        target = result[box].transpose(order)
+        a, b, c = (np.ascontiguousarray(source[box].transpose(order)) for source in sources)
+        if target.nbytes < VECTOR_BYTES or not target.flags.c_contiguous:
+            target[...] = np.where(c, a, b)
+            return
+        operands = np.array([array.ctypes.data for array in (target, a, b, c, a)])
+        routine(operands.ctypes.data, target.nbytes, 0, 0)
+
+    in_pieces(compute, [result])
+    return result

@@ -1,0 +1,26 @@
+"""What the operators that number components share."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from gpumorph.arrays.axes import image_axes, planning_shape
+from gpumorph.arrays.images import Image, device_scope, namespace
+from gpumorph.footprints.connectivity import as_mutual_neighbourhood
+from gpumorph.planning.plans import Label, plan_labelling
+from gpumorph.public.types import Array, Axes
+
+
+def plan_components(image: Image, connectivity: Any, axes: Axes) -> Label:
+    """Check `connectivity` and `axes`, and plan a labelling."""
+    neighbourhood = as_mutual_neighbourhood(connectivity)
+    spanned = image_axes(image, axes, neighbourhood.ndim, "connectivity")
+    return plan_labelling(neighbourhood, spanned, planning_shape(image))
+
+
+def with_counts(result: Any, axes: tuple[int, ...]) -> tuple[Array, Array]:
+    """A labelling job's labels and counts, also where it gave only a blank image."""
+    if isinstance(result, tuple):
+        return result
+    with device_scope(result):
+        return result, namespace(result).sum(result, axis=axes, dtype=result.dtype)
