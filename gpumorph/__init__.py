@@ -1,6 +1,6 @@
 """Fast, exact mathematical morphology on batches of images, on any device."""
 
-from gpumorph import fuzzy
+from gpumorph import fuzzy, regions
 from gpumorph.batch.streaming import map_batches
 from gpumorph.engines.cpu.runtime.threads import get_num_threads, set_num_threads
 from gpumorph.engines.selection import use_engine
@@ -26,6 +26,7 @@ from gpumorph.operators.by_reconstruction import (
     white_tophat_by_reconstruction,
 )
 from gpumorph.operators.components import label, remove_small_holes, remove_small_objects
+from gpumorph.operators.distance import distance_transform
 from gpumorph.operators.extrema import (
     regional_maxima,
     regional_minima,
@@ -44,6 +45,7 @@ from gpumorph.operators.hulls import convex_deficiency, convex_hull
 from gpumorph.operators.matching import hit_or_miss
 from gpumorph.operators.skeletons import restore_from_skeleton, skeleton, skeleton_subsets
 from gpumorph.operators.thinning import thickening, thinning
+from gpumorph.operators.watershed import split_objects, watershed
 
 __version__ = "0.1.0"
 
@@ -64,6 +66,7 @@ __all__ = [
     "diamond",
     "dilation",
     "disk",
+    "distance_transform",
     "ellipse",
     "endpoints",
     "erosion",
@@ -87,6 +90,7 @@ __all__ = [
     "reconstruction",
     "regional_maxima",
     "regional_minima",
+    "regions",
     "remove_small_holes",
     "remove_small_objects",
     "restore_from_skeleton",
@@ -94,6 +98,7 @@ __all__ = [
     "skeleton",
     "skeleton_subsets",
     "smoothing",
+    "split_objects",
     "square",
     "suppress_maxima",
     "suppress_minima",
@@ -101,6 +106,7 @@ __all__ = [
     "thickening",
     "thinning",
     "use_engine",
+    "watershed",
     "white_tophat",
     "white_tophat_by_reconstruction",
 ]

@@ -6,6 +6,7 @@
 // a stale parent still leads to the right root, and no thread waits for another.
 
 #include "grid.cuh"
+#include "integers.cuh"
 
 // `words` words, in images of `size` pixels and rows of `width`. Unless pixels have their left one
 // for a neighbour, so that there are `runs`, each is a run by itself.
@@ -82,10 +83,11 @@ extern "C" __global__ void __launch_bounds__(256, 2)
 
 // `table` has the length and its inverse for each of `depth` axes before the last, innermost first.
 // Then, for each of `count` earlier neighbours, it has the offset along the last axis and along those.
+// With a type VALUE, each pixel is a run, and only those that are equal in `image` join.
 extern "C" __global__ void __launch_bounds__(256, 2)
     unite_trees(long long first_block, const unsigned* __restrict__ bits, Index* parents,
-                const long long* __restrict__ table, int depth, int count, Batch batch, Divisor pitch,
-                Divisor rows) {
+                const void* __restrict__ image, const long long* __restrict__ table, int depth, int count,
+                Batch batch, Divisor pitch, Divisor rows) {
   const long long n = thread_number(first_block);
   if (n >= batch.words || !bits[n]) return;
   const unsigned word = bits[n];
@@ -117,6 +119,10 @@ extern "C" __global__ void __launch_bounds__(256, 2)
       const int bit = pop(touching), other = bit + skew;
       const Index a = place.first + run_start(word, bit, batch);
       const Index b = first + (other & 32) + run_start(other < 32 ? low : high, other & 31, batch);
+#ifdef VALUE
+      const VALUE* values = (const VALUE*)image + place.image * batch.size;
+      if (values[a] != values[b]) continue;
+#endif
       if (a != b) unite(parents, a, b);
     }
   }

@@ -1,33 +1,10 @@
 // One round of geodesic reconstruction: every tile that is due runs to its own convergence.
 //
-// Values are keys, so they only fall, towards the mask. A block owns a tile, and shared memory holds
-// its values and mask with a margin of one pixel. Each thread owns a column of OWN pixels in a step, and
-// a whole line in a sweep. A tile whose edge changed makes its neighbours due in the next round.
-//
-// No block waits for another. A margin may be read while its owner writes it, which is harmless:
-// each pixel is then either old or new, and its owner makes the reader due again.
+// Values are keys, so they only fall, towards the mask. Shared memory holds a tile's values and mask with
+// a margin of one pixel. Each thread owns its column in a step, and a whole line in a sweep.
 
-#include "grid.cuh"
 #include "keys.cuh"
-
-constexpr int THREADS = 128, OWN = 8;
-// The tile, and its margin in depth. VOLUME is defined if pixels have neighbours in other planes.
-#ifdef VOLUME
-constexpr int DEPTH = 8, HEIGHT = 8, WIDTH = 16, DEEP = 1;
-#else
-constexpr int DEPTH = 1, HEIGHT = 32, WIDTH = 32, DEEP = 0;
-#endif
-// An odd pitch keeps the threads of a sweep along x in different banks.
-constexpr int PITCH = WIDTH + 3, PLANE = (HEIGHT + 2) * PITCH, SIZE = (DEPTH + 2 * DEEP) * PLANE;
-// From one of a thread's pixels to the next.
-constexpr int DOWN = DEEP ? PLANE : PITCH;
-
-struct Shape {
-  long long depth, height, width;
-};
-
-// Bit 9 * dz + 3 * dy + dx + 13 stands for the direction (dz, dy, dx).
-__device__ inline bool has(unsigned directions, int step) { return directions >> (13 + step) & 1; }
+#include "tiles.cuh"
 
 // Carries values along a line of COUNT pixels, STEP apart.
 template <int COUNT, int STEP> __device__ inline void carry(Key* line) {
@@ -58,7 +35,7 @@ __device__ inline bool take_step(Key* own, unsigned neighbours) {
 #pragma unroll
   for (int d = DEEP ? 0 : 9; d < (DEEP ? 27 : 18); d++) {
     if (d == 13 || !has(neighbours, d - 13)) continue;
-    const Key* neighbour = own + (d / 9 - 1) * PLANE + (d / 3 % 3 - 1) * PITCH + d % 3 - 1;
+    const Key* neighbour = own + offset_of(d);
 #pragma unroll
     for (int j = 0; j < OWN; j++) lowest[j] = min(lowest[j], neighbour[j * DOWN]);
   }
@@ -74,38 +51,20 @@ __device__ inline bool take_step(Key* own, unsigned neighbours) {
   return __syncthreads_or(changed);
 }
 
-// `directions`, and each of them moved by `step` bits towards any face that pixel `i` lies on.
-__device__ inline unsigned widen(unsigned directions, int i, int side, int step) {
-  return directions | (i == 0 ? directions >> step : 0) | (i == side - 1 ? directions << step : 0);
-}
-
 // A pixel reads the `neighbours` directions. Round 0 reads the marker as `start`, and later rounds
-// the result. `due` holds the last round that each tile must run in, and `latest` their maximum.
+// the result.
 extern "C" __global__ void __launch_bounds__(128, 4)
     reconstruct_round(long long first_block, const Pixel* start, const Pixel* __restrict__ mask,
                       Pixel* result, long long* due, long long* latest, long long round, Shape shape,
                       Divisor tiles_z, Divisor tiles_y, Divisor tiles_x, unsigned neighbours, Rules rules) {
-  const long long tile = block_number(first_block);
-  // One thread decides for all, because a neighbour may be writing `due` now.
-  if (!__syncthreads_or(threadIdx.x == 0 && due[tile] >= round)) return;
-
-  long long image = tile;
-  const Index tile_x = (Index)split(image, tiles_x), tile_y = (Index)split(image, tiles_y);
-  const Index tile_z = (Index)split(image, tiles_z);
-  const Index depth = (Index)shape.depth, height = (Index)shape.height, width = (Index)shape.width;
-  // Where the tile's pixel (k, j, i) lies in the batch, or -1 if outside its image.
-  auto address = [&](int k, int j, int i) {
-    const Index z = tile_z * DEPTH + k, y = tile_y * HEIGHT + j, x = tile_x * WIDTH + i;
-    if ((DEEP && !within(z, depth)) || !within(y, height) || !within(x, width)) return -1LL;
-    return (image * depth + z) * height * width + (long long)y * width + x;
-  };
+  if (!is_due(due, block_number(first_block), round)) return;
+  const Tile tile(block_number(first_block), shape, tiles_z, tiles_y, tiles_x);
 
   Key* padded = (Key*)shared_memory;
   Key* values = padded + DEEP * PLANE + PITCH + 1;
   unsigned* changed_faces = (unsigned*)(padded + 2 * SIZE);
   for (int i = threadIdx.x; i < SIZE; i += THREADS) {
-    const int k = DEEP ? i / PLANE : 0, rest = i - k * PLANE;
-    const long long at = address(k - DEEP, rest / PITCH - 1, rest % PITCH - 1);
+    const long long at = tile.padded_address(i);
     const Key floor = at < 0 ? ~(Key)0 : encode(cleaned(mask[at], rules), rules);
     padded[SIZE + i] = floor;
     padded[i] = at < 0 ? floor : max(floor, encode(cleaned(start[at], rules), rules));
@@ -113,8 +72,7 @@ extern "C" __global__ void __launch_bounds__(128, 4)
   if (threadIdx.x == 0) *changed_faces = 0;
   __syncthreads();
 
-  const int x = threadIdx.x % WIDTH, y = threadIdx.x / WIDTH * (DEEP ? 1 : OWN);
-  Key *own = values + y * PITCH + x, before[OWN];
+  Key *own = values + Own(0).offset(), before[OWN];
 #pragma unroll
   for (int j = 0; j < OWN; j++) before[j] = own[j * DOWN];
 
@@ -130,19 +88,10 @@ extern "C" __global__ void __launch_bounds__(128, 4)
   for (int j = 0; j < OWN; j++) {
     const Key after = own[j * DOWN];
     if (round && after == before[j]) continue;
-    const int pz = DEEP ? j : 0, py = DEEP ? y : y + j;
-    const long long at = address(pz, py, x);
+    const Own pixel(j);
+    const long long at = tile.address(pixel.z, pixel.y, pixel.x);
     if (at >= 0) result[at] = decode(after, rules);
-    const unsigned in_plane = widen(widen(1u << 13, x, WIDTH, 1), py, HEIGHT, 3);
-    if (after != before[j]) faces |= DEEP ? widen(in_plane, pz, DEPTH, 9) : in_plane;
+    if (after != before[j]) faces |= faces_of(pixel);
   }
-  if (faces & ~(1u << 13)) atomicOr(changed_faces, faces);
-  __syncthreads();
-
-  const int d = threadIdx.x, dz = d / 9 - 1, dy = d / 3 % 3 - 1, dx = d % 3 - 1;
-  if (d >= 27 || d == 13 || !(*changed_faces >> d & 1)) return;
-  const Index nz = tile_z + dz, ny = tile_y + dy, nx = tile_x + dx;
-  if (nz < 0 || nz >= tiles_z.by || ny < 0 || ny >= tiles_y.by || nx < 0 || nx >= tiles_x.by) return;
-  due[tile + (dz * tiles_y.by + dy) * tiles_x.by + dx] = round + 1;
-  *latest = round + 1;
+  wake(tile, faces, changed_faces, due, latest, round, tiles_z.by, tiles_y.by, tiles_x.by);
 }

@@ -160,3 +160,27 @@ def blobs(draw, max_side=24):
     shape = (2, *rng.integers(1, max_side, 2))
     noise = ndimage.uniform_filter(rng.random(shape), (1, *[rng.choice([1, 3, 5])] * 2))
     return noise > np.quantile(noise, rng.choice([0.2, 0.5, 0.96]))
+
+
+def smooth_mask(shape, sigma=2):
+    """Smoothed noise, thresholded."""
+    return ndimage.gaussian_filter(np.random.default_rng(0).random(shape), sigma) > 0.495
+
+
+def random_cells(rng, ndim):
+    """A connectivity: usually a standard one, and otherwise a ragged or a wide one."""
+    kind = rng.integers(6)
+    if kind < 4 or ndim > 2:
+        return ndimage.generate_binary_structure(ndim, rng.integers(1, ndim + 1))
+    cells = rng.random((3 if kind == 4 else 7,) * ndim) < 0.6
+    cells.flat[0] = True
+    return cells
+
+
+def random_labels(rng, dtype="int32"):
+    """Regions that touch and have holes, with labels from the ends of the dtype."""
+    ndim = rng.integers(1, 4)
+    shape, info = rng.integers(1, [90, 20, 8][ndim - 1], ndim), np.iinfo(dtype)
+    names = np.array([0, 0, 1, 2, 3, info.max, info.max - 1, info.min], dtype)
+    coarse = rng.choice(names, shape)[np.ix_(*(np.arange(n) // rng.integers(1, 6) for n in shape))]
+    return coarse * (rng.random(shape) < rng.choice([0.1, 0.85, 1]))

@@ -10,7 +10,7 @@ import pytest
 import gpumorph as gm
 from gpumorph.compat import cv2, ndimage, skimage
 
-MODULES = [gm, gm.fuzzy, cv2, ndimage, skimage]
+MODULES = [gm, gm.fuzzy, gm.regions, cv2, ndimage, skimage]
 RELEASED = Path(__file__).with_name("public_api.txt").read_text().splitlines()
 
 
@@ -46,7 +46,7 @@ def test_every_listed_call_still_works():
         assert all("=" in keyword for keyword in more - keywords)
 
 
-@pytest.mark.parametrize("module", [gm, gm.fuzzy], ids=lambda module: module.__name__)
+@pytest.mark.parametrize("module", [gm, gm.fuzzy, gm.regions], ids=lambda module: module.__name__)
 def test_help_describes_every_parameter(module):
     for function in filter(callable, (getattr(module, name) for name in module.__all__)):
         text = inspect.getdoc(function).partition("Parameters\n---")[2]

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 from gpumorph.arrays import options
 from gpumorph.arrays.cautions import caution
+from gpumorph.arrays.dtypes import Number
 from gpumorph.arrays.images import ColourImage, Image
-from gpumorph.public.types import Axes
+from gpumorph.public.types import Axes, Spacing
 
 # With a side shorter than this, a last axis of 3 or 4 may well be that of a batch of tiny images.
 COLOUR_SIDE = 16
@@ -38,3 +41,27 @@ def planning_shape(image: Image) -> tuple[int, ...]:
     """The shape to plan for. An empty image is planned too, so that its arguments are checked."""
     shape = tuple(image.array.shape)
     return shape if 0 not in shape else tuple(max(n, 1) for n in shape)
+
+
+def spaced_axes(image: Image, axes: Axes, spacing: Spacing = None) -> dict[int, Number]:
+    """Each image axis, with its spacing: the last two, or as many as `axes` or `spacing` has."""
+    steps = options.each(1 if spacing is None else spacing, "spacing", options.positive)
+    if axes is not None:
+        count, owner = len(options.each(axes, "axes", options.integer)), "axes"
+    elif _is_sequence(spacing):
+        count, owner = len(steps), "spacing"
+    else:
+        count, owner = min(image.array.ndim, 2), "image"
+    if not 0 < count <= image.array.ndim:
+        raise ValueError(
+            f"{owner} gives {count} image axes, but an array of shape {tuple(image.array.shape)} "
+            "needs at least one, and no more than it has"
+        )
+    if _is_sequence(spacing) and len(steps) != count:
+        raise ValueError(f"spacing must be one number or {count}, one for each axis; got {steps}")
+    spanned = image_axes(image, axes, count, "image")
+    return dict(zip(spanned, steps * (count // len(steps)), strict=True))
+
+
+def _is_sequence(value: Any) -> bool:
+    return isinstance(value, tuple | list | range) or getattr(value, "ndim", 0) == 1

@@ -63,7 +63,7 @@ def slack(*values: Any) -> float:
     def error(value: Any) -> float:
         numbers = as_host_array(value, "spacing")
         exact = numbers.astype(np.float64)
-        significands = np.frexp(exact)[0][exact % 1 != 0]
+        significands = np.frexp(exact)[0][exact != np.floor(exact)]
         if numbers.dtype == np.float16 and (significands * 2**6 % 1).any():
             return 2.0**-11
         return 2.0**-24 * ((significands * 2**24 % 1 == 0) & (significands * 2**12 % 1 != 0)).any()

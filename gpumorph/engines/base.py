@@ -13,7 +13,11 @@ from gpumorph.arrays.dtypes import DType, Number
 from gpumorph.arrays.images import library_dtype, namespace
 from gpumorph.arrays.missing import Missing, holds_value
 from gpumorph.arrays.tracing import is_traced
+from gpumorph.engines.basins import relax_basins
+from gpumorph.engines.portable import links, nearest, regions
 from gpumorph.jobs.job import Check, Job
+from gpumorph.planning.basins import Basins
+from gpumorph.planning.nearness import Nearest
 from gpumorph.planning.plans import (
     Chain,
     Finish,
@@ -24,6 +28,7 @@ from gpumorph.planning.plans import (
     Summits,
     plan_finish,
 )
+from gpumorph.planning.surveys import Decide, Survey, Table
 from gpumorph.planning.tables import Steps
 from gpumorph.public.types import Array
 
@@ -71,11 +76,52 @@ class Engine(ABC):
 
     @abstractmethod
     def label(self, image: Array, plan: Label) -> tuple[Array, Array]:
-        """The components of a bool image, numbered in raster order, and each image's count."""
+        """The components of an image, numbered in raster order, and each image's count."""
 
     @abstractmethod
     def keep_large(self, image: Array, plan: Label, min_size: int) -> Array:
         """The components of a bool image that have at least `min_size` pixels."""
+
+    def nearest(self, image: Array, plan: Nearest, out: Array | None = None) -> Array:
+        """Search for each pixel's nearest feature."""
+        return nearest.nearest(image, plan)
+
+    def link(self, levels: Array, steps: Array, plan: Basins, word: int, labelling: bool) -> Array:
+        """One word of each pixel's links, which only the same engine's `relax` need understand."""
+        return links.link(levels, steps, plan, word, labelling)
+
+    def relax(self, values: Array, words: Sequence[Array], plan: Basins, increment: int) -> Array:
+        """Lower integers of 0 or more to those that they read plus `increment`, to convergence."""
+        return links.relax(values, words, plan, increment)
+
+    def tabulate(self, labels: Array, intensity: Array | None, plan: Survey) -> Table:
+        """The table of regions."""
+        return regions.tabulate(labels, intensity, plan, regions.Block.whole(labels), self.fold)
+
+    def fold(self, values: Array, firsts: Array, name: str, dtype: DType) -> Array:
+        """Reduce the segments of a row that begin at `firsts`, as NumPy's ufunc `name` would."""
+        return regions.fold(values, firsts, name, dtype)
+
+    def repaint(
+        self, labels: Array, intensity: Array | None, plan: Survey, decide: Decide, dtype: DType
+    ) -> Array:
+        """Each region, with the value of `dtype` that its row decides. The background is 0."""
+        table, block = self.tabulate(labels, intensity, plan), regions.Block.whole(labels)
+        return regions.paint(labels, plan, block, table["image"], table["label"], decide(table))
+
+    def watershed(
+        self,
+        image: Array,
+        markers: Array,
+        walls: Array | None,
+        plan: Basins,
+        out: Array | None = None,
+    ) -> Array:
+        """Flood from the markers above 0. No marker is on `walls`, and no NaN is off them.
+
+        `out` may be `markers`.
+        """
+        return relax_basins(self, image, markers, walls, plan)
 
     def prepare(self, chain: Chain, image: Array) -> Callable[[Array], Array | None] | None:
         """A quick way to run `chain` again on arrays like `image`, which may decline with None."""
@@ -180,9 +226,11 @@ class Engine(ABC):
             other, plan = self.slide_round_gaps(image, gaps, plan.partner), plan.without_partner
         return self.slide(self.hide(image, gaps, plan.limit, plan.dtype), plan, None, other)
 
-    def hide(self, image: Array, gaps: Array, value: Number, dtype: DType) -> Array:
+    def hide(
+        self, image: Array, gaps: Array, value: Number, dtype: DType, out: Array | None = None
+    ) -> Array:
         """`image`, which is of `dtype`, with `value` in the `gaps`."""
-        return self.pointwise(partial(elementwise.put, value), dtype, gaps, image)
+        return self.pointwise(partial(elementwise.put, value), dtype, gaps, image, out=out)
 
     def restore(
         self, result: Array, gaps: Array, image: Array, dtype: DType, out: Array | None = None

@@ -77,9 +77,7 @@ class _Differentiable(PortableEngine):
     def _flat_zones(self, levels: Array, plan: Reconstruct) -> Array:
         """A number for each pixel's plateau, which no other in the batch has."""
         axes, shape = plan.step.window.axes, tuple(levels.shape)
-        reach = np.abs(plan.offsets).max(axis=0, initial=0)
-        cells = np.zeros(2 * reach + 1, bool)
-        cells[tuple((reach + np.vstack([plan.offsets, -plan.offsets, 0 * reach])).T)] = True
+        cells = plan.neighbours.neighbourhood.mask
         # The batch is one image, with no neighbours along its other axes.
         every = tuple(range(-len(shape), 0))
         cells = np.expand_dims(cells, tuple(a + len(shape) for a in every if a not in axes))

@@ -37,7 +37,7 @@ def round_gaps(job: Job, missing: Missing, restores: bool) -> Job:
     def compute(engine: Engine, *arguments: Array) -> Array:
         (images, part), out = split(arguments[:-1]), arguments[-1]
         gaps = engine.gaps_of(images[0], part)
-        result = job.compute(_Hiding(engine, gaps), *images, None)
+        result = job.compute(Hiding(engine, gaps), *images, None)
         if job.kind is Kind.SUMMARY:
             return result
         if restores:
@@ -55,7 +55,7 @@ def round_gaps(job: Job, missing: Missing, restores: bool) -> Job:
 
 
 @dataclass(frozen=True)
-class _Hiding(Engine):
+class Hiding(Engine):
     """`inner`, for which the pixels of `gaps` are like the outside. Results there mean nothing."""
 
     inner: Engine
@@ -109,7 +109,9 @@ class _Hiding(Engine):
     ) -> Array:
         return self.inner.pointwise(function, dtype, *arrays)
 
-    def hide(self, image: Array, gaps: Array, value: Number, dtype: DType) -> Array:
+    def hide(
+        self, image: Array, gaps: Array, value: Number, dtype: DType, out: Array | None = None
+    ) -> Array:
         return self.inner.hide(image, gaps, value, dtype)
 
     def checked(self, check: Check, image: Array) -> Array:

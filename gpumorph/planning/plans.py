@@ -185,14 +185,18 @@ class Reconstruct:
         return _reconstruction_by(self.step.transposed(order))
 
     @cached_property
+    def neighbours(self) -> Label:
+        """The labelling in which two pixels join if either reads the other."""
+        offsets, axes = (
+            np.unique(np.vstack([self.offsets, -self.offsets]), axis=0),
+            self.step.window.axes,
+        )
+        return Label(axes, offsets[: len(offsets) // 2], np.dtype(np.int32))
+
+    @cached_property
     def components(self) -> Label | None:
-        """The labelling by the same neighbours, if each pixel is a neighbour of its own ones."""
-        offsets = self.offsets.tolist()
-        if sorted(offsets) != sorted((-self.offsets).tolist()):
-            return None
-        earlier = np.array(sorted(offsets)[: len(offsets) // 2], np.int64)
-        axes = self.step.window.axes
-        return Label(axes, earlier.reshape(-1, len(axes)), np.dtype(np.int32))
+        """That labelling, if each pixel is a neighbour of its own ones."""
+        return self.neighbours if 2 * len(self.neighbours.offsets) == len(self.offsets) else None
 
     def __str__(self) -> str:
         return (
@@ -222,9 +226,10 @@ class Summits:
 
 @dataclass(frozen=True, eq=False)
 class Label:
-    """Find the components of a binary image on `axes`, which ascend, and number them in `dtype`.
+    """Find the components of an image on `axes`, which ascend, and number them in `dtype`.
 
-    Each row of `offsets` leads to a neighbour that comes earlier in raster order.
+    If the image is not bool, only equal integers join. Each row of `offsets` leads to a neighbour
+    that comes earlier in raster order.
     """
 
     axes: tuple[int, ...]
@@ -240,6 +245,14 @@ class Label:
     def reach(self) -> tuple[int, ...]:
         """How far the furthest neighbour lies along each axis."""
         return tuple(np.abs(self.offsets).max(axis=0, initial=0).tolist())
+
+    @cached_property
+    def neighbourhood(self) -> Footprint:
+        """A pixel and all its neighbours."""
+        reach = np.array(self.reach)
+        cells = np.zeros(2 * reach + 1, bool)
+        cells[tuple((reach + np.vstack([self.offsets, -self.offsets, 0 * reach])).T)] = True
+        return Footprint(cells)
 
     def __str__(self) -> str:
         return f"labelling: {2 * len(self.offsets)} neighbours on axes {self.axes}"

@@ -31,6 +31,9 @@ COMMON = {
 }
 GREY = {"image": "A binary or grey image, or a batch of them. Only missing pixels may be NaN."}
 BINARY = {"image": "Non-zero pixels are foreground, and the outside is background."}
+SPACED = {
+    "axes": "The image axes. Default: the last two, or as many as a sequence `spacing` has.",
+}
 PLANES = {
     "image": "A plane or a batch of them. Non-zero pixels are foreground, and the outside is "
     "background.",

@@ -10,8 +10,8 @@ from scipy import ndimage
 from skimage import morphology
 
 import gpumorph as gm
-from tests import oracle
-from tests.strategies import random_image
+from tests import oracle, segment_oracle
+from tests.strategies import random_image, smooth_mask
 
 
 class Route(NamedTuple):
@@ -82,12 +82,8 @@ def maxima(kernel, dtype, shape):
     return Route(kernel, gm.regional_maxima, (image,), expected, _is_compiled(kernel))
 
 
-def _blobs(shape):
-    return ndimage.gaussian_filter(np.random.default_rng(0).random(shape), 2) > 0.49
-
-
 def thinning(shape, compiled):
-    image = _blobs(shape)
+    image = smooth_mask(shape)
     return Route("take_steps", gm.thinning, (image,), partial(morphology.thin, image), compiled)
 
 
@@ -107,6 +103,30 @@ def large_objects(shape):
     expected = partial(morphology.remove_small_objects, image, max_size=8, connectivity=2)
     call = partial(gm.remove_small_objects, min_size=9, connectivity=8)
     return Route("flatten_trees", call, (image,), expected)
+
+
+def distances(shape, **options):
+    image = smooth_mask(shape)
+    expected = partial(segment_oracle.distance, image, **options)
+    return Route("find_nearest", partial(gm.distance_transform, **options), (image,), expected)
+
+
+def regions(kernel, name, dtype, *arguments):
+    image = (ndimage.label(smooth_mask((20, 45)))[0] * 9).astype(dtype)
+    call = {
+        "label": lambda x: gm.regions.label(x)[0],
+        "fill_holes": partial(gm.regions.fill_holes, connectivity=8),
+    }.get(name, lambda x: getattr(gm.regions, name)(x, *arguments))
+    given = arguments or [np.ones((3, 3))]
+    return Route(kernel, call, (image,), partial(getattr(segment_oracle, name), image, *given))
+
+
+def basins(kernel, dtype, names, shape):
+    image, cells = noise(shape, dtype) // 9, ndimage.generate_binary_structure(len(shape), 2)
+    markers = np.arange(image.size).reshape(shape)
+    markers = (markers % 100 * (markers % 131 == 0)).astype(names)
+    expected = partial(segment_oracle.watershed, image, markers, np.ones(shape), cells)
+    return Route(kernel, partial(gm.watershed, connectivity=cells), (image, markers), expected)
 
 
 BOX, RGB, SOFT = gm.box((3, 3)), {"axes": (0, 1)}, gm.fuzzy.disk(2.5)
@@ -182,6 +202,14 @@ ROUTES = {
     "labels: planes": labels((30, 75), 8),
     "labels: volumes": labels((5, 6, 48), 26),
     "labels: sizes": large_objects((30, 75)),
+    "labels: values": regions("unite_trees", "label", "int16"),
+    "nearest: floats": distances((20, 75)),
+    "nearest: doubles": distances((3, 9, 10), spacing=(5000, 1, 2)),
+    "nearest: chessboard": distances((9, 20), metric="chessboard"),
+    "nearest: labels": regions("find_nearest", "expand", "uint64", 3),
+    "fold": regions("fold_segments", "fill_holes", "uint8"),
+    "watershed: planes": basins("link_pixels", "float32", "int32", (36, 40)),
+    "watershed: volumes": basins("relax_round", "uint8", "int64", (9, 5, 18)),
 }
 
 

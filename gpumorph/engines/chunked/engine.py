@@ -16,15 +16,19 @@ from gpumorph.arrays import elementwise
 from gpumorph.arrays.cautions import caution
 from gpumorph.arrays.conversion import to_host
 from gpumorph.arrays.dtypes import DType
-from gpumorph.arrays.images import device_scope, namespace
+from gpumorph.arrays.images import device_scope, dtype_of, namespace
 from gpumorph.arrays.missing import Missing
 from gpumorph.engines.base import Engine
-from gpumorph.engines.chunked import convergence
+from gpumorph.engines.chunked import convergence, regions
 from gpumorph.engines.chunked.graphs import as_array, map_chunks, map_with_halos, new_name, task
 from gpumorph.engines.chunked.grid import Grid
 from gpumorph.engines.chunked.label import keep_heavy, label_across
 from gpumorph.jobs.job import Check, Job, Kind
+from gpumorph.planning.basins import Basins
+from gpumorph.planning.cuts import pieces
+from gpumorph.planning.nearness import Nearest, Outcome
 from gpumorph.planning.plans import Chain, Frame, Label, Reconstruct, Slide
+from gpumorph.planning.surveys import Decide, Survey, Table
 from gpumorph.planning.tables import Steps
 from gpumorph.public.types import Array
 
@@ -127,6 +131,63 @@ class ChunkedEngine(Engine):
     def keep_large(self, image: Array, plan: Label, min_size: int) -> Array:
         return keep_heavy([image], plan, self._labeller(plan), min_size)
 
+    def nearest(self, image: Array, plan: Nearest, out: Array | None = None) -> Array:
+        def search(array: Array, part: Nearest, kind: Kind) -> Array:
+            dtype = part.result_dtype(dtype_of(array))
+            job = Job(lambda e, x, to: e.nearest(x, part, to), dtype, part.axes, [part], kind)
+            return self._on_chunks(job, [array])
+
+        if plan.outcome is Outcome.LABEL or all(image.numblocks[axis] == 1 for axis in plan.axes):
+            return search(image, plan, Kind.LOCAL)
+        chunks = image.chunks
+        for part in plan.by_axis:
+            image = search(_with_whole_lines(image, part.axes[0], chunks), part, Kind.SPREADING)
+        return image.rechunk(chunks)
+
+    def watershed(
+        self,
+        image: Array,
+        markers: Array,
+        walls: Array | None,
+        plan: Basins,
+        out: Array | None = None,
+    ) -> Array:
+        if any(image.numblocks[axis] > 1 for axis in plan.axes):
+            return super().watershed(image, markers, walls, plan)
+
+        def compute(engine: Engine, image: Array, markers: Array, *rest: Array) -> Array:
+            return engine.watershed(
+                image, markers, None if walls is None else rest[0], plan, rest[-1]
+            )
+
+        job = Job(compute, dtype_of(markers), plan.axes, [])
+        return self._on_chunks(job, [image, markers] if walls is None else [image, markers, walls])
+
+    def link(self, levels: Array, steps: Array, plan: Basins, word: int, labelling: bool) -> Array:
+        def compute(engine: Engine, levels: Array, steps: Array, out: None) -> Array:
+            return engine.link(levels, steps, plan, word, labelling)
+
+        job = Job(compute, np.dtype(np.int32), plan.axes, [plan.flood.step], Kind.LOCAL)
+        return self._on_chunks(job, [levels, steps])
+
+    def relax(self, values: Array, words: Sequence[Array], plan: Basins, increment: int) -> Array:
+        def compute(engine: Engine, values: Array, *rest: Array) -> Array:
+            return engine.relax(values, rest[:-1], plan, increment)
+
+        run = partial(self._run_chunk, Job(compute, dtype_of(values), plan.axes, []))
+        grid = Grid(values.chunks, plan.flood.step.halo)
+        return convergence.spread(run, [values, *words], grid, False)
+
+    def tabulate(self, labels: Array, intensity: Array | None, plan: Survey) -> Table:
+        arrays = [labels] if intensity is None else [labels, intensity]
+        return regions.tabulate(arrays, plan, self.inner.fold)
+
+    def repaint(
+        self, labels: Array, intensity: Array | None, plan: Survey, decide: Decide, dtype: DType
+    ) -> Array:
+        arrays = [labels] if intensity is None else [labels, intensity]
+        return regions.repaint(arrays, plan, self.inner.fold, decide, dtype)
+
     def checked(self, check: Check, image: Array) -> Array:
         return map_chunks(partial(_checked, check), [image], image.dtype)
 
@@ -191,6 +252,17 @@ def _has_thin_halo(job: Job, chunks: tuple[tuple[int, ...], ...]) -> bool:
         len(chunks[axis]) == 1 or depth <= max(*chunks[axis], STEPS_PER_PASS)
         for axis, depth in halo.items()
     )
+
+
+def _with_whole_lines(array: da.Array, axis: int, chunks: tuple[tuple[int, ...], ...]) -> da.Array:
+    """`array` in one piece along `axis`, and cut finer across it, to keep the size of `chunks`."""
+    sides, excess = [max(sizes) for sizes in chunks], len(chunks[axis])
+    for other in range(-array.ndim, 0):
+        if other != axis:
+            parts = min(excess, sides[other])
+            sides[other], excess = pieces(sides[other], parts), pieces(excess, parts)
+    sides[axis] = -1
+    return array.rechunk(tuple(sides))
 
 
 def _checked(check: Check, *chunks: Array) -> Array:

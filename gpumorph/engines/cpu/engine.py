@@ -10,13 +10,16 @@ import numpy as np
 from gpumorph.arrays.dtypes import DType, Number
 from gpumorph.arrays.missing import Missing
 from gpumorph.engines.base import Engine
-from gpumorph.engines.cpu import batches, pointwise
+from gpumorph.engines.cpu import batches, pointwise, regions
 from gpumorph.engines.cpu.label.runs import keep_large, keep_seeded, label
+from gpumorph.engines.cpu.nearest.passes import nearest
 from gpumorph.engines.cpu.reconstruct.rounds import reconstruct
 from gpumorph.engines.cpu.runtime.layouts import empty_like, native
 from gpumorph.engines.cpu.slide import choice
 from gpumorph.engines.cpu.steps.diagrams import take_steps
+from gpumorph.engines.cpu.watershed.floods import relax, watershed
 from gpumorph.jobs.job import Follow, Job, Kind
+from gpumorph.planning.nearness import Nearest
 from gpumorph.planning.plans import Chain, Frame, Reconstruct, Slide
 from gpumorph.planning.tables import Steps
 
@@ -88,8 +91,15 @@ class CpuEngine(Engine):
     def take_steps(self, image: np.ndarray, plan: Steps, out: np.ndarray | None = None) -> Any:
         return take_steps(image, plan, out)
 
+    def nearest(self, image: np.ndarray, plan: Nearest, out: np.ndarray | None = None) -> Any:
+        return nearest(image, plan, out)
+
     label = staticmethod(label)
     keep_large = staticmethod(keep_large)
+    relax = staticmethod(relax)
+    watershed = staticmethod(watershed)
+    tabulate = staticmethod(regions.tabulate)
+    repaint = staticmethod(regions.repaint)
     inspect = staticmethod(pointwise.inspect)
     total = staticmethod(pointwise.total)
 
@@ -98,8 +108,10 @@ class CpuEngine(Engine):
     ) -> np.ndarray:
         return pointwise.pointwise(function, dtype, arrays, out)
 
-    def hide(self, image: np.ndarray, gaps: np.ndarray, value: Number, dtype: DType) -> np.ndarray:
-        return pointwise.select(gaps, value, image, None)
+    def hide(
+        self, image: np.ndarray, gaps: np.ndarray, value: Number, dtype: DType, out: Any = None
+    ) -> np.ndarray:
+        return pointwise.select(gaps, value, image, out)
 
     def restore(self, result: Any, gaps: Any, image: Any, dtype: DType, out: Any = None) -> Any:
         return pointwise.select(gaps, image, result, out)

@@ -11,12 +11,16 @@ import numpy as np
 from gpumorph.arrays.dtypes import DType
 from gpumorph.arrays.elementwise import reducer, refuse_traced
 from gpumorph.engines.base import Engine
+from gpumorph.engines.cuda.fold import fold
 from gpumorph.engines.cuda.label import keep_large, label
 from gpumorph.engines.cuda.layout import overlap
-from gpumorph.engines.cuda.reconstruct import ROUNDS_PER_CHECK, fits_tiles, reconstruct
+from gpumorph.engines.cuda.nearest import nearest
+from gpumorph.engines.cuda.rounds import ROUNDS_PER_CHECK, fits_tiles, link, reconstruct, relax
 from gpumorph.engines.cuda.slides import slide
 from gpumorph.engines.cuda.steps import take_steps
 from gpumorph.jobs.job import Job, Kind
+from gpumorph.planning.basins import Basins
+from gpumorph.planning.nearness import Nearest
 from gpumorph.planning.plans import Finish, Reconstruct, Slide, plan_finish
 from gpumorph.planning.tables import Steps
 from gpumorph.public.types import Array
@@ -85,6 +89,20 @@ class CudaEngine(Engine):
     def take_steps(self, image: Array, plan: Steps, out: Array | None = None) -> Array:
         return take_steps(image, plan, self.eager)
 
+    def nearest(self, image: Array, plan: Nearest, out: Array | None = None) -> Array:
+        return nearest(image, plan, out)
+
+    def link(self, levels: Array, steps: Array, plan: Basins, word: int, labelling: bool) -> Array:
+        if fits_tiles(plan.flood):
+            return link(levels, steps, plan, labelling)
+        return super().link(levels, steps, plan, word, labelling)
+
+    def relax(self, values: Array, words: Sequence[Array], plan: Basins, increment: int) -> Array:
+        if fits_tiles(plan.flood):
+            return relax(values, words[0], plan, increment)
+        return super().relax(values, words, plan, increment)
+
+    fold = staticmethod(fold)
     label = staticmethod(label)
     keep_large = staticmethod(keep_large)
 

@@ -52,13 +52,17 @@ class _Forest:
 
     def __init__(self, image: Array, plan: Label) -> None:
         self._batch, lengths = image.shape[: -len(plan.axes)], image.shape[-len(plan.axes) :]
-        self._bits = bits = pack(image)
+        valued = image.dtype.kind != "b"
+        self._bits = bits = pack(image != 0 if valued else image)
+        self._macros = define(
+            WIDE=plan.dtype.itemsize > 4, VALUE=valued and f"uint{8 * image.itemsize}"
+        )
         self._parents, self._values = (cupy.empty(image.shape, plan.dtype) for _ in range(2))
         batch = struct(
             words=np.int64(bits.size),
             size=np.int64(math.prod(lengths)),
             width=np.int64(lengths[-1]),
-            runs=np.int32(plan.joins_runs),
+            runs=np.int32(plan.joins_runs and not valued),
         )
         self._layout = batch, divisor(bits.shape[-1]), divisor(math.prod(lengths[:-1]))
         outer = [number for length in lengths[-2::-1] for number in divisor_row(length)]
@@ -66,7 +70,7 @@ class _Forest:
         (table,) = on_device(Table.of([*outer, *offsets] or [0], np.int64))
         self._launch("plant_trees", bits.size, self._values)
         sizes = np.int32(len(lengths) - 1), np.int32(len(plan.offsets))
-        self._launch("unite_trees", bits.size, table, *sizes)
+        self._launch("unite_trees", bits.size, image if valued else NULL, table, *sizes)
 
     def measure(self) -> None:
         """Make each root's value the size of its component."""
@@ -87,8 +91,7 @@ class _Forest:
         self._launch("read_roots", pixels, self._values, labels, kept, *numbers)
 
     def _launch(self, kernel: str, threads: int, *arguments: Any) -> None:
-        macros = define(WIDE=self._parents.itemsize > 4)
-        launch = Launch("label.cu", kernel, macros, pieces(threads, THREADS), THREADS)
+        launch = Launch("label.cu", kernel, self._macros, pieces(threads, THREADS), THREADS)
         launch(self._bits, self._parents, *arguments, *self._layout)
 
 

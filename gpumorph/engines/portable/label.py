@@ -8,9 +8,11 @@ import array_api_compat as compat
 import numpy as np
 
 from gpumorph.arrays import dtypes
+from gpumorph.arrays.elementwise import foreground
 from gpumorph.arrays.images import library_dtype, namespace, scalar_like
+from gpumorph.engines.portable.links import lower_along
 from gpumorph.engines.portable.reconstruct import reconstruct
-from gpumorph.footprints.footprint import Footprint
+from gpumorph.engines.portable.shifts import shifted
 from gpumorph.planning.plans import Label, plan_reconstruction
 from gpumorph.public.types import Array
 
@@ -24,7 +26,7 @@ def label(image: Array, plan: Label) -> tuple[Array, Array]:
     rows = xp.reshape(roots == indices, (*moved.shape[: -len(last)], -1))
     ranks = xp.cumulative_sum(xp.astype(rows, dtype), axis=-1, dtype=dtype)
     found = xp.take(xp.reshape(ranks, (-1,)), xp.where(roots < 0, indices, roots))
-    labels = xp.where(moved, xp.reshape(found, moved.shape), scalar_like(0, found))
+    labels = xp.where(foreground(moved), xp.reshape(found, moved.shape), scalar_like(0, found))
     return xp.moveaxis(labels, last, plan.axes), ranks[..., -1]
 
 
@@ -45,10 +47,12 @@ def _roots(image: Array, plan: Label) -> tuple[Array, Array]:
     indices = xp.arange(size, dtype=library_dtype(xp, dtype), device=compat.device(image))
     none, top = (scalar_like(value, indices) for value in (-1, dtypes.limits(dtype)[1]))
 
-    reach = np.array(plan.reach)
-    cells = np.zeros(2 * reach + 1, bool)
-    cells[tuple((reach + np.vstack([plan.offsets, -plan.offsets, 0 * reach])).T)] = True
-    last = tuple(range(-len(plan.axes), 0))
-    spreading = plan_reconstruction(Footprint(cells), last, tuple(image.shape), dtype, False)
-    roots = reconstruct(xp.reshape(indices, image.shape), xp.where(image, none, top), spreading)
-    return xp.reshape(xp.where(image, roots, none), (-1,)), indices
+    last, start = tuple(range(-len(plan.axes), 0)), xp.reshape(indices, image.shape)
+    if image.dtype == xp.bool:
+        spreading = plan_reconstruction(plan.neighbourhood, last, tuple(image.shape), dtype, False)
+        roots = reconstruct(start, xp.where(image, none, top), spreading)
+    else:
+        offsets = [*plan.offsets.tolist(), *(-plan.offsets).tolist()]
+        links = [(o, (image != 0) & (image == shifted(image, last, o, 0))) for o in offsets]
+        roots = lower_along(start, links, last, 0)
+    return xp.reshape(xp.where(foreground(image), roots, none), (-1,)), indices

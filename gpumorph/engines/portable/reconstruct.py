@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from gpumorph.arrays.elementwise import identical, reducer
-from gpumorph.engines.portable.shifts import cut, pad
+from gpumorph.engines.portable.shifts import shifted
 from gpumorph.engines.portable.slide import slide
 from gpumorph.planning.plans import Reconstruct, Slide
 from gpumorph.public.types import Array
@@ -33,14 +33,13 @@ def _scan(values: Array, mask: Array, axis: int, sign: int, step: Slide) -> Arra
     spread, restrain = reducer(mask, step.maximum), reducer(mask, not step.maximum)
     length = values.shape[axis]
 
-    def shifted(array: Array, distance: int) -> Array:
-        kept = cut(array, axis, distance if sign > 0 else 0, length - distance)
-        return pad(kept, axis, (0, distance) if sign > 0 else (distance, 0), "constant", step.fill)
+    def ahead(array: Array, distance: int) -> Array:
+        return shifted(array, [axis], [sign * distance], step.fill)
 
     # `passage` is the tightest mask value over the `distance` pixels from each one onwards.
     passage, distance = mask, 1
     while distance < length:
-        values = spread(values, restrain(shifted(values, distance), passage))
-        passage = restrain(passage, shifted(passage, distance))
+        values = spread(values, restrain(ahead(values, distance), passage))
+        passage = restrain(passage, ahead(passage, distance))
         distance *= 2
     return values

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import array_api_compat as compat
 import numpy as np
 
@@ -33,3 +35,14 @@ def pad(array: Array, axis: int, margins: tuple[int, int], mode: str, fill: Numb
     head = [margin(-before, before)] if before else []
     tail = [margin(length, after)] if after else []
     return xp.concat([*head, array, *tail], axis=axis)
+
+
+def shifted(array: Array, axes: Sequence[int], offset: Sequence[int], fill: Number) -> Array:
+    """At each pixel, the one `offset` away along `axes`, or `fill` if that is outside."""
+    for axis, step in zip(axes, offset, strict=True):
+        if step:
+            length = array.shape[axis]
+            lost = min(abs(step), length)
+            kept = cut(array, axis, lost if step > 0 else 0, length - lost)
+            array = pad(kept, axis, (0, lost) if step > 0 else (lost, 0), "constant", fill)
+    return array

@@ -9,7 +9,14 @@ from pathlib import Path
 
 HERE = Path(__file__).parent
 CACHE = HERE.parents[2] / "build" / "simulator"
-COMMON = ["g++", "-std=c++17", "-fPIC", "-fno-exceptions", "-fno-stack-protector"]
+COMMON = [
+    "g++",
+    "-std=c++17",
+    "-fPIC",
+    "-fno-exceptions",
+    "-fno-stack-protector",
+    "-fno-math-errno",
+]
 # No access may be merged, or turned into a library call that the hooks would not see.
 WATCHED = [
     *(

@@ -7,13 +7,15 @@ from scipy import ndimage
 
 from tests.cuda.simulator import SimulationError
 from tests.cuda.standin.arrays import adopt, compute, ndarray, rearrange, upload
-from tests.cuda.standin.machine import Allocation, Device
+from tests.cuda.standin.machine import Allocation, Device, get_current_stream
 
 CUDA, MAX_SCAN = 2, 2**31
 
 # NumPy's function of the same name does the work. The lambdas only give the signatures.
 COMPUTED = {
-    "abs arccos arccosh arcsin arcsinh arctan arctanh invert isnan logical_not": lambda x, /: 0,
+    "abs arccos arccosh arcsin arcsinh arctan arctanh invert isnan logical_not sqrt": lambda x, /: (
+        0
+    ),
     "arctan2 left_shift right_shift power minimum maximum": lambda x1, x2, /: 0,
     "logical_and logical_or logical_xor": lambda x1, x2, /: 0,
     "all any min max": lambda a, axis=None, *, keepdims=False: 0,
@@ -25,6 +27,7 @@ COMPUTED = {
     "take_along_axis": lambda a, indices, axis: 0,
     "concatenate stack": lambda tup, axis=0: 0,
     "tensordot": lambda a, b, axes=2: 0,
+    "searchsorted": lambda a, v, side="left", sorter=None: 0,
     "bincount": lambda x: 0,
     "flip": lambda a, axis=None: 0,
     "arange": lambda start, stop=None, step=1, dtype=None: 0,
@@ -103,6 +106,15 @@ def cumsum(a, axis=None, dtype=None):
     return compute(np.cumsum, a, axis, dtype)
 
 
+def nonzero(a):
+    get_current_stream().synchronize()  # To learn the result's size.
+    return tuple(compute(lambda x, n=n: np.nonzero(x)[n].copy(), a) for n in range(a.ndim))
+
+
+def argsort(a, axis=-1, kind=None):
+    return compute(np.argsort, a, axis, "stable")
+
+
 def empty_pinned(shape, dtype=float):
     return np.empty(shape, dtype)
 
@@ -116,7 +128,6 @@ CUPY = {
     **forward(COMPUTED, np, compute),
     **forward(REARRANGED, np, rearrange),
     **{f.__name__: f for f in (empty, empty_like, asarray, ascontiguousarray, may_share_memory)},
-    "from_dlpack": from_dlpack,
-    "cumsum": cumsum,
+    **{f.__name__: f for f in (from_dlpack, cumsum, nonzero, argsort)},
 }
 CUPYX_NDIMAGE = {**forward(NDIMAGE, ndimage, compute), "label": label}

@@ -24,9 +24,12 @@ from gpumorph.engines.cpu.runtime.simd import (
 
 
 class Runs(NamedTuple):
+    """`values` is empty for a bool image."""
+
     firsts: np.ndarray
     edges: np.ndarray
     parents: np.ndarray
+    values: np.ndarray
 
 
 class Links(NamedTuple):
@@ -41,32 +44,37 @@ class Links(NamedTuple):
 
 
 @inlined
-def _boundaries(words: np.ndarray, at: int, joined: int) -> tuple[int, int]:
-    """The bits at which runs start, and those just after their ends. `joined` is -1 or 0."""
-    word = words[np.uintp(at)]
+def _boundaries(words: np.ndarray, at: int, joins: np.ndarray) -> tuple[int, int]:
+    """The bits at which runs start, and those just after their ends.
+
+    `joins` has the pixels that may go on with the run on their left, or one word for all.
+    """
+    word, joined = words[np.uintp(at)], joins[np.uintp(min(at, len(joins) - 1))]
     previous = funnel(words[np.uintp(at - 1)], word, 63)
     return word & ~(previous & joined), previous & ~(word & joined)
 
 
 @kernel
 def count_runs(
-    words: np.ndarray, pitch: int, joined: int, firsts: np.ndarray, first: int, end: int
+    words: np.ndarray, pitch: int, joins: np.ndarray, firsts: np.ndarray, first: int, end: int
 ) -> None:
     """Put each row's count after its place in `firsts`. Packed rows begin at word 1."""
     for row in range(first, end):
         count = 0
         for at in range(1 + row * pitch, 1 + (row + 1) * pitch):
-            count += count_ones(_boundaries(words, at, joined)[0])
+            count += count_ones(_boundaries(words, at, joins)[0])
         firsts[row + 1] = count
 
 
 @kernel
-def find_runs(words: np.ndarray, pitch: int, joined: int, runs: Runs, first: int, end: int) -> None:
+def find_runs(
+    words: np.ndarray, pitch: int, joins: np.ndarray, runs: Runs, first: int, end: int
+) -> None:
     """List the runs of some rows, each as its own root."""
     started = ended = runs.firsts[first]
     for row in range(first, end):
         for i in range(pitch):
-            starts, ends = _boundaries(words, 1 + row * pitch + i, joined)
+            starts, ends = _boundaries(words, 1 + row * pitch + i, joins)
             while starts:
                 runs.edges[np.uintp(2 * started)] = 64 * i + lowest_one(starts)
                 runs.parents[np.uintp(started)] = started
@@ -77,9 +85,17 @@ def find_runs(words: np.ndarray, pitch: int, joined: int, runs: Runs, first: int
 
 
 @kernel
+def read_values(pixels: np.ndarray, width: int, runs: Runs, first: int, end: int) -> None:
+    """Note the value of each run in some rows."""
+    for row in range(first, end):
+        for run in range(runs.firsts[row], runs.firsts[row + 1]):
+            runs.values[run] = pixels[np.uintp(row * width + runs.edges[np.uintp(2 * run)])]
+
+
+@kernel
 def join_runs(runs: Runs, links: Links, first: int, end: int, low: int, high: int) -> None:
     """Unite the runs of rows first..end with those that they touch in rows low..high."""
-    firsts, edges, parents = runs
+    firsts, edges, parents, values = runs
     for row in range(first, end):
         own = row % len(links.places)
         for chord in range(len(links.chords)):
@@ -98,9 +114,11 @@ def join_runs(runs: Runs, links: Links, first: int, end: int, low: int, high: in
                     touched < last
                     and edges[np.uintp(2 * touched)] < edges[np.uintp(2 * run + 1)] + right
                 ):
-                    found = _find(parents, touched)
-                    parents[np.uintp(max(root, found))] = min(root, found)
-                    touched, root = touched + 1, min(root, found)
+                    if not len(values) or values[np.uintp(touched)] == values[np.uintp(run)]:
+                        found = _find(parents, touched)
+                        parents[np.uintp(max(root, found))] = min(root, found)
+                        root = min(root, found)
+                    touched += 1
 
 
 @inlined

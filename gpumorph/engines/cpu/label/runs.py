@@ -16,6 +16,7 @@ from gpumorph.engines.cpu.label.run_kernels import (
     mark_seeded,
     number_runs,
     paint_runs,
+    read_values,
 )
 from gpumorph.engines.cpu.runtime.bits import BYTE, WORD, pack_rows
 from gpumorph.engines.cpu.runtime.layouts import axes_last, memory_order
@@ -28,6 +29,8 @@ from gpumorph.planning.plans import PLAN_CACHE_SIZE, Label, Reconstruct
 RUNS_PER_CALL = 1 << 26
 # A run costs about as much time as this many pixels do.
 RUN_COST = 32
+# Labels are compared in pieces that stay in the cache.
+PIECE_PIXELS = 1 << 17
 
 
 def label(image: np.ndarray, plan: Label) -> tuple[np.ndarray, np.ndarray]:
@@ -77,23 +80,37 @@ def _with_axes_last(image: np.ndarray, plan: Label) -> np.ndarray:
 
 def _connect(image: np.ndarray, plan: Label, flip: int = 0) -> Runs:
     """The united runs of the foreground, or with a `flip` of -1 of the background."""
-    width, joined = image.shape[-1], -int(plan.joins_runs)
+    width, valued = image.shape[-1], image.dtype.kind != "b"
     rows, pitch = range(image.size // width), width // 64 + 1
     words, firsts = np.zeros(1 + len(rows) * pitch, WORD), np.zeros(len(rows) + 1, np.int64)
-    pixels, places = as_pixels(image, BYTE), np.arange(1, len(words), pitch)
+    joins = np.zeros_like(words) if valued else np.array([-int(plan.joins_runs)], WORD)
+    lines, places = image.reshape(-1, width), np.arange(1, len(words), pitch)
 
     def count(first: int, end: int) -> None:
-        pack_rows(pixels, width, words, places, flip, first, end)
-        count_runs(words, pitch, joined, firsts, first, end)
+        if not valued:
+            pack_rows(as_pixels(image, BYTE), width, words, places, flip, first, end)
+        each = max(PIECE_PIXELS // width, 1)
+        for start in range(first, end if valued else first, each):
+            part = lines[start : min(start + each, end)]
+            flat = part.ravel()
+            # A row's first pixel has no run on its left, whatever its bit says.
+            same = np.zeros(part.size, bool)
+            np.equal(flat[1:], flat[:-1], out=same[1:])
+            for flags, packed in [(flat != 0, words), (same, joins)][: 1 + plan.joins_runs]:
+                pack_rows(as_pixels(flags, BYTE), width, packed, places[start:], 0, 0, len(part))
+        count_runs(words, pitch, joins, firsts, first, end)
 
-    share(count, rows, image.size)
+    share(count, rows, image.nbytes)
     total = int(np.cumsum(firsts, out=firsts)[-1])
     index = np.int32 if max(total, width) < 2**31 else np.int64
-    runs = Runs(firsts, np.empty(2 * total, index), np.empty(total, index))
+    values = np.empty(total * valued, np.int64 if valued and image.itemsize > 4 else np.int32)
+    runs = Runs(firsts, np.empty(2 * total, index), np.empty(total, index), values)
     links, reach = _link(plan, image.shape[-len(plan.axes) : -1])
 
     def unite(band: tuple[int, int]) -> None:
-        find_runs(words, pitch, joined, runs, *band)
+        find_runs(words, pitch, joins, runs, *band)
+        if valued:
+            read_values(as_pixels(image, np.dtype(f"i{image.itemsize}")), width, runs, *band)
         join_runs(runs, links, *band, *band)
 
     bands = cut_tasks(rows, image.size // 8 + RUN_COST * total)

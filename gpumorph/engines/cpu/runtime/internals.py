@@ -82,11 +82,18 @@ class _Fragment(JITCodeLibrary):  # type: ignore[misc]
 class _Whole(_Fragment):
     """Optimised once, where Numba would do it three times. Vectors and unrolling are explicit."""
 
+    finds_vectors = False
+
     def _optimize_final_module(self) -> None:
         tuning = llvm.create_pipeline_tuning_options(speed_level=2)
-        tuning.loop_vectorization = tuning.slp_vectorization = tuning.loop_unrolling = False
+        tuning.slp_vectorization = tuning.loop_unrolling = False
+        tuning.loop_vectorization = self.finds_vectors
         builder = llvm.create_pass_builder(self.codegen._tm, tuning)
         builder.getModulePassManager().run(self._final_module, builder)
+
+
+class _Vectorised(_Whole):
+    finds_vectors = True
 
 
 class _FragmentCompiler(Compiler):  # type: ignore[misc]
@@ -100,6 +107,10 @@ class _FragmentCompiler(Compiler):  # type: ignore[misc]
 
 class _WholeCompiler(_FragmentCompiler):
     library_class = _Whole
+
+
+class _VectorisedCompiler(_FragmentCompiler):
+    library_class = _Vectorised
 
 
 class _Stored:
@@ -119,10 +130,11 @@ class _Stored:
             self._store.save(signature, result._reduce())
 
 
-def compile_kernel(function: Callable[..., Any], store: Any) -> Any:
+def compile_kernel(function: Callable[..., Any], store: Any, vectorised: bool) -> Any:
     """A dispatcher that Python calls."""
     options = _OPTIONS | {"nogil": True, "no_cfunc_wrapper": True}
-    dispatcher = numba.njit(function, pipeline_class=_WholeCompiler, **options)
+    compiler = _VectorisedCompiler if vectorised else _WholeCompiler
+    dispatcher = numba.njit(function, pipeline_class=compiler, **options)
     dispatcher._cache = _Stored(store)
     return dispatcher
 

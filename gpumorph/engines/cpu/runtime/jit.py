@@ -13,10 +13,15 @@ from gpumorph.engines.cpu.runtime.cache import Store
 _F = TypeVar("_F", bound=Callable[..., Any])
 
 
-def kernel(function: _F) -> _F:
+def kernel(function: _F, vectorised: bool = False) -> _F:
     """Compile `function` for calls from Python, and keep the result on disk if anywhere can."""
     store = Store(f"{function.__module__}.{function.__name__}")
-    return cast(_F, internals.compile_kernel(function, store))
+    return cast(_F, internals.compile_kernel(function, store, vectorised))
+
+
+def vectorised(function: _F) -> _F:
+    """A kernel of plain loops, for which LLVM is to find the vectors."""
+    return kernel(function, vectorised=True)
 
 
 def inlined(function: _F) -> _F:

@@ -1,0 +1,1 @@
+"""The nearest feature: distances, and growing labels."""

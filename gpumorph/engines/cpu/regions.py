@@ -1,0 +1,48 @@
+"""Tables of regions, from blocks that the threads share out."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from gpumorph.arrays.dtypes import DType
+from gpumorph.engines.cpu.runtime.layouts import Box, cut_boxes, empty_like, memory_order
+from gpumorph.engines.cpu.runtime.threads import for_each
+from gpumorph.engines.portable import regions
+from gpumorph.planning.surveys import Decide, Survey, Table
+
+# A block is a share of the batch, within these bounds. If every pixel is a run, it takes 100 bytes.
+BLOCKS, BLOCK_PIXELS = 32, (1 << 17, 1 << 20)
+
+
+def tabulate(labels: np.ndarray, intensity: np.ndarray | None, plan: Survey) -> Table:
+    blocks = _cut(labels)
+    tables: list[Table] = [{}] * len(blocks)
+
+    def survey(number: int) -> None:
+        box, block = blocks[number]
+        values = None if intensity is None else intensity[box]
+        with np.errstate(all="ignore"):
+            tables[number] = regions.tabulate(labels[box], values, plan, block, regions.fold)
+
+    for_each(survey, range(len(blocks)))
+    return regions.merge(tables)
+
+
+def repaint(
+    labels: np.ndarray, intensity: np.ndarray | None, plan: Survey, decide: Decide, dtype: DType
+) -> np.ndarray:
+    table = tabulate(labels, intensity, plan)
+    columns, result = (table["image"], table["label"], decide(table)), empty_like(labels, dtype)
+
+    def paint(task: tuple[Box, regions.Block]) -> None:
+        box, block = task
+        result[box] = regions.paint(labels[box], plan, block, *columns)
+
+    for_each(paint, _cut(labels))
+    return result
+
+
+def _cut(labels: np.ndarray) -> list[tuple[Box, regions.Block]]:
+    least, most = BLOCK_PIXELS
+    boxes = cut_boxes(labels, memory_order(labels), min(max(labels.size // BLOCKS, least), most))
+    return [(b, regions.Block(tuple(s.start or 0 for s in b), labels.shape)) for b in boxes]

@@ -1,0 +1,66 @@
+"""The distance transform."""
+
+from __future__ import annotations
+
+import operator
+from dataclasses import replace
+
+import numpy as np
+
+from gpumorph.arrays import options
+from gpumorph.arrays.axes import planning_shape, spaced_axes
+from gpumorph.arrays.images import as_image
+from gpumorph.engines.base import Engine
+from gpumorph.jobs.binary import nan_check, shapes_of
+from gpumorph.jobs.distances import plan_search
+from gpumorph.jobs.execution import execute
+from gpumorph.jobs.job import Job
+from gpumorph.planning.nearness import METRICS, Outcome
+from gpumorph.public.entry import public
+from gpumorph.public.glossary import SPACED
+from gpumorph.public.types import Array, Axes, ImageLike, Metric, Spacing
+
+_FLOAT = np.dtype(np.float32)
+
+
+@public(**SPACED)
+def distance_transform(
+    image: ImageLike,
+    *,
+    metric: Metric = "euclidean",
+    spacing: Spacing = None,
+    signed: bool = False,
+    axes: Axes = None,
+    out: Array | None = None,
+) -> Array:
+    """Each non-zero pixel's distance to the nearest zero pixel of its image, as float32.
+
+    It is inf if there is none, since the outside takes no part. With whole spacings the squared
+    distance is exact, and with others the result is within one part in a million.
+
+    Parameters
+    ----------
+    metric
+        "euclidean", "taxicab" (the sum over the axes) or "chessboard" (the largest of them).
+    signed
+        Give each zero pixel minus its distance to the nearest non-zero one.
+
+    Examples
+    --------
+    >>> gm.distance_transform([[0, 1, 1, 1], [1, 1, 1, 1]]).round(1)
+    array([[0. , 1. , 2. , 3. ],
+           [1. , 1.4, 2.2, 3.2]], dtype=float32)
+    """
+    checked, metric = as_image(image), options.choice(metric, "metric", METRICS)
+    spacings = spaced_axes(checked, axes, spacing)
+    plan = plan_search(spacings, planning_shape(checked), Outcome.DISTANCE, False, metric)
+
+    def compute(engine: Engine, array: Array, out: Array | None) -> Array:
+        shapes = shapes_of(engine, array)
+        if not signed:
+            return engine.nearest(shapes, plan, out)
+        inner, outer = (engine.nearest(shapes, p) for p in (plan, replace(plan, sought=True)))
+        return engine.pointwise(operator.sub, _FLOAT, inner, outer, out=out)
+
+    job = Job(compute, _FLOAT, plan.axes, [plan], check=nan_check(checked))
+    return execute(job, checked, out=out, another_kind=True)

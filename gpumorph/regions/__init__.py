@@ -1,0 +1,20 @@
+"""Operators on label images, in which 0 is the background and each other integer is a region.
+
+Regions may touch, and labels may be sparse and as large as the dtype allows.
+"""
+
+from gpumorph.regions.growing import boundaries, erosion, expand, opening
+from gpumorph.regions.measuring import label, measure
+from gpumorph.regions.sifting import clear_border, fill_holes, remove_small
+
+__all__ = [
+    "boundaries",
+    "clear_border",
+    "erosion",
+    "expand",
+    "fill_holes",
+    "label",
+    "measure",
+    "opening",
+    "remove_small",
+]
