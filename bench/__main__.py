@@ -4,13 +4,21 @@ from __future__ import annotations
 
 import argparse
 import sys
+from collections.abc import Iterator
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
-from bench import report, timing, variations, workloads
+from bench import everyday, report, segmentation, timing, variations, workloads
 from gpumorph.engines.cuda.availability import cuda_obstacle
 
-SUITES = {"main": workloads.rows, "variations": variations.rows, "radii": variations.radius_rows}
+
+def all_rows() -> Iterator[workloads.Row]:
+    """The rows that have targets of their own."""
+    return chain(workloads.rows(), everyday.rows(), segmentation.rows())
+
+
+SUITES = {"main": all_rows, "variations": variations.rows, "radii": variations.radius_rows}
 
 
 def main(arguments: list[str] | None = None) -> int:

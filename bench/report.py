@@ -19,6 +19,9 @@ PACKAGES = [
     "scikit-image",
     "diplib",
     "SimpleITK",
+    "connected-components-3d",
+    "edt",
+    "fastmorph",
 ]
 COLUMNS = [
     *("Work", "Fastest peer", "Peer ms", "Our ms", "Ratio", "Target"),

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import cv2
@@ -63,6 +63,13 @@ def crops(count: int, side: int) -> np.ndarray:
     return np.stack([image[y : y + side, x : x + side] for y, x in corners])
 
 
+@cache
+def blobs(ndim: int) -> np.ndarray:
+    """Smoothed noise, thresholded: 2048² or 192³."""
+    noise = np.random.default_rng(0).random((2048, 2048) if ndim == 2 else (192,) * 3, np.float32)
+    return np.asarray(ndimage.gaussian_filter(noise, 8 if ndim == 2 else 4) > 0.5)
+
+
 def serpentine(side: int) -> tuple[np.ndarray, np.ndarray]:
     """A seed at one end of a one-pixel path that runs to and fro, and that path."""
     path = np.zeros((side, side), np.uint8)
@@ -74,6 +81,8 @@ def serpentine(side: int) -> tuple[np.ndarray, np.ndarray]:
 
 def as_numpy(result: Any) -> np.ndarray:
     """A peer's result, converted outside the timing."""
+    if isinstance(result, dict):
+        return np.asarray(result["voxel_counts"])
     return sitk.GetArrayFromImage(result) if isinstance(result, sitk.Image) else np.asarray(result)
 
 
@@ -161,7 +170,7 @@ def _fill_holes() -> Work:
     return Work(gm.fill_holes, (shapes,), (), peers)
 
 
-def _same_components(ours: Any, theirs: Any) -> bool:
+def same_components(ours: Any, theirs: Any) -> bool:
     """Whether two labellings differ only in their numbers."""
     pairs = np.unique(ours.astype(np.int64) << 32 | theirs)
     return bool(len(pairs) == len(np.unique(ours)) == len(np.unique(theirs)) and pairs[0] == 0)
@@ -178,7 +187,7 @@ def _label() -> Work:
         "DIPlib": partial(dip.Label, dip.Image(shapes), 2),
         "SciPy": lambda: ndimage.label(shapes, np.ones((3, 3)))[0],
     }
-    return Work(labels_of, (shapes,), (), peers, _same_components)
+    return Work(labels_of, (shapes,), (), peers, same_components)
 
 
 def _thinning() -> Work:

@@ -124,3 +124,27 @@ def _global_works() -> Iterator[Work]:
         _work("thinning, 512², bool", 1500, gm.thinning, photo("bool", 512)),
     ):
         yield work._replace(in_instructions=True)
+    yield from _segmentation(camera)
+
+
+def _segmentation(camera: Values) -> Iterator[Work]:
+    """A distance is compared with a copy of its result."""
+    shapes = photo("bool", 1024)
+    work = _work("distance transform, 1024², to float32", 15, gm.distance_transform, shapes)
+    yield work._replace(image=photo("float32", 1024))
+    markers = np.zeros(camera.shape, np.int32)
+    markers[16::32, 16::32] = 1 + np.arange(256).reshape(16, 16)
+    relief = gm.gradient(camera, SMALL["box 3"])
+    work = _work("watershed of a gradient, 512², uint8", 3 * 1500, gm.watershed, relief, markers)
+    yield work._replace(in_instructions=True)
+    labels = gm.watershed(relief, markers)
+    yield _work("`regions.label`, 512², int32", None, lambda x: gm.regions.label(x)[0], labels)
+    yield _work(
+        "`regions.expand` by 10, 512², int32",
+        None,
+        partial(gm.regions.expand, distance=10),
+        markers,
+    )
+    yield _work(
+        "`regions.measure`, 512², int32", None, lambda x: gm.regions.measure(x)["area"], labels
+    )

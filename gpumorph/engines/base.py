@@ -250,7 +250,7 @@ class Engine(ABC):
         """Run a `plan` that has a finish, of which `slide` then sees nothing."""
         result = self.slide(image, plan.unfinished)
         other = other if plan.partner is None else self.slide(image, plan.partner)
-        return self.pointwise(partial(_finish, plan), plan.result_dtype, result, other, out=out)
+        return self.pointwise(partial(finished, plan), plan.result_dtype, result, other, out=out)
 
     def _chain_round_gaps(
         self, image: Array, plan: Chain, out: Array | None, missing: Missing
@@ -263,7 +263,8 @@ class Engine(ABC):
         return self.restore(current, gaps, image, plan.dtype, out)
 
 
-def _finish(plan: Slide, result: Array, other: Array) -> Array:
+def finished(plan: Slide, result: Array, other: Array) -> Array:
+    """The finish of `plan`, in array expressions."""
     if plan.finish is Finish.CLIP:
         return elementwise.reducer(result, not plan.maximum)(result, other)
     if plan.finish is Finish.DIFFERS:

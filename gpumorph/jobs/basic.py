@@ -64,10 +64,21 @@ def apply_recipe(
     result = execute(job, image, out=out, missing=missing)
     fixed = type(cells) in (Footprint, np.ndarray) and type(iterations) is int and _is_fixed(axes)
     warns = axes is None and looks_like_colour(image.array.shape)
-    if key and fixed and not warns and array.size and isinstance(job.compute, Follow):
+    if (
+        key
+        and key not in _prepared
+        and fixed
+        and not warns
+        and array.size
+        and isinstance(job.compute, Follow)
+    ):
         if len(_prepared) >= PLAN_CACHE_SIZE:
             _prepared.clear()
-        if call := select_engine(array).prepare(job.compute.chain, array):
+        engine = select_engine(array)
+        if engine.name == "cpu" and array.dtype.isnative:
+            call = engine.prepare(job.compute.chain, array) or (
+                lambda x: engine.run(job, [x], None)
+            )
             _prepared[key] = call, (footprint, iterations, mode, axes)
     return result
 

@@ -16,7 +16,15 @@ from gpumorph.arrays.images import Image, cast
 from gpumorph.arrays.missing import Missing
 from gpumorph.engines.base import STEPS_PER_CHECK, Engine
 from gpumorph.jobs.job import Follow, Job, Kind
-from gpumorph.planning.plans import PLAN_CACHE_SIZE, Chain, Finish, Slide, Weighting, plan_finish
+from gpumorph.planning.plans import (
+    PLAN_CACHE_SIZE,
+    Chain,
+    Finish,
+    Slide,
+    Weighting,
+    large_ball,
+    plan_finish,
+)
 from gpumorph.planning.window import lay_window
 from gpumorph.public.types import Array
 
@@ -148,10 +156,12 @@ def plan_step(algebra: Algebra, setting: Setting, maximum: bool) -> Repeated:
         and (grown := window.repeated(count, setting.shape, mode))
     ):
         window, count = grown, 1
+    ball = large_ball(algebra.mask, algebra.origin, setting.axes, algebra.dtype)
+    ball = ball if count == setting.iterations else None
     neutral = algebra.bounds[not maximum]
     fill = neutral if setting.cval is None else setting.cval[maximum]
     plan = Slide(window, algebra.dtype, maximum, mode, fill, algebra.weighting, neutral)
-    return Repeated(replace(plan, memberships=algebra.memberships), count)
+    return Repeated(replace(plan, memberships=algebra.memberships, ball=ball), count)
 
 
 def compose(recipe: Recipe, algebra: Algebra, setting: Setting) -> Job:

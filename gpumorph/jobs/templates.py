@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ from gpumorph.engines.base import Engine
 from gpumorph.footprints.footprint import Footprint
 from gpumorph.footprints.stencil import Stencil, as_cells
 from gpumorph.jobs.binary import BOOL, as_flat_footprint
-from gpumorph.planning.plans import Finish, plan_finish, plan_flat
+from gpumorph.planning.plans import PLAN_CACHE_SIZE, Finish, plan_finish, plan_flat
 from gpumorph.planning.tables import Steps, matches, plan_steps
 from gpumorph.public.types import Array
 
@@ -68,6 +69,7 @@ class Match(NamedTuple):
     steps: list[Any]
 
     @classmethod
+    @lru_cache(maxsize=PLAN_CACHE_SIZE)
     def plan(cls, template: Template, axes: tuple[int, ...], shape: tuple[int, ...]) -> Match:
         hit, miss, _ = template
         if (table := template.as_table()) is not None:

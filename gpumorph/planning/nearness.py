@@ -20,7 +20,7 @@ class Outcome(IntEnum):
     """What a search stores for each pixel."""
 
     COST = 0
-    """The least cost, which is infinite above the limit."""
+    """The least cost. One above the limit means nothing."""
     DISTANCE = 1
     """The distance of that cost, as float32."""
     SPREAD = 2

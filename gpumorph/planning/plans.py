@@ -13,9 +13,12 @@ import numpy as np
 from gpumorph.arrays import dtypes
 from gpumorph.arrays.dtypes import DType, Number
 from gpumorph.footprints.footprint import Footprint
+from gpumorph.planning.balls import Ball, fit_ball
 from gpumorph.planning.window import Window, lay_window
 
 PLAN_CACHE_SIZE = 256
+# Measured on disks and balls: with fewer rows, chords beat a distance transform.
+BALL_ROWS = 200
 
 
 class Weighting(IntEnum):
@@ -59,7 +62,8 @@ class Slide:
 
     In mode "constant" the outside holds `fill`. A weighted result is also reduced with `limit`.
     The other image of `finish` comes with the call, or else is the result of `partner` on the
-    same image. If the pixels are `memberships`, a difference is kept within [0, 1].
+    same image. If the pixels are `memberships`, a difference is kept within [0, 1]. A large
+    footprint on bools may be known to be a `ball`.
     """
 
     window: Window
@@ -72,6 +76,7 @@ class Slide:
     finish: Finish = Finish.NONE
     partner: Slide | None = None
     memberships: bool = False
+    ball: Ball | None = None
 
     @cached_property
     def unfinished(self) -> Slide:
@@ -133,7 +138,7 @@ class Chain:
 def _transposed(chain: Chain, order: tuple[int, ...]) -> Chain:
     def turn(plan: Slide) -> Slide:
         partner = plan.partner and turn(plan.partner)
-        return replace(plan, window=plan.window.transposed(order), partner=partner)
+        return replace(plan, window=plan.window.transposed(order), partner=partner, ball=None)
 
     return Chain(tuple(map(turn, chain.steps)))
 
@@ -272,7 +277,16 @@ def plan_flat(
     window = lay_window(mask, None, origin, axes, shape, "constant", reflect=maximum)
     neutral = dtypes.limits(dtype)[not maximum]
     outside = neutral if fill is None else fill
-    return Slide(window, dtype, maximum, "constant", outside, Weighting.FLAT, neutral)
+    ball = large_ball(mask, origin, axes, dtype)
+    return Slide(window, dtype, maximum, "constant", outside, Weighting.FLAT, neutral, ball=ball)
+
+
+def large_ball(
+    mask: np.ndarray, origin: tuple[int, ...], axes: tuple[int, ...], dtype: DType
+) -> Ball | None:
+    """The `ball` of a slide by `mask`."""
+    large = dtype.kind == "b" and mask.size // mask.shape[axes.index(max(axes))] >= BALL_ROWS
+    return fit_ball(mask, origin, axes) if large and not mask.all() else None
 
 
 @lru_cache(maxsize=PLAN_CACHE_SIZE)

@@ -89,7 +89,7 @@ def expand(
     def compute(engine: Engine, array: Array, out: Array | None) -> Array:
         return engine.nearest(array, plan, out)
 
-    return relabel(Job(compute, number_type(image), plan.axes, [plan]), image, out)
+    return relabel(Job(compute, number_type(image), plan.axes, [plan], Kind.LOCAL), image, out)
 
 
 @public(**WORDS)

@@ -12,6 +12,7 @@ from gpumorph.engines.cpu.runtime.layouts import Box, box_size, cut_boxes, memor
 from gpumorph.engines.cpu.runtime.threads import available_threads, for_each
 from gpumorph.jobs.job import Job
 from gpumorph.planning.cuts import even_cut
+from gpumorph.planning.tables import Steps
 
 # The part of a batch that goes through a whole operator at once, so that its temporaries stay
 # in the level-2 cache. Measured on top-hats of 512² and 28² images.
@@ -45,7 +46,9 @@ def walk(
         elif done is not target:
             target[...] = done
 
-    halo = None if in_place or job.wraps else job.halo
+    # A lone step of tables keeps no temporary that bands would save.
+    is_lone = len(job.plans) == 1 and isinstance(job.plans[0], Steps) and job.plans[0].rounds == 1
+    halo = None if in_place or job.wraps or is_lone else job.halo
     if halo is not None and size > 2 * BAND_BYTES and len(outer) < len(order):
         axis = order[len(outer)]
         bands = _cut_bands(image.shape[axis], size, halo.get(axis, 0))

@@ -9,6 +9,7 @@ import numpy as np
 
 from gpumorph.arrays.dtypes import DType, Number
 from gpumorph.arrays.missing import Missing
+from gpumorph.engines import shortcuts
 from gpumorph.engines.base import Engine
 from gpumorph.engines.cpu import batches, pointwise, regions
 from gpumorph.engines.cpu.label.runs import keep_large, keep_seeded, label
@@ -16,6 +17,7 @@ from gpumorph.engines.cpu.nearest.passes import nearest
 from gpumorph.engines.cpu.reconstruct.rounds import reconstruct
 from gpumorph.engines.cpu.runtime.layouts import empty_like, native
 from gpumorph.engines.cpu.slide import choice
+from gpumorph.engines.cpu.slide.packed import suits_packing
 from gpumorph.engines.cpu.steps.diagrams import take_steps
 from gpumorph.engines.cpu.watershed.floods import relax, watershed
 from gpumorph.jobs.job import Follow, Job, Kind
@@ -77,8 +79,12 @@ class CpuEngine(Engine):
             return out
         if plan.finish:
             return self.slide_then_finish(image, plan, out, other)
+        if plan.ball is not None and not suits_packing(plan, image.shape):
+            return shortcuts.slide_by_distance(self, image, plan, plan.ball, out)
         choice.run_unfused(image, plan, out)
         return out
+
+    iterate = shortcuts.iterate
 
     def reconstruct(
         self, marker: np.ndarray, mask: np.ndarray, plan: Reconstruct, out: np.ndarray | None = None

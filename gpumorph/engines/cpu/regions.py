@@ -10,8 +10,11 @@ from gpumorph.engines.cpu.runtime.threads import for_each
 from gpumorph.engines.portable import regions
 from gpumorph.planning.surveys import Decide, Survey, Table
 
-# A block is a share of the batch, within these bounds. If every pixel is a run, it takes 100 bytes.
-BLOCKS, BLOCK_PIXELS = 32, (1 << 17, 1 << 20)
+# A run takes some 100 bytes of temporaries, so a block has one for so many pixels of the batch.
+PIXELS_PER_RUN = 32
+# Smaller blocks spend their time in Python, and larger ones leave the cache.
+BLOCK_PIXELS = (1 << 15, 1 << 19)
+SAMPLED_ROWS = 64
 
 
 def tabulate(labels: np.ndarray, intensity: np.ndarray | None, plan: Survey) -> Table:
@@ -44,5 +47,9 @@ def repaint(
 
 def _cut(labels: np.ndarray) -> list[tuple[Box, regions.Block]]:
     least, most = BLOCK_PIXELS
-    boxes = cut_boxes(labels, memory_order(labels), min(max(labels.size // BLOCKS, least), most))
+    rows = np.linspace(0, labels.size // labels.shape[-1] - 1, SAMPLED_ROWS).astype(int)
+    sample = labels[None, ..., :least][np.unravel_index(rows, (1, *labels.shape[:-1]))]
+    density = (np.count_nonzero(sample[:, 1:] != sample[:, :-1]) + len(sample)) / sample.size
+    pixels = min(max(int(labels.size / PIXELS_PER_RUN / density), least), most)
+    boxes = cut_boxes(labels, memory_order(labels), pixels)
     return [(b, regions.Block(tuple(s.start or 0 for s in b), labels.shape)) for b in boxes]

@@ -10,6 +10,7 @@ import numpy as np
 
 from gpumorph.arrays.dtypes import DType
 from gpumorph.arrays.elementwise import reducer, refuse_traced
+from gpumorph.engines import shortcuts
 from gpumorph.engines.base import Engine
 from gpumorph.engines.cuda.fold import fold
 from gpumorph.engines.cuda.label import keep_large, label
@@ -59,7 +60,13 @@ class CudaEngine(Engine):
     def slide(
         self, image: Array, plan: Slide, out: Array | None = None, other: Array | None = None
     ) -> Array:
-        return slide(image, plan, out, other, self.eager)
+        if plan.ball is None:
+            return slide(image, plan, out, other, self.eager)
+        if plan.finish:
+            return self.slide_then_finish(image, plan, out, other)
+        return shortcuts.slide_by_distance(self, image, plan, plan.ball, out)
+
+    iterate = shortcuts.iterate
 
     def reconstruct(
         self, marker: Array, mask: Array, plan: Reconstruct, out: Array | None = None

@@ -56,7 +56,7 @@ def tabulate(
     """The table of one block."""
     xp, runs = namespace(labels), _Runs(labels, plan, block)
     kept = xp.nonzero(runs.labels != 0)[0]
-    kept = xp.take(kept, xp.argsort(xp.take(runs.labels, kept), stable=True))
+    kept = xp.take(kept, _order(xp.take(runs.labels, kept)))
     lengths = xp.take(_ends(runs.firsts, runs.size) - runs.firsts, kept)
     image, places = runs.locate(xp.take(runs.firsts, kept))
     rows = {"image": image, "label": xp.take(runs.labels, kept), "area": lengths}
@@ -160,7 +160,14 @@ def _combine(rows: Table, fold: Fold) -> Table:
         else fold(column, firsts, fold_of(name), dtype_of(column))
         for name, column in rows.items()
     }
-    return _reordered(table, xp.argsort(table["image"], stable=True))
+    return _reordered(table, _order(table["image"]))
+
+
+def _order(keys: Array) -> Array:
+    """A stable sort. NumPy has vectors only for an unstable one, so keys get their places."""
+    if isinstance(keys, np.ndarray) and keys.itemsize == 4 and len(keys) < 2**31:
+        return np.sort(keys.astype(np.int64) << 31 | np.arange(len(keys))) & (2**31 - 1)
+    return namespace(keys).argsort(keys, stable=True)
 
 
 def _reordered(table: Table, order: Array) -> Table:

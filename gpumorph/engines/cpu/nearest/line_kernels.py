@@ -52,6 +52,35 @@ def count_steps(
             own[x] = own[x] if own[x] < near[x] + one else near[x] + one
 
 
+@vectorised
+def spread_lines(
+    costs: np.ndarray, result: np.ndarray, reaches: np.ndarray, rule: Rule, value: bool
+) -> None:
+    """Each row of `result` is `value` where one of `costs` reaches within the limit."""
+    number, length, squares = costs.dtype.type, costs.shape[1], rule.metric == EUCLIDEAN
+    limit, weight, factor = number(rule.limit), number(rule.weight), number(rule.steps)
+    one, zero, most, inverse = number(1), number(0), number(length), number(1 / rule.weight)
+    for row in range(len(costs)):
+        line, target = costs[row], result[row]
+        for x in range(length):
+            cost = line[x] * factor * (line[x] if squares else one) if factor else line[x]
+            room = (limit - cost if cost < limit else zero) * inverse
+            room = np.sqrt(room) if squares else room
+            # One step too far or exact, whichever way the root was rounded.
+            steps = np.int32((room if room < most else most) + number(0.5))
+            reach = number(steps)
+            reaches[x] = steps - (cost + weight * reach * (reach if squares else one) > limit)
+        ahead, behind = -1, length
+        for x in range(length):
+            ahead = max(ahead, x + reaches[x])
+            target[x] = ahead >= x
+        for x in range(length - 1, -1, -1):
+            behind = min(behind, x - reaches[np.uintp(x)])
+            target[np.uintp(x)] |= behind <= x
+        for x in range(0 if value else length):
+            target[x] ^= 1
+
+
 @kernel
 def lower_envelopes(costs: np.ndarray, labels: np.ndarray, stack: np.ndarray, rule: Rule) -> None:
     """Replace each row of `costs`, and of any `labels`. `stack` has four longer rows."""

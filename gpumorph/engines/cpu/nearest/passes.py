@@ -1,49 +1,76 @@
-"""A pass along each axis in turn, in blocks of whole lines that stay in the cache."""
+"""A pass along each axis in turn, in place, in blocks of whole lines that stay in the cache."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
 
-from gpumorph.engines.cpu.nearest.line_kernels import Rule, count_steps, lower_envelopes
+from gpumorph.engines.cpu.nearest.line_kernels import (
+    Rule,
+    count_steps,
+    lower_envelopes,
+    spread_lines,
+)
+from gpumorph.engines.cpu.nearest.near_kernel import REACH, try_offsets
+from gpumorph.engines.cpu.pointwise import pointwise
 from gpumorph.engines.cpu.runtime.bits import BYTE
-from gpumorph.engines.cpu.runtime.layouts import Box, cut_boxes, empty_like, memory_order
-from gpumorph.engines.cpu.runtime.rows import as_pixels
+from gpumorph.engines.cpu.runtime.layouts import empty_like, memory_order
+from gpumorph.engines.cpu.runtime.rows import as_pixels, scratch
+from gpumorph.engines.cpu.runtime.simd import BLOCK_BYTES
 from gpumorph.engines.cpu.runtime.threads import available_threads, for_each
 from gpumorph.planning.cuts import even_cut, pieces
 from gpumorph.planning.nearness import METRICS, Nearest, Outcome
 
 # Measured on planes and volumes of blobs: smaller blocks spend their time in Python.
-BLOCK_PIXELS = 1 << 16
-# A scan down fewer columns than this gains nothing from vectors.
-MIN_COLUMNS = 16
+BLOCK_PIXELS = 1 << 17
+# Fewer columns than this gain nothing from vectors, and more leave the level-2 cache.
+MIN_COLUMNS, MAX_COLUMNS = 16, 64
+# Reaches are counted in float32.
+MAX_SPREAD = 1 << 20
 
 _NO_LABELS = np.empty((0, 0), np.int64)
+
+Passes = list[tuple[int, Rule]]
 
 
 def nearest(image: np.ndarray, plan: Nearest, out: np.ndarray | None) -> np.ndarray:
     """Run `plan`, with the axes in the order in which they lie."""
-    result = empty_like(image, plan.result_dtype(image.dtype)) if out is None else out
-    order = memory_order(image)
-    image, target = image.transpose(order), result.transpose(order)
-    passes = sorted((order.index(a), w) for a, w in zip(plan.axes, plan.weights, strict=True))
-    in_place = target.dtype == plan.dtype and target.flags.c_contiguous
-    costs = target if in_place else np.empty(image.shape, plan.dtype)
+    order, dtype = memory_order(image), plan.result_dtype(image.dtype)
+    usable = out is not None and out.transpose(order).flags.c_contiguous
+    result = out if out is not None and usable else empty_like(image, dtype)
+    metric, limit = METRICS.index(plan.metric), min(plan.limit, float(np.finfo(float).max))
+    rules = (Rule(metric, weight, limit, 0.0) for weight in plan.weights)
+    passes = sorted(zip(map(order.index, plan.axes), rules, strict=True))
+    run = _label if plan.outcome is Outcome.LABEL else _measure
+    run(image.transpose(order), result.transpose(order), plan, passes)
+    if out is None or usable:
+        return result
+    out[...] = result
+    return out
 
-    source, steps = image, 0.0
-    is_binary = plan.sought is not None and plan.outcome is not Outcome.LABEL
-    if is_binary and len(passes) > 1 and _scan(image, costs, passes[0][0], bool(plan.sought)):
-        source, steps = costs, passes.pop(0)[1]
-    limit = min(plan.limit, np.finfo(np.float64).max)
-    for number, (axis, weight) in enumerate(passes):
-        rule = Rule(METRICS.index(plan.metric), weight, limit, 0.0 if number else steps)
-        others = [other for other in range(image.ndim) if other != axis]
-        given = (costs, target) if number else (source, image)
-        run = partial(_block, plan, rule, axis, *given, costs, target, number == len(passes) - 1)
-        for_each(run, cut_boxes(costs, others, BLOCK_PIXELS))
-    return result
+
+def _measure(image: np.ndarray, target: np.ndarray, plan: Nearest, passes: Passes) -> None:
+    costs = target if target.dtype == plan.dtype else np.empty(image.shape, plan.dtype)
+    if plan.sought is None:
+        np.copyto(costs, image)
+    elif len(passes) > 1 and _scan(image, costs, passes[0][0], plan.sought):
+        (_, first), (axis, second), *later = passes
+        passes = [(axis, second._replace(steps=first.weight)), *later]
+    else:
+        prices = np.array([math.inf, 0] if plan.sought else [0, math.inf], plan.dtype)
+        pointwise(lambda x: prices.take((x != 0).view(BYTE)), plan.dtype, [image], costs)
+    *earlier, (axis, rule) = passes
+    for step in earlier:
+        _each_block(partial(_lower, step[1], None), step[0], costs)
+    length, is_row = costs.shape[axis], math.prod(costs.shape[axis + 1 :]) == 1
+    if plan.outcome is Outcome.SPREAD and is_row and length < MAX_SPREAD:
+        _each_block(partial(_spread, rule, bool(plan.sought)), axis, costs, target)
+    else:
+        _each_block(partial(_lower, rule, partial(_store, plan)), axis, costs, target)
 
 
 def _scan(image: np.ndarray, steps: np.ndarray, axis: int, sought: bool) -> bool:
@@ -59,51 +86,102 @@ def _scan(image: np.ndarray, steps: np.ndarray, axis: int, sought: bool) -> bool
         plane, x = task
         count_steps(pixels, flat, sought, plane + x, pitch, rows, min(width, pitch - x))
 
-    for_each(
-        scan, [(p, x) for p in range(0, image.size, rows * pitch) for x in range(0, pitch, width)]
-    )
+    planes, columns = range(0, image.size, rows * pitch), range(0, pitch, width)
+    for_each(scan, [(plane, x) for plane in planes for x in columns])
     return True
 
 
-def _block(
-    plan: Nearest,
-    rule: Rule,
-    axis: int,
-    source: np.ndarray,
-    names: np.ndarray,
-    costs: np.ndarray,
-    target: np.ndarray,
-    is_last: bool,
-    box: Box,
-) -> None:
-    """One block's lines, from `source` and any `names` to `costs`, or at last to `target`."""
-    fresh = source is not costs and plan.sought is not None
-    source, names, costs, target = (
-        np.moveaxis(x[box], axis, -1) for x in (source, names, costs, target)
-    )
-    if fresh:
-        lines = np.array([math.inf, 0], plan.dtype).take(((source != 0) == plan.sought).view(BYTE))
-    elif np.may_share_memory(source, costs):
-        lines = np.ascontiguousarray(source)
-    else:
-        lines = np.array(source, order="C")
-    length, labels = lines.shape[-1], _NO_LABELS
-    # The kernel compares signed labels, so the highest bit of unsigned ones is turned.
-    turn = np.int64(-(2**63)) if target.dtype == np.uint64 else None
-    if plan.outcome is Outcome.LABEL:
-        labels = names.astype(np.int64, order="C").reshape(-1, length)
-        labels = labels if turn is None else labels ^ turn
-    lower_envelopes(lines.reshape(-1, length), labels, np.zeros((4, length + 1)), rule)
+def _each_block(function: Callable[..., None], axis: int, *arrays: np.ndarray) -> None:
+    """``function(columns, *planes)``, where the planes have `axis` down them."""
+    length, pitch = arrays[0].shape[axis], math.prod(arrays[0].shape[axis + 1 :])
+    stacks = [array.reshape(-1, length, pitch) for array in arrays]
+    width = even_cut(pitch, max(min(MAX_COLUMNS, BLOCK_PIXELS // length), 1))
+    each = max(BLOCK_PIXELS // (length * width), 1)
 
-    if plan.outcome is Outcome.LABEL:
-        labels = (labels if turn is None else labels ^ turn).reshape(lines.shape)
-        np.copyto(target, labels, casting="unsafe")
-    if not is_last or plan.outcome is Outcome.COST:
-        np.copyto(target if is_last else costs, lines)
-    elif plan.outcome is Outcome.SPREAD:
-        (np.not_equal if plan.sought else np.equal)(lines, math.inf, out=target)
-    elif plan.outcome is Outcome.LABEL:
-        target *= lines != math.inf
-    else:
-        with np.errstate(over="ignore"):
-            (np.sqrt if plan.metric == "euclidean" else np.positive)(lines, out=target)
+    def run(task: tuple[int, int]) -> None:
+        first, x = task
+        with np.errstate(all="ignore"):
+            function(slice(x, min(x + width, pitch)), *(s[first : first + each] for s in stacks))
+
+    firsts, columns = range(0, len(stacks[0]), each), range(0, pitch, width)
+    for_each(run, [(first, x) for first in firsts for x in columns])
+
+
+def _lower(
+    rule: Rule, store: Any, columns: slice, costs: np.ndarray, target: np.ndarray | None = None
+) -> None:
+    lanes = columns.stop - columns.start
+    size = 2 * ((costs.shape[1] + 2 * REACH) * lanes * costs.itemsize + 2 * BLOCK_BYTES)
+    done = try_offsets(
+        costs, scratch.take(size, costs.dtype), rule, 0, len(costs), columns.start, lanes
+    )
+    if done < len(costs):
+        _envelop(rule, columns, costs[done:])
+    if target is not None:
+        store(costs[..., columns], target[..., columns])
+
+
+def _envelop(
+    rule: Rule, columns: slice, costs: np.ndarray, names: np.ndarray | None = None
+) -> None:
+    turned = costs[..., columns].transpose(0, 2, 1)
+    lines, length, labels = np.ascontiguousarray(turned), costs.shape[1], _NO_LABELS
+    if names is not None:
+        # The kernel compares signed labels, so the highest bit of unsigned ones is turned.
+        names, turn = names[..., columns].transpose(0, 2, 1), -(2**63) * (names.dtype == "u8")
+        labels = names.astype(np.int64, order="C").reshape(-1, length) ^ turn
+    lower_envelopes(lines.reshape(-1, length), labels, np.zeros((4, length + 1)), rule)
+    np.copyto(turned, lines)
+    if names is not None:
+        np.copyto(names, (labels ^ turn).reshape(lines.shape) * (lines < math.inf), "unsafe")
+
+
+def _spread(rule: Rule, value: bool, _: slice, costs: np.ndarray, target: np.ndarray) -> None:
+    lines, length = costs.shape[:2], costs.shape[1]
+    rule = rule._replace(limit=min(rule.limit, float(np.finfo(costs.dtype).max)))
+    spread_lines(
+        costs.reshape(lines),
+        target.reshape(lines).view(BYTE),
+        np.empty(length, np.int32),
+        rule,
+        value,
+    )
+
+
+def _store(plan: Nearest, costs: np.ndarray, target: np.ndarray) -> None:
+    if plan.outcome is Outcome.SPREAD:
+        limit = np.float64(min(plan.limit, float(np.finfo(float).max)))
+        (np.less_equal if plan.sought else np.greater)(costs, limit, out=target)
+    elif plan.outcome is Outcome.DISTANCE:
+        (np.sqrt if plan.metric == "euclidean" else np.positive)(costs, out=target)
+
+
+def _label(image: np.ndarray, target: np.ndarray, plan: Nearest, passes: Passes) -> None:
+    """If they are small enough, a cost and a label make one number, whose minimum has both."""
+    is_near = plan.limit < math.inf and max(plan.halo.values()) <= REACH
+    if is_near and not any(weight % 1 for weight in plan.weights) and image.min() >= 0:
+        unit = 1 << int(image.max()).bit_length()
+        if (top := (int(plan.limit) + 1) * unit) < 2**53:
+            real, whole = ("f4", "i4") if top < 2**24 else ("f8", "i8")
+            keys = np.empty(image.shape, real)
+            pointwise(
+                lambda x: x.astype(real) + (x == 0) * keys.dtype.type(top),
+                keys.dtype,
+                [image],
+                keys,
+            )
+            for axis, rule in passes:
+                scaled = rule._replace(weight=rule.weight * unit, limit=float(top - 1))
+                _each_block(partial(_lower, scaled, None), axis, keys)
+            pointwise(
+                lambda x: np.minimum(x, top).astype(whole) & (unit - 1),
+                target.dtype,
+                [keys],
+                target,
+            )
+            return
+    prices, costs = np.array([math.inf, 0], plan.dtype), np.empty(image.shape, plan.dtype)
+    pointwise(lambda x: prices.take((x != 0).view(BYTE)), plan.dtype, [image], costs)
+    np.copyto(target, image)
+    for axis, rule in passes:
+        _each_block(partial(_envelop, rule), axis, costs, target)

@@ -116,3 +116,9 @@ def call_at(e: Emitter, address: Any, *arguments: Any) -> Any:
 def require_inside(e: Emitter, inside: Any) -> None:
     """With Numba's bounds checking on, raise IndexError unless this is true."""
     e.check_bounds(lambda: e.builder.not_(inside))
+
+
+@operation(lambda array, index: types.CPointer(types.int64))
+def words_from(e: Emitter, array: Any, index: Any) -> Any:
+    """``array[index:]`` as a bare pointer, which costs no arithmetic on its bounds."""
+    return e.address(array, index, I64(1))

@@ -45,7 +45,7 @@ def reduction(dtype: DType, maximum: bool) -> Any:
     """The minimum or maximum of rows. A negative operand is a store: -(4 × address + what follows).
 
     Blocks start where `skew` plus the column is a multiple of their size. Meanwhile the row at
-    `coming` is fetched.
+    `coming`, unless that is 0, is fetched.
     """
     element, best = numba.from_dtype(dtype), greatest if maximum else least
     read, read_short = reader(element, BLOCK_BYTES), short_reader(element)
@@ -53,7 +53,8 @@ def reduction(dtype: DType, maximum: bool) -> Any:
     def routine(operands: int, size: int, skew: int, coming: int) -> int:
         x, last = 0, size - BLOCK_BYTES
         while last >= 0:
-            prefetch(coming + x)
+            if coming:
+                prefetch(coming + x)
             at, follows = operands, AFRESH
             values = read(word_at(at) + x)
             while follows != LAST:

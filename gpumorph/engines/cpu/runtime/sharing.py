@@ -10,8 +10,8 @@ from gpumorph.engines.cpu.runtime.threads import available_threads, for_each
 # The least that is worth a thread's waking, and the most that one task does before Ctrl-C is seen.
 TASK_BYTES = (256 << 10, 64 << 20)
 # Work is counted in bytes that taps load. Waking a thread takes about 60 µs, so less than this
-# (about 200 µs) is not shared.
-SHARED_WORK = 12 << 20
+# (about 300 µs) is not shared.
+SHARED_WORK = 20 << 20
 # The work of one call of a kernel: some 20 ms, after which Ctrl-C is noticed.
 CALL_WORK = 1 << 30
 

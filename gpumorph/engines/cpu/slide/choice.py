@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
-from functools import lru_cache
+from functools import lru_cache, reduce
 
 import numpy as np
 
 from gpumorph.arrays.missing import Missing
+from gpumorph.engines.base import finished
+from gpumorph.engines.cpu.batches import CHUNK_BYTES
 from gpumorph.engines.cpu.runtime.layouts import empty_like, is_plain, memory_order, plain
 from gpumorph.engines.cpu.slide.fused import fuse
 from gpumorph.engines.cpu.slide.packed import slide_packed
@@ -36,7 +39,7 @@ def run_whole(image: np.ndarray, chain: Chain, out: np.ndarray, missing: Missing
     if run_fused(image, chain, out, image, missing):
         return True
     (plan, *later), order = chain.steps, memory_order(image)
-    lone = not later and not plan.finish and missing is None and len(_parts(plan)) == 1
+    lone = not (later or plan.finish or plan.ball) and missing is None and len(_parts(plan)) == 1
     if lone and is_plain(image.transpose(order)) and is_plain(out.transpose(order)):
         run_unfused(image, plan, out)
         return True
@@ -73,14 +76,40 @@ def _parts(plan: Slide) -> list[Slide]:
 def prepare(chain: Chain, image: np.ndarray) -> Callable[[np.ndarray], np.ndarray | None] | None:
     """`chain` as a function of any aligned array like `image`. It returns None if that has NaN."""
     order, dtype, shape = memory_order(image), chain.dtype, image.shape
-    turned, result = image.transpose(order), empty_like(image, dtype)
-    fused = fuse(chain.transposed(order), (turned, result.transpose(order), turned, turned), None)
+    turned, is_c = image.transpose(order), order == tuple(sorted(order))
+    strides = [dtype.itemsize * math.prod(turned.shape[n + 1 :]) for n in range(image.ndim)]
+    result = np.lib.stride_tricks.as_strided(np.empty(1, dtype), turned.shape, strides)
+    fused = fuse(chain.transposed(order), (turned, result, turned, turned), None)
     if fused is None:
-        return None
-    run, is_c = fused.run, result.flags.c_contiguous
+        return _prepare_unfused(chain, image)
+    run = fused.run
 
     def call(image: np.ndarray) -> np.ndarray | None:
         out = np.empty(shape, dtype) if is_c else empty_like(image, dtype)
         return out if run(image, out, image, image) else None
+
+    return call
+
+
+def _prepare_unfused(chain: Chain, image: np.ndarray) -> Callable[[np.ndarray], np.ndarray] | None:
+    """On a small array, each slide goes straight to its kernel."""
+    if image.nbytes > CHUNK_BYTES or not is_plain(image):
+        return None
+    if any(plan.ball or len(_parts(plan)) > 1 for plan in chain.steps):
+        return None
+    shape, dtype, last = image.shape, image.dtype, chain.steps[-1]
+
+    def slide(source: np.ndarray, plan: Slide) -> np.ndarray:
+        result = np.empty(shape, dtype)
+        if dtype.kind != "b" or not slide_packed(source, plan, result):
+            tile_pass(plan, shape).run(source, result)
+        return result
+
+    def call(image: np.ndarray) -> np.ndarray:
+        result = reduce(slide, chain.steps, image)
+        if not last.finish:
+            return result
+        with np.errstate(all="ignore"):
+            return finished(last, result, slide(image, last.partner) if last.partner else image)
 
     return call

@@ -29,6 +29,7 @@ from gpumorph.engines.cpu.runtime.addresses import (
     read_like,
     require_inside,
     word_at,
+    words_from,
     write,
 )
 from gpumorph.engines.cpu.runtime.internals import CHECKS_BOUNDS
@@ -45,7 +46,8 @@ IMAGE, RESULT, OTHER, FLAGS, ARRAYS = range(5)
 NEXT, FINISHED = range(2)
 
 # A program is 64-bit words: this head, and then records and lists, each found by its first word.
-HEIGHT, ROW_BYTES, BAND_ROWS, BANDS, SKEW_MASK, FURTHEST, BUFFERS, STEPS, LISTS, HEAD = range(10)
+HEIGHT, ROW_BYTES, BAND_ROWS, BANDS, SKEW_MASK, FETCH_MASK = range(6)
+FURTHEST, BUFFERS, STEPS, LISTS, HEAD = range(6, 11)
 # Row y of a buffer's plane p is at START + p × PLANE_STRIDE + (y & ROW_MASK) × ROW_STRIDE. A
 # constant buffer is one row, full of its PATTERN. LOWEST and END bound it, for bounds checking.
 START, PLANE_STRIDE, ROW_STRIDE, ROW_MASK, IS_CONSTANT, PATTERN, LOWEST, END, BUFFER = range(9)
@@ -107,7 +109,7 @@ def _make_row(
     program: np.ndarray, scratch: np.ndarray, step: int, plane: int, y: int, first: int, end: int
 ) -> bool:
     """Take a `step` for row `y`, of the rows `first` to `end` that it makes in this band."""
-    p, size = program[step : step + STEP], program[ROW_BYTES]
+    p, size = words_from(program, step), program[ROW_BYTES]
     at = _operands(program, scratch)
     target = _row(program, scratch, p[TARGET], plane, y)
     if p[WAY] == POINTWISE:
@@ -149,6 +151,10 @@ def _make_row(
     if p[WAY] != VAN_HERK:
         back = p[BEFORE] if p[WAY] == RING else 0
         i, line, operand = p[ROWS], lines - back, at
+        # Rows of the image itself, away from its edges, are evenly spaced.
+        even = p[A] == IMAGE and top >= 0 and top + tall <= program[HEIGHT]
+        origin = _row(program, scratch, IMAGE, plane, top)
+        stride = program[np.uintp(program[BUFFERS] + ROW_STRIDE)]
         while True:
             row = program[np.uintp(i)]
             if row < 0:
@@ -159,6 +165,8 @@ def _make_row(
                     operand,
                     kept + (phase + row - (tall if phase + row >= tall else 0)) * pitch - back,
                 )
+            elif even:
+                write(operand, origin + row * stride)
             else:
                 write(operand, _source(program, scratch, p, plane, top + row))
             if row == -1 - LAST:
@@ -231,7 +239,7 @@ def _add_margins(program: np.ndarray, scratch: np.ndarray, p: np.ndarray, line: 
 def _reduce_unchecked(
     program: np.ndarray, scratch: np.ndarray, p: np.ndarray, size: int, skew: int, coming: int
 ) -> None:
-    call_at(p[ROUTINE], _operands(program, scratch), size, skew, coming)
+    call_at(p[ROUTINE], _operands(program, scratch), size, skew, coming & program[FETCH_MASK])
 
 
 def _reduce_checked(
@@ -248,7 +256,7 @@ def _reduce_checked(
             inside |= bounds[LOWEST] <= row - scratch[number] <= bounds[END] - size
         require_inside(inside)
         at += 8
-    call_at(p[ROUTINE], _operands(program, scratch), size, skew, coming)
+    call_at(p[ROUTINE], _operands(program, scratch), size, skew, coming & program[FETCH_MASK])
 
 
 _reduce = inlined(_reduce_checked if CHECKS_BOUNDS else _reduce_unchecked)

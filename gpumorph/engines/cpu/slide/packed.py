@@ -34,6 +34,8 @@ MIN_WIDTH = 64
 BAND_BYTES = 32 << 10
 # The taps that cost about as much as packing and unpacking, for sharing the work out.
 TAPS_PER_PACKING = 32
+# Measured on balls in 192³.
+MAX_CHORDS = 600
 
 
 class _Bands(NamedTuple):
@@ -60,6 +62,12 @@ class _Program(NamedTuple):
     ends: np.ndarray
     shrinks: np.ndarray
     taps: np.ndarray
+
+
+def suits_packing(plan: Slide, shape: tuple[int, ...]) -> bool:
+    """Whether this kernel beats a distance transform, for a `plan` that has a ball."""
+    chords = sum(len(group.chords) for group in plan.window.groups)
+    return chords < MAX_CHORDS and _prepare(plan, shape) is not None
 
 
 def slide_packed(image: np.ndarray, plan: Slide, out: np.ndarray) -> bool:

@@ -20,6 +20,8 @@ from gpumorph.planning.plans import Chain, Finish, Slide
 
 # Rows this long repay the extra block that it takes to align the others.
 SKEWED_ROW_BYTES = 16 * BLOCK_BYTES
+# Fetching rows ahead only slows an image that is small enough to be in the cache already.
+CACHED_BYTES = 1 << 20
 # The cost of a pointwise step, in taps.
 POINTWISE_COST = 4
 
@@ -181,6 +183,8 @@ class Program:
         steps[:, k.ROWS :] += lists * (steps[:, k.ROWS :] > 0)
         even = not any(stride % VECTOR_BYTES for pair in strides[: k.RESULT + 1] for stride in pair)
         skew_mask = (VECTOR_BYTES - 1) * (even and self.row_bytes >= SKEWED_ROW_BYTES)
+        fetch_mask = -(self._planes.planes * self._planes.height * self.row_bytes > CACHED_BYTES)
         height, ahead = self._planes.height, steps[:, k.AHEAD].max()
-        head = [height, self.row_bytes, height, 1, skew_mask, ahead, k.HEAD, first_step, lists]
+        head = [height, self.row_bytes, height, 1, skew_mask, fetch_mask]
+        head += [ahead, k.HEAD, first_step, lists]
         return np.concatenate([head, buffers.ravel(), steps.ravel(), self._lists], dtype=np.int64)

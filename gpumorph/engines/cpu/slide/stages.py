@@ -7,9 +7,14 @@ from the corner of the padded input.
 
 from __future__ import annotations
 
+from bisect import bisect_right
 from collections import Counter
+from collections.abc import Sequence
+from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
+
+import numpy as np
 
 from gpumorph.planning.window import Window
 
@@ -19,6 +24,8 @@ RADIX = 4
 DIRECT_RUN = 7
 # The cost of storing a stage, in taps. On disks and balls, 1 to 6 measure alike.
 STORE_COST = 3
+# A thin shape has up to so many cells for each pixel of its length, and so many periods are tried.
+THIN, PERIODS = 3, 16
 
 
 class Tap(NamedTuple):
@@ -37,6 +44,7 @@ class Stage(NamedTuple):
     period: int = 0
 
 
+@lru_cache(maxsize=64)
 def build_stages(window: Window, streamed: bool) -> tuple[list[Stage], list[int]]:
     """The stages after the input, and how many of the last one's taps each weight group has."""
     if window.is_box:
@@ -92,22 +100,58 @@ def _box_stages(window: Window, streamed: bool) -> list[Stage]:
 
 
 def _chord_stages(window: Window) -> tuple[list[Stage], list[int]]:
-    """Urbach and Wilkinson's chords: tables of runs, then one or a few taps for each chord."""
-    groups = [group.chords.tolist() for group in window.groups]
-    tables = _table_lengths(Counter(chord[-1] for chords in groups for chord in chords))
-    stages: list[Stage] = []
-    for piece, length in pairwise(tables):
-        _lengthen(stages, window, len(window.axes) - 1, piece, length)
+    """The cheapest stages, by chords along the rows or, for a thin shape, along its own period."""
+    along = np.eye(len(window.axes), dtype=int)[-1]
+    choices = [_tabulate(window, along, [group.chords for group in window.groups])]
+    chords = window.groups[0].chords
+    if (
+        len(window.groups) == 1
+        and len(chords) > DIRECT_RUN
+        and chords[:, -1].sum() <= THIN * max(window.shape)
+    ):
+        cells = np.argwhere(window.ranks()) + window.start
+        for period in cells[1 : 1 + PERIODS] - cells[0]:
+            choices.append(_tabulate(window, period, [_chords_along(cells, period)]))
+    return min(choices, key=lambda found: sum(len(s.taps) + STORE_COST for s in found[0]))
 
-    margins = [before for before, _ in window.margins]
+
+def _chords_along(cells: np.ndarray, period: np.ndarray) -> np.ndarray:
+    """The first cell and the length of each run of `cells` that are `period` apart."""
+    lengths: dict[tuple[int, ...], int] = {}
+    for cell, following in zip(cells[::-1].tolist(), (cells + period)[::-1].tolist(), strict=True):
+        lengths[tuple(cell)] = 1 + lengths.pop(tuple(following), 0)
+    return np.array([(*cell, length) for cell, length in lengths.items()])
+
+
+def _tabulate(
+    window: Window, period: np.ndarray, groups: list[np.ndarray]
+) -> tuple[list[Stage], list[int]]:
+    """Urbach and Wilkinson's chords: tables of runs, then one or a few taps for each chord.
+
+    A run stands in its table at the corner of its bounding box.
+    """
+    tables = _table_lengths(Counter(np.concatenate(groups)[:, -1].tolist()))
+    moves = [(step, min(step, 0)) for step in period.tolist()]
+
+    def taps_for(first: Sequence[int], length: int, table: int) -> list[Tap]:
+        piece = tables[table]
+        corner = [
+            (at + back * (piece - 1), step) for at, (step, back) in zip(first, moves, strict=True)
+        ]
+        return [
+            Tap(table, tuple(at + d * step for at, step in corner)) for d in cover(length, piece)
+        ]
+
+    stages = [
+        Stage(taps_for([back * (1 - length) for _, back in moves], length, table))
+        for table, length in enumerate(tables[1:])
+    ]
+    margins, sizes = [*(before for before, _ in window.margins), 0], []
     taps: list[Tap] = []
-    sizes = []
     for chords in groups:
         before = len(taps)
-        for *offsets, length in chords:
-            *across, along = (o + m for o, m in zip(offsets, margins, strict=True))
-            table = sum(piece <= length for piece in tables) - 1
-            taps += [Tap(table, (*across, along + d)) for d in cover(length, tables[table])]
+        for *first, length in (chords + margins).tolist():
+            taps += taps_for(first, length, bisect_right(tables, length) - 1)
         sizes.append(len(taps) - before)
     return [*stages, Stage(taps)], sizes
 

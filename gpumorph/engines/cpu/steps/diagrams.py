@@ -23,15 +23,18 @@ from gpumorph.engines.cpu.runtime.bits import (
     unpack_rows,
 )
 from gpumorph.engines.cpu.runtime.jit import inlined, kernel
-from gpumorph.engines.cpu.runtime.rows import aligned_bytes, as_pixels
+from gpumorph.engines.cpu.runtime.rows import aligned_bytes, as_pixels, scratch
 from gpumorph.engines.cpu.runtime.sharing import share
 from gpumorph.engines.cpu.runtime.simd import BLOCK_BYTES, elements_in, load_block, store
+from gpumorph.planning.cuts import round_up
 from gpumorph.planning.diagrams import FIRST_CELL, FIRST_NODE, diagram_of
 from gpumorph.planning.tables import Steps
 
 BLOCK = BLOCK_BYTES // 8
 # The words that the kernel steps before Ctrl-C is seen.
 WORDS_PER_CALL = 1 << 22
+# Packing is about this many times as fast as the passes that are worth sharing at TASK_BYTES.
+PACKING_SPEED = 16
 
 
 class _Diagrams(NamedTuple):
@@ -54,21 +57,21 @@ def take_steps(image: np.ndarray, plan: Steps, out: np.ndarray | None) -> np.nda
 
 
 def _take_steps(image: np.ndarray, plan: Steps, out: np.ndarray | None) -> np.ndarray:
-    planes = np.ascontiguousarray(np.moveaxis(image, plan.axes, (-2, -1)))
+    planes = np.ascontiguousarray(
+        image if plan.axes == (-2, -1) else np.moveaxis(image, plan.axes, (-2, -1))
+    )
     height, width = planes.shape[-2:]
-    rows, pitch = np.arange(planes.size // width), width // 64 + 1
-    guard = (pitch // BLOCK + 2) * BLOCK
-    places = guard + (rows + rows // height) * pitch
-    size = -(-(int(places[-1]) + pitch) // BLOCK) * BLOCK + guard
-
-    memory = aligned_bytes(3 * 8 * size).view(WORD)
+    span, pitch = range(planes.size // width), width // 64 + 1
+    places, row_bits, guard, size = _lay_out(len(span), height, width)
+    memory = scratch.take(3 * 8 * size, WORD)
     memory[:] = 0
     *buffers, inside = memory.reshape(3, size)
-    row_bits = np.packbits(np.arange(64 * pitch) < width, bitorder="little").view("<i8")
-    inside[guard : places[-1] + pitch].reshape(-1, pitch)[(places - guard) // pitch] = row_bits
-    span = range(len(rows))
+    spaced = inside[guard : places[-1] + 2 * pitch].reshape(-1, height + 1, pitch)
+    spaced[:, :height] = row_bits
     share(
-        partial(pack_rows, as_pixels(planes, BYTE), width, buffers[0], places, 0), span, image.size
+        partial(pack_rows, as_pixels(planes, BYTE), width, buffers[0], places, 0),
+        span,
+        image.size // PACKING_SPEED,
     )
 
     diagrams, period = _compile(plan.tables), len(plan.tables)
@@ -86,8 +89,22 @@ def _take_steps(image: np.ndarray, plan: Steps, out: np.ndarray | None) -> np.nd
     usable = out is not None and plan.axes == (-2, -1) and out.flags.c_contiguous
     result = out if out is not None and usable else np.empty(planes.shape, bool)
     pixels = as_pixels(result, BYTE, writable=True)
-    share(partial(unpack_rows, pixels, width, buffers[done % 2], places), span, image.size)
+    share(
+        partial(unpack_rows, pixels, width, buffers[done % 2], places),
+        span,
+        image.size // PACKING_SPEED,
+    )
     return result if usable else np.moveaxis(result, (-2, -1), plan.axes)
+
+
+@lru_cache(maxsize=8)
+def _lay_out(rows: int, height: int, width: int) -> tuple[np.ndarray, np.ndarray, int, int]:
+    """Where each row begins, the bits of a row, the words before the first, and all the words."""
+    pitch = width // 64 + 1
+    guard = (pitch // BLOCK + 2) * BLOCK
+    places = guard + (np.arange(rows) + np.arange(rows) // height) * pitch
+    row_bits = np.packbits(np.arange(64 * pitch) < width, bitorder="little").view("<i8")
+    return places, row_bits, guard, round_up(int(places[-1]) + pitch, BLOCK) + guard
 
 
 @lru_cache(maxsize=64)

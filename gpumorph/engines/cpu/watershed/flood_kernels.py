@@ -10,15 +10,20 @@ the markers reach in wave 1, and each later wave is what the one before has reac
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from llvmlite import ir
+from numba import types
 
 from gpumorph.engines.cpu.runtime.jit import inlined, kernel
+from gpumorph.engines.cpu.runtime.simd import I32, Emitter, operation
 
 # A pixel's state. It is FRESH while the wave that reached it may still give it a lower label, and
 # then CLOSED. It is OPEN once the water is at its value, and WAITING if it was reached before that.
 CLOSED, MARKER, EDGE, FRESH, OPEN, WAITING = (1 << bit for bit in range(6))
+# A wave is scattered, so the surroundings of a pixel this far on are fetched meanwhile.
+AHEAD = 8
 
 
 class Neighbours(NamedTuple):
@@ -27,6 +32,33 @@ class Neighbours(NamedTuple):
     offsets: np.ndarray
     moves: np.ndarray
     shape: np.ndarray
+
+
+@operation(lambda *_: types.none)
+def _fetch(e: Emitter, array: Any, index: Any) -> None:
+    """Start to bring an element into the cache. Any index is safe."""
+    place = e.builder.bitcast(
+        e.builder.gep(e.fields(array)[0], [index]), ir.IntType(8).as_pointer()
+    )
+    e.call("llvm.prefetch.p0", ir.VoidType(), place, I32(0), I32(3), I32(1))
+
+
+@kernel
+def sort_by_counting(
+    keys: np.ndarray,
+    states: np.ndarray,
+    places: np.ndarray,
+    entries: np.ndarray,
+    shift: int,
+    span: tuple[int, int],
+) -> None:
+    """Put each flooded pixel at the next of `places` for its key, or with no `entries` count."""
+    for pixel in range(np.uintp(span[0]), np.uintp(span[1])):
+        if states[pixel] & (MARKER | CLOSED) != CLOSED:
+            key = keys[pixel]
+            if len(entries):
+                entries[np.uintp(places[key])] = np.int64(key) << shift | np.int64(pixel)
+            places[key] += 1
 
 
 @kernel
@@ -45,7 +77,7 @@ def flood(
 
     An entry is a pixel's index, with bits above `shift` that change where the value does.
     """
-    offsets, index_mask = near.offsets, (1 << shift) - 1
+    offsets, index_mask, row = near.offsets, (1 << shift) - 1, near.shape[-1]
     while first < stop:
         last, head, tail, has_waiting = first, 0, 0, False
         while last < len(order) and (order[np.uintp(last)] ^ order[np.uintp(first)]) >> shift == 0:
@@ -57,7 +89,10 @@ def flood(
         while head < tail or has_waiting:
             end = tail
             for i in range(head, end):
-                at = waves[np.uintp(i)]
+                at, coming = waves[np.uintp(i)], waves[np.uintp(min(i + AHEAD, end - 1))]
+                for place_ahead in (coming - row, coming + 0, coming + row):
+                    _fetch(states, place_ahead)
+                    _fetch(labels, place_ahead)
                 label, on_edge = labels[np.uintp(at)], states[np.uintp(at)] & EDGE
                 if on_edge:
                     _locate(at, near.shape, place)
@@ -69,8 +104,8 @@ def flood(
                     if state & CLOSED:
                         continue
                     if state & FRESH:
-                        label_there = labels[pixel]
-                        labels[pixel] = label if label < label_there else label_there
+                        held = labels[pixel]
+                        labels[pixel] = label if label < held else held
                         continue
                     states[pixel], labels[pixel], waves[np.uintp(tail)] = (
                         state | FRESH,

@@ -8,6 +8,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from gpumorph.engines.cpu.runtime.layouts import empty_like, memory_order
+from gpumorph.engines.cpu.runtime.rows import as_pixels
+from gpumorph.engines.cpu.runtime.sharing import cut_tasks
 from gpumorph.engines.cpu.runtime.threads import available_threads, for_each
 from gpumorph.engines.cpu.watershed.flood_kernels import (
     CLOSED,
@@ -16,6 +18,7 @@ from gpumorph.engines.cpu.watershed.flood_kernels import (
     Neighbours,
     flood,
     relax_in_order,
+    sort_by_counting,
 )
 from gpumorph.planning.basins import Basins
 
@@ -61,6 +64,8 @@ def _sort(values: np.ndarray, states: np.ndarray) -> tuple[np.ndarray, int]:
     shift = values.size.bit_length()
     if shift + 8 * values.itemsize > 63:
         return _sort_wide(values, shift), shift
+    if values.dtype.kind == "u" and values.itemsize <= 2 and values.size >= PIECE_PIXELS:
+        return _sort_narrow(values, states, shift), shift
     starts = range(0, values.size, PIECE_PIXELS)
     kept = [np.count_nonzero(_is_flooded(states[s : s + PIECE_PIXELS])) for s in starts]
     ends = np.cumsum([0, *kept])
@@ -84,6 +89,23 @@ def _sort(values: np.ndarray, states: np.ndarray) -> tuple[np.ndarray, int]:
         _partition(entries, cuts)
     for_each(np.ndarray.sort, np.split(entries, cuts))
     return entries, shift
+
+
+def _sort_narrow(values: np.ndarray, states: np.ndarray, shift: int) -> np.ndarray:
+    """Each thread counts the values of its part, and then places its pixels."""
+    keys, spans = as_pixels(values, values.dtype), cut_tasks(range(values.size), values.nbytes)
+    counts = np.zeros((len(spans), 1 << 8 * values.itemsize), np.int64)
+
+    def run(places: np.ndarray, entries: np.ndarray) -> np.ndarray:
+        tasks = list(zip(places, spans, strict=True))
+        for_each(
+            lambda task: sort_by_counting(keys, states, task[0], entries, shift, task[1]), tasks
+        )
+        return entries
+
+    run(counts, np.empty(0, np.int64))
+    firsts = np.cumsum(counts.T).reshape(counts.T.shape).T - counts
+    return run(firsts.copy("C"), np.empty(counts.sum(), np.int64))
 
 
 def _partition(entries: np.ndarray, cuts: list[int]) -> None:
