@@ -4,8 +4,8 @@
 // `step`-th pixel of a line, and looks only between what the level before found for the two pixels
 // around it, which are RADIX steps apart. That bounds a level's work by RADIX reads a pixel on any image.
 //
-// A thread owns one pixel of a level, and nothing is in shared memory. `found` keeps a place for every
-// RADIX-th pixel. The LAST level, whose step is 1, stores the OUTCOME in its place.
+// In `find_nearest` a thread owns one pixel of a level, and `found` keeps a place for every RADIX-th pixel.
+// The last level, whose step is 1, stores the OUTCOME. Nothing is in shared memory.
 //
 // COST is float or double. The SOURCE is costs, or a bool image whose features are `sought`, or else the
 // labels themselves. LABEL is their type, if there are any.
@@ -41,73 +41,110 @@ __device__ inline Cost infinity() {
   return value;
 }
 
+__device__ inline Cost cost_at(const void* source, const Label* labels, long long at, const Level& level) {
+  if (SOURCE == FROM_COSTS) return ((const Cost*)source)[at];
+  const bool is_feature = SOURCE == FROM_LABELS ? labels[at] != 0 : (((const uint8*)source)[at] != 0) == level.sought;
+  return is_feature ? 0 : infinity();
+}
+
+__device__ inline Cost toll_of(Cost gap, Cost weight) {
+  return weight * (METRIC == EUCLIDEAN ? gap * gap : gap < 0 ? -gap : gap);
+}
+
+__device__ inline Cost combine(Cost toll, Cost cost) { return METRIC == CHESSBOARD ? fmax(toll, cost) : toll + cost; }
+
+// The candidates for the pixels after the level before's pixel `k`, which lie `step` places of `found` apart.
+struct Span {
+  Index low, high;
+
+  __device__ Span(const Index* found, Index k, Index step, const Level& level, long long inner)
+      : low(0), high((Index)level.length - 1) {
+    if (level.is_first) return;
+    const Index before = found[k * step * inner];
+    const Index after = (k + 1) * step < level.kept ? found[(k + 1) * step * inner] : high;
+    // Rounding may have put the two out of order.
+    low = min(before, after);
+    high = max(before, after);
+  }
+};
+
 extern "C" __global__ void __launch_bounds__(256, 4)
     find_nearest(long long first_block, const void* __restrict__ source, const Label* __restrict__ labels,
-                 Index* found, void* __restrict__ result, Label* __restrict__ new_labels, Level level,
-                 Divisor inner, Divisor places) {
+                 Index* found, Level level, Divisor inner, Divisor places) {
   long long line = thread_number(first_block);
   if (line >= level.threads) return;
   const long long x = split(line, inner);
-  const Index length = (Index)level.length, step = LAST ? 1 : (Index)level.step;
-  const Index k = (Index)split(line, places), place = k * step;
-  const long long start = line * level.length * inner.by + x;
+  const Index k = (Index)split(line, places), place = k * (Index)level.step;
+  if (!level.is_first && k % RADIX == 0) return;
   found += line * level.kept * inner.by + x;
-
-  Index low = 0, high = length - 1;
-  if (!level.is_first) {
-    if (!LAST && k % RADIX == 0) return;
-    const Index before = k / RADIX * step;
-    low = found[before * inner.by];
-    if (before + step < level.kept) high = found[(before + step) * inner.by];
-    // Rounding may have put the two out of order.
-    if (high < low) {
-      const Index other = low;
-      low = high;
-      high = other;
-    }
-  }
+  const Span span(found, k / RADIX, (Index)level.step, level, inner.by);
 
   // Without a feature within the limit, the pixel's own place divides the line just as well.
-  const Index middle = max(low, min(place, high));
-  const Cost weight = (Cost)level.weight;
+  const Index middle = max(span.low, min(place, span.high));
+  const long long start = (line * level.length + middle) * inner.by + x;
   Cost best = (Cost)level.limit;
   Index nearest = -1;
   Label name = 0;
-  // Returns whether a candidate this far off could still win. Of equal ones, the earliest does.
-  auto consider = [&](Index j, long long at, bool is_earlier) {
-    const Cost gap = (Cost)(j < place ? place - j : j - place);
-    Cost cost = weight * (METRIC == EUCLIDEAN ? gap * gap : gap);
-    if (cost > best) return false;
-    if (SOURCE == FROM_COSTS) {
-      const Cost own = ((const Cost*)source)[at];
-      cost = METRIC != CHESSBOARD ? cost + own : cost > own ? cost : own;
-      if (cost > best) return true;
-    } else if (SOURCE == FROM_LABELS ? labels[at] == 0 : (((const uint8*)source)[at] != 0) != level.sought) {
-      return true;
-    }
-    const Label label = LABELLED ? labels[at] : 0;
-    if (cost < best || nearest < 0 || label < name || (is_earlier && label == name)) {
-      best = cost;
-      nearest = j;
-      name = label;
-    }
-    return true;
-  };
-  long long at = start + middle * inner.by;
+  // Outwards, while a candidate so far off could still win. Of equal ones, the earliest does.
+#pragma unroll
+  for (int way = -1; way <= 1; way += 2) {
+    const Index end = way < 0 ? span.low - 1 : span.high + 1;
+    long long at = way < 0 ? start : start + inner.by;
+    Cost gap = (Cost)(way < 0 ? middle - place : middle + 1 - place);
 #pragma unroll 1
-  for (Index j = middle; j >= low && consider(j, at, true); j--) at -= inner.by;
-  at = start + (middle + 1) * inner.by;
-#pragma unroll 1
-  for (Index j = middle + 1; j <= high && consider(j, at, false); j++) at += inner.by;
-
-  if (!LAST) {
-    found[place / RADIX * inner.by] = nearest < 0 ? middle : nearest;
-    return;
+    for (Index j = way < 0 ? middle : middle + 1; j != end; j += way, at += way * inner.by, gap += way) {
+      const Cost toll = toll_of(gap, (Cost)level.weight);
+      if (toll > best) break;
+      const Cost cost = combine(toll, cost_at(source, labels, at, level));
+      const Label label = LABELLED ? labels[at] : 0;
+      if (cost < best || (cost == best && (nearest < 0 || label < name || (way < 0 && label == name)))) {
+        best = cost;
+        nearest = j;
+        name = label;
+      }
+    }
   }
+  found[place / RADIX * inner.by] = nearest < 0 ? middle : nearest;
+}
+
+// The last level. A thread owns RADIX pixels, which share their candidates.
+extern "C" __global__ void __launch_bounds__(256, 2)
+    store_nearest(long long first_block, const void* __restrict__ source, const Label* __restrict__ labels,
+                  const Index* __restrict__ found, void* __restrict__ result, Label* __restrict__ new_labels,
+                  Level level, Divisor inner, Divisor places) {
+  long long line = thread_number(first_block);
+  if (line >= level.threads) return;
+  const long long x = split(line, inner);
+  const Index k = (Index)split(line, places), place = k * RADIX;
+  const Span span(found + line * level.kept * inner.by + x, k, 1, level, inner.by);
+  const long long start = line * level.length * inner.by + x;
+
+  Cost best[RADIX], gap = (Cost)(span.low - place);
+  Label names[RADIX] = {};
+#pragma unroll
+  for (int i = 0; i < RADIX; i++) best[i] = infinity();
+  long long at = start + span.low * inner.by;
+#pragma unroll 1
+  for (Index j = span.low; j <= span.high; j++, at += inner.by, gap += 1) {
+    const Cost own = cost_at(source, labels, at, level);
+    const Label label = LABELLED ? labels[at] : 0;
+    if (own > (Cost)level.limit) continue;
+#pragma unroll
+    for (int i = 0; i < RADIX; i++) {
+      const Cost cost = combine(toll_of(gap - i, (Cost)level.weight), own);
+      if (LABELLED && (cost < best[i] || (cost == best[i] && label < names[i]))) names[i] = label;
+      best[i] = fmin(best[i], cost);
+    }
+  }
+
   at = start + place * inner.by;
-  if (nearest < 0) best = infinity();
-  if (LABELLED) new_labels[at] = name;
-  if (OUTCOME == COSTS) ((Cost*)result)[at] = best;
-  if (OUTCOME == DISTANCE) ((float*)result)[at] = (float)(METRIC == EUCLIDEAN ? sqrt(best) : best);
-  if (OUTCOME == SPREAD) ((uint8*)result)[at] = (nearest >= 0) == level.sought;
+#pragma unroll
+  for (int i = 0; i < RADIX; i++, at += inner.by) {
+    if (place + i >= level.length) break;
+    const bool is_near = best[i] <= (Cost)level.limit;
+    if (LABELLED) new_labels[at] = is_near ? names[i] : 0;
+    if (OUTCOME == COSTS) ((Cost*)result)[at] = is_near ? best[i] : infinity();
+    if (OUTCOME == DISTANCE) ((float*)result)[at] = (float)(METRIC == EUCLIDEAN ? sqrt(best[i]) : best[i]);
+    if (OUTCOME == SPREAD) ((uint8*)result)[at] = is_near == level.sought;
+  }
 }

@@ -1,7 +1,7 @@
 // One round of lowering each value to those that its links name, plus `increment`: every tile that is
 // due runs to its own convergence.
 //
-// Shared memory holds a tile's values with a margin of one pixel, and a thread keeps the links of its
+// Shared memory holds a tile's values plus `increment`, with a margin of one pixel, and a thread keeps the links of its
 // column. Round 0 reads the caller's values as `start`, and later rounds the result.
 
 #include "pixels.cuh"
@@ -18,7 +18,7 @@ extern "C" __global__ void __launch_bounds__(128, 4)
   unsigned* changed_faces = (unsigned*)(padded + SIZE);
   for (int i = threadIdx.x; i < SIZE; i += THREADS) {
     const long long at = tile.padded_address(i);
-    padded[i] = at < 0 ? ~(Word)0 - increment : start[at];
+    padded[i] = at < 0 ? ~(Word)0 : start[at] + increment;
   }
   if (threadIdx.x == 0) *changed_faces = 0;
   __syncthreads();
@@ -30,32 +30,38 @@ extern "C" __global__ void __launch_bounds__(128, 4)
     const Own pixel(j);
     const long long at = tile.address(pixel.z, pixel.y, pixel.x);
     reads[j] = at < 0 ? 0 : links[at];
-    values[j] = own[j * DOWN];
+    values[j] = own[j * DOWN] - increment;
   }
 
   constexpr int UP = DEEP ? 4 : 10, BELOW = 26 - UP;
   for (unsigned fell = 1; __syncthreads_or(fell);) {
-    fell = 0;
-    auto offer = [&](int j, int d, Word value) {
-      if ((reads[j] & 1u << d) && value + increment < values[j]) {
-        values[j] = value + increment;
-        fell |= 1 << j;
-      }
-    };
+    Word lowest[OWN];
+#pragma unroll
+    for (int j = 0; j < OWN; j++) lowest[j] = values[j];
 #pragma unroll
     for (int d = DEEP ? 0 : 9; d < (DEEP ? 27 : 18); d++) {
-      if (d == 13 || !has(neighbours, d - 13)) continue;
+      if (d == 13 || d == UP || d == BELOW || !has(neighbours, d - 13)) continue;
 #pragma unroll
-      for (int i = 0; i < OWN; i++) {
-        // Values cross a thread's own column at once.
-        const int j = d == BELOW ? OWN - 1 - i : i;
-        const bool is_own = i > 0 && (d == UP || d == BELOW);
-        offer(j, d, is_own ? values[d == UP ? max(j - 1, 0) : min(j + 1, OWN - 1)] : own[j * DOWN + offset_of(d)]);
+      for (int j = 0; j < OWN; j++) {
+        const Word offered = own[j * DOWN + offset_of(d)];
+        if (reads[j] & 1u << d) lowest[j] = min(lowest[j], offered);
       }
+    }
+    // Values cross a thread's own column at once.
+#pragma unroll
+    for (int j = 0; j < OWN; j++) {
+      if (reads[j] & 1u << UP) lowest[j] = min(lowest[j], j ? lowest[j - 1] + increment : own[-DOWN]);
+    }
+    fell = 0;
+#pragma unroll
+    for (int j = OWN - 1; j >= 0; j--) {
+      const Word offered = j < OWN - 1 ? lowest[j + 1] + increment : own[OWN * DOWN];
+      if (reads[j] & 1u << BELOW) lowest[j] = min(lowest[j], offered);
+      if (lowest[j] != values[j]) fell |= 1 << j;
     }
     __syncthreads();
 #pragma unroll
-    for (int j = 0; j < OWN; j++) own[j * DOWN] = values[j];
+    for (int j = 0; j < OWN; j++) own[j * DOWN] = (values[j] = lowest[j]) + increment;
     changed |= fell;
   }
 

@@ -16,7 +16,7 @@ constexpr int DEPTH = 1, HEIGHT = 32, WIDTH = 32, DEEP = 0;
 // An odd pitch keeps the threads of a sweep along x in different banks.
 constexpr int PITCH = WIDTH + 3, PLANE = (HEIGHT + 2) * PITCH, SIZE = (DEPTH + 2 * DEEP) * PLANE;
 // From one of a thread's pixels to the next.
-constexpr int DOWN = DEEP ? PLANE : PITCH;
+[[maybe_unused]] constexpr int DOWN = DEEP ? PLANE : PITCH;
 
 struct Shape {
   long long depth, height, width;

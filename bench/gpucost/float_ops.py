@@ -195,11 +195,12 @@ def _pack_halves(t: Threads, i: Instruction) -> None:
     t.put(i.operands[0], high.astype(np.uint32) << 16 | low)
 
 
-@opcode("MUFU", "special", "RCP RSQ RCP64H")
+@opcode("MUFU", "special", "RCP RSQ RCP64H RSQ64H")
 def _approximate(t: Threads, i: Instruction) -> None:
     """Rounded correctly. The hardware may differ in the last bit, which compiled code corrects."""
-    if "RCP64H" in i.modifiers:
+    if "RCP64H" in i.modifiers or "RSQ64H" in i.modifiers:
         value = (t.word(i.operands[1]).astype(np.uint64) << 32).view(np.float64)
+        value = value if "RCP64H" in i.modifiers else np.sqrt(value)
         return t.put(i.operands[0], (1 / value).view(np.uint64) >> 32)
     value = _single(t, i, i.operands[1]).astype(np.float64)
     return _put_single(t, i, 1 / (value if "RCP" in i.modifiers else np.sqrt(value)))

@@ -83,7 +83,7 @@ def plan_nearest(
     axes, power = tuple(sorted(weights)), 2 if metric == "euclidean" else 1
     largest = sum(weights[axis] * (shape[axis] - 1) ** power for axis in axes)
     if all(weight % 1 == 0 for weight in weights.values()):
-        narrow = min(largest, limit) < _EXACT_COST and max(weights.values()) < _EXACT_COST
+        narrow = min(largest, limit) < _EXACT_COST and max(*weights.values(), *shape) < _EXACT_COST
         limit = math.inf if limit >= largest else math.floor(limit)
     else:
         low, high = _USUAL_SPACING

@@ -40,6 +40,7 @@ def _search(
     found = cupy.empty(lines * kept, np.int64 if length >= WIDE_LENGTH else np.int32)
     macros = index_macros(length) + define(
         RADIX=RADIX,
+        OUTCOME=int(plan.outcome),
         COST="float" if plan.dtype.itemsize == 4 else "double",
         METRIC=METRICS.index(plan.metric),
         SOURCE=0 if plan.sought is None else 1 if labels is None else 2,
@@ -47,18 +48,12 @@ def _search(
     )
     # An infinite cost must be above the limit.
     limit = min(plan.limit, float(np.finfo(plan.dtype).max))
-    arrays = (
-        source,
-        NULL if labels is None else labels,
-        found,
-        result,
-        NULL if labels is None else named,
-    )
+    given = source, NULL if labels is None else labels, found
     steps = [1]
     while steps[-1] * RADIX < length:
         steps.append(steps[-1] * RADIX)
     for step in steps[::-1]:
-        places, is_last = pieces(length, step), step == 1
+        places = pieces(length, max(step, RADIX))
         level = struct(
             threads=np.int64(lines * places),
             length=np.int64(length),
@@ -69,8 +64,8 @@ def _search(
             is_first=np.int32(step == steps[-1]),
             sought=np.int32(sought),
         )
-        own = define(LAST=int(is_last), OUTCOME=int(plan.outcome) * is_last)
-        launch = Launch(
-            "nearest.cu", "find_nearest", macros + own, pieces(lines * places, THREADS), THREADS
-        )
-        launch(*arrays, level, divisor(inner), divisor(places))
+        kernel, targets = "find_nearest", []
+        if step == 1:
+            kernel, targets = "store_nearest", [result, NULL if labels is None else named]
+        launch = Launch("nearest.cu", kernel, macros, pieces(lines * places, THREADS), THREADS)
+        launch(*given, *targets, level, divisor(inner), divisor(places))
