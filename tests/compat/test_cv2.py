@@ -1,4 +1,5 @@
 import itertools
+import pickle
 
 import cv2
 import numpy as np
@@ -8,7 +9,6 @@ from hypothesis import strategies as st
 
 from gpumorph.compat import cv2 as ours
 from tests.backends import assert_same
-from tests.processes import run_script
 from tests.strategies import random_mask, rngs
 
 IMAGE = np.random.default_rng(0).integers(0, 256, (6, 7), np.uint8)
@@ -112,21 +112,39 @@ def test_where_opencv_is_wrong_or_refuses():
 @pytest.mark.parametrize(
     "options",
     [
-        {"borderType": cv2.BORDER_TRANSPARENT},
+        {"borderType": 6},
         {"anchor": (3, 0)},
         {"borderValue": (1,) * 5},
         {"op": 8},
     ],
 )
 def test_unsupported_arguments_raise(options):
-    with pytest.raises(ValueError, match=next(iter(options))):
+    with pytest.raises(ValueError, match=next(iter(options))) as caught:
         ours.morphologyEx(IMAGE, **{"op": 0, "kernel": None, **options})
+    assert isinstance(pickle.loads(pickle.dumps(caught.value)), cv2.error)
 
 
-def test_no_peer_is_imported():
-    source = """
-        import sys
-        from gpumorph.compat import cv2, ndimage, skimage
-        print([name for name in ("cv2", "scipy", "skimage") if name in sys.modules])
-    """
-    assert run_script(source) == "[]"
+@given(rng=rngs, connectivity=st.sampled_from([4, 8]))
+def test_components_have_opencvs_numbers(fast_backend, rng, connectivity):
+    image = (rng.random(rng.integers(1, 40, 2)) < rng.random() * 1.05) * np.uint8(9)
+    for name in ("connectedComponents", "connectedComponentsWithStats"):
+        count, *arrays = getattr(ours, name)(fast_backend.upload(image), connectivity=connectivity)
+        expected = getattr(cv2, name)(image, connectivity=connectivity)
+        assert_same((count, *map(fast_backend.download, arrays)), expected)
+
+
+def test_components_of_an_image_that_opencv_cuts_into_stripes():
+    image = (np.random.default_rng(0).random((901, 700)) < 0.35).astype(np.uint8)
+    assert_same(ours.connectedComponentsWithStats(image), cv2.connectedComponentsWithStats(image))
+
+
+@settings(max_examples=20)
+@given(rng=rngs, metric=st.sampled_from([cv2.DIST_L1, cv2.DIST_L2, cv2.DIST_C]))
+def test_distances(fast_backend, monkeypatch, rng, metric):
+    monkeypatch.setattr(cv2, "getNumThreads", lambda: 2)
+    cv2.ipp.setUseIPP(False)  # Calls that would go to IPP are left to OpenCV.
+    image = (rng.random(rng.integers(128, 150, 2)) < rng.random() ** 0.1).astype(np.uint8)
+    image.flat[rng.integers(image.size)] = 0
+    expected = cv2.distanceTransform(image, metric, 0)
+    cv2.ipp.setUseIPP(True)
+    assert_same(fast_backend(ours.distanceTransform, image, metric, 0), expected)

@@ -20,7 +20,7 @@ def test_scipys_own_morphology_tests_pass(tmp_path):
     (tmp_path / "pytest.ini").write_text("[pytest]")
     report = run_python(
         *("-m", "pytest", "-q", "-c", tmp_path / "pytest.ini", "--rootdir", tmp_path),
-        *("-p", "tests.compat.swap", "-p", "no:cacheprovider", "-k", "not distance_transform"),
+        *("-p", "tests.compat.swap", "-p", "no:cacheprovider"),
         *(
             "--confcutdir",
             theirs.__path__[0] + "/..",
@@ -30,7 +30,7 @@ def test_scipys_own_morphology_tests_pass(tmp_path):
     ).stdout
     assert int(re.search(r"(\d+) passed", report)[1]) >= 1515
     untested = set(ours.__all__) - set(re.search("called: (.*)", report)[1].split())
-    assert untested <= {"label", "minimum_filter", "maximum_filter"}
+    assert untested <= {"find_objects", "label", "minimum_filter", "maximum_filter"}
 
 
 @pytest.mark.parametrize("name", ours.__all__)
@@ -114,6 +114,23 @@ def test_matching_filling_and_labelling(fast_backend, rng):
     assert_same((fast_backend.download(labels), count), theirs.label(image, links | np.flip(links)))
 
 
+@given(rng=rngs)
+def test_distances_and_bounds(fast_backend, rng):
+    shape = layout(rng)[0]
+    image, sampling = rng.random(shape) < rng.random() ** 0.2, rng.integers(1, 5, len(shape))
+    image.flat[rng.integers(image.size)] = False
+    for options in ({}, {"sampling": sampling.tolist()}):
+        expected = theirs.distance_transform_edt(image, **options)
+        assert_same(fast_backend(ours.distance_transform_edt, image, **options), expected)
+    labels, most = rng.integers(-2, 60, shape) * image, int(rng.choice([0, 9, 99]))
+    assert ours.find_objects(fast_backend.upload(labels), most) == theirs.find_objects(labels, most)
+
+
+def test_long_distances_are_exact():
+    image = np.arange(3 * 9000).reshape(3, -1) > 0
+    assert_same(ours.distance_transform_edt(image), theirs.distance_transform_edt(image))
+
+
 @given(rng=rngs, count=st.integers(0, 4))
 def test_iterate_structure(rng, count):
     cells = random_mask(rng, rng.integers(1, 5, 2))
@@ -154,7 +171,6 @@ def test_where_scipy_corrupts_data():
         (lambda: ours.grey_erosion([1], 3, origin=2), ValueError),
         (lambda: ours.grey_erosion([1]), ValueError),
         (lambda: ours.minimum_filter([1]), RuntimeError),
-        (lambda: ours.morphological_laplace([1], 3, output=float), TypeError),
         (lambda: ours.label([1], [1, 1, 0]), ValueError),
         (lambda: ours.label(np.arange(600) % 2, output=np.uint8), RuntimeError),
     ],

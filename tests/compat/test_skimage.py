@@ -1,5 +1,6 @@
 import inspect
 
+import dask.array as da
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -92,6 +93,39 @@ def test_removal(fast_backend, rng, dtype, name):
     agree(fast_backend, f"remove_small_{name}", image, size, reach)
 
 
+def test_removal_of_lazy_labels():
+    labels = levels(np.random.default_rng(0), "i4", 30)
+    result = ours.remove_small_objects(da.from_array(labels, 4), max_size=12)
+    assert_same(result.compute(), theirs.remove_small_objects(labels, max_size=12))
+
+
+@pytest.mark.filterwarnings("ignore:`binary_")
+@given(rng=rngs, name=st.sampled_from(GREY[:4]), mode=st.sampled_from(["ignore", "min", "max"]))
+def test_binary(fast_backend, rng, name, mode):
+    image = levels(rng, "u1", 6) > rng.integers(5)
+    parts = [
+        (random_mask(rng, rng.integers(1, 5, image.ndim)), int(rng.integers(1, 3))) for _ in "ab"
+    ]
+    footprint = [None, parts[0][0], parts[0][0], tuple(parts)][rng.integers(4)]
+    agree(fast_backend, f"binary_{name}", image, footprint, mode=mode)
+
+
+@given(rng=rngs, name=st.sampled_from(GREY[:4]))
+def test_isotropic(fast_backend, rng, name):
+    image = np.pad(levels(rng, "u1", 9) > rng.integers(9), 14)
+    image[(slice(0, 9),) * image.ndim] = True  # Both values outlast the first step.
+    spacing = [None, 2, rng.integers(1, 4, image.ndim).tolist()][rng.integers(3)]
+    radius = [rng.random() * 4, np.sqrt(rng.integers(17))][rng.integers(2)]
+    agree(fast_backend, f"isotropic_{name}", image, radius, spacing=spacing)
+
+
+@given(rng=rngs, dtype=st.sampled_from(["?", "u1", "i2", "i8"]))
+def test_label(fast_backend, rng, dtype):
+    image = levels(rng, dtype, 2 if dtype == "?" else 3)
+    reach, background = int(rng.integers(1, image.ndim + 1)), [None, 0, 1][rng.integers(3)]
+    agree(fast_backend, "label", image, background, connectivity=reach)
+
+
 @pytest.mark.parametrize("limit", [None, 0, 2])
 def test_thin(fast_backend, limit):
     agree(fast_backend, "thin", ~data.horse()[::5, ::5], limit)
@@ -127,13 +161,12 @@ def test_out_and_where_scikit_image_corrupts_data():
 @pytest.mark.parametrize(
     ("call", "error"),
     [
-        (lambda x: ours.disk(3, decomposition="sequence"), NotImplementedError),
         (lambda x: ours.erosion(x, mode="edge"), ValueError),
         (lambda x: ours.erosion(x, np.ones(3)), RuntimeError),
         (lambda x: ours.reconstruction(x + 1, x), ValueError),
         (lambda x: ours.reconstruction(x, x, footprint=np.ones((2, 2))), ValueError),
         (lambda x: ours.h_maxima(x, 0), ValueError),
-        (lambda x: ours.local_maxima(x, np.tri(3)), ValueError),
+        (lambda x: ours.remove_small_objects(x, 3, max_size=64), ValueError),
         (lambda x: ours.remove_small_objects(x * 1.0), TypeError),
         (lambda x: ours.remove_small_objects(-x), ValueError),
         (lambda x: ours.thin(x[None]), ValueError),

@@ -1,4 +1,7 @@
-"""The morphology of `scipy.ndimage`. Structures span every axis, unless `axes` names fewer."""
+"""`scipy.ndimage`, with our morphology. Structures span every axis, unless `axes` names fewer.
+
+Any other name is the installed SciPy's.
+"""
 
 from gpumorph.compat.ndimage.binary import (
     binary_closing,
@@ -21,7 +24,9 @@ from gpumorph.compat.ndimage.grey import (
     morphological_laplace,
     white_tophat,
 )
+from gpumorph.compat.ndimage.segments import distance_transform_edt, find_objects
 from gpumorph.compat.ndimage.structures import generate_binary_structure, iterate_structure, label
+from gpumorph.compat.peers import SCIPY as _PEER
 
 __all__ = [
     "binary_closing",
@@ -32,6 +37,8 @@ __all__ = [
     "binary_opening",
     "binary_propagation",
     "black_tophat",
+    "distance_transform_edt",
+    "find_objects",
     "generate_binary_structure",
     "grey_closing",
     "grey_dilation",
@@ -45,3 +52,5 @@ __all__ = [
     "morphological_laplace",
     "white_tophat",
 ]
+
+__getattr__ = _PEER.attribute

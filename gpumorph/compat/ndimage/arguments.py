@@ -28,6 +28,11 @@ def for_each_axis(value: Any, count: int, name: str) -> list[Any]:
     return list(value)
 
 
+def as_count(value: Any, name: str) -> int:
+    """An integer, for which a bool will do."""
+    return options.integer(int(value) if isinstance(value, bool | np.bool_) else value, name)
+
+
 def as_origins(origin: Any, count: int) -> list[int]:
     return [options.integer(shift, "origin") for shift in for_each_axis(origin, count, "origin")]
 

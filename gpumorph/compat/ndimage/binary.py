@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 import gpumorph as gm
-from gpumorph.arrays import options
 from gpumorph.arrays.conversion import as_host_array
 from gpumorph.arrays.elementwise import clean_copy, foreground, identical
 from gpumorph.arrays.images import as_image, device_scope, namespace
 from gpumorph.compat.ndimage import arguments
+from gpumorph.compat.peers import SCIPY, UnsafeError
 from gpumorph.compat.windows import deliver, extremum, if_suited, is_array, method_of, window
 from gpumorph.engines.base import STEPS_PER_CHECK
 from gpumorph.engines.selection import select_engine
@@ -22,6 +22,7 @@ from gpumorph.jobs.binary import BOOL
 from gpumorph.public.types import Array
 
 
+@SCIPY.drop_in
 def binary_erosion(
     input: Any,
     structure: Any = None,
@@ -35,11 +36,12 @@ def binary_erosion(
     axes: Any = None,
 ) -> Array:
     """As `scipy.ndimage.binary_erosion`. Fewer than 1 `iterations` means until nothing changes."""
-    return _Operator(input, structure, mask, border_value, origin, axes).run(
+    return BinaryOperator(input, structure, mask, border_value, origin, axes).run(
         [False], iterations, output
     )
 
 
+@SCIPY.drop_in
 def binary_dilation(
     input: Any,
     structure: Any = None,
@@ -53,11 +55,12 @@ def binary_dilation(
     axes: Any = None,
 ) -> Array:
     """As `scipy.ndimage.binary_dilation`."""
-    return _Operator(input, structure, mask, border_value, origin, axes).run(
+    return BinaryOperator(input, structure, mask, border_value, origin, axes).run(
         [True], iterations, output
     )
 
 
+@SCIPY.drop_in
 def binary_opening(
     input: Any,
     structure: Any = None,
@@ -71,10 +74,11 @@ def binary_opening(
     axes: Any = None,
 ) -> Array:
     """As `scipy.ndimage.binary_opening`."""
-    operator = _Operator(input, structure, mask, border_value, origin, axes)
+    operator = BinaryOperator(input, structure, mask, border_value, origin, axes)
     return operator.run([False, True], iterations, output)
 
 
+@SCIPY.drop_in
 def binary_closing(
     input: Any,
     structure: Any = None,
@@ -88,10 +92,11 @@ def binary_closing(
     axes: Any = None,
 ) -> Array:
     """As `scipy.ndimage.binary_closing`."""
-    operator = _Operator(input, structure, mask, border_value, origin, axes)
+    operator = BinaryOperator(input, structure, mask, border_value, origin, axes)
     return operator.run([True, False], iterations, output)
 
 
+@SCIPY.drop_in
 def binary_hit_or_miss(
     input: Any,
     structure1: Any = None,
@@ -103,16 +108,17 @@ def binary_hit_or_miss(
     axes: Any = None,
 ) -> Array | None:
     """As `scipy.ndimage.binary_hit_or_miss`, which returns None if `output` is an array."""
-    hits = _Operator(input, structure1, None, 0, origin1, axes)
+    hits = BinaryOperator(input, structure1, None, 0, origin1, axes)
     cells = ~hits.cells if structure2 is None else structure2
     with device_scope(hits.image):
         background = hits.image == 0
-        misses = _Operator(
+        misses = BinaryOperator(
             background, cells, None, 1, origin1 if origin2 is None else origin2, axes
         )
         return _in_place_or_returned(hits.run([False]) & misses.run([False]), output)
 
 
+@SCIPY.drop_in
 def binary_propagation(
     input: Any,
     structure: Any = None,
@@ -124,9 +130,10 @@ def binary_propagation(
     axes: Any = None,
 ) -> Array:
     """As `scipy.ndimage.binary_propagation`."""
-    return _Operator(input, structure, mask, border_value, origin, axes).run([True], 0, output)
+    return BinaryOperator(input, structure, mask, border_value, origin, axes).run([True], 0, output)
 
 
+@SCIPY.drop_in
 def binary_fill_holes(
     input: Any, structure: Any = None, output: Any = None, origin: Any = 0, *, axes: Any = None
 ) -> Array | None:
@@ -134,7 +141,7 @@ def binary_fill_holes(
     image, xp, _ = as_image(input, "input")
     with device_scope(image):
         background = xp.logical_not(foreground(image))
-        flood = _Operator(xp.zeros_like(background), structure, background, 1, origin, axes)
+        flood = BinaryOperator(xp.zeros_like(background), structure, background, 1, origin, axes)
         return _in_place_or_returned(xp.logical_not(flood.run([True], 0)), output)
 
 
@@ -146,7 +153,7 @@ def _in_place_or_returned(result: Array, output: Any) -> Array | None:
     return None
 
 
-class _Operator:
+class BinaryOperator:
     """The checked arguments of a call."""
 
     def __init__(
@@ -159,7 +166,7 @@ class _Operator:
         self.cells = np.asarray(cells != 0)
         arguments.check_rank(self.cells, self._axes, "structure")
         self._origins = arguments.as_origins(origin, count)
-        self._border = options.number(border, "border_value") != 0
+        self._border = arguments.as_count(border, "border_value") != 0
         self._mask = None if mask is None else as_image(mask, "mask").array
         if self._mask is not None and self._mask.shape != self.image.shape:
             raise RuntimeError(
@@ -168,8 +175,7 @@ class _Operator:
 
     def run(self, kinds: list[bool], iterations: Any = 1, output: Any = None) -> Array:
         """Erode (False) and dilate (True) in the order of `kinds`."""
-        count = int(iterations) if isinstance(iterations, bool) else iterations
-        count = options.integer(count, "iterations")
+        count = arguments.as_count(iterations, "iterations")
         arguments.check_output(output, self.image)
         with device_scope(self.image):
             shapes = foreground(self.image)
@@ -227,9 +233,7 @@ def _settle(step: Callable[[Array], Array], shapes: Array) -> Array:
         if identical(previous, shapes, BOOL):
             break
         if identical(remembered, shapes, BOOL):
-            raise RuntimeError(
-                "the iterations never settle, because the structure lacks its origin"
-            )
+            raise UnsafeError("the iterations never settle, because the structure lacks its origin")
         if done.bit_count() == 1:
             remembered = shapes
     return shapes

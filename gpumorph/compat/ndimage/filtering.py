@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import warnings
 from functools import reduce
 from typing import Any
 
 import numpy as np
 
 from gpumorph.arrays import dtypes, options
+from gpumorph.arrays.cautions import caution
 from gpumorph.arrays.conversion import as_host_array
 from gpumorph.arrays.elementwise import reducer
 from gpumorph.arrays.images import as_image, cast, device_scope, namespace
@@ -39,19 +39,21 @@ class Filter:
         if size is None and footprint is None and structure is None:
             raise ValueError("one of size, footprint and structure must be given")
         if size is not None and footprint is not None:
-            warnings.warn("ignoring size because footprint is set", UserWarning, stacklevel=3)
+            caution("ignoring size because footprint is set")
         self.image, _, self._dtype = as_image(input, "input")
         self._axes = arguments.as_axes(axes, self.image.ndim)
         count = len(self._axes)
         self._origins = arguments.as_origins(origin, count)
         self._cval = options.number(cval, "cval")
         self._heights = None if structure is None else as_host_array(structure, "structure")
+        self._sizes = []
         if footprint is not None:
             self._cells = np.asarray(as_host_array(footprint, "footprint") != 0)
         elif self._heights is not None:
             self._cells = np.ones(self._heights.shape, bool)
         else:
-            sides = tuple(max(int(n), 1) for n in arguments.for_each_axis(size, count, "size"))
+            self._sizes = arguments.for_each_axis(size, count, "size")
+            sides = tuple(max(int(n), 1) for n in self._sizes)
             check_size(sides or (1,), "size")
             self._cells = np.ones(sides, bool)
         arguments.check_rank(self._cells, self._axes, "footprint")
@@ -74,6 +76,8 @@ class Filter:
         return self.apply(image, False, False, output)
 
     def dilate(self, image: Array, output: Any = None) -> Array:
+        for side in self._sizes:  # SciPy's erosions take floats, but not its dilations.
+            arguments.as_count(side, "size")
         return self.apply(image, True, True, output)
 
     def like(self, result: Array, output: Any) -> Array:

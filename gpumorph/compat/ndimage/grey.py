@@ -6,10 +6,12 @@ from typing import Any
 
 from gpumorph.arrays.images import device_scope
 from gpumorph.compat.ndimage.filtering import Filter
+from gpumorph.compat.peers import SCIPY
 from gpumorph.compat.windows import is_array, subtract
 from gpumorph.public.types import Array
 
 
+@SCIPY.drop_in
 def grey_erosion(
     input: Any,
     size: Any = None,
@@ -27,6 +29,7 @@ def grey_erosion(
     return f.finish(f.erode(f.image, output), output)
 
 
+@SCIPY.drop_in
 def grey_dilation(
     input: Any,
     size: Any = None,
@@ -44,6 +47,7 @@ def grey_dilation(
     return f.finish(f.dilate(f.image, output), output)
 
 
+@SCIPY.drop_in
 def grey_opening(
     input: Any,
     size: Any = None,
@@ -61,6 +65,7 @@ def grey_opening(
     return f.finish(f.dilate(f.erode(f.image), output), output)
 
 
+@SCIPY.drop_in
 def grey_closing(
     input: Any,
     size: Any = None,
@@ -78,6 +83,7 @@ def grey_closing(
     return f.finish(f.erode(f.dilate(f.image), output), output)
 
 
+@SCIPY.drop_in
 def morphological_gradient(
     input: Any,
     size: Any = None,
@@ -96,6 +102,7 @@ def morphological_gradient(
     return f.finish(subtract(dilated, eroded), _array_or_none(output))
 
 
+@SCIPY.drop_in
 def morphological_laplace(
     input: Any,
     size: Any = None,
@@ -116,6 +123,7 @@ def morphological_laplace(
         return f.finish(dilated + eroded - f.image - f.image, output)
 
 
+@SCIPY.drop_in
 def white_tophat(
     input: Any,
     size: Any = None,
@@ -133,6 +141,7 @@ def white_tophat(
     return f.finish(subtract(f.image, f.like(f.dilate(f.erode(f.image)), output)), output)
 
 
+@SCIPY.drop_in
 def black_tophat(
     input: Any,
     size: Any = None,
@@ -150,6 +159,7 @@ def black_tophat(
     return f.finish(subtract(f.like(f.erode(f.dilate(f.image)), output), f.image), output)
 
 
+@SCIPY.drop_in
 def minimum_filter(
     input: Any,
     size: Any = None,
@@ -166,6 +176,7 @@ def minimum_filter(
     return f.finish(f.erode(f.image, output), output)
 
 
+@SCIPY.drop_in
 def maximum_filter(
     input: Any,
     size: Any = None,

@@ -10,16 +10,20 @@ import gpumorph as gm
 from gpumorph.arrays import dtypes, options
 from gpumorph.arrays.conversion import as_host_array
 from gpumorph.arrays.images import as_image
+from gpumorph.compat.exact import as_shapes
 from gpumorph.compat.ndimage import arguments
+from gpumorph.compat.peers import SCIPY
 from gpumorph.compat.windows import deliver, is_array
 from gpumorph.footprints.connectivity import neighbours
 
 
+@SCIPY.drop_in
 def generate_binary_structure(rank: int, connectivity: int) -> np.ndarray:
     """As `scipy.ndimage.generate_binary_structure`."""
     return neighbours(max(options.integer(rank, "rank"), 0), connectivity)
 
 
+@SCIPY.drop_in
 def iterate_structure(structure: Any, iterations: int, origin: Any = None) -> Any:
     """As `scipy.ndimage.iterate_structure`: the structure dilated by itself, and any new origin."""
     cells, count = as_host_array(structure, "structure"), options.integer(iterations, "iterations")
@@ -34,9 +38,10 @@ def iterate_structure(structure: Any, iterations: int, origin: Any = None) -> An
     return grown, [count * shift for shift in arguments.as_origins(origin, cells.ndim)]
 
 
+@SCIPY.drop_in
 def label(input: Any, structure: Any = None, output: Any = None) -> Any:
     """As `scipy.ndimage.label`: (labels, count), or just the count if `output` is an array."""
-    image, xp, _ = as_image(input, "input")
+    image, xp, _ = as_image(as_shapes(input, "input"))
     cells = (
         neighbours(image.ndim, 1) if structure is None else as_host_array(structure, "structure")
     )

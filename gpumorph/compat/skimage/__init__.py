@@ -1,5 +1,9 @@
-"""Part of `skimage.morphology`. Footprints span every axis of the image."""
+"""`skimage.morphology`, with our operators. Footprints span every axis of the image.
 
+Any other name is the installed scikit-image's.
+"""
+
+from gpumorph.compat.peers import SKIMAGE as _PEER
 from gpumorph.compat.skimage.footprints import ball, diamond, disk, footprint_rectangle
 from gpumorph.compat.skimage.geodesic import (
     h_maxima,
@@ -16,10 +20,24 @@ from gpumorph.compat.skimage.grey import (
     opening,
     white_tophat,
 )
-from gpumorph.compat.skimage.objects import remove_small_holes, remove_small_objects, thin
+from gpumorph.compat.skimage.masks import (
+    binary_closing,
+    binary_dilation,
+    binary_erosion,
+    binary_opening,
+    isotropic_closing,
+    isotropic_dilation,
+    isotropic_erosion,
+    isotropic_opening,
+)
+from gpumorph.compat.skimage.objects import label, remove_small_holes, remove_small_objects, thin
 
 __all__ = [
     "ball",
+    "binary_closing",
+    "binary_dilation",
+    "binary_erosion",
+    "binary_opening",
     "black_tophat",
     "closing",
     "diamond",
@@ -29,6 +47,11 @@ __all__ = [
     "footprint_rectangle",
     "h_maxima",
     "h_minima",
+    "isotropic_closing",
+    "isotropic_dilation",
+    "isotropic_erosion",
+    "isotropic_opening",
+    "label",
     "local_maxima",
     "local_minima",
     "opening",
@@ -38,3 +61,5 @@ __all__ = [
     "thin",
     "white_tophat",
 ]
+
+__getattr__ = _PEER.attribute

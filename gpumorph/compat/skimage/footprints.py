@@ -9,40 +9,57 @@ import numpy as np
 
 import gpumorph as gm
 from gpumorph.arrays import options
+from gpumorph.arrays.cautions import caution
+from gpumorph.arrays.conversion import as_host_array
+from gpumorph.compat.peers import SKIMAGE
+from gpumorph.footprints.connectivity import neighbours
 from gpumorph.footprints.stencil import check_size
 
+# This module has the name of one of scikit-image's, with more shapes.
+__getattr__ = SKIMAGE._replace(module="skimage.morphology.footprints").attribute
 
+
+@SKIMAGE.drop_in
 def disk(
     radius: float, dtype: Any = np.uint8, *, strict_radius: bool = True, decomposition: None = None
 ) -> np.ndarray:
-    """As `skimage.morphology.disk`. It is never decomposed: the whole disk is exact, and fast."""
-    return _round(radius, 2, strict_radius, decomposition).astype(dtype)
+    """As `skimage.morphology.disk`. There is no need to decompose it: the whole one is fast."""
+    return np.asarray(_round(radius, 2, strict_radius, decomposition), dtype)
 
 
+@SKIMAGE.drop_in
 def ball(
     radius: float, dtype: Any = np.uint8, *, strict_radius: bool = True, decomposition: None = None
 ) -> np.ndarray:
-    """As `skimage.morphology.ball`, but never decomposed."""
-    return _round(radius, 3, strict_radius, decomposition).astype(dtype)
+    """As `skimage.morphology.ball`."""
+    return np.asarray(_round(radius, 3, strict_radius, decomposition), dtype)
 
 
+@SKIMAGE.drop_in
 def diamond(radius: int, dtype: Any = np.uint8, *, decomposition: str | None = None) -> Any:
     """As `skimage.morphology.diamond`."""
     if decomposition is None:
-        return gm.diamond(radius).mask.astype(dtype)
+        return np.array(gm.diamond(_whole(radius, "radius")).mask, dtype)
     options.choice(decomposition, "decomposition", ["sequence"])
     return ((diamond(1, dtype), options.integer(radius, "radius", 0)),)
 
 
+@SKIMAGE.drop_in
 def footprint_rectangle(
     shape: Sequence[int], *, dtype: Any = np.uint8, decomposition: str | None = None
 ) -> Any:
     """As `skimage.morphology.footprint_rectangle`."""
-    whole = gm.box(shape)
+    sides = options.each(shape, "shape", lambda side, name: options.integer(side, name, 0))
+    check_size(tuple(max(side, 1) for side in sides), "the footprint")
     if decomposition is None:
-        return whole.mask.astype(dtype)
+        return np.ones(sides, dtype)
     kind = options.choice(decomposition, "decomposition", ["separable", "sequence"])
     repeats = min(shape) // 2 if kind == "sequence" and all(n % 2 for n in shape) else None
+    if kind == "sequence" and repeats is None:
+        caution(
+            "decomposition='sequence' is only supported for uneven footprints, so this one is "
+            "decomposed as 'separable'; ask for that"
+        )
     lines = [
         (np.ones([n - 2 * (repeats or 0) if i == axis else 1 for i in range(len(shape))], dtype), 1)
         for axis, n in enumerate(shape)
@@ -52,11 +69,36 @@ def footprint_rectangle(
     return ((np.ones((3,) * len(shape), dtype), repeats), *(p for p in lines if p[0].size > 1))
 
 
+def as_sequence(footprint: Any, ndim: int) -> list[tuple[np.ndarray, int]]:
+    """A `footprint` argument as a list of (cells, repeats)."""
+    if footprint is None:
+        return [(neighbours(ndim, 1), 1)]
+    decomposed = isinstance(footprint, tuple | list) and all(
+        isinstance(part, tuple | list)
+        and len(part) == 2
+        and np.ndim(part[1]) == 0
+        and getattr(part[0], "ndim", 0)
+        for part in footprint
+    )
+    parts = [
+        (as_host_array(cells, "footprint"), options.integer(count, "a footprint's repeats", 0))
+        for cells, count in (footprint if decomposed else [(footprint, 1)])
+    ]
+    if not parts or any(cells.ndim != ndim for cells, _ in parts):
+        raise RuntimeError(f"footprint must have {ndim} axes, as many as the image")
+    return parts
+
+
+def _whole(value: Any, name: str) -> int:
+    if (number := options.finite(value, name)) % 1:
+        raise NotImplementedError(f"only a whole {name} is ours, got {number}")
+    return int(number)
+
+
 def _round(radius: float, ndim: int, strict: bool, decomposition: None) -> np.ndarray:
     if decomposition is not None:
         raise NotImplementedError(
-            f"decomposition={decomposition!r} is not supported; leave it out, since a whole disk "
-            "or ball is fast here"
+            f"decomposition={decomposition!r} is not ours, since a whole disk or ball is fast here"
         )
     if options.finite(radius, "radius") < 0:
         raise ValueError(f"radius must be 0 or more, got {radius}")

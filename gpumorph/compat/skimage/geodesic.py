@@ -8,9 +8,11 @@ import numpy as np
 
 import gpumorph as gm
 from gpumorph.arrays import options
+from gpumorph.arrays.cautions import caution
 from gpumorph.arrays.conversion import as_host_array
 from gpumorph.arrays.elementwise import difference, move
 from gpumorph.arrays.images import as_image, cast, device_scope, scalar_like
+from gpumorph.compat.peers import SKIMAGE
 from gpumorph.compat.windows import method_of
 from gpumorph.footprints.connectivity import neighbours
 from gpumorph.public.types import Array
@@ -18,6 +20,7 @@ from gpumorph.public.types import Array
 _BYTE, _REAL = np.dtype(np.uint8), np.dtype(np.float64)
 
 
+@SKIMAGE.drop_in
 def reconstruction(
     seed: Any, mask: Any, method: str = "dilation", footprint: Any = None, offset: Any = None
 ) -> Array:
@@ -48,16 +51,19 @@ def reconstruction(
         return cast(result, real)
 
 
+@SKIMAGE.drop_in
 def h_maxima(image: Any, h: float, footprint: Any = None) -> Array:
     """As `skimage.morphology.h_maxima`: 1 on the maxima that rise at least `h`, as uint8."""
     return _prominent(image, h, footprint, True)
 
 
+@SKIMAGE.drop_in
 def h_minima(image: Any, h: float, footprint: Any = None) -> Array:
     """As `skimage.morphology.h_minima`."""
     return _prominent(image, h, footprint, False)
 
 
+@SKIMAGE.drop_in
 def local_maxima(
     image: Any,
     footprint: Any = None,
@@ -69,6 +75,7 @@ def local_maxima(
     return _local(image, footprint, connectivity, indices, allow_borders, True)
 
 
+@SKIMAGE.drop_in
 def local_minima(
     image: Any,
     footprint: Any = None,
@@ -100,12 +107,18 @@ def _prominent(value: Any, h: Any, footprint: Any, maximum: bool) -> Array:
     (image, xp, dtype), depth = as_image(value), options.positive(h, "h")
     connectivity = _as_connectivity(footprint, None, image.ndim, maximum)
     with device_scope(image):
-        if dtype.kind == "b" or (dtype.kind != "f" and depth % 1):
+        rounds = dtype.kind in "iu" and depth % 1
+        if dtype.kind == "b" or rounds:
             dtype = _REAL if depth % 1 else _BYTE
             image = cast(image, dtype)
         high, low = xp.max(image), xp.min(image)
         if depth > (float(high - low) if dtype.kind == "f" else int(high) - int(low)):
             return xp.zeros_like(image, dtype=xp.uint8)
+        if rounds:
+            caution(
+                "possible precision loss: a fractional h makes the image float64; "
+                "convert it yourself, or give a whole h"
+            )
         if dtype.kind == "f":
             # The seed lies a little further off, so that rounding cannot hide a height of just h.
             slack = 2 * np.finfo(dtype).resolution * xp.abs(image)
@@ -134,6 +147,8 @@ def _local(
         raise ValueError(f"footprint must be symmetric, with {image.ndim} sides of 3")
     with device_scope(image):
         found = (gm.regional_maxima if maximum else gm.regional_minima)(image, connectivity=cells)
+        if not allow_borders and 0 < min(image.shape) < 3:
+            caution("maxima can't exist in a side of under 3 pixels, unless allow_borders is True")
         if not allow_borders:
             found = gm.clear_border(found, connectivity=cells)
         elif 0 not in image.shape:

@@ -7,15 +7,16 @@ from typing import Any
 import numpy as np
 
 from gpumorph.arrays import dtypes, options
-from gpumorph.arrays.conversion import as_host_array
 from gpumorph.arrays.images import as_image
+from gpumorph.compat.peers import SKIMAGE
+from gpumorph.compat.skimage.footprints import as_sequence
 from gpumorph.compat.windows import deliver, extremum, if_suited, saturated, subtract, window
-from gpumorph.footprints.connectivity import neighbours
 from gpumorph.public.types import Array
 
 _MODES = ("reflect", "constant", "nearest", "mirror", "wrap", "max", "min", "ignore")
 
 
+@SKIMAGE.drop_in
 def erosion(
     image: Any, footprint: Any = None, out: Any = None, *, mode: str = "reflect", cval: float = 0.0
 ) -> Array:
@@ -23,6 +24,7 @@ def erosion(
     return _chain(image, footprint, [False], out, mode, cval)
 
 
+@SKIMAGE.drop_in
 def dilation(
     image: Any, footprint: Any = None, out: Any = None, *, mode: str = "reflect", cval: float = 0.0
 ) -> Array:
@@ -30,6 +32,7 @@ def dilation(
     return _chain(image, footprint, [True], out, mode, cval)
 
 
+@SKIMAGE.drop_in
 def opening(
     image: Any, footprint: Any = None, out: Any = None, *, mode: str = "reflect", cval: float = 0.0
 ) -> Array:
@@ -37,6 +40,7 @@ def opening(
     return _chain(image, footprint, [False, True], out, mode, cval)
 
 
+@SKIMAGE.drop_in
 def closing(
     image: Any, footprint: Any = None, out: Any = None, *, mode: str = "reflect", cval: float = 0.0
 ) -> Array:
@@ -44,20 +48,26 @@ def closing(
     return _chain(image, footprint, [True, False], out, mode, cval)
 
 
+@SKIMAGE.drop_in
 def white_tophat(
     image: Any, footprint: Any = None, out: Any = None, *, mode: str = "reflect", cval: float = 0.0
 ) -> Array:
     """As `skimage.morphology.white_tophat`."""
     levels = as_image(image).array
-    return deliver(subtract(levels, opening(levels, footprint, mode=mode, cval=cval)), out)
+    return deliver(
+        subtract(levels, _chain(levels, footprint, [False, True], None, mode, cval)), out
+    )
 
 
+@SKIMAGE.drop_in
 def black_tophat(
     image: Any, footprint: Any = None, out: Any = None, *, mode: str = "reflect", cval: float = 0.0
 ) -> Array:
     """As `skimage.morphology.black_tophat`."""
     levels = as_image(image).array
-    return deliver(subtract(closing(levels, footprint, mode=mode, cval=cval), levels), out)
+    return deliver(
+        subtract(_chain(levels, footprint, [True, False], None, mode, cval), levels), out
+    )
 
 
 def _chain(
@@ -65,12 +75,15 @@ def _chain(
 ) -> Array:
     """Erode (False) and dilate (True) in the order of `kinds`. The second is reflected."""
     image, _, dtype = as_image(value)
-    parts = _as_sequence(footprint, image.ndim)
+    (first, repeats), *later = as_sequence(footprint, image.ndim)
+    # scikit-image applies the first part once even if it has no repeats.
+    parts = [(first, max(repeats, 1)), *(part for part in later if part[1])]
+    cval = options.number(cval, "cval") if mode not in ("min", "max", "ignore") else 0
     border: dict[str, Any] = {"mode": options.choice(mode, "mode", _MODES)}
     if mode in ("min", "max"):
         border = {"mode": "constant", "cval": dtypes.limits(dtype)[mode == "max"]}
     elif mode == "constant":
-        border["cval"] = saturated(options.number(cval, "cval"), dtype)
+        border["cval"] = saturated(cval, dtype)
 
     steps = [(number, maximum, *part) for number, maximum in enumerate(kinds) for part in parts]
     for done, (reflected, maximum, cells, count) in enumerate(steps, 1):
@@ -79,23 +92,3 @@ def _chain(
         target = if_suited(out, image) if done == len(steps) else None
         image = extremum(image, cells_read, maximum, iterations=count, out=target, **border)
     return deliver(image, out)
-
-
-def _as_sequence(footprint: Any, ndim: int) -> list[tuple[np.ndarray, int]]:
-    if footprint is None:
-        return [(neighbours(ndim, 1), 1)]
-    decomposed = isinstance(footprint, tuple | list) and all(
-        isinstance(part, tuple | list)
-        and len(part) == 2
-        and np.ndim(part[1]) == 0
-        and getattr(part[0], "ndim", 0)
-        for part in footprint
-    )
-    parts = [
-        (as_host_array(cells, "footprint"), options.integer(count, "a footprint's repeats", 0))
-        for cells, count in (footprint if decomposed else [(footprint, 1)])
-    ]
-    if not parts or any(cells.ndim != ndim for cells, _ in parts):
-        raise RuntimeError(f"footprint must have {ndim} axes, as many as the image")
-    # scikit-image applies the first part once even if it has no repeats.
-    return [(parts[0][0], max(parts[0][1], 1)), *(part for part in parts[1:] if part[1])]

@@ -1,4 +1,4 @@
-"""Thinning, and removal by size."""
+"""Thinning, labelling, and removal by size."""
 
 from __future__ import annotations
 
@@ -7,63 +7,121 @@ from typing import Any
 import numpy as np
 
 import gpumorph as gm
-from gpumorph.arrays import options
+from gpumorph.arrays import dtypes, options
+from gpumorph.arrays.cautions import caution
 from gpumorph.arrays.images import Image, as_image, cast, device_scope, scalar_like
+from gpumorph.compat.exact import as_shapes
+from gpumorph.compat.peers import SKIMAGE
 from gpumorph.compat.windows import deliver
+from gpumorph.engines.selection import select_engine
 from gpumorph.footprints.connectivity import neighbours
 from gpumorph.public.types import Array
 
+_INDEX = np.dtype(np.intp)
 
+
+class _Unset(int):
+    """A default, which can be told from the same number given by the caller."""
+
+
+_MAX_SIZE = _Unset(64)
+
+
+@SKIMAGE.drop_in
 def thin(image: Any, max_num_iter: int | None = None) -> Array:
     """As `skimage.morphology.thin`."""
-    plane = as_image(image).array
+    plane = as_shapes(image, "image")
     if plane.ndim != 2:
         raise ValueError(f"image has shape {plane.shape}; gpumorph.thinning takes batches")
+    if 0 in plane.shape:
+        raise ValueError(f"image has shape {plane.shape}, and so no pixels")
     return gm.thinning(plane, max_iterations=max_num_iter or None)
 
 
+@SKIMAGE.drop_in
+def label(
+    label_image: Any,
+    background: int | None = None,
+    return_num: bool = False,
+    connectivity: int | None = None,
+) -> Any:
+    """As `skimage.measure.label`, in which only neighbours of equal value join."""
+    image, _, dtype = as_image(label_image, "label_image")
+    reach = image.ndim if connectivity is None else options.integer(connectivity, "connectivity")
+    if not 1 <= reach <= image.ndim:
+        raise ValueError(f"connectivity must lie from 1 to {image.ndim}, got {reach}")
+    blank = 0 if background is None else options.number(background, "background")
+    if dtype.kind == "f" or not dtypes.holds(dtype, blank):
+        raise NotImplementedError("only integers or bools, with a background among them, are ours")
+    if dtype.kind != "b" and (image.ndim > 3 or (image.ndim == 3 and 1 in image.shape[1:])):
+        raise NotImplementedError(
+            f"scikit-image does not number shape {image.shape} in raster order; "
+            "gpumorph's own regions.label does"
+        )
+    with device_scope(image):
+        if blank:  # No two values become one, and the background becomes 0.
+            image = image == 0 if dtype.kind == "b" else image ^ scalar_like(int(blank), image)
+        labels, count = gm.regions.label(image, connectivity=neighbours(image.ndim, reach))
+        if dtype.kind != "b":
+            labels = select_engine(labels).pointwise(lambda x: cast(x, _INDEX), _INDEX, labels)
+    return (labels, int(count)) if return_num else labels
+
+
+@SKIMAGE.drop_in
 def remove_small_objects(
     ar: Any,
     min_size: float | None = None,
     connectivity: int = 1,
     *,
-    max_size: float = 64,
+    max_size: float = _MAX_SIZE,
     out: Any = None,
 ) -> Array:
     """As in scikit-image 0.26: objects of up to `max_size` pixels go, and `min_size` is its alias.
 
     Integers are taken as labels, and an object is then all the pixels of one label.
     """
-    image, least = _check(ar, max_size if min_size is None else min_size)
-    if image.dtype.kind == "b":
-        cells = neighbours(image.array.ndim, connectivity)
-        return deliver(gm.remove_small_objects(image.array, least, connectivity=cells), out)
-    labels, xp, _ = image
+    (labels, xp, dtype), least = _check(ar, max_size, "min_size", min_size)
+    if dtype.kind == "b":
+        cells = neighbours(labels.ndim, connectivity)
+        return deliver(gm.remove_small_objects(labels, least, connectivity=cells), out)
     with device_scope(labels):
-        flat = cast(xp.reshape(labels, (-1,)), np.dtype(np.int64))
-        if bool(xp.any(flat < 0)):
-            raise ValueError("ar has negative labels; relabel it, or pass ar != 0")
-        large = xp.reshape(xp.take(xp.bincount(flat), flat) >= least, labels.shape)
-        return deliver(xp.where(large, labels, scalar_like(0, labels)), out)
+        if least > 1 and 0 not in labels.shape:
+            if dtype.kind == "i" and int(xp.min(labels)) < 0:
+                raise ValueError("ar has negative labels; relabel it, or pass ar != 0")
+            if int(xp.max(labels)) == 1:
+                caution("Only one label was given, so it is one object; for a mask, pass ar != 0")
+        return deliver(gm.regions.remove_small(labels, least, axes=list(range(labels.ndim))), out)
 
 
+@SKIMAGE.drop_in
 def remove_small_holes(
     ar: Any,
     area_threshold: float | None = None,
     connectivity: int = 1,
     *,
-    max_size: float = 64,
+    max_size: float = _MAX_SIZE,
     out: Any = None,
 ) -> Array:
     """As in scikit-image 0.26: holes of up to `max_size`, or its alias `area_threshold`, go."""
-    image, least = _check(ar, max_size if area_threshold is None else area_threshold)
+    image, least = _check(ar, max_size, "area_threshold", area_threshold)
+    if image.dtype.kind != "b":
+        caution("Any labeled image comes back as bool; pass ar != 0 if that is meant")
     cells = neighbours(image.array.ndim, connectivity)
     return gm.remove_small_holes(image.array, least, connectivity=cells, out=out)
 
 
-def _check(ar: Any, max_size: Any) -> tuple[Image, int]:
-    """The image, and the least size that stays."""
+def _check(ar: Any, max_size: Any, alias: str, value: Any) -> tuple[Image, int]:
+    """The image, and the least size that stays. `value` is that of max_size's `alias`."""
     image = as_image(ar, "ar")
     if image.dtype.kind == "f":
         raise TypeError(f"ar has dtype {image.dtype}; it must be bool or an integer type")
-    return image, int(min(max(options.number(max_size, "max_size"), 0), 2**62)) + 1
+    if value is not None and max_size is not _MAX_SIZE:
+        raise ValueError(f"give either {alias} or max_size, and not both")
+    size = options.number(max_size if value is None else value, "max_size")
+    if value is not None:
+        caution(
+            f"Parameter `{alias}` is deprecated by scikit-image, and is taken as `max_size`, so "
+            "that exactly that size goes too; pass max_size",
+            FutureWarning,
+        )
+    return image, int(min(max(size, 0), 2**62)) + 1

@@ -3,46 +3,54 @@
 from __future__ import annotations
 
 import math
+import sys
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
+import gpumorph as gm
 from gpumorph.arrays import options
 from gpumorph.arrays.conversion import as_host_array
 from gpumorph.arrays.dtypes import DType, Number
 from gpumorph.arrays.elementwise import difference
 from gpumorph.arrays.images import as_image, device_scope, namespace
+from gpumorph.compat.cv2.arguments import as_code
+from gpumorph.compat.cv2.constants import (
+    BORDER_CONSTANT,
+    BORDER_ISOLATED,
+    MORPH_BLACKHAT,
+    MORPH_CLOSE,
+    MORPH_CROSS,
+    MORPH_DIAMOND,
+    MORPH_DILATE,
+    MORPH_ELLIPSE,
+    MORPH_ERODE,
+    MORPH_GRADIENT,
+    MORPH_OPEN,
+    MORPH_RECT,
+    MORPH_TOPHAT,
+)
+from gpumorph.compat.peers import OPENCV
 from gpumorph.compat.windows import deliver, extremum, if_suited, saturated, window
 from gpumorph.footprints.stencil import check_size
 from gpumorph.public.types import Array
 
-__all__ = [
-    *(
-        "BORDER_CONSTANT",
-        "BORDER_DEFAULT",
-        "BORDER_ISOLATED",
-        "BORDER_REFLECT",
-        "BORDER_REFLECT101",
-    ),
-    *("BORDER_REFLECT_101", "BORDER_REPLICATE", "BORDER_WRAP"),
-    *("MORPH_BLACKHAT", "MORPH_CLOSE", "MORPH_CROSS", "MORPH_DIAMOND", "MORPH_DILATE"),
-    *("MORPH_ELLIPSE", "MORPH_ERODE", "MORPH_GRADIENT", "MORPH_HITMISS", "MORPH_OPEN"),
-    *("MORPH_RECT", "MORPH_TOPHAT"),
-    *("dilate", "erode", "getStructuringElement", "morphologyEx"),
-]
-
-MORPH_RECT, MORPH_CROSS, MORPH_ELLIPSE, MORPH_DIAMOND = range(4)
-MORPH_ERODE, MORPH_DILATE, MORPH_OPEN, MORPH_CLOSE = range(4)
-MORPH_GRADIENT, MORPH_TOPHAT, MORPH_BLACKHAT, MORPH_HITMISS = range(4, 8)
-BORDER_CONSTANT, BORDER_REPLICATE, BORDER_REFLECT, BORDER_WRAP, BORDER_REFLECT_101 = range(5)
-BORDER_DEFAULT = BORDER_REFLECT101 = BORDER_REFLECT_101
-BORDER_ISOLATED = 16
-
 _MODES = ("constant", "nearest", "reflect", "wrap", "mirror")
 _SCALAR_LENGTH = 4
+# Four of these are the default borderValue, with which the outside takes no part.
+_NO_VALUE = sys.float_info.max
+_PLANE = (0, 1)
+_COMPOSITES = {
+    MORPH_OPEN: gm.opening,
+    MORPH_CLOSE: gm.closing,
+    MORPH_GRADIENT: gm.gradient,
+    MORPH_TOPHAT: gm.white_tophat,
+    MORPH_BLACKHAT: gm.black_tophat,
+}
 
 
+@OPENCV.drop_in
 def getStructuringElement(shape: int, ksize: Sequence[int], anchor: Any = (-1, -1)) -> np.ndarray:
     """A uint8 kernel of `ksize` = (width, height). Only a cross depends on the `anchor`.
 
@@ -51,7 +59,7 @@ def getStructuringElement(shape: int, ksize: Sequence[int], anchor: Any = (-1, -
            [1, 1, 1, 1, 1],
            [0, 0, 1, 0, 0]], dtype=uint8)
     """
-    if shape not in range(4):
+    if (shape := as_code(shape, "shape", MORPH_RECT)) not in range(4):
         raise ValueError(
             f"shape must be one of MORPH_RECT, CROSS, ELLIPSE or DIAMOND; got {shape!r}"
         )
@@ -71,6 +79,7 @@ def getStructuringElement(shape: int, ksize: Sequence[int], anchor: Any = (-1, -
     return (np.abs(xs - half_width) <= reach).astype(np.uint8)
 
 
+@OPENCV.drop_in
 def erode(
     src: Any,
     kernel: Any,
@@ -82,9 +91,10 @@ def erode(
 ) -> Array:
     """The minimum under the kernel, as `cv2.erode`."""
     anchor = None if _is_empty(kernel) else anchor
-    return morphologyEx(src, MORPH_ERODE, kernel, dst, anchor, iterations, borderType, borderValue)
+    return _morph(src, MORPH_ERODE, kernel, dst, anchor, iterations, borderType, borderValue)
 
 
+@OPENCV.drop_in
 def dilate(
     src: Any,
     kernel: Any,
@@ -96,9 +106,10 @@ def dilate(
 ) -> Array:
     """The maximum under the kernel, which is not reflected, as `cv2.dilate`."""
     anchor = None if _is_empty(kernel) else anchor
-    return morphologyEx(src, MORPH_DILATE, kernel, dst, anchor, iterations, borderType, borderValue)
+    return _morph(src, MORPH_DILATE, kernel, dst, anchor, iterations, borderType, borderValue)
 
 
+@OPENCV.drop_in
 def morphologyEx(
     src: Any,
     op: int,
@@ -110,28 +121,40 @@ def morphologyEx(
     borderValue: Any = None,
 ) -> Array:
     """One of the MORPH_ operations, as `cv2.morphologyEx`."""
+    return _morph(src, op, kernel, dst, anchor, iterations, borderType, borderValue)
+
+
+def _morph(
+    src: Any,
+    op: Any,
+    kernel: Any,
+    dst: Array | None,
+    anchor: Any,
+    iterations: Any,
+    borderType: Any,
+    borderValue: Any,
+) -> Array:
+    op, borderType = as_code(op, "op", 0), as_code(borderType, "borderType", BORDER_CONSTANT)
     image, _, dtype = as_image(src, "src")
-    if not 1 <= image.ndim <= 3:
+    if not 1 <= image.ndim <= 3 or 0 in image.shape:
         raise ValueError(
-            f"src has shape {image.shape}; it must be rows × columns, and any channels"
+            f"src has shape {image.shape}; it must have rows and columns, and any channels"
         )
     if op not in range(8):
         raise ValueError(f"op must be one of the MORPH_ operations, got {op!r}")
-    if (border := options.integer(borderType, "borderType") & ~BORDER_ISOLATED) not in range(5):
+    if (border := borderType & ~BORDER_ISOLATED) not in range(5):
         raise ValueError(f"borderType must be one of the BORDER_ constants, got {borderType!r}")
     target = None if dst is None else if_suited(as_image(dst, "dst").array, image)
     if image.ndim == 1 or image.shape[2:] == (1,):
         plane = np.s_[None, :] if image.ndim == 1 else np.s_[..., 0]
-        result = morphologyEx(
-            image[plane], op, kernel, None, anchor, iterations, borderType, borderValue
-        )
+        result = _morph(image[plane], op, kernel, None, anchor, iterations, borderType, borderValue)
         if target is not None:
             deliver(namespace(image).reshape(result, image.shape), target)
         return result if target is None else dst
 
-    cells, count = _as_kernel(kernel), options.integer(iterations, "iterations")
+    cells, count = _as_kernel(kernel), as_code(iterations, "iterations", 1)
     fills = _as_fills(borderValue, image, dtype) if border == BORDER_CONSTANT else [None]
-    mode = "ignore" if border == BORDER_CONSTANT and borderValue is None else _MODES[border]
+    mode = "ignore" if border == BORDER_CONSTANT and fills == [None] else _MODES[border]
     steps = _Steps(cells, _as_anchor(anchor, cells.shape), count, mode, fills)
     with device_scope(image):
         result = deliver(_compose(op, steps, image, dtype, target), target)
@@ -148,6 +171,17 @@ class _Steps(NamedTuple):
     fills: list[Any]
 
     def apply(self, image: Array, maximum: bool, out: Array | None = None) -> Array:
+        footprint, common = self.lay(maximum)
+        if len(self.fills) == 1:
+            return extremum(image, footprint, maximum, cval=self.fills[0], out=out, **common)
+        channels = [
+            extremum(image[..., c], footprint, maximum, cval=fill, **common)
+            for c, fill in enumerate(self.fills)
+        ]
+        return namespace(image).stack(channels, axis=-1)
+
+    def lay(self, maximum: bool) -> tuple[gm.Footprint, dict[str, Any]]:
+        """The footprint of our erosion or dilation, and its options."""
         cells, anchor, count = self.cells, self.anchor, max(self.iterations, 1)
         if not self.iterations or cells.size == 1:
             cells, anchor, count = np.ones((1, 1)), (0, 0), 1
@@ -158,21 +192,17 @@ class _Steps(NamedTuple):
             shape = tuple((n - 1) * count + 1 for n in cells.shape)
             check_size(shape, "the iterated kernel")
             cells, anchor, count = np.ones(shape, bool), tuple(a * count for a in anchor), 1
-        footprint = window(cells, anchor, maximum)
-        common = {"iterations": count, "mode": self.mode, "axes": (0, 1)}
-        if len(self.fills) == 1:
-            return extremum(image, footprint, maximum, cval=self.fills[0], out=out, **common)
-        channels = [
-            extremum(image[..., c], footprint, maximum, cval=fill, **common)
-            for c, fill in enumerate(self.fills)
-        ]
-        return namespace(image).stack(channels, axis=-1)
+        common = {"iterations": count, "mode": self.mode, "axes": _PLANE}
+        return window(cells, anchor, maximum), common
 
 
 def _compose(op: int, steps: _Steps, image: Array, dtype: DType, out: Array | None) -> Array:
     apply = steps.apply
     if op in (MORPH_ERODE, MORPH_DILATE):
         return apply(image, op == MORPH_DILATE, out)
+    footprint, common = steps.lay(False)
+    if op in _COMPOSITES and len(steps.fills) == 1 and footprint == steps.lay(True)[0]:
+        return _COMPOSITES[op](image, footprint, cval=steps.fills[0], out=out, **common)
     if op in (MORPH_OPEN, MORPH_CLOSE):
         return apply(apply(image, op == MORPH_CLOSE), op == MORPH_OPEN, out)
     if op == MORPH_GRADIENT:
@@ -193,15 +223,19 @@ def _compose(op: int, steps: _Steps, image: Array, dtype: DType, out: Array | No
 
 
 def _is_empty(kernel: Any) -> bool:
-    return kernel is None or 0 in getattr(kernel, "shape", ())
+    return (
+        kernel is None
+        or 0 in getattr(kernel, "shape", ())
+        or (type(kernel) is tuple and not kernel)
+    )
 
 
 def _as_kernel(kernel: Any) -> np.ndarray:
     if _is_empty(kernel):
         return np.ones((3, 3), np.uint8)
     cells = as_host_array(kernel, "kernel")
-    if cells.ndim > 2:
-        raise ValueError(f"kernel has shape {cells.shape}; it must have at most 2 axes")
+    if cells.ndim not in (1, 2):
+        raise ValueError(f"kernel has shape {cells.shape}; it must have 1 or 2 axes")
     # OpenCV takes a tuple of numbers as a column, and a 1-D array as a row.
     return cells[:, None] if isinstance(kernel, tuple) and cells.ndim == 1 else np.atleast_2d(cells)
 
@@ -228,7 +262,9 @@ def _as_fills(value: Any, image: Array, dtype: DType) -> list[Any]:
     given: list[Number] = list(options.each(value, "borderValue", options.number))
     if len(given) > _SCALAR_LENGTH:
         raise ValueError(f"borderValue has {len(given)} numbers; it may have up to 4")
-    given += [0 if np.ndim(value) == 0 else math.inf] * (_SCALAR_LENGTH - len(given))
+    given += [0 if np.ndim(value) == 0 else _NO_VALUE] * (_SCALAR_LENGTH - len(given))
+    if set(given) == {_NO_VALUE}:
+        return [None]
     rounds = dtype.kind != "f"
     fills = [saturated(round(v) if rounds and math.isfinite(v) else v, dtype) for v in given]
     channels = image.shape[2] if image.ndim == 3 else 1

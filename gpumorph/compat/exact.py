@@ -1,0 +1,96 @@
+"""Distances and labels as the peers give them, in the cases where we can to the last bit."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import array_api_compat as compat
+import numpy as np
+
+from gpumorph.arrays import options
+from gpumorph.arrays.axes import planning_shape
+from gpumorph.arrays.elementwise import foreground
+from gpumorph.arrays.images import Image, as_image, cast, device_scope
+from gpumorph.engines.base import Engine
+from gpumorph.jobs.binary import BOOL, shapes_of
+from gpumorph.jobs.execution import execute
+from gpumorph.jobs.job import Job
+from gpumorph.planning.nearness import Nearest, Outcome, plan_nearest
+from gpumorph.public.types import Array
+
+_REAL = np.dtype(np.float64)
+
+
+def as_shapes(value: Any, name: str) -> Array:
+    """The non-zero pixels, as bool. For the peers NaN is plainly among them."""
+    image = as_image(value, name)
+    with device_scope(image.array):
+        return foreground(image.array) if image.dtype.kind == "f" else image.array
+
+
+def as_eager(value: Any, name: str) -> Image:
+    """An image with pixels, for a call whose result has a size that depends on them."""
+    image = as_image(value, name)
+    plain = image.xp is np or compat.is_cupy_array(image.array)
+    if not plain or not image.array.ndim or 0 in image.array.shape:
+        raise NotImplementedError(f"{name} must be a NumPy or CuPy array with axes and pixels")
+    return image
+
+
+def require_feature(image: Image, sought: bool) -> None:
+    """With nothing to measure to, each peer makes up distances in its own way."""
+    with device_scope(image.array):
+        found = image.xp.any(image.array) if sought else ~image.xp.all(image.array)
+    if not bool(found):
+        raise NotImplementedError(
+            f"the image has no {'non-zero' if sought else 'zero'} pixel to measure to; "
+            "gpumorph's own distance_transform, erosion and dilation take such images"
+        )
+
+
+def distances(image: Image, spacing: Any) -> Array:
+    """Each pixel's Euclidean distance to the nearest zero, over all axes, as float64."""
+    plan = _plan(image, spacing, Outcome.COST, False)
+
+    def compute(engine: Engine, array: Array, out: Array | None) -> Array:
+        costs = engine.nearest(shapes_of(engine, array), plan)
+        return engine.pointwise(_root, _REAL, costs, out=out)
+
+    return execute(Job(compute, _REAL, plan.axes, [plan]), image, out=None, another_kind=True)
+
+
+def spread(image: Image, radius: Any, spacing: Any, sought: bool) -> Array:
+    """As bool, `sought` wherever such a pixel lies within `radius`."""
+    reach = options.number(radius, "radius")
+    if not 0 <= reach < 2**26:
+        raise NotImplementedError(f"radius must lie from 0 to 2**26, got {reach}")
+    near = round(reach * reach)  # The peer compares with rounded roots.
+    plan = _plan(image, spacing, Outcome.SPREAD, sought, near - (math.sqrt(near) > reach))
+
+    def compute(engine: Engine, array: Array, out: Array | None) -> Array:
+        return engine.nearest(shapes_of(engine, array), plan, out)
+
+    return execute(Job(compute, BOOL, plan.axes, [plan]), image, out=None, another_kind=True)
+
+
+def _root(costs: Array) -> Array:
+    return as_image(costs).xp.sqrt(cast(costs, _REAL))
+
+
+def _plan(
+    image: Image, spacing: Any, outcome: Outcome, sought: bool, limit: float = math.inf
+) -> Nearest:
+    shape = planning_shape(image)
+    steps = options.each(1 if spacing is None else spacing, "spacing", options.positive)
+    steps *= len(shape) if np.ndim(spacing) == 0 else 1
+    if not shape or len(steps) != len(shape):
+        raise RuntimeError(f"an image of shape {shape} needs an axis, and a spacing for each")
+    if any(step % 1 for step in steps) or math.hypot(*np.multiply(steps, shape)) > 2**26:
+        raise NotImplementedError(
+            f"only small whole spacings give SciPy's own last bits, and these are {steps}; "
+            "gpumorph's own distance_transform takes any"
+        )
+    require_feature(image, sought)
+    weights = {axis - len(shape): float(step) ** 2 for axis, step in enumerate(steps)}
+    return plan_nearest(weights, shape, "euclidean", outcome, sought, limit)

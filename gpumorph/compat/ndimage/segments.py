@@ -1,0 +1,58 @@
+"""Distances, and the bounds of labels."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+import gpumorph as gm
+from gpumorph.arrays import options
+from gpumorph.arrays.conversion import to_host
+from gpumorph.arrays.images import as_image
+from gpumorph.compat import exact
+from gpumorph.compat.peers import SCIPY
+from gpumorph.compat.windows import deliver
+from gpumorph.public.types import Array
+
+
+@SCIPY.drop_in
+def distance_transform_edt(
+    input: Any,
+    sampling: Any = None,
+    return_distances: bool = True,
+    return_indices: bool = False,
+    distances: Any = None,
+    indices: Any = None,
+) -> Array | None:
+    """As `scipy.ndimage.distance_transform_edt`, for distances alone and a whole `sampling`."""
+    image = as_image(input, "input")
+    if return_indices or indices is not None or not return_distances:
+        raise NotImplementedError("only the distances are ours, and not the indices")
+    if distances is None:
+        return exact.distances(image, sampling)
+    target = as_image(distances, "distances")
+    if target.dtype != np.float64 or target.array.shape != image.array.shape:
+        raise RuntimeError("distances must be a float64 array of the input's shape")
+    deliver(exact.distances(image, sampling), target.array)
+    return None
+
+
+@SCIPY.drop_in
+def find_objects(input: Any, max_label: int = 0) -> list[tuple[slice, ...] | None]:
+    """As `scipy.ndimage.find_objects`: the slices round each of the labels 1, 2, ..., or None."""
+    labels, most = exact.as_eager(input, "input").array, options.integer(max_label, "max_label")
+    if labels.dtype == bool and most < 1:
+        raise TypeError("input is bool, and so has no highest label; label it, or give max_label")
+    axes = tuple(range(labels.ndim))
+    table = gm.regions.measure(labels, axes=axes)
+    numbers, *bounds = (
+        to_host(table[name], name).tolist()
+        for name in ["label", *(f"{end}-{k}" for end in ("start", "stop") for k in axes)]
+    )
+    found: list[tuple[slice, ...] | None] = [None] * (most if most > 0 else max([0, *numbers]))
+    slices = (map(slice, bounds[k], bounds[k + len(axes)]) for k in axes)
+    for number, box in zip(numbers, zip(*slices, strict=True), strict=True):
+        if 0 < number <= len(found):
+            found[number - 1] = box
+    return found

@@ -1,0 +1,149 @@
+"""Handing to the installed peer the names and the calls that are not ours."""
+
+from __future__ import annotations
+
+import dis
+import importlib
+import importlib.util
+import sys
+from collections.abc import Callable, Iterator
+from functools import cache, wraps
+from types import ModuleType
+from typing import Any, NamedTuple, TypeVar, cast
+
+import array_api_compat as compat
+import numpy as np
+
+from gpumorph.arrays.conversion import MaskError, is_foreign
+from gpumorph.engines.selection import requested
+from gpumorph.jobs import explaining
+from gpumorph.jobs.spreading import UnorderedError
+
+_F = TypeVar("_F", bound=Callable[..., Any])
+
+
+class UnsafeError(RuntimeError):
+    """A call on which the peer would hang, or lose data without a word."""
+
+
+_REFUSALS = (TypeError, ValueError, RuntimeError, OverflowError, IndexError)
+# The peer would accept these calls, and give a wrong answer.
+_FINAL = (MaskError, UnorderedError, UnsafeError)
+
+
+class Peer(NamedTuple):
+    """A library's `module`, and the `package` that installs it."""
+
+    module: str
+    package: str
+
+    def attribute(self, name: str) -> Any:
+        """The ``__getattr__`` of a drop-in module."""
+        if name.startswith("_") and name != "__version__":
+            raise AttributeError(f"the drop-in module for {self.module} has no attribute {name!r}")
+        if (module := self._load()) is not None:
+            return getattr(module, name)
+        # A from-import would replace an AttributeError with a message of its own.
+        frame = sys._getframe(1)
+        importing = dis.opname[frame.f_code.co_code[frame.f_lasti]] == "IMPORT_FROM"
+        raise (ImportError if importing else AttributeError)(
+            f"gpumorph does not implement {self.module}.{name}; {self._advice}"
+        )
+
+    def drop_in(self, function: _F) -> _F:
+        """`function`, but the peer's of that name decides the calls that it refuses."""
+
+        @wraps(function)
+        def call(*args: Any, **kwargs: Any) -> Any:
+            try:
+                return _in_c_order(function(*args, **kwargs), args, kwargs)
+            except _REFUSALS as error:
+                theirs = self._stand_in(function.__name__, error, [*args, *kwargs.values()])
+                refusal = error
+            try:
+                return theirs(*args, **kwargs)
+            except Exception as error:
+                raise _refused_by_both(refusal, error) from None
+
+        return cast(_F, call)
+
+    def _stand_in(self, name: str, error: Exception, arguments: list[Any]) -> Callable[..., Any]:
+        """The peer's function, or if it may not have this call, `error` again."""
+        missing = isinstance(error, NotImplementedError)
+        foreign = [array for array in _leaves(arguments) if is_foreign(array)]
+        if isinstance(error, _FINAL) or explaining.notes.get() is not None:
+            raise error
+        if any(map(_is_on_gpu, foreign)) or requested.get() == "cuda":
+            if missing:
+                error.add_note(f"{self.module} would take this call, but only on NumPy arrays")
+            raise error
+        if foreign and not missing:
+            raise error
+        if (module := self._load()) is None and missing:
+            raise NotImplementedError(f"{error}; {self._advice}") from None
+        if not hasattr(module, name):
+            raise error
+        return getattr(module, name)
+
+    def is_installed(self) -> bool:
+        """Whether the peer could be imported, which this does not do."""
+        return importlib.util.find_spec(self.module.partition(".")[0]) is not None
+
+    @property
+    def _advice(self) -> str:
+        return f"for that, install the library itself: pip install {self.package}"
+
+    def _load(self) -> ModuleType | None:
+        return importlib.import_module(self.module) if self.is_installed() else None
+
+
+OPENCV = Peer("cv2", "opencv-python")
+SCIPY = Peer("scipy.ndimage", "scipy")
+SKIMAGE = Peer("skimage.morphology", "scikit-image")
+
+
+def _leaves(values: list[Any] | tuple[Any, ...]) -> Iterator[Any]:
+    for value in values:
+        yield from _leaves(value) if isinstance(value, list | tuple) else (value,)
+
+
+def _is_on_gpu(array: Any) -> bool:
+    return compat.is_cupy_array(array._meta if compat.is_dask_array(array) else array)
+
+
+def _in_c_order(result: Any, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
+    """Ours follow the layout of the input, but OpenCV, for one, draws only on C order."""
+    if type(result) is tuple:
+        return tuple([_in_c_order(part, args, kwargs) for part in result])
+    if type(result) is not np.ndarray or result.flags.c_contiguous:
+        return result
+    is_output = any(result is given for given in (*args, *kwargs.values()))
+    return result if is_output else np.ascontiguousarray(result)
+
+
+def _refused_by_both(ours: Exception, theirs: Exception) -> Exception:
+    """An error that handlers written for either library catch."""
+    if isinstance(ours, NotImplementedError) or isinstance(theirs, Warning):
+        return theirs
+    if isinstance(ours, type(theirs)):
+        return ours
+    try:
+        error = _rebuild(type(theirs), type(ours), (str(ours),))
+    except TypeError:  # No class has both as its bases, or the peer's takes no message.
+        return theirs
+    vars(error).update(vars(theirs))
+    error.add_note(str(theirs).strip())
+    return error
+
+
+@cache
+def _both(theirs: Any, ours: Any) -> type[Exception]:
+    def reduce(error: Exception) -> tuple[Any, ...]:  # So that it can leave a worker process.
+        return _rebuild, (theirs, ours, error.args), vars(error)
+
+    members = {"__module__": theirs.__module__, "__reduce__": reduce}
+    return type(theirs.__name__, (theirs, ours), members)
+
+
+def _rebuild(theirs: Any, ours: Any, args: tuple[Any, ...]) -> Exception:
+    return _both(theirs, ours)(*args)
