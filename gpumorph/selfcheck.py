@@ -86,6 +86,12 @@ def _cases() -> Iterator[_Case]:
     yield "thinning", gm.thinning, shapes
     yield "labelling", lambda image: gm.label(image)[0], shapes
     yield "small objects", partial(gm.remove_small_objects, min_size=9), shapes
+    yield "distances", partial(gm.distance_transform, spacing=(1, 2), signed=True), shapes
+    yield "watershed", gm.watershed, (noise * 9).astype("u1")
+    labels = (noise * 4).astype("i4") * shapes
+    yield "expanded regions", partial(gm.regions.expand, distance=3), labels
+    yield "measured regions", lambda image: gm.regions.measure(image)["centroid-1"], labels
+    yield "missing pixels", partial(gm.opening, footprint=gm.disk(2), nodata=3), labels
     for logic in ("product", "lukasiewicz", "godel"):
         call = partial(gm.fuzzy.closing, element=gm.fuzzy.disk(1.5), logic=logic)
         yield f"fuzzy closing, {logic}", call, noise.astype(np.float32)

@@ -16,4 +16,6 @@ def caution(message: str, category: type[Warning] = UserWarning) -> None:
 
 
 def _is_ours(frame: FrameType) -> bool:
-    return frame.f_globals.get("__name__", "").partition(".")[0] == "gpumorph"
+    """The shield against `torch.compile` lies between two of our frames."""
+    module = frame.f_globals.get("__name__", "")
+    return module.partition(".")[0] == "gpumorph" or module == "torch._dynamo.eval_frame"

@@ -18,6 +18,7 @@ from gpumorph.arrays.conversion import MaskError, is_foreign
 from gpumorph.engines.selection import requested
 from gpumorph.jobs import explaining
 from gpumorph.jobs.spreading import UnorderedError
+from gpumorph.public.entry import untraced
 
 _F = TypeVar("_F", bound=Callable[..., Any])
 
@@ -65,7 +66,7 @@ class Peer(NamedTuple):
             except Exception as error:
                 raise _refused_by_both(refusal, error) from None
 
-        return cast(_F, call)
+        return untraced(cast(_F, call))
 
     def _stand_in(self, name: str, error: Exception, arguments: list[Any]) -> Callable[..., Any]:
         """The peer's function, or if it may not have this call, `error` again."""

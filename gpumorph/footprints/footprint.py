@@ -61,6 +61,7 @@ class Footprint(Stencil):
         """The read-only heights, or None if none were given."""
         return None if self._heights is None else self._heights.view()
 
+    @untraced
     def reflected(self) -> Footprint:
         """The footprint turned about its origin: each offset b becomes -b."""
         heights = None if self._heights is None else np.flip(self._heights)

@@ -51,6 +51,7 @@ class Element(Stencil):
         """The read-only float64 memberships."""
         return self._cells.view()
 
+    @untraced
     def reflected(self) -> Element:
         """The element turned about its origin: each offset b becomes -b."""
         return Element(np.flip(self._cells), origin=self._reflected_origin())

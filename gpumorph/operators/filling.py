@@ -45,7 +45,7 @@ def fill_holes(
     """Fill the background that the frame cannot reach; if grey, raise each basin to its rim.
 
     The connectivity is the background's. A pixel beside a missing one is on the frame, so a pit
-    drains into it.
+    drains into it. Labels would be taken as heights, so use `regions.fill_holes` for them.
 
     Parameters
     ----------

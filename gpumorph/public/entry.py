@@ -32,10 +32,10 @@ def untraced(function: _F) -> _F:
 
     @wraps(function)
     def enter(*args: Any, **kwargs: Any) -> Any:
-        if "torch" in _modules and _modules["torch"].compiler.is_compiling():
-            from gpumorph.frameworks.compiling import call_while_compiling
+        if "torch._dynamo" in _modules:
+            from gpumorph.frameworks.compiling import call_beside_compiler
 
-            return call_while_compiling(name, function, args, kwargs)
+            return call_beside_compiler(name, function, args, kwargs)
         return function(*args, **kwargs)
 
     return cast(_F, enter)

@@ -128,6 +128,8 @@ BARRIERS = {
     "line_down.cu": "down: bytes",
     "steps.cu": "steps: as data",
     "reconstruct.cu": "reconstruction: uint8, 2 axes",
+    "links.cu": "watershed: planes",
+    "relax.cu": "watershed: planes",
 }
 
 

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 import gpumorph as gm
-from gpumorph.engines.cpu.engine import CpuEngine
 from tests import oracle
 from tests.backends import assert_same
 from tests.catalogue import CALLS
@@ -23,17 +22,24 @@ def test_arrays_come_back_as_jax_arrays(call):
     assert_same(np.asarray(result), call(LEVELS))
 
 
-def test_the_input_is_not_copied(monkeypatch):
-    seen, slide = [], CpuEngine.slide
-
-    def watch(self, image, plan, out=None):
-        seen.append(image.ctypes.data)
-        return slide(self, image, plan, out)
-
-    monkeypatch.setattr(CpuEngine, "slide", watch)
+def test_the_input_is_not_copied(addresses):
     image = jnp.asarray(RAMP)
     gm.erosion(image, gm.disk(1))
-    assert seen == [image.unsafe_buffer_pointer()]
+    assert addresses[0] == image.unsafe_buffer_pointer()
+
+
+def test_on_a_gpu_a_temporary_is_read_before_it_is_let_go(simulated, monkeypatch):
+    import cupy
+
+    monkeypatch.setattr(type(jnp.asarray(RAMP)), "__dlpack_device__", lambda array: (2, 1))
+    monkeypatch.setattr(jax.dlpack, "from_dlpack", lambda x, copy: jnp.asarray(x._data))
+    waits = []
+    monkeypatch.setattr(
+        cupy.cuda.Stream, "synchronize", lambda _: waits.append(simulated.launches[:])
+    )
+    result = gm.erosion(jnp.asarray(RAMP) * 2, gm.disk(1))
+    assert [launch[:2] for launch in waits[-1]] == [("slide_chords", 1)]
+    assert_same(np.asarray(result), oracle.basic("erosion", RAMP * 2, gm.disk(1)))
 
 
 def test_summaries_never_wrap():

@@ -1,10 +1,11 @@
+from functools import partial
+
 import numpy as np
 import pytest
 import torch
 
 import gpumorph as gm
-from gpumorph.engines.cpu.engine import CpuEngine
-from tests import oracle
+from tests import binary_oracle, oracle
 from tests.backends import assert_same
 from tests.catalogue import CALLS
 from tests.strategies import DTYPES, MODES, random_image
@@ -35,39 +36,96 @@ def test_summaries():
     assert_same(tuple(part.numpy() for part in results), expected)
 
 
-def test_nothing_is_copied(monkeypatch):
-    seen, slide = [], CpuEngine.slide
-
-    def watch(self, image, plan, out=None):
-        result = slide(self, image, plan, out)
-        seen.extend([image.ctypes.data, result.ctypes.data])
-        return result
-
-    monkeypatch.setattr(CpuEngine, "slide", watch)
+def test_nothing_is_copied(addresses):
     image, out = torch.rand(9, 9), torch.empty(9, 9)
     result, version = gm.erosion(image, gm.disk(1)), out._version
     assert gm.erosion(image, gm.disk(1), out=out) is out
-    assert seen == [tensor.data_ptr() for tensor in (image, result, image, out)]
+    assert addresses == [tensor.data_ptr() for tensor in (image, result, image, out)]
     assert out._version > version
 
 
-def test_a_tensor_on_a_gpu_goes_to_the_cuda_engine(simulated):
-    class OnGpu(torch.Tensor):
-        def __dlpack_device__(self):
-            return 2, 0
-
-    result = gm.erosion(torch.from_numpy(LEVELS).as_subclass(OnGpu), gm.disk(1))
-    assert [name for name, *_ in simulated.launches] == ["slide_chords"]
-    assert_same(result.numpy(), oracle.basic("erosion", LEVELS, gm.disk(1)))
+def test_on_a_gpu_pytorchs_device_stream_and_pool_are_used(simulated, torch_stream):
+    result = gm.opening(torch.from_numpy(LEVELS), gm.disk(1))
+    assert simulated.launches == [("slide_chords", 1, torch_stream)] * 2
+    assert_same(result.numpy(), oracle.basic("opening", LEVELS, gm.disk(1)))
+    assert_same(gm.label(torch.from_numpy(LEVELS))[0].numpy(), binary_oracle.label(LEVELS)[0])
+    assert {launch[1:] for launch in simulated.launches} == {(1, torch_stream)}
 
 
-def test_gradients_choose_the_engine():
-    image = torch.rand(4, 4, requires_grad=True)
-    assert "engine: portable" in gm.explain(gm.erosion, image, gm.disk(1))
-    with gm.use_engine("cpu"), pytest.raises(TypeError, match="cpu engine takes"):
-        gm.erosion(image, gm.disk(1))
-    with torch.no_grad():
-        assert "engine: cpu" in gm.explain(gm.erosion, image, gm.disk(1))
+def test_on_a_gpu_out_may_overlap(simulated, torch_stream):
+    stack = torch.from_numpy(LEVELS.reshape(-1, 8).copy())
+    gm.erosion(stack[:-1], gm.disk(1), out=stack[1:])
+    assert_same(stack[1:].numpy(), oracle.basic("erosion", LEVELS.reshape(-1, 8)[:-1], gm.disk(1)))
+
+
+@pytest.mark.parametrize("call", CALLS.values(), ids=CALLS)
+@pytest.mark.parametrize("needs_gradients", [False, True])
+def test_bfloat16(call, needs_gradients):
+    image = torch.from_numpy(NOISE - 0.3).clamp(min=0).bfloat16()
+    result, expected = call(image.requires_grad_(needs_gradients)), call(image.detach().float())
+    assert torch.equal(result, expected.to(result.dtype))
+    keeps_values = expected.dtype == torch.float32 and call is not CALLS["distance_transform"]
+    assert result.dtype == (torch.bfloat16 if keeps_values else expected.dtype)
+
+
+def test_autocast():
+    layer = torch.nn.Conv2d(1, 1, 3)
+    with torch.autocast("cpu"):
+        scores = layer(torch.rand(2, 1, 9, 9)).sigmoid()
+        result = gm.fuzzy.closing(gm.opening(scores, gm.disk(1)), gm.fuzzy.disk(1))
+    result.sum().backward()
+    assert result.dtype == torch.bfloat16
+    assert layer.weight.grad.any()
+
+
+@pytest.mark.parametrize(
+    "call",
+    [partial(gm.dilation, footprint=gm.disk(7)), gm.fill_holes, CALLS["opening_by_reconstruction"]],
+)
+def test_gradients_go_forward_on_the_fast_engine_and_save_little(addresses, call):
+    image, saved = torch.rand(64, 64, requires_grad=True), []
+    with torch.autograd.graph.saved_tensors_hooks(lambda x: saved.append(x) or x, lambda x: x):
+        result = call(image)
+    assert addresses[0] == image.data_ptr()
+    assert sum(tensor.nbytes for tensor in saved) <= 4 * image.nbytes
+    assert_same(result.detach().numpy(), call(image.detach().numpy()))
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["white_tophat", "smoothing", "fill_holes", "clear_border", "closing_by_reconstruction"],
+)
+def test_composite_gradients_equal_finite_differences(name):
+    assert torch.autograd.gradcheck(CALLS[name], torch.tensor(NOISE, requires_grad=True))
+
+
+def test_a_reconstructions_gradients_reach_both_images():
+    marker, mask = (torch.tensor(plane, requires_grad=True) for plane in NOISE)
+    assert torch.autograd.gradcheck(lambda a, b: gm.reconstruction(a - 0.4, b), (marker, mask))
+    assert torch.autograd.gradcheck(lambda x: gm.suppress_maxima(x, 0.2), mask)
+
+
+def test_a_parameter_as_a_footprint_is_said_to_be_constant():
+    weights = torch.nn.Parameter(torch.ones(3, 3))
+    with pytest.warns(UserWarning, match="taken as a constant"):
+        gm.Footprint(np.ones((3, 3)), heights=weights)
+    with pytest.warns(UserWarning, match="taken as a constant"):
+        gm.fuzzy.erosion(torch.rand(4, 4), weights)
+    gm.fuzzy.erosion(torch.rand(4, 4), weights.detach())
+
+
+class ThreadCounts(torch.utils.data.Dataset):
+    def __len__(self):
+        return 2
+
+    def __getitem__(self, index):
+        return gm.get_num_threads()
+
+
+@pytest.mark.filterwarnings("ignore:.*fork", "ignore:This DataLoader will create")
+def test_a_loaders_workers_share_the_cores():
+    counts = list(torch.utils.data.DataLoader(ThreadCounts(), None, num_workers=2))
+    assert counts == [max(gm.get_num_threads() // 2, 1)] * 2
 
 
 @pytest.mark.filterwarnings("ignore:.*torch.jit.script.*:DeprecationWarning")

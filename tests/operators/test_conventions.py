@@ -29,6 +29,8 @@ def test_any_non_zero_byte_is_true(backend, call):
 def test_axes_out_and_empty_arrays(backend, call):
     levels = (SHAPES * np.arange(66)).astype(np.int32)
     expected = plain(call, levels).T
+    if call is CALLS["watershed"]:  # Its minima are numbered as the array holds them.
+        expected = plain(call, levels.transpose(0, 2, 1)).transpose(1, 2, 0)
     out = backend.upload(np.zeros_like(expected))
     assert call(backend.upload(levels.T), axes=(1, 0), out=out) is out
     assert_same(backend.download(out), expected)

@@ -1,0 +1,33 @@
+from types import SimpleNamespace
+
+import pytest
+import torch
+
+from gpumorph.engines.cpu.engine import CpuEngine
+
+
+@pytest.fixture
+def addresses(monkeypatch):
+    """Where the cpu engine's inputs and results lie."""
+    seen, run = [], CpuEngine.run
+
+    def watch(self, job, arrays, out):
+        result = run(self, job, arrays, out)
+        seen.extend([arrays[0].ctypes.data, result.ctypes.data])
+        return result
+
+    monkeypatch.setattr(CpuEngine, "run", watch)
+    return seen
+
+
+@pytest.fixture
+def torch_stream(simulated, monkeypatch):
+    """Tensors claim to be on the stand-in's second GPU, where this is PyTorch's current stream."""
+    import cupy
+
+    with cupy.cuda.Device(1):
+        stream = cupy.cuda.Stream()
+    current = SimpleNamespace(cuda_stream=stream.ptr)
+    monkeypatch.setattr(torch.Tensor, "__dlpack_device__", lambda tensor: (2, 1))
+    monkeypatch.setattr(torch.cuda, "current_stream", lambda device=None: current)
+    return stream
