@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import inspect
+import shlex
 from collections.abc import Callable, Iterable
-from dataclasses import fields
+from dataclasses import fields, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -13,38 +14,35 @@ import click
 
 import gpumorph as gm
 from gpumorph import selfcheck
-from gpumorph.cli import sizes, transform
-from gpumorph.cli.files.limits import Reading
-from gpumorph.cli.operations import OPERATIONS, Settings
+from gpumorph.cli import levels, sizes, transform
+from gpumorph.cli.chain import Chain
+from gpumorph.cli.files.options import Reading
+from gpumorph.cli.grouping import Commands, unknown
+from gpumorph.cli.operations import OPERATIONS
 from gpumorph.cli.parameters import FILE, OPTIONS, READING, WRITING
-from gpumorph.cli.text import printable
-from gpumorph.engines.cuda.availability import CudaUnavailableError, require_cupy
+from gpumorph.cli.settings import Settings
+from gpumorph.engines.cuda.availability import choose_device
 
 _INPUTS = click.Argument(["inputs"], nargs=-1, required=True, metavar="FILE|FOLDER|GLOB...")
+_RUN = """Read each file once, take several steps on it, and write it once.
+
+\b
+gpumorph run cells/ -o labels/ --table objects.csv --step "threshold --level otsu" \\
+  --step "opening --radius 2" --step fill_holes --step split_objects
+
+--volume applies to every step that has it, and --binary to the first.
+"""
 
 
-class _Group(click.Group):
-    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        return super().get_command(ctx, cmd_name.replace("-", "_"))
-
-    def invoke(self, ctx: click.Context) -> Any:
-        try:
-            return super().invoke(ctx)
-        except click.ClickException as error:
-            vars(error)["message"] = printable(error.message)  # It may quote a file's name.
-            raise
-        except (ValueError, OSError, CudaUnavailableError) as error:
-            raise click.UsageError(printable(error)) from error
-
-
-@click.group(cls=_Group, context_settings={"help_option_names": ["-h", "--help"]})
+@click.group(cls=Commands, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(gm.__version__)
 def gpumorph() -> None:
-    """Mathematical morphology on image files: PNG, TIFF, BMP, JPEG and NPY.
+    """Mathematical morphology on PNG, TIFF, NIfTI, NPY, JPEG and other image files.
 
     \b
     gpumorph erosion in.png -o out.png --shape disk --radius 2
     gpumorph white_tophat scans/ -o cleaned/ --radius 15 --preview sheet.png
+    gpumorph run cells/ -o labels/ --step threshold --step label --table cells.csv
     """
 
 
@@ -56,42 +54,73 @@ def _add(
     options: Iterable[str],
 ) -> None:
     def callback(**values: Any) -> None:
-        settings = Settings(
-            name, **{f.name: values.pop(f.name) for f in fields(Settings) if f.name in values}
-        )
-        settings.check()
+        settings = _take_settings(name, values)
+        steps = _parse_steps(values.pop("steps"), settings, values) if name == "run" else [settings]
+        (chain := Chain(tuple(steps))).check()
+        reading = Reading(*map(values.pop, Reading._fields))
+        if reading.grey and reading.indices:
+            raise ValueError("--grey takes a palette's colours; it cannot go with --indices")
         if values.get("device") == "cuda":
-            require_cupy()
-        reading = Reading(values.pop("max_pixels"), values.pop("channels_last"))
-        run(settings=settings, reading=reading, **values)
+            choose_device("cuda")
+        run(chain=chain, reading=reading, **values)
 
     parameters: list[click.Parameter] = [*arguments, *(OPTIONS[option] for option in options)]
     gpumorph.add_command(click.Command(name, callback=callback, params=parameters, help=text))
 
 
+def _take_settings(name: str, values: dict[str, Any]) -> Settings:
+    given = [field.name for field in fields(Settings) if field.name in values]
+    return Settings(name, **{option: values.pop(option) for option in given})
+
+
+def _parse_steps(texts: Iterable[str], common: Settings, values: dict[str, Any]) -> list[Settings]:
+    """The first step's ways of reading are added to `values`."""
+    steps: list[Settings] = []
+    for text in texts:
+        word, *words = shlex.split(text) or [""]
+        if (name := word.replace("-", "_")) not in OPERATIONS:
+            raise click.UsageError(unknown("step", word, list(OPERATIONS)))
+        takes = [*OPERATIONS[name].options, *(READING[:1] if steps else READING[:-1])]
+        command = click.Command(name, params=[OPTIONS[option] for option in takes])
+        try:
+            given = command.make_context(name, words).params
+        except click.UsageError as error:
+            raise click.UsageError(f"--step {text!r}: {error.format_message()}") from None
+        step = _take_settings(name, given)
+        values |= {k: v for k, v in given.items() if v or (v is False and values[k] is None)}
+        binary = step.binary or (common.binary and not steps)
+        volume = step.volume or (common.volume and "volume" in takes)
+        steps.append(replace(step, binary=binary, volume=volume))
+    return steps
+
+
 def _writing(run: Callable[..., None], **values: Any) -> None:
-    run(writing=transform.Writing(*map(values.pop, transform.Writing._fields)), **values)
+    given = {name: values.pop(name) for name in transform.Writing._fields if name in values}
+    run(writing=transform.Writing(**given), **values)
 
 
-def _granulometry(table: Path, plot: Path | None, **values: Any) -> None:
+def _granulometry(plot: Path | None, **values: Any) -> None:
+    table = values.pop("sizes")
     sizes.measure(table=table, plot=plot or table.with_suffix(".png"), **values)
 
 
-def _explore(image: Path, settings: Settings, reading: Reading, output: Path | None) -> None:
+def _explore(image: Path, chain: Chain, reading: Reading, output: Path | None) -> None:
     from gpumorph.cli.explore import explore
 
-    first = Settings("opening", settings.binary, settings.grey, radius=2)
-    explore(image, first, reading, output)
+    explore(image, Settings("opening", chain.steps[0].binary, radius=2), reading, output)
 
 
+_TRANSFORM = partial(_writing, transform.transform)
+_add("run", _RUN, _TRANSFORM, [_INPUTS], ["output", "steps", "table", "volume", *READING, *WRITING])
 for _name, _operation in OPERATIONS.items():
-    _summary = (inspect.getdoc(getattr(gm, _name)) or "").partition("\n")[0]
+    _summary = inspect.getdoc(getattr(gm, _name, None) or getattr(levels, _name)) or ""
+    _table = ["table"] if _operation.result in ("mask", "numbers") else []
     _add(
         _name,
-        _summary.partition(" Parameters")[0].partition(" See ")[0].replace("`", ""),
-        partial(_writing, transform.transform),
+        _summary.partition("\n")[0].replace("`", ""),
+        _TRANSFORM,
         [_INPUTS],
-        ["output", *_operation.options, *READING, *WRITING],
+        ["output", *_operation.options, *_table, *READING, *WRITING],
     )
 _add(
     "reconstruction",
@@ -105,7 +134,7 @@ _add(
     "Measure the sizes of bright particles; write a CSV and a plot.",
     _granulometry,
     [_INPUTS],
-    ["table", "plot", "shape", "max_radius", "angle", "volume", *READING, "device", "overwrite"],
+    ["sizes", "plot", "shape", "max_radius", "angle", "volume", *READING, "device", "overwrite"],
 )
 _add(
     "explore",

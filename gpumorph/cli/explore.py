@@ -17,13 +17,17 @@ from matplotlib.widgets import Button, RadioButtons, Slider
 
 from gpumorph.arrays.options import MODES
 from gpumorph.cli import files, planes
-from gpumorph.cli.figures import show, thumbnail
-from gpumorph.cli.files.limits import Reading
-from gpumorph.cli.operations import OPERATIONS, SHAPES, Settings
-from gpumorph.cli.pipeline import Computed
+from gpumorph.cli.chain import Chain
+from gpumorph.cli.figures import middle_page, show, thumbnail
+from gpumorph.cli.files.options import Reading
+from gpumorph.cli.operations import OPERATIONS, SHAPES
+from gpumorph.cli.picture import NODATA
+from gpumorph.cli.pipeline import Computer
+from gpumorph.cli.saving import Saver
+from gpumorph.cli.settings import Settings
 from gpumorph.cli.text import printable, reason
-from gpumorph.cli.transform import save
 
+_SLIDERS = {"radius": (0, 40), "angle": (0, 180), "iterations": (1, 10)}
 _CHOICES = {
     "operator": [
         name
@@ -48,8 +52,10 @@ class Explorer:
     ) -> None:
         self.figure, self.settings = figure, settings
         self._source, self._output, self._reading = source, output, reading
-        self._picture = planes.prepare(files.read(source, reading), settings)
-        before = thumbnail(self._picture[0])
+        with files.opened(source, reading) as picture:
+            self._stack = planes.prepare(picture, reading, Chain((settings,)))[0]
+            self._page = self._stack.page(middle_page(self._stack))
+        before = thumbnail(self._stack, self._page)
         left = figure.add_axes((0.19, 0.27, 0.39, 0.67))
         right = figure.add_axes((0.60, 0.27, 0.39, 0.67), sharex=left, sharey=left)
         show(left, before, source.name)
@@ -62,8 +68,8 @@ class Explorer:
             axes.set_title("border" if name == "mode" else name, fontsize=10)
             self.widgets[name] = RadioButtons(axes, choices, choices.index(getattr(settings, name)))
             self.widgets[name].on_clicked(self._setter(name, str))
-        for name, low, high, bottom in (("radius", 0, 40, 0.20), ("iterations", 1, 10, 0.15)):
-            axes = figure.add_axes((0.27, bottom, 0.52, 0.04))
+        for row, (name, (low, high)) in enumerate(_SLIDERS.items()):
+            axes = figure.add_axes((0.27, 0.22 - 0.04 * row, 0.52, 0.035))
             self.widgets[name] = Slider(
                 axes, name, low, high, valinit=getattr(settings, name), valstep=1
             )
@@ -86,9 +92,10 @@ class Explorer:
     def _target(self) -> Path:
         """The first free name, so that saving never replaces a file."""
         source = self._source
-        suffix = source.suffix if files.format_of(source) not in (None, "JPEG") else ".png"
-        wanted = self._output or source.with_name(f"{source.stem}_{self.settings.operator}{suffix}")
-        numbered = (wanted.with_stem(f"{wanted.stem}_{n}") for n in itertools.count(2))
+        suffix = ".png" if files.format_of(source) in (None, "JPEG") else files.suffix_of(source)
+        wanted = self._output or files.with_ending(source, f"_{self.settings.operator}{suffix}")
+        endings = (f"_{n}{files.suffix_of(wanted)}" for n in itertools.count(2))
+        numbered = (files.with_ending(wanted, ending) for ending in endings)
         return next(p for p in itertools.chain([wanted], numbered) if not os.path.lexists(p))
 
     def _command(self) -> str:
@@ -97,26 +104,31 @@ class Explorer:
             for path in (self._source, self._target())
         )
         words = ["gpumorph", self.settings.operator, source, "-o", target]
-        for name in ("shape", "radius", "iterations", "mode"):
+        angle = ["angle"] * (self.settings.shape == "line")
+        for name in ("shape", "radius", *angle, "iterations", "mode"):
             words += [f"--{name}", str(getattr(self.settings, name))]
-        words += [f"--{name}" for name in ("grey", "binary") if getattr(self.settings, name)]
-        return printable(shlex.join(words + ["--channels-last"] * self._reading.channels_last))
+        flags = {"binary": self.settings.binary, **self._reading._asdict()}
+        words += [f"--{name.replace('_', '-')}" for name, value in flags.items() if value is True]
+        return printable(shlex.join(words))
 
     def _update(self) -> None:
-        batches = [planes.to_batch(stack, self.settings) for stack in self._picture]
-        began = time.perf_counter()
-        self._results = [self.settings(batch) for batch in batches]
+        """Only the page that is shown is computed."""
+        chain, blocks = Chain((self.settings,)), planes.Blocks(self._stack, 2)
+        batch, began = blocks.to_batch(self._page[None]), time.perf_counter()
+        result = chain(batch, self._stack.extras.get(NODATA))
         elapsed = 1e3 * (time.perf_counter() - began)
-        after = planes.from_batch(self._results[0], self._picture[0], self.settings, False)
-        self.result.set_data(thumbnail(after))
-        changed = np.mean(self._results[0] != batches[0])
-        self._say(f"{self._picture[0]}: {changed:.1%} of the values changed, in {elapsed:.1f} ms")
+        page = blocks.from_batch(result, self._page[None])[0]
+        self.result.set_data(thumbnail(replace(self._stack, meaning=chain.meaning), page))
+        changed = np.mean(result != (batch != 0 if self.settings.binary else batch))
+        self._say(f"{self._stack}: {changed:.1%} of the values changed, in {elapsed:.1f} ms")
 
     def _save(self) -> None:
         target, command = self._target(), self._command()
         try:
-            save(Computed(self._source, self._picture, self._results), target, self.settings, False)
-        except (OSError, ValueError) as error:
+            Saver(Chain((self.settings,)), self._reading, Computer("cpu", 1)).save(
+                self._source, target
+            )
+        except Exception as error:  # Codecs raise errors of every kind for damaged files.
             self._say(f"Not saved: {reason(error)}")
         else:
             print(command)  # The window's text cannot be copied.

@@ -8,15 +8,18 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from gpumorph.cli.chain import gaps_of
 from gpumorph.cli.files.atomic import atomically
-from gpumorph.cli.picture import Stack, white
-from gpumorph.cli.text import printable
+from gpumorph.cli.lettering import legible
+from gpumorph.cli.picture import NODATA, PALETTE, Stack, palette_colours, white
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 PREVIEW_ROWS = 8
 THUMBNAIL_SIDE = 1024
+# An 8-bit image with no level above this looks black.
+DARK_LEVEL = 64
 FIGURE_SUFFIXES = (".png", ".jpg", ".jpeg", ".pdf", ".svg")
 
 
@@ -26,22 +29,46 @@ class Pair(NamedTuple):
     after: np.ndarray
 
 
-def thumbnail(stack: Stack) -> np.ndarray:
-    """The middle page as grey or RGB in [0, 1]. Levels deeper than 8 bits are stretched."""
-    page = stack.pixels[tuple(n // 2 for n in stack.pixels.shape[:-3])]
+def middle_page(stack: Stack) -> int:
+    return (
+        int(np.ravel_multi_index([n // 2 for n in stack.pages], stack.pages)) if stack.pages else 0
+    )
+
+
+def thumbnail(stack: Stack, page: np.ndarray) -> np.ndarray:
+    """A `page` of `stack` as grey or RGB in [0, 1].
+
+    Labels get colours. Levels are stretched if they are deeper than 8 bits, or all very dark.
+    """
     step = -(-max(page.shape[:2]) // THUMBNAIL_SIDE)
-    levels = page[::step, ::step, slice(3) if page.shape[-1] == 3 else 0].astype(np.float64)
-    finite = levels[np.isfinite(levels)]
-    low, high = 0.0, white(page.dtype)
-    if page.dtype.name not in ("bool", "uint8") and finite.size:
+    if stack.meaning in ("mask", "numbers"):  # Thin lines would fall between the samples.
+        for axis in (0, 1):
+            page = np.maximum.reduceat(page, np.arange(0, page.shape[axis], step), axis)
+        step = 1
+    page = page[::step, ::step]
+    if stack.meaning == "numbers":
+        return _label_colours(page[..., 0])
+    if (palette := stack.extras.get(PALETTE)) is not None:
+        return palette_colours(palette).take(page[..., 0], 0, mode="clip") / white(palette.dtype)
+    levels = page[..., slice(3) if stack.channels == 3 else 0].astype(np.float64)
+    if (gaps := gaps_of(page[..., 0], stack.extras.get(NODATA))) is not None:
+        levels[gaps] = np.nan
+    finite, low, high = levels[np.isfinite(levels)], 0.0, white(page.dtype)
+    if finite.size and (page.dtype != np.uint8 or finite.max() < DARK_LEVEL):
         low, high = min(finite.min(), 0), finite.max()
     return np.nan_to_num(((levels - low) / (high - low or 1)).clip(0, 1))
+
+
+def _label_colours(labels: np.ndarray) -> np.ndarray:
+    """Hues a golden angle apart, so that near numbers differ."""
+    turns = labels[..., None] * (5**0.5 - 1) / 2 + np.arange(3) / 3
+    return (0.62 + 0.38 * np.cos(2 * np.pi * turns)) * (labels[..., None] != 0)
 
 
 def show(axes: Any, image: np.ndarray, title: str) -> Any:
     """Draw a thumbnail, and return its artist."""
     axes.set(xticks=[], yticks=[])
-    axes.set_title(printable(title), fontsize=10, parse_math=False)
+    axes.title.set(fontsize=10, wrap=len(title) > 60 and "$" not in title, **legible(title))
     return axes.imshow(image, cmap="gray", vmin=0, vmax=1)
 
 
@@ -64,5 +91,5 @@ def sheet(pairs: list[Pair], operator: str) -> Figure:
 
 def save_figure(figure: Figure, path: Path, overwrite: bool) -> None:
     with atomically(path, overwrite) as file, warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph|Matplotlib currently")  # Scripts the font lacks.
+        warnings.filterwarnings("ignore", "Matplotlib currently")  # Scripts that it cannot shape.
         figure.savefig(file, format=path.suffix[1:].lower(), dpi=100)

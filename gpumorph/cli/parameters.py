@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 import click
 
-from gpumorph.arrays.options import MODES
+from gpumorph.arrays.options import MODES, positive
 from gpumorph.cli.figures import FIGURE_SUFFIXES, PREVIEW_ROWS
 from gpumorph.cli.files import FORMATS
-from gpumorph.cli.files.limits import DEFAULT_MAX_PIXELS
+from gpumorph.cli.files.options import DEFAULT_MAX_PIXELS
 from gpumorph.cli.operations import SHAPE_ALIASES, SHAPES
 from gpumorph.cli.text import printable
 from gpumorph.fuzzy.logics import LOGICS
+from gpumorph.planning.nearness import METRICS
 
 FILE = click.Path(dir_okay=False, path_type=Path)
 
@@ -25,6 +27,18 @@ def number(text: str) -> float:
         return int(text)
     except ValueError:
         return float(text)
+
+
+def level(text: str) -> float | None:
+    if text.lower() == "otsu":
+        return None
+    if math.isnan(value := number(text)):
+        raise ValueError("NaN is no level")
+    return value
+
+
+def sizes(text: str) -> tuple[float, ...]:
+    return tuple(positive(float(part), "a spacing") for part in text.split(","))
 
 
 def _figure_path(_: Any, __: Any, path: Path | None) -> Path | None:
@@ -45,6 +59,11 @@ def _flag(names: str, text: str) -> click.Option:
     return _option(names, text, is_flag=True)
 
 
+def _either(names: str, text: str) -> click.Option:
+    """A flag that is None unless it, or its opposite, is given."""
+    return click.Option([names], help=text, default=None)
+
+
 def _whole(names: str, text: str, least: int, **details: Any) -> click.Option:
     return _option(names, text, type=click.IntRange(least), **details)
 
@@ -54,7 +73,7 @@ OPTIONS = {
     "output": _option(
         "-o --output", "A file, or a folder for several.", required=True, metavar="PATH"
     ),
-    "table": _option("-o --output table", "The CSV file.", required=True, type=FILE),
+    "sizes": _option("-o --output sizes", "The CSV file.", required=True, type=FILE),
     "plot": _option(
         "--plot", "Default: the CSV's name, as .png.", type=FILE, callback=_figure_path
     ),
@@ -90,13 +109,39 @@ OPTIONS = {
     "max_iterations": _whole("--max-iterations", "Default: until nothing changes.", 1),
     "length": _whole("--length", "The longest spur to remove.", 0, required=True),
     "min_size": _whole("--min-size", "The fewest pixels that stay.", 0, required=True),
-    "volume": _flag("--volume", "Take a file's pages as one volume."),
+    "pruning": _choice(
+        "--method", "With branches, exactly the spurs go.", ["regrow", "branches"], default="regrow"
+    ),
+    "level": _option(
+        "--level", "A number, or otsu for each image's own.", type=level, default="otsu"
+    ),
+    "foreground": _choice(
+        "--objects",
+        "Keep what is above the level, or the rest.",
+        ["bright", "dark"],
+        default="bright",
+    ),
+    "metric": _choice("--metric", "The kind of distance.", METRICS, default="euclidean"),
+    "spacing": _option("--spacing", "A pixel's sizes, as Y,X or Z,Y,X. Default: 1.", type=sizes),
+    "signed": _flag("--signed", "Give the background negative distances."),
+    "depth": _option("--depth", "Necks this shallow do not split.", type=_SIZE, default=1),
+    "steps": _option(
+        "--step steps", "A subcommand with its options, in quotes.", multiple=True, required=True
+    ),
+    "table": _option("--table", "Write a CSV file with a row for each object.", type=FILE),
+    "volume": _flag("--volume", "Join a file's depth or plain pages into volumes."),
     "binary": _flag("--binary", "Take non-zero as foreground; write 0 and 255."),
     "grey": _flag("--grey --gray grey", "Convert colour to grey (BT.601)."),
-    "channels_last": _flag("--channels-last", "Take an NPY array's last axis as colour."),
+    "channels_last": _either(
+        "--channels-last/--no-channels-last", "Take an NPY array's last axis as colour."
+    ),
+    "indices": _either("--indices/--colours", "Work on a palette's indices, and keep it."),
     "max_pixels": _whole("--max-pixels", "Refuse larger files.", 1, default=DEFAULT_MAX_PIXELS),
     "device": _choice("--device", "Where to compute.", ["auto", "cpu", "cuda"], default="auto"),
     "format": _choice("--format", "For a folder. Default: each input's.", [s[1:] for s in FORMATS]),
+    "compression": _option(
+        "--compression", "From none to smallest. Default: a fast one.", type=click.IntRange(0, 9)
+    ),
     "overwrite": _flag("--overwrite", "Replace existing files."),
     "skip_existing": _flag("--skip-existing", "Leave existing files, to resume a run."),
     "preview": _option(
@@ -106,5 +151,5 @@ OPTIONS = {
         callback=_figure_path,
     ),
 }
-READING = ("binary", "grey", "channels_last", "max_pixels")
-WRITING = ("device", "format", "overwrite", "skip_existing", "preview")
+READING = ("binary", "grey", "indices", "channels_last", "max_pixels")
+WRITING = ("device", "format", "compression", "overwrite", "skip_existing", "preview")

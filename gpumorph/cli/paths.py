@@ -4,21 +4,32 @@ from __future__ import annotations
 
 import glob
 import os
-import tempfile
 import unicodedata
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from gpumorph.cli.files import FORMATS, format_of
+from gpumorph.cli.files import FORMATS, format_of, with_ending
+
+# Images that are not taken from a folder. Those that TIFF or Pillow reads are taken when named.
+_OTHER_IMAGES = """
+    apng avif btf cr2 cr3 czi dcm dds dib dm3 dm4 dng exr fit fits hdr heic heif ico ics img ims
+    j2c jpf jxl lif lsm mgz mha mhd mrc nd2 ndpi nef npz nrrd oib oir pam pcx pfm psd qoi qptiff ras
+    scn sgi stk svs tf2 tf8 tga vsi xbm
+"""
 
 
 class Found(NamedTuple):
-    """Each file with the folder that it is named relative to, and the inputs that gave nothing."""
+    """Each file with the folder that it is named relative to.
+
+    `faults` are the inputs that gave nothing, and `left_out` what may hold images, with the
+    reasons.
+    """
 
     files: dict[Path, Path]
-    faults: list[tuple[str, str]]
-    ignored: int
+    faults: Sequence[tuple[str, str]] = ()
+    left_out: Sequence[tuple[Path, str]] = ()
+    ignored: int = 0
 
 
 class Task(NamedTuple):
@@ -30,29 +41,43 @@ def find(inputs: Sequence[str], skip_folder: Path | None = None) -> Found:
     """Expand files, folders and globs. A file that is named twice counts once."""
     files: dict[str, tuple[Path, Path]] = {}
     faults: list[tuple[str, str]] = []
+    left_out: list[tuple[Path, str]] = []
     ignored = 0
     for text in inputs:
         named = os.path.lexists(text)
         before, seen = len(faults), 0
-        for match in [text] if named else sorted(glob.glob(text, recursive=True)):
+        for match in [text] if named else _matches(text):
             path = Path(match)
             if path.is_dir() and (named or "**" not in text):
-                entries = [(file, path) for file in _walk(path, skip_folder, faults)]
+                entries = [(file, path) for file in _walk(path, skip_folder, faults, left_out)]
             else:
                 entries = [] if path.is_dir() else [(path, path.parent)]
             for file, base in entries:
                 if format_of(file) or (named and file == path):
                     files.setdefault(os.path.abspath(file), (file, base))
                     seen += 1
+                elif file.suffix[1:].lower() in _OTHER_IMAGES.split():
+                    left_out.append((file, "its format is tried only if the file itself is named"))
                 else:
                     ignored += 1
         if not seen and len(faults) == before:
             is_set = named or glob.escape(text) != text
             faults.append((text, "no image files there" if is_set else "no such file or folder"))
-    return Found(dict(files.values()), faults, ignored)
+    return Found(dict(files.values()), faults, left_out, ignored)
 
 
-def _walk(folder: Path, skip: Path | None, faults: list[tuple[str, str]]) -> Iterator[Path]:
+def _matches(pattern: str) -> list[str]:
+    """Brackets are common in names, so they are taken as they are in any folder that exists."""
+    path = Path(pattern)
+    folder = next((parent for parent in path.parents if parent.is_dir()), Path())
+    below = os.path.join(glob.escape(str(folder)), path.relative_to(folder))
+    readings = [below] * ("[" in str(folder)) + [pattern, pattern.replace("[", "[[]")]
+    return next(filter(None, (sorted(glob.glob(x, recursive=True)) for x in readings)), [])
+
+
+def _walk(
+    folder: Path, skip: Path | None, faults: list[tuple[str, str]], links: list[tuple[Path, str]]
+) -> Iterator[Path]:
     """The files in and under `folder`, but for hidden ones and those in the folder to `skip`."""
 
     def note(error: OSError) -> None:
@@ -63,14 +88,18 @@ def _walk(folder: Path, skip: Path | None, faults: list[tuple[str, str]]) -> Ite
         folders[:] = sorted(
             f for f in folders if f[0] != "." and Path(root, f).resolve() != skipped
         )
+        linked = filter(Path.is_symlink, (Path(root, name) for name in folders))
+        links += [(path, "a linked folder is searched only if it is named") for path in linked]
         yield from (Path(root, name) for name in sorted(names) if name[0] != ".")
 
 
-def assign(found: Found, output: str, suffix: str | None, lossless: bool) -> list[Task]:
+def assign(
+    found: Found, output: str, suffix: str | None, suits: Callable[[str], bool]
+) -> list[Task]:
     """Name each file's result, and refuse the whole run if two would collide.
 
     In an output folder, files keep their paths below the inputs' common folder. They keep their
-    format too, unless there is a `suffix`, or the result must be `lossless` and that is JPEG.
+    format too, unless there is a `suffix`, or it is not one that `suits` the result.
     """
     place = Path(output)
     if not (place.is_dir() or output.endswith(("/", os.sep))) and format_of(place):
@@ -91,10 +120,10 @@ def assign(found: Found, output: str, suffix: str | None, lossless: bool) -> lis
     tasks = []
     for source in found.files:
         target = place / os.path.relpath(source, common)
-        if suffix or not format_of(source):
-            target = target.with_suffix(suffix or ".tif")
-        elif lossless and format_of(source) == "JPEG":
-            target = target.with_suffix(".png")
+        if suffix or not (name := format_of(source)):
+            target = with_ending(target, suffix or ".tif")
+        elif not suits(name):
+            target = with_ending(target, ".png" if suits("PNG") else ".tif")
         tasks.append(Task(source, target))
     _refuse_collisions(tasks, place)
     return tasks
@@ -102,6 +131,8 @@ def assign(found: Found, output: str, suffix: str | None, lossless: bool) -> lis
 
 def _ignores_case(folder: Path) -> bool:
     """Whether the file system of `folder`, which may not exist yet, does."""
+    import tempfile  # Slow to load, and rarely needed.
+
     nearest = next(path for path in (folder, *folder.absolute().parents) if path.is_dir())
     with tempfile.NamedTemporaryFile(prefix=".gpumorph-", dir=nearest) as probe:
         return Path(probe.name).with_name(Path(probe.name).name.upper()).exists()

@@ -1,97 +1,194 @@
-"""The contents of an image file, in one form whatever its format."""
+"""The contents of an image file, in one form whatever its format. Pages are read on demand."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
+
+# What a file may hold beside its pixels. Each key is the name by which its loss is reported.
+RESOLUTION = "the resolution"
+PROFILE = "the colour profile"
+PALETTE = "the palette"
+"""A row of colour, and any alpha, for each index. The pixels are those indices."""
+NODATA = "the no-data value"
+MAXIMUM = "the highest level"
+TIMING = "the animation's timing"
+PNG_CHUNKS = "PNG's text, gamma and offsets"
+PNG_CALIBRATION = "PNG's calibration of values"
+NIFTI = "the NIfTI header, with its affine"
+OME = "the OME-XML"
+IMAGEJ = "ImageJ's description, with its calibration"
+DISPLAY = "the display table"
+GEOREFERENCING = "the georeferencing"
+BANDS = "GDAL's metadata"
+TEXT = "TIFF's descriptive tags"
+ARRAY_METADATA = "the array's metadata"
 
 _BT601 = np.array([299, 587, 114])
 
 
+class Resolution(NamedTuple):
+    """Pixels a `unit`, which is "inch", "centimeter" or "none"."""
+
+    x: float
+    y: float
+    unit: str = "inch"
+
+
 @dataclass(frozen=True)
 class Stack:
-    """Pages of one size. `pixels` is (*pages, rows, columns, channels), and bool if 1-bit.
+    """Pages of one kind. `load` gives the one of a flat index, as (rows, columns, samples).
 
-    `alpha` is shaped likewise, with one channel. `resolution` is pixels a `unit` along x and y;
-    the unit is "inch", "centimeter" or "none". `page_axes` has a letter for each axis of pages.
+    `axes` has a letter for each axis of `pages`: Z is depth, I and Q are plain pages, and the rest,
+    such as C and T, are as in OME. If there is an `alpha`, "straight" or "premultiplied", it is the
+    last sample. 1-bit pixels are bool.
+
+    A result's `meaning` is "levels" like the input's, "amounts" on their scale but not from their
+    zero, a "mask", "numbers" or "distances".
     """
 
-    pixels: np.ndarray
-    alpha: np.ndarray | None = None
-    premultiplied: bool = False
-    resolution: tuple[float, float] | None = None
-    unit: str = "inch"
-    profile: bytes | None = None
-    page_axes: str = ""
-    imagej: dict[str, Any] = field(default_factory=dict)
+    load: Callable[[int], np.ndarray]
+    shape: tuple[int, ...]
+    dtype: np.dtype
+    pages: tuple[int, ...] = ()
+    axes: str = ""
+    alpha: str | None = None
+    extras: Mapping[str, Any] = field(default_factory=dict)
+    meaning: str = "levels"
+
+    @classmethod
+    def of(cls, samples: np.ndarray, axes: str = "", **details: Any) -> Stack:
+        """The stack of an array (*pages, rows, columns, samples) that is in memory."""
+        pages = samples.shape[:-3]
+
+        def load(index: int) -> np.ndarray:
+            return samples[np.unravel_index(index, pages)] if pages else samples
+
+        return cls(load, samples.shape[-3:], samples.dtype, pages, axes, **details)
 
     def __str__(self) -> str:
-        *sides, channels = self.pixels.shape
-        depth = "1-bit" if self.pixels.dtype == bool else self.pixels.dtype
-        return f"{'×'.join(map(str, sides))} {depth}" + f" in {channels} channels" * (channels > 1)
+        depth = "1-bit" if self.dtype == bool else self.dtype
+        sides = "×".join(map(str, (*self.pages, *self.shape[:2])))
+        return f"{sides} {depth}" + f" in {self.channels} channels" * (self.channels > 1)
+
+    def __len__(self) -> int:
+        return math.prod(self.pages)
+
+    def __iter__(self) -> Iterator[np.ndarray]:
+        return map(self.page, range(len(self)))
 
     @property
-    def pages(self) -> int:
-        return math.prod(self.pixels.shape[:-3])
+    def channels(self) -> int:
+        return self.shape[2] - (self.alpha is not None)
+
+    @property
+    def pixels(self) -> int:
+        return len(self) * self.shape[0] * self.shape[1]
+
+    @property
+    def depth_axis(self) -> int | None:
+        """The axis along which pages may be joined: Z, or else the last that is plain."""
+        plain = max(map(self.axes.rfind, "IQ"))
+        return self.axes.index("Z") if "Z" in self.axes else plain if plain >= 0 else None
+
+    @property
+    def array_shape(self) -> tuple[int, ...]:
+        """The shape of the whole, without a lone sample's axis."""
+        return (*self.pages, *self.shape[: 2 + (self.shape[2] > 1)])
 
     @property
     def dpi(self) -> tuple[float, float] | None:
-        scale = {"inch": 1, "centimeter": 2.54}.get(self.unit)
-        if self.resolution is None or scale is None:
-            return None
-        return self.resolution[0] * scale, self.resolution[1] * scale
+        x, y, unit = self.extras.get(RESOLUTION, (0, 0, "none"))
+        scale = {"inch": 1, "centimeter": 2.54}.get(unit)
+        return None if scale is None else (x * scale, y * scale)
 
-    def samples(self) -> np.ndarray:
-        """The pixels, followed by any alpha at their depth, without a lone channel's axis."""
-        merged = self.pixels
-        if self.alpha is not None:
-            merged = merged * np.uint8(255) if merged.dtype == bool else merged
-            merged = np.concatenate([merged, rescale(self.alpha, merged.dtype)], axis=-1)
-        return merged[..., 0] if merged.shape[-1] == 1 else merged
+    def page(self, index: int) -> np.ndarray:
+        page = self.load(index)
+        if (page.shape, page.dtype) != (self.shape, self.dtype):
+            raise ValueError(
+                f"page {index + 1} is {page.shape} {page.dtype}, where its header promises "
+                f"{self.shape} {self.dtype}"
+            )
+        return page
 
-    def oriented(self, orientation: int) -> Stack:
+    def map(self, function: Callable[[np.ndarray], np.ndarray], **changes: Any) -> Stack:
+        """With `function` of each page, which must treat each pixel by itself."""
+        pixel = function(np.zeros((1, 1, self.shape[2]), self.dtype))
+        changes |= {"shape": (*self.shape[:2], pixel.shape[2]), "dtype": pixel.dtype}
+        return replace(self, load=lambda index: function(self.page(index)), **changes)
+
+    def without(self, *names: str) -> Stack:
+        return replace(self, extras={k: v for k, v in self.extras.items() if k not in names})
+
+    def oriented(self, orientation: Any) -> Stack:
         """Upright, given the file's EXIF or TIFF orientation."""
-        flips = {2: [-2], 3: [-3, -2], 4: [-3], 6: [-3], 7: [-3, -2], 8: [-2]}.get(orientation, [])
-        turned = 5 <= orientation <= 8
-
-        def upright(array: np.ndarray) -> np.ndarray:
-            array = np.flip(array, tuple(flips))
-            return array.swapaxes(-3, -2) if turned else array
-
+        if orientation not in range(2, 9):
+            return self
+        flips = {2: (1,), 3: (0, 1), 4: (0,), 6: (0,), 7: (0, 1), 8: (1,)}.get(orientation, ())
+        order, extras = (1, 0, 2) if orientation > 4 else (0, 1, 2), dict(self.extras)
+        if orientation > 4 and (old := extras.get(RESOLUTION)):
+            extras[RESOLUTION] = old._replace(x=old.y, y=old.x)
         return replace(
             self,
-            pixels=upright(self.pixels),
-            alpha=None if self.alpha is None else upright(self.alpha),
-            resolution=self.resolution[::-1] if turned and self.resolution else self.resolution,
+            load=lambda index: np.flip(self.page(index), flips).transpose(order),
+            shape=tuple(self.shape[axis] for axis in order),
+            extras=extras,
         )
+
+    def coloured(self) -> Stack:
+        """With the colours of any palette in place of their indices."""
+        if (palette := self.extras.get(PALETTE)) is None:
+            return self
+        alpha = "straight" if palette.shape[1] in (2, 4) else self.alpha
+        # A profile describes colour, which a grey palette has left.
+        plain = self.without(PALETTE, *[PROFILE] * (palette.shape[1] < 3))
+        return plain.map(partial(_look_up, palette), alpha=alpha)
 
     def grey(self) -> Stack:
         """With BT.601 luma in place of colour."""
-        pixels, channels = self.pixels, self.pixels.shape[-1]
-        if channels == 1:
+        if self.channels == 1:
             return self
-        if channels != 3:
-            raise ValueError(f"--grey needs red, green and blue, but there are {channels} channels")
-        if pixels.dtype.kind == "f":
-            luma = pixels @ (_BT601 / 1000)
-        else:  # In two parts, so that 64-bit values neither overflow nor lose digits.
-            wide = pixels.astype(np.uint64 if pixels.dtype.kind == "u" else np.int64)
-            weights = _BT601.astype(wide.dtype)
-            luma = wide // 1000 @ weights + (wide % 1000 @ weights + 500) // 1000
-        return replace(self, pixels=luma.astype(pixels.dtype)[..., None], profile=None)
+        if self.channels != 3:
+            raise ValueError(
+                f"--grey needs red, green and blue, but there are {self.channels} channels"
+            )
+        return self.without(PROFILE).map(_luma)
 
 
 Picture = list[Stack]
 
 
-def split_alpha(samples: np.ndarray, has_alpha: bool, **details: Any) -> Stack:
-    """The stack of `samples`, whose last channel may be alpha."""
-    if has_alpha:
-        return Stack(samples[..., :-1], samples[..., -1:], **details)
-    return Stack(samples, **details)
+def as_palette(colours: np.ndarray, alpha: np.ndarray | None = None) -> np.ndarray:
+    """The palette of these rows of red, green and blue, in one column if they are grey."""
+    colours = colours[:, :1] if (colours == colours[:, :1]).all() else colours
+    return colours if alpha is None else np.column_stack([colours, alpha])
+
+
+def palette_colours(palette: np.ndarray) -> np.ndarray:
+    """Rows of red, green and blue."""
+    return palette[:, [0, 1, 2] if palette.shape[1] > 2 else [0, 0, 0]]
+
+
+def _look_up(palette: np.ndarray, page: np.ndarray) -> np.ndarray:
+    indices = page[..., 0].astype(np.intp)
+    if (missing := indices.max() + 1 - len(palette)) > 0:  # Viewers show these black.
+        palette = np.pad(palette, [(0, missing), (0, 0)])
+    return np.concatenate([palette[indices], rescale(page[..., 1:], palette.dtype)], axis=-1)
+
+
+def _luma(page: np.ndarray) -> np.ndarray:
+    if page.dtype.kind == "f":
+        luma = page[..., :3] @ (_BT601 / 1000)
+    else:  # In two parts, so that 64-bit values neither overflow nor lose digits.
+        wide = page[..., :3].astype(np.uint64 if page.dtype.kind == "u" else np.int64)
+        weights = _BT601.astype(wide.dtype)
+        luma = wide // 1000 @ weights + (wide % 1000 @ weights + 500) // 1000
+    return np.dstack([luma.astype(page.dtype), page[..., 3:]])
 
 
 def white(dtype: np.dtype) -> float:

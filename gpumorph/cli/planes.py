@@ -1,47 +1,173 @@
-"""Between a file's stacks and the batches that operators take."""
+"""Between a file's pages and the batches that operators take, a block of pages at a time."""
 
 from __future__ import annotations
 
+import math
+from collections.abc import Callable
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from gpumorph.cli.operations import OPERATIONS, Settings
-from gpumorph.cli.picture import Picture, Stack
+from gpumorph.arrays.cautions import caution
+from gpumorph.cli.chain import Chain
+from gpumorph.cli.files.options import Reading, TooNarrowError
+from gpumorph.cli.operations import LABELLING
+from gpumorph.cli.picture import (
+    DISPLAY,
+    MAXIMUM,
+    NODATA,
+    PALETTE,
+    PNG_CALIBRATION,
+    Picture,
+    Stack,
+    rescale,
+)
+
+# Pages are computed together up to this size, which is small beside the memory of the libraries.
+BLOCK_BYTES = 4 << 20
+_AXIS_NAMES = {"C": "channels", "T": "times", "R": "positions"}
 
 
-def prepare(picture: Picture, settings: Settings) -> Picture:
-    """Apply --grey and --binary, and refuse what the operator cannot take."""
-    if settings.volume and (len(picture) > 1 or picture[0].pixels.ndim < 4):
-        raise ValueError("--volume needs several pages of one size")
-    picture = [stack.grey() if settings.grey else stack for stack in picture]
-    if settings.operator == "label" and any(stack.pixels.shape[-1] > 1 for stack in picture):
+def prepare(picture: Picture, reading: Reading, chain: Chain) -> Picture:
+    """Apply any palette and --grey, and refuse what the steps cannot take."""
+    if chain.ndim == 3:
+        _check_volumes(picture)
+    is_labelled = chain.steps[0].operator in LABELLING[:2]
+    picture = [_without_palette(stack, reading, is_labelled) for stack in picture]
+    picture = [stack.grey() if reading.grey else stack for stack in picture]
+    if chain.gives_labels and any(stack.channels > 1 for stack in picture):
         raise ValueError("it is in colour, but labels need one channel; pass --grey")
-    if settings.binary:
-        return [replace(stack, pixels=stack.pixels != 0) for stack in picture]
     return picture
 
 
-def _image_axes(stack: Stack, settings: Settings) -> list[int]:
-    depth = stack.page_axes.index("Z") if "Z" in stack.page_axes else stack.pixels.ndim - 4
-    return [depth] * settings.volume + [-3, -2]
+def _check_volumes(picture: Picture) -> None:
+    for stack in picture:
+        if stack.axes and stack.depth_axis is None:
+            names = " and ".join(_AXIS_NAMES.get(axis, f"axis {axis}") for axis in stack.axes)
+            raise ValueError(f"--volume joins only depth or plain pages, and these are {names}")
+        if not stack.axes or (len(picture) > 1 and stack.axes == "I"):
+            raise ValueError("--volume needs several pages of one size")
 
 
-def to_batch(stack: Stack, settings: Settings) -> np.ndarray:
-    """Each channel of each page, or of each volume, as an image of its own along axis 0."""
-    moved = np.moveaxis(stack.pixels, _image_axes(stack, settings), range(-settings.ndim, 0))
-    return moved.reshape(-1, *moved.shape[-settings.ndim :])
+def _without_palette(stack: Stack, reading: Reading, is_labelled: bool) -> Stack:
+    palette = stack.extras.get(PALETTE)
+    if palette is None:
+        return stack
+    is_open = reading.indices is None and palette.shape[1] > 2 and not reading.grey
+    if reading.indices or (is_open and is_labelled):
+        return stack.map(lambda page: page.astype(np.uint8)) if stack.dtype == bool else stack
+    if is_open:
+        caution(
+            "its palette's colours are taken, each channel by itself; pass --indices to work on "
+            "the indices and keep the palette, or --colours to keep this"
+        )
+    return stack.coloured()
 
 
-def from_batch(batch: np.ndarray, stack: Stack, settings: Settings, is_array: bool) -> Stack:
-    """`stack` with the pixels of `batch`, in the depth that its file, or `is_array`, should get."""
-    axes, last = _image_axes(stack, settings), range(-settings.ndim, 0)
-    pixels = np.moveaxis(batch.reshape(np.moveaxis(stack.pixels, axes, last).shape), last, axes)
-    kind = OPERATIONS[settings.operator].result if settings.operator in OPERATIONS else "levels"
-    if kind == "numbers":
-        narrow = not is_array and pixels.max() < 2**16
-        return replace(stack, pixels=pixels.astype(np.uint16) if narrow else pixels, alpha=None)
-    stays_bool = (stack.pixels.dtype == bool or is_array) and not settings.binary
-    if pixels.dtype == bool and not stays_bool:
-        pixels = pixels * np.uint8(255)
-    return replace(stack, pixels=pixels)
+class Blocks(NamedTuple):
+    """The pages of `stack`, cut so that no image of `ndim` axes is."""
+
+    stack: Stack
+    ndim: int
+
+    @property
+    def _inner(self) -> tuple[int, ...]:
+        """The axes of pages that a block has whole."""
+        return self.stack.pages[self.stack.depth_axis :] if self.ndim == 3 else ()
+
+    @property
+    def size(self) -> int:
+        """The pages in each block but the last."""
+        whole = math.prod(self._inner)
+        return whole * max(
+            BLOCK_BYTES // (whole * math.prod(self.stack.shape) * self.stack.dtype.itemsize), 1
+        )
+
+    @property
+    def starts(self) -> range:
+        return range(0, len(self.stack), self.size)
+
+    def read(self, start: int) -> np.ndarray:
+        """A block, as (pages, rows, columns, samples)."""
+        indices = range(start, min(start + self.size, len(self.stack)))
+        if len(indices) == 1:
+            return self.stack.page(start)[None]
+        pages = np.empty((len(indices), *self.stack.shape), self.stack.dtype)
+        for page, index in zip(pages, indices, strict=True):
+            page[...] = self.stack.page(index)
+        return pages
+
+    def to_batch(self, pages: np.ndarray) -> np.ndarray:
+        """Each channel of each page, or of each volume, as an image of its own along axis 0."""
+        moved = self._moved(pages[..., : self.stack.channels])
+        return moved.reshape(-1, *moved.shape[-self.ndim :])
+
+    def from_batch(self, batch: np.ndarray, like: np.ndarray) -> np.ndarray:
+        """The pages, as many as `like` has, without any alpha."""
+        pages = np.empty((*like.shape[:-1], self.stack.channels), batch.dtype)
+        moved = self._moved(pages)
+        moved[...] = batch.reshape(moved.shape)
+        return pages
+
+    def _moved(self, pages: np.ndarray) -> np.ndarray:
+        grouped = pages.reshape(-1, *self._inner, *pages.shape[1:])
+        return np.moveaxis(grouped, [1, -3, -2][-self.ndim :], range(-self.ndim, 0))
+
+
+class SourceError(Exception):
+    """A result's page could not be read or computed, so the fault is not the output's."""
+
+
+def result_of(
+    blocks: Blocks,
+    compute: Callable[[np.ndarray, int], np.ndarray],
+    chain: Chain,
+    is_array: bool,
+    is_wide: bool,
+) -> Stack:
+    """The stack of ``compute(batch, start)`` for each block, when its pages are asked for in turn.
+
+    They have the depth that an image file should get, or an array file if it `is_array`.
+    """
+    stack, meaning = blocks.stack, chain.meaning
+    alpha = stack.alpha if meaning not in ("numbers", "distances") else None
+    dtype, held = _stored_type(stack, chain, is_array, is_wide), dict[int, np.ndarray]()
+
+    def compute_block(start: int) -> np.ndarray:
+        try:
+            given = blocks.read(start)
+            pages = blocks.from_batch(compute(blocks.to_batch(given), start), given)
+        except Exception as error:  # Codecs raise errors of every kind for damaged files.
+            raise SourceError from error
+        if meaning == "numbers" and pages.max() > np.iinfo(dtype).max:
+            raise TooNarrowError
+        is_mask = pages.dtype == bool and dtype.kind != "b"
+        pages = pages * np.uint8(255) if is_mask else pages.astype(dtype, copy=False)
+        return np.concatenate([pages, rescale(given[..., -1:], dtype)], axis=-1) if alpha else pages
+
+    def load(index: int) -> np.ndarray:
+        if index not in held:
+            start = index - index % blocks.size
+            held.update(enumerate(compute_block(start), start))
+        return held.pop(index)
+
+    stale = [] if meaning == "levels" else [PNG_CALIBRATION]
+    if meaning not in ("levels", "amounts"):
+        stale += [PALETTE, DISPLAY, NODATA, MAXIMUM]
+    shape = (*stack.shape[:2], stack.channels + bool(alpha))
+    return replace(
+        stack.without(*stale), load=load, shape=shape, dtype=dtype, alpha=alpha, meaning=meaning
+    )
+
+
+def _stored_type(stack: Stack, chain: Chain, is_array: bool, is_wide: bool) -> np.dtype:
+    if chain.meaning == "numbers":
+        counted = math.prod(stack.shape[:2]) if chain.ndim == 2 else stack.pixels
+        return np.dtype(("i4" if counted < 2**31 else "i8") if is_array or is_wide else "u2")
+    if chain.meaning == "distances":
+        return np.dtype(np.float32)
+    if chain.meaning != "mask" and stack.dtype != bool:
+        return stack.dtype
+    stays_bool = (stack.dtype == bool or is_array) and not any(step.binary for step in chain.steps)
+    return np.dtype(bool if stays_bool and not stack.alpha else np.uint8)

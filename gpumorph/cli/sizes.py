@@ -2,37 +2,47 @@
 
 from __future__ import annotations
 
-import csv
-import io
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 import gpumorph as gm
-from gpumorph.cli import paths
+from gpumorph.cli import files, paths, planes
+from gpumorph.cli.chain import Chain, gaps_of
 from gpumorph.cli.figures import new_figure, save_figure
-from gpumorph.cli.files.atomic import atomically, refuse_existing
-from gpumorph.cli.files.limits import Reading
-from gpumorph.cli.operations import Settings
-from gpumorph.cli.pipeline import Report, compute_files
-from gpumorph.cli.text import cell, printable
+from gpumorph.cli.files.atomic import refuse_existing
+from gpumorph.cli.files.options import Reading
+from gpumorph.cli.lettering import legible
+from gpumorph.cli.picture import NODATA
+from gpumorph.cli.pipeline import Computer, each_file
+from gpumorph.cli.report import reporting
+from gpumorph.cli.settings import Settings
+from gpumorph.cli.tables import write_csv
+from gpumorph.cli.text import cell
+from gpumorph.public.types import Array, Device
 
+# The table has a row for each radius.
+MAX_RADIUS = 100_000
+# Nanoseconds a pixel, for each radius squared, on the portable engine.
+_COST = 1
 # Beyond this many files, a legend would hide the curves.
 MAX_LEGEND = 10
 
 
 def measure(
     inputs: Sequence[str],
-    settings: Settings,
+    chain: Chain,
     reading: Reading,
     table: Path,
     plot: Path,
     overwrite: bool,
-    device: str,
+    device: Device,
 ) -> None:
-    """Open each file by radii 1 to `settings.radius`. Its pages and channels are added up."""
+    """Open each file by radii 1 to the one step's. Its pages and channels are added up."""
     found = paths.find(inputs)
     taken = [os.path.realpath(path) for path in (*found.files, table, plot)]
     for path in (table, plot):
@@ -40,35 +50,50 @@ def measure(
             raise ValueError(f"{path} is also an input, or the other output; choose another name")
         if not overwrite:
             refuse_existing(path)
-    footprints = [settings.footprint(radius + 1) for radius in range(int(settings.radius))]
-
-    def volumes(batch: np.ndarray) -> np.ndarray:
-        return gm.granulometry(batch, footprints).volumes
-
-    report, curves = Report(len(found.files), found.faults), {}
-    for group in compute_files(list(found.files), volumes, settings, reading, device, report):
-        for done in group:
-            curves[done.source] = np.vstack([part.astype(object) for part in done.results]).sum(0)
+    if chain.steps[0].radius > MAX_RADIUS:
+        raise ValueError(f"--max-radius is at most {MAX_RADIUS:,}")
+    work = partial(_measure_file, chain, reading, Computer(device, len(found.files)))
+    with reporting(found, "measured") as report:
+        curves = {}
+        for source, volumes in each_file(work, list(found.files), report):
+            curves[source] = volumes
             report.count("measured")
-    for path, write in ((table, _write_table), (plot, _write_plot)) if curves else ():
-        try:
-            write(curves, path, overwrite)
-        except OSError as error:
-            report.fail(path, error)
-    report.close("measured", found.ignored)
+        for path, write in ((table, _write_table), (plot, _write_plot)) if curves else ():
+            try:
+                write(curves, path, overwrite)
+            except OSError as error:
+                report.fail(path, error)
+
+
+def _measure_file(chain: Chain, reading: Reading, computer: Computer, source: Path) -> np.ndarray:
+    step, total = chain.steps[0], np.zeros(int(chain.steps[0].radius) + 1, object)
+    with files.opened(source, reading) as given:
+        picture = planes.prepare(given, reading, chain)
+        seconds = (
+            sum(x.pixels * x.channels for x in picture) * _COST * step.radius**step.ndim * 1e-9
+        )
+        for blocks in (planes.Blocks(stack, step.ndim) for stack in picture):
+            volumes = partial(_volumes, step, blocks.stack.extras.get(NODATA))
+            for start in blocks.starts:
+                sums = computer(volumes, blocks.to_batch(blocks.read(start)), seconds)
+                sums = sums.astype(object).sum(axis=0)
+                total += np.pad(sums, (0, len(total) - len(sums)), "edge")
+    return total
+
+
+def _volumes(step: Settings, nodata: float | None, batch: Array) -> Array:
+    gaps, batch = gaps_of(batch, nodata), batch != 0 if step.binary else batch
+    return gm.granulometry(batch, step.series(batch.shape), axes=step.axes, nodata=gaps).volumes
 
 
 def _write_table(curves: dict[Path, np.ndarray], path: Path, overwrite: bool) -> None:
-    text = io.StringIO()
-    rows = csv.writer(text)
-    rows.writerow(["file", "radius", "volume", "spectrum"])
-    for source, volumes in curves.items():
-        drops = [0, *(volumes[:-1] - volumes[1:])]
-        rows.writerows(
-            [cell(source), r, *pair] for r, pair in enumerate(zip(volumes, drops, strict=True))
-        )
-    with atomically(path, overwrite) as file:
-        file.write(text.getvalue().encode("utf-8"))
+    def rows() -> Iterator[list[Any]]:
+        yield ["file", "radius", "volume", "spectrum"]
+        for source, volumes in curves.items():
+            pairs = zip(volumes, [0, *(volumes[:-1] - volumes[1:])], strict=True)
+            yield from ([cell(source), radius, *pair] for radius, pair in enumerate(pairs))
+
+    write_csv(rows(), path, overwrite)
 
 
 def _write_plot(curves: dict[Path, np.ndarray], path: Path, overwrite: bool) -> None:
@@ -83,8 +108,7 @@ def _write_plot(curves: dict[Path, np.ndarray], path: Path, overwrite: bool) -> 
     )
     axes.locator_params("x", integer=True)
     if len(curves) <= MAX_LEGEND:
-        for text in axes.legend(
-            lines, [f" {printable(source.name)}" for source in curves]
-        ).get_texts():
-            text.set_parse_math(False)
+        texts = axes.legend(lines, [" "] * len(lines)).get_texts()
+        for text, source in zip(texts, curves, strict=True):
+            text.set(**legible(f" {source.name}"))
     save_figure(figure, path, overwrite)

@@ -2,6 +2,7 @@
 
 import csv
 import os
+import textwrap
 from pathlib import Path
 
 import numpy as np
@@ -45,15 +46,16 @@ SPECIAL = {
 }
 
 
-@pytest.mark.parametrize("name", OPERATIONS)
+@pytest.mark.parametrize("name", [name for name in OPERATIONS if hasattr(gm, name)])
 def test_each_command_runs_its_operator(run, name):
     put("in.png")
     shaped = "shape" in OPERATIONS[name].options
     flags, arguments = SPECIAL.get(name, ("--radius 2", [gm.disk(2)]) if shaped else ("", []))
-    run(f"{name.replace('_', '-')} in.png -o out.png {flags}")
+    out = "out.tif" if name == "distance_transform" else "out.png"
+    run(f"{name.replace('_', '-')} in.png -o {out} {flags}")
     expected = getattr(gm, name)(LEVELS, *arguments)
     expected = expected[0] if isinstance(expected, tuple) else expected
-    assert np.array_equal(get("out.png"), expected * 255 if expected.dtype == bool else expected)
+    assert np.array_equal(get(out), expected * 255 if expected.dtype == bool else expected)
     assert "--output" in run(f"{name} --help")
 
 
@@ -61,7 +63,7 @@ def test_every_one_image_operator_has_a_command():
     modules = {n: getattr(getattr(gm, n), "__module__", "") for n in gm.__all__}
     operators = {name for name, module in modules.items() if ".operators." in module}
     others = {"explain", "granulometry", "reconstruction", "geodesic_dilation", "geodesic_erosion"}
-    assert operators - others == set(OPERATIONS)
+    assert operators - others == set(OPERATIONS) - {"threshold", "invert"}
 
 
 def fuzzy(operator, element, objects="bright", **options):
@@ -115,7 +117,7 @@ def test_grey_is_bt601(run):
         ("erosion in.png -o out.png --shape square --radius 1.5", "whole radius"),
         ("erosion in.png -o out.png --radius 1e9", "2**27"),
         ("erosion in.png -o out.png --radius nan", "finite"),
-        ("erosion in.png -o out.gif", "end a file's name in"),
+        ("erosion in.png -o out.xyz", "end a file's name in"),
         ("erosion in.png -o out.png --format tif", "disagrees"),
         ("erosion in.png -o out.png --overwrite --skip-existing", "contradict"),
         ("erosion in.png -o out.png --preview in.png --overwrite", "also an input"),
@@ -124,6 +126,16 @@ def test_grey_is_bt601(run):
         ("label in.png -o out.png --connectivity 6", "--volume"),
         ("hit_or_miss in.png -o out.png --pattern 01/2", "--pattern"),
         ("granulometry in.png -o in.csv --overwrite", "also an input"),
+        ("granulometry in.png -o g.csv --max-radius 999999999", "at most"),
+        ("distance_transform in.png -o out.png", "write a .tif"),
+        ("distance_transform in.png -o out.tif --spacing 1,2,3", "--volume"),
+        ("erosion in.png -o out.png --grey --indices", "cannot go with"),
+        ("erode in.png -o out.png", "Did you mean erosion?"),
+        ("thining in.png -o out.png", "Did you mean thinning"),
+        ("run in.png -o out.png --step dilate", "Did you mean dilation?"),
+        ("run in.png -o out.png --step 'erosion --radios 2'", "--step 'erosion --radios 2'"),
+        ("run in.png -o out.png --step opening --table t.csv", "needs objects"),
+        ("run in.png -o out.png --step label --step closing", "labels for grey levels"),
     ],
 )
 def test_bad_options_are_refused_before_any_work(run, line, message):
@@ -132,8 +144,7 @@ def test_bad_options_are_refused_before_any_work(run, line, message):
     assert listing(".") == ["in.png"]
 
 
-def test_folders_and_globs_in_any_case_and_script(run, monkeypatch):
-    monkeypatch.setattr("gpumorph.cli.pipeline.GROUP_FILES", 3)
+def test_folders_and_globs_in_any_case_and_script(run):
     names = ["a/x.png", "a/X.PNG", "a/deep/细胞 [1].Tif", "b/x.png", "b/Ünï.bmp"]
     for number, name in enumerate(names):
         put(name, LEVELS[number % 2 :])
@@ -235,6 +246,46 @@ def test_granulometry_and_names_that_stay_text(run):
     assert "exists" in run("granulometry '*.png' -o out/sizes.csv", 2)
 
 
+def test_brackets_in_a_globs_folders(run):
+    put("scans [1]/a.png"), put("scans 1/b.png"), put("plate2/c [x].png")
+    run("erosion 'scans [1]/*.png' 'plate[12]/*.png' -o out")
+    assert listing("out") == ["plate2/c [x].png", "scans [1]/a.png"]
+    assert "1 written" in run("erosion 'plate?/* [x].png' -o again")
+
+
+def test_what_is_left_out_of_a_folder_is_named(run):
+    put("in/a.png"), put("in/b.tga"), put("elsewhere/c.png")
+    Path("in/linked").symlink_to("../elsewhere")
+    output = run("erosion in -o out")
+    assert "in/b.tga: left out" in output
+    assert "in/linked: left out" in output
+    run("erosion in/b.tga in/linked -o more")
+    assert_same((get("more/b.tif"), get("more/linked/c.png")), (ERODED, ERODED))
+
+
+def test_a_write_error_names_the_output(run):
+    put("in.png"), Path("blocked").touch()
+    assert "cannot write blocked/out.png" in run("erosion in.png -o blocked/out.png", 1)
+
+
+def test_the_help_has_groups_and_whole_summaries(run):
+    text = " ".join(run("--help").split())
+    assert "Threshold, split and count: threshold Keep" in text
+    assert all(f" {name} " in text for name in (*OPERATIONS, "run", "granulometry", "explore"))
+    assert gm.erosion.__doc__.partition("\n")[0] in text
+
+
+def test_radii_beyond_the_image_cost_nothing(run):
+    put("in.png", PHOTO[:9, :12])
+    run("granulometry in.png -o sizes.csv --max-radius 2000")
+    rows = Path("sizes.csv").read_text().splitlines()
+    assert (len(rows), rows[-1]) == (2002, f"in.png,2000,{PHOTO[:9, :12].min().item() * 108},0")
+    run("alternating_sequential_filter in.png -o out.png --radius 1e6")
+    footprints = [gm.disk(radius) for radius in range(1, 30)]
+    assert_same(get("out.png"), gm.alternating_sequential_filter(PHOTO[:9, :12], footprints))
+    assert "too many" in run("granulometry in.png -o more.csv --max-radius 9999 --shape line", 1)
+
+
 def test_selfcheck(run, monkeypatch):
     monkeypatch.setattr("gpumorph.selfcheck.main", lambda: 1)
     run("selfcheck", 1)
@@ -247,6 +298,34 @@ def test_as_a_program_with_no_gpu(tmp_path):
     assert (refused.returncode, "NVIDIA driver" in refused.stderr) == (2, True)
     assert run_python(*command, CUDA_VISIBLE_DEVICES="").stdout.startswith("1 written")
     assert_same(get(tmp_path / "out.png"), ERODED)
+
+
+def test_a_small_job_does_not_load_numba(tmp_path):
+    put(tmp_path / "in.png")
+    words = ["erosion", tmp_path / "in.png", "-o", tmp_path / "out.png"]
+    loaded = run_python("-X", "importtime", "-m", "gpumorph.cli", *words).stderr.split()
+    assert "numpy" in loaded
+    assert not {"numba", "cupy", "tifffile", "matplotlib"} & set(loaded)
+    assert_same(get(tmp_path / "out.png"), ERODED)
+
+
+def test_being_told_to_end_leaves_no_partial_file(tmp_path):
+    np.save(tmp_path / "in.npy", np.stack([LEVELS] * 3))
+    source = f"""
+        import os, signal, sys, time
+        from gpumorph.cli import chain, main
+
+        def stall(*args, **kwargs):
+            print(len(os.listdir({str(tmp_path)!r})), flush=True)
+            os.kill(os.getpid(), signal.SIGTERM)
+            time.sleep(60)
+
+        chain.Chain.__call__ = stall
+        sys.argv[1:] = ["erosion", "{tmp_path}/in.npy", "-o", "{tmp_path}/out.npy"]
+        main()
+    """
+    done = run_python("-c", textwrap.dedent(source), check=False)
+    assert (done.returncode, done.stdout, listing(tmp_path)) == (-15, "2\n", ["in.npy"])
 
 
 def test_without_the_extra_it_says_what_to_install():

@@ -12,8 +12,8 @@ from scipy import ndimage
 from skimage import data
 
 from gpumorph.cli.explore import Explorer
-from gpumorph.cli.files.limits import Reading
-from gpumorph.cli.operations import Settings
+from gpumorph.cli.files.options import Reading
+from gpumorph.cli.settings import Settings
 from tests.backends import assert_same
 
 PHOTO = data.coins()[:90, :120]
@@ -61,6 +61,13 @@ def test_the_result_follows_the_widgets_and_the_command_repeats_it(explorer, run
     for name in ("my coins_dilation.png", "my coins_dilation_2.png"):
         with Image.open(name) as saved:
             assert_same(np.asarray(saved), expected)
+
+
+def test_a_line_has_an_angle(explorer):
+    choose(explorer, "shape", "line")
+    slide(explorer, "angle", 90)
+    assert np.allclose(explorer.result.get_array(), ndimage.grey_opening(PHOTO, (3, 1)) / 255)
+    assert "--angle 90" in explorer.command.get_text()
 
 
 def test_a_failed_save_is_shown(explorer):

@@ -99,7 +99,7 @@ def test_exif_and_tiff_rotation(run, orientation):
         ("f4", {"compression": "zlib", "metadata": None}),
         ("i2", {"bigtiff": True, "tile": (16, 16), "metadata": None}),
         ("f2", {"ome": False}),
-        ("u2", {"ome": True}),
+        ("u2", {"ome": True, "metadata": {"axes": "ZYX"}}),
     ],
 )
 def test_multi_page_tiff_as_planes_and_as_a_volume(run, dtype, options):

@@ -3,11 +3,15 @@
 from __future__ import annotations
 
 import os
-import secrets
+import signal
+import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
+
+_drafts: set[Path] = set()
+_lock = threading.RLock()
 
 
 def refuse_existing(path: Path) -> None:
@@ -19,9 +23,12 @@ def refuse_existing(path: Path) -> None:
 def atomically(path: Path, overwrite: bool) -> Iterator[BinaryIO]:
     """A file that takes the name `path` once the block has finished without an error."""
     path.parent.mkdir(parents=True, exist_ok=True)
-    draft = path.with_name(f".gpumorph-{secrets.token_hex(8)}.part")
+    draft = path.with_name(f".gpumorph-{os.urandom(8).hex()}.part")
     try:
-        with draft.open("xb") as file:
+        with _lock:
+            _drafts.add(draft)
+            file = draft.open("xb")
+        with file:
             yield file
             file.flush()
             os.fsync(file.fileno())
@@ -34,3 +41,21 @@ def atomically(path: Path, overwrite: bool) -> Iterator[BinaryIO]:
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)
+        _drafts.discard(draft)
+
+
+def remove_drafts_on_signals() -> None:
+    """From now on, a request to end the process first removes what it has half written."""
+
+    def end(number: int, _: object) -> None:
+        _lock.acquire()  # For good, so that no thread begins another.
+        for draft in list(_drafts):
+            with suppress(OSError):
+                draft.unlink()
+        signal.signal(number, signal.SIG_DFL)
+        signal.raise_signal(number)
+
+    for name in ("SIGTERM", "SIGHUP", "SIGINT"):
+        number = getattr(signal, name, None)
+        if number is not None and signal.getsignal(number) != signal.SIG_IGN:
+            signal.signal(number, end)

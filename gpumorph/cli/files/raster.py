@@ -1,105 +1,182 @@
-"""PNG, BMP and JPEG, through Pillow. It has no 16-bit colour, so imagecodecs does that."""
+"""PNG, BMP, JPEG, GIF and WebP, and reading whatever else Pillow can."""
 
 from __future__ import annotations
 
-import struct
-import zlib
+import io
+from contextlib import suppress
 from typing import Any, BinaryIO
 
-import imagecodecs
 import numpy as np
-from PIL import ExifTags, Image
+from PIL import ExifTags, Image, ImageSequence
 
-from gpumorph.cli.files.limits import Reading
-from gpumorph.cli.picture import Picture, Stack, split_alpha
+from gpumorph.cli.files import FORMATS, png
+from gpumorph.cli.files.capacity import check_fit
+from gpumorph.cli.files.options import Encoding, Reading, dropped
+from gpumorph.cli.picture import (
+    PALETTE,
+    PNG_CALIBRATION,
+    PNG_CHUNKS,
+    PROFILE,
+    RESOLUTION,
+    TIMING,
+    Picture,
+    Resolution,
+    Stack,
+    as_palette,
+    palette_colours,
+    rescale,
+)
 
 Image.MAX_IMAGE_PIXELS = None  # --max-pixels does this job.
 
-# Where a PNG's header chunk holds the bit depth, and where that chunk ends.
-_PNG_DEPTH, _PNG_HEADER_END = 24, 33
-_JPEG_OPTIONS = {"quality": 95, "subsampling": 0}
+KEEPS = {
+    "PNG": (RESOLUTION, PROFILE, PALETTE, TIMING, PNG_CHUNKS, PNG_CALIBRATION),
+    "BMP": (RESOLUTION, PALETTE),
+    "JPEG": (RESOLUTION, PROFILE),
+    "GIF": (PALETTE, TIMING),
+    "WebP": (PROFILE, TIMING),
+}
+_USUAL = ["PNG", "BMP", "JPEG", "GIF"]
+# Pillow runs another program for EPS, and does not give the true values of the others.
+_NEVER = {"EPS", "FITS", "BUFR", "GRIB", "HDF5", "WMF", "MPEG"}
+_OPTIONS: dict[str, dict[str, Any]] = {
+    "JPEG": {"quality": 95, "subsampling": 0},
+    "WebP": {"lossless": True, "exact": True, "method": 1, "quality": 20},
+    "GIF": {"optimize": False},
+}
+_PLAIN_EXIF = {
+    ExifTags.Base[name] for name in ("Orientation", "XResolution", "YResolution", "ResolutionUnit")
+}
 
 
 def read(file: BinaryIO, reading: Reading) -> Picture:
-    header = file.read(_PNG_HEADER_END)
+    image = _open(file)
+    is_animation = image.format in ("PNG", "GIF", "WEBP", "AVIF")
+    count = getattr(image, "n_frames", 1) if is_animation else 1
+    reading.admit(image.width * image.height * count)
     file.seek(0)
-    try:
-        image = Image.open(file, formats=["PNG", "BMP", "JPEG"])
-    except Image.UnidentifiedImageError:
-        raise ValueError("its header is damaged") from None
-    reading.admit(image.width * image.height)
-    if image.format == "PNG" and image.n_frames > 1:
-        raise ValueError("it is an animated PNG; save its frames as a multi-page TIFF")
-    orientation, dpi = image.getexif().get(ExifTags.Base.Orientation), image.info.get("dpi")
-    if image.format == "PNG" and header[_PNG_DEPTH] == 16:
-        file.seek(0)
-        samples = imagecodecs.png_decode(file.read())
-    else:
-        samples = _decode(image)
-    samples = samples.reshape(image.height, image.width, -1)
-    channels = samples.shape[-1]
-    # A profile describes the file's own colour model, which CMYK and grey palettes have left.
-    keeps_model = image.mode != "CMYK" and (image.mode != "P" or channels > 2)
-    stack = split_alpha(
-        samples,
-        has_alpha=channels in (2, 4),
-        resolution=(float(dpi[0]), float(dpi[1])) if dpi and min(dpi) > 0 else None,
-        profile=image.info.get("icc_profile") if keeps_model else None,
-    )
-    return [stack.oriented(orientation if isinstance(orientation, int) else 1)]
+    data = file.read() if image.format == "PNG" else b""
+    extras, dpi = png.extras_of(data), image.info.get("dpi")
+    if dpi and min(dpi) > 0:
+        extras[RESOLUTION] = Resolution(float(dpi[0]), float(dpi[1]))
+    if image.info.get("icc_profile") and image.mode != "CMYK":
+        extras[PROFILE] = image.info["icc_profile"]
+    exif = {} if data and not png.may_have_exif(data) else image.getexif()
+    if set(exif) - _PLAIN_EXIF or any(key in image.info for key in ("xmp", "photoshop", "comment")):
+        dropped("the EXIF, XMP or comments")
+    if not is_animation and getattr(image, "n_frames", 1) > 1:
+        dropped("the pictures after the first")
+
+    samples = png.decode(data) if data and count == 1 and image.mode != "P" else None
+    if samples is None:
+        samples = _decode_frames(image, extras) if count > 1 else decode(image, extras)
+    if (
+        image.format in ("GIF", "WEBP") and samples.shape[-1] > 2
+    ):  # These have no grey of their own.
+        is_grey = (samples[..., :2] == samples[..., 2:3]).all()
+        samples = samples[..., 2:] if is_grey else samples
+    alpha = "straight" if samples.shape[-1] in (2, 4) else None
+    stack = Stack.of(samples, "T" * (count > 1), alpha=alpha, extras=extras)
+    return [stack.oriented(exif.get(ExifTags.Base.Orientation))]
 
 
-def _decode(image: Image.Image) -> np.ndarray:
+def _open(file: BinaryIO) -> Any:
+    with suppress(Image.UnidentifiedImageError):
+        return Image.open(file, formats=_USUAL)
+    Image.init()  # The other plug-ins take a while to load.
+    with suppress(Image.UnidentifiedImageError):
+        return Image.open(file, formats=[name for name in Image.ID if name not in _NEVER])
+    raise ValueError("its header is damaged, or it is in no format that gpumorph reads")
+
+
+def decode(image: Image.Image, extras: dict[str, Any]) -> np.ndarray:
+    """The samples of the current frame. Any palette goes to `extras`."""
     alpha = image.has_transparency_data
-    if image.mode == "1" and not alpha:
-        return np.asarray(image).view(np.uint8) != 0
-    grey = image.mode in ("1", "L", "LA")
     if image.mode == "P":
-        colours = np.reshape(image.getpalette(), (-1, 3))
-        grey = bool((colours == colours[:, :1]).all())
-    samples = np.asarray(
-        image.convert(("L" if grey and image.mode != "P" else "RGB") + "A" * alpha)
+        indices = np.atleast_3d(image)
+        image = image.copy()
+        image.apply_transparency()
+        entries = np.array(image.getpalette("RGBA"), np.uint8).reshape(-1, 4)
+        extras[PALETTE] = as_palette(entries[:, :3], entries[:, 3] if alpha else None)
+        return indices
+    if image.mode == "1" and not alpha:
+        return np.atleast_3d(image).view(np.uint8) != 0
+    if image.mode[0] in "IF":
+        return (samples := np.atleast_3d(image)).astype(samples.dtype.name)
+    return np.atleast_3d(
+        image.convert(("L" if image.mode in ("1", "L", "LA") else "RGB") + "A" * alpha)
     )
-    return samples[..., 2:] if grey and image.mode == "P" else samples
 
 
-def write(stack: Stack, name: str, file: BinaryIO) -> None:
-    samples = _check(stack, name)
-    if samples.dtype == np.uint16 and samples.ndim == 3:
-        _write_deep_colour(samples, stack, file)
+def _decode_frames(image: Image.Image, extras: dict[str, Any]) -> np.ndarray:
+    """Each frame as it is shown."""
+    frames = [frame.copy() for frame in ImageSequence.Iterator(image)]
+    durations = [frame.info.get("duration", 0) for frame in frames]
+    extras[TIMING] = {"duration": durations, "loop": image.info.get("loop")}
+    if any(frame.mode != frames[0].mode or frame.mode == "P" for frame in frames):
+        mode = "RGBA" if any(frame.has_transparency_data for frame in frames) else "RGB"
+        frames = [frame.convert(mode) for frame in frames]
+    return np.stack([decode(frame, extras) for frame in frames])
+
+
+def write(picture: Picture, file: BinaryIO, encoding: Encoding) -> None:
+    stack, name = picture[0], FORMATS[encoding.suffix]
+    check_fit(stack, name)
+    if PALETTE in stack.extras and (
+        PALETTE not in KEEPS[name] or stack.dtype == np.uint16 or stack.alpha
+    ):
+        raise ValueError(f"{name} cannot hold these indices and their palette; write a .tif")
+    if name == "PNG" and len(stack) == 1 and stack.dtype != bool and PALETTE not in stack.extras:
+        file.write(png.with_extras(png.encode(stack, encoding.level), stack))
         return
-    options: dict[str, Any] = {"dpi": stack.dpi, "icc_profile": stack.profile}
-    options = {key: value for key, value in options.items() if value}
-    Image.fromarray(samples).save(
-        file, name, **options, **(_JPEG_OPTIONS if name == "JPEG" else {})
-    )
-
-
-def _check(stack: Stack, name: str) -> np.ndarray:
-    """The samples of the one page, if the format can hold them."""
-    samples, channels = stack.samples(), stack.pixels.shape[-1]
-    depths = {"PNG": ("bool", "uint8", "uint16"), "BMP": ("bool", "uint8"), "JPEG": ("uint8",)}
-    if stack.pages > 1:
-        problem = f"{stack.pages} pages"
-    elif samples.dtype.name not in depths[name]:
-        problem = "1-bit pixels" if samples.dtype == bool else f"{samples.dtype} pixels"
-    elif channels not in (1, 3) or (samples.dtype == bool and channels > 1):
-        problem = f"{channels} channels of {samples.dtype}"
-    elif stack.alpha is not None and (name != "PNG" or stack.premultiplied):
-        problem = "premultiplied alpha" if stack.premultiplied else "alpha"
+    options = dict(_OPTIONS.get(name, {}))
+    if name == "PNG":
+        options["compress_level"] = png.FAST_LEVEL if encoding.level is None else encoding.level
     else:
-        return samples.reshape(samples.shape[stack.pixels.ndim - 3 :])
-    raise ValueError(f"{name} cannot hold {problem}; write a .tif or a .npy")
+        options |= {"dpi": stack.dpi, "icc_profile": stack.extras.get(PROFILE)}
+    first, *later = frames = [_as_image(page, stack, name) for page in stack]
+    if later:
+        options |= {"save_all": True, "append_images": later, **stack.extras[TIMING]}
+    encoded = io.BytesIO()
+    first.save(encoded, name, **{key: value for key, value in options.items() if value is not None})
+    if later:
+        _check_frames(encoded, frames, name)
+    file.write(png.with_extras(encoded.getvalue(), stack) if name == "PNG" else encoded.getvalue())
 
 
-def _write_deep_colour(samples: np.ndarray, stack: Stack, file: BinaryIO) -> None:
-    chunks = []
-    if stack.profile:
-        chunks.append(b"iCCPprofile\0\0" + zlib.compress(stack.profile))
-    if stack.dpi:
-        chunks.append(b"pHYs" + struct.pack(">IIB", *(round(n / 0.0254) for n in stack.dpi), 1))
-    encoded = imagecodecs.png_encode(np.ascontiguousarray(samples))
-    file.write(encoded[:_PNG_HEADER_END])
-    for chunk in chunks:
-        file.write(struct.pack(">I", len(chunk) - 4) + chunk + struct.pack(">I", zlib.crc32(chunk)))
-    file.write(encoded[_PNG_HEADER_END:])
+def _as_image(page: np.ndarray, stack: Stack, name: str) -> Image.Image:
+    palette = stack.extras.get(PALETTE)
+    if palette is None and name == "GIF":  # Pillow would choose colours near the page's.
+        samples = rescale(page, np.dtype(np.uint8))
+        codes = samples @ 256 ** np.arange(page.shape[2])
+        _, firsts, indices = np.unique(codes, return_index=True, return_inverse=True)
+        if len(firsts) > 256:
+            raise ValueError(
+                f"GIF cannot hold {len(firsts)} colours; write a .png, or pass --indices"
+            )
+        palette, page = samples.reshape(-1, page.shape[2])[firsts], indices.reshape(*codes.shape, 1)
+    if palette is None:
+        return Image.fromarray(page[..., 0] if page.shape[2] == 1 else page)
+    image, palette = (
+        Image.fromarray(page[..., 0].astype(np.uint8)),
+        rescale(palette, np.dtype("u1")),
+    )
+    palette = np.pad(palette, [(0, max(int(page.max()) + 1 - len(palette), 0)), (0, 0)])
+    image.putpalette(palette_colours(palette).tobytes())
+    alpha = palette[:, -1] if palette.shape[1] in (2, 4) else np.full(1, 255)
+    clear = np.flatnonzero(alpha < 255)
+    if len(clear) and name == "PNG":
+        image.info["transparency"] = alpha.tobytes()
+    elif len(clear) and name == "GIF" and not alpha[clear].any():
+        image.info["transparency"] = int(clear[0])
+        image.frombytes(np.where(np.isin(page, clear), clear[0], page).astype(np.uint8).tobytes())
+    elif len(clear):
+        raise ValueError(f"{name} cannot hold this alpha; write a .png")
+    return image
+
+
+def _check_frames(encoded: io.BytesIO, frames: list[Image.Image], name: str) -> None:
+    """Pillow merges equal frames, and lets earlier ones show through."""
+    shown = [frame.convert("RGBA") for frame in ImageSequence.Iterator(Image.open(encoded))]
+    if [x.tobytes() for x in shown] != [frame.convert("RGBA").tobytes() for frame in frames]:
+        raise ValueError(f"{name} cannot hold these frames exactly; write a .tif or a .npy")

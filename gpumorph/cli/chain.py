@@ -1,0 +1,99 @@
+"""The steps of a command, taken one after another on a batch."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from gpumorph.arrays.elementwise import choose
+from gpumorph.arrays.missing import as_image_with_gaps, holds_value
+from gpumorph.cli.levels import blank
+from gpumorph.cli.operations import LABELLING, ON_LABELS
+from gpumorph.cli.settings import Settings
+from gpumorph.public.types import Array
+
+
+@dataclass(frozen=True)
+class Chain:
+    steps: tuple[Settings, ...]
+
+    def __str__(self) -> str:
+        return ", ".join(step.operator for step in self.steps)
+
+    @cached_property
+    def _meanings(self) -> list[str]:
+        """What the pixels mean before each step, and after the last."""
+        meanings = ["levels"]
+        for step in self.steps:
+            given, made = "mask" if step.binary else meanings[-1], step.operation.result
+            if step.operator in LABELLING or (given == "labels" and step.operator in ON_LABELS):
+                made = "labels"
+            elif made == "levels" or (made == "amounts" and given != "levels"):
+                made = given
+            meanings.append(made)
+        return meanings
+
+    @property
+    def meaning(self) -> str:
+        """That of the result."""
+        return "numbers" if self.gives_labels else self._meanings[-1]
+
+    @property
+    def gives_labels(self) -> bool:
+        return self._meanings[-1] == "labels"
+
+    @property
+    def ndim(self) -> int:
+        """The image axes of a batch. Steps without --volume take its planes."""
+        return max(step.ndim for step in self.steps)
+
+    @property
+    def object_ndim(self) -> int:
+        """The axes that a final object spans."""
+        labelling = [step.ndim for step in self.steps if step.operator in LABELLING]
+        return labelling[-1] if self.gives_labels else self.ndim
+
+    @property
+    def cost(self) -> float:
+        """About how many nanoseconds a pixel takes on the portable engine."""
+
+        def cost(step: Settings) -> float:
+            size = max(step.radius, 1) ** (step.ndim - 1) * step.iterations
+            return step.operation.cost * size * (size * 5 if step.fuzzy else 1)
+
+        return sum(map(cost, self.steps))
+
+    def for_white(self, white: int | None) -> Chain:
+        """The same for a file whose highest level, if that is given, is not its dtype's."""
+        pairs = zip(self.steps, self._meanings, strict=False)
+        return Chain(
+            tuple(
+                replace(x, white=white) if was in ("levels", "amounts") else x for x, was in pairs
+            )
+        )
+
+    def check(self) -> None:
+        for step, given in zip(self.steps, self._meanings, strict=False):
+            step.check()
+            if given == "labels":
+                step.check_on_labels()
+
+    def __call__(self, batch: Array, nodata: float | None = None) -> Array:
+        """Missing pixels come back unchanged, or as 0 in a result of another kind."""
+        gaps, result = gaps_of(batch, nodata), batch
+        for step, given in zip(self.steps, self._meanings, strict=False):
+            result = step(
+                result != 0 if step.binary else result, gaps, given == "labels" and not step.binary
+            )
+        if gaps is None:
+            return result
+        return (
+            choose(gaps, batch, result)
+            if self.meaning in ("levels", "amounts")
+            else blank(result, gaps)
+        )
+
+
+def gaps_of(batch: Array, nodata: float | None) -> Array | None:
+    missing = as_image_with_gaps(batch, nodata)[1]
+    return None if missing is None or missing.value is None else holds_value(batch, missing.value)

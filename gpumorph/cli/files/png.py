@@ -1,0 +1,77 @@
+"""PNG's pixels through libpng, which is quick and has 16-bit colour, and its other chunks."""
+
+from __future__ import annotations
+
+import logging
+import struct
+import zlib
+from collections.abc import Iterator
+from typing import Any
+
+import imagecodecs
+import numpy as np
+
+from gpumorph.cli.picture import PNG_CALIBRATION, PNG_CHUNKS, PROFILE, Stack
+
+# Measured on photographs and masks: zlib's default level takes five times as long, to save a tenth.
+FAST_LEVEL = 1
+# Where the header chunk holds the bit depth, and where it ends.
+_DEPTH, _HEADER_END = 24, 33
+_CARRIED = {
+    **dict.fromkeys([b"tEXt", b"zTXt", b"iTXt", b"gAMA", b"sRGB", b"cHRM"], PNG_CHUNKS),
+    **{b"oFFs": PNG_CHUNKS, b"sCAL": PNG_CHUNKS, b"pCAL": PNG_CALIBRATION},
+}
+
+logging.getLogger("imagecodecs").addHandler(logging.NullHandler())
+
+
+def chunks(data: bytes) -> Iterator[tuple[bytes, memoryview]]:
+    """Each chunk's type, and its contents."""
+    at = 8
+    while at + 12 <= len(data):
+        length, kind = struct.unpack_from(">I4s", data, at)
+        yield kind, memoryview(data)[at + 8 : at + 8 + length]
+        at += length + 12
+
+
+def extras_of(data: bytes) -> dict[str, Any]:
+    """The chunks to carry over. Those that may hold an orientation would turn the result again."""
+    extras: dict[str, Any] = {}
+    for kind, body in chunks(data):
+        if kind in _CARRIED and not bytes(body).startswith((b"XML:", b"Raw profile")):
+            extras.setdefault(_CARRIED[kind], []).append(kind + body)
+    return extras
+
+
+def may_have_exif(data: bytes) -> bool:
+    """Asking Pillow would make it decode the image."""
+    return any(kind in (b"eXIf", b"tEXt", b"zTXt", b"iTXt") for kind, _ in chunks(data))
+
+
+def decode(data: bytes) -> np.ndarray | None:
+    """The samples of an image without a palette, or None if Pillow may do better."""
+    try:
+        samples = np.atleast_3d(imagecodecs.png_decode(data))
+    except imagecodecs.PngError:
+        if data[_DEPTH] == 16:
+            raise
+        return None
+    return samples != 0 if data[_DEPTH] == 1 and samples.shape[2] == 1 else samples
+
+
+def encode(stack: Stack, level: int | None) -> bytes:
+    """One page of 8 or 16 bits."""
+    page, codes = np.ascontiguousarray(stack.page(0)), imagecodecs.PNG
+    fast = {"strategy": codes.STRATEGY.RLE, "filter": codes.FILTER.SUB} if level is None else {}
+    return bytes(imagecodecs.png_encode(page, FAST_LEVEL if level is None else level, **fast))
+
+
+def with_extras(data: bytes, stack: Stack) -> bytes:
+    added = [*stack.extras.get(PNG_CHUNKS, ()), *stack.extras.get(PNG_CALIBRATION, ())]
+    if profile := stack.extras.get(PROFILE):
+        added.append(b"iCCPprofile\0\0" + zlib.compress(profile))
+    if stack.dpi:
+        dots = (min(round(n / 0.0254), 2**31 - 1) for n in stack.dpi)
+        added.append(b"pHYs" + struct.pack(">IIB", *dots, 1))
+    framed = (struct.pack(">I", len(c) - 4) + c + struct.pack(">I", zlib.crc32(c)) for c in added)
+    return b"".join([data[:_HEADER_END], *framed, data[_HEADER_END:]])

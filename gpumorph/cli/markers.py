@@ -1,0 +1,57 @@
+"""The reconstruction of one file's blocks from another's."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+import gpumorph as gm
+from gpumorph.arrays import dtypes
+from gpumorph.cli.chain import gaps_of
+from gpumorph.cli.picture import NODATA, Picture, Stack
+from gpumorph.cli.planes import Blocks
+from gpumorph.cli.settings import Settings
+from gpumorph.public.types import Array
+
+
+def check_match(markers: Picture, masks: Picture, step: Settings) -> None:
+    kinds = [
+        ", ".join(str(x.map(lambda page: page != 0) if step.binary else x) for x in picture)
+        for picture in (markers, masks)
+    ]
+    if kinds[0] != kinds[1]:
+        raise ValueError(
+            f"the marker is {kinds[0]}, but the mask is {kinds[1]}; they must match "
+            "(--grey and --binary convert both)"
+        )
+    if step.volume and [x.depth_axis for x in markers] != [x.depth_axis for x in masks]:
+        raise ValueError("the marker and the mask have their depth on different axes")
+
+
+def reconstruct(
+    step: Settings,
+    marker: Stack,
+    mask: Stack,
+    limits: np.ndarray,
+    start: int,
+    run: Callable[[Callable[[Array], Array], np.ndarray], np.ndarray],
+) -> np.ndarray:
+    """The result for `limits`, which is the batch of the mask's block at `start`."""
+    indices = range(start, min(start + Blocks(mask, step.ndim).size, len(mask)))
+    seeds = Blocks(marker, step.ndim).to_batch(np.stack([marker.page(n) for n in indices]))
+    gaps, lost = (gaps_of(x, s.extras.get(NODATA)) for x, s in ((limits, mask), (seeds, marker)))
+    if step.binary:
+        seeds, limits = seeds != 0, limits != 0
+    if lost is not None:  # A missing seed spreads nothing.
+        idle = dtypes.limits(seeds.dtype)[step.method == "erosion"]
+        seeds = np.where(lost, seeds.dtype.type(idle), seeds)
+    options: dict[str, Any] = {"method": step.method or "dilation", **step.neighbours()}
+
+    def spread(parts: Array) -> Array:
+        nodata = None if gaps is None else parts[:, 2] != 0
+        return gm.reconstruction(parts[:, 0], parts[:, 1], axes=step.axes, nodata=nodata, **options)
+
+    result = run(spread, np.stack([seeds, limits, *([] if gaps is None else [gaps])], axis=1))
+    return result if gaps is None else np.where(gaps, False if step.binary else limits, result)
