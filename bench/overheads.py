@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import argparse
-import os
 import signal
 import statistics
 import subprocess
@@ -16,14 +14,15 @@ import tracemalloc
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
+from scipy import ndimage
 
 import gpumorph as gm
-from bench import report, timing, workloads
+from bench import limits, timing, workloads
+from bench.limits import Result
 
-COLUMNS = ["Measure", "Result", "Limit"]
 # Two sides with ten times the pixels. The smaller uint8 image and its result take 134 MB.
 SIDES = (8192, 25905)
 BATCH = 200
@@ -37,13 +36,15 @@ imported = time.perf_counter()
 gm.erosion(np.zeros((512, 512), np.uint8), gm.disk(2))
 print(imported - start, time.perf_counter() - imported)
 """
-
-
-class Result(NamedTuple):
-    name: str
-    value: float
-    limit: float
-    unit: str = ""
+_SEVEN_CALLS = """
+import time, numpy as np, gpumorph as gm
+image = np.random.default_rng(0).integers(0, 255, (512, 512), np.uint8)
+mask, real, start = image > 100, image.astype("f4"), time.perf_counter()
+gm.opening(image, gm.disk(3)), gm.white_tophat(image.astype("u2"), gm.disk(5))
+gm.closing(mask, gm.disk(2)), gm.fill_holes(mask), gm.label(mask)
+gm.reconstruction(real - 30, real), gm.thinning(mask)
+print(time.perf_counter() - start)
+"""
 
 
 def small_calls() -> Iterator[Result]:
@@ -59,20 +60,20 @@ def small_calls() -> Iterator[Result]:
 def start_up() -> Iterator[Result]:
     """In new processes, with Python's bytecode cached as it is after an install."""
     with tempfile.TemporaryDirectory() as folder:
-        environment = {k: v for k, v in os.environ.items() if k != "PYTHONDONTWRITEBYTECODE"}
-        environment["PYTHONPYCACHEPREFIX"] = str(Path(folder, "bytecode"))
 
-        def run(kernels: int) -> list[float]:
-            settings = environment | {"NUMBA_CACHE_DIR": str(Path(folder, str(kernels)))}
-            printed = subprocess.check_output([sys.executable, "-c", _START_UP], env=settings)
+        def run(kernels: object, source: str = _START_UP) -> list[float]:
+            settings = limits.as_installed(Path(folder), kernels)
+            printed = subprocess.check_output([sys.executable, "-c", source], env=settings)
             return [float(word) for word in printed.split()]
 
         run(0)
         first = [run(number + 1)[1] for number in range(REPEATS)]
         imports, later = zip(*(run(0) for _ in range(REPEATS)), strict=True)
+        seven = [run(f"seven {number}", _SEVEN_CALLS)[0] for number in range(3)]
     yield Result("`import gpumorph`, after NumPy", statistics.median(imports), 0.1, " s")
     yield Result("the first erosion ever", statistics.median(first), 5, " s")
     yield Result("the first erosion of a later process", statistics.median(later), 1, " s")
+    yield Result("the first calls ever of seven operators", statistics.median(seven), None, " s")
 
 
 def _operators(side: int) -> dict[str, Callable[[], Any]]:
@@ -150,24 +151,50 @@ def interruption() -> Iterator[Result]:
     yield Result("Ctrl-C in a long batch", 1e3 * max(map(_time_to_stop, calls)), 1000, " ms")
 
 
-def format_result(name: str, value: float, limit: float, unit: str) -> str:
-    verdict = " (missed)" * (value > limit)
-    return report.markdown_row([name, report.figure(value) + unit, f"{limit:g}{unit}{verdict}"])
+def missing_pixels() -> Iterator[Result]:
+    """A tenth of the image is missing, in blobs."""
+    gaps = ndimage.binary_erosion(workloads.blobs(2), iterations=9)
+    for dtype, nodata in (("float32", np.nan), ("int16", -9999), ("uint8", gaps)):
+        image = workloads.photo(dtype)
+        holed = image if nodata is gaps else np.where(gaps, nodata, image).astype(dtype)
+        calls: dict[str, Callable[..., Any]] = {
+            "erosion by box 3": partial(gm.erosion, footprint=gm.box((3, 3))),
+            "opening by disk 5": partial(gm.opening, footprint=gm.disk(5)),
+            "`fill_holes`": gm.fill_holes,
+        }
+        for name, call in calls.items():
+            pair = {"plain": partial(call, image), "gaps": partial(call, holed, nodata=nodata)}
+            times = timing.race(pair, 0.5)
+            ratio = statistics.median(np.divide(times["gaps"], times["plain"]))
+            given = "flags" if nodata is gaps else nodata
+            yield Result(f"time with `nodata`: {name}, {dtype}, {given}", ratio, 2, " ×")
 
 
-def main(arguments: list[str] | None = None) -> int:
-    parser = argparse.ArgumentParser(prog="python -m bench.overheads", description=__doc__)
-    parser.add_argument("--json", type=Path, metavar="FILE", help="save the results there")
-    options = parser.parse_args(arguments)
-    print(report.markdown_header(COLUMNS))
-    rows = []
-    for measure in (small_calls, start_up, scaling, memory, interruption):
-        for result in measure():
-            print(format_result(*result), flush=True)
-            rows.append(result)
-    report.save({"rows": rows}, options.json)
-    return 0
+def idle_share(call: Callable[[], Any]) -> float:
+    """The share of the time on one thread, were all the cores busy for the rest."""
+    call()
+    shares, threads = [], gm.get_num_threads()
+    for _ in range(REPEATS):
+        began, used = time.perf_counter(), time.process_time()
+        while time.perf_counter() - began < 0.2:
+            call()
+        busy = (time.process_time() - used) / (time.perf_counter() - began)
+        shares.append(max(threads - busy, 0) / max(threads - 1, 1))
+    return min(shares)  # Other programs can only add to it.
+
+
+def sharing() -> Iterator[Result]:
+    batch = np.stack([np.roll(workloads.photo(), 99 * n, 1) for n in range(8)])
+    calls = {
+        "top-hat": partial(gm.white_tophat, batch, gm.disk(5)),
+        "grey `fill_holes`": partial(gm.fill_holes, batch),
+        "thinning": partial(gm.thinning, batch > 110),
+        "`split_objects`": partial(gm.split_objects, batch > 110),
+    }
+    for name, call in calls.items():
+        yield Result(f"time on one thread, 8 × 2048²: {name}", 100 * idle_share(call), 5, "%")
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    measures = small_calls, start_up, scaling, memory, interruption, missing_pixels, sharing
+    limits.main("overheads", __doc__, measures)

@@ -99,9 +99,13 @@ def test_each_frame_of_an_animation(run, suffix):
         result = np.stack([frame.convert("L") for frame in ImageSequence.Iterator(image)])
         assert image.info["duration"] == 70
     assert_same(result, eroded(frames, (1, 2)))
-    assert "these frames" in run(
-        f"erosion in.{suffix} -o flat.{suffix} --mode constant --radius 9", 1
-    )
+    line = f"erosion in.{suffix} -o flat.{suffix} --mode constant --radius 9"
+    if suffix == "webp":
+        assert "would merge frames" in run(line, 1)
+    else:
+        run(line)
+        with Image.open(f"flat.{suffix}") as image:
+            assert image.n_frames == len(frames)
 
 
 def test_an_array_that_looks_like_colour(run):

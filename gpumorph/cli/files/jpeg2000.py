@@ -46,7 +46,7 @@ def write(picture: Picture, file: BinaryIO, encoding: Encoding) -> None:
         "codecformat": "j2k" if encoding.suffix == ".j2k" else "jp2",
         "planar": False,
     }
-    options |= {"colorspace": "gray"} if stack.channels > 3 else {}
+    options |= {"colorspace": imagecodecs.JPEG2K.CLRSPC.GRAY} if stack.channels > 3 else {}
     file.write(
         imagecodecs.jpeg2k_encode(np.ascontiguousarray(stack.page(0)), reversible=True, **options)
     )

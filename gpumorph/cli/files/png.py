@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import logging
 import struct
 import zlib
@@ -11,7 +12,7 @@ from typing import Any
 import imagecodecs
 import numpy as np
 
-from gpumorph.cli.picture import PNG_CALIBRATION, PNG_CHUNKS, PROFILE, Stack
+from gpumorph.cli.picture import PNG_CALIBRATION, PNG_CHUNKS, PROFILE, TIMING, Stack
 
 # Measured on photographs and masks: zlib's default level takes five times as long, to save a tenth.
 FAST_LEVEL = 1
@@ -60,10 +61,23 @@ def decode(data: bytes) -> np.ndarray | None:
 
 
 def encode(stack: Stack, level: int | None) -> bytes:
-    """One page of 8 or 16 bits."""
-    page, codes = np.ascontiguousarray(stack.page(0)), imagecodecs.PNG
+    """Pages of 8 or 16 bits. Several are the frames of an animation."""
+    codes = imagecodecs.PNG
     fast = {"strategy": codes.STRATEGY.RLE, "filter": codes.FILTER.SUB} if level is None else {}
-    return bytes(imagecodecs.png_encode(page, FAST_LEVEL if level is None else level, **fast))
+    level = FAST_LEVEL if level is None else level
+    files = [bytes(imagecodecs.png_encode(np.ascontiguousarray(x), level, **fast)) for x in stack]
+    if len(files) == 1:
+        return files[0]
+    timing, numbers = stack.extras[TIMING], itertools.count()
+    parts = [
+        b"acTL" + struct.pack(">II", len(files), 1 if timing["loop"] is None else timing["loop"])
+    ]
+    for index, (data, time) in enumerate(zip(files, timing["duration"], strict=True)):
+        control = next(numbers), *stack.shape[1::-1], min(round(time), 2**16 - 1), 1000
+        parts.append(b"fcTL" + struct.pack(">III8xHH2x", *control))
+        pixels = b"".join(body for kind, body in chunks(data) if kind == b"IDAT")
+        parts.append((b"fdAT" + struct.pack(">I", next(numbers)) if index else b"IDAT") + pixels)
+    return files[0][:_HEADER_END] + _framed([*parts, b"IEND"])
 
 
 def with_extras(data: bytes, stack: Stack) -> bytes:
@@ -73,5 +87,11 @@ def with_extras(data: bytes, stack: Stack) -> bytes:
     if stack.dpi:
         dots = (min(round(n / 0.0254), 2**31 - 1) for n in stack.dpi)
         added.append(b"pHYs" + struct.pack(">IIB", *dots, 1))
-    framed = (struct.pack(">I", len(c) - 4) + c + struct.pack(">I", zlib.crc32(c)) for c in added)
-    return b"".join([data[:_HEADER_END], *framed, data[_HEADER_END:]])
+    return data[:_HEADER_END] + _framed(added) + data[_HEADER_END:]
+
+
+def _framed(parts: list[bytes]) -> bytes:
+    """Each type with its contents, between their length and their checksum."""
+    return b"".join(
+        struct.pack(">I", len(x) - 4) + x + struct.pack(">I", zlib.crc32(x)) for x in parts
+    )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any, BinaryIO
 
@@ -69,7 +70,7 @@ def read(file: BinaryIO, reading: Reading) -> Picture:
 
     samples = png.decode(data) if data and count == 1 and image.mode != "P" else None
     if samples is None:
-        samples = _decode_frames(image, extras) if count > 1 else decode(image, extras)
+        samples = _decode_frames(image, extras, reading) if count > 1 else decode(image, extras)
     if (
         image.format in ("GIF", "WEBP") and samples.shape[-1] > 2
     ):  # These have no grey of their own.
@@ -108,9 +109,13 @@ def decode(image: Image.Image, extras: dict[str, Any]) -> np.ndarray:
     )
 
 
-def _decode_frames(image: Image.Image, extras: dict[str, Any]) -> np.ndarray:
+def _decode_frames(image: Any, extras: dict[str, Any], reading: Reading) -> np.ndarray:
     """Each frame as it is shown."""
-    frames = [frame.copy() for frame in ImageSequence.Iterator(image)]
+    frames = []
+    for frame in ImageSequence.Iterator(image):
+        reading.admit(frame.width * frame.height * image.n_frames)  # A GIF's may grow.
+        frames.append(frame.copy())
+    frames = [frame.crop((0, 0, *frames[-1].size)) for frame in frames]
     durations = [frame.info.get("duration", 0) for frame in frames]
     extras[TIMING] = {"duration": durations, "loop": image.info.get("loop")}
     if any(frame.mode != frames[0].mode or frame.mode == "P" for frame in frames):
@@ -126,22 +131,37 @@ def write(picture: Picture, file: BinaryIO, encoding: Encoding) -> None:
         PALETTE not in KEEPS[name] or stack.dtype == np.uint16 or stack.alpha
     ):
         raise ValueError(f"{name} cannot hold these indices and their palette; write a .tif")
-    if name == "PNG" and len(stack) == 1 and stack.dtype != bool and PALETTE not in stack.extras:
+    if name == "PNG" and stack.dtype != bool and PALETTE not in stack.extras:
         file.write(png.with_extras(png.encode(stack, encoding.level), stack))
         return
-    options = dict(_OPTIONS.get(name, {}))
+    first, *later = frames = [_as_image(page, stack, name) for page in stack]
+    if later and name == "GIF":
+        file.writelines(_gif_frames(frames, **stack.extras[TIMING]))
+        return
+    options = _OPTIONS.get(name, {}) | ({"save_all": True, **stack.extras[TIMING]} if later else {})
     if name == "PNG":
         options["compress_level"] = png.FAST_LEVEL if encoding.level is None else encoding.level
     else:
         options |= {"dpi": stack.dpi, "icc_profile": stack.extras.get(PROFILE)}
-    first, *later = frames = [_as_image(page, stack, name) for page in stack]
-    if later:
-        options |= {"save_all": True, "append_images": later, **stack.extras[TIMING]}
-    encoded = io.BytesIO()
-    first.save(encoded, name, **{key: value for key, value in options.items() if value is not None})
-    if later:
-        _check_frames(encoded, frames, name)
+    encoded, given = io.BytesIO(), {k: v for k, v in options.items() if v is not None}
+    first.save(encoded, name, append_images=later, **given)
+    if later and getattr(Image.open(encoded), "n_frames", 1) != len(frames):
+        raise ValueError(f"{name} would merge frames that are equal; write a .tif or a .npy")
     file.write(png.with_extras(encoded.getvalue(), stack) if name == "PNG" else encoded.getvalue())
+
+
+def _gif_frames(
+    frames: list[Image.Image], duration: list[float], loop: int | None
+) -> Iterator[bytes]:
+    """Each frame whole. Pillow would merge equal ones, and let earlier ones show through."""
+    from PIL import GifImagePlugin
+
+    info = {"duration": 1} if loop is None else {"loop": loop}
+    yield from GifImagePlugin.getheader(frames[0].copy(), info=info)[0]
+    for frame, time in zip(frames, duration, strict=True):
+        options = {"duration": time, "disposal": 2, "include_color_table": True, **frame.info}
+        yield from GifImagePlugin.getdata(frame, **options)
+    yield b";"
 
 
 def _as_image(page: np.ndarray, stack: Stack, name: str) -> Image.Image:
@@ -151,9 +171,7 @@ def _as_image(page: np.ndarray, stack: Stack, name: str) -> Image.Image:
         codes = samples @ 256 ** np.arange(page.shape[2])
         _, firsts, indices = np.unique(codes, return_index=True, return_inverse=True)
         if len(firsts) > 256:
-            raise ValueError(
-                f"GIF cannot hold {len(firsts)} colours; write a .png, or pass --indices"
-            )
+            raise ValueError(f"GIF cannot hold {len(firsts)} colours; write a .png")
         palette, page = samples.reshape(-1, page.shape[2])[firsts], indices.reshape(*codes.shape, 1)
     if palette is None:
         return Image.fromarray(page[..., 0] if page.shape[2] == 1 else page)
@@ -173,10 +191,3 @@ def _as_image(page: np.ndarray, stack: Stack, name: str) -> Image.Image:
     elif len(clear):
         raise ValueError(f"{name} cannot hold this alpha; write a .png")
     return image
-
-
-def _check_frames(encoded: io.BytesIO, frames: list[Image.Image], name: str) -> None:
-    """Pillow merges equal frames, and lets earlier ones show through."""
-    shown = [frame.convert("RGBA") for frame in ImageSequence.Iterator(Image.open(encoded))]
-    if [x.tobytes() for x in shown] != [frame.convert("RGBA").tobytes() for frame in frames]:
-        raise ValueError(f"{name} cannot hold these frames exactly; write a .tif or a .npy")

@@ -26,7 +26,7 @@ Image.MAX_IMAGE_PIXELS = None  # --max-pixels does this job.
 
 
 def is_converted(page: Any) -> bool:
-    """Whether the page is YCbCr or Lab, which is decoded to 8-bit RGB by libtiff."""
+    """Whether the page is YCbCr or Lab, which is decoded to 8-bit RGB."""
     if page.photometric == PHOTOMETRIC.YCBCR and page.samplesperpixel > 1:
         return page.compression not in tifffile.TIFF.IMAGE_COMPRESSIONS
     return bool(page.photometric == PHOTOMETRIC.CIELAB and page.samplesperpixel > 1)
@@ -35,7 +35,7 @@ def is_converted(page: Any) -> bool:
 def decode(page: Any) -> np.ndarray:
     """The samples, as (rows, columns, samples)."""
     if is_converted(page):
-        return _as_rgb(page)
+        return _from_lab(page) if page.photometric == PHOTOMETRIC.CIELAB else _from_ycbcr(page)
     if page.compression in FAX:
         return _by_pillow(page)
     try:
@@ -76,12 +76,16 @@ def _by_pillow(page: Any) -> np.ndarray:
     return samples.astype(samples.dtype.name)
 
 
-def _as_rgb(page: Any) -> np.ndarray:
+def _from_lab(page: Any) -> np.ndarray:
+    with Image.open(io.BytesIO(_alone(page, {})), formats=["TIFF"]) as image:
+        return np.asarray(image.convert("RGB"))
+
+
+def _from_ycbcr(page: Any) -> np.ndarray:
     # imagecodecs ignores libtiff's errors, so the data are tried first.
     size = sum(len(tifffile.TIFF.DECOMPRESSORS[page.compression](x)) for x in _segments(page))
     across, down = page.subsampling or (2, 2)
-    least = 1 + 2 / (across * down) if page.photometric == PHOTOMETRIC.YCBCR else 3
-    if size < page.imagelength * page.imagewidth * least:
+    if size < page.imagelength * page.imagewidth * (1 + 2 / (across * down)):
         raise ValueError("the file is cut short")
     return imagecodecs.tiff_decode(_alone(page, {}), asrgb=True)[..., : page.samplesperpixel]
 
