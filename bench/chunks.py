@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import tempfile
 import time
+import timeit
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
@@ -13,10 +14,9 @@ import numpy as np
 import zarr
 from dask.callbacks import Callback
 from distributed import Client, LocalCluster
-from scipy import ndimage
 
 import gpumorph as gm
-from bench import limits, timing, workloads
+from bench import limits
 from bench.limits import Result
 
 # The image has a gigabyte, in tiles that are apart, so that one tile's result tells the whole's.
@@ -31,23 +31,26 @@ _OPERATORS: dict[str, Callable[[Any], Any]] = {
 
 def count_tasks(operator: Callable[[Any], Any], image: np.ndarray, side: int) -> tuple[int, float]:
     """All the tasks that are run, and the seconds that the call takes to return."""
-    done: list[object] = []
+    done, source = list[object](), da.from_array(image, side, name=False)
+    seconds = min(
+        timeit.repeat(lambda: operator(source), "import gc; gc.enable()", number=1, repeat=3)
+    )
     with Callback(posttask=lambda key, *_: done.append(key)):
-        began, lazy = time.perf_counter(), operator(da.from_array(image, side, name=False))
-        seconds, result = time.perf_counter() - began, lazy.compute()
+        result = operator(source).compute()
     if not np.array_equal(result, operator(image)):
-        raise timing.WrongResultError("the result differs from that in memory")
+        raise AssertionError("the result differs from that in memory")
     return len(done), seconds
 
 
 def tasks() -> Iterator[Result]:
     """On 160 chunks of 128², and on 1,600."""
+    from bench import workloads
+
     large = workloads.photo(side=5120)
     small = large[:1280, :2048]
     operators = {**_OPERATORS, "grey `fill_holes`": gm.fill_holes}
     for name, operator in operators.items():
         images = [x if name.startswith(("grey", "opening")) else x > 110 for x in (small, large)]
-        count_tasks(operator, images[0], 128)
         (few, quick), (many, slow) = (count_tasks(operator, image, 128) for image in images)
         yield Result(
             f"{name}: tasks for each of 160 chunks", few / 160, 12 if name == "opening" else 50
@@ -62,7 +65,11 @@ def _peak_bytes() -> int:
 
 
 def cluster() -> Iterator[Result]:
-    """Linux only."""
+    """Linux only. The workers import this module, so it leaves the peers to be imported here."""
+    from scipy import ndimage
+
+    from bench import workloads
+
     tile = np.pad(workloads.blobs(2)[8:-8, 8:-8], 8)
     expected = {
         "opening": ndimage.binary_opening(tile, _DISK.mask),
@@ -87,7 +94,7 @@ def cluster() -> Iterator[Result]:
             last = np.asarray(result[-side:, -side:])
             counted = name != "`label`" or last.max() == pieces * TILES**2
             if not (counted and np.array_equal(last != 0, expected[name])):
-                raise timing.WrongResultError(f"{name} differs from SciPy's")
+                raise AssertionError(f"{name} differs from SciPy's")
             size = f"{(TILES * side) ** 2 / 1e9:.1f} GB"
             yield Result(f"{name} of {size}, Zarr to Zarr: time", seconds, None, " s")
             yield Result(

@@ -21,7 +21,7 @@ class Result(NamedTuple):
 
 
 def format_result(name: str, value: float, limit: float | None, unit: str) -> str:
-    wanted = "" if limit is None else f"{limit:g}{unit}" + " (missed)" * (value > limit)
+    wanted = "" if limit is None else f"{limit:g}{unit}" + " (missed)" * bool(value > limit)
     return report.markdown_row([name, report.figure(value) + unit, wanted])
 
 

@@ -174,12 +174,11 @@ def idle_share(call: Callable[[], Any]) -> float:
     """The share of the time on one thread, were all the cores busy for the rest."""
     call()
     shares, threads = [], gm.get_num_threads()
-    for _ in range(REPEATS):
-        began, used = time.perf_counter(), time.process_time()
-        while time.perf_counter() - began < 0.2:
-            call()
+    for _ in range(2 * REPEATS):
+        began, used, result = time.perf_counter(), time.process_time(), call()
         busy = (time.process_time() - used) / (time.perf_counter() - began)
         shares.append(max(threads - busy, 0) / max(threads - 1, 1))
+        del result
     return min(shares)  # Other programs can only add to it.
 
 

@@ -1,8 +1,8 @@
 // One round of lowering each value to those that its links name, plus `increment`: every tile that is
 // due runs to its own convergence.
 //
-// Shared memory holds a tile's values plus `increment`, with a margin of one pixel, and a thread keeps the links of its
-// column. Round 0 reads the caller's values as `start`, and later rounds the result.
+// Shared memory holds a tile's values plus `increment`, with a margin of one pixel, and a thread keeps
+// the links of its column. Round 0 reads the caller's values as `start`, and later rounds the result.
 
 #include "pixels.cuh"
 #include "tiles.cuh"
@@ -24,7 +24,7 @@ extern "C" __global__ void __launch_bounds__(128, 4)
   __syncthreads();
 
   Word *own = padded + DEEP * PLANE + PITCH + 1 + Own(0).offset(), values[OWN];
-  unsigned reads[OWN], changed = 0;
+  unsigned reads[OWN];
 #pragma unroll
   for (int j = 0; j < OWN; j++) {
     const Own pixel(j);
@@ -34,7 +34,7 @@ extern "C" __global__ void __launch_bounds__(128, 4)
   }
 
   constexpr int UP = DEEP ? 4 : 10, BELOW = 26 - UP;
-  for (unsigned fell = 1; __syncthreads_or(fell);) {
+  for (Word fell = 1; __syncthreads_or(fell != 0);) {
     Word lowest[OWN];
 #pragma unroll
     for (int j = 0; j < OWN; j++) lowest[j] = values[j];
@@ -57,22 +57,22 @@ extern "C" __global__ void __launch_bounds__(128, 4)
     for (int j = OWN - 1; j >= 0; j--) {
       const Word offered = j < OWN - 1 ? lowest[j + 1] + increment : own[OWN * DOWN];
       if (reads[j] & 1u << BELOW) lowest[j] = min(lowest[j], offered);
-      if (lowest[j] != values[j]) fell |= 1 << j;
+      fell |= lowest[j] ^ values[j];
     }
     __syncthreads();
 #pragma unroll
     for (int j = 0; j < OWN; j++) own[j * DOWN] = (values[j] = lowest[j]) + increment;
-    changed |= fell;
   }
 
   unsigned faces = 0;
 #pragma unroll
   for (int j = 0; j < OWN; j++) {
-    if (round && !(changed >> j & 1)) continue;
     const Own pixel(j);
     const long long at = tile.address(pixel.z, pixel.y, pixel.x);
-    if (at >= 0) result[at] = (Pixel)values[j];
-    if (changed >> j & 1) faces |= faces_of(pixel);
+    if (at < 0) continue;
+    const bool changed = start[at] != (Pixel)values[j];
+    if (changed || !round) result[at] = (Pixel)values[j];
+    if (changed) faces |= faces_of(pixel);
   }
   wake(tile, faces, changed_faces, due, latest, round, tiles_z.by, tiles_y.by, tiles_x.by);
 }

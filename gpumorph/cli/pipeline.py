@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import sys
 import threading
 from collections import deque
@@ -14,6 +15,7 @@ from typing import TypeVar
 import numpy as np
 
 import gpumorph as gm
+from gpumorph.cli.picture import Picture
 from gpumorph.cli.report import Report
 from gpumorph.engines.cuda.availability import choose_device
 from gpumorph.public.types import Array, Device
@@ -22,7 +24,17 @@ MAX_WORKERS = 8
 # Loading Numba or CuPy takes about this long, and their first compilations much longer.
 PORTABLE_SECONDS = 1.0
 
+# A stack of this many pixels is no small job, so that a longer one never needs more memory.
+STACK_PIXELS = 2**20
+
 _T = TypeVar("_T")
+
+
+def portable_seconds(picture: Picture, cost: float) -> float:
+    """About what a file takes on the portable engine, at `cost` nanoseconds a pixel."""
+    pixels = sum(stack.pixels * stack.channels for stack in picture)
+    is_stack = sum(map(len, picture)) > 1 and pixels >= STACK_PIXELS
+    return math.inf if is_stack else pixels * cost * 1e-9
 
 
 class Computer:
@@ -36,7 +48,7 @@ class Computer:
     def __call__(
         self, function: Callable[[Array], Array], batch: np.ndarray, seconds: float
     ) -> Array:
-        """`seconds` is about what the batch's whole file would take on the portable engine."""
+        """`seconds` are the `portable_seconds` of the batch's file."""
         self._is_small = self._is_small and seconds * self._files <= PORTABLE_SECONDS
         if not self._is_small:
             with self._lock:  # One batch at a time has the GPU's memory.
@@ -58,7 +70,8 @@ def each_file(
         with report.about(source):
             return work(source)
 
-    workers, waiting = min(gm.get_num_threads(), MAX_WORKERS), deque(sources)
+    # One more than the cores, since each spends a while waiting for the disk.
+    workers, waiting = min(gm.get_num_threads() + 1, MAX_WORKERS), deque(sources)
     running: deque[tuple[Path, Future[_T]]] = deque()
     pool = ThreadPoolExecutor(workers)
     try:

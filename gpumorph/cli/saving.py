@@ -18,7 +18,7 @@ from gpumorph.cli.files.atomic import atomically
 from gpumorph.cli.files.options import Encoding, Reading, TooNarrowError
 from gpumorph.cli.markers import check_match, reconstruct
 from gpumorph.cli.picture import MAXIMUM, NODATA, Picture, Stack
-from gpumorph.cli.pipeline import Computer
+from gpumorph.cli.pipeline import Computer, portable_seconds
 from gpumorph.cli.planes import Blocks, SourceError
 from gpumorph.cli.tables import Columns, measure_objects
 from gpumorph.cli.text import reason
@@ -64,7 +64,7 @@ class Saver:
             markers = (
                 [None] * len(picture) if self.marker is None else self._markers(picture, inputs)
             )
-            seconds = sum(x.pixels * x.channels for x in picture) * self.chain.cost * 1e-9
+            seconds = portable_seconds(picture, self.chain.cost)
             results = []
             for stack, marker in zip(picture, markers, strict=True):
                 blocks = Blocks(stack, self.chain.ndim)

@@ -18,7 +18,7 @@ from gpumorph.cli.files.atomic import refuse_existing
 from gpumorph.cli.files.options import Reading
 from gpumorph.cli.lettering import legible
 from gpumorph.cli.picture import NODATA
-from gpumorph.cli.pipeline import Computer, each_file
+from gpumorph.cli.pipeline import Computer, each_file, portable_seconds
 from gpumorph.cli.report import reporting
 from gpumorph.cli.settings import Settings
 from gpumorph.cli.tables import write_csv
@@ -69,9 +69,7 @@ def _measure_file(chain: Chain, reading: Reading, computer: Computer, source: Pa
     step, total = chain.steps[0], np.zeros(int(chain.steps[0].radius) + 1, object)
     with files.opened(source, reading) as given:
         picture = planes.prepare(given, reading, chain)
-        seconds = (
-            sum(x.pixels * x.channels for x in picture) * _COST * step.radius**step.ndim * 1e-9
-        )
+        seconds = portable_seconds(picture, _COST * step.radius**step.ndim)
         for blocks in (planes.Blocks(stack, step.ndim) for stack in picture):
             volumes = partial(_volumes, step, blocks.stack.extras.get(NODATA))
             for start in blocks.starts:

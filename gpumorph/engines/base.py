@@ -149,6 +149,10 @@ class Engine(ABC):
             array = xp.astype(elementwise.clean_copy(array), xp.uint8)
         return xp.sum(array, axis=axes, dtype=library_dtype(xp, dtype))
 
+    def highest(self, array: Array, axes: tuple[int, ...]) -> Array:
+        """The maxima over `axes`."""
+        return (xp := namespace(array)).asarray(xp.max(array, axis=axes))
+
     def nowhere(self, flags: Array, axes: tuple[int, ...]) -> Array:
         """True all over each image, on `axes`, in which none of `flags` is."""
         xp = namespace(flags)

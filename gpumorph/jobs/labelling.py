@@ -5,8 +5,11 @@ from __future__ import annotations
 from typing import Any
 
 from gpumorph.arrays.axes import image_axes, planning_shape
-from gpumorph.arrays.images import Image, device_scope, namespace
+from gpumorph.arrays.images import Image, as_image, device_scope, namespace
 from gpumorph.footprints.connectivity import as_mutual_neighbourhood
+from gpumorph.jobs import explaining
+from gpumorph.jobs.execution import execute
+from gpumorph.jobs.job import Job, Kind
 from gpumorph.planning.plans import Label, plan_labelling
 from gpumorph.public.types import Array, Axes
 
@@ -24,3 +27,12 @@ def with_counts(result: Any, axes: tuple[int, ...]) -> tuple[Array, Array]:
         return result
     with device_scope(result):
         return result, namespace(result).sum(result, axis=axes, dtype=result.dtype)
+
+
+def counted(labels: Array, axes: tuple[int, ...]) -> tuple[Array, Array]:
+    """Labels 1..n, and each image's n."""
+    image = as_image(labels)
+    job = Job(lambda engine, x, _: (engine.highest(x, axes),), image.dtype, axes, [], Kind.SUMMARY)
+    if explaining.notes.get() is None and 0 not in labels.shape:
+        return labels, execute(job, image, out=None)[0]
+    return with_counts(labels, axes)

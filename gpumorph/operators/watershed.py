@@ -19,8 +19,8 @@ from gpumorph.footprints.connectivity import as_mutual_neighbourhood
 from gpumorph.jobs.binary import BOOL, nan_check, shapes_of
 from gpumorph.jobs.distances import plan_search
 from gpumorph.jobs.execution import execute
-from gpumorph.jobs.job import Job, Kind
-from gpumorph.jobs.labelling import with_counts
+from gpumorph.jobs.job import Job
+from gpumorph.jobs.labelling import counted
 from gpumorph.jobs.missing import Hiding
 from gpumorph.jobs.spreading import UnorderedError
 from gpumorph.planning.basins import Basins
@@ -151,7 +151,7 @@ def split_objects(
     plans, shape = _Plans.of(checked, _FLOAT, connectivity, axes), planning_shape(checked)
     search = plan_search(spaced_axes(checked, plans.axes, spacing), shape, Outcome.DISTANCE, False)
 
-    def compute(engine: Engine, array: Array, out: None) -> tuple[Array, Array]:
+    def compute(engine: Engine, array: Array, out: Array | None) -> Array:
         shapes = shapes_of(engine, array)
         relief = engine.pointwise(_as_relief, _FLOAT, engine.nearest(shapes, search))
         raised = engine.pointwise(
@@ -160,14 +160,16 @@ def split_objects(
         pits = engine.reconstruct(raised, relief, plans.basins.flood)
         del raised
         pits = engine.pointwise(both, BOOL, engine.summits(pits, plans.minima), shapes)
-        markers, counts = engine.label(pits, plans.parts)
+        markers = engine.label(pits, plans.parts)[0]
         del pits
         walls = engine.pointwise(complement, BOOL, shapes)
-        return engine.watershed(relief, markers, walls, plans.basins, markers), counts
+        return engine.watershed(
+            relief, markers, walls, plans.basins, markers if out is None else out
+        )
 
     steps = [search, plans.basins.flood, plans.minima, plans.parts, plans.basins]
-    job = Job(compute, plans.parts.dtype, plans.parts.axes, steps, Kind.SUMMARY, nan_check(checked))
-    return with_counts(execute(job, checked, out=None, another_kind=True), plans.parts.axes)
+    job = Job(compute, plans.parts.dtype, plans.parts.axes, steps, check=nan_check(checked))
+    return counted(execute(job, checked, out=None, another_kind=True), plans.parts.axes)
 
 
 class _Plans(NamedTuple):

@@ -203,7 +203,7 @@ ROUTES = {
     "labels: volumes": labels((5, 6, 48), 26),
     "labels: sizes": large_objects((30, 75)),
     "labels: values": regions("unite_trees", "label", "int16"),
-    "nearest: floats": distances((20, 75)),
+    "nearest: floats": distances((3, 1100)),
     "nearest: doubles": distances((3, 9, 10), spacing=(5000, 1, 2)),
     "nearest: chessboard": distances((9, 20), metric="chessboard"),
     "nearest: labels": regions("find_nearest", "expand", "uint64", 3),

@@ -126,7 +126,7 @@ class ChunkedEngine(Engine):
         if any(image.numblocks[axis] > 1 for axis in plan.axes):
             return label_across(image, plan, label_chunk)
         labels = map_chunks(lambda chunk: label_chunk(chunk)[0], [image], plan.dtype)
-        return labels, _reduce(labels, "max", plan.axes, plan.dtype)
+        return labels, self.highest(labels, plan.axes)
 
     def keep_large(self, image: Array, plan: Label, min_size: int) -> Array:
         return keep_heavy([image], plan, self._labeller(plan), min_size)
@@ -203,6 +203,9 @@ class ChunkedEngine(Engine):
         if array.dtype == bool:
             array = self.pointwise(elementwise.clean_copy, _BOOL, array)
         return _reduce(array, "sum", axes, dtype)
+
+    def highest(self, array: Array, axes: tuple[int, ...]) -> Array:
+        return _reduce(array, "max", axes, dtype_of(array))
 
     def nowhere(self, flags: Array, axes: tuple[int, ...]) -> Array:
         anywhere = _reduce(flags, "max", axes, _BOOL, keepdims=True)

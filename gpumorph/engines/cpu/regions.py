@@ -15,10 +15,12 @@ PIXELS_PER_RUN = 32
 # Smaller blocks spend their time in Python, and larger ones leave the cache.
 BLOCK_PIXELS = (1 << 15, 1 << 19)
 SAMPLED_ROWS = 64
+# Sums need a wide copy of the intensity, so those blocks are smaller.
+INTENSITY_PARTS = 2
 
 
 def tabulate(labels: np.ndarray, intensity: np.ndarray | None, plan: Survey) -> Table:
-    blocks = _cut(labels)
+    blocks = _cut(labels, 1 if intensity is None else INTENSITY_PARTS)
     tables: list[Table] = [{}] * len(blocks)
 
     def survey(number: int) -> None:
@@ -45,11 +47,11 @@ def repaint(
     return result
 
 
-def _cut(labels: np.ndarray) -> list[tuple[Box, regions.Block]]:
+def _cut(labels: np.ndarray, parts: int = 1) -> list[tuple[Box, regions.Block]]:
     least, most = BLOCK_PIXELS
     rows = np.linspace(0, labels.size // labels.shape[-1] - 1, SAMPLED_ROWS).astype(int)
     sample = labels[None, ..., :least][np.unravel_index(rows, (1, *labels.shape[:-1]))]
     density = (np.count_nonzero(sample[:, 1:] != sample[:, :-1]) + len(sample)) / sample.size
-    pixels = min(max(int(labels.size / PIXELS_PER_RUN / density), least), most)
+    pixels = min(max(int(labels.size / PIXELS_PER_RUN / density), least), most) // parts
     boxes = cut_boxes(labels, memory_order(labels), pixels)
     return [(b, regions.Block(tuple(s.start or 0 for s in b), labels.shape)) for b in boxes]

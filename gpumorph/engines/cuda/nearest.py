@@ -13,8 +13,10 @@ from gpumorph.planning.cuts import pieces
 from gpumorph.planning.nearness import METRICS, Nearest, Outcome
 from gpumorph.public.types import Array
 
-# Of 4, 8 and 16, this radix costs the least on the meter.
-RADIX, THREADS = 8, 256
+THREADS = 256
+# On the meter, radixes of 16 and 32 cost about the same, and 8 a half more. A thread keeps that
+# many costs and labels in registers, so wider ones get half.
+RADIX, NARROW_BYTES = 32, 4
 
 
 def nearest(image: Array, plan: Nearest, out: Array | None) -> Array:
@@ -36,10 +38,11 @@ def _search(
 ) -> None:
     (axis,), (weight,), shape = plan.axes, plan.weights, source.shape
     length, inner = shape[axis], math.prod(shape[axis:]) // shape[axis]
-    lines, kept = source.size // length, pieces(length, RADIX)
+    radix = RADIX if labels is None and plan.dtype.itemsize <= NARROW_BYTES else RADIX // 2
+    lines, kept = source.size // length, pieces(length, radix)
     found = cupy.empty(lines * kept, np.int64 if length >= WIDE_LENGTH else np.int32)
     macros = index_macros(length) + define(
-        RADIX=RADIX,
+        RADIX=radix,
         OUTCOME=int(plan.outcome),
         COST="float" if plan.dtype.itemsize == 4 else "double",
         METRIC=METRICS.index(plan.metric),
@@ -50,10 +53,10 @@ def _search(
     limit = min(plan.limit, float(np.finfo(plan.dtype).max))
     given = source, NULL if labels is None else labels, found
     steps = [1]
-    while steps[-1] * RADIX < length:
-        steps.append(steps[-1] * RADIX)
+    while steps[-1] * radix < length:
+        steps.append(steps[-1] * radix)
     for step in steps[::-1]:
-        places = pieces(length, max(step, RADIX))
+        places = pieces(length, max(step, radix))
         level = struct(
             threads=np.int64(lines * places),
             length=np.int64(length),
