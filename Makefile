@@ -1,11 +1,11 @@
+SHELL = bash
 PYTHON ?= python3
 PYTEST_ARGS ?=
 BENCH_ARGS ?=
 BENCH = .venv/test/bin/python -m bench
 RESULTS = bench/results
-AVX2 = NUMBA_CPU_NAME=haswell NUMBA_CPU_FEATURES=+avx2,+fma,+bmi,+bmi2
 
-.PHONY: demo test test-frameworks test-slow lint bench performance gpu-report test-install clean
+.PHONY: demo test test-frameworks test-lowest test-slow test-install lint docs bench performance gpu-report clean
 
 demo: .venv/demo/ready
 	.venv/demo/bin/python examples/demo.py
@@ -16,6 +16,13 @@ test: .venv/test/ready
 test-frameworks: .venv/frameworks/ready
 	.venv/frameworks/bin/python -m pytest tests/frameworks/test_*.py $(PYTEST_ARGS)
 
+# A quick part of the suite, on the oldest versions that pyproject.toml allows.
+test-lowest: .venv/lowest/ready
+	.venv/lowest/bin/python -m pytest -n auto --maxprocesses 8 -W ignore::DeprecationWarning \
+		-k "not (cuda or strict or _gpu)" \
+		tests/operators/test_{basic,components,distance,geodesic}.py tests/regions \
+		tests/arrays/test_xarray.py tests/batch/test_dask_segments.py tests/cli $(PYTEST_ARGS)
+
 test-slow: .venv/test/ready
 	.venv/test/bin/python -m pytest tests/slow/test_*.py $(PYTEST_ARGS)
 
@@ -24,16 +31,20 @@ lint: .venv/lint/ready
 	.venv/lint/bin/ruff format --check .
 	.venv/lint/bin/mypy
 
+docs: .venv/docs/ready
+	.venv/docs/bin/mkdocs build --strict
+
 bench: .venv/bench/ready
 	.venv/bench/bin/python -m bench $(BENCH_ARGS)
 
 # Every measurement in docs/performance.md, and then that page.
 performance: .venv/test/ready
 	$(BENCH) --seconds 2 --json $(RESULTS)/main.json
-	$(AVX2) $(BENCH) --seconds 2 --json $(RESULTS)/avx2.json
 	$(BENCH) --suite variations --json $(RESULTS)/variations.json
 	$(BENCH) --suite radii --seconds 0.3 --json $(RESULTS)/radii.json
 	$(BENCH).overheads --json $(RESULTS)/overheads.json
+	$(BENCH).command --json $(RESULTS)/command.json
+	$(BENCH).chunks --json $(RESULTS)/chunks.json
 	$(BENCH).streaming --json $(RESULTS)/streaming.json
 	$(BENCH).gpucost --json $(RESULTS)/gpucost.json
 	$(BENCH).publish
@@ -51,5 +62,6 @@ clean:
 .venv/%/ready: pyproject.toml
 	$(PYTHON) -m venv .venv/$*
 	.venv/$*/bin/python -m pip install --quiet "pip>=25.1"
-	.venv/$*/bin/python -m pip install --quiet --no-compile --editable ".[cli,dask]" --group $*
+	.venv/$*/bin/python -m pip install --quiet --no-compile --editable ".[cli,dask,xarray]" --group $* \
+		$(if $(filter lowest,$*),$$($(PYTHON) .ci/lowest.py))
 	touch $@

@@ -123,7 +123,7 @@ def rows() -> Iterator[Row]:
     yield Row(
         "erosion, box 3, a cropped view",
         1.5,
-        lambda: _like_opencv(gm.erosion, workloads.photo(side=2100)[9:-9, 17:-35], _BOX),
+        lambda: _like_opencv(gm.erosion, workloads.photo(side=2100)[9:-9, 17:-19], _BOX),
     )
     for angle, target in ((45, 3), (30, 1.5)):
         line = partial(_on_photo, gm.erosion, gm.line(101, angle), "uint8", 2048)

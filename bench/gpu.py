@@ -15,9 +15,19 @@ from cupyx.scipy import ndimage
 import gpumorph as gm
 from bench import timing
 from bench.workloads import Row, Work, labels_of
+from gpumorph.arrays import dtypes
 from gpumorph.engines.cuda.compiling import history
 
 Function = Callable[..., Any]
+_FILTERS = {
+    gm.erosion: "grey_erosion",
+    gm.dilation: "grey_dilation",
+    gm.opening: "grey_opening",
+    gm.gradient: "morphological_gradient",
+    gm.white_tophat: "white_tophat",
+}
+# CuPy reads every cell for every pixel, so a larger footprint would take it minutes.
+MOST_CELLS = 201**2
 
 
 def _cucim(module: str) -> Any:
@@ -32,23 +42,27 @@ def _filter_peers(work: Work) -> dict[str, Function]:
     image, footprint, name = work.images[0], work.arguments[0], work.operator.__name__
     shape = (1,) * (image.ndim - footprint.ndim) + footprint.shape
     cells = cupy.asarray(footprint.mask.reshape(shape))
-    grey = getattr(ndimage, name if "tophat" in name else f"grey_{name}")
+    grey, erodes = getattr(ndimage, _FILTERS[work.operator]), work.operator is gm.erosion
     if image.dtype == bool:
-        return {"CuPy": partial(ndimage.binary_erosion, structure=cells, border_value=1)}
+        binary = getattr(ndimage, f"binary_{name}")
+        return {"CuPy": partial(binary, structure=cells, border_value=int(erodes))}
     if footprint.heights is not None:
         heights = cupy.asarray(footprint.heights.reshape(shape).astype(image.dtype))
         return {"CuPy": partial(grey, structure=heights, mode="constant", cval=np.inf)}
+    if erodes and not np.array_equal(footprint.mask, footprint.mask[::-1]):
+        top = dtypes.limits(image.dtype)[1]
+        return {"CuPy": partial(grey, footprint=cells, mode="constant", cval=top)}
     # For a symmetric convex footprint, a reflected border adds no new value, as in "ignore".
     window = {"size": shape} if footprint.mask.all() else {"footprint": cells}
     peers: dict[str, Function] = {"CuPy": partial(grey, **window)}
-    if morphology := _cucim("morphology"):
+    if (morphology := _cucim("morphology")) and hasattr(morphology, name):
         peers["cuCIM"] = partial(getattr(morphology, name), footprint=window.get("size", cells))
     return peers
 
 
 def peers_of(work: Work) -> dict[str, Function]:
     """Each GPU library's best call for `work`, as a function of device images."""
-    if work.operator in (gm.erosion, gm.dilation, gm.white_tophat):
+    if work.operator in _FILTERS and work.arguments[0].mask.size <= MOST_CELLS:
         return _filter_peers(work)
     morphology = _cucim("morphology")
     if work.operator is gm.reconstruction and morphology:
@@ -82,7 +96,7 @@ def measure(row: Row, budget: float) -> dict[str, Any]:
         return function(*map(cupy.asarray, work.images)).get()
 
     for name, function in functions.items():
-        if not work.agrees(expected, round_trip(function)):
+        if not (work.agrees if name != "ours" else np.array_equal)(expected, round_trip(function)):
             raise timing.WrongResultError(f"on the GPU, {name} differs from the cpu engine")
     result: dict[str, Any] = {"name": row.name}
     for kind, calls in (

@@ -170,6 +170,25 @@ def missing_pixels() -> Iterator[Result]:
             yield Result(f"time with `nodata`: {name}, {dtype}, {given}", ratio, 2, " ×")
 
 
+def _awkward(side: int) -> dict[str, Callable[[], Any]]:
+    seed, path = workloads.serpentine(side)
+    flat, each = np.zeros_like(path), np.arange(1, side**2 + 1, dtype=np.int32).reshape(side, side)
+    return {
+        "watershed of one plateau": partial(gm.watershed, flat, seed),
+        "watershed along a serpentine": partial(gm.watershed, flat, seed, mask=path),
+        "distance to a single pixel": partial(gm.distance_transform, seed == 0),
+        "`regions.measure`, a region for each pixel": partial(gm.regions.measure, each),
+    }
+
+
+def worst_inputs() -> Iterator[Result]:
+    small, large = map(_awkward, (1024, 2048))
+    for name in small:
+        times = timing.race({"small": small[name], "large": large[name]}, 1)
+        ratio = statistics.median(np.divide(times["large"], times["small"]))
+        yield Result(f"time for 4 × the pixels: {name}", ratio, 6, " ×")
+
+
 def idle_share(call: Callable[[], Any]) -> float:
     """The share of the time on one thread, were all the cores busy for the rest."""
     call()
@@ -195,5 +214,5 @@ def sharing() -> Iterator[Result]:
 
 
 if __name__ == "__main__":
-    measures = small_calls, start_up, scaling, memory, interruption, missing_pixels, sharing
-    limits.main("overheads", __doc__, measures)
+    measures = small_calls, start_up, scaling, worst_inputs, memory, interruption
+    limits.main("overheads", __doc__, [*measures, missing_pixels, sharing])

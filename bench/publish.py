@@ -11,7 +11,7 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from bench import overheads, report
+from bench import limits, report
 from bench.gpucost import report as meter
 from bench.report import figure, markdown_row, verdict
 from bench.streaming import LIMIT_GB
@@ -22,10 +22,24 @@ PLOT = "docs/images/radius.png"
 HEADLINES = [
     "erosion, box 3, uint8",
     "erosion, disk 12, uint8",
-    "dilation, box 3, 20,000 × 28²",
     "erosion, ball 5, 128³",
     "reconstruction from an erosion, uint8",
+    "distance transform, blobs",
 ]
+MODEL_HEADLINES = ["box 3, uint8", "box 3, float32", "disk 12, uint8"]
+# Kinds of work, each with the rows that it is the first to match.
+KINDS = {
+    "one small image, 224² to 512²": r"(?<!× )(224|512)²$",
+    "through the drop-in modules": r"^compat",
+    "batches of small images": r"× \d+²",
+    "distances, watersheds and label images": r"distance transform|watershed|regions",
+    "large bool disks and balls, and many steps": r"bool dilation|iterations",
+    "reconstruction, holes and extrema": r"reconstruction|holes|maxima",
+    "non-flat and fuzzy": r"non-flat|fuzzy",
+    "labelling, thinning and matching": r"label|thinning|hit-or|skeleton",
+    "boxes up to 15, and disks of radius 2": r"box (3|5|15)\b|disk 2\b",
+    "larger and other shapes": r"",
+}
 
 Results = dict[str, Any]
 
@@ -57,22 +71,39 @@ def _ratios(row: Results) -> str:
     return " / ".join(figure(ratio) + verdict(ratio) for ratio in ratios)
 
 
-def _headlines(main: Results) -> str:
-    rows = [row for row in main["rows"] if row["name"] in HEADLINES]
-    cells = [[row["name"], row["peer"], figure(row["ratio"]) + "×"] for row in rows]
-    return _table(["Work", "Fastest peer", "Our speed-up"], map(markdown_row, cells))
+def _headlines(main: Results, model: Results) -> str:
+    """Some rows on the CPU, then the narrowest lead and any worst loss; and some on the meter."""
+    ranked = sorted(main["rows"], key=lambda row: row["ratio"])
+    notes = {next(row["name"] for row in ranked if row["ratio"] >= 1): " (our smallest lead)"}
+    notes |= {ranked[0]["name"]: " (our worst loss)"} if ranked[0]["ratio"] < 1 else {}
+    named = {row["name"]: row for row in ranked}
+    timed = [
+        [name, named[name]["peer"], f"{figure(named[name]['ratio'])}×{notes.get(name, '')}"]
+        for name in dict.fromkeys([*HEADLINES, *notes])
+    ]
+    modelled = [
+        [f"erosion, {row['name']}", *(figure(row[side]["copies"]) for side in ("ours", "cupy"))]
+        for row in model["rows"]
+        if row["name"] in MODEL_HEADLINES
+    ]
+    columns = ["A model of an A100, not a timing", "Ours, in copies of the image", "CuPy's"]
+    cpu = _table(["Timed on the CPU", "Fastest peer", "Our speed-up"], map(markdown_row, timed))
+    return f"{cpu}\n\n{_table(columns, map(markdown_row, modelled))}"
+
+
+def _choosing(main: Results) -> str:
+    found: dict[str, list[float]] = {kind: [] for kind in KINDS}
+    for row in main["rows"]:
+        found[next(k for k in KINDS if re.search(KINDS[k], row["name"]))].append(row["ratio"])
+    ranges = sorted((min(ratios), max(ratios), kind) for kind, ratios in found.items())
+    cells = ([kind, f"{figure(low)} to {figure(high)}"] for low, high, kind in ranges)
+    return _table(["Work", "The fastest peer's time over ours"], map(markdown_row, cells))
 
 
 def _machine(machine: Results) -> str:
     versions = ", ".join(f"{name} {version}" for name, version in machine["versions"].items())
     hardware = "{processor}, {threads} threads, {vector_bits}-bit vectors, {system}"
     return f"- {hardware.format(**machine)}\n- {versions}"
-
-
-def _main(main: Results, narrow: Results) -> str:
-    others = {row["name"]: _ratios(row) for row in narrow["rows"]}
-    rows = (f"{report.format_result(row)} {others[row['name']]} |" for row in main["rows"])
-    return _table([*report.COLUMNS, f"Ratios, {narrow['machine']['vector_bits']} bits"], rows)
 
 
 def _variations(run: Results) -> str:
@@ -87,10 +118,13 @@ def _lost_radii(run: Results) -> str:
     return f"Lost radii, with the ratios on all threads and on one: {listed or 'none'}."
 
 
-def _overheads(run: Results, streaming: Results) -> str:
+def _limits(run: Results, *more: Any) -> str:
+    return _table(limits.COLUMNS, (limits.format_result(*row) for row in [*run["rows"], *more]))
+
+
+def _streaming(run: Results) -> limits.Result:
     name = "peak memory, streaming {stack_gb:.0f} GB from disk to disk in {seconds:.0f} s"
-    rows = [*run["rows"], (name.format(**streaming), streaming["peak_gb"], LIMIT_GB, " GB")]
-    return _table(overheads.COLUMNS, (overheads.format_result(*row) for row in rows))
+    return limits.Result(name.format(**run), run["peak_gb"], LIMIT_GB, " GB")
 
 
 def _cuda(run: Results) -> str:
@@ -101,12 +135,15 @@ def _cuda(run: Results) -> str:
 def fill(page: str, results: Results) -> str:
     """Rewrite what lies between each ``<!-- name -->`` and the next ``<!-- end -->``."""
     parts = {
-        "headlines": _headlines(results["main"]),
+        "headlines": _headlines(results["main"], results["gpucost"]),
+        "choosing": _choosing(results["main"]),
         "machine": _machine(results["main"]["machine"]),
-        "main": _main(results["main"], results["avx2"]),
+        "main": _table(report.COLUMNS, map(report.format_result, results["main"]["rows"])),
         "radii": _lost_radii(results["radii"]),
         "variations": _variations(results["variations"]),
-        "overheads": _overheads(results["overheads"], results["streaming"]),
+        "overheads": _limits(results["overheads"], _streaming(results["streaming"])),
+        "command": _limits(results["command"]),
+        "chunks": _limits(results["chunks"]),
         "cuda": _cuda(results["gpucost"]),
     }
     marked = re.compile(r"<!-- (\w+) -->.*?<!-- end -->", re.DOTALL)

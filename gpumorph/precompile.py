@@ -106,9 +106,11 @@ def _masks(image: np.ndarray) -> None:
     axes = tuple(range(image.ndim))
     for family in (_windows, _floods, _labels):
         family(image)
+    lone = np.arange(image.size).reshape(image.shape) > 0  # Long distances take another kernel.
     for metric in ("euclidean", "taxicab", "chessboard"):
         for spacing in (1, 1.5, 5000):
-            gm.distance_transform(image, metric=metric, spacing=spacing, axes=axes)
+            gm.distance_transform(lone, metric=metric, spacing=spacing, axes=axes)
+    gm.regions.expand(~lone, np.inf)
     gm.closing(image, gm.disk(200) if image.ndim == 2 else gm.ball(20))
     gm.closing(image, gm.cross(1), iterations=200)
     gm.remove_small_holes(gm.split_objects(image)[0], 9)

@@ -4,8 +4,10 @@
 // loads that run and its surroundings from each row, and passes them through the network.
 //
 // Each of SLIDES slides reads elements FROM to TO of the run's row, in HEIGHT rows from its one of TOPS.
+// If there are GAPS, missing pixels are hidden as they load, and stored again over their results.
 
 #include "finish.cuh"
+#include "gaps.cuh"
 #include "network.cuh"
 
 constexpr int PIXELS = KEYS * PACKED;
@@ -33,6 +35,10 @@ extern "C" __global__ void __launch_bounds__(128, BLOCKS)
       const int from = source(y + tops[slide] + HEIGHT - 1, bands.height, rules.mode);
       const int present = rules.mode == CONSTANT && from < 0 ? 0 : width;
       loaded[slide].load({image + (long long)from * width, present, CHANNELS}, x, rules.mode, rules.fill);
+#ifdef GAPS
+#pragma unroll
+      for (Word& word : loaded[slide].words) word = Gaps{GAPS}.hidden(word, (Word)rules.limit);
+#endif
 #pragma unroll
       for (int i = FROM; i < TO; i++) {
         delicate |= is_delicate(element_at<Pixel>(loaded[slide].words, i - Surroundings::FIRST));
@@ -55,5 +61,18 @@ extern "C" __global__ void __launch_bounds__(128, BLOCKS)
     } else {
       finish_run<PIXELS, GRAIN>(result, to, x, words[0], words[SLIDES - 1], rules_of(0));
     }
+#ifdef GAPS
+    Loaded<0, PIXELS, GRAIN> own;
+    own.load({image + (long long)y * width, width}, x, CONSTANT, 0);
+    Word changed = 0;
+#pragma unroll
+    for (Word word : own.words) changed |= Gaps{GAPS}.hidden(word, ~word) ^ word;
+    if (!changed) continue;
+#pragma unroll
+    for (int i = 0; i < PIXELS; i++) {
+      const Pixel pixel = element_at<Pixel>(own.words, i);
+      if (Gaps{GAPS}.has(pixel) && x + i < width) ((Pixel*)result)[to.offset + x + i] = pixel;
+    }
+#endif
   }
 }

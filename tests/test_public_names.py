@@ -46,7 +46,7 @@ def test_every_listed_call_still_works():
         assert all("=" in keyword for keyword in more - keywords)
 
 
-@pytest.mark.parametrize("module", [gm, gm.fuzzy, gm.regions], ids=lambda module: module.__name__)
+@pytest.mark.parametrize("module", MODULES, ids=lambda module: module.__name__)
 def test_help_describes_every_parameter(module):
     for function in filter(callable, (getattr(module, name) for name in module.__all__)):
         text = inspect.getdoc(function).partition("Parameters\n---")[2]

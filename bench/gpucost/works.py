@@ -68,6 +68,7 @@ def works(side: int) -> Iterator[Work]:
             yield _erosion(name, targets[number], image, cells)
     yield from _variations(grey)
     yield from _weighted(grey, floats)
+    yield from _with_gaps(grey, floats)
     yield from _global_works()
 
     # An earlier CuPy was timed on this work, in its default mode; see docs/cost-meter.md.
@@ -113,6 +114,22 @@ def _weighted(grey: Values, floats: Values) -> Iterator[Work]:
     heights = -np.random.default_rng(0).permutation(49).reshape(7, 7).astype(np.float32)
     heights -= heights[3, 3]  # CuPy starts from the centre pixel, without its height.
     yield _erosion("non-flat 7×7", 2, floats, gm.Footprint(np.ones((7, 7)), heights=heights))
+
+
+def _with_gaps(grey: Values, floats: Values) -> Iterator[Work]:
+    """The brightest tenth is missing. A target is twice what the plain call costs."""
+    gaps, box, disk = grey > 208, *SMALL.values()
+    bytes_, reals = np.where(gaps, 255, grey), np.where(gaps, np.nan, floats)
+    for name, target, call, image in (
+        ("box 3, uint8", 2, partial(gm.erosion, footprint=box, nodata=255), bytes_),
+        ("disk 5, float32", 2, partial(gm.erosion, footprint=disk, nodata=np.nan), reals),
+        ("gradient, box 3, uint8", 2, partial(gm.gradient, footprint=box, nodata=255), bytes_),
+        ("opening, box 3, float32", 4, partial(gm.opening, footprint=box, nodata=np.nan), reals),
+    ):
+        yield _work(f"with `nodata`: {name}", target, call, image)
+    yield _work(
+        "with flags: box 3, uint8", 2, lambda x, y: gm.erosion(x, box, nodata=y), grey, gaps
+    )
 
 
 def _global_works() -> Iterator[Work]:

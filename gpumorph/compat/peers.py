@@ -15,10 +15,12 @@ import array_api_compat as compat
 import numpy as np
 
 from gpumorph.arrays.conversion import MaskError, is_foreign
+from gpumorph.compat import glossary
 from gpumorph.engines.selection import requested
 from gpumorph.jobs import explaining
 from gpumorph.jobs.spreading import UnorderedError
 from gpumorph.public.entry import untraced
+from gpumorph.public.glossary import with_parameters
 
 _F = TypeVar("_F", bound=Callable[..., Any])
 
@@ -27,16 +29,17 @@ class UnsafeError(RuntimeError):
     """A call on which the peer would hang, or lose data without a word."""
 
 
-_REFUSALS = (TypeError, ValueError, RuntimeError, OverflowError, IndexError)
+_REFUSALS = (TypeError, ValueError, RuntimeError, IndexError)
 # The peer would accept these calls, and give a wrong answer.
 _FINAL = (MaskError, UnorderedError, UnsafeError)
 
 
 class Peer(NamedTuple):
-    """A library's `module`, and the `package` that installs it."""
+    """A library's `module`, the `package` that installs it, and `words` for its parameters."""
 
     module: str
     package: str
+    words: dict[str, str]
 
     def attribute(self, name: str) -> Any:
         """The ``__getattr__`` of a drop-in module."""
@@ -53,6 +56,8 @@ class Peer(NamedTuple):
 
     def drop_in(self, function: _F) -> _F:
         """`function`, but the peer's of that name decides the calls that it refuses."""
+
+        function.__doc__ = with_parameters(function, self.words)
 
         @wraps(function)
         def call(*args: Any, **kwargs: Any) -> Any:
@@ -98,9 +103,9 @@ class Peer(NamedTuple):
         return importlib.import_module(self.module) if self.is_installed() else None
 
 
-OPENCV = Peer("cv2", "opencv-python")
-SCIPY = Peer("scipy.ndimage", "scipy")
-SKIMAGE = Peer("skimage.morphology", "scikit-image")
+OPENCV = Peer("cv2", "opencv-python", glossary.OPENCV)
+SCIPY = Peer("scipy.ndimage", "scipy", glossary.SCIPY)
+SKIMAGE = Peer("skimage.morphology", "scikit-image", glossary.SKIMAGE)
 
 
 def _leaves(values: list[Any] | tuple[Any, ...]) -> Iterator[Any]:

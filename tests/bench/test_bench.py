@@ -1,8 +1,10 @@
 """The benchmark's machinery. Speed itself is never tested."""
 
 import json
+import re
 import sys
 from contextlib import nullcontext
+from functools import partial
 from types import SimpleNamespace
 
 import cupy
@@ -10,9 +12,21 @@ import numpy as np
 import pytest
 from skimage import data, morphology
 
-from bench import overheads, publish, streaming, timing, variations, workloads
-from bench.__main__ import main
+import gpumorph as gm
+from bench import (
+    chunks,
+    everyday,
+    overheads,
+    publish,
+    segmentation,
+    streaming,
+    timing,
+    variations,
+    workloads,
+)
+from bench.__main__ import all_rows, main
 from tests.processes import run_python
+from tests.strategies import smooth_mask
 
 PHOTO = data.camera()[::11, ::11]
 ONE_ROW = ["--only", "box 3, uint8", "--seconds", "0"]
@@ -24,6 +38,7 @@ def small_images(monkeypatch, set_threads):
     monkeypatch.setattr(workloads, "photo", lambda dtype="uint8", side=0: PHOTO.astype(dtype))
     monkeypatch.setattr(workloads, "crops", lambda count, side: crops(12, 20))
     monkeypatch.setattr(workloads, "serpentine", lambda side: serpentine(20))
+    monkeypatch.setattr(workloads, "blobs", lambda ndim: smooth_mask((24,) * ndim))
     monkeypatch.setattr("bench.timing.ROUNDS", (1, 1))
 
 
@@ -35,6 +50,25 @@ def test_rows_are_checked_timed_and_saved(small_images, tmp_path, capsys):
         assert [row["name"] for row in saved[table]] == names
     assert all(printed.count(f"| {name} |") == 2 for name in names)
     assert {"ours", "CuPy"} <= set(saved["gpu_rows"][0]["with_transfers"])
+
+
+def test_the_everyday_and_new_rows_run_on_both_devices(small_images, capsys):
+    names = [row.name for rows in (everyday.rows, segmentation.rows) for row in rows()]
+    main(
+        [
+            "--only",
+            *(name for name in names if not re.search("by (disk|ball) |line", name)),
+            "--seconds",
+            "0",
+        ]
+    )
+    assert "WRONG" not in capsys.readouterr().out
+
+
+def test_dask_stays_within_its_tasks():
+    opening = partial(gm.opening, footprint=gm.disk(3))
+    assert chunks.count_tasks(opening, PHOTO, 12)[0] <= 12 * 16
+    assert chunks.count_tasks(gm.fill_holes, PHOTO, 12)[0] <= 50 * 16
 
 
 def test_cucim_is_a_peer_where_it_is_installed(small_images, monkeypatch, capsys):
@@ -84,7 +118,7 @@ def test_the_memory_limits_hold(monkeypatch, set_threads):
 
 def test_the_published_figures_are_those_of_the_saved_results():
     results = publish.load(publish.ROOT / "bench/results")
-    assert [row["name"] for row in results["main"]["rows"]] == [r.name for r in workloads.rows()]
+    assert [row["name"] for row in results["main"]["rows"]] == [r.name for r in all_rows()]
     pages = [(publish.ROOT / name).read_text("utf-8") for name in publish.PAGES]
     assert [publish.fill(page, results) for page in pages] == pages
     results["main"]["rows"][0]["ratio"] = 0.01

@@ -10,7 +10,7 @@ from scipy import ndimage
 from skimage import morphology
 
 import gpumorph as gm
-from tests import oracle, segment_oracle
+from tests import gap_oracle, oracle, segment_oracle
 from tests.strategies import random_image, smooth_mask
 
 
@@ -103,6 +103,19 @@ def large_objects(shape):
     expected = partial(morphology.remove_small_objects, image, max_size=8, connectivity=2)
     call = partial(gm.remove_small_objects, min_size=9, connectivity=8)
     return Route("flatten_trees", call, (image,), expected)
+
+
+def round_gaps(kernel, name, dtype, shape, footprint, nodata, **options):
+    """Without a `nodata`, the gaps come as flags."""
+    gaps = np.random.default_rng(1).random(shape) < 0.2
+    image = noise(shape, dtype)
+    if nodata is not None:
+        image[gaps] = nodata
+        gaps |= image == nodata
+    given = gaps if nodata is None else nodata
+    call = partial(getattr(gm, name), footprint=footprint, nodata=given, **options)
+    expected = partial(gap_oracle.basic, name, image, gaps, footprint, **options)
+    return Route(kernel, call, (image,), expected, _is_compiled(kernel))
 
 
 def distances(shape, **options):
@@ -203,9 +216,18 @@ ROUTES = {
     "labels: volumes": labels((5, 6, 48), 26),
     "labels: sizes": large_objects((30, 75)),
     "labels: values": regions("unite_trees", "label", "int16"),
+    "gaps: bytes": round_gaps("slide_rolling", "gradient", "uint8", (9, 48), gm.disk(1), 40),
+    "gaps: ragged": round_gaps(
+        "slide_rolling", "inner_boundary", "int16", (9, 37), BOX, 0, mode="wrap"
+    ),
+    "gaps: NaN": round_gaps(
+        "slide_rolling", "dilation", "float32", (9, 20), scattered(3, 4), np.nan
+    ),
+    "gaps: hidden": round_gaps("hide_gaps", "opening", "uint8", (9, 37), BOX, 40),
+    "gaps: flags": round_gaps("fill_gaps", "erosion", "float64", (2, 9, 20), BOX, None),
     "nearest: floats": distances((3, 1100)),
-    "nearest: doubles": distances((3, 9, 10), spacing=(5000, 1, 2)),
-    "nearest: chessboard": distances((9, 20), metric="chessboard"),
+    "nearest: doubles": distances((3, 5, 20), spacing=(5000, 1, 2)),
+    "nearest: chessboard": distances((9, 40), metric="chessboard"),
     "nearest: labels": regions("find_nearest", "expand", "uint64", 3),
     "fold": regions("fold_segments", "fill_holes", "uint8"),
     "watershed: planes": basins("link_pixels", "float32", "int32", (36, 40)),

@@ -11,11 +11,12 @@ from hypothesis import strategies as st
 import gpumorph as gm
 from gpumorph.engines.cuda import compiling
 from gpumorph.engines.cuda.sources import read_source
-from tests import oracle
+from tests import gap_oracle, oracle
 from tests.backends import assert_same
 from tests.cuda import nvrtc
 from tests.cuda.routes import Route, random_call
 from tests.cuda.test_routes import run_machine_code
+from tests.strategies import rngs
 
 LARGE = np.zeros((1024, 1024), np.uint8)
 
@@ -87,3 +88,18 @@ def test_axes_that_need_64_bit_places(simulated, monkeypatch, call):
     for file, macros in nvrtc.builds_of(call, [image[1:]], monkeypatch):
         assert "-DWIDE" in macros
         assert nvrtc.faults(read_source(file), macros, 75) == []
+
+
+@settings(max_examples=25)
+@given(rng=rngs, dtype=st.sampled_from(["u1", "i1", "i2", "f2", "f4", "u8", "f8"]))
+def test_missing_pixels_are_hidden_as_they_load(cuda, specialising, rng, dtype):
+    image = rng.integers(0, 6, (7, rng.choice([16, 21]))).astype(dtype)
+    nodata = np.nan if dtype[0] == "f" and rng.random() < 0.5 else int(rng.integers(2))
+    gaps = image == (1 if nodata != nodata else nodata)
+    image[gaps] = nodata
+    if dtype[0] == "f" and nodata != 1:
+        image[::2][gaps[::2]] *= -1  # The other zero, or another NaN.
+    name = str(rng.choice(["erosion", "dilation", "gradient", "outer_boundary"]))
+    options = [{}, {"mode": "reflect"}, {"mode": "constant", "cval": 1}][rng.integers(3)]
+    result = cuda(getattr(gm, name), image, [[0, 0, 1], [1, 0, 1]], nodata=nodata, **options)
+    assert_same(result, gap_oracle.basic(name, image, gaps, [[0, 0, 1], [1, 0, 1]], **options))

@@ -88,7 +88,7 @@ def _quickly(page: np.ndarray) -> bytes:
     rows = np.empty((height, 1 + plain.shape[1]), np.uint8)
     rows[:, 0], rows[0, 1:] = _UP, plain[0]
     np.subtract(plain[1:], plain[:-1], out=rows[1:, 1:])
-    packed = memoryview(imagecodecs.deflate_encode(rows, FAST_LEVEL))
+    packed = memoryview(imagecodecs.deflate_encode(rows.tobytes(), FAST_LEVEL))
     header = struct.pack(">IIBB3x", width, height, 8 * page.itemsize, _COLOUR_TYPES[samples])
     pixels = [b"IDAT" + packed[at : at + _MOST_BYTES] for at in range(0, len(packed), _MOST_BYTES)]
     return b"\x89PNG\r\n\x1a\n" + _framed([b"IHDR" + header, *pixels, b"IEND"])

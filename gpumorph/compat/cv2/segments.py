@@ -119,7 +119,7 @@ def _components(value: Any, connectivity: Any, ltype: Any) -> tuple[int, Array]:
         labels, counts = gm.label(image.array, connectivity=neighbours, axes=(0, 1))
         count = int(counts) + 1
         if ltype == CV_16U and count > 2**16:
-            raise OverflowError(f"CV_16U cannot hold {count} labels")
+            raise ValueError(f"CV_16U cannot hold {count} labels")
         labels = _in_block_order(labels, count) if neighbours == 8 and count > 2 else labels
         return count, cast(labels, np.dtype(np.uint16)) if ltype == CV_16U else labels
 

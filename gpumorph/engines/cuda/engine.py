@@ -10,9 +10,11 @@ import numpy as np
 
 from gpumorph.arrays.dtypes import DType
 from gpumorph.arrays.elementwise import reducer, refuse_traced
+from gpumorph.arrays.missing import Missing
 from gpumorph.engines import shortcuts
 from gpumorph.engines.base import Engine
 from gpumorph.engines.cuda.fold import fold
+from gpumorph.engines.cuda.gaps import chain_round_gaps
 from gpumorph.engines.cuda.label import keep_large, label
 from gpumorph.engines.cuda.layout import overlap
 from gpumorph.engines.cuda.nearest import nearest
@@ -22,7 +24,7 @@ from gpumorph.engines.cuda.steps import take_steps
 from gpumorph.jobs.job import Job, Kind
 from gpumorph.planning.basins import Basins
 from gpumorph.planning.nearness import Nearest
-from gpumorph.planning.plans import Finish, Reconstruct, Slide, plan_finish
+from gpumorph.planning.plans import Chain, Finish, Reconstruct, Slide, plan_finish
 from gpumorph.planning.tables import Steps
 from gpumorph.public.types import Array
 
@@ -65,6 +67,16 @@ class CudaEngine(Engine):
         if plan.finish:
             return self.slide_then_finish(image, plan, out, other)
         return shortcuts.slide_by_distance(self, image, plan, plan.ball, out)
+
+    def chain(
+        self, image: Array, plan: Chain, out: Array | None = None, missing: Missing | None = None
+    ) -> Array:
+        if missing is None:
+            return super().chain(image, plan, out)
+        if plan.dtype.kind == "b":  # True may be any byte.
+            image = self._trusted(image)
+            missing = Missing(flags=self.gaps_of(image, missing))
+        return chain_round_gaps(self, image, plan, out, missing, self.eager)
 
     iterate = shortcuts.iterate
 

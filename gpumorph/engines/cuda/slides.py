@@ -13,6 +13,7 @@ from gpumorph.engines.cuda.compiling import history
 from gpumorph.engines.cuda.layout import MAX_CHANNELS, alignment, inner_size
 from gpumorph.engines.cuda.lines import LONG, line_pass
 from gpumorph.engines.cuda.passes import Pass
+from gpumorph.engines.cuda.sources import Macros
 from gpumorph.engines.cuda.specialised import specialise
 from gpumorph.planning.plans import PLAN_CACHE_SIZE, Slide
 from gpumorph.public.types import Array
@@ -28,8 +29,7 @@ def slide(image: Array, plan: Slide, out: Array | None, other: Array | None, eag
     image = cupy.ascontiguousarray(image)
     result = cupy.empty(image.shape, plan.result_dtype) if out is None else out
     if plan.partner is not None:
-        lone = len(_cut(plan, image.shape)) == len(_cut(plan.partner, image.shape)) == 1
-        if lone and (both := _compiled_in(plan, [image, result], eager)):
+        if both := in_one_launch(plan, [image, result], eager):
             both(image, result, None)
             return result
         other = slide(image, plan.partner, None, None, eager)
@@ -39,6 +39,12 @@ def slide(image: Array, plan: Slide, out: Array | None, other: Array | None, eag
         image = _run(part, image, cupy.empty(image.shape, image.dtype), None, eager)
     other = None if other is None else cupy.ascontiguousarray(other)
     return _run(last, image, result, other, eager)
+
+
+def in_one_launch(plan: Slide, arrays: list[Array], eager: bool, gaps: Macros = ()) -> Pass | None:
+    """The kernel that has `plan` compiled in, with any partner and `gaps`, if there is one."""
+    lone = all(len(_cut(x, arrays[0].shape)) == 1 for x in (plan, plan.partner or plan))
+    return _compiled_in(plan, arrays, eager, gaps) if lone else None
 
 
 def _run(plan: Slide, image: Array, result: Array, other: Array | None, eager: bool) -> Array:
@@ -51,11 +57,11 @@ def _run(plan: Slide, image: Array, result: Array, other: Array | None, eager: b
     return result
 
 
-def _compiled_in(plan: Slide, arrays: list[Array], eager: bool) -> Pass | None:
+def _compiled_in(plan: Slide, arrays: list[Array], eager: bool, gaps: Macros = ()) -> Pass | None:
     image = arrays[0]
-    if _is_long_line(plan) or not history.pays(_content(plan), image.size, eager):
+    if _is_long_line(plan) or not history.pays((_content(plan), gaps), image.size, eager):
         return None
-    return _specialised(plan, image.shape, alignment(*arrays))
+    return _specialised(plan, image.shape, alignment(*arrays), gaps)
 
 
 _line_pass = lru_cache(maxsize=PLAN_CACHE_SIZE)(line_pass)

@@ -22,7 +22,7 @@ THREADS = 128
 # Four blocks fit on a multiprocessor while a thread has at most this many registers.
 REGISTERS = 128
 # The registers that each kernel needs beside its network and its loads, from NVRTC's reports.
-ROLLING_REGISTERS, STAGED_REGISTERS = 30, 20
+ROLLING_REGISTERS, STAGED_REGISTERS, GAP_REGISTERS = 30, 20, 8
 # Rows that are unaligned, or whose ends are folded, take up to so many more for each element
 # loaded.
 EDGE_REGISTERS = 1.5
@@ -59,10 +59,10 @@ class _Design(NamedTuple):
     run: Pass
 
 
-def specialise(plan: Slide, shape: tuple[int, ...], aligned: int) -> Pass | None:
+def specialise(plan: Slide, shape: tuple[int, ...], aligned: int, gaps: Macros = ()) -> Pass | None:
     """The cheapest kernel with `plan` compiled in, if any can take it, with its partner too.
 
-    The arrays begin at multiples of `aligned` elements.
+    The arrays begin at multiples of `aligned` elements. Only `rolling.cu` takes `gaps`.
     """
     slides = [plan] if plan.partner is None else [plan, plan.partner]
     stacks, chords = zip(*(lay_out(slide.window, shape) for slide in slides), strict=True)
@@ -72,8 +72,8 @@ def specialise(plan: Slide, shape: tuple[int, ...], aligned: int) -> Pass | None
     cells = list(map(_arrange, slides, chords))
     if len(cells[0].rows) != len(cells[-1].rows):
         return None
-    designs = [] if stack.depths else list(_rolling(slides, cells, stack, aligned))
-    designs += _staged(plan, cells[0], stack) if len(slides) == 1 else []
+    designs = [] if stack.depths else list(_rolling(slides, cells, stack, aligned, gaps))
+    designs += _staged(plan, cells[0], stack) if len(slides) == 1 and not gaps else []
     return min(designs, key=lambda design: design.cost).run if designs else None
 
 
@@ -116,7 +116,7 @@ def _arrange(plan: Slide, chords: np.ndarray) -> _Cells:
 
 
 def _rolling(
-    slides: Sequence[Slide], cells: Sequence[_Cells], stack: Stack, aligned: int
+    slides: Sequence[Slide], cells: Sequence[_Cells], stack: Stack, aligned: int, gaps: Macros
 ) -> Iterator[_Design]:
     keys, height = make_keys(slides[0]), len(cells[0].rows)
     size, registers_each = keys.pixel.itemsize, keys.word.itemsize // 4
@@ -129,6 +129,7 @@ def _rolling(
             continue
         network = Network([c.rows for c in cells], count, stack.channels)
         registers: float = network.most_alive() * registers_each + loaded + ROLLING_REGISTERS
+        registers += GAP_REGISTERS if gaps else 0
         if registers > REGISTERS or _work(network, slides[0]) > MAX_NODES:
             continue
         across = pieces(stack.width, pixels)
@@ -137,14 +138,18 @@ def _rolling(
         grain = math.gcd(aligned, pixels, stack.width) * size
         if slides[0].mode != "constant" or grain < pixels * size:
             registers += EDGE_REGISTERS * (end - first) * (2 if slides[0].finish else 1)
-        macros = _network_macros(network, slides, cells[0], stack) + define(
-            BLOCKS=4 if registers <= REGISTERS else 2,
-            KEYS=count,
-            FROM=first,
-            TO=end,
-            GRAIN=grain,
-            SLIDES=len(slides),
-            TOPS=[c.top for c in cells],
+        macros = (
+            gaps
+            + _network_macros(network, slides, cells[0], stack)
+            + define(
+                BLOCKS=4 if registers <= REGISTERS else 2,
+                KEYS=count,
+                FROM=first,
+                TO=end,
+                GRAIN=grain,
+                SLIDES=len(slides),
+                TOPS=[c.top for c in cells],
+            )
         )
         threads = stack.planes * down * across
         launch = Launch("rolling.cu", "slide_rolling", macros, pieces(threads, THREADS), THREADS)

@@ -45,10 +45,10 @@ REARRANGED = {
 }
 # For the benchmark's GPU peers.
 NDIMAGE = {
-    "grey_erosion grey_dilation white_tophat": (
+    "grey_erosion grey_dilation grey_opening morphological_gradient white_tophat": (
         lambda input, size=None, footprint=None, structure=None, *, mode="reflect", cval=0.0: 0
     ),
-    "binary_erosion": lambda input, structure=None, *, border_value=0: 0,
+    "binary_erosion binary_dilation": lambda input, structure=None, *, border_value=0: 0,
     "binary_fill_holes": lambda input, structure=None: 0,
 }
 

@@ -11,12 +11,12 @@ import imagecodecs
 import numpy as np
 import tifffile
 from PIL import Image
-from tifffile import COMPRESSION, DATATYPE, PHOTOMETRIC
+from tifffile import DATATYPE, PHOTOMETRIC
 
 from gpumorph.cli.files.tiff.tags import raw
 
 # tifffile's own decoders of these misread some scanners' files without an error.
-FAX = (COMPRESSION.CCITTRLE, COMPRESSION.CCITTFAX3, COMPRESSION.CCITTFAX4)
+FAX = (2, 3, 4)  # Their names differ between its releases.
 _LENGTH, _MODEL, _ROWS = 257, 262, 278
 # The tags that a decoder needs, beside those that say where the data lie.
 _DECODING = (*range(256, 260), 262, 266, 277, 278, 284, 292, 293, 317, 318, 322, 323, 338, 339, 347)

@@ -1,0 +1,94 @@
+"""A chain of slides round missing pixels: in one launch if it can be, or else by `gaps.cu`."""
+
+from __future__ import annotations
+
+import cupy
+import numpy as np
+
+from gpumorph.arrays.dtypes import DType, Number
+from gpumorph.arrays.missing import Missing
+from gpumorph.engines.base import Engine
+from gpumorph.engines.cuda.launch import NULL, Launch, struct
+from gpumorph.engines.cuda.layout import alignment
+from gpumorph.engines.cuda.slides import in_one_launch
+from gpumorph.engines.cuda.sources import define
+from gpumorph.planning.cuts import pieces
+from gpumorph.planning.plans import Chain, Slide
+from gpumorph.public.types import Array
+
+THREADS, RUN_BYTES = 256, 16
+
+
+def chain_round_gaps(
+    engine: Engine, image: Array, plan: Chain, out: Array | None, missing: Missing, eager: bool
+) -> Array:
+    """`missing` has a value only if the image is not bool."""
+    image, (first, *later) = cupy.ascontiguousarray(image), plan.steps
+    out = cupy.empty(image.shape, image.dtype) if out is None else out
+    if missing.value is not None and not later and _can_hide_on_load(first, missing.value):
+        macros = define(GAPS=_range_of(missing.value, first.dtype))
+        if (run := in_one_launch(first, [image, out], eager, macros)) is not None:
+            run(image, out, image if first.needs_other else None)
+            return out
+
+    gaps = _Gaps(image, missing, first.partner or first)
+    current, other = gaps.hidden, image
+    if first.partner is not None:
+        other, first = engine.slide(current, first.partner), first.without_partner
+        gaps.fill(current, first)
+    for step, following in zip([first, *later], [*later, None], strict=True):
+        target = out if following is None else None
+        current = engine.slide(current, step, target, other if step.needs_other else None)
+        gaps.fill(current := cupy.ascontiguousarray(current), following)
+    return current
+
+
+def _can_hide_on_load(plan: Slide, value: Number) -> bool:
+    """Not if a constant outside would be taken for a gap."""
+    mask, low, span = _range_of(value, plan.dtype)
+    return all(
+        x.mode != "constant"
+        or x.fill == x.limit
+        or not 0 <= (_bits(x.fill, x.dtype) & mask) - low <= span
+        for x in (plan, plan.partner or plan)
+    )
+
+
+def _bits(value: Number, dtype: DType) -> int:
+    return np.array(value, dtype).view(f"u{dtype.itemsize}").item()
+
+
+def _range_of(value: Number, dtype: DType) -> tuple[int, int, int]:
+    """The members of `Gaps` in gaps.cuh."""
+    ones = (1 << 8 * dtype.itemsize) - 1
+    if value != value:
+        low = _bits(np.inf, dtype) + 1
+        return ones >> 1, low, (ones >> 1) - low
+    return (ones >> 1, 0, 0) if dtype.kind == "f" and value == 0 else (ones, _bits(value, dtype), 0)
+
+
+class _Gaps:
+    """The marks of an image's missing pixels, and a copy that has them `hidden` from `plan`."""
+
+    def __init__(self, image: Array, missing: Missing, plan: Slide) -> None:
+        size, runs = plan.dtype.itemsize, pieces(image.nbytes, RUN_BYTES)
+        self._pixel, self._size = np.dtype(f"u{size}"), np.int64(image.size)
+        self._image, self._marks = image.view(self._pixel), cupy.empty(runs, np.uint16)
+        self.hidden = cupy.empty(image.shape, image.dtype)
+        grain = int(np.gcd(np.gcd(alignment(image), image.size) * size, RUN_BYTES))
+        self._options = define(BYTES=size, GRAIN=grain), pieces(runs, THREADS), THREADS
+        flags = NULL if missing.flags is None else cupy.ascontiguousarray(missing.flags).view("u1")
+        known = (0, 0, 0) if missing.value is None else _range_of(missing.value, plan.dtype)
+        rule = struct(**dict(zip(("mask", "low", "span"), map(np.uint64, known), strict=True)))
+        arrays = self._image, flags, self.hidden.view(self._pixel), self._marks
+        Launch("gaps.cu", "hide_gaps", *self._options)(*arrays, self._size, rule, _filler(plan))
+
+    def fill(self, array: Array, plan: Slide | None) -> None:
+        """Hide the gaps of `array` from `plan`, or if that is None, put the image's pixels back."""
+        source, filler = (self._image, np.uint64(0)) if plan is None else (NULL, _filler(plan))
+        launch = Launch("gaps.cu", "fill_gaps", *self._options)
+        launch(self._marks, source, array.view(self._pixel), self._size, filler)
+
+
+def _filler(plan: Slide) -> np.uint64:
+    return np.uint64(_bits(plan.limit, plan.dtype))

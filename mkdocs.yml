@@ -1,0 +1,63 @@
+site_name: gpumorph
+site_dir: build/site
+use_directory_urls: false
+exclude_docs: |
+  hooks.py
+  __pycache__/
+hooks: [docs/hooks.py]
+
+theme:
+  name: readthedocs
+  highlightjs: false
+  navigation_depth: 2
+
+markdown_extensions: [pymdownx.highlight, pymdownx.superfences, tables, {toc: {permalink: true}}]
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            extensions: ["docs/hooks.py:CompletedDocstrings"]
+            docstring_style: numpy
+            docstring_options: {warnings: false}
+            docstring_section_style: list
+            show_root_heading: true
+            show_signature_annotations: true
+            separate_signature: true
+            show_source: false
+            show_bases: false
+            inherited_members: true
+            filters: ["!^_"]
+
+validation:
+  omitted_files: warn
+  absolute_links: warn
+  unrecognized_links: warn
+  anchors: warn
+
+nav:
+  - Start: index.md
+  - gallery.md
+  - Manual:
+      - conventions.md
+      - operators.md
+      - segmentation.md
+      - missing-data.md
+      - fuzzy.md
+      - batches.md
+      - frameworks.md
+      - command.md
+      - switching.md
+      - cuda.md
+      - performance.md
+  - Reference:
+      - reference/gpumorph.md
+      - reference/gpumorph.regions.md
+      - reference/gpumorph.fuzzy.md
+      - reference/types.md
+  - Development:
+      - CONTRIBUTING.md
+      - architecture.md
+      - cost-meter.md
