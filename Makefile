@@ -4,6 +4,8 @@ PYTEST_ARGS ?=
 BENCH_ARGS ?=
 BENCH = .venv/test/bin/python -m bench
 RESULTS = bench/results
+# Packages are installed without bytecode, so each process would otherwise compile them anew.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test test-frameworks test-lowest test-slow test-install lint docs bench performance gpu-report clean
 

@@ -12,7 +12,7 @@ OPENCV = {
     "anchor": "The origin in the kernel, as (x, y). -1 is the middle.",
     "iterations": "How many times to apply each erosion and dilation.",
     "borderType": "BORDER_CONSTANT, _REPLICATE, _REFLECT, _REFLECT_101 or _WRAP.",
-    "borderValue": "The outside for BORDER_CONSTANT, for each channel. By default it takes no part.",
+    "borderValue": "The outside for BORDER_CONSTANT, for each channel. Default: it takes no part.",
     "shape": "MORPH_RECT, MORPH_CROSS, MORPH_ELLIPSE or MORPH_DIAMOND.",
     "ksize": "The kernel's (width, height).",
     "connectivity": "4 or 8 neighbours.",
@@ -58,7 +58,7 @@ SKIMAGE = {
     **dict.fromkeys(["image", "label_image"], _IMAGE),
     "ar": "A bool image, or integers that are labels.",
     "footprint": "Non-zero cells are members. Erosions and dilations also take a sequence of "
-    "(cells, repeats), and default to the neighbours on faces; the others default to all neighbours.",
+    "(cells, repeats), and default to the neighbours on faces. The others default to all.",
     "out": "An array to receive the result.",
     "mode": 'What lies outside: "ignore", "min" or "max", and for grey operators also "reflect", '
     '"constant", "nearest", "mirror" or "wrap".',
