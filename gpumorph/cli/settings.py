@@ -15,8 +15,9 @@ from gpumorph.cli import levels
 from gpumorph.cli.operations import ON_LABELS, OPERATIONS, SHAPE_ALIASES, Operation
 from gpumorph.public.types import Array
 
-# A series of footprints with more cells than this would take too long and too much memory to plan.
-MAX_SERIES_CELLS = 2**29
+# A series of footprints with more cells than the first would take gigabytes. It is still taken if
+# the image cuts it short to the second, which takes a moment.
+MAX_SERIES_CELLS, SHORT_SERIES_CELLS = 2**30, 2**23
 _KEYWORDS = (
     *("iterations", "mode", "cval", "first", "max_iterations"),
     *("metric", "spacing", "signed", "depth"),
@@ -97,11 +98,17 @@ class Settings:
 
     def series(self, shape: tuple[int, ...]) -> Iterator[gm.Footprint]:
         """Footprints of radius 1, 2, ... `radius`, or until one spans a batch of this `shape`."""
+        sides, name = shape[-self.ndim :], SHAPE_ALIASES.get(self.shape, self.shape)
         # Thin shapes never come to cover the image.
-        reach = math.inf if self.shape in ("line", "cross") else sum(shape[-self.ndim :])
-        count = math.ceil(min(self.radius, reach)) or 1
-        if (2 * count + 1) ** self.ndim * count / (self.ndim + 1) > MAX_SERIES_CELLS:
-            raise ValueError(f"a footprint for each radius up to {count} is too many; choose fewer")
+        reaches = {"disk": math.hypot(*sides), "square": max(sides), "diamond": sum(sides)}
+        count = math.ceil(min(self.radius, reaches.get(name, math.inf))) or 1
+        asked, cut = (
+            (2 * n + 1) ** self.ndim * n / (self.ndim + 1) for n in (min(self.radius, 1e9), count)
+        )
+        if asked > MAX_SERIES_CELLS and cut > SHORT_SERIES_CELLS:
+            raise ValueError(
+                f"a footprint for each radius up to {self.radius:g} is too many; choose fewer"
+            )
         return (self.footprint(min(n + 1, self.radius)) for n in range(count))
 
     def template(self) -> tuple[np.ndarray, np.ndarray]:

@@ -112,6 +112,10 @@ def test_0d_arrays_are_numbers():
         lambda x: ndimage.morphological_laplace(x, size=3),
         lambda x: skimage.remove_small_objects(x, max_size=8),
         lambda x: skimage.h_maxima(x, 40),
+        lambda x: skimage.white_tophat(x),
+        lambda x: skimage.isotropic_opening(x, 1),
+        lambda x: ndimage.grey_dilation(x, structure=np.full((2, 2), 0.5)),
+        lambda x: cv2.connectedComponentsWithStats(x)[2],
     ],
 )
 def test_drop_in_functions_work_on_the_arrays_device(simulated, call):

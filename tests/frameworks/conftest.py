@@ -27,6 +27,14 @@ def torch_stream(simulated, monkeypatch):
 
     with cupy.cuda.Device(1):
         stream = cupy.cuda.Stream()
+    view = cupy.from_dlpack
+
+    def from_dlpack(array):
+        """CuPy tells the owner its current device's stream, so that must be the array's device."""
+        assert cupy.cuda.Device().id == 1
+        return view(array)
+
+    monkeypatch.setattr(cupy, "from_dlpack", from_dlpack)
     current = SimpleNamespace(cuda_stream=stream.ptr)
     monkeypatch.setattr(torch.Tensor, "__dlpack_device__", lambda tensor: (2, 1))
     monkeypatch.setattr(torch.cuda, "current_stream", lambda device=None: current)

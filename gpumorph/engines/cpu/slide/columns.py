@@ -129,7 +129,10 @@ def _nest_columns(cells: np.ndarray) -> tuple[list[int], np.ndarray, np.ndarray]
     Lines go from short to long, and one that holds the one before only adds to it.
     """
     used = np.flatnonzero(cells.any(axis=0))
-    distinct, which = np.unique(cells.T[used], axis=0, return_inverse=True)
+    # As one value each, columns sort many times faster than as rows of an array.
+    packed = np.ascontiguousarray(np.packbits(cells.T[used], axis=1))
+    _, firsts, which = np.unique(packed.view(f"V{packed.shape[1]}"), True, True)
+    distinct = cells.T[used[firsts]]
     order = np.argsort(distinct.sum(axis=1), kind="stable")
     rows = np.flatnonzero(distinct[order[0]]).tolist()
     for earlier, column in pairwise(distinct[order]):
