@@ -110,13 +110,24 @@ def emit_extreme(e: Emitter, a: Any, b: Any, comparison: str) -> Any:
     return e.builder.select(compare(comparison, a, b), a, b)
 
 
-@operation(lambda *_: types.boolean)
-def holds_nan(e: Emitter, a: Any, b: Any) -> Any:
-    """Whether either vector of floats holds NaN. For integers this costs nothing."""
+def _emit_holds_nan(e: Emitter, a: Any, b: Any) -> Any:
     if not _is_float(a):
         return ir.IntType(1)(0)
     lanes = e.builder.bitcast(e.builder.fcmp_unordered("uno", a, b), ir.IntType(a.type.count))
     return e.builder.icmp_unsigned("!=", lanes, lanes.type(0))
+
+
+@operation(lambda *_: types.boolean)
+def holds_nan(e: Emitter, a: Any, b: Any) -> Any:
+    """Whether either vector of floats holds NaN. For integers this costs nothing."""
+    return _emit_holds_nan(e, a, b)
+
+
+@operation(lambda block: types.boolean)
+def block_holds_nan(e: Emitter, block: Any) -> Any:
+    """The same for one long vector, by comparing its halves."""
+    half = block.type.count // 2
+    return _emit_holds_nan(e, *(e.shuffle(block, block, [*range(i, i + half)]) for i in (0, half)))
 
 
 @operation(_like_first)
@@ -135,7 +146,7 @@ SUBTRACT, DIVIDE, MULTIPLY, RAISE_TO, RELEASE = range(5)
 
 
 def weigh_code(plan: Slide) -> int:
-    """What `weigh` does to keys, for the weighting of `plan`."""
+    """What `least_weighed` does to keys, for the weighting of `plan`."""
     if plan.weighting is Weighting.SCALE:
         return MULTIPLY if plan.maximum else DIVIDE
     if plan.weighting is Weighting.GODEL:
@@ -144,24 +155,33 @@ def weigh_code(plan: Slide) -> int:
 
 
 @operation(_like_first)
-def weigh(e: Emitter, keys: Any, weight: Any, code: Any) -> Any:
-    """A vector of keys under one weight."""
+def least_weighed(e: Emitter, best: Any, keys: Any, weight: Any, code: Any) -> Any:
+    """The minimum of `best` and of `keys` under one weight.
+
+    A chain of tests, in place of the switch, would keep more blocks alive than AVX2 has registers.
+    """
     builder, w = e.builder, e.splat(weight, keys.type.count)
     if not _is_float(keys):
-        return builder.sub(keys, w)
+        return emit_extreme(e, best, builder.sub(keys, w), "<")
     cases: dict[int, Callable[[], Any]] = {
+        SUBTRACT: lambda: builder.fsub(keys, w),
         DIVIDE: lambda: builder.fdiv(keys, w),
         MULTIPLY: lambda: builder.fmul(keys, w),
         RAISE_TO: lambda: emit_extreme(e, keys, builder.fneg(w), ">"),
         RELEASE: lambda: builder.select(builder.fcmp_ordered("<=", w, keys), keys.type(1.0), keys),
     }
-    result = builder.fsub(keys, w)
-    for case, emit in cases.items():
-        before = builder.block
-        with builder.if_then(builder.icmp_signed("==", code, code.type(case))):
-            value, inside = emit(), builder.block
-        merged = builder.phi(keys.type)
-        merged.add_incoming(result, before)
-        merged.add_incoming(value, inside)
-        result = merged
-    return result
+    blocks, end = (
+        {case: builder.append_basic_block() for case in cases},
+        builder.append_basic_block(),
+    )
+    switch, results = builder.switch(code, blocks[SUBTRACT]), []
+    for case, block in blocks.items():
+        switch.add_case(code.type(case), block)
+        builder.position_at_end(block)
+        results.append((emit_extreme(e, best, cases[case](), "<"), block))
+        builder.branch(end)
+    builder.position_at_end(end)
+    merged = builder.phi(keys.type)
+    for result in results:
+        merged.add_incoming(*result)
+    return merged

@@ -24,7 +24,13 @@ from gpumorph.engines.cpu.runtime.addresses import (
     write_short,
 )
 from gpumorph.engines.cpu.runtime.jit import callback
-from gpumorph.engines.cpu.runtime.keys import emit_extreme, greatest, holds_nan, least
+from gpumorph.engines.cpu.runtime.keys import (
+    block_holds_nan,
+    emit_extreme,
+    greatest,
+    holds_nan,
+    least,
+)
 from gpumorph.engines.cpu.runtime.simd import (
     BLOCK_BYTES,
     VECTOR_BYTES,
@@ -36,6 +42,8 @@ from gpumorph.engines.cpu.runtime.simd import (
 
 # What follows a store: the next rows add to the same minimum, or start afresh, or there are none.
 NESTED, AFRESH, LAST = range(3)
+# A multiple of the block, so that it changes no alignment.
+SEARCH = 4 * BLOCK_BYTES
 
 _SIGNATURE = types.int64(*[types.int64] * 4)
 
@@ -45,35 +53,43 @@ def reduction(dtype: DType, maximum: bool) -> Any:
     """The minimum or maximum of rows. A negative operand is a store: -(4 × address + what follows).
 
     Blocks start where `skew` plus the column is a multiple of their size. Meanwhile the row at
-    `coming`, unless that is 0, is fetched.
+    `coming`, unless that is 0, is fetched. With SEARCH added to `skew`, the first row is searched
+    for NaN.
     """
     element, best = numba.from_dtype(dtype), greatest if maximum else least
     read, read_short = reader(element, BLOCK_BYTES), short_reader(element)
+    is_real = dtype.kind == "f"
 
     def routine(operands: int, size: int, skew: int, coming: int) -> int:
-        x, last = 0, size - BLOCK_BYTES
+        x, last, found = 0, size - BLOCK_BYTES, False
+        searches = is_real and skew >= SEARCH
         while last >= 0:
             if coming:
                 prefetch(coming + x)
-            at, follows = operands, AFRESH
+            at = operands
             values = read(word_at(at) + x)
-            while follows != LAST:
+            if searches:
+                found |= block_holds_nan(values)
+            while True:
+                # A loop of its own takes one jump a tap, and so its end can be predicted.
                 at += 8
-                operand = word_at(at)
-                if operand > 0:
-                    values = best(values, read(operand + x))
-                    continue
-                write((-operand >> 2) + x, values)
-                follows = -operand & 3
-                if follows == AFRESH:
+                while word_at(at) > 0:
+                    values = best(values, read(word_at(at) + x))
+                    at += 8
+                store = -word_at(at)
+                write((store >> 2) + x, values)
+                if store & LAST:
+                    break
+                if store & AFRESH:
                     at += 8
                     values = read(word_at(at) + x)
             if x == last:
-                return 0
+                return found
             x = min(((x + skew) | (BLOCK_BYTES - 1)) + 1 - skew, last)
 
         at, follows, last = operands, AFRESH, size - VECTOR_BYTES
         values = read_short(word_at(at), last)
+        found = searches and block_holds_nan(values)
         while follows != LAST:
             at += 8
             operand = word_at(at)
@@ -85,7 +101,7 @@ def reduction(dtype: DType, maximum: bool) -> Any:
             if follows == AFRESH:
                 at += 8
                 values = read_short(word_at(at), last)
-        return 0
+        return found
 
     return callback(routine, f"{'maximum' if maximum else 'minimum'}_{dtype}", _SIGNATURE)
 

@@ -34,7 +34,7 @@ from gpumorph.engines.cpu.runtime.addresses import (
 )
 from gpumorph.engines.cpu.runtime.internals import CHECKS_BOUNDS
 from gpumorph.engines.cpu.runtime.jit import inlined, kernel
-from gpumorph.engines.cpu.runtime.routines import LAST, NESTED
+from gpumorph.engines.cpu.runtime.routines import LAST, NESTED, SEARCH
 from gpumorph.engines.cpu.runtime.simd import BLOCK_BYTES, VECTOR_BYTES, atomic_add, fill_vector
 
 # Ways down: read the rows where they are; read aligned copies, which have their margins already;
@@ -144,12 +144,14 @@ def _make_row(
         write(at + 8 * count, -4 * place - follows)
         write(at + 8 * count + 8, kept + (1 + phase) * pitch)
         write(at + 8 * count + 16, -4 * lines - LAST)
-        _reduce(program, scratch, p, size, skew, coming)
+        if _reduce(program, scratch, p, size, skew + SEARCH, coming):
+            return True
         if p[WAY] == RING:
             _add_margins(program, scratch, p, place)
 
     if p[WAY] != VAN_HERK:
-        back = p[BEFORE] if p[WAY] == RING else 0
+        # A ring goes by whole aligned blocks, from before one margin to beyond the other.
+        back = (p[BEFORE] + VECTOR_BYTES - 1) & -VECTOR_BYTES if p[WAY] == RING else 0
         i, line, operand = p[ROWS], lines - back, at
         # Rows of the image itself, away from its edges, are evenly spaced.
         even = p[A] == IMAGE and top >= 0 and top + tall <= program[HEIGHT]
@@ -172,8 +174,8 @@ def _make_row(
             if row == -1 - LAST:
                 break
             i, operand = i + 1, operand + 8
-        margins = back + p[AFTER] if p[WAY] == RING else 0
-        _reduce(program, scratch, p, size + margins, skew - back & (BLOCK_BYTES - 1), target)
+        whole = (back + size + p[AFTER] + BLOCK_BYTES - 1) & -BLOCK_BYTES
+        _reduce(program, scratch, p, whole if p[WAY] == RING else size, skew, target)
     for i in range(0 if p[WAY] == RING else p[LINES]):
         _add_margins(program, scratch, p, lines + i * pitch)
 
@@ -238,13 +240,15 @@ def _add_margins(program: np.ndarray, scratch: np.ndarray, p: np.ndarray, line: 
 
 def _reduce_unchecked(
     program: np.ndarray, scratch: np.ndarray, p: np.ndarray, size: int, skew: int, coming: int
-) -> None:
-    call_at(p[ROUTINE], _operands(program, scratch), size, skew, coming & program[FETCH_MASK])
+) -> int:
+    return call_at(
+        p[ROUTINE], _operands(program, scratch), size, skew, coming & program[FETCH_MASK]
+    )
 
 
 def _reduce_checked(
     program: np.ndarray, scratch: np.ndarray, p: np.ndarray, size: int, skew: int, coming: int
-) -> None:
+) -> int:
     """Numba cannot check an address, so each row is looked for in the scratch and the arrays."""
     at, operand = _operands(program, scratch), 1
     while operand > 0 or -operand & 3 != LAST:
@@ -256,7 +260,9 @@ def _reduce_checked(
             inside |= bounds[LOWEST] <= row - scratch[number] <= bounds[END] - size
         require_inside(inside)
         at += 8
-    call_at(p[ROUTINE], _operands(program, scratch), size, skew, coming & program[FETCH_MASK])
+    return call_at(
+        p[ROUTINE], _operands(program, scratch), size, skew, coming & program[FETCH_MASK]
+    )
 
 
 _reduce = inlined(_reduce_checked if CHECKS_BOUNDS else _reduce_unchecked)

@@ -62,12 +62,12 @@ class Program:
         source = k.IMAGE
         for number, step in enumerate(chain.steps[:-1]):
             visible = self._hidden(source, step, sum(halos[number:]), halos[number])
-            self._search(visible, number)
+            self._search(visible, step, number)
             source = self._ring(halos[number + 1])
             self._slide(step, sum(halos[number + 1 :]), visible, source)
 
         visible = self._hidden(source, last, halos[-1], halos[-1])
-        self._search(visible, len(chain.steps) - 1)
+        self._search(visible, last, len(chain.steps) - 1)
         result = k.RESULT if self._missing is None else self._ring(0)
         unfinished = self._ring(0) if last.finish else result
         self._slide(last, 0, visible, unfinished)
@@ -91,10 +91,11 @@ class Program:
         self._where_missing(ahead, target, self._constant(plan.limit), source)
         return target
 
-    def _search(self, source: int, number: int) -> None:
-        """Look for NaN in the input of the first slide, as the result passes it."""
+    def _search(self, source: int, plan: Slide, number: int) -> None:
+        """Look for NaN in the first slide's input, unless that does so as it copies each row."""
         value = None if self._missing is None else self._missing.value
-        if self._dtype.kind == "f" and not number and value == value:
+        is_direct = any(self._columns[x].way == k.DIRECT for x in (plan, plan.partner or plan))
+        if self._dtype.kind == "f" and is_direct and not number and value == value:
             ahead = self._steps[-1][k.AHEAD] if self._steps else 0
             self._pointwise(routines.nan_search(self._dtype), ahead, source, source)
 

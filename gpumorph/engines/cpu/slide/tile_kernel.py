@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpumorph.engines.cpu.runtime.jit import inlined, kernel
-from gpumorph.engines.cpu.runtime.keys import Codec, encode, holds_nan, least, weigh
+from gpumorph.engines.cpu.runtime.keys import Codec, encode, holds_nan, least, least_weighed
 from gpumorph.engines.cpu.runtime.rows import fill_run, load_run, store_run
 from gpumorph.engines.cpu.runtime.simd import (
     BLOCK_BYTES,
@@ -214,7 +214,7 @@ def _run_stages(
             best, tap = encode(fill_block(codec.limit), codec), first
             for group in range(len(weights.values)):
                 values, tap = _reduce_taps(keys, cursors, tap, x)
-                best = least(best, weigh(values, weights.values[group], weights.code))
+                best = least_weighed(best, values, weights.values[group], weights.code)
             store(keys, at + x, best)
             x += elements_in(keys, BLOCK_BYTES)
     return at
