@@ -12,8 +12,9 @@ _FUZZY = (*_BASIC, "fuzzy", "objects")
 _GEODESIC = ("connectivity", "volume")
 _REBUILT = (*_SHAPED, "iterations", *_GEODESIC)
 
-# Nanoseconds a pixel on the portable engine, measured on 512² photographs and blobs.
-_LOCAL, _SPREADING, _FLOODING = 5, 1000, 3000
+# Nanoseconds a pixel on the portable engine, measured on 512² photographs and blobs. The second is
+# that of the slowest operators that spread, since any of them is slow on a maze.
+_LOCAL, SPREADING = 5, 3000
 
 
 class Operation(NamedTuple):
@@ -24,7 +25,7 @@ class Operation(NamedTuple):
 
     options: tuple[str, ...]
     result: str = "levels"
-    cost: int = _SPREADING
+    cost: int = SPREADING
     reads_shapes: bool = False
 
 
@@ -52,8 +53,8 @@ GROUPS = {
         "invert": Operation((), "amounts", 0),
         **_on_shapes("remove_small_objects remove_small_holes", "min_size", *_GEODESIC),
         **_on_shapes("label", *_GEODESIC, result="numbers"),
-        "split_objects": Operation(("depth", "spacing", *_GEODESIC), "numbers", _FLOODING, True),
-        "watershed": Operation(_GEODESIC, "numbers", _FLOODING),
+        "split_objects": Operation(("depth", "spacing", *_GEODESIC), "numbers", reads_shapes=True),
+        "watershed": Operation(_GEODESIC, "numbers"),
         **_on_shapes(
             "distance_transform", "metric", "spacing", "signed", "volume", result="distances"
         ),

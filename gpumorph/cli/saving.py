@@ -17,6 +17,7 @@ from gpumorph.cli.figures import Pair, middle_page, thumbnail
 from gpumorph.cli.files.atomic import atomically
 from gpumorph.cli.files.options import Encoding, Reading, TooNarrowError
 from gpumorph.cli.markers import check_match, reconstruct
+from gpumorph.cli.operations import SPREADING
 from gpumorph.cli.picture import MAXIMUM, NODATA, Picture, Stack
 from gpumorph.cli.pipeline import Computer, portable_seconds
 from gpumorph.cli.planes import Blocks, SourceError
@@ -64,7 +65,7 @@ class Saver:
             markers = (
                 [None] * len(picture) if self.marker is None else self._markers(picture, inputs)
             )
-            seconds = portable_seconds(picture, self.chain.cost)
+            seconds = portable_seconds(picture, self.chain.cost + SPREADING * self.tabulates)
             results = []
             for stack, marker in zip(picture, markers, strict=True):
                 blocks = Blocks(stack, self.chain.ndim)

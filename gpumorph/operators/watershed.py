@@ -103,6 +103,7 @@ def watershed(
         else:
             marks = engine.label(marks, plans.parts)[0] if dtype_of(marks) == BOOL else marks
             marks = marks if walls is None else engine.hide(marks, walls, 0, dtype, rest[-1])
+        marks = _moved(engine, marks, rest[-1])
         return engine.watershed(levels, marks, walls, plans.basins, rest[-1])
 
     job = Job(compute, dtype, plans.parts.axes, [plans.basins], check=check)
@@ -154,18 +155,16 @@ def split_objects(
     def compute(engine: Engine, array: Array, out: Array | None) -> Array:
         shapes = shapes_of(engine, array)
         relief = engine.pointwise(_as_relief, _FLOAT, engine.nearest(shapes, search))
-        raised = engine.pointwise(
-            partial(move, depth=least, down=False, dtype=_FLOAT), _FLOAT, relief
-        )
-        pits = engine.reconstruct(raised, relief, plans.basins.flood)
-        del raised
+        # The result's memory is idle until the labels come.
+        spare = out.view(_FLOAT) if out is not None and out.itemsize == _FLOAT.itemsize else None
+        lift = partial(move, depth=least, down=False, dtype=_FLOAT)
+        pits = engine.pointwise(lift, _FLOAT, relief, out=spare)
+        pits = engine.reconstruct(pits, relief, plans.basins.flood, spare)
         pits = engine.pointwise(both, BOOL, engine.summits(pits, plans.minima), shapes)
-        markers = engine.label(pits, plans.parts)[0]
+        markers = _moved(engine, engine.label(pits, plans.parts)[0], out)
         del pits
         walls = engine.pointwise(complement, BOOL, shapes)
-        return engine.watershed(
-            relief, markers, walls, plans.basins, markers if out is None else out
-        )
+        return engine.watershed(relief, markers, walls, plans.basins, markers)
 
     steps = [search, plans.basins.flood, plans.minima, plans.parts, plans.basins]
     job = Job(compute, plans.parts.dtype, plans.parts.axes, steps, check=nan_check(checked))
@@ -192,6 +191,13 @@ def _beside(value: Any, name: str, image: Image) -> Image | None:
         return None
     check_placement(checked := as_image(value, name), name, image, "image")
     return checked
+
+
+def _moved(engine: Engine, markers: Array, out: Array | None) -> Array:
+    """`markers` in any `out`, so that their own memory is free during the flood."""
+    if out is None or out is markers:
+        return markers
+    return engine.pointwise(lambda x: x, dtype_of(out), markers, out=out)
 
 
 def _walls(mask: Array) -> Array:

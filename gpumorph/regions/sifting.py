@@ -110,7 +110,9 @@ def fill_holes(
     def compute(engine: Engine, array: Array, out: Array | None) -> Array:
         # Each piece tries the highest label on its shore, and is emptied again if it meets another.
         blank = engine.pointwise(lambda x: x == 0, BOOL, array)
-        shore = engine.slide(engine.hide(array, blank, dtypes.limits(dtype)[0], dtype), highest)
+        shore = engine.slide(
+            engine.hide(array, blank, dtypes.limits(dtype)[0], dtype), highest, out
+        )
         pieces = engine.label(blank, parts)[0]
         filled = engine.repaint(pieces, shore, survey, operator.itemgetter("intensity_max"), dtype)
         del shore, pieces

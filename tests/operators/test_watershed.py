@@ -140,6 +140,8 @@ def test_refusals(call, error, message):
         lambda labels: gm.regions.label(labels)[0],
         lambda labels: gm.regions.remove_small(labels, 9),
         gm.regions.fill_holes,
+        gm.watershed,
+        lambda labels: gm.split_objects(labels)[0],
     ],
 )
 def test_memory_beyond_the_result(set_threads, call):

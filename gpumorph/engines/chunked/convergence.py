@@ -50,7 +50,7 @@ def spread(
     reports: dict[Index, _Report] = {}
 
     def call(how: Callable[..., Any], index: Index) -> Any:
-        extension = extensions[index] if reports else Extension((), (), [])
+        extension = extensions[index] if reports else Extension()
         near = [reports[patch.chunk].rims for patch in extension.patches]
         return task(partial(how, function, grid.depths, extension, near), *keys_of(arrays, index))
 

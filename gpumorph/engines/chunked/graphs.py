@@ -69,7 +69,7 @@ def map_with_halos(
             layer[name, *index] = task(function, *chunks)
             continue
         extension = grid.extension(index)
-        near = [(rims, *patch.chunk) for patch in extension.patches]
+        near = extension.keys(rims)
         layer[rims, *index] = task(partial(_rims_of, grid.depths), *chunks)
         layer[name, *index] = task(partial(_compute_extended, function, extension), *chunks, near)
     return as_array(name, layer, arrays, arrays[0], dtype)

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import itertools
 from bisect import bisect_right
-from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
 
 from gpumorph.arrays.images import namespace
 from gpumorph.public.types import Array
@@ -24,12 +26,37 @@ class Patch(NamedTuple):
     target: Box
 
 
-class Extension(NamedTuple):
-    """A chunk with its halo: the shape of the whole, the chunk's own box in it, and the rest."""
+@dataclass(frozen=True)
+class Extension:
+    """A chunk with its halo. A graph has many, so the boxes wait until a task runs."""
 
-    shape: tuple[int, ...]
-    own: Box
-    patches: list[Patch]
+    lines: tuple[_Line, ...] = ()
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(line.length for line in self.lines)
+
+    @property
+    def own(self) -> Box:
+        """The chunk's own box in the whole."""
+        return tuple(line.own for line in self.lines)
+
+    @cached_property
+    def patches(self) -> list[Patch]:
+        """The rest."""
+        parts = self._others([line.parts for line in self.lines])
+        return [Patch(*zip(*part, strict=True)) for part in parts]
+
+    def keys(self, name: str) -> list[Any]:
+        """The key of each patch's chunk, in the array of this `name`."""
+        return self._others([(name,), *(line.chunks for line in self.lines)])
+
+    def _others(self, factors: list[Sequence[Any]]) -> list[Any]:
+        combinations, own = list(itertools.product(*factors)), 0
+        for line in self.lines:
+            own = own * len(line.parts) + line.own_part
+        del combinations[own]
+        return combinations
 
     def assemble(self, chunk: Array, rims: list[Rim]) -> Array:
         """The extended chunk, given the rim of each patch's chunk."""
@@ -94,12 +121,7 @@ class Grid:
         return tuple(edges[i] for edges, i in zip(self.edges, index, strict=True))
 
     def extension(self, index: Index) -> Extension:
-        lines = [line[i] for line, i in zip(self._lines, index, strict=True)]
-        own = tuple(line.own for line in lines)
-        parts = itertools.product(*(line.parts for line in lines))
-        patches = (Patch(*zip(*part, strict=True)) for part in parts)
-        shape = tuple(line.length for line in lines)
-        return Extension(shape, own, [patch for patch in patches if patch.target != own])
+        return Extension(tuple([line[i] for line, i in zip(self._lines, index, strict=True)]))
 
 
 class _Line(NamedTuple):
@@ -108,6 +130,8 @@ class _Line(NamedTuple):
     length: int
     own: slice
     parts: list[tuple[int, slice, slice]]
+    chunks: tuple[int, ...]
+    own_part: int
 
 
 def _extend(edges: list[int], chunk: int, depth: int, wraps: bool) -> _Line:
@@ -121,4 +145,8 @@ def _extend(edges: list[int], chunk: int, depth: int, wraps: bool) -> _Line:
         start, count = place - edges[other], min(edges[other + 1] - place, end - at)
         parts.append((other, slice(start, start + count), slice(at - first, at - first + count)))
         at += count
-    return _Line(end - first, slice(edges[chunk] - first, edges[chunk + 1] - first), parts)
+    own, (chunks, _, targets) = (
+        slice(edges[chunk] - first, edges[chunk + 1] - first),
+        zip(*parts, strict=True),
+    )
+    return _Line(end - first, own, parts, chunks, targets.index(own))

@@ -71,7 +71,7 @@ def _survey_all(
         survey = partial(_survey, label_chunk, plan, grid.depths, image.shape, grid.corner(index))
         layer[surveys, *index] = task(partial(survey, number), *keys_of(arrays, index))
         extension = grid.extension(index)
-        near = [(surveys, *patch.chunk) for patch in extension.patches]
+        near = extension.keys(surveys)
         layer[seams, *index] = partial(_touching, plan, extension), (surveys, *index), near
     layer[name] = partial(_unite, decide), *([(n, *i) for i in grid] for n in (surveys, seams))
     return Delayed(name, HighLevelGraph.from_collections(name, layer, dependencies=arrays))

@@ -181,7 +181,7 @@ def pointwise(name: str, dtype: DType) -> Any:
     """Operand 0 becomes a function of operands a, b, c and d. An "if" gives a, or else b.
 
     The result of "differs", and the c of "if_flagged", have a byte for each pixel. Only an "if" may
-    store over its b.
+    store over its b. Meanwhile the row at `coming`, unless that is 0, is fetched.
     """
     function, each = _POINTWISE[name], dtype.itemsize
     narrow_c, narrow_result = (each if name == n else 1 for n in ("if_flagged", "differs"))
@@ -194,6 +194,8 @@ def pointwise(name: str, dtype: DType) -> Any:
         c, d, last = word_at(operands + 24), word_at(operands + 32), size - VECTOR_BYTES
         x = 0
         while x < last:
+            if coming and not x & (BLOCK_BYTES - 1):
+                prefetch(coming + x)
             write(result, function(read(a + x), read(b + x), read_c(c), read(d + x)))
             x, c, result = x + step, c + step_c, result + step_result
         c, result = c - (x - last) // narrow_c, result - (x - last) // narrow_result

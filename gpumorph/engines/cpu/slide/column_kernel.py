@@ -115,7 +115,8 @@ def _make_row(
     if p[WAY] == POINTWISE:
         for i in range(5):
             write(at + 8 * i, _row(program, scratch, p[TARGET + i], plane, y))
-        return call_at(p[ROUTINE], at, size, 0, 0) != 0
+        coming = _row(program, scratch, RESULT if p[TARGET] == RESULT else IMAGE, plane, y + 1)
+        return call_at(p[ROUTINE], at, size, 0, coming & program[FETCH_MASK]) != 0
 
     # Lines lie as the source does, so that loads and stores are both aligned.
     skew = 0 if p[WAY] == RING else scratch[p[A]] & program[SKEW_MASK]
