@@ -5,6 +5,7 @@ Importing this fails if one has moved, and NumPy arrays then go to the portable 
 
 from __future__ import annotations
 
+import gc
 import os
 from collections.abc import Callable
 from typing import Any
@@ -18,6 +19,7 @@ from numba.core.ccallback import CFunc
 from numba.core.codegen import JITCodeLibrary, JITCPUCodegen, get_host_cpu_features
 from numba.core.compiler import Compiler, CompileResult
 from numba.core.compiler_lock import global_compiler_lock
+from numba.core.compiler_machinery import PassManager
 from numba.core.cpu import CPUTargetOptions
 from numba.core.dispatcher import Dispatcher
 from numba.core.serialize import dumps as dumps
@@ -30,9 +32,10 @@ _NEEDED: dict[Any, str] = {
     BaseContext: "make_array get_value_type enable_boundscheck",
     CPUCallConv: "return_user_exc",
     CFunc: "compile",
-    JITCodeLibrary: "_optimize_functions _optimize_final_module enable_object_caching",
+    JITCodeLibrary: "_optimize_functions _optimize_final_module _finalize_final_module "
+    "enable_object_caching",
     JITCPUCodegen: "magic_tuple",
-    Compiler: "define_pipelines",
+    Compiler: "define_pipelines compile_extra",
     CompileResult: "_reduce _rebuild",
     CPUTargetOptions: "_nrt no_rewrites no_cfunc_wrapper no_cpython_wrapper forceinline",
     Dispatcher: "get_call_template",
@@ -53,6 +56,7 @@ for _owner, _names in _NEEDED.items():
     _require(_owner, _names)
 _probe = numba.njit(lambda: None)
 _require(_probe, "_cache targetctx")
+_require(PassManager("probe"), "passes")
 _require(_probe.targetctx.codegen(), "_tm")
 _require(_probe.targetctx.codegen().create_library("probe"), "_final_module")
 
@@ -69,17 +73,29 @@ def target() -> Any:
     return _probe.targetctx.codegen().magic_tuple()
 
 
-class _Fragment(JITCodeLibrary):  # type: ignore[misc]
-    """Code that only runs inlined, and so is optimised only there."""
-
+class _Library(JITCodeLibrary):  # type: ignore[misc]
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = str(self.codegen.target_data)
+
+
+class _Fragment(_Library):
+    """Code that only runs inlined, and so is optimised, and made machine code, only there."""
 
     def _optimize_final_module(self) -> None:
         pass
 
+    def _finalize_final_module(self) -> None:
+        """Numba asks the linker for the function's environment, so it gets that alone."""
+        whole: Any = self._final_module  # type: ignore[has-type]
+        names = (each.name for each in whole.global_variables if "NumbaEnv" in each.name)
+        bare = llvm.parse_assembly("\n".join(f'@"{x}" = common global i8* null' for x in names))
+        bare.triple, bare.data_layout = whole.triple, whole.data_layout
+        self._final_module = bare
+        super()._finalize_final_module()
+        self._final_module = whole
 
-class _Whole(_Fragment):
+
+class _Whole(_Library):
     """Optimised once, where Numba would do it three times. Vectors and unrolling are explicit."""
 
     finds_vectors = False
@@ -102,7 +118,20 @@ class _FragmentCompiler(Compiler):  # type: ignore[misc]
     def define_pipelines(self) -> Any:
         self.state.library = self.library_class(self.state.targetctx.codegen(), "gpumorph")
         self.state.library.enable_object_caching()
-        return super().define_pipelines()
+        (pipeline,) = super().define_pipelines()
+        # Kernels define no functions of their own.
+        pipeline.passes = [x for x in pipeline.passes if x[0].__name__ != "InlineClosureLikes"]
+        return [pipeline]
+
+    def compile_extra(self, function: Any) -> Any:
+        """Python would search the compiler's many live objects for garbage, again and again."""
+        collects = gc.isenabled()
+        gc.disable()
+        try:
+            return super().compile_extra(function)
+        finally:
+            if collects:
+                gc.enable()
 
 
 class _WholeCompiler(_FragmentCompiler):

@@ -23,7 +23,7 @@ from gpumorph.engines.cpu.runtime.addresses import (
     write,
     write_short,
 )
-from gpumorph.engines.cpu.runtime.jit import callback
+from gpumorph.engines.cpu.runtime.jit import callback, inlined
 from gpumorph.engines.cpu.runtime.keys import (
     block_holds_nan,
     emit_extreme,
@@ -48,17 +48,41 @@ SEARCH = 4 * BLOCK_BYTES
 _SIGNATURE = types.int64(*[types.int64] * 4)
 
 
+@inlined
+def _unreached(operands: int, size: int, searches: bool) -> int:
+    return 0
+
+
 @cache
-def reduction(dtype: DType, maximum: bool) -> Any:
+def reduction(dtype: DType, maximum: bool, short: bool) -> Any:
     """The minimum or maximum of rows. A negative operand is a store: -(4 × address + what follows).
 
     Blocks start where `skew` plus the column is a multiple of their size. Meanwhile the row at
     `coming`, unless that is 0, is fetched. With SEARCH added to `skew`, the first row is searched
-    for NaN.
+    for NaN. Rows of under a block take code that is compiled only if they may be `short`.
     """
     element, best = numba.from_dtype(dtype), greatest if maximum else least
     read, read_short = reader(element, BLOCK_BYTES), short_reader(element)
     is_real = dtype.kind == "f"
+
+    def by_vectors(operands: int, size: int, searches: bool) -> int:
+        at, follows, last = operands, AFRESH, size - VECTOR_BYTES
+        values = read_short(word_at(at), last)
+        found = searches and block_holds_nan(values)
+        while follows != LAST:
+            at += 8
+            operand = word_at(at)
+            if operand > 0:
+                values = best(values, read_short(operand, last))
+                continue
+            write_short(-operand >> 2, values, last)
+            follows = -operand & 3
+            if follows == AFRESH:
+                at += 8
+                values = read_short(word_at(at), last)
+        return found
+
+    reduce_short = inlined(by_vectors) if short else _unreached
 
     def routine(operands: int, size: int, skew: int, coming: int) -> int:
         x, last, found = 0, size - BLOCK_BYTES, False
@@ -86,24 +110,11 @@ def reduction(dtype: DType, maximum: bool) -> Any:
             if x == last:
                 return found
             x = min(((x + skew) | (BLOCK_BYTES - 1)) + 1 - skew, last)
+        return reduce_short(operands, size, searches)
 
-        at, follows, last = operands, AFRESH, size - VECTOR_BYTES
-        values = read_short(word_at(at), last)
-        found = searches and block_holds_nan(values)
-        while follows != LAST:
-            at += 8
-            operand = word_at(at)
-            if operand > 0:
-                values = best(values, read_short(operand, last))
-                continue
-            write_short(-operand >> 2, values, last)
-            follows = -operand & 3
-            if follows == AFRESH:
-                at += 8
-                values = read_short(word_at(at), last)
-        return found
-
-    return callback(routine, f"{'maximum' if maximum else 'minimum'}_{dtype}", _SIGNATURE)
+    return callback(
+        routine, f"{'maximum' if maximum else 'minimum'}_{dtype}" + "_short" * short, _SIGNATURE
+    )
 
 
 @cache

@@ -129,7 +129,9 @@ class Program:
             )
             sources = source_indices(columns, planes.width, plan.mode) * pixel + parts
             edge_bytes = self._list(sources) + c.before
-        routine = routines.reduction(self._dtype, plan.maximum).address
+        routine = routines.reduction(
+            self._dtype, plan.maximum, self.row_bytes < BLOCK_BYTES
+        ).address
         step = [c.way, routine, ahead, target, source, self._constant(plan.fill), 0, 0]
         step += [c.top, c.tall, c.before, c.after, self._reserve(c.scratch_bytes) + c.lead, c.pitch]
         self._steps.append(
