@@ -73,7 +73,13 @@ def _large_disk(radius: int, count: int) -> Work:
     def peer() -> np.ndarray:
         return cv2.distanceTransform(blank, cv2.DIST_L2, cv2.DIST_MASK_PRECISE) <= radius
 
-    return Work(gm.dilation, (points,), (gm.disk(radius),), {"OpenCV's distance": peer})
+    exact = ndimage.distance_transform_edt(blank) <= radius
+
+    def agrees(ours: Any, theirs: Any) -> bool:
+        """On one thread, OpenCV's roots put a few pixels of the rim outside."""
+        return np.array_equal(ours, exact) and np.count_nonzero(ours != theirs) < radius
+
+    return Work(gm.dilation, (points,), (gm.disk(radius),), {"OpenCV's distance": peer}, agrees)
 
 
 def _large_ball(radius: int, count: int) -> Work:
