@@ -77,7 +77,7 @@ def _large_disk(radius: int, count: int) -> Work:
 
     def agrees(ours: Any, theirs: Any) -> bool:
         """On one thread, OpenCV's roots put a few pixels of the rim outside."""
-        return np.array_equal(ours, exact) and np.count_nonzero(ours != theirs) < radius
+        return np.array_equal(ours, exact) and int(np.sum(ours != theirs)) < radius
 
     return Work(gm.dilation, (points,), (gm.disk(radius),), {"OpenCV's distance": peer}, agrees)
 
