@@ -4,8 +4,6 @@
 // first pass reads the whole image, and later ones touch just the gaps. Nothing is in shared memory.
 
 #include "gaps.cuh"
-#include "grid.cuh"
-#include "runs.cuh"
 
 constexpr int COUNT = 16 / BYTES;
 

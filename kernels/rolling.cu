@@ -4,7 +4,8 @@
 // loads that run and its surroundings from each row, and passes them through the network.
 //
 // Each of SLIDES slides reads elements FROM to TO of the run's row, in HEIGHT rows from its one of TOPS.
-// If there are GAPS, missing pixels are hidden as they load, and stored again over their results.
+// Missing pixels are hidden as they load, and stored again over their results. They are those that
+// GAPS describes, or if FLAGGED is defined, those with `flags`.
 
 #include "finish.cuh"
 #include "gaps.cuh"
@@ -12,15 +13,42 @@
 
 constexpr int PIXELS = KEYS * PACKED;
 
+// Copies the missing pixels of the run at `x`, in the row that `to` names.
+__device__ inline void restore(const Pixel* image, const unsigned char* flags, Pixel* result,
+                               const Destination& to, Index x) {
+  Loaded<0, PIXELS, GRAIN> own;
+  Word found = 0;
+#ifdef GAPS
+  own.load({image + to.offset, to.width}, x, CONSTANT, 0);
+#pragma unroll
+  for (Word word : own.words) found |= Gaps{GAPS}.hidden(word, ~word) ^ word;
+  if (!found) return;
+  auto is_missing = [&](int i) { return Gaps{GAPS}.has(element_at<Pixel>(own.words, i)); };
+#else
+  Flags<0, PIXELS, GRAIN> marks;
+  marks.load({flags + to.offset, to.width}, x, CONSTANT, 0);
+#pragma unroll
+  for (unsigned word : marks.words) found |= word;
+  if (!found) return;
+  own.load({image + to.offset, to.width}, x, CONSTANT, 0);
+  auto is_missing = [&](int i) { return marks.has(i); };
+#endif
+#pragma unroll
+  for (int i = 0; i < PIXELS; i++) {
+    if (is_missing(i) && x + i < to.width) result[to.offset + x + i] = element_at<Pixel>(own.words, i);
+  }
+}
+
 extern "C" __global__ void __launch_bounds__(128, BLOCKS)
     slide_rolling(long long first_block, const Pixel* __restrict__ image, void* __restrict__ result,
-                  const Pixel* __restrict__ other, Bands bands, Divisor across, Divisor down) {
+                  const Pixel* __restrict__ other, Bands bands, Divisor across, Divisor down,
+                  const unsigned char* __restrict__ flags) {
   constexpr int tops[] = {TOPS};
   long long plane = thread_number(first_block);
   const int x = (int)split(plane, across) * PIXELS, top = (int)split(plane, down) * bands.rows;
   if (plane >= bands.planes) return;
   const int end = min(top + bands.rows, bands.height), width = bands.width;
-  image += plane * bands.height * width;
+  const long long start = plane * bands.height * width;
   Destination to = {(plane * bands.height + top - (HEIGHT - 1)) * width, width};
 
   typedef Loaded<FROM, TO, GRAIN> Surroundings;
@@ -34,10 +62,15 @@ extern "C" __global__ void __launch_bounds__(128, BLOCKS)
       const Rules rules = rules_of(slide);
       const int from = source(y + tops[slide] + HEIGHT - 1, bands.height, rules.mode);
       const int present = rules.mode == CONSTANT && from < 0 ? 0 : width;
-      loaded[slide].load({image + (long long)from * width, present, CHANNELS}, x, rules.mode, rules.fill);
+      const long long row = (long long)from * width;
+      loaded[slide].load({image + start + row, present, CHANNELS}, x, rules.mode, rules.fill);
 #ifdef GAPS
 #pragma unroll
       for (Word& word : loaded[slide].words) word = Gaps{GAPS}.hidden(word, (Word)rules.limit);
+#elif defined(FLAGGED)
+      Flags<FROM, TO, GRAIN> marks;
+      marks.load({flags + start + row, present, CHANNELS}, x, rules.mode, 0);
+      marks.hide(loaded[slide], (Word)rules.limit);
 #endif
 #pragma unroll
       for (int i = FROM; i < TO; i++) {
@@ -61,18 +94,8 @@ extern "C" __global__ void __launch_bounds__(128, BLOCKS)
     } else {
       finish_run<PIXELS, GRAIN>(result, to, x, words[0], words[SLIDES - 1], rules_of(0));
     }
-#ifdef GAPS
-    Loaded<0, PIXELS, GRAIN> own;
-    own.load({image + (long long)y * width, width}, x, CONSTANT, 0);
-    Word changed = 0;
-#pragma unroll
-    for (Word word : own.words) changed |= Gaps{GAPS}.hidden(word, ~word) ^ word;
-    if (!changed) continue;
-#pragma unroll
-    for (int i = 0; i < PIXELS; i++) {
-      const Pixel pixel = element_at<Pixel>(own.words, i);
-      if (Gaps{GAPS}.has(pixel) && x + i < width) ((Pixel*)result)[to.offset + x + i] = pixel;
-    }
+#if defined(GAPS) || defined(FLAGGED)
+    restore(image, flags, (Pixel*)result, to, x);
 #endif
   }
 }

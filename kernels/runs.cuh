@@ -17,17 +17,19 @@ template <class W, int SIZE> struct __align__(SIZE) Grain {
 };
 
 // The words that hold elements BEGIN to END of a run, counted from its first. They begin at FIRST.
-template <int BEGIN, int END, int ALIGN> struct Loaded {
-  static constexpr bool ALIGNED = ALIGN >= sizeof(Word);
-  static constexpr int STEP = ALIGNED ? ALIGN / BYTES : LANES, FIRST = BEGIN & -STEP;
-  static constexpr int GRAINS = (END - FIRST + STEP - 1) / STEP, WORDS = GRAINS * STEP / LANES;
-  Word words[WORDS];
+template <int BEGIN, int END, int ALIGN, class T = Pixel> struct Loaded {
+  typedef decltype(T() + 0u) W;
+  static constexpr bool ALIGNED = ALIGN >= sizeof(W);
+  static constexpr int PER_WORD = sizeof(W) / sizeof(T);
+  static constexpr int STEP = ALIGNED ? ALIGN / sizeof(T) : PER_WORD, FIRST = BEGIN & -STEP;
+  static constexpr int GRAINS = (END - FIRST + STEP - 1) / STEP, WORDS = GRAINS * STEP / PER_WORD;
+  W words[WORDS];
 
-  __device__ void load(const Row<const Pixel>& row, Index x, int mode, Word fill) {
+  __device__ void load(const Row<const T>& row, Index x, int mode, W fill) {
     const bool dense = row.stride == 1;
     // Shifting reads up to a word beyond each end.
-    constexpr int SLACK = ALIGNED ? 0 : LANES;
-    const bool inside = x + FIRST >= SLACK && x + FIRST + WORDS * LANES + SLACK <= row.width;
+    constexpr int SLACK = ALIGNED ? 0 : PER_WORD;
+    const bool inside = x + FIRST >= SLACK && x + FIRST + WORDS * PER_WORD + SLACK <= row.width;
     if constexpr (ALIGNED) {
       if (dense && mode == CONSTANT) return load_grains<true>(row, x, fill);
       if (dense && inside) return load_grains<false>(row, x, fill);
@@ -37,35 +39,35 @@ template <int BEGIN, int END, int ALIGN> struct Loaded {
     gather(row, x, mode, fill);
   }
 
-  template <bool CHECKED> __device__ void load_grains(const Row<const Pixel>& row, Index x, Word fill) {
+  template <bool CHECKED> __device__ void load_grains(const Row<const T>& row, Index x, W fill) {
     constexpr int EACH = WORDS / GRAINS;
 #pragma unroll
     for (int g = 0; g < GRAINS; g++) {
-      Grain<Word, ALIGN> grain;
+      Grain<W, ALIGN> grain;
 #pragma unroll
       for (int w = 0; w < EACH; w++) grain.words[w] = fill;
       if (!CHECKED || within(x + FIRST + g * STEP, row.width)) {
-        grain = ((const Grain<Word, ALIGN>*)(row.elements + x + FIRST))[g];
+        grain = ((const Grain<W, ALIGN>*)(row.elements + x + FIRST))[g];
       }
 #pragma unroll
       for (int w = 0; w < EACH; w++) words[g * EACH + w] = grain.words[w];
     }
   }
 
-  __device__ void load_shifted(const Pixel* first) {
+  __device__ void load_shifted(const T* first) {
     const unsigned skew = (unsigned long long)first & 3;
     const unsigned* whole = (const unsigned*)((const char*)first - skew);
 #pragma unroll
     for (int w = 0; w < WORDS; w++) words[w] = __funnelshift_r(whole[w], whole[w + 1], 8 * skew);
   }
 
-  __device__ void gather(const Row<const Pixel>& row, Index x, int mode, Word fill) {
+  __device__ void gather(const Row<const T>& row, Index x, int mode, W fill) {
 #pragma unroll
     for (int w = 0; w < WORDS; w++) words[w] = 0;
 #pragma unroll
     for (int i = BEGIN; i < END; i++) {
       const Index at = source_element(x + i, row.width, row.channels, mode);
-      set_element(words, i - FIRST, at < 0 ? (Pixel)fill : row.elements[at * row.stride]);
+      set_element(words, i - FIRST, at < 0 ? (T)fill : row.elements[at * row.stride]);
     }
   }
 };

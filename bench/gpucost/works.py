@@ -127,9 +127,17 @@ def _with_gaps(grey: Values, floats: Values) -> Iterator[Work]:
         ("opening, box 3, float32", 4, partial(gm.opening, footprint=box, nodata=np.nan), reals),
     ):
         yield _work(f"with `nodata`: {name}", target, call, image)
-    yield _work(
-        "with flags: box 3, uint8", 2, lambda x, y: gm.erosion(x, box, nodata=y), grey, gaps
-    )
+    for name, target, operator, footprint, image in (
+        ("box 3, uint8", 2, gm.erosion, box, grey),
+        ("disk 5, float32", 2, gm.erosion, disk, floats),
+        ("opening, box 3, uint8", 4, gm.opening, box, grey),
+    ):
+        call = partial(_with_flags, operator, footprint)
+        yield _work(f"with flags: {name}", target, call, image, gaps)
+
+
+def _with_flags(operator: Callable[..., Any], footprint: Any, image: Any, flags: Any) -> Any:
+    return operator(image, footprint, nodata=flags)
 
 
 def _global_works() -> Iterator[Work]:

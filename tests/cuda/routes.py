@@ -225,6 +225,10 @@ ROUTES = {
     ),
     "gaps: hidden": round_gaps("hide_gaps", "opening", "uint8", (9, 37), BOX, 40),
     "gaps: flags": round_gaps("fill_gaps", "erosion", "float64", (2, 9, 20), BOX, None),
+    "gaps: flagged bytes": round_gaps("slide_rolling", "opening", "uint8", (9, 48), BOX, None),
+    "gaps: flagged floats": round_gaps(
+        "slide_rolling", "gradient", "float32", (2, 9, 21), BOX, None, mode="reflect"
+    ),
     "nearest: floats": distances((3, 1100)),
     "nearest: doubles": distances((3, 5, 20), spacing=(5000, 1, 2)),
     "nearest: chessboard": distances((9, 40), metric="chessboard"),

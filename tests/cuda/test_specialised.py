@@ -103,3 +103,18 @@ def test_missing_pixels_are_hidden_as_they_load(cuda, specialising, rng, dtype):
     options = [{}, {"mode": "reflect"}, {"mode": "constant", "cval": 1}][rng.integers(3)]
     result = cuda(getattr(gm, name), image, [[0, 0, 1], [1, 0, 1]], nodata=nodata, **options)
     assert_same(result, gap_oracle.basic(name, image, gaps, [[0, 0, 1], [1, 0, 1]], **options))
+
+
+@settings(max_examples=30)
+@given(rng=rngs, dtype=st.sampled_from(["?", "u1", "i1", "i2", "f2", "f4", "u8", "f8"]))
+def test_flagged_pixels_are_hidden_as_they_load(cuda, specialising, rng, dtype):
+    shape = (2, 7, rng.choice([32, 20, 37]))
+    image, gaps = rng.integers(0, 4, shape).astype(dtype), rng.random(shape) < 0.3
+    if dtype[0] == "f":
+        image[gaps] = np.nan
+    name = str(rng.choice(["erosion", "dilation", "gradient", "opening", "black_tophat"]))
+    options = [{}, {"mode": "reflect"}, {"mode": "constant", "cval": 1}][rng.integers(3)]
+    footprint = [[0, 0, 1], [1, 0, 1]]
+    flags = cupy.asarray(gaps * rng.choice([1, 2, 128], shape).astype("u1")).view(bool)
+    result = cuda(getattr(gm, name), image, footprint, nodata=flags, **options)
+    assert_same(result, gap_oracle.basic(name, image, gaps, footprint, **options))

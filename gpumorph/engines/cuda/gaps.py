@@ -1,4 +1,4 @@
-"""A chain of slides round missing pixels: in one launch if it can be, or else by `gaps.cu`."""
+"""A chain of slides round missing pixels: hidden as they load, or else by `gaps.cu`."""
 
 from __future__ import annotations
 
@@ -12,6 +12,7 @@ from gpumorph.engines.cuda.launch import NULL, Launch, struct
 from gpumorph.engines.cuda.layout import alignment
 from gpumorph.engines.cuda.slides import in_one_launch
 from gpumorph.engines.cuda.sources import define
+from gpumorph.engines.cuda.specialised import FLAGGED
 from gpumorph.planning.cuts import pieces
 from gpumorph.planning.plans import Chain, Slide
 from gpumorph.public.types import Array
@@ -25,7 +26,12 @@ def chain_round_gaps(
     """`missing` has a value only if the image is not bool."""
     image, (first, *later) = cupy.ascontiguousarray(image), plan.steps
     out = cupy.empty(image.shape, image.dtype) if out is None else out
-    if missing.value is not None and not later and _can_hide_on_load(first, missing.value):
+    if missing.value is None:
+        missing = Missing(flags=cupy.ascontiguousarray(missing.flags).view(np.uint8))
+        if _ran_with_flags(image, plan, out, missing.flags, eager):
+            return out
+    # A later step could take an earlier one's result for the value.
+    elif not later and _can_hide_on_load(first, missing.value):
         macros = define(GAPS=_range_of(missing.value, first.dtype))
         if (run := in_one_launch(first, [image, out], eager, macros)) is not None:
             run(image, out, image if first.needs_other else None)
@@ -41,6 +47,20 @@ def chain_round_gaps(
         current = engine.slide(current, step, target, other if step.needs_other else None)
         gaps.fill(current := cupy.ascontiguousarray(current), following)
     return current
+
+
+def _ran_with_flags(image: Array, plan: Chain, out: Array, flags: Array, eager: bool) -> bool:
+    """Fill `out` in one launch for each step, if every one of them has such a kernel."""
+    found = [in_one_launch(step, [image, out, flags], eager, FLAGGED) for step in plan.steps]
+    runs = [run.with_flags(flags) for run in found if run is not None]
+    if len(runs) < len(found):
+        return False
+    current = image
+    for run in runs[:-1]:
+        run(current, following := cupy.empty(image.shape, image.dtype), None)
+        current = following
+    runs[-1](current, out, image if plan.steps[-1].needs_other else None)
+    return True
 
 
 def _can_hide_on_load(plan: Slide, value: Number) -> bool:
@@ -77,7 +97,7 @@ class _Gaps:
         self.hidden = cupy.empty(image.shape, image.dtype)
         grain = int(np.gcd(np.gcd(alignment(image), image.size) * size, RUN_BYTES))
         self._options = define(BYTES=size, GRAIN=grain), pieces(runs, THREADS), THREADS
-        flags = NULL if missing.flags is None else cupy.ascontiguousarray(missing.flags).view("u1")
+        flags = NULL if missing.flags is None else missing.flags
         known = (0, 0, 0) if missing.value is None else _range_of(missing.value, plan.dtype)
         rule = struct(**dict(zip(("mask", "low", "span"), map(np.uint64, known), strict=True)))
         arrays = self._image, flags, self.hidden.view(self._pixel), self._marks

@@ -24,6 +24,10 @@ class Pass(NamedTuple):
     tables: tuple[Table, ...] = ()
     spare: bool = False
 
+    def with_flags(self, flags: Array) -> Pass:
+        """For `rolling.cu`, whose last argument marks the missing pixels."""
+        return self._replace(arguments=(*self.arguments[:-1], flags))
+
     def __call__(self, image: Array, result: Array, other: Array | None) -> None:
         arrays = [image.view(self.pixel), result, NULL if other is None else other.view(self.pixel)]
         if self.spare:

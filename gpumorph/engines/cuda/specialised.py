@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpumorph.engines.cuda.keys import make_keys, weight_bits
-from gpumorph.engines.cuda.launch import SHARED_BYTES, WARP, Launch, divisor, struct
+from gpumorph.engines.cuda.launch import NULL, SHARED_BYTES, WARP, Launch, divisor, struct
 from gpumorph.engines.cuda.layout import Stack, lay_out
 from gpumorph.engines.cuda.networks import Chord, Network, Operation, Rows
 from gpumorph.engines.cuda.passes import Pass
@@ -36,6 +36,8 @@ MAX_NODES, MAX_CHORDS, MAX_SIDE, MAX_PLANES = 900, 400, 100, 21
 WARPS = 1024
 # Under this weight the short division of network.cuh may overflow.
 LEAST_DIVISOR = 2.0**-60
+# The `gaps` of a pass that is given flags.
+FLAGGED = define(FLAGGED=True)
 
 
 class _Cells(NamedTuple):
@@ -130,6 +132,7 @@ def _rolling(
         network = Network([c.rows for c in cells], count, stack.channels)
         registers: float = network.most_alive() * registers_each + loaded + ROLLING_REGISTERS
         registers += GAP_REGISTERS if gaps else 0
+        registers += len(slides) * pieces(end - first, 4) if gaps == FLAGGED else 0
         if registers > REGISTERS or _work(network, slides[0]) > MAX_NODES:
             continue
         across = pieces(stack.width, pixels)
@@ -142,7 +145,8 @@ def _rolling(
             gaps
             + _network_macros(network, slides, cells[0], stack)
             + define(
-                BLOCKS=4 if registers <= REGISTERS else 2,
+                # With flags the estimate is too rough to hold the compiler to.
+                BLOCKS=4 if registers <= REGISTERS and gaps != FLAGGED else 2,
                 KEYS=count,
                 FROM=first,
                 TO=end,
@@ -156,7 +160,7 @@ def _rolling(
         recoding = 2 if slides[0].dtype.kind == "f" and not slides[0].weighting else 0.5
         each = _work(network, slides[0]) + recoding * network.count(Operation.READ)
         each += ROLLING_OVERHEAD
-        run = Pass(launch, keys.pixel, (_bands(stack, rows), divisor(across), divisor(down)))
+        run = Pass(launch, keys.pixel, (_bands(stack, rows), divisor(across), divisor(down), NULL))
         yield _Design(threads * (rows + height - 1) * each, run)
 
 
