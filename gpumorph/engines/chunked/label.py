@@ -67,9 +67,10 @@ def _survey_all(
     grid = Grid(image.chunks, dict(zip(plan.axes, plan.reach, strict=True)))
     surveys, seams, name = map(new_name, ("pieces", "seams", "components"))
     layer: dict[Any, Any] = {}
+    common = label_chunk, plan, grid.depths, image.shape
     for number, index in enumerate(grid):
-        survey = partial(_survey, label_chunk, plan, grid.depths, image.shape, grid.corner(index))
-        layer[surveys, *index] = task(partial(survey, number), *keys_of(arrays, index))
+        survey = partial(_survey, *common, grid.corner(index), number)
+        layer[surveys, *index] = task(survey, *keys_of(arrays, index))
         extension = grid.extension(index)
         near = extension.keys(surveys)
         layer[seams, *index] = partial(_touching, plan, extension), (surveys, *index), near
@@ -82,10 +83,10 @@ def _paint_all(
 ) -> da.Array:
     again, name, parts = read_again(image, tables), new_name("labels"), new_name("table")
     layer: dict[Any, Any] = {}
+    (paint,) = task(partial(_paint, label_chunk, plan))
     for number, index in enumerate(Grid(image.chunks)):
         layer[parts, number] = partial(_table_of, number), tables.key
-        paint = partial(_paint, label_chunk, plan)
-        layer[name, *index] = task(paint, (again.name, *index), (parts, number))
+        layer[name, *index] = paint, (again.name, *index), (parts, number)
     return as_array(name, layer, [again, tables], image, dtype)
 
 
