@@ -74,7 +74,7 @@ def _windows(image: np.ndarray) -> None:
             operator(image, footprint)
     narrow = image[..., : 160 // image.itemsize]  # Short rows have routines of their own.
     gm.opening(narrow, gm.box((3, 3)))
-    for nodata in (1, image == 1):
+    for nodata in (1, image == 1, np.nan):
         gm.opening(image, footprints[0], nodata=nodata)
     gm.opening(image.swapaxes(-1, -2), footprints[0], mode="reflect")
     if image.dtype.kind == "f":

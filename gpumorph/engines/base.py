@@ -5,6 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -40,6 +41,9 @@ MAX_LAZY_STEPS = 128
 FOREVER = 2**62
 
 _BOOL = np.dtype(bool)
+
+Prepared = Callable[[Array, Any], Array | None]
+"""A function of the image and the caller's `nodata`. It may decline, with None."""
 
 
 class Engine(ABC):
@@ -123,8 +127,8 @@ class Engine(ABC):
         """
         return relax_basins(self, image, markers, walls, plan)
 
-    def prepare(self, chain: Chain, image: Array) -> Callable[[Array], Array | None] | None:
-        """A quick way to run `chain` again on arrays like `image`, which may decline with None."""
+    def prepare(self, chain: Chain, image: Array, missing: Missing | None) -> Prepared | None:
+        """A quick way to run `chain` again, on arrays like `image` and any flags of `missing`."""
         return None
 
     def inspect(self, check: Check, arrays: Sequence[Array]) -> str | None:

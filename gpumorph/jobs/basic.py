@@ -2,26 +2,29 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable
+from collections.abc import Hashable
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from gpumorph.arrays.axes import looks_like_colour
-from gpumorph.arrays.missing import as_image_with_gaps
+from gpumorph.arrays.missing import Missing, as_image_with_gaps
+from gpumorph.engines.base import Prepared
 from gpumorph.engines.selection import requested, select_engine
 from gpumorph.footprints.footprint import Footprint, as_footprint
 from gpumorph.jobs import heights, recipes
 from gpumorph.jobs.execution import execute
 from gpumorph.jobs.explaining import notes
 from gpumorph.jobs.job import Follow, Job
+from gpumorph.jobs.missing import round_gaps
 from gpumorph.jobs.recipes import Recipe, Setting, check_setting
 from gpumorph.planning.plans import PLAN_CACHE_SIZE
 from gpumorph.public.types import Array
 
 # Recent calls, each with its function of the image. The checks would be most of a small one.
-_prepared: dict[Hashable, tuple[Callable[[Array], Array | None], object]] = {}
+_prepared: dict[Hashable, tuple[Prepared, object]] = {}
+_UNFIT = object()
 
 
 def apply_recipe(
@@ -37,23 +40,16 @@ def apply_recipe(
 ) -> Array:
     """Check the arguments and run the job, unless the same call has been prepared."""
     key = None
-    if type(array) is np.ndarray and cval is nodata is out is None and _is_plain_call():
+    if type(array) is np.ndarray and cval is out is None and _is_plain_call():
         # By identity, 1 is not taken for True or 1.0. The entry keeps those objects alive.
         shape = (
             (cells.shape, cells.dtype, cells.tobytes()) if type(cells) is np.ndarray else id(cells)
         )
-        key = (
-            id(recipe),
-            shape,
-            id(iterations),
-            id(mode),
-            id(axes),
-            array.shape,
-            array.strides,
-            array.dtype,
-        )
+        gaps = None if nodata is None else _gaps_key(nodata, array)
+        layout = array.shape, array.strides, array.dtype
+        key = id(recipe), shape, id(iterations), id(mode), id(axes), gaps, layout
         entry = _prepared.get(key)
-        if entry is not None and array.flags.aligned and (result := entry[0](array)) is not None:
+        if entry and array.flags.aligned and (result := entry[0](array, nodata)) is not None:
             return result
 
     (image, missing), footprint = as_image_with_gaps(array, nodata), as_footprint(cells)
@@ -62,25 +58,37 @@ def apply_recipe(
     )
     job = plan_basic(recipe, footprint, setting)
     result = execute(job, image, out=out, missing=missing)
+    if key is None or key in _prepared or gaps is _UNFIT:
+        return result
     fixed = type(cells) in (Footprint, np.ndarray) and type(iterations) is int and _is_fixed(axes)
     warns = axes is None and looks_like_colour(image.array.shape)
-    if (
-        key
-        and key not in _prepared
-        and fixed
-        and not warns
-        and array.size
-        and isinstance(job.compute, Follow)
-    ):
+    if fixed and not warns and (call := _prepare(job, array, missing)):
         if len(_prepared) >= PLAN_CACHE_SIZE:
             _prepared.clear()
-        engine = select_engine(array)
-        if engine.name == "cpu" and array.dtype.isnative:
-            call = engine.prepare(job.compute.chain, array) or (
-                lambda x: engine.run(job, [x], None)
-            )
-            _prepared[key] = call, (footprint, iterations, mode, axes)
+        _prepared[key] = call, (footprint, iterations, mode, axes)
     return result
+
+
+def _gaps_key(nodata: Any, array: Array) -> object:
+    """What a prepared call depends on: a number, or the layout of flags."""
+    if type(nodata) is np.ndarray and nodata.dtype == bool and nodata.shape == array.shape:
+        return nodata.strides
+    if type(nodata) in (int, float) or isinstance(nodata, np.integer | np.floating):
+        return type(nodata), nodata if nodata == nodata else None
+    return _UNFIT
+
+
+def _prepare(job: Job, array: Array, missing: Missing | None) -> Prepared | None:
+    engine = select_engine(array)
+    usable = engine.name == "cpu" and array.size and array.dtype.isnative
+    if not usable or not isinstance(job.compute, Follow):
+        return None
+    if call := engine.prepare(job.compute.chain, array, missing):
+        return call
+    if missing is not None:
+        job = round_gaps(job, missing, restores=True)
+    count = 2 if missing is not None and missing.value is None else 1
+    return lambda *arguments: engine.run(job, arguments[:count], None)
 
 
 def _is_plain_call() -> bool:

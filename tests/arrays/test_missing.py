@@ -1,6 +1,7 @@
 """`nodata=` and masked arrays."""
 
 import inspect
+import weakref
 
 import dask.array as da
 import numpy as np
@@ -46,6 +47,47 @@ def test_basic_operators(backend, data, rng, name):
         gaps = np.isnan(image) if nodata != nodata else image == nodata
     result = backend(getattr(gm, name), image, footprint, nodata=nodata, **options)
     assert_same(result, gap_oracle.basic(name, image, gaps, footprint, **options))
+
+
+@settings(max_examples=150)
+@given(rng=rngs, name=st.sampled_from(BASIC))
+def test_a_repeated_call_follows_its_new_gaps(rng, name):
+    """Long rows reach the packed and fused kernels, and the later calls are remembered ones."""
+    dtype = str(rng.choice(["?", "?", "u1", "i2", "f2", "f4", "f8"]))
+    shape = [(5, 70), (2, 4, 200), (3, 5, 130), (6, 9)][rng.integers(4)]
+    mask = rng.random(rng.integers(1, 4, rng.integers(2, len(shape) + 1))) < 0.7
+    mask.flat[0], order = True, rng.choice(["C", "F"], 2, p=[0.8, 0.2])
+    footprint, mode = gm.Footprint(mask), str(rng.choice(["ignore", "reflect", "wrap"]))
+    flagged = dtype == "?" or rng.random() < 0.4
+    values = [3, 4.0, 3, 4.0] if dtype[0] != "f" else [np.nan, 3, float("nan"), 3]
+    for value in values:
+        image, gaps = rng.integers(0, 3, shape).astype(dtype), rng.random(shape) < 0.3
+        image = np.asarray(image if flagged else np.where(gaps, value, image), dtype, order[0])
+        nodata = np.asarray(gaps, order=order[1]) if flagged else value
+        result = getattr(gm, name)(image, footprint, mode=mode, nodata=nodata)
+        assert_same(result, gap_oracle.basic(name, image, gaps, mask, mode=mode))
+
+
+@pytest.mark.parametrize("dtype", ["?", "u1", "f2", "f4"])
+@pytest.mark.parametrize("shape", [(1100, 2100), (30, 200, 401)])
+def test_gaps_in_an_image_of_many_pieces(shape, dtype):
+    rng, box = np.random.default_rng(0), (3,) * len(shape)
+    image, gaps = (rng.random(shape) < 0.97).astype(dtype), rng.random(shape) < 0.3
+    eroded = ndimage.minimum_filter(np.where(gaps, 1, image).astype("u1"), box, mode="nearest")
+    opened = ndimage.maximum_filter(np.where(gaps, 0, eroded), box, mode="nearest")
+    holed = image if dtype == "?" else np.where(gaps, 7, image).astype(dtype)
+    for nodata in [gaps] if dtype == "?" else [gaps, 7]:
+        result = gm.opening(holed, gm.box(box), nodata=nodata)
+        assert_same(result, np.where(gaps, holed, opened).astype(dtype))
+
+
+@pytest.mark.parametrize("shape", [(9, 12), (9, 300), (900, 30, 30)])
+def test_a_remembered_call_does_not_keep_its_flags(shape):
+    image, flags = np.zeros(shape, np.float16 if len(shape) > 2 else np.uint8), np.ones(shape, bool)
+    gm.erosion(image, DISK, nodata=flags)
+    watched = weakref.ref(flags)
+    del flags
+    assert watched() is None
 
 
 @given(rng=rngs, name=st.sampled_from(BASIC[:4]), dtype=st.sampled_from(["u1", "i2", "f4"]))

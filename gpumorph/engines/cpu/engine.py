@@ -12,12 +12,14 @@ from gpumorph.arrays.missing import Missing
 from gpumorph.engines import shortcuts
 from gpumorph.engines.base import Engine
 from gpumorph.engines.cpu import batches, pointwise, regions
+from gpumorph.engines.cpu.gaps import chain_round_gaps, where_missing
 from gpumorph.engines.cpu.label.runs import keep_large, keep_seeded, label
 from gpumorph.engines.cpu.nearest.passes import nearest
 from gpumorph.engines.cpu.reconstruct.rounds import reconstruct
 from gpumorph.engines.cpu.runtime.layouts import empty_like, native
 from gpumorph.engines.cpu.slide import choice
 from gpumorph.engines.cpu.slide.packed import suits_packing
+from gpumorph.engines.cpu.slide.prepared import prepare
 from gpumorph.engines.cpu.steps.diagrams import take_steps
 from gpumorph.engines.cpu.watershed.floods import relax, watershed
 from gpumorph.jobs.job import Follow, Job, Kind
@@ -52,8 +54,7 @@ class CpuEngine(Engine):
         batches.walk(job, compute, arrays, result, bool(shared))
         return result
 
-    def prepare(self, chain: Chain, image: np.ndarray) -> Callable[[np.ndarray], Any] | None:
-        return choice.prepare(chain, image)
+    prepare = staticmethod(prepare)
 
     def chain(
         self,
@@ -65,7 +66,9 @@ class CpuEngine(Engine):
         out = empty_like(image, plan.dtype) if out is None else out
         if choice.run_fused(image, plan, out, image, missing):
             return out
-        return super().chain(image, plan, out, missing)
+        if missing is None:
+            return super().chain(image, plan, out)
+        return chain_round_gaps(self.slide, image, plan, out, missing)
 
     def slide(
         self,
@@ -117,10 +120,10 @@ class CpuEngine(Engine):
     def hide(
         self, image: np.ndarray, gaps: np.ndarray, value: Number, dtype: DType, out: Any = None
     ) -> np.ndarray:
-        return pointwise.select(gaps, value, image, out)
+        return where_missing(image, Missing(flags=gaps), value, image, out)
 
     def restore(self, result: Any, gaps: Any, image: Any, dtype: DType, out: Any = None) -> Any:
-        return pointwise.select(gaps, image, result, out)
+        return where_missing(image, Missing(flags=gaps), image, result, out)
 
     def frame(self, like: np.ndarray, plan: Frame) -> np.ndarray:
         result = empty_like(like, plan.dtype)

@@ -7,10 +7,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from gpumorph.arrays.dtypes import DType, Number
-from gpumorph.engines.cpu.runtime import routines
+from gpumorph.arrays.dtypes import DType
 from gpumorph.engines.cpu.runtime.layouts import Box, cut_boxes, empty_like, memory_order, native
-from gpumorph.engines.cpu.runtime.simd import VECTOR_BYTES
 from gpumorph.engines.cpu.runtime.threads import available_threads, for_each
 
 # Measured on float32 differences: with smaller pieces, threads spend their time handing over the
@@ -65,28 +63,3 @@ def total(array: np.ndarray, axes: tuple[int, ...], dtype: DType) -> np.ndarray:
     for box, part in sorted(in_pieces(add_up, [array]), key=lambda p: [s.start or 0 for s in p[0]]):
         sums[tuple(slice(None) if a in axes else s for a, s in enumerate(box, -len(box)))] += part
     return sums.squeeze(axes)
-
-
-def select(
-    flags: np.ndarray, chosen: np.ndarray | Number, otherwise: np.ndarray, out: np.ndarray | None
-) -> np.ndarray:
-    """As `numpy.where`, which takes ten times as long."""
-    dtype = otherwise.dtype
-    result = empty_like(otherwise, dtype) if out is None else out
-    order, bits = memory_order(result), np.dtype(f"u{dtype.itemsize}")
-    if not isinstance(chosen, np.ndarray):
-        chosen = np.broadcast_to(np.array(chosen, dtype), otherwise.shape)
-    sources = chosen, otherwise, flags
-    routine = routines.pointwise("if_flagged", bits).ctypes
-
-    def compute(box: Box) -> None:
-        target = result[box].transpose(order)
-        a, b, c = (np.ascontiguousarray(source[box].transpose(order)) for source in sources)
-        if target.nbytes < VECTOR_BYTES or not target.flags.c_contiguous:
-            target[...] = np.where(c, a, b)
-            return
-        operands = np.array([array.ctypes.data for array in (target, a, b, c, a)])
-        routine(operands.ctypes.data, target.nbytes, 0, 0)
-
-    in_pieces(compute, [result])
-    return result

@@ -2,19 +2,15 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable
 from dataclasses import replace
-from functools import lru_cache, reduce
+from functools import lru_cache
 
 import numpy as np
 
 from gpumorph.arrays.missing import Missing
-from gpumorph.engines.base import finished
-from gpumorph.engines.cpu.batches import CHUNK_BYTES
-from gpumorph.engines.cpu.runtime.layouts import empty_like, is_plain, memory_order, plain
+from gpumorph.engines.cpu.runtime.layouts import is_plain, memory_order, plain
 from gpumorph.engines.cpu.slide.fused import fuse
-from gpumorph.engines.cpu.slide.packed import slide_packed
+from gpumorph.engines.cpu.slide.packed import slide_packed, suits_packing
 from gpumorph.engines.cpu.slide.stages import DIRECT_RUN
 from gpumorph.engines.cpu.slide.tiles import tile_pass
 from gpumorph.planning.plans import PLAN_CACHE_SIZE, Chain, Slide
@@ -39,11 +35,22 @@ def run_whole(image: np.ndarray, chain: Chain, out: np.ndarray, missing: Missing
     if run_fused(image, chain, out, image, missing):
         return True
     (plan, *later), order = chain.steps, memory_order(image)
-    lone = not (later or plan.finish or plan.ball) and missing is None and len(_parts(plan)) == 1
+    lone = not (later or plan.finish or plan.ball) and missing is None and len(parts_of(plan)) == 1
     if lone and is_plain(image.transpose(order)) and is_plain(out.transpose(order)):
         run_unfused(image, plan, out)
         return True
     return False
+
+
+def run_packed(image: np.ndarray, plan: Slide, out: np.ndarray, gaps: np.ndarray) -> bool:
+    """Fill `out` with a bool slide round `gaps` and return True, unless packing is unsuited."""
+    if plan.dtype.kind != "b" or (plan.ball is not None and not suits_packing(plan, image.shape)):
+        return False
+    if not image.flags.c_contiguous:
+        order = memory_order(image)
+        plan = plan.transposed(order)
+        image, out, gaps = (array.transpose(order) for array in (image, out, gaps))
+    return out.flags.c_contiguous and slide_packed(plain(image), plan, out, plain(gaps))
 
 
 def run_unfused(image: np.ndarray, plan: Slide, out: np.ndarray) -> None:
@@ -52,7 +59,7 @@ def run_unfused(image: np.ndarray, plan: Slide, out: np.ndarray) -> None:
     image, plan, out = plain(image.transpose(order)), plan.transposed(order), out.transpose(order)
     result = out if is_plain(out) else np.empty(out.shape, plan.dtype)
     if plan.dtype.kind != "b" or not slide_packed(image, plan, result):
-        parts = _parts(plan)
+        parts = parts_of(plan)
         for part in parts:
             target = result if part is parts[-1] else np.empty_like(result)
             if not run_fused(image, part.alone, target, image, None):
@@ -63,7 +70,7 @@ def run_unfused(image: np.ndarray, plan: Slide, out: np.ndarray) -> None:
 
 
 @lru_cache(maxsize=PLAN_CACHE_SIZE)
-def _parts(plan: Slide) -> list[Slide]:
+def parts_of(plan: Slide) -> list[Slide]:
     """A box that is long on a middle axis goes an axis at a time: tiles would be all overlap."""
     window = plan.window
     if not window.is_box or max(window.shape[1:-1], default=0) <= 2 * DIRECT_RUN:
@@ -71,45 +78,3 @@ def _parts(plan: Slide) -> list[Slide]:
     planar = len(window.axes) - 2
     windows = [window.part(i, i + 1) for i in range(planar)] + [window.part(planar, planar + 2)]
     return [replace(plan, window=part) for part in windows]
-
-
-def prepare(chain: Chain, image: np.ndarray) -> Callable[[np.ndarray], np.ndarray | None] | None:
-    """`chain` as a function of any aligned array like `image`. It returns None if that has NaN."""
-    order, dtype, shape = memory_order(image), chain.dtype, image.shape
-    turned, is_c = image.transpose(order), order == tuple(sorted(order))
-    strides = [dtype.itemsize * math.prod(turned.shape[n + 1 :]) for n in range(image.ndim)]
-    result = np.lib.stride_tricks.as_strided(np.empty(1, dtype), turned.shape, strides)
-    fused = fuse(chain.transposed(order), (turned, result, turned, turned), None)
-    if fused is None:
-        return _prepare_unfused(chain, image)
-    run = fused.run
-
-    def call(image: np.ndarray) -> np.ndarray | None:
-        out = np.empty(shape, dtype) if is_c else empty_like(image, dtype)
-        return out if run(image, out, image, image) else None
-
-    return call
-
-
-def _prepare_unfused(chain: Chain, image: np.ndarray) -> Callable[[np.ndarray], np.ndarray] | None:
-    """On a small array, each slide goes straight to its kernel."""
-    if image.nbytes > CHUNK_BYTES or not is_plain(image):
-        return None
-    if any(plan.ball or len(_parts(plan)) > 1 for plan in chain.steps):
-        return None
-    shape, dtype, last = image.shape, image.dtype, chain.steps[-1]
-
-    def slide(source: np.ndarray, plan: Slide) -> np.ndarray:
-        result = np.empty(shape, dtype)
-        if dtype.kind != "b" or not slide_packed(source, plan, result):
-            tile_pass(plan, shape).run(source, result)
-        return result
-
-    def call(image: np.ndarray) -> np.ndarray:
-        result = reduce(slide, chain.steps, image)
-        if not last.finish:
-            return result
-        with np.errstate(all="ignore"):
-            return finished(last, result, slide(image, last.partner) if last.partner else image)
-
-    return call

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from functools import cache, lru_cache
 from typing import Any
 
@@ -89,8 +90,9 @@ def fuse(chain: Chain, arrays: tuple[np.ndarray, ...], missing: Missing | None) 
     if not all(array.flags.aligned and array.dtype.isnative for array in arrays):
         return None
     layouts = tuple((array.strides, array.itemsize) for array in arrays)
-    value = None if missing is None else Missing(missing.value)
-    return _fuse(chain, arrays[0].shape, layouts, value)
+    if missing is not None:  # A cache finds NaN again only if it is the same object.
+        missing = Missing(missing.value if missing.value == missing.value else math.nan)
+    return _fuse(chain, arrays[0].shape, layouts, missing)
 
 
 @lru_cache(maxsize=PLAN_CACHE_SIZE)

@@ -1,7 +1,10 @@
 """Erosion and dilation of bool images, packed 64 pixels to a word.
 
 A band of padded rows is packed end to end, so that each tap of `stages` is a fixed number of bits
-away, and a minimum is an AND. A maximum is the minimum of the complement.
+away, and a minimum is an AND. A maximum is the minimum of the complement. With missing pixels, the
+image and its flags are packed behind the stages, for the first to hide and the last to restore:
+
+    | first stage | ... | last stage | image | flags |
 """
 
 from __future__ import annotations
@@ -12,8 +15,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpumorph.engines.cpu.runtime.bits import BYTE, WORD, both, funnel, pack_row, unpack_row
-from gpumorph.engines.cpu.runtime.jit import inlined, kernel
+from gpumorph.engines.cpu.runtime.bits import BYTE, WORD, both, choose, funnel, pack_row, unpack_row
+from gpumorph.engines.cpu.runtime.jit import inlined, kernel, monomorphic
 from gpumorph.engines.cpu.runtime.rows import as_pixels, scratch
 from gpumorph.engines.cpu.runtime.sharing import share
 from gpumorph.engines.cpu.runtime.simd import (
@@ -37,15 +40,21 @@ TAPS_PER_PACKING = 32
 # Measured on balls in 192³.
 MAX_CHORDS = 600
 
+_NO_FLAGS = as_pixels(np.empty(0, BYTE), BYTE)
+
 
 class _Bands(NamedTuple):
-    """Rows count through the padded rows of all images. Pixels begin `lead` words into a row."""
+    """Rows count through the padded rows of all images. Pixels begin `lead` words into a row.
+
+    A result lies `centre` words before its own pixel.
+    """
 
     width: int
     lead: int
     pitch: int
     rows: int
     overlap: int
+    centre: int
     image_size: int
     sources: np.ndarray
     targets: np.ndarray
@@ -70,19 +79,26 @@ def suits_packing(plan: Slide, shape: tuple[int, ...]) -> bool:
     return chords < MAX_CHORDS and _prepare(plan, shape) is not None
 
 
-def slide_packed(image: np.ndarray, plan: Slide, out: np.ndarray) -> bool:
-    """Run `plan` on C-contiguous arrays and return True, unless their shape is unsuited."""
+def slide_packed(
+    image: np.ndarray, plan: Slide, out: np.ndarray, gaps: np.ndarray | None = None
+) -> bool:
+    """Run `plan` on C-contiguous arrays and return True, unless their shape is unsuited.
+
+    Pixels with `gaps` take no part, and come back unchanged.
+    """
     prepared = _prepare(plan, image.shape)
     if prepared is None:
         return False
     bands, program, rows = prepared
     pixels, result = as_pixels(image, BYTE), as_pixels(out, BYTE, writable=True)
+    flags, kept = (_NO_FLAGS, 0) if gaps is None else (as_pixels(gaps, BYTE), 2)
 
     def run(first: int, end: int) -> None:
-        words = scratch.take(8 * program.size * (len(program.ends) + 1), WORD)
-        _slide_bands(pixels, result, words, bands, program, first, end)
+        words = scratch.take(8 * program.size * (len(program.ends) + 1 + kept), WORD)
+        _slide(pixels, flags, result, words, bands, program, first, end)
 
-    share(run, range(rows), image.size * (1 + len(program.taps) // TAPS_PER_PACKING) // 4)
+    packings = 1 + kept // 2 + len(program.taps) // TAPS_PER_PACKING
+    share(run, range(rows), image.size * packings // 4)
     return True
 
 
@@ -121,8 +137,10 @@ def _prepare(plan: Slide, shape: tuple[int, ...]) -> tuple[_Bands, _Program, int
 
     outside = np.r_[-before:0, width : width + after][: 0 if plan.mode == "constant" else None]
     flip = -int(plan.maximum)
+    above = (margins.get(a, (0, 0))[0] for a in range(window.axes[0], -1))
+    centre = lead + pitch * sum(a * n for a, n in zip(above, row_strides, strict=True))
     bands = _Bands(
-        *(width, lead, pitch, rows, overlap, image_size, sources, targets),
+        *(width, lead, pitch, rows, overlap, centre, image_size, sources, targets),
         *(64 * lead + outside, source_indices(outside, width, plan.mode)),
         *(flip, -int(plan.fill) ^ flip),
     )
@@ -136,6 +154,7 @@ def _prepare(plan: Slide, shape: tuple[int, ...]) -> tuple[_Bands, _Program, int
 @kernel
 def _slide_bands(
     image: np.ndarray,
+    flags: np.ndarray,
     result: np.ndarray,
     words: np.ndarray,
     bands: _Bands,
@@ -143,22 +162,34 @@ def _slide_bands(
     first: int,
     end: int,
 ) -> None:
-    image_rows = len(bands.sources)
+    image_rows, has_gaps = len(bands.sources), len(flags) > 0
+    kept = program.size * (len(program.ends) + 1) if has_gaps else 0
     for top in range(first, end, bands.rows):
         rows = min(bands.rows, end - top)
         row, base = top % image_rows, top // image_rows * bands.image_size
         for i in range(rows + bands.overlap):
-            _pack_padded(image, base, bands.sources[row], words, i * bands.pitch, bands)
+            for layer in range(1 + has_gaps):
+                pixels, flip, fill = (flags, 0, 0) if layer else (image, bands.flip, bands.fill)
+                at = kept + layer * program.size + i * bands.pitch
+                _pack_padded(pixels, base, bands.sources[row], words, at, bands, flip, fill)
             row += 1
             if row == image_rows:
                 row, base = 0, base + bands.image_size
 
+        block, marks = elements_in(words, BLOCK_BYTES), kept + program.size
+        for x in range(0, (rows + bands.overlap) * bands.pitch * has_gaps, block):
+            missing = load_block(words, marks + x)
+            store(words, x, choose(missing, missing, load_block(words, kept + x)))
         at, tap = 0, 0
         for stage in range(len(program.ends)):
             at += program.size
             count = (rows + bands.overlap) * bands.pitch - program.shrinks[stage]
             _and_taps(words, at, count, program.taps, tap, program.ends[stage])
             tap = program.ends[stage]
+        for x in range(0, (rows * bands.pitch - bands.lead) * has_gaps, block):
+            missing = load_block(words, marks + bands.centre + x)
+            own = load_block(words, kept + bands.centre + x)
+            store(words, at + x, choose(missing, own, load_block(words, at + x)))
 
         row, base = top % image_rows, top // image_rows * bands.image_size
         for i in range(rows):
@@ -172,23 +203,33 @@ def _slide_bands(
                 row, base = 0, base + bands.image_size
 
 
+_slide = monomorphic(_slide_bands)
+
+
 @inlined
 def _pack_padded(
-    image: np.ndarray, base: int, source: int, words: np.ndarray, at: int, bands: _Bands
+    image: np.ndarray,
+    base: int,
+    source: int,
+    words: np.ndarray,
+    at: int,
+    bands: _Bands,
+    flip: int,
+    fill: int,
 ) -> None:
     packed_end = bands.lead + (0 if source < 0 else (bands.width + 63) >> 6)
     i = 0
     while i < bands.pitch:
         if i == bands.lead < packed_end:
-            pack_row(image, base + source, bands.width, words, at + i, bands.flip, bands.fill)
+            pack_row(image, base + source, bands.width, words, at + i, flip, fill)
             i = packed_end
         else:
-            words[at + i] = bands.fill
+            words[at + i] = fill
             i += 1
     for i in range(0 if source < 0 else len(bands.margin_bits)):
         bit = bands.margin_bits[i]
-        wanted = -np.int64(image[base + source + bands.margin_sources[i]] != 0) ^ bands.flip
-        words[at + (bit >> 6)] ^= (wanted ^ bands.fill) & 1 << (bit & 63)
+        wanted = -np.int64(image[base + source + bands.margin_sources[i]] != 0) ^ flip
+        words[at + (bit >> 6)] ^= (wanted ^ fill) & 1 << (bit & 63)
 
 
 @inlined
