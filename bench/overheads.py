@@ -152,22 +152,25 @@ def interruption() -> Iterator[Result]:
 
 
 def missing_pixels() -> Iterator[Result]:
-    """A tenth of the image is missing, in blobs."""
+    """A sixth of the image is missing, in blobs."""
     gaps = ndimage.binary_erosion(workloads.blobs(2), iterations=9)
-    for dtype, nodata in (("float32", np.nan), ("int16", -9999), ("uint8", gaps)):
-        image = workloads.photo(dtype)
-        holed = image if nodata is gaps else np.where(gaps, nodata, image).astype(dtype)
-        calls: dict[str, Callable[..., Any]] = {
-            "erosion by box 3": partial(gm.erosion, footprint=gm.box((3, 3))),
-            "opening by disk 5": partial(gm.opening, footprint=gm.disk(5)),
-            "`fill_holes`": gm.fill_holes,
-        }
+    box = partial(gm.erosion, footprint=gm.box((3, 3)))
+    calls: dict[str, Callable[..., Any]] = {
+        "erosion by box 3": box,
+        "erosion by box 3, 224²": box,
+        "erosion by box 3, 3 times": partial(box, iterations=3),
+        "opening by disk 5": partial(gm.opening, footprint=gm.disk(5)),
+        "`fill_holes`": gm.fill_holes,
+    }
+    for dtype, value in (("float32", np.nan), ("int16", -9999), ("uint8", None), ("bool", None)):
         for name, call in calls.items():
-            pair = {"plain": partial(call, image), "gaps": partial(call, holed, nodata=nodata)}
-            times = timing.race(pair, 0.5)
+            part = np.s_[:224, :224] if "224" in name else ...
+            image, flags = workloads.photo(dtype)[part].copy(), gaps[part].copy()
+            holed = image if value is None else np.where(flags, value, image).astype(dtype)
+            given = partial(call, holed, nodata=flags if value is None else value)
+            times = timing.race({"plain": partial(call, image), "gaps": given}, 0.5)
             ratio = statistics.median(np.divide(times["gaps"], times["plain"]))
-            given = "flags" if nodata is gaps else nodata
-            yield Result(f"time with `nodata`: {name}, {dtype}, {given}", ratio, 2, " ×")
+            yield Result(f"time with `nodata`, {dtype}, {value or 'flags'}: {name}", ratio, 2, " ×")
 
 
 def _awkward(side: int) -> dict[str, Callable[[], Any]]:

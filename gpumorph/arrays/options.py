@@ -137,4 +137,4 @@ def stored(value: Number, name: str, dtype: DType) -> Number:
         )
         raise ValueError(f"{name}={value!r} does not fit dtype {dtype}, which needs {accepted}")
     result: Number = dtype.type(value).item()
-    return result
+    return result if result == result else math.nan  # Caches find only the same NaN again.

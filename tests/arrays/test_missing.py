@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 from scipy import ndimage
 
 import gpumorph as gm
+from gpumorph.engines.cpu.slide import fused
 from tests import gap_oracle
 from tests.backends import assert_same
 from tests.catalogue import CALLS
@@ -79,6 +80,15 @@ def test_gaps_in_an_image_of_many_pieces(shape, dtype):
     for nodata in [gaps] if dtype == "?" else [gaps, 7]:
         result = gm.opening(holed, gm.box(box), nodata=nodata)
         assert_same(result, np.where(gaps, holed, opened).astype(dtype))
+
+
+@pytest.mark.parametrize(("option", "mode"), [("nodata", "ignore"), ("cval", "constant")])
+def test_nan_is_not_planned_anew_for_each_call(option, mode):
+    image, misses = np.zeros((9, 300), np.float32), set()
+    for _ in range(3):
+        gm.erosion(image, DISK, mode=mode, out=image.copy(), **{option: float("nan")})
+        misses.add(fused._fuse.cache_info().misses)
+    assert len(misses) == 1
 
 
 @pytest.mark.parametrize("shape", [(9, 12), (9, 300), (900, 30, 30)])
