@@ -163,9 +163,10 @@ def missing_pixels() -> Iterator[Result]:
         "`fill_holes`": gm.fill_holes,
     }
     for dtype, value in (("float32", np.nan), ("int16", -9999), ("uint8", None), ("bool", None)):
+        whole = workloads.photo() > 110 if dtype == "bool" else workloads.photo(dtype)
         for name, call in calls.items():
             part = np.s_[:224, :224] if "224" in name else ...
-            image, flags = workloads.photo(dtype)[part].copy(), gaps[part].copy()
+            image, flags = whole[part].copy(), gaps[part].copy()
             holed = image if value is None else np.where(flags, value, image).astype(dtype)
             given = partial(call, holed, nodata=flags if value is None else value)
             times = timing.race({"plain": partial(call, image), "gaps": given}, 0.5)
