@@ -22,7 +22,7 @@ import numpy as np
 
 import gpumorph as gm
 from gpumorph.arrays.images import as_image
-from gpumorph.arrays.missing import as_image_with_gaps, holds_value
+from gpumorph.arrays.missing import as_image_with_gaps
 from gpumorph.engines.selection import select_engine
 from gpumorph.public.types import Array
 
@@ -108,7 +108,7 @@ def _where(data: Array, nodata: Any) -> Array:
     image, missing = as_image_with_gaps(data, nodata)
     if missing is None:
         return image.xp.zeros_like(image.array, dtype=image.xp.bool)
-    return missing.flags if missing.value is None else holds_value(image.array, missing.value)
+    return missing.where(image.array)
 
 
 def _refusing(name: str, data: Array, nodata: Any) -> Array:

@@ -33,6 +33,10 @@ class Missing(NamedTuple):
     flags: Array | None = None
     masked: tuple[Array, ...] = ()
 
+    def where(self, levels: Array) -> Array:
+        """True on the missing pixels of `levels`."""
+        return self.flags if self.value is None else holds_value(levels, self.value)
+
 
 def holds_value(levels: Array, value: Number) -> Array:
     """Where `levels` are `value`, which may be NaN."""
@@ -41,22 +45,21 @@ def holds_value(levels: Array, value: Number) -> Array:
     )
 
 
-def as_image_with_gaps(
-    value: Any, nodata: Any, name: str = "image", *also_masked: Any
-) -> tuple[Image, Missing | None]:
-    """Check the argument `name` of an operator that takes `nodata`."""
-    if nodata is None and type(value) is np.ndarray and not also_masked:
-        return as_image(value, name), None
-    masked = tuple(array for array in (value, *also_masked) if is_masked(array))
-    image = as_image(unmasked(value), name)
+def as_image_with_gaps(value: Any, nodata: Any) -> tuple[Image, Missing | None]:
+    """Check the image of an operator that takes `nodata`."""
+    if nodata is None and type(value) is np.ndarray:
+        return as_image(value), None
+    image = as_image(unmasked(value))
+    return image, find_missing(image, nodata, value)
+
+
+def find_missing(image: Image, nodata: Any, *given: Any) -> Missing | None:
+    """The pixels of `image` that `nodata` names, or that any of the arguments `given` masks."""
     missing = None if nodata is None else _as_missing(nodata, image)
-    if not masked:
-        return image, missing
+    if not (masked := tuple(filter(is_masked, given))):
+        return missing
     flags = _mask_of(masked)
-    if missing is not None:
-        given = missing.flags if missing.value is None else holds_value(image.array, missing.value)
-        flags = flags | given
-    return image, Missing(None, flags, masked)
+    return Missing(None, flags if missing is None else flags | missing.where(image.array), masked)
 
 
 def unmasked(value: Any) -> Any:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from gpumorph.arrays.elementwise import choose
-from gpumorph.arrays.missing import as_image_with_gaps, holds_value
+from gpumorph.arrays.missing import as_image_with_gaps
 from gpumorph.cli.levels import blank
 from gpumorph.cli.operations import LABELLING, ON_LABELS
 from gpumorph.cli.settings import Settings
@@ -96,4 +96,4 @@ class Chain:
 
 def gaps_of(batch: Array, nodata: float | None) -> Array | None:
     missing = as_image_with_gaps(batch, nodata)[1]
-    return None if missing is None or missing.value is None else holds_value(batch, missing.value)
+    return None if missing is None else missing.where(batch)

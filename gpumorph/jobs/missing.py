@@ -12,7 +12,7 @@ import numpy as np
 from gpumorph.arrays import elementwise
 from gpumorph.arrays.dtypes import DType, Number
 from gpumorph.arrays.images import dtype_of
-from gpumorph.arrays.missing import Missing, holds_value
+from gpumorph.arrays.missing import Missing
 from gpumorph.engines.base import Engine
 from gpumorph.jobs.job import Check, Follow, Job, Kind
 from gpumorph.planning.plans import Chain, Frame, Label, Reconstruct, Slide
@@ -47,7 +47,7 @@ def round_gaps(job: Job, missing: Missing, restores: bool) -> Job:
     def check(*arrays: Array) -> str | None:
         assert job.check is not None
         images, part = split(arrays)
-        gaps = part.flags if value is None else holds_value(images[0], value)
+        gaps = part.where(images[0])
         return job.check(*(elementwise.put(0, gaps, image) for image in images))
 
     fused: Any = isinstance(job.compute, Follow) and job.compute._replace(gaps=Missing(value))

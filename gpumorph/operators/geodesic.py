@@ -8,7 +8,7 @@ from typing import Any, Literal
 from gpumorph.arrays import options
 from gpumorph.arrays.elementwise import reducer
 from gpumorph.arrays.images import as_image, check_alike
-from gpumorph.arrays.missing import as_image_with_gaps, unmasked
+from gpumorph.arrays.missing import find_missing, unmasked
 from gpumorph.engines.base import Engine
 from gpumorph.jobs.execution import execute
 from gpumorph.jobs.job import Job, Kind
@@ -119,8 +119,9 @@ def _spread(
     out: Array | None,
 ) -> Array:
     marker = as_image(unmasked(marker_array), "marker")
-    check_alike(marker, "marker", as_image(unmasked(mask_array), "mask"), "mask")
-    mask, missing = as_image_with_gaps(mask_array, nodata, "mask", marker_array)
+    mask = as_image(unmasked(mask_array), "mask")
+    check_alike(marker, "marker", mask, "mask")
+    missing = find_missing(mask, nodata, mask_array, marker_array)
     plan, spanned = plan_spreading(mask, connectivity, axes, maximum)
 
     def refuse(mask: Array, marker: Array) -> None:

@@ -103,6 +103,13 @@ def test_a_plain_function_gives_a_plain_array_and_warns_if_it_computes():
         assert_same(gm.erosion(CUBE.chunk(4), DISK), expected)
 
 
+@pytest.mark.parametrize("operator", [gm.reconstruction, gm.geodesic_dilation, gm.geodesic_erosion])
+def test_a_lazy_mask_is_computed_once(operator):
+    with pytest.warns(UserWarning, match="computed whole") as computed:
+        assert_same(operator(LEVELS, CUBE.chunk(4)), LEVELS)
+    assert len(computed) == 1
+
+
 def test_mistakes_are_named():
     with pytest.raises(ValueError, match="'z'"):
         CUBE.morph.erosion(DISK, dims=("z", "x"))
