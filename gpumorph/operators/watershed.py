@@ -33,7 +33,6 @@ from gpumorph.planning.plans import (
     plan_summits,
 )
 from gpumorph.public.entry import public
-from gpumorph.public.glossary import BINARY
 from gpumorph.public.types import Array, Axes, Connectivity, ImageLike, Spacing
 
 _FLOAT = np.dtype(np.float32)
@@ -111,7 +110,7 @@ def watershed(
     return execute(job, relief, *others, out=out, another_kind=True)
 
 
-@public(**BINARY)
+@public(image="Non-zero pixels are foreground. The outside takes no part in the distances.")
 def split_objects(
     image: ImageLike,
     *,
@@ -150,7 +149,8 @@ def split_objects(
         raise ValueError(f"depth must be 0 or more, got {depth!r}")
     least = options.stored(least, "depth", _FLOAT)
     plans, shape = _Plans.of(checked, _FLOAT, connectivity, axes), planning_shape(checked)
-    search = plan_search(spaced_axes(checked, plans.axes, spacing), shape, Outcome.DISTANCE, False)
+    spacings = spaced_axes(checked, plans.parts.axes, spacing)
+    search = plan_search(spacings, shape, Outcome.DISTANCE, False)
 
     def compute(engine: Engine, array: Array, out: Array | None) -> Array:
         shapes = shapes_of(engine, array)
@@ -164,7 +164,10 @@ def split_objects(
         markers = _moved(engine, engine.label(pits, plans.parts)[0], out)
         del pits
         walls = engine.pointwise(complement, BOOL, shapes)
-        return engine.watershed(relief, markers, walls, plans.basins, markers)
+        # With no name left for the relief here, the engine can free it once it is sorted.
+        handed = [relief]
+        del relief, shapes
+        return engine.watershed(handed.pop(), markers, walls, plans.basins, markers)
 
     steps = [search, plans.basins.flood, plans.minima, plans.parts, plans.basins]
     job = Job(compute, plans.parts.dtype, plans.parts.axes, steps, check=nan_check(checked))
@@ -172,7 +175,6 @@ def split_objects(
 
 
 class _Plans(NamedTuple):
-    axes: tuple[int, ...]
     minima: Summits
     parts: Label
     basins: Basins
@@ -183,7 +185,7 @@ class _Plans(NamedTuple):
         spanned = image_axes(image, axes, cells.ndim, "connectivity")
         parts = plan_labelling(cells, spanned, shape)
         basins = Basins(plan_reconstruction(cells, spanned, shape, dtype, False), parts.dtype)
-        return cls(spanned, plan_summits(cells, spanned, shape, dtype, False), parts, basins)
+        return cls(plan_summits(cells, spanned, shape, dtype, False), parts, basins)
 
 
 def _beside(value: Any, name: str, image: Image) -> Image | None:

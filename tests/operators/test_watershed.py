@@ -147,9 +147,28 @@ def test_refusals(call, error, message):
 def test_memory_beyond_the_result(set_threads, call):
     set_threads(2)
     labels = np.tile(ndimage.label(smooth_mask((256, 256)))[0] * 1_000_000, (6, 6))
-    call(labels[:99])
+    assert bytes_beyond_the_result(call, labels) < 16 * labels.size
+
+
+@pytest.mark.parametrize("dtype", [bool, np.uint8])
+def test_memory_to_split_what_is_nearly_all_foreground(set_threads, dtype):
+    set_threads(2)
+    image = np.ones((2048, 2048), dtype)
+    image[::300, ::300] = 0
+    assert bytes_beyond_the_result(lambda x: gm.split_objects(x)[0], image) < 16 * image.size
+
+
+@pytest.mark.parametrize("call", [gm.regions.measure, lambda x: gm.regions.remove_small(x, 3)])
+def test_memory_for_a_million_regions(set_threads, call):
+    set_threads(2)
+    labels = np.arange(2**20, dtype=np.int32).reshape(1024, 1024).repeat(2, 0).repeat(2, 1)
+    assert bytes_beyond_the_result(call, labels) < 16 * labels.size
+
+
+def bytes_beyond_the_result(call, image):
+    call(image[:99])
     tracemalloc.start()
-    result = call(labels)
+    result = call(image)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert peak - result.nbytes < 16 * labels.size
+    return peak - sum(x.nbytes for x in (result.values() if isinstance(result, dict) else [result]))

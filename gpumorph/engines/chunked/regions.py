@@ -50,7 +50,7 @@ def _merged(arrays: list[da.Array], plan: Survey, fold: regions.Fold) -> Delayed
     for index in grid:
         survey = partial(_survey, plan, regions.Block(grid.corner(index), arrays[0].shape), fold)
         layer[parts, *index] = task(survey, *keys_of(arrays, index))
-    layer[name] = regions.merge, list(layer)
+    layer[name] = _merge, list(layer)
     return Delayed(name, HighLevelGraph.from_collections(name, layer, dependencies=arrays))
 
 
@@ -60,6 +60,11 @@ def _survey(
     with np.errstate(all="ignore"):
         table = regions.tabulate(labels, intensity, plan, block, fold)
     return {name: to_host(column, name) for name, column in table.items()}
+
+
+def _merge(tables: list[Table]) -> Table:
+    """Dask may give a task the same inputs again, so they stay whole."""
+    return regions.merge([dict(table) for table in tables])
 
 
 def _columns(decide: Callable[[Table], Array], table: Table) -> tuple[Array, ...]:

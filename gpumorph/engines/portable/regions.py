@@ -13,7 +13,7 @@ import array_api_compat as compat
 import numpy as np
 
 from gpumorph.arrays.dtypes import DType
-from gpumorph.arrays.elementwise import clean_copy, put
+from gpumorph.arrays.elementwise import clean_copy, either, put
 from gpumorph.arrays.images import cast, dtype_of, namespace
 from gpumorph.engines.portable.shifts import pad, shifted
 from gpumorph.planning.surveys import Survey, Table, fold_of
@@ -23,6 +23,7 @@ Fold = Callable[[Array, Array, str, DType], Array]
 """Takes values, the indices at which segments begin, a NumPy ufunc's name, and a dtype."""
 
 _WHOLE = np.dtype(np.int64)
+_KEYS = ("label", "image")
 
 
 class Block(NamedTuple):
@@ -75,9 +76,10 @@ def tabulate(
 
 
 def merge(tables: Sequence[Table]) -> Table:
-    """One table, from those of several blocks in host memory."""
-    rows = {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}
-    return _combine(_reordered(rows, np.lexsort((rows["image"], rows["label"]))), fold)
+    """One table, from those of several blocks in host memory, which are left empty."""
+    rows = {name: np.concatenate([table.pop(name) for table in tables]) for name in list(tables[0])}
+    _reorder(rows, np.lexsort((rows["image"], rows["label"])))
+    return _combine(rows, fold)
 
 
 def paint(
@@ -147,20 +149,23 @@ def _ends(firsts: Array, size: int) -> Array:
 
 
 def _combine(rows: Table, fold: Fold) -> Table:
-    """One row for each region, from rows that are sorted by label and then by image."""
-    image, label = rows["image"], rows["label"]
-    xp, count = namespace(label), label.shape[0]
+    """`rows`, which were sorted by label and then by image, with one left for each region.
+
+    Columns are replaced one at a time, so that the table is never held twice.
+    """
+    xp, count = namespace(rows["label"]), rows["label"].shape[0]
     if not count:
         return rows
-    differs = (label[1:] != label[: count - 1]) | (image[1:] != image[: count - 1])
+    differs = either(*(rows[key][1:] != rows[key][: count - 1] for key in _KEYS))
     firsts = xp.nonzero(pad(differs, -1, (1, 0), "constant", True))[0]
-    table = {
-        name: xp.take(column, firsts)
-        if name in ("image", "label")
-        else fold(column, firsts, fold_of(name), dtype_of(column))
-        for name, column in rows.items()
-    }
-    return _reordered(table, _order(table["image"]))
+    for name in rows:
+        if name in _KEYS:
+            rows[name] = xp.take(rows[name], firsts)
+        else:
+            rows[name] = fold(rows[name], firsts, fold_of(name), dtype_of(rows[name]))
+    del firsts
+    _reorder(rows, _order(rows["image"]))
+    return rows
 
 
 def _order(keys: Array) -> Array:
@@ -170,5 +175,6 @@ def _order(keys: Array) -> Array:
     return namespace(keys).argsort(keys, stable=True)
 
 
-def _reordered(table: Table, order: Array) -> Table:
-    return {name: namespace(column).take(column, order) for name, column in table.items()}
+def _reorder(table: Table, order: Array) -> None:
+    for name in table:
+        table[name] = namespace(order).take(table[name], order)

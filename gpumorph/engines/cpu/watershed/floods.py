@@ -50,9 +50,10 @@ def watershed(
 
     states, flat = states.reshape(-1), labels.reshape(-1).view(f"u{labels.itemsize}")
     entries, shift = _sort(image.reshape(-1), states)
-    waves = np.empty(len(entries) + 1, np.int32 if image.size < 2**31 else np.int64)
-    near = Neighbours(_flat(moves, image.shape), moves.copy("C"), np.array(image.shape))
-    done, place = 0, np.empty(image.ndim, np.int64)
+    del image  # If the caller has let it go too, the waves get its memory.
+    waves = np.empty(len(entries) + 1, np.int32 if labels.size < 2**31 else np.int64)
+    near = Neighbours(_flat(moves, labels.shape), moves.copy("C"), np.array(labels.shape))
+    done, place = 0, np.empty(labels.ndim, np.int64)
     while done < len(entries):
         stop = min(done + FLOOD_PIXELS, len(entries))
         done = flood(entries, shift, done, stop, states, flat, waves, near, place)
