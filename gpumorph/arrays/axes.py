@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 from gpumorph.arrays import options
 from gpumorph.arrays.cautions import caution
 from gpumorph.arrays.dtypes import Number
@@ -48,7 +46,7 @@ def spaced_axes(image: Image, axes: Axes, spacing: Spacing = None) -> dict[int, 
     steps = options.each(1 if spacing is None else spacing, "spacing", options.positive)
     if axes is not None:
         count, owner = len(options.each(axes, "axes", options.integer)), "axes"
-    elif _is_sequence(spacing):
+    elif options.is_sequence(spacing):
         count, owner = len(steps), "spacing"
     else:
         count, owner = min(image.array.ndim, 2), "image"
@@ -57,11 +55,7 @@ def spaced_axes(image: Image, axes: Axes, spacing: Spacing = None) -> dict[int, 
             f"{owner} gives {count} image axes, but an array of shape {tuple(image.array.shape)} "
             "needs at least one, and no more than it has"
         )
-    if _is_sequence(spacing) and len(steps) != count:
+    if options.is_sequence(spacing) and len(steps) != count:
         raise ValueError(f"spacing must be one number or {count}, one for each axis; got {steps}")
     spanned = image_axes(image, axes, count, "image")
     return dict(zip(spanned, steps * (count // len(steps)), strict=True))
-
-
-def _is_sequence(value: Any) -> bool:
-    return isinstance(value, tuple | list | range) or getattr(value, "ndim", 0) == 1

@@ -25,11 +25,15 @@ def is_foreign(value: Any) -> bool:
     return not isinstance(value, np.ndarray | np.generic) and compat.is_array_api_obj(value)
 
 
+def sample_of(value: Any) -> Any:
+    """`value`, or for a Dask array, an empty array like its chunks."""
+    return value._meta if compat.is_dask_array(value) else value
+
+
 def is_masked(value: Any) -> bool:
     """Whether `value` is a `numpy.ma` array, or a Dask array of them."""
     masked = sys.modules.get("numpy.ma")
-    sample = value._meta if compat.is_dask_array(value) else value
-    return masked is not None and isinstance(sample, masked.MaskedArray)
+    return masked is not None and isinstance(sample_of(value), masked.MaskedArray)
 
 
 def refuse_mask(value: Any, name: str) -> None:

@@ -10,7 +10,7 @@ import array_api_compat as compat
 import numpy as np
 
 from gpumorph.arrays import dtypes
-from gpumorph.arrays.conversion import as_numpy, is_foreign, refuse_mask
+from gpumorph.arrays.conversion import as_numpy, is_foreign, refuse_mask, sample_of
 from gpumorph.arrays.dtypes import DType
 from gpumorph.public.types import Array
 
@@ -46,7 +46,7 @@ def device_scope(array: Array) -> AbstractContextManager[object]:
     """A context for work on `array`. CuPy works on the current device, whatever the array's."""
     if type(array) is np.ndarray:
         return _ANY_DEVICE
-    sample = array._meta if compat.is_dask_array(array) else array
+    sample = sample_of(array)
     return sample.device if compat.is_cupy_array(sample) else _ANY_DEVICE
 
 

@@ -71,9 +71,13 @@ def slack(*values: Any) -> float:
     return 1e-14 + sum(error(value) for value in values if value is not None)
 
 
+def is_sequence(value: Any) -> bool:
+    return isinstance(value, tuple | list | range) or getattr(value, "ndim", 0) == 1
+
+
 def each(values: Any, name: str, check: Callable[[Any, str], _T]) -> tuple[_T, ...]:
     """`check` applied to each item of a sequence. A lone value counts as a sequence of one."""
-    if not isinstance(values, tuple | list | range) and getattr(values, "ndim", 0) != 1:
+    if not is_sequence(values):
         values = (values,)
     elif not isinstance(values, tuple | list | range):
         values = to_host(values, name)

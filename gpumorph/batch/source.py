@@ -8,10 +8,9 @@ from bisect import bisect_left
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-import array_api_compat as compat
 import numpy as np
 
-from gpumorph.arrays.conversion import as_numpy, is_foreign, refuse_mask
+from gpumorph.arrays.conversion import as_numpy, is_foreign, refuse_mask, sample_of
 from gpumorph.arrays.images import as_image, namespace
 from gpumorph.public.types import Array
 
@@ -42,7 +41,7 @@ class Source:
             raise ValueError("source has no axes; it needs one to take batches along")
         self.stack, self.count, self.edges = stack, stack.shape[0], stored_edges(stack)
         self.item_bytes = max(math.prod(stack.shape[1:]) * getattr(stack.dtype, "itemsize", 8), 1)
-        self.sample = stack._meta if compat.is_dask_array(stack) else stack
+        self.sample = sample_of(stack)
         self._held: tuple[int, int, Array] = 0, 0, None
 
     def read(self, start: int, size: int, most: int) -> Array:

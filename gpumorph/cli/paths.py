@@ -16,7 +16,7 @@ _OTHER_IMAGES = """
     apng avif btf cr2 cr3 czi dcm dds dib dm3 dm4 dng exr fit fits hdr heic heif ico ics img ims
     j2c jpf jxl lif lsm mgz mha mhd mrc nd2 ndpi nef npz nrrd oib oir pam pcx pfm psd qoi qptiff ras
     scn sgi stk svs tf2 tf8 tga vsi xbm
-"""
+""".split()  # noqa: SIM905
 
 
 class Found(NamedTuple):
@@ -56,7 +56,7 @@ def find(inputs: Sequence[str], skip_folder: Path | None = None) -> Found:
                 if format_of(file) or (named and file == path):
                     files.setdefault(os.path.abspath(file), (file, base))
                     seen += 1
-                elif file.suffix[1:].lower() in _OTHER_IMAGES.split():
+                elif file.suffix[1:].lower() in _OTHER_IMAGES:
                     left_out.append((file, "its format is tried only if the file itself is named"))
                 else:
                     ignored += 1

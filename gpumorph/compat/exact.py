@@ -11,7 +11,7 @@ import numpy as np
 from gpumorph.arrays import options
 from gpumorph.arrays.axes import planning_shape
 from gpumorph.arrays.elementwise import foreground
-from gpumorph.arrays.images import Image, as_image, cast, device_scope
+from gpumorph.arrays.images import Image, as_image, cast, device_scope, namespace
 from gpumorph.engines.base import Engine
 from gpumorph.jobs.binary import BOOL, shapes_of
 from gpumorph.jobs.execution import execute
@@ -75,7 +75,7 @@ def spread(image: Image, radius: Any, spacing: Any, sought: bool) -> Array:
 
 
 def _root(costs: Array) -> Array:
-    return as_image(costs).xp.sqrt(cast(costs, _REAL))
+    return namespace(costs).sqrt(cast(costs, _REAL))
 
 
 def _plan(

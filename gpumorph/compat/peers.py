@@ -14,7 +14,7 @@ from typing import Any, NamedTuple, TypeVar, cast
 import array_api_compat as compat
 import numpy as np
 
-from gpumorph.arrays.conversion import MaskError, is_foreign
+from gpumorph.arrays.conversion import MaskError, is_foreign, sample_of
 from gpumorph.compat import glossary
 from gpumorph.engines.selection import requested
 from gpumorph.jobs import explaining
@@ -114,7 +114,7 @@ def _leaves(values: list[Any] | tuple[Any, ...]) -> Iterator[Any]:
 
 
 def _is_on_gpu(array: Any) -> bool:
-    return compat.is_cupy_array(array._meta if compat.is_dask_array(array) else array)
+    return compat.is_cupy_array(sample_of(array))
 
 
 def _in_c_order(result: Any, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:

@@ -129,6 +129,11 @@ class Chain:
     def dtype(self) -> DType:
         return self.steps[-1].result_dtype
 
+    @property
+    def slides(self) -> list[Slide]:
+        """The steps, and any partner."""
+        return [slide for step in self.steps for slide in (step, step.partner) if slide is not None]
+
     def transposed(self, order: tuple[int, ...]) -> Chain:
         """The same, for an array whose axes have been put in this `order`."""
         return self if order == tuple(sorted(order)) else _transposed(self, order)

@@ -18,7 +18,14 @@ from dask.optimization import cull
 
 from gpumorph.arrays.conversion import to_host
 from gpumorph.arrays.images import namespace
-from gpumorph.engines.chunked.graphs import as_array, extend_all, keys_of, new_name, task
+from gpumorph.engines.chunked.graphs import (
+    as_array,
+    extend_all,
+    keys_of,
+    new_name,
+    on_its_device,
+    task,
+)
 from gpumorph.engines.chunked.grid import Extension, Grid, Index, Rim
 from gpumorph.public.types import Array
 
@@ -102,11 +109,11 @@ def repeat(
         stepped, changed = [], []
         for index in active:
             near = [current[patch.chunk] for patch in extensions[index].patches]
-            step = task(partial(_step, function, extensions[index]))[0]
+            step = on_its_device(partial(_step, function, extensions[index]))
             stepped.append(dask.delayed(step)(current[index], near))
         stepped = list(dask.persist(*stepped))
         for index, block in zip(active, stepped, strict=True):
-            changed.append(dask.delayed(task(_differ)[0])(current[index], block))
+            changed.append(dask.delayed(on_its_device(_differ))(current[index], block))
             current[index] = block
         moved = [i for i, flag in zip(active, dask.compute(*changed), strict=True) if flag]
         active = sorted({*moved, *(patch.chunk for i in moved for patch in extensions[i].patches)})

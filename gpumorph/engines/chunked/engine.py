@@ -20,7 +20,14 @@ from gpumorph.arrays.images import device_scope, dtype_of, namespace
 from gpumorph.arrays.missing import Missing
 from gpumorph.engines.base import Engine
 from gpumorph.engines.chunked import convergence, regions
-from gpumorph.engines.chunked.graphs import as_array, map_chunks, map_with_halos, new_name, task
+from gpumorph.engines.chunked.graphs import (
+    as_array,
+    map_chunks,
+    map_with_halos,
+    new_name,
+    on_its_device,
+    task,
+)
 from gpumorph.engines.chunked.grid import Grid
 from gpumorph.engines.chunked.label import keep_heavy, label_across
 from gpumorph.jobs.job import Check, Job, Kind
@@ -214,7 +221,7 @@ class ChunkedEngine(Engine):
         return self.pointwise(elementwise.complement, _BOOL, spread)
 
     def identical(self, a: Array, b: Array, dtype: DType) -> bool:
-        same = task(lambda x, y: elementwise.identical(x, y, dtype))[0]
+        same = on_its_device(partial(elementwise.identical, dtype=dtype))
         pairs = zip(a.to_delayed().ravel(), b.rechunk(a.chunks).to_delayed().ravel(), strict=True)
         return all(dask.compute(*(dask.delayed(same)(x, y) for x, y in pairs)))
 
@@ -291,5 +298,5 @@ def _reduce(
         on_host = da.reduction(array, partly, finish, axes, keepdims, dtype, meta=meta)
         if isinstance(array._meta, np.ndarray):
             return on_host
-        upload = partial(task(lambda _, x: x)[0], array._meta)
+        upload = partial(on_its_device(lambda _, x: x), array._meta)
         return on_host.map_blocks(lambda x: upload(np.asarray(x)), meta=upload(meta))

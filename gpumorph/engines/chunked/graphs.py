@@ -27,7 +27,12 @@ def new_name(label: str) -> str:
 
 def task(function: Callable[..., Any], *keys: Any) -> Task:
     """``function(chunk, *others)``, of the values of `keys`."""
-    return partial(_on_its_device, function), *keys
+    return on_its_device(function), *keys
+
+
+def on_its_device(function: Callable[..., Any]) -> Callable[..., Any]:
+    """`function`, on the device of its first argument, to which host arrays are moved."""
+    return partial(_on_its_device, function)
 
 
 def _on_its_device(function: Callable[..., Any], chunk: Array, *others: Any) -> Any:

@@ -19,7 +19,14 @@ from dask.highlevelgraph import HighLevelGraph
 
 from gpumorph.arrays.conversion import to_host
 from gpumorph.arrays.images import namespace
-from gpumorph.engines.chunked.graphs import as_array, keys_of, new_name, read_again, task
+from gpumorph.engines.chunked.graphs import (
+    as_array,
+    keys_of,
+    new_name,
+    on_its_device,
+    read_again,
+    task,
+)
 from gpumorph.engines.chunked.grid import Extension, Grid, Index, Rim
 from gpumorph.engines.portable.shifts import cut
 from gpumorph.planning.plans import Label
@@ -83,7 +90,7 @@ def _paint_all(
 ) -> da.Array:
     again, name, parts = read_again(image, tables), new_name("labels"), new_name("table")
     layer: dict[Any, Any] = {}
-    (paint,) = task(partial(_paint, label_chunk, plan))
+    paint = on_its_device(partial(_paint, label_chunk, plan))
     for number, index in enumerate(Grid(image.chunks)):
         layer[parts, number] = partial(_table_of, number), tables.key
         layer[name, *index] = paint, (again.name, *index), (parts, number)
@@ -205,7 +212,7 @@ def _table_of(number: int, tables: Any) -> np.ndarray:
 
 
 def _counts(meta: Array, tables: Any) -> Array:
-    return task(lambda _, counts: counts)[0](meta, tables[1])
+    return on_its_device(lambda _, counts: counts)(meta, tables[1])
 
 
 def _paint(label_chunk: LabelChunk, plan: Label, chunk: Array, table: Array) -> Array:

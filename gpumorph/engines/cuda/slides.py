@@ -85,7 +85,7 @@ def _content(plan: Slide) -> Hashable:
 @lru_cache(maxsize=PLAN_CACHE_SIZE)
 def _cut(plan: Slide, shape: tuple[int, ...]) -> list[Slide]:
     """The passes, with no partner. A box goes an axis at a time, but for a plane of short sides."""
-    plan, window = replace(plan, partner=None), plan.window
+    plan, window = plan.without_partner, plan.window
     if not window.is_box:
         return [plan]
     rank = len(window.axes)

@@ -4,8 +4,7 @@ Most images have a feature near every pixel, and there this is several times as 
 A block stops once no further offset can beat its worst pixel. Lines are copied side by side, so
 that a step along them is a fixed distance:
 
-    scratch:  | REACH rows of infinity | row 0: `lanes` lines | row 1 | ... | REACH rows of infinity
-    |
+    | REACH rows of infinity | row 0: `lanes` lines | row 1 | ... | REACH rows of infinity |
 """
 
 from __future__ import annotations

@@ -61,8 +61,7 @@ def _measure(image: np.ndarray, target: np.ndarray, plan: Nearest, passes: Passe
         (_, first), (axis, second), *later = passes
         passes = [(axis, second._replace(steps=first.weight)), *later]
     else:
-        prices = np.array([math.inf, 0] if plan.sought else [0, math.inf], plan.dtype)
-        pointwise(lambda x: prices.take((x != 0).view(BYTE)), plan.dtype, [image], costs)
+        _price(image, costs, plan.sought)
     *earlier, (axis, rule) = passes
     for step in earlier:
         _each_block(partial(_lower, step[1], None), step[0], costs)
@@ -71,6 +70,12 @@ def _measure(image: np.ndarray, target: np.ndarray, plan: Nearest, passes: Passe
         _each_block(partial(_spread, rule, bool(plan.sought)), axis, costs, target)
     else:
         _each_block(partial(_lower, rule, partial(_store, plan)), axis, costs, target)
+
+
+def _price(image: np.ndarray, costs: np.ndarray, sought: bool) -> None:
+    """Features cost nothing, and other pixels infinity."""
+    prices = np.array([math.inf, 0] if sought else [0, math.inf], costs.dtype)
+    pointwise(lambda x: prices.take((x != 0).view(BYTE)), costs.dtype, [image], costs)
 
 
 def _scan(image: np.ndarray, steps: np.ndarray, axis: int, sought: bool) -> bool:
@@ -180,8 +185,8 @@ def _label(image: np.ndarray, target: np.ndarray, plan: Nearest, passes: Passes)
                 target,
             )
             return
-    prices, costs = np.array([math.inf, 0], plan.dtype), np.empty(image.shape, plan.dtype)
-    pointwise(lambda x: prices.take((x != 0).view(BYTE)), plan.dtype, [image], costs)
+    costs = np.empty(image.shape, plan.dtype)
+    _price(image, costs, True)
     np.copyto(target, image)
     for axis, rule in passes:
         _each_block(partial(_envelop, rule), axis, costs, target)

@@ -61,7 +61,7 @@ def make_codec(plan: Slide) -> Codec:
     return Codec(*constants.view(keys), *values)
 
 
-def _is_float(vector: Any) -> bool:
+def is_float(vector: Any) -> bool:
     return not isinstance(vector.type.element, ir.IntType)
 
 
@@ -82,7 +82,7 @@ def _like_first(first: Any, *_: Any) -> Any:
 def encode(e: Emitter, pixels: Any, codec: Any) -> Any:
     """The keys of a vector of pixels."""
     flip, mirror, bias = _constants(e, codec, pixels)
-    if _is_float(pixels):
+    if is_float(pixels):
         return e.builder.fmul(pixels, flip)
     if pixels.type.element.width == 8:
         ordered = e.call(f"llvm.umin.{suffix(pixels.type)}", pixels.type, pixels, mirror)
@@ -95,7 +95,7 @@ def encode(e: Emitter, pixels: Any, codec: Any) -> Any:
 def decode(e: Emitter, keys: Any, codec: Any) -> Any:
     """The pixels of a vector of keys."""
     flip, mirror, bias = _constants(e, codec, keys)
-    if _is_float(keys):
+    if is_float(keys):
         # Adding 0 undoes the -0.0 that negation would otherwise make of x - x.
         return e.builder.fadd(e.builder.fmul(keys, flip), keys.type(0.0))
     ordered = e.builder.xor(e.builder.sub(keys, bias), flip)
@@ -104,14 +104,14 @@ def decode(e: Emitter, keys: Any, codec: Any) -> Any:
 
 def emit_extreme(e: Emitter, a: Any, b: Any, comparison: str) -> Any:
     """The lanes of `a` that compare so with `b`, else those of `b`. A float NaN may be lost."""
-    builder, signed = e.builder, _is_float(a) or e.types[0].dtype.signed
+    builder, signed = e.builder, is_float(a) or e.types[0].dtype.signed
     compare = builder.icmp_signed if signed else builder.icmp_unsigned
-    compare = builder.fcmp_ordered if _is_float(a) else compare
+    compare = builder.fcmp_ordered if is_float(a) else compare
     return e.builder.select(compare(comparison, a, b), a, b)
 
 
 def _emit_holds_nan(e: Emitter, a: Any, b: Any) -> Any:
-    if not _is_float(a):
+    if not is_float(a):
         return ir.IntType(1)(0)
     lanes = e.builder.bitcast(e.builder.fcmp_unordered("uno", a, b), ir.IntType(a.type.count))
     return e.builder.icmp_unsigned("!=", lanes, lanes.type(0))
@@ -161,7 +161,7 @@ def least_weighed(e: Emitter, best: Any, keys: Any, weight: Any, code: Any) -> A
     A chain of tests, in place of the switch, would keep more blocks alive than AVX2 has registers.
     """
     builder, w = e.builder, e.splat(weight, keys.type.count)
-    if not _is_float(keys):
+    if not is_float(keys):
         return emit_extreme(e, best, builder.sub(keys, w), "<")
     cases: dict[int, Callable[[], Any]] = {
         SUBTRACT: lambda: builder.fsub(keys, w),

@@ -11,7 +11,6 @@ from functools import cache
 from typing import Any
 
 import numba
-from llvmlite import ir
 from numba import types
 
 from gpumorph.arrays.dtypes import DType
@@ -29,6 +28,7 @@ from gpumorph.engines.cpu.runtime.keys import (
     emit_extreme,
     greatest,
     holds_nan,
+    is_float,
     least,
 )
 from gpumorph.engines.cpu.runtime.simd import (
@@ -133,17 +133,13 @@ def nan_search(dtype: DType) -> Any:
     return callback(routine, f"nan_search_{dtype}", _SIGNATURE)
 
 
-def _is_float(vector: Any) -> bool:
-    return not isinstance(vector.type.element, ir.IntType)
-
-
 def _equal(e: Emitter, a: Any, b: Any) -> Any:
-    return (e.builder.fcmp_ordered if _is_float(a) else e.builder.icmp_signed)("==", a, b)
+    return (e.builder.fcmp_ordered if is_float(a) else e.builder.icmp_signed)("==", a, b)
 
 
 @operation(lambda a, *_: a)
 def _subtract(e: Emitter, a: Any, b: Any, *_: Any) -> Any:
-    if _is_float(a):
+    if is_float(a):
         return e.builder.fsub(a, b)
     sign = "s" if e.types[0].dtype.signed else "u"
     return e.call(f"llvm.{sign}sub.sat.{suffix(a.type)}", a.type, a, b)

@@ -99,8 +99,7 @@ def fuse(chain: Chain, arrays: tuple[np.ndarray, ...], missing: Missing | None) 
 def _fuse(
     chain: Chain, shape: tuple[int, ...], layouts: Any, missing: Missing | None
 ) -> Fused | None:
-    slides = [s for step in chain.steps for s in (step, step.partner) if s is not None]
-    planes, *others = {Planes.of(slide, shape) for slide in slides}
+    planes, *others = {Planes.of(slide, shape) for slide in chain.slides}
     if planes is None or others:
         return None
     strides = [_as_planes(shape, steps, size, planes) for steps, size in layouts]

@@ -46,7 +46,7 @@ class Program:
         self._lists: list[int] = []
         self.cost = self.overlap = self.scratch_bytes = 0
         self.words: np.ndarray | None = None
-        slides = [s for step in chain.steps for s in (step, step.partner) if s is not None]
+        slides = chain.slides
         laid = {s: columns for s in slides if (columns := Columns.of(s, planes))}
         # Rings hold only rows that are near, and a wrap reads far ones.
         wraps = slides[0].mode == "wrap" and (len(chain.steps) > 1 or missing is not None)
