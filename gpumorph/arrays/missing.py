@@ -122,7 +122,7 @@ def _spread(flags: Image, image: Image) -> Array:
         raise TypeError("nodata must be a NumPy array, or come from the image's library")
     if compat.is_dask_array(image.array):
         da = sys.modules["dask.array"]
-        return da.broadcast_to(da.asarray(array), shape).rechunk(image.array.chunks)
+        return da.broadcast_to(da.asarray(array), shape)
     with device_scope(image.array):
         if flags.xp is not xp:
             array = xp.asarray(array.copy(), device=compat.device(image.array))

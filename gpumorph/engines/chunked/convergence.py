@@ -24,6 +24,7 @@ from gpumorph.engines.chunked.graphs import (
     keys_of,
     new_name,
     on_its_device,
+    rechunk,
     task,
 )
 from gpumorph.engines.chunked.grid import Extension, Grid, Index, Rim
@@ -48,7 +49,7 @@ def spread(
     It must converge within any chunk by itself. Only rims are kept between rounds, so the result
     is lazy and the image is never held.
     """
-    arrays = [array.rechunk(arrays[0].chunks) for array in arrays]
+    arrays = [rechunk(array, arrays[0].chunks) for array in arrays]
     if sum(array.nbytes for array in arrays) <= KEPT_BYTES:
         arrays = dask.persist(*arrays)
     graph = {key: value for array in arrays for key, value in array.__dask_graph__().items()}

@@ -26,6 +26,7 @@ from gpumorph.engines.chunked.graphs import (
     map_with_halos,
     new_name,
     on_its_device,
+    rechunk,
     task,
 )
 from gpumorph.engines.chunked.grid import Grid
@@ -60,7 +61,7 @@ class ChunkedEngine(Engine):
 
     def run(self, job: Job, arrays: Sequence[Array], out: Array | None) -> Array:
         chunks = tuple(tuple(n for n in sizes if n) for sizes in arrays[0].chunks)
-        arrays = [array.rechunk(chunks).astype(array.dtype.name) for array in arrays]
+        arrays = [rechunk(array, chunks).astype(array.dtype.name) for array in arrays]
         split = sorted(axis % len(chunks) for axis in job.axes if len(chunks[axis]) > 1)
         if split and job.kind is Kind.WHOLE:
             raise ValueError(
@@ -100,7 +101,7 @@ class ChunkedEngine(Engine):
     def reconstruct(
         self, marker: Array, mask: Array, plan: Reconstruct, out: Array | None = None
     ) -> Array:
-        step, marker = plan.step, marker.rechunk(mask.chunks)
+        step, marker = plan.step, rechunk(marker, mask.chunks)
         if step.dtype.kind == "b" and (parts := plan.components) is not None:
             # The components that hold a seed, which takes two passes however far they reach.
             flip = partial(self.pointwise, elementwise.complement, _BOOL)
@@ -149,7 +150,7 @@ class ChunkedEngine(Engine):
         chunks = image.chunks
         for part in plan.by_axis:
             image = search(_with_whole_lines(image, part.axes[0], chunks), part, Kind.SPREADING)
-        return image.rechunk(chunks)
+        return rechunk(image, chunks)
 
     def watershed(
         self,
@@ -222,7 +223,7 @@ class ChunkedEngine(Engine):
 
     def identical(self, a: Array, b: Array, dtype: DType) -> bool:
         same = on_its_device(partial(elementwise.identical, dtype=dtype))
-        pairs = zip(a.to_delayed().ravel(), b.rechunk(a.chunks).to_delayed().ravel(), strict=True)
+        pairs = zip(a.to_delayed().ravel(), rechunk(b, a.chunks).to_delayed().ravel(), strict=True)
         return all(dask.compute(*(dask.delayed(same)(x, y) for x, y in pairs)))
 
     def frame(self, like: Array, plan: Frame) -> Array:
@@ -272,7 +273,7 @@ def _with_whole_lines(array: da.Array, axis: int, chunks: tuple[tuple[int, ...],
             parts = min(excess, sides[other])
             sides[other], excess = pieces(sides[other], parts), pieces(excess, parts)
     sides[axis] = -1
-    return array.rechunk(tuple(sides))
+    return rechunk(array, tuple(sides))
 
 
 def _checked(check: Check, *chunks: Array) -> Array:

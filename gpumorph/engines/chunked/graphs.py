@@ -14,7 +14,7 @@ from dask.highlevelgraph import HighLevelGraph
 
 from gpumorph.arrays.conversion import refuse_mask
 from gpumorph.arrays.images import device_scope, namespace
-from gpumorph.engines.chunked.grid import Extension, Grid, Index, Rim
+from gpumorph.engines.chunked.grid import Extension, Grid, Index, Patch, Rim
 from gpumorph.public.types import Array
 
 Task = tuple[Any, ...]
@@ -57,6 +57,29 @@ def as_array(
         return da.Array(graph, name, like.chunks, meta=like._meta.astype(dtype))
 
 
+def rechunk(array: da.Array, chunks: tuple[Any, ...]) -> da.Array:
+    """`array` in other `chunks`. Dask's own tasks would copy on whichever GPU is current."""
+    if chunks == array.chunks or isinstance(array._meta, np.ndarray):
+        return array.rechunk(chunks)
+    with device_scope(array):
+        like = array.rechunk(chunks)
+    old, new, name, layer = Grid(array.chunks), Grid(like.chunks), new_name("rechunk"), {}
+    for index in new:
+        patches = old.patches_for(new, index)
+        layer[name, *index] = task(
+            partial(_join, patches), *((array.name, *patch.chunk) for patch in patches)
+        )
+    return as_array(name, layer, [array], like, array.dtype)
+
+
+def _join(patches: list[Patch], *chunks: Array) -> Array:
+    shape = tuple(side.stop for side in patches[-1].target)
+    joined = namespace(chunks[0]).empty(shape, dtype=chunks[0].dtype)
+    for patch, chunk in zip(patches, chunks, strict=True):
+        joined[patch.target] = chunk[patch.source]
+    return joined
+
+
 def map_chunks(function: Callable[..., Array], arrays: Sequence[da.Array], dtype: Any) -> da.Array:
     """`function` of the same chunk of each array."""
     return map_with_halos(function, arrays, Grid(arrays[0].chunks), dtype)
@@ -66,7 +89,7 @@ def map_with_halos(
     function: Callable[..., Array], arrays: Sequence[da.Array], grid: Grid, dtype: Any
 ) -> da.Array:
     """`function` of the same extended chunk of each array, cut back. Only rims are passed round."""
-    arrays = [array.rechunk(arrays[0].chunks) for array in arrays]
+    arrays = [rechunk(array, arrays[0].chunks) for array in arrays]
     name, rims, layer = new_name("morphology"), new_name("rims"), {}
     for index in grid:
         chunks = keys_of(arrays, index)

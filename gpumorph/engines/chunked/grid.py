@@ -109,9 +109,16 @@ class Grid:
         self.shape = tuple(map(len, chunks))
         self.edges = [[0, *itertools.accumulate(sizes)] for sizes in chunks]
         self.depths = {a: n for a, n in (depths or {}).items() if n and self.shape[a] > 1}
-        self._lines = [
-            [_extend(edges, i, self.depths.get(axis, 0), wraps) for i in range(len(edges) - 1)]
-            for axis, edges in enumerate(self.edges, -len(chunks))
+        self._wraps = wraps
+
+    @cached_property
+    def _lines(self) -> list[list[_Line]]:
+        return [
+            [
+                _extend(edges, i, self.depths.get(axis, 0), self._wraps)
+                for i in range(len(edges) - 1)
+            ]
+            for axis, edges in enumerate(self.edges, -len(self.shape))
         ]
 
     def __iter__(self) -> Iterator[Index]:
@@ -119,6 +126,12 @@ class Grid:
 
     def corner(self, index: Index) -> Index:
         return tuple(edges[i] for edges, i in zip(self.edges, index, strict=True))
+
+    def patches_for(self, other: Grid, index: Index) -> list[Patch]:
+        """The parts of these chunks that make up one of `other`, which cuts the same array."""
+        spans = (edges[i : i + 2] for edges, i in zip(other.edges, index, strict=True))
+        parts = (_parts(edges, *span) for edges, span in zip(self.edges, spans, strict=True))
+        return [Patch(*zip(*part, strict=True)) for part in itertools.product(*parts)]
 
     def extension(self, index: Index) -> Extension:
         return Extension(tuple([line[i] for line, i in zip(self._lines, index, strict=True)]))
@@ -138,6 +151,13 @@ def _extend(edges: list[int], chunk: int, depth: int, wraps: bool) -> _Line:
     first, end = edges[chunk] - depth, edges[chunk + 1] + depth
     if not wraps:
         first, end = max(first, 0), min(end, edges[-1])
+    parts, own = _parts(edges, first, end), slice(edges[chunk] - first, edges[chunk + 1] - first)
+    chunks, _, targets = zip(*parts, strict=True)
+    return _Line(end - first, own, parts, chunks, targets.index(own))
+
+
+def _parts(edges: list[int], first: int, end: int) -> list[tuple[int, slice, slice]]:
+    """The chunks that hold places `first` to `end` of an axis, each with a source and a target."""
     parts, at = [], first
     while at < end:
         place = at % edges[-1]
@@ -145,8 +165,4 @@ def _extend(edges: list[int], chunk: int, depth: int, wraps: bool) -> _Line:
         start, count = place - edges[other], min(edges[other + 1] - place, end - at)
         parts.append((other, slice(start, start + count), slice(at - first, at - first + count)))
         at += count
-    own, (chunks, _, targets) = (
-        slice(edges[chunk] - first, edges[chunk + 1] - first),
-        zip(*parts, strict=True),
-    )
-    return _Line(end - first, own, parts, chunks, targets.index(own))
+    return parts
