@@ -9,11 +9,11 @@ from skimage import morphology
 
 import gpumorph as gm
 from gpumorph.engines.cuda.sources import read_source
+from simgpu.checker import SimulationError
 from tests import oracle
 from tests.backends import assert_same
 from tests.cuda import nvrtc
 from tests.cuda.routes import ROUTES
-from tests.cuda.simulator import SimulationError
 from tests.strategies import random_image
 
 SIZES = ["uint8", "int16", "float32", "uint64"]

@@ -7,10 +7,10 @@ from bench.gpucost import production
 from bench.gpucost.toolchain import disassemble
 from gpumorph.engines.cuda import launch
 from gpumorph.engines.cuda.sources import read_source
+from simgpu.checker import KERNEL
 from tests.backends import assert_same
 from tests.cuda import nvrtc
 from tests.cuda.routes import ROUTES, each_route
-from tests.cuda.simulator import KERNEL
 
 
 @each_route

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from tests.cuda.simulator import SimulationError
+from simgpu.checker import SimulationError
 from tests.cuda.standin import arrays, machine
 from tests.processes import run_python, run_script
 

@@ -7,7 +7,7 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from tests.cuda.simulator import SimulationError
+from simgpu.checker import SimulationError
 from tests.cuda.standin.machine import (
     Allocation,
     Device,

@@ -5,7 +5,7 @@ import inspect
 import numpy as np
 from scipy import ndimage
 
-from tests.cuda.simulator import SimulationError
+from simgpu.checker import SimulationError
 from tests.cuda.standin.arrays import adopt, compute, ndarray, rearrange, upload
 from tests.cuda.standin.machine import Allocation, Device, get_current_stream
 

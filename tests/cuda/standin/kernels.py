@@ -1,6 +1,6 @@
 """The stand-in's RawModule, whose kernels run in the simulator."""
 
-from tests.cuda.simulator import Kernel, Pointer, SimulationError
+from simgpu.checker import Kernel, Pointer, SimulationError
 from tests.cuda.standin.arrays import ndarray
 from tests.cuda.standin.machine import (
     CompileException,

@@ -12,7 +12,7 @@ from collections import Counter
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
-from tests.cuda.simulator import SimulationError
+from simgpu.checker import SimulationError
 
 DEVICES = 2
 

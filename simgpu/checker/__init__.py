@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tests.cuda.simulator import build
+from simgpu.checker import build
 
 MAX_GRID, MAX_BLOCK = (2**31 - 1, 65535, 65535), (1024, 1024, 64)
 MAX_THREADS, MAX_SHARED, MAX_PARAMETER_BYTES = 1024, 48 << 10, 4096

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from tests.cuda.simulator import Kernel, Pointer, SimulationError
+from simgpu.checker import Kernel, Pointer, SimulationError
 from tests.cuda.standin import arrays
 
 SOURCE = Path(__file__).with_name("broken_kernels.cu").read_text()

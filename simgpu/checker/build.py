@@ -8,7 +8,7 @@ from functools import cache
 from pathlib import Path
 
 HERE = Path(__file__).parent
-CACHE = HERE.parents[2] / "build" / "simulator"
+CACHE = HERE.parents[1] / "build" / "simulator"
 COMMON = [
     "g++",
     "-std=c++17",
