@@ -21,7 +21,7 @@ from typing import Any
 import numpy as np
 
 import gpumorph as gm
-from gpumorph.arrays.images import as_image
+from gpumorph.arrays.images import as_image, device_scope
 from gpumorph.arrays.missing import as_image_with_gaps
 from gpumorph.engines.selection import select_engine
 from gpumorph.public.types import Array
@@ -92,7 +92,8 @@ def _declared(images: list[Any], array: xr.DataArray) -> Any:
     found = [(x, v) for x in images if isinstance(x, xr.DataArray) for v in _declared_values(x)]
     if len(found) < 2 and all(image is array for image, _ in found):
         return found[0][1] if found else None
-    return reduce(operator.or_, (_where(_laid_like(array, "mask", x), v) for x, v in found))
+    with device_scope(array.data):
+        return reduce(operator.or_, (_where(_laid_like(array, "mask", x), v) for x, v in found))
 
 
 def _declared_values(array: xr.DataArray) -> list[Any]:
@@ -107,7 +108,8 @@ def _declared_values(array: xr.DataArray) -> list[Any]:
 def _where(data: Array, nodata: Any) -> Array:
     image, missing = as_image_with_gaps(data, nodata)
     if missing is None:
-        return image.xp.zeros_like(image.array, dtype=image.xp.bool)
+        with device_scope(image.array):
+            return image.xp.zeros_like(image.array, dtype=image.xp.bool)
     return missing.where(image.array)
 
 
@@ -122,7 +124,8 @@ def _refusing(name: str, data: Array, nodata: Any) -> Array:
             )
 
     image, engine = as_image(data), select_engine(data)
-    flags = engine.checked(check, _where(data, nodata))
+    with device_scope(data):
+        flags = engine.checked(check, _where(data, nodata))
     return (
         engine.pointwise(lambda x, _: x, image.dtype, data, flags) if engine.is_lazy(data) else data
     )

@@ -4,6 +4,7 @@
 // or a segment, and reads under 2 * RADIX values of each level. Nothing is in shared memory.
 
 #include "grid.cuh"
+#include "instructions.cuh"
 #include "integers.cuh"
 
 enum Fold { ADD, MINIMUM, MAXIMUM };
@@ -16,8 +17,13 @@ typedef TOTAL Total;
 // NaN wins a minimum and a maximum.
 __device__ inline Total combine(Total a, Total b) {
   if (FOLD == ADD) return a + b;
-  return a != a || (FOLD == MINIMUM ? a < b : a > b) ? a : b;
+  if (a != a || b != b) return a != a ? a : b;
+  return FOLD == MINIMUM ? if_at_most(b, a, b, a) : if_at_most(a, b, b, a);
 }
+
+// A plain conversion would flush a subnormal float32. Those are summed in float64.
+template <class T> __device__ inline Total as_total(T value) { return (Total)value; }
+__device__ inline Total as_total(float value) { return sizeof(Total) == 8 ? (Total)to_double(value) : (Total)value; }
 
 // Fills `count` places of the pyramid from `to`, with blocks of it from `from`, or if that is -1 of the row.
 extern "C" __global__ void __launch_bounds__(256, 2)
@@ -25,7 +31,7 @@ extern "C" __global__ void __launch_bounds__(256, 2)
                 long long to, long long count) {
   const long long n = thread_number(first_block);
   if (n >= count) return;
-  auto read = [&](int i) { return from < 0 ? (Total)row[n * RADIX + i] : pyramid[from + n * RADIX + i]; };
+  auto read = [&](int i) { return from < 0 ? as_total(row[n * RADIX + i]) : pyramid[from + n * RADIX + i]; };
   Total total = read(0);
   for (int i = 1; i < RADIX; i++) total = combine(total, read(i));
   pyramid[to + n] = total;
@@ -39,9 +45,9 @@ extern "C" __global__ void __launch_bounds__(256, 2)
   const long long n = thread_number(first_block);
   if (n >= count) return;
   unsigned long long first = firsts[n], end = n + 1 < count ? firsts[n + 1] : size;
-  Total total = (Total)row[first++];
+  Total total = as_total(row[first++]);
   for (long long base = -1; first < end; first /= RADIX, end /= RADIX) {
-    auto take = [&](long long i) { total = combine(total, base < 0 ? (Total)row[i] : pyramid[base + i]); };
+    auto take = [&](long long i) { total = combine(total, base < 0 ? as_total(row[i]) : pyramid[base + i]); };
     while (first < end && first % RADIX) take(first++);
     while (first < end && end % RADIX) take(--end);
     base = base < 0 ? 0 : base + size;

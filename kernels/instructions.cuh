@@ -1,4 +1,4 @@
-// All the inline PTX. Each instruction has a plain twin, which the simulator runs.
+// All the inline PTX. Each instruction has a plain twin, which simgpu's checker runs.
 
 // CuPy compiles with -ftz=true, under which C++ arithmetic takes a subnormal float for zero.
 // These keep it, on every GPU.

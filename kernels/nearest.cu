@@ -11,6 +11,7 @@
 // labels themselves. LABEL is their type, if there are any.
 
 #include "grid.cuh"
+#include "instructions.cuh"
 #include "integers.cuh"
 
 enum Metric { EUCLIDEAN, TAXICAB, CHESSBOARD };
@@ -40,6 +41,10 @@ __device__ inline Cost infinity() {
   memcpy(&value, &bits, sizeof value);
   return value;
 }
+
+// With a tiny spacing, costs are doubles and a distance may be a subnormal float.
+__device__ inline float as_float(double distance) { return from_double(distance); }
+__device__ inline float as_float(float distance) { return distance; }
 
 __device__ inline Cost cost_at(const void* source, const Label* labels, long long at, const Level& level) {
   if (SOURCE == FROM_COSTS) return ((const Cost*)source)[at];
@@ -144,7 +149,7 @@ extern "C" __global__ void __launch_bounds__(256, 2)
     const bool is_near = best[i] <= (Cost)level.limit;
     if (LABELLED) new_labels[at] = is_near ? names[i] : 0;
     if (OUTCOME == COSTS) ((Cost*)result)[at] = is_near ? best[i] : infinity();
-    if (OUTCOME == DISTANCE) ((float*)result)[at] = (float)(METRIC == EUCLIDEAN ? sqrt(best[i]) : best[i]);
+    if (OUTCOME == DISTANCE) ((float*)result)[at] = as_float(METRIC == EUCLIDEAN ? sqrt(best[i]) : best[i]);
     if (OUTCOME == SPREAD) ((uint8*)result)[at] = is_near == level.sought;
   }
 }

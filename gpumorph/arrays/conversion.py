@@ -12,6 +12,8 @@ import array_api_compat as compat
 import numpy as np
 
 from gpumorph.arrays.cautions import caution
+from gpumorph.arrays.cupy_scope import wait_for_gpu
+from gpumorph.arrays.tracing import refuse_capture
 
 _NO_ARRAYS = (Iterator, Mapping, Set, str, os.PathLike, type(None))
 
@@ -90,14 +92,35 @@ def to_host(value: Any, name: str) -> np.ndarray:
     if is_foreign(value):
         refuse_mask(value, name)
         if compat.is_dask_array(value):
-            return to_host(value.compute(), name)
+            return to_host(computed(value), name)
         if compat.is_cupy_array(value):
-            value = value.get()
+            refuse_capture(value)
+            with value.device:  # CuPy waits for the current device's stream, whatever the array's.
+                value = value.get()
         elif compat.is_torch_array(value):
             value = _tensor_to_host(value, name)
         elif compat.is_array_api_strict_namespace(xp := compat.array_namespace(value)):
             value = np.from_dlpack(value.to_device(xp.Device("CPU_DEVICE")))
     return as_numpy(value, name)
+
+
+def computed(lazy: Any) -> Any:
+    """The values of a lazy array. If its chunks are CuPy arrays, the result is on their GPU.
+
+    Dask's threads know neither this thread's GPU nor its stream. So this thread waits before and
+    after them, and joins the chunks itself.
+    """
+    if not compat.is_cupy_array(sample := sample_of(lazy)):
+        return lazy.compute()
+    dask, cupy = sys.modules["dask"], sys.modules["cupy"]
+    wait_for_gpu(sample.device)
+    chunks = lazy.to_delayed()
+    for index, chunk in zip(np.ndindex(chunks.shape), dask.compute(*chunks.flat), strict=True):
+        chunks[index] = chunk
+    for number in {chunk.device.id for chunk in chunks.flat}:
+        cupy.cuda.Device(number).synchronize()
+    with sample.device:
+        return dask.array.core.concatenate3(dask.utils.deepmap(cupy.asarray, chunks.tolist()))
 
 
 def _tensor_to_host(tensor: Any, name: str) -> np.ndarray:

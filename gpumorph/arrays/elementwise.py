@@ -39,7 +39,16 @@ def put(value: dtypes.Number, condition: Array, array: Array) -> Array:
 
 def foreground(array: Array) -> Array:
     """Where `array` is not zero. A bool array is returned as it is."""
-    return array if array.dtype == namespace(array).bool else array != 0
+    xp = namespace(array)
+    return array if array.dtype == xp.bool else xp.not_equal(array, scalar_like(0, array))
+
+
+def background(array: Array) -> Array:
+    """Where `array` is zero, or False."""
+    xp = namespace(array)
+    return (
+        xp.logical_not(array) if array.dtype == xp.bool else xp.equal(array, scalar_like(0, array))
+    )
 
 
 def framed(
@@ -73,7 +82,7 @@ def difference(a: Array, b: Array, dtype: DType) -> Array:
     if dtype.kind == "b":
         return only_first(a, b)
     if dtype.kind == "f":
-        return a - b
+        return xp.subtract(a, b)
     if dtype.kind == "u":
         return a - xp.minimum(a, b)
     bottom, top = (scalar_like(limit, a) for limit in dtypes.limits(dtype))
@@ -86,7 +95,7 @@ def move(levels: Array, depth: dtypes.Number, down: bool, dtype: DType) -> Array
     xp, (bottom, top) = namespace(levels), dtypes.limits(dtype)
     if dtype.kind == "f":
         wide = cast(levels, dtypes.arithmetic_float(dtype))
-        return cast(wide + scalar_like(float(-depth if down else depth), wide), dtype)
+        return cast(xp.add(wide, scalar_like(float(-depth if down else depth), wide)), dtype)
     if depth >= top - bottom:
         return xp.full_like(levels, bottom if down else top)
     # In a signed type, the depth itself may take more than one step to express.
@@ -131,7 +140,7 @@ def only_first(a: Array, b: Array) -> Array:
 def identical(a: Array, b: Array, dtype: DType) -> bool:
     """Whether two arrays hold the same values, NaN included. This waits for the device."""
     xp = namespace(a)
-    same = a == b
+    same = xp.equal(a, b)
     if dtype.kind == "f":
         same = same | (xp.isnan(a) & xp.isnan(b))
     return read_flag(xp.all(same))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import importlib
 from contextlib import AbstractContextManager, nullcontext
 from functools import cache
 from typing import Any, NamedTuple
@@ -11,6 +12,7 @@ import numpy as np
 
 from gpumorph.arrays import dtypes
 from gpumorph.arrays.conversion import as_numpy, is_foreign, refuse_mask, sample_of
+from gpumorph.arrays.cupy_scope import on_gpu
 from gpumorph.arrays.dtypes import DType
 from gpumorph.public.types import Array
 
@@ -34,12 +36,27 @@ class WidenedImage(Image):
 
     def narrow(self, array: Array) -> Array:
         """A float32 `array` of the same library, in bfloat16."""
-        return self.xp.astype(array, getattr(self.xp, "bfloat16", "bfloat16"))
+        with device_scope(array):
+            return self.xp.astype(array, getattr(self.xp, "bfloat16", "bfloat16"))
 
 
 def namespace(array: Array) -> Any:
     """The array-API namespace of `array`."""
-    return np if isinstance(array, np.ndarray) else compat.array_namespace(array)
+    if isinstance(array, np.ndarray):
+        return np
+    if compat.is_cupy_array(sample := sample_of(array)):
+        return _import("cupy_namespace" if sample is array else "dask_cupy_namespace")
+    return compat.array_namespace(array)
+
+
+@cache
+def _import(name: str) -> Any:
+    return importlib.import_module(f"gpumorph.arrays.{name}")
+
+
+def is_same_library(a: Image, b: Image) -> bool:
+    """Whether one library owns both arrays. Dask's may have chunks of different libraries."""
+    return a.xp is b.xp or (compat.is_dask_array(a.array) and compat.is_dask_array(b.array))
 
 
 def device_scope(array: Array) -> AbstractContextManager[object]:
@@ -47,7 +64,7 @@ def device_scope(array: Array) -> AbstractContextManager[object]:
     if type(array) is np.ndarray:
         return _ANY_DEVICE
     sample = sample_of(array)
-    return sample.device if compat.is_cupy_array(sample) else _ANY_DEVICE
+    return on_gpu(sample.device) if compat.is_cupy_array(sample) else _ANY_DEVICE
 
 
 def as_image(value: Any, name: str = "image") -> Image:
@@ -61,7 +78,8 @@ def as_image(value: Any, name: str = "image") -> Image:
     xp = namespace(value)
     dtype = dtypes.describe(xp, value.dtype)
     if dtype is None and str(value.dtype).endswith("bfloat16"):
-        return WidenedImage(xp.astype(value, xp.float32), xp, np.dtype(np.float32))
+        with device_scope(value):
+            return WidenedImage(xp.astype(value, xp.float32), xp, np.dtype(np.float32))
     if dtype is None:
         raise TypeError(
             f"{name} has dtype {value.dtype}; it must be bool, an integer type, "
@@ -115,8 +133,8 @@ def cast(array: Array, dtype: DType) -> Array:
 
 def scalar_like(value: dtypes.Number, array: Array) -> Array:
     """`value` as a scalar with the dtype and device of `array`."""
-    if type(array) is np.ndarray or compat.is_dask_array(array):
-        return array.dtype.type(value)  # This suits Dask's chunks, whichever device they are on.
+    if type(array) is np.ndarray or compat.is_cupy_array(array) or compat.is_dask_array(array):
+        return array.dtype.type(value)  # A NumPy scalar goes with an array on any of their devices.
     return namespace(array).full((), value, dtype=array.dtype, device=compat.device(array))
 
 
@@ -128,7 +146,7 @@ def library_dtype(xp: Any, dtype: DType) -> Any:
 
 def check_placement(other: Image, name: str, image: Image, image_name: str) -> None:
     """Refuse `other` unless it has the library, device and shape of `image`."""
-    if other.xp is not image.xp:
+    if not is_same_library(other, image):
         raise TypeError(
             f"{name} is a {_kind(other.array)}, but {image_name} is a {_kind(image.array)}; "
             "they must come from one library"

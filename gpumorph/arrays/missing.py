@@ -17,6 +17,7 @@ from gpumorph.arrays.images import (
     WidenedImage,
     as_image,
     device_scope,
+    is_same_library,
     namespace,
     scalar_like,
 )
@@ -40,9 +41,9 @@ class Missing(NamedTuple):
 
 def holds_value(levels: Array, value: Number) -> Array:
     """Where `levels` are `value`, which may be NaN."""
-    return (
-        namespace(levels).isnan(levels) if value != value else levels == scalar_like(value, levels)
-    )
+    xp = namespace(levels)
+    with device_scope(levels):
+        return xp.isnan(levels) if value != value else xp.equal(levels, scalar_like(value, levels))
 
 
 def as_image_with_gaps(value: Any, nodata: Any) -> tuple[Image, Missing | None]:
@@ -118,7 +119,7 @@ def _spread(flags: Image, image: Image) -> Array:
         n not in (1, m) for n, m in zip(sides[::-1], shape[::-1], strict=False)
     ):
         raise ValueError(f"nodata has shape {sides}, which does not broadcast to {shape}")
-    if flags.xp is not xp and flags.xp is not np:
+    if flags.xp is not np and not is_same_library(flags, image):
         raise TypeError("nodata must be a NumPy array, or come from the image's library")
     if compat.is_dask_array(image.array):
         da = sys.modules["dask.array"]
@@ -126,4 +127,9 @@ def _spread(flags: Image, image: Image) -> Array:
     with device_scope(image.array):
         if flags.xp is not xp:
             array = xp.asarray(array.copy(), device=compat.device(image.array))
+        elif compat.is_cupy_array(array) and array.device != image.array.device:
+            raise ValueError(
+                f"nodata is on device {array.device}, but the image is on {image.array.device}; "
+                "they must match"
+            )
         return xp.broadcast_to(array, shape)

@@ -24,6 +24,15 @@ def is_traced(array: Array) -> bool:
     return "jax" in sys.modules and isinstance(array, sys.modules["jax"].core.Tracer)
 
 
+def refuse_capture(array: Array) -> None:
+    """Refuse to read a CuPy array on the host during a capture, which would break the capture."""
+    if compat.is_cupy_array(array) and is_traced(array):
+        raise TypeError(
+            "this call must read values on the host, which is not possible during the capture of "
+            "a CUDA graph; call it outside the capture"
+        )
+
+
 def is_capturing() -> bool:
     """Whether CuPy's current stream is being captured into a graph. The null stream never is."""
     stream = sys.modules["cupy"].cuda.get_current_stream()

@@ -11,6 +11,8 @@ import cupy
 import cupyx
 import numpy as np
 
+from gpumorph.arrays.conversion import to_host
+from gpumorph.arrays.cupy_scope import on_stream
 from gpumorph.batch.sink import Sink, check_result
 from gpumorph.public.types import Array
 
@@ -42,6 +44,7 @@ class _Batch:
     """Holds its device arrays until it has landed, since other streams than theirs use them."""
 
     slot: int
+    host_dtype: np.dtype[Any]
     images: Array
     ready: Any
     result: Array = None
@@ -86,14 +89,16 @@ class _Pipeline:
         items = self._read(start, self._size)
         staged = self._buffer(slot, "up", items)
         staged[...] = items
-        with self._up:
+        with on_stream(self._up):
             images = cupy.empty(staged.shape, staged.dtype)
             images.set(staged, stream=self._up)
-        return _Batch(slot, images, self._up.record())
+        return _Batch(slot, items.dtype, images, self._up.record())
 
     def _start(self, batch: _Batch) -> None:
         self._compute.wait_event(batch.ready)
         result = check_result(self._function(batch.images), len(batch.images))
+        if isinstance(result, cupy.ndarray) and result.device != batch.images.device:
+            result = to_host(result, "the function's result")
         batch.result = cupy.ascontiguousarray(cupy.asarray(result))
         batch.landing = self._buffer(batch.slot, "down", batch.result)
         self._down.wait_event(self._compute.record())
@@ -102,4 +107,7 @@ class _Pipeline:
 
     def _land(self, batch: _Batch) -> None:
         batch.ready.synchronize()
-        self._sink.append(batch.landing)
+        assert batch.landing is not None
+        # A GPU has only one byte order. A result of the batch's dtype gets the source's back.
+        is_alike = batch.landing.dtype == batch.images.dtype
+        self._sink.append(batch.landing, batch.host_dtype if is_alike else None)

@@ -40,10 +40,11 @@ class Sink:
         if isinstance(out, np.ndarray):
             _check_host_array(out, source)
 
-    def append(self, result: Array) -> None:
+    def append(self, result: Array, stored_as: Any = None) -> None:
+        """Write the next batch. A new output has the result's dtype, or else `stored_as`."""
         shape, result = (self.count, *result.shape[1:]), _beside(self._out, result)
         if self._out is None:
-            self._out = np.empty(shape, result.dtype)
+            self._out = np.empty(shape, result.dtype if stored_as is None else stored_as)
         out = self._out
         if tuple(out.shape) != shape:
             raise ValueError(f"out has shape {tuple(out.shape)}, but the results make {shape}")
@@ -66,8 +67,8 @@ def _beside(out: Any, result: Array) -> Array:
         return to_host(result, "the function's result")
     if type(result) is type(out) and compat.device(result) == compat.device(out):
         return result
+    host = to_host(result, "the function's result")
     with device_scope(out):
-        host = to_host(result, "the function's result")
         return namespace(out).asarray(host.copy(), device=compat.device(out))
 
 

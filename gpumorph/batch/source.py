@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from gpumorph.arrays.conversion import as_numpy, is_foreign, refuse_mask, sample_of
+from gpumorph.arrays.conversion import as_numpy, computed, is_foreign, refuse_mask, sample_of
 from gpumorph.arrays.images import as_image, namespace
 from gpumorph.public.types import Array
 
@@ -64,5 +64,5 @@ class Source:
     def _fetch(self, start: int, stop: int) -> Array:
         items = self.stack[start:stop, ...] if is_foreign(self.stack) else self.stack[start:stop]
         if hasattr(items, "__dask_graph__"):
-            items = items.compute()
+            items = computed(items)
         return items if is_foreign(items) else as_numpy(items, "source", just_read=True)

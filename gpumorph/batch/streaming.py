@@ -89,7 +89,8 @@ def map_batches(
             for result in results:
                 kept.append(result)
                 bar.update(result.shape[0])
-            return namespace(kept[0]).concat(kept)
+            with device_scope(kept[0]):
+                return namespace(kept[0]).concat(kept)
         sink = Sink(stack.stack, out, bar.update)
         if on_gpu and not resident and stack.count:
             from gpumorph.batch.overlap import stream_through_gpu

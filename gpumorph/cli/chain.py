@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from gpumorph.arrays.elementwise import choose
+from gpumorph.arrays.elementwise import choose, foreground
 from gpumorph.arrays.missing import as_image_with_gaps
 from gpumorph.cli.levels import blank
 from gpumorph.cli.operations import LABELLING, ON_LABELS
@@ -83,7 +83,9 @@ class Chain:
         gaps, result = gaps_of(batch, nodata), batch
         for step, given in zip(self.steps, self._meanings, strict=False):
             result = step(
-                result != 0 if step.binary else result, gaps, given == "labels" and not step.binary
+                foreground(result) if step.binary else result,
+                gaps,
+                given == "labels" and not step.binary,
             )
         if gaps is None:
             return result

@@ -12,6 +12,7 @@ from gpumorph.arrays import options
 from gpumorph.arrays.axes import planning_shape
 from gpumorph.arrays.elementwise import foreground
 from gpumorph.arrays.images import Image, as_image, cast, device_scope, namespace
+from gpumorph.arrays.tracing import refuse_capture
 from gpumorph.engines.base import Engine
 from gpumorph.jobs.binary import BOOL, shapes_of
 from gpumorph.jobs.execution import execute
@@ -40,9 +41,10 @@ def as_eager(value: Any, name: str) -> Image:
 
 def require_feature(image: Image, sought: bool) -> None:
     """With nothing to measure to, each peer makes up distances in its own way."""
+    refuse_capture(image.array)
     with device_scope(image.array):
-        found = image.xp.any(image.array) if sought else ~image.xp.all(image.array)
-    if not bool(found):
+        found = bool(image.xp.any(image.array) if sought else ~image.xp.all(image.array))
+    if not found:
         raise NotImplementedError(
             f"the image has no {'non-zero' if sought else 'zero'} pixel to measure to; "
             "gpumorph's own distance_transform, erosion and dilation take such images"

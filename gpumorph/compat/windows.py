@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any, Literal
 
+import array_api_compat as compat
 import numpy as np
 
 import gpumorph as gm
@@ -89,6 +90,11 @@ def deliver(result: Array, output: Any) -> Array:
     """`result`, in the array or the dtype that `output` is, if it is not None."""
     if output is None or output is result or explaining.notes.get() is not None:
         return result
+    if compat.is_cupy_array(output) and compat.device(result) != output.device:
+        raise ValueError(
+            f"the output is on device {output.device}, but the image is on "
+            f"{compat.device(result)}; they must match"
+        )
     with device_scope(result):
         dtype = as_image(output, "output").dtype if is_array(output) else np.dtype(output)
         source = as_image(result).dtype
@@ -117,4 +123,4 @@ def subtract(a: Array, b: Array) -> Array:
     """a - b as SciPy and scikit-image take it: integers wrap, and bools give their XOR."""
     xp = namespace(a)
     with device_scope(a):
-        return xp.logical_xor(a, b) if a.dtype == b.dtype == xp.bool else a - b
+        return xp.logical_xor(a, b) if a.dtype == b.dtype == xp.bool else xp.subtract(a, b)

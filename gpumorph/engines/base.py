@@ -13,7 +13,7 @@ from gpumorph.arrays import elementwise
 from gpumorph.arrays.dtypes import DType, Number
 from gpumorph.arrays.images import library_dtype, namespace
 from gpumorph.arrays.missing import Missing, holds_value
-from gpumorph.arrays.tracing import is_traced
+from gpumorph.arrays.tracing import is_traced, refuse_capture
 from gpumorph.engines.basins import relax_basins
 from gpumorph.engines.portable import links, nearest, regions
 from gpumorph.jobs.job import Check, Job
@@ -100,6 +100,7 @@ class Engine(ABC):
 
     def tabulate(self, labels: Array, intensity: Array | None, plan: Survey) -> Table:
         """The table of regions."""
+        refuse_capture(labels)
         return regions.tabulate(labels, intensity, plan, regions.Block.whole(labels), self.fold)
 
     def fold(self, values: Array, firsts: Array, name: str, dtype: DType) -> Array:
@@ -137,6 +138,7 @@ class Engine(ABC):
 
     def checked(self, check: Check, image: Array) -> Array:
         """`image`, which a job has made, once it has passed `check`."""
+        refuse_capture(image)
         self.inspect(check, [image])
         return image
 
@@ -276,7 +278,8 @@ def finished(plan: Slide, result: Array, other: Array) -> Array:
     if plan.finish is Finish.CLIP:
         return elementwise.reducer(result, not plan.maximum)(result, other)
     if plan.finish is Finish.DIFFERS:
-        return result != (elementwise.clean_copy(other) if plan.dtype.kind == "b" else other)
+        other = elementwise.clean_copy(other) if plan.dtype.kind == "b" else other
+        return namespace(result).not_equal(result, other)
     larger, smaller = (result, other) if plan.finish is Finish.SUBTRACT else (other, result)
     gap = elementwise.difference(larger, smaller, plan.dtype)
     return elementwise.clip(gap, 0.0, 1.0) if plan.memberships else gap

@@ -12,6 +12,7 @@ from typing import Any
 import array_api_compat as compat
 import numpy as np
 
+from gpumorph.arrays.cupy_scope import on_stream, using_graph_safe_allocator
 from gpumorph.arrays.tracing import is_traced
 from gpumorph.engines.cuda.availability import choose_device, require_cupy
 from gpumorph.jobs.job import Job, Kind
@@ -116,11 +117,11 @@ def _as_in_torch(torch: Any, device: Any) -> Iterator[None]:
     def allocate(size: int) -> Any:
         owner = torch.empty(size, dtype=torch.uint8, device=device)
         return cuda.MemoryPointer(
-            cuda.UnownedMemory(owner.data_ptr(), size, owner, device.index), 0
+            cuda.UnownedMemory(owner.data_ptr(), size, owner, cuda.Device().id), 0
         )
 
     stream = _StreamHandle(torch.cuda.current_stream(device).cuda_stream)
-    with cuda.Stream.from_external(stream), cuda.using_allocator(allocate):
+    with on_stream(cuda.Stream.from_external(stream)), using_graph_safe_allocator(allocate):
         yield
 
 

@@ -65,9 +65,9 @@ def fuzzify(
         check_within(levels, limit, "image", "set max_value to the level of white")
 
     def convert(levels: Array) -> Array:
-        levels = cast(levels, work)
+        xp, levels = namespace(levels), cast(levels, work)
         # The check compares in the image's dtype, where `top` may have rounded upwards.
-        share = namespace(levels).minimum(levels / scalar_like(top, levels), scalar_like(1, levels))
+        share = xp.minimum(xp.divide(levels, scalar_like(top, levels)), scalar_like(1, levels))
         return cast(1 - share if dark else share, result_type)
 
     always_valid = bottom == 0 and top >= highest
@@ -109,7 +109,7 @@ def defuzzify(
     def convert(shares: Array) -> Array:
         xp, shares = namespace(shares), cast(shares, work)
         white = scalar_like(float(top), shares)
-        levels = (1 - shares if dark else shares) * white
+        levels = xp.multiply(1 - shares if dark else shares, white)
         if result_type.kind == "f":
             return cast(levels, result_type)
         # As a float, the top of a 64-bit type rounds up to a value that the type cannot hold.

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from gpumorph.arrays.dtypes import Number
-from gpumorph.arrays.images import Image, as_image, namespace
+from gpumorph.arrays.images import Image, as_image, namespace, scalar_like
 from gpumorph.public.types import Array
 
 _ADVICE = "convert grey levels with gpumorph.fuzzy.fuzzify"
@@ -28,7 +28,10 @@ def check_within(array: Array, top: Number, name: str, advice: str) -> None:
     """Refuse a non-empty array with a value outside [0, top]. This waits for the device once."""
     xp = namespace(array)
     low, high = xp.min(array), xp.max(array)
-    if not bool((low >= 0) & (high <= top)):
+    inside = xp.greater_equal(low, scalar_like(0, array)) & xp.less_equal(
+        high, scalar_like(top, array)
+    )
+    if not bool(inside):
         raise ValueError(
             f"{name} must lie in [0, {top}], but runs from {float(low)} to {float(high)}; {advice}"
         )

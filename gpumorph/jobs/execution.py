@@ -86,7 +86,8 @@ def _execute_widened(
         check_out(out, image, job.dtype, narrow=True)
     result = image.narrow(_run(job, image, others, None))
     if out is not None and explaining.notes.get() is None:
-        out[...] = result
+        with device_scope(out):
+            out[...] = result
     return result if out is None else out
 
 

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-import operator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from gpumorph.arrays import options
 from gpumorph.arrays.axes import planning_shape, spaced_axes
+from gpumorph.arrays.elementwise import difference
 from gpumorph.arrays.images import as_image
 from gpumorph.engines.base import Engine
 from gpumorph.jobs.binary import nan_check, shapes_of
@@ -60,7 +61,7 @@ def distance_transform(
         if not signed:
             return engine.nearest(shapes, plan, out)
         inner, outer = (engine.nearest(shapes, p) for p in (plan, replace(plan, sought=True)))
-        return engine.pointwise(operator.sub, _FLOAT, inner, outer, out=out)
+        return engine.pointwise(partial(difference, dtype=_FLOAT), _FLOAT, inner, outer, out=out)
 
     job = Job(compute, _FLOAT, plan.axes, [plan], check=nan_check(checked))
     return execute(job, checked, out=out, another_kind=True)

@@ -13,6 +13,7 @@ from gpumorph.arrays import dtypes
 from gpumorph.arrays.dtypes import DType
 from gpumorph.arrays.images import device_scope, namespace
 from gpumorph.arrays.missing import as_image_with_gaps
+from gpumorph.arrays.tracing import refuse_capture
 from gpumorph.engines.base import Engine
 from gpumorph.engines.portable.engine import PortableEngine
 from gpumorph.footprints.footprint import as_footprints
@@ -96,6 +97,7 @@ def _sum_type(levels: Array, dtype: DType, axes: tuple[int, ...]) -> DType:
     xp, pixels = namespace(levels), math.prod(levels.shape[axis] for axis in axes)
     low, high = dtypes.limits(dtype)
     if 0 not in levels.shape and (high - low) * pixels >= 2**63:
+        refuse_capture(levels)
         low, high = min(int(xp.min(levels)), 0), max(int(xp.max(levels)), 0)
         if (high - low) * pixels >= 2**63:
             return np.dtype(np.float64)

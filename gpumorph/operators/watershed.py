@@ -12,7 +12,7 @@ import numpy as np
 from gpumorph.arrays import options
 from gpumorph.arrays.axes import image_axes, planning_shape, spaced_axes
 from gpumorph.arrays.dtypes import DType
-from gpumorph.arrays.elementwise import both, complement, holds_nan, move, put
+from gpumorph.arrays.elementwise import background, both, complement, holds_nan, move, put
 from gpumorph.arrays.images import Image, as_image, check_placement, dtype_of, namespace
 from gpumorph.engines.base import Engine
 from gpumorph.footprints.connectivity import as_mutual_neighbourhood
@@ -87,7 +87,7 @@ def watershed(
 
     def check(levels: Array, *rest: Array) -> str | None:
         marks, within = split(rest)
-        if holds_nan(levels) and (within is None or holds_nan(put(0, _walls(within), levels))):
+        if holds_nan(levels) and (within is None or holds_nan(put(0, background(within), levels))):
             raise UnorderedError("image holds NaN, which has no order; leave it out with mask=")
         if marks is not None and dtype_of(marks).kind == "i" and namespace(marks).min(marks) < 0:
             raise ValueError("markers holds a negative number; labels are above 0, and 0 is none")
@@ -95,7 +95,7 @@ def watershed(
 
     def compute(engine: Engine, levels: Array, *rest: Array) -> Array:
         marks, within = split(rest[:-1])
-        walls = None if within is None else engine.pointwise(_walls, BOOL, within)
+        walls = None if within is None else engine.pointwise(background, BOOL, within)
         if marks is None:
             visible = engine if walls is None else Hiding(engine, walls)
             marks = visible.label(visible.summits(levels, plans.minima), plans.parts)[0]
@@ -202,10 +202,6 @@ def _moved(engine: Engine, markers: Array, out: Array | None) -> Array:
     return engine.pointwise(lambda x: x, dtype_of(out), markers, out=out)
 
 
-def _walls(mask: Array) -> Array:
-    return complement(mask) if dtype_of(mask) == BOOL else mask == 0
-
-
 def _as_relief(distance: Array) -> Array:
     """The background is a wall, so each object keeps a pit however shallow it is."""
-    return put(math.inf, distance == 0, -distance)
+    return put(math.inf, background(distance), namespace(distance).negative(distance))

@@ -149,7 +149,8 @@ def _morph(
         plane = np.s_[None, :] if image.ndim == 1 else np.s_[..., 0]
         result = _morph(image[plane], op, kernel, None, anchor, iterations, borderType, borderValue)
         if target is not None:
-            deliver(namespace(image).reshape(result, image.shape), target)
+            with device_scope(image):
+                deliver(namespace(image).reshape(result, image.shape), target)
         return result if target is None else dst
 
     cells, count = _as_kernel(kernel), as_code(iterations, "iterations", 1)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 import gpumorph as gm
+from gpumorph.arrays.conversion import to_host
 from gpumorph.arrays.images import Image, as_image, cast, device_scope, namespace
 from gpumorph.compat.cv2.arguments import as_code, write_back
 from gpumorph.compat.cv2.constants import (
@@ -117,7 +118,7 @@ def _components(value: Any, connectivity: Any, ltype: Any) -> tuple[int, Array]:
         raise ValueError(f"ltype must be CV_32S or CV_16U, got {ltype}")
     with device_scope(image.array):
         labels, counts = gm.label(image.array, connectivity=neighbours, axes=(0, 1))
-        count = int(counts) + 1
+        count = int(to_host(counts, "counts")) + 1
         if ltype == CV_16U and count > 2**16:
             raise ValueError(f"CV_16U cannot hold {count} labels")
         labels = _in_block_order(labels, count) if neighbours == 8 and count > 2 else labels

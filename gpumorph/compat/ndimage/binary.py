@@ -10,7 +10,7 @@ import numpy as np
 
 import gpumorph as gm
 from gpumorph.arrays.conversion import as_host_array
-from gpumorph.arrays.elementwise import clean_copy, foreground, identical
+from gpumorph.arrays.elementwise import background, clean_copy, foreground, identical
 from gpumorph.arrays.images import as_image, device_scope, namespace
 from gpumorph.compat.ndimage import arguments
 from gpumorph.compat.peers import SCIPY, UnsafeError
@@ -111,9 +111,8 @@ def binary_hit_or_miss(
     hits = BinaryOperator(input, structure1, None, 0, origin1, axes)
     cells = ~hits.cells if structure2 is None else structure2
     with device_scope(hits.image):
-        background = hits.image == 0
         misses = BinaryOperator(
-            background, cells, None, 1, origin1 if origin2 is None else origin2, axes
+            background(hits.image), cells, None, 1, origin1 if origin2 is None else origin2, axes
         )
         return _in_place_or_returned(hits.run([False]) & misses.run([False]), output)
 
@@ -140,8 +139,8 @@ def binary_fill_holes(
     """As `scipy.ndimage.binary_fill_holes`, which returns None if `output` is an array."""
     image, xp, _ = as_image(input, "input")
     with device_scope(image):
-        background = xp.logical_not(foreground(image))
-        flood = BinaryOperator(xp.zeros_like(background), structure, background, 1, origin, axes)
+        empty = background(image)
+        flood = BinaryOperator(xp.zeros_like(empty), structure, empty, 1, origin, axes)
         return _in_place_or_returned(xp.logical_not(flood.run([True], 0)), output)
 
 

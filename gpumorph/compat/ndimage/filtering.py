@@ -94,7 +94,8 @@ class Filter:
         """The extremum, with the structure flipped or not. `output` is only a hint."""
         cells, heights, origins = self._cells, self._heights, self._origins
         if not self._axes:
-            return namespace(image).asarray(image, copy=True)
+            with device_scope(image):
+                return namespace(image).asarray(image, copy=True)
         if flip:
             origins = arguments.reflect_origins(origins, cells.shape)
             cells, heights = np.flip(cells), None if heights is None else np.flip(heights)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from gpumorph.arrays.images import device_scope
+from gpumorph.arrays.images import device_scope, namespace
 from gpumorph.compat.ndimage.filtering import Filter
 from gpumorph.compat.peers import SCIPY
 from gpumorph.compat.windows import is_array, subtract
@@ -120,7 +120,9 @@ def morphological_laplace(
     output = _array_or_none(output)
     dilated, eroded = f.like(f.dilate(f.image), None), f.like(f.erode(f.image), output)
     with device_scope(f.image):
-        return f.finish(dilated + eroded - f.image - f.image, output)
+        xp = namespace(f.image)
+        total = xp.subtract(xp.subtract(xp.add(dilated, eroded), f.image), f.image)
+        return f.finish(total, output)
 
 
 @SCIPY.drop_in

@@ -8,8 +8,8 @@ import numpy as np
 
 import gpumorph as gm
 from gpumorph.arrays import dtypes, options
-from gpumorph.arrays.conversion import as_host_array
-from gpumorph.arrays.images import as_image
+from gpumorph.arrays.conversion import as_host_array, to_host
+from gpumorph.arrays.images import as_image, device_scope
 from gpumorph.compat.exact import as_shapes
 from gpumorph.compat.ndimage import arguments
 from gpumorph.compat.peers import SCIPY
@@ -51,7 +51,8 @@ def label(input: Any, structure: Any = None, output: Any = None) -> Any:
     connectivity = np.atleast_1d(cells != 0)
     connectivity.flat[connectivity.size // 2] = True
     labels, counts = gm.label(image if image.ndim else image[None], connectivity=connectivity)
-    labels, count = xp.reshape(labels, image.shape), int(counts)
+    with device_scope(labels):
+        labels, count = xp.reshape(labels, image.shape), int(to_host(counts, "counts"))
     if output is not None:
         dtype = as_image(output, "output").dtype if is_array(output) else np.dtype(output)
         most = 2 ** (np.finfo(dtype).nmant + 1) if dtype.kind == "f" else dtypes.limits(dtype)[1]

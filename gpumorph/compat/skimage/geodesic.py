@@ -12,6 +12,7 @@ from gpumorph.arrays.cautions import caution
 from gpumorph.arrays.conversion import as_host_array
 from gpumorph.arrays.elementwise import difference, move
 from gpumorph.arrays.images import as_image, cast, device_scope, scalar_like
+from gpumorph.arrays.tracing import refuse_capture
 from gpumorph.compat.peers import SKIMAGE
 from gpumorph.compat.windows import method_of
 from gpumorph.footprints.connectivity import neighbours
@@ -29,10 +30,10 @@ def reconstruction(
     maximum = options.choice(method, "method", ("dilation", "erosion")) == "dilation"
     real = np.dtype(np.float32) if dtype.kind == "f" and dtype.itemsize < 8 else _REAL
     connectivity = _as_connectivity(footprint, offset, limit.ndim, maximum)
+    refuse_capture(limit)
     with device_scope(limit):
-        if marker.shape == limit.shape and bool(
-            xp.any(marker > limit if maximum else marker < limit)
-        ):
+        passes = xp.greater if maximum else xp.less
+        if marker.shape == limit.shape and bool(xp.any(passes(marker, limit))):
             side = "above" if maximum else "below"
             raise ValueError(f"for a reconstruction by {method}, seed must nowhere be {side} mask")
         if seed_type != dtype:
@@ -106,13 +107,14 @@ def _as_connectivity(footprint: Any, offset: Any, ndim: int, maximum: bool) -> g
 def _prominent(value: Any, h: Any, footprint: Any, maximum: bool) -> Array:
     (image, xp, dtype), depth = as_image(value), options.positive(h, "h")
     connectivity = _as_connectivity(footprint, None, image.ndim, maximum)
+    refuse_capture(image)
     with device_scope(image):
         rounds = dtype.kind in "iu" and depth % 1
         if dtype.kind == "b" or rounds:
             dtype = _REAL if depth % 1 else _BYTE
             image = cast(image, dtype)
         high, low = xp.max(image), xp.min(image)
-        if depth > (float(high - low) if dtype.kind == "f" else int(high) - int(low)):
+        if depth > (float(xp.subtract(high, low)) if dtype.kind == "f" else int(high) - int(low)):
             return xp.zeros_like(image, dtype=xp.uint8)
         if rounds:
             caution(
@@ -121,8 +123,9 @@ def _prominent(value: Any, h: Any, footprint: Any, maximum: bool) -> Array:
             )
         if dtype.kind == "f":
             # The seed lies a little further off, so that rounding cannot hide a height of just h.
-            slack = 2 * np.finfo(dtype).resolution * xp.abs(image)
-            seed = image - depth - slack if maximum else image + depth + slack
+            slack = xp.multiply(xp.abs(image), scalar_like(2 * np.finfo(dtype).resolution, image))
+            away, height = xp.subtract if maximum else xp.add, scalar_like(depth, image)
+            seed = away(away(image, height), slack)
         else:
             seed = move(image, depth, maximum, dtype)
         rebuilt = gm.reconstruction(
@@ -130,7 +133,7 @@ def _prominent(value: Any, h: Any, footprint: Any, maximum: bool) -> Array:
         )
         larger, smaller = (image, rebuilt) if maximum else (rebuilt, image)
         if dtype.kind == "f":
-            return cast(difference(larger, smaller, dtype) >= depth, _BYTE)
+            return cast(xp.greater_equal(difference(larger, smaller, dtype), height), _BYTE)
         # As unsigned numbers, the difference of any two signed ones is exact.
         unsigned = np.dtype(f"u{dtype.itemsize}")
         residue = cast(larger, unsigned) - cast(smaller, unsigned)
@@ -152,5 +155,5 @@ def _local(
         if not allow_borders:
             found = gm.clear_border(found, connectivity=cells)
         elif 0 not in image.shape:
-            found = found & (image != (xp.min(image) if maximum else xp.max(image)))
+            found = found & xp.not_equal(image, xp.min(image) if maximum else xp.max(image))
         return xp.nonzero(found) if indices else found

@@ -9,7 +9,9 @@ import numpy as np
 import gpumorph as gm
 from gpumorph.arrays import dtypes, options
 from gpumorph.arrays.cautions import caution
+from gpumorph.arrays.conversion import to_host
 from gpumorph.arrays.images import Image, as_image, cast, device_scope, scalar_like
+from gpumorph.arrays.tracing import refuse_capture
 from gpumorph.compat.exact import as_shapes
 from gpumorph.compat.peers import SKIMAGE
 from gpumorph.compat.windows import deliver
@@ -64,7 +66,7 @@ def label(
         labels, count = gm.regions.label(image, connectivity=neighbours(image.ndim, reach))
         if dtype.kind != "b":
             labels = select_engine(labels).pointwise(lambda x: cast(x, _INDEX), _INDEX, labels)
-    return (labels, int(count)) if return_num else labels
+    return (labels, int(to_host(count, "count"))) if return_num else labels
 
 
 @SKIMAGE.drop_in
@@ -86,6 +88,7 @@ def remove_small_objects(
         return deliver(gm.remove_small_objects(labels, least, connectivity=cells), out)
     with device_scope(labels):
         if least > 1 and 0 not in labels.shape:
+            refuse_capture(labels)
             if dtype.kind == "i" and int(xp.min(labels)) < 0:
                 raise ValueError("ar has negative labels; relabel it, or pass ar != 0")
             if int(xp.max(labels)) == 1:

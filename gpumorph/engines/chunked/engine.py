@@ -28,6 +28,7 @@ from gpumorph.engines.chunked.graphs import (
     on_its_device,
     rechunk,
     task,
+    wait_if_on_gpu,
 )
 from gpumorph.engines.chunked.grid import Grid
 from gpumorph.engines.chunked.label import keep_heavy, label_across
@@ -60,6 +61,7 @@ class ChunkedEngine(Engine):
         """Nothing yet: `run` checks each chunk as it is computed."""
 
     def run(self, job: Job, arrays: Sequence[Array], out: Array | None) -> Array:
+        wait_if_on_gpu(arrays[0])
         chunks = tuple(tuple(n for n in sizes if n) for sizes in arrays[0].chunks)
         arrays = [rechunk(array, chunks).astype(array.dtype.name) for array in arrays]
         split = sorted(axis % len(chunks) for axis in job.axes if len(chunks[axis]) > 1)

@@ -7,12 +7,14 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
+import array_api_compat as compat
 import dask.array as da
 import numpy as np
 from dask.graph_manipulation import bind
 from dask.highlevelgraph import HighLevelGraph
 
-from gpumorph.arrays.conversion import refuse_mask
+from gpumorph.arrays.conversion import refuse_mask, sample_of
+from gpumorph.arrays.cupy_scope import wait_for_gpu
 from gpumorph.arrays.images import device_scope, namespace
 from gpumorph.engines.chunked.grid import Extension, Grid, Index, Patch, Rim
 from gpumorph.public.types import Array
@@ -41,7 +43,18 @@ def _on_its_device(function: Callable[..., Any], chunk: Array, *others: Any) -> 
             refuse_mask(value, "chunk")
     with device_scope(chunk):
         xp = namespace(chunk)
-        return function(chunk, *(xp.asarray(x) if type(x) is np.ndarray else x for x in others))
+        result = function(chunk, *(xp.asarray(x) if type(x) is np.ndarray else x for x in others))
+    wait_if_on_gpu(chunk)
+    return result
+
+
+def wait_if_on_gpu(array: Array) -> None:
+    """Finish this thread's work on the GPU of a CuPy chunk, or of a Dask array's chunks.
+
+    Dask hands chunks from thread to thread, and each thread has a current stream of its own.
+    """
+    if compat.is_cupy_array(sample := sample_of(array)):
+        wait_for_gpu(sample.device)
 
 
 def keys_of(arrays: Sequence[da.Array], index: Index) -> list[Any]:

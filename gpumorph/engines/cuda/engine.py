@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-import cupy
 import numpy as np
 
 from gpumorph.arrays.dtypes import DType
@@ -91,7 +90,7 @@ class CudaEngine(Engine):
         while True:
             for _ in range(ROUNDS_PER_CHECK):
                 previous, current = current, self.slide(current, step, None, mask)
-            if bool(cupy.all(previous == current)):
+            if self.identical(previous, current, step.dtype):
                 return current
 
     def pointwise(

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import cupy
 import numpy as np
 
+from gpumorph.arrays.cupy_scope import keep_for_graph
 from gpumorph.arrays.tracing import is_capturing
 from gpumorph.public.types import Array
 
@@ -30,8 +31,6 @@ class Table(NamedTuple):
 
 _uploaded: dict[int, dict[Table, tuple[Array, Any]]] = {}
 _uploading = threading.Lock()
-# A CUDA graph holds only the addresses of its tables, and may be launched at any time.
-_captured: dict[int, Array] = {}
 
 
 def on_device(*tables: Table) -> list[Array]:
@@ -62,5 +61,6 @@ def _for_graph(missing: list[Table], arrays: list[Array]) -> list[Array]:
             "this call must upload its footprint, which a CUDA graph cannot capture; "
             "make the same call once before the capture"
         )
-    _captured.update((id(array), array) for array in arrays)
+    for array in arrays:
+        keep_for_graph(array)
     return arrays

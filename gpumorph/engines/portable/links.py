@@ -31,11 +31,12 @@ def link(levels: Array, steps: Array, plan: Basins, word: int, labelling: bool) 
     if labelling:
         reads = (steps > 0) & (steps < plan.unreached)
         for level, count in map(at, plan.flood.offsets.tolist()):
-            better = (level < lowest) | ((level == lowest) & (count < fewest))
+            better = xp.less(level, lowest) | (xp.equal(level, lowest) & (count < fewest))
             lowest, fewest = xp.where(better, level, lowest), xp.where(better, count, fewest)
     links = xp.zeros_like(steps, dtype=xp.int32)
     for bit, (level, count) in enumerate(map(at, plan.words[word].tolist())):
-        linked = reads & (level == lowest) & (count == fewest if labelling else count < plan.wall)
+        steps_agree = count == fewest if labelling else count < plan.wall
+        linked = reads & xp.equal(level, lowest) & steps_agree
         links = links | cast(linked, np.dtype(np.int32)) * (1 << bit)
     return links
 

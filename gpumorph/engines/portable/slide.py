@@ -83,9 +83,9 @@ def _chords(image: Array, plan: Slide) -> Array:
 def _weigh(values: Array, weight: Number, plan: Slide) -> Array:
     xp, w = namespace(values), scalar_like(weight, values)
     if plan.weighting is Weighting.ADD:
-        return values + w if plan.maximum else values - w
+        return xp.add(values, w) if plan.maximum else xp.subtract(values, w)
     if plan.weighting is Weighting.SCALE:
-        return values * w if plan.maximum else values / w
+        return xp.multiply(values, w) if plan.maximum else xp.divide(values, w)
     if plan.maximum:
         return xp.minimum(values, w)
-    return xp.where(w <= values, scalar_like(1, values), values)
+    return xp.where(xp.less_equal(w, values), scalar_like(1, values), values)
