@@ -5,8 +5,8 @@ import math
 import re
 from pathlib import Path
 
+import simgpu
 from bench.gpucost import report
-from bench.gpucost.works import works
 from bench.report import save
 
 
@@ -22,6 +22,9 @@ def main() -> None:
     parser.add_argument("--general", action="store_true", help="compile no footprint in")
     parser.add_argument("--json", type=Path, metavar="FILE", help="save the results there")
     options = parser.parse_args()
+    simgpu.install()  # The rows import CuPy, which must find the simulated GPU.
+    from bench.gpucost.works import works
+
     chosen = [work for work in works(options.side) if re.search(options.only, work.name)]
     if not chosen:
         parser.error(f"no row matches {options.only!r}")

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -15,18 +15,12 @@ from bench.gpucost.model import Cost
 from bench.gpucost.scheduler import Scheduler, pipe_of
 from bench.gpucost.threads import Shape, Threads, Values
 from bench.gpucost.toolchain import disassemble
+from simgpu.runners import Pointer
 
 # Enough threads to hide Python's overhead, and few enough that registers stay in the host's cache.
 BATCH_THREADS = 1 << 15
 # Places in constant bank 0. The block's and the grid's shape come first.
 STACK_POINTER, PARAMETERS = 0x28, 0x160
-
-
-class Pointer(NamedTuple):
-    """An array in device memory. In a struct, the fields that are `following` come after it."""
-
-    array: Values
-    following: bytes = b""
 
 
 class WrongResultError(Exception):

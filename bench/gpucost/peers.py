@@ -1,7 +1,6 @@
 """The yardsticks: a plain copy, and the kernels that `cupyx.scipy.ndimage` would launch.
 
-The installed CuPy writes their source. This reaches into its private generators, as of CuPy 14,
-and must be imported before the stand-in takes the name `cupy`.
+The installed CuPy writes their source. This reaches into its private generators, as of CuPy 14.
 """
 
 from __future__ import annotations
@@ -16,9 +15,10 @@ from cupy._core import _carray, _kernel, core
 from cupyx.scipy.ndimage import _filters, _morphology
 from scipy import ndimage
 
-from bench.gpucost.kernel import BATCH_THREADS, Kernel, Pointer, check, sample_blocks
+from bench.gpucost.kernel import BATCH_THREADS, Kernel, check, sample_blocks
 from bench.gpucost.model import Cost
 from bench.gpucost.threads import Values
+from simgpu.runners import Pointer
 
 _OPTIONS = core.assemble_cupy_compiler_options(())
 _HEADER = "".join(f"#include <{name}>\n" for name in core._cupy_header_list)

@@ -1,22 +1,27 @@
-"""Measuring gpumorph's own launch code, by putting the meter behind the stand-in for CuPy."""
+"""Measuring gpumorph's own launches, which simgpu sends from the real CuPy to the meter."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
-from bench.gpucost.kernel import BATCH_THREADS, Kernel, Pointer, check, sample_blocks
+import simgpu
+from bench.gpucost.kernel import BATCH_THREADS, Kernel, check, sample_blocks
 from bench.gpucost.model import Cost
 from bench.gpucost.threads import Values
-from tests.cuda import standin
-from tests.cuda.standin.arrays import MAX_POISONED, POISON
+from simgpu import activity, runners
+from simgpu.memory import MAX_POISONED, POISON
+from simgpu.pool import allocate_poisoned
 
 SAMPLED_THREADS = 2 * BATCH_THREADS
+
+_load = lru_cache(maxsize=32)(Kernel)
 
 
 class _NeedsEveryBlockError(Exception):
@@ -24,70 +29,50 @@ class _NeedsEveryBlockError(Exception):
 
 
 @dataclass
-class _Recording:
-    sampled: bool = False
-    launches: list[Cost] = field(default_factory=list)
+class _Meter:
+    """The runner that interprets each launch's machine code, and keeps its cost."""
 
+    sampled: bool
+    launched: int = 0
+    costs: list[Cost] = field(default_factory=list)
 
-_recording = _Recording()
-
-
-class _MeteredModule:
-    """Takes the place of `cupy.RawModule`."""
-
-    def __init__(self, code: str, *, options: Sequence[str] = ()) -> None:
-        self._code, self._options = code, options
-
-    def get_function(self, name: str) -> Callable[..., None]:
-        kernel = Kernel(self._code, name, self._options)
-
-        def launch(grid: Any, block: Any, args: Sequence[Any], *, shared_mem: int = 0) -> None:
-            only = None
-            if _recording.sampled:
-                if _recording.launches:
-                    raise _NeedsEveryBlockError
-                only = sample_blocks(math.prod(grid), SAMPLED_THREADS // math.prod(block))
-            values = [Pointer(a._data) if isinstance(a, _cupy().ndarray) else a for a in args]
-            _recording.launches.append(kernel.launch(grid, block, values, shared_mem, only))
-
-        return launch
-
-
-def _cupy() -> Any:
-    standin.install()
-    import cupy
-
-    return cupy
-
-
-@contextmanager
-def _metering() -> Iterator[None]:
-    """Kernels go to the meter, and the engine chooses them as for the first call of a process."""
-    cupy = _cupy()
-    from gpumorph.engines.cuda import compiling, launch
-
-    simulated, cupy.RawModule = cupy.RawModule, _MeteredModule
-    launch._compile.cache_clear()
-    compiling.history.forget()
-    try:
-        yield
-    finally:
-        cupy.RawModule = simulated
-        launch._compile.cache_clear()
+    def __call__(self, launch: runners.Launch) -> Callable[[], None]:
+        grid, block, only = launch.grid, launch.block, None
+        if self.sampled:
+            if self.launched:
+                raise _NeedsEveryBlockError
+            only = sample_blocks(math.prod(grid), SAMPLED_THREADS // math.prod(block))
+        self.launched += 1
+        kernel = _load(launch.source, launch.name, launch.options)
+        arguments = launch.arguments, launch.shared_bytes, only
+        return lambda: self.costs.append(kernel.launch(grid, block, *arguments))
 
 
 def _run(operator: Callable[..., Any], images: Sequence[Values], sampled: bool) -> list[Cost]:
-    arrays = [_cupy().asarray(image) for image in images]
-    launches = _recording.launches = []
-    _recording.sampled = sampled
-    standin.state.reset()
-    with _metering():
-        on_device = operator(*arrays)
-    # The stand-in counts only the bytes of CuPy's own fills, copies and scans.
-    others = standin.state.counts["global bytes"]
+    simgpu.install()
+    import cupy
+
+    from gpumorph.engines.cuda import compiling, launch
+
+    runners.intercept()
+    # The engine then loads its kernels anew, and chooses them as for a process's first call.
+    launch._compile.cache_clear()
+    compiling.history.forget()
+    arrays, meter = [cupy.asarray(image) for image in images], _Meter(sampled)
+    cupy.cuda.Device().synchronize()
+    with (
+        runners.using(meter),
+        cupy.cuda.using_allocator(allocate_poisoned),
+        activity.record(count_bytes=True) as recorded,
+    ):
+        try:
+            on_device = operator(*arrays)
+        finally:
+            cupy.cuda.Device().synchronize()
+    launches, others = meter.costs, recorded.counts["bytes"]
     result, expected = on_device.get(), operator(*images)
     if sampled and launches:
-        # The stand-in poisons a new array, so the pixels that the sample wrote stand out.
+        # A new array is poisoned, so the pixels that the sample wrote stand out.
         written = (result.view(np.uint8).reshape(*result.shape, -1) != POISON).any(axis=-1)
         too_few = written.mean() < launches[0].blocks_run / launches[0].blocks / 2
         if others or too_few or result.nbytes > MAX_POISONED:
@@ -95,13 +80,16 @@ def _run(operator: Callable[..., Any], images: Sequence[Values], sampled: bool) 
         if launches[0].blocks_run < launches[0].blocks:
             result = np.where(written, result, expected)
     check(result, expected)
-    return [*launches, *[Cost("CuPy's fills, copies and scans", dram_bytes=others)] * bool(others)]
+    if others:
+        launches.append(Cost("CuPy's fills, copies and scans", dram_bytes=others))
+    return launches
 
 
 def measure(operator: Callable[..., Any], *images: Values, sample: bool = False) -> list[Cost]:
     """Run `operator` on the cuda engine, and check it against the cpu engine.
 
-    With `sample`, work that is a single launch runs only a sample of its blocks.
+    With `sample`, work that is a single launch runs only a sample of its blocks. This installs
+    the simulated GPU, so CuPy must not have been imported without it.
     """
     if sample:
         with suppress(_NeedsEveryBlockError):

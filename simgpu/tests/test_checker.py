@@ -1,12 +1,12 @@
-"""The simulator catches each kind of mistake that it claims to."""
+"""The checker catches each kind of mistake that it claims to."""
 
 from pathlib import Path
 
 import numpy as np
 import pytest
 
-from simgpu.checker import Kernel, Pointer, SimulationError
-from tests.cuda.standin import arrays
+from simgpu.checker import CheckError, Kernel
+from simgpu.runners import Pointer
 
 SOURCE = Path(__file__).with_name("broken_kernels.cu").read_text()
 PAIR = np.array([(0, 100)], np.dtype([("first", "i4"), ("second", "i8")], align=True))
@@ -40,7 +40,7 @@ def test_a_sound_kernel_runs_and_is_counted():
     ],
 )
 def test_broken_kernels(name, message, seed):
-    with pytest.raises(SimulationError, match=message):
+    with pytest.raises(CheckError, match=message):
         Kernel(SOURCE, name).launch((3,), (32,), [data()], 128, seed)
 
 
@@ -56,14 +56,14 @@ def test_broken_kernels(name, message, seed):
     ],
 )
 def test_launches_past_the_limits(grid, block, shared):
-    with pytest.raises(SimulationError, match="past CUDA's limits"):
+    with pytest.raises(CheckError, match="past CUDA's limits"):
         Kernel(SOURCE, "sound").launch(grid, block, [data(), np.int32(5), PAIR], shared)
 
 
 def test_parameters_past_the_limit():
     fields = ", ".join(f"f{i}" for i in range(513))
     source = f'struct Big {{ double {fields}; }};\nextern "C" __global__ void k(Big big) {{}}'
-    with pytest.raises(SimulationError, match="pass CUDA's limit"):
+    with pytest.raises(CheckError, match="pass CUDA's limit"):
         Kernel(source, "k")
 
 
@@ -81,7 +81,7 @@ def test_parameters_past_the_limit():
     ],
 )
 def test_wrong_arguments(arguments, message):
-    with pytest.raises(SimulationError, match=message):
+    with pytest.raises(CheckError, match=message):
         Kernel(SOURCE, "sound").launch((1,), (32,), arguments, 128)
 
 
@@ -110,7 +110,3 @@ def test_blocks_that_run_at_the_same_time_lose_plain_updates():
         return total[0]
 
     assert count(24) < count(1) == 200
-
-
-def test_new_memory_is_poisoned():
-    assert arrays.ndarray(3, np.uint8).get().tolist() == [arrays.POISON] * 3

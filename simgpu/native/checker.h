@@ -22,7 +22,7 @@ extern "C" {
 __attribute__((const)) SimIndex sim_thread_index(), sim_block_index(), sim_block_size(),
     sim_grid_size();
 __attribute__((const)) unsigned char (*sim_shared_memory())[];
-int sim_barrier(int line, int predicate);
+int sim_checked_barrier(int line, int predicate);
 void sim_atomic(const void* address, unsigned long size);
 }
 
@@ -30,8 +30,8 @@ void sim_atomic(const void* address, unsigned long size);
 #define blockIdx sim_block_index()
 #define blockDim sim_block_size()
 #define gridDim sim_grid_size()
-#define __syncthreads() (void)sim_barrier(__LINE__, 0)
-#define __syncthreads_or(predicate) sim_barrier(__LINE__, (predicate))
+#define __syncthreads() (void)sim_checked_barrier(__LINE__, 0)
+#define __syncthreads_or(predicate) sim_checked_barrier(__LINE__, (predicate))
 
 template <class T> inline T min(T a, T b) { return a < b ? a : b; }
 template <class T> inline T max(T a, T b) { return a > b ? a : b; }

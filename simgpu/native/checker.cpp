@@ -213,7 +213,7 @@ Index unravel(uint64_t number, Index size) {
 
 extern "C" {
 
-void sim_launch(Launch* given) {
+void sim_check(Launch* given) {
   launch = given;
   random_state = launch->seed;
   const int threads = launch->block.x * launch->block.y * launch->block.z;
@@ -244,7 +244,7 @@ Index sim_block_index() { return block->index; }
 Index sim_block_size() { return launch->block; }
 Index sim_grid_size() { return launch->grid; }
 
-int sim_barrier(int line, int predicate) {
+int sim_checked_barrier(int line, int predicate) {
   block->votes |= predicate != 0;
   current->state = WAITING;
   current->line = line;
