@@ -48,7 +48,8 @@ def _filter_peers(work: Work) -> dict[str, Function]:
         return {"CuPy": partial(binary, structure=cells, border_value=int(erodes))}
     if footprint.heights is not None:
         heights = cupy.asarray(footprint.heights.reshape(shape).astype(image.dtype))
-        return {"CuPy": partial(grey, structure=heights, mode="constant", cval=np.inf)}
+        border = {"mode": "constant", "cval": np.inf}
+        return {"CuPy": partial(grey, footprint=cells, structure=heights, **border)}
     if erodes and not np.array_equal(footprint.mask, footprint.mask[::-1]):
         top = dtypes.limits(image.dtype)[1]
         return {"CuPy": partial(grey, footprint=cells, mode="constant", cval=top)}
@@ -72,8 +73,13 @@ def peers_of(work: Work) -> dict[str, Function]:
     if work.operator is gm.fill_holes:
         return {"CuPy": ndimage.binary_fill_holes}
     if work.operator is labels_of:
-        return {"CuPy": lambda image: ndimage.label(image, [[1] * 3] * 3)[0]}
+        return {"CuPy": lambda image: ndimage.label(image, np.ones((3, 3)))[0]}
     return {}
+
+
+def is_simulated() -> bool:
+    """Whether the current device is simgpu's, whose times say nothing about a GPU."""
+    return cupy.cuda.runtime.getDeviceProperties(cupy.cuda.Device().id)["name"] == b"simgpu"
 
 
 def _event_seconds(call: Callable[[], Any]) -> float:
@@ -86,23 +92,43 @@ def _event_seconds(call: Callable[[], Any]) -> float:
 
 
 def measure(row: Row, budget: float) -> dict[str, Any]:
-    """Median ms for us and each peer: on resident images, and with both transfers."""
+    """Median ms for us and each peer: on resident images, and with both transfers.
+
+    A peer that raises, or whose result differs, is left out and named in "failed_peers". On a
+    simulated device every call still runs, but the times are dropped.
+    """
     work = row.prepare()
     history.forget()  # Each row stands for a program of its own.
     expected, images = work.ours(), [cupy.asarray(image) for image in work.images]
-    functions = {"ours": lambda *given: work.operator(*given, *work.arguments), **peers_of(work)}
+
+    def ours(*given: Any) -> Any:
+        return work.operator(*given, *work.arguments)
 
     def round_trip(function: Function) -> np.ndarray:
         return function(*map(cupy.asarray, work.images)).get()
 
-    for name, function in functions.items():
-        if not (work.agrees if name != "ours" else np.array_equal)(expected, round_trip(function)):
-            raise timing.WrongResultError(f"on the GPU, {name} differs from the cpu engine")
-    result: dict[str, Any] = {"name": row.name}
+    if not np.array_equal(expected, round_trip(ours)):
+        raise timing.WrongResultError("on the GPU, our result differs from the cpu engine's")
+    functions: dict[str, Function] = {"ours": ours}
+    failures = {}
+    for name, peer in peers_of(work).items():
+        try:
+            if not work.agrees(expected, round_trip(peer)):
+                raise timing.WrongResultError("its result differs from the cpu engine's")
+            functions[name] = peer
+        except Exception as error:
+            failures[name] = timing.describe(error)
+
+    result: dict[str, Any] = {
+        "name": row.name,
+        "checked": list(functions),
+        "failed_peers": failures,
+    }
     for kind, calls in (
         ("resident", {name: partial(f, *images) for name, f in functions.items()}),
         ("with_transfers", {name: partial(round_trip, f) for name, f in functions.items()}),
     ):
         times = timing.race(calls, budget / 2, _event_seconds)
-        result[kind] = {name: 1e3 * statistics.median(values) for name, values in times.items()}
+        if not is_simulated():
+            result[kind] = {name: 1e3 * statistics.median(each) for name, each in times.items()}
     return result

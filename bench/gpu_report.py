@@ -1,11 +1,13 @@
 """Check and time gpumorph on this machine's GPU, and write one Markdown report.
 
-This installs all that it needs, so it uses only the standard library.
+This installs all that it needs, so it uses only the standard library. If SIMGPU is set, the same
+steps run on that simulated device, with tiny images, and the report gives no GPU time.
 """
 
 from __future__ import annotations
 
 import argparse
+import os
 import re
 import subprocess
 import sys
@@ -16,11 +18,10 @@ ROOT = Path(__file__).parents[1]
 QUERY = "--query-gpu=name,compute_cap,driver_version,memory.total", "--format=csv,noheader"
 # NVRTC 13 compiles for nothing older, though a CUDA 13 driver still serves such cards.
 OLDEST_FOR_CUDA_13 = 7.5
-TESTS = [
-    *(f"tests/cuda/test_{name}.py" for name in ("routes", "kernels", "specialised", "launches")),
-    *("tests/operators", "tests/fuzzy", "tests/batch"),
-]
-# The lines of a step's output that the report keeps.
+TESTS = ["tests/cuda", "tests/operators", "tests/fuzzy", "tests/regions", "tests/batch"]
+QUICK_TESTS = ["tests/cuda/test_readme.py"]
+QUICK_ROWS = ["erosion, box 3, uint8", "non-flat", "label, 8"]
+# The last lines of a step's output that the report keeps, unless it is a table.
 MAX_LINES = 200
 
 
@@ -48,6 +49,9 @@ def _ask(*options: str) -> str:
 
 def find_cards() -> tuple[list[str], str]:
     """A line for each card, and the extra whose CuPy suits them all."""
+    if simulated := os.environ.get("SIMGPU"):
+        note = "No GPU was used, and no time below is a GPU's."
+        return [f"simgpu, a simulated device of capability {simulated}. {note}"], "cuda13"
     cards = _ask(*QUERY).strip().splitlines()
     version = re.search(r"CUDA (?:UMD )?Version\s*:\s*(\d+)", _ask())
     if version is None or int(version[1]) < 12:
@@ -56,21 +60,32 @@ def find_cards() -> tuple[list[str], str]:
     return cards, "cuda13" if int(version[1]) >= 13 and oldest >= OLDEST_FOR_CUDA_13 else "cuda12"
 
 
-def plan(extra: str) -> tuple[list[Step], list[Step]]:
-    """The steps that install, each of which needs the one before, and those that check."""
-    folder = ROOT / ".venv" / extra
-    python = str(folder / ("Scripts" if sys.platform == "win32" else "bin") / "python")
-    pip = [python, "-m", "pip", "install", "--quiet"]
-    pytest = [python, "-m", "pytest", "-q", "--require-gpu", "-m", "not simulator", "--tb=short"]
-    return [
-        Step("Environment", [sys.executable, "-m", "venv", str(folder)]),
-        Step("Installer", [*pip, "pip>=25.1"]),
-        Step("Packages", [*pip, "--editable", f".[cli,dask,{extra}]", "--group", "suite"]),
-    ], [
+def plan(extra: str, python: str | None, quick: bool) -> tuple[list[Step], list[Step]]:
+    """The steps that install, each of which needs the one before, and those that check.
+
+    With a `python` that has the packages already, no environment is made.
+    """
+    installs = []
+    if python is None:
+        folder = ROOT / ".venv" / extra
+        python = str(folder / ("Scripts" if sys.platform == "win32" else "bin") / "python")
+        pip = [python, "-m", "pip", "install", "--quiet"]
+        project = f".[cli,dask,xarray,{extra}]"
+        installs = [
+            Step("Environment", [sys.executable, "-m", "venv", str(folder)]),
+            Step("Installer", [*pip, "pip>=25.1"]),
+            Step("Packages", [*pip, "--editable", project, "--group", "suite"]),
+        ]
+    pytest = [python, "-m", "pytest", "-q", "--require-gpu", "-m", "gpu and not simulator"]
+    benchmark = [python, "-m", "bench", *(["--only", *QUICK_ROWS] if quick else [])]
+    if os.environ.get("SIMGPU"):
+        installs.append(Step("Simulated device", [python, "-m", "simgpu"]))
+        benchmark += ["--small", "--seconds", "0"]
+    return installs, [
         Step("CuPy", [python, "-c", "import cupy; cupy.show_config()"]),
         Step("Self-check", [python, "-m", "gpumorph.selfcheck"]),
-        Step("Tests", [*pytest, *TESTS]),
-        Step("Benchmark", [python, "-m", "bench"], markdown=True),
+        Step("Tests", [*pytest, "--tb=short", *(QUICK_TESTS if quick else TESTS)]),
+        Step("Benchmark", benchmark, markdown=True),
     ]
 
 
@@ -78,26 +93,29 @@ def run(step: Step) -> tuple[bool, str]:
     """Whether the step passed, and its section of the report."""
     print(f"{step.title}...", flush=True)
     done = subprocess.run(step.command, cwd=ROOT, stdout=subprocess.PIPE, stderr=subprocess.STDOUT)
-    lines = done.stdout.decode(errors="replace").splitlines()
-    passed, output = done.returncode == 0, "\n".join(lines[-MAX_LINES:])
-    body = output if step.markdown and passed else f"```\n{output}\n```"
+    lines, passed = done.stdout.decode(errors="replace").splitlines(), done.returncode == 0
+    body = "\n".join(lines if step.markdown else ["```", *lines[-MAX_LINES:], "```"])
     return passed, f"## {step.title}: {'passed' if passed else 'FAILED'}\n\n{body}\n"
 
 
 def main(arguments: list[str] | None = None) -> int:
     parser = argparse.ArgumentParser(prog="python -m bench.gpu_report", description=__doc__)
     parser.add_argument("--output", type=Path, default=ROOT / "build/gpu-report.md")
-    output = parser.parse_args(arguments).output
+    parser.add_argument("--python", help="a Python that has the packages, so none are installed")
+    parser.add_argument("--quick", action="store_true", help="run only a few tests and rows")
+    options = parser.parse_args(arguments)
+    output = options.output
     try:
         cards, extra = find_cards()
     except NoGpuError as error:
         print(f"No usable GPU, so no report: {error}", file=sys.stderr)
         return 1
 
-    installs, checks = plan(extra)
+    installs, checks = plan(extra, options.python, options.quick)
     failure = next((result for result in map(run, installs) if not result[0]), None)
     results = [failure] if failure else list(map(run, checks))
-    head = ["# gpumorph on a GPU\n", *(f"- {card}" for card in cards), f"- extra: {extra}\n"]
+    title = f"# gpumorph on a {'simulated GPU' if os.environ.get('SIMGPU') else 'GPU'}\n"
+    head = [title, *(f"- {card}" for card in cards), f"- extra: {extra}\n"]
     output.parent.mkdir(parents=True, exist_ok=True)
     output.write_text("\n".join([*head, *(section for _, section in results)]), "utf-8")
     passed = all(passed for passed, _ in results)

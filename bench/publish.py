@@ -45,11 +45,13 @@ Results = dict[str, Any]
 
 
 def load(folder: Path) -> Results:
-    """Each file's contents, by its stem. A run with a wrong result is refused."""
+    """Each file's contents, by its stem. A wrong result, or a run on tiny images, is refused."""
     results = {path.stem: json.loads(path.read_text("utf-8")) for path in folder.glob("*.json")}
     for name, run in results.items():
         if wrong := run.get("wrong"):
             raise ValueError(f"{name}.json has wrong results: {wrong}")
+        if run.get("small"):
+            raise ValueError(f"{name}.json was measured on tiny images")
     return results
 
 

@@ -31,6 +31,7 @@ GPU_COLUMNS = [
     *("Work on the GPU", "Fastest peer", "Peer ms", "Our ms", "Ratio"),
     *("Our ms with transfers", "Ratio with transfers"),
 ]
+SIMULATED_COLUMNS = ["Work on the simulated GPU", "Equal to the cpu engine"]
 
 
 def markdown_row(cells: list[str]) -> str:
@@ -67,6 +68,8 @@ def format_result(result: dict[str, Any]) -> str:
 
 
 def format_gpu_result(result: dict[str, Any]) -> str:
+    if "resident" not in result:
+        return markdown_row([result["name"], ", ".join(result["checked"])])
     resident, moved = result["resident"], result["with_transfers"]
     peer = min((name for name in resident if name != "ours"), key=resident.get, default=None)
 
@@ -76,6 +79,17 @@ def format_gpu_result(result: dict[str, Any]) -> str:
 
     theirs = [peer, figure(resident[peer])] if peer else ["none", ""]
     return markdown_row([result["name"], *theirs, *ours(resident), *ours(moved)])
+
+
+def print_failed_peers(results: list[dict[str, Any]]) -> None:
+    """Below a table, the peers that were left out of its rows, and why."""
+    lines = [
+        f"- {result['name']}: {peer} was left out ({reason})"
+        for result in results
+        for peer, reason in result["failed_peers"].items()
+    ]
+    if lines:
+        print("", *lines, sep="\n")
 
 
 def describe_machine() -> dict[str, Any]:

@@ -33,16 +33,28 @@ def seconds(call: Call) -> float:
     return elapsed
 
 
-def check(work: Work) -> dict[str, float]:
-    """Compare our result with every peer's, and return how long each peer took."""
-    ours, trials = work.ours(), {}
+def describe(error: Exception) -> str:
+    """The error in one line that fits in a Markdown table."""
+    first_line = str(error).strip().partition("\n")[0]
+    return f"{type(error).__name__}: {first_line}".replace("|", "/")
+
+
+def check(work: Work) -> tuple[dict[str, float], dict[str, str]]:
+    """Compare our result with every peer's. Return each one's seconds, or else why it failed."""
+    ours, trials, failures = work.ours(), {}, {}
     for name, peer in work.peers.items():
         start = time.perf_counter()
-        theirs = peer()
+        try:
+            theirs = peer()
+        except Exception as error:
+            failures[name] = describe(error)
+            continue
         trials[name] = time.perf_counter() - start
         if not work.agrees(ours, as_numpy(theirs)):
             raise WrongResultError(f"the result differs from that of {name}")
-    return trials
+    if not trials:
+        raise RuntimeError(f"every peer failed: {failures}")
+    return trials, failures
 
 
 def race(
@@ -80,8 +92,9 @@ def one_thread() -> Iterator[None]:
 
 def compare(work: Work, budget: float) -> dict[str, Any]:
     """Check the result. Return median times in ms, and the median ratio to the fastest peer."""
+    trials, failures = check(work)
     # A first call may pay for loading or for starting threads.
-    trials = {n: min(t, seconds(work.peers[n])) if t < 0.5 else t for n, t in check(work).items()}
+    trials = {n: min(t, seconds(work.peers[n])) if t < 0.5 else t for n, t in trials.items()}
     peers = {n: work.peers[n] for n, t in trials.items() if t <= HOPELESS * min(trials.values())}
     times = race({"ours": work.ours, **peers, "copy": work.images[0].copy}, budget)
     medians = {name: 1e3 * statistics.median(values) for name, values in times.items()}
@@ -89,6 +102,7 @@ def compare(work: Work, budget: float) -> dict[str, Any]:
     ratios = [theirs / ours for theirs, ours in zip(times[peer], times["ours"], strict=True)]
     return {
         "peer": peer,
+        "failed_peers": failures,
         "peers_ms": {name: medians.get(name, 1e3 * trial) for name, trial in trials.items()},
         "ours_ms": medians["ours"],
         "copy_ms": medians["copy"],

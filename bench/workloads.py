@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache, partial
 from typing import Any
@@ -46,7 +47,23 @@ class Row:
     prepare: Callable[[], Work]
 
 
+_is_small = False
+
+
+@contextmanager
+def small_images() -> Iterator[None]:
+    """Rows that are prepared in this context get tiny images, which serve only to check them."""
+    global _is_small
+    before, _is_small = _is_small, True
+    try:
+        yield
+    finally:
+        _is_small = before
+
+
 def tiled(image: np.ndarray, side: int) -> np.ndarray:
+    if _is_small:
+        return image[::11, ::11].copy()
     repeats = -(-side // min(image.shape))
     return np.tile(image, (repeats, repeats))[:side, :side].copy()
 
@@ -59,19 +76,28 @@ def photo(dtype: str = "uint8", side: int = 2048) -> np.ndarray:
 def crops(count: int, side: int) -> np.ndarray:
     """A batch of different squares from the tiled photograph."""
     image = photo()
+    if _is_small:
+        count, side = 12, 20
     corners = np.random.default_rng(0).integers(0, len(image) - side, (count, 2))
     return np.stack([image[y : y + side, x : x + side] for y, x in corners])
 
 
-@cache
 def blobs(ndim: int) -> np.ndarray:
     """Smoothed noise, thresholded: 2048² or 192³."""
-    noise = np.random.default_rng(0).random((2048, 2048) if ndim == 2 else (192,) * 3, np.float32)
-    return np.asarray(ndimage.gaussian_filter(noise, 8 if ndim == 2 else 4) > 0.5)
+    if _is_small:
+        return _blobs((24,) * ndim, sigma=2)
+    return _blobs((2048, 2048), sigma=8) if ndim == 2 else _blobs((192,) * 3, sigma=4)
+
+
+@cache
+def _blobs(shape: tuple[int, ...], sigma: int) -> np.ndarray:
+    noise = np.random.default_rng(0).random(shape, np.float32)
+    return np.asarray(ndimage.gaussian_filter(noise, sigma) > 0.5)
 
 
 def serpentine(side: int) -> tuple[np.ndarray, np.ndarray]:
     """A seed at one end of a one-pixel path that runs to and fro, and that path."""
+    side = 20 if _is_small else side
     path = np.zeros((side, side), np.uint8)
     path[::2] = path[1::4, -1] = path[3::4, 0] = 255
     seed = np.zeros_like(path)
@@ -116,6 +142,7 @@ def _non_flat() -> Work:
     image = photo("float32")
     # No two heights are equal, so grouping cells by height gains us nothing here.
     heights = -np.random.default_rng(0).permutation(49).reshape(7, 7).astype(np.float32)
+    heights -= heights[3, 3]  # CuPy takes the centre pixel without its height.
     shape = dip.SE(dip.Image(heights))
     peers: dict[str, Call] = {
         "DIPlib": partial(dip.Erosion, dip.Image(image), shape),

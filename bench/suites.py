@@ -1,0 +1,16 @@
+"""The sets of rows that the benchmark can run."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from itertools import chain
+
+from bench import everyday, segmentation, variations, workloads
+
+
+def all_rows() -> Iterator[workloads.Row]:
+    """The rows that have targets of their own."""
+    return chain(workloads.rows(), everyday.rows(), segmentation.rows())
+
+
+SUITES = {"main": all_rows, "variations": variations.rows, "radii": variations.radius_rows}
