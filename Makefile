@@ -2,18 +2,25 @@ SHELL = bash
 PYTHON ?= python3
 PYTEST_ARGS ?=
 BENCH_ARGS ?=
+REPORT_ARGS ?=
 BENCH = .venv/test/bin/python -m bench
+PYTEST = .venv/test/bin/python -m pytest -n auto --maxprocesses 8 --dist worksteal
 RESULTS = bench/results
 # Packages are installed without bytecode, so each process would otherwise compile them anew.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-frameworks test-lowest test-slow test-install lint docs bench performance gpu-report clean
+.PHONY: demo test test-cuda test-frameworks test-lowest test-slow test-install lint docs bench performance gpu-report clean
 
 demo: .venv/demo/ready
 	.venv/demo/bin/python examples/demo.py
 
 test: .venv/test/ready
-	.venv/test/bin/python -m pytest -n auto --maxprocesses 8 --dist worksteal $(PYTEST_ARGS)
+	$(PYTEST) -m "not thorough" $(PYTEST_ARGS)
+
+# The slower CUDA tests, and then the operators' own tests with our kernels in simgpu's checker.
+test-cuda: .venv/test/ready
+	$(PYTEST) -m thorough $(PYTEST_ARGS)
+	$(PYTEST) --checker -m gpu --ignore tests/cuda --ignore simgpu $(PYTEST_ARGS)
 
 test-frameworks: .venv/frameworks/ready
 	.venv/frameworks/bin/python -m pytest tests/frameworks/test_*.py $(PYTEST_ARGS)
@@ -21,7 +28,7 @@ test-frameworks: .venv/frameworks/ready
 # A quick part of the suite, on the oldest versions that pyproject.toml allows.
 test-lowest: .venv/lowest/ready
 	.venv/lowest/bin/python -m pytest -n auto --maxprocesses 8 -W ignore::DeprecationWarning \
-		-k "not (cuda or strict or _gpu)" \
+		-k "not (cuda or strict or _gpu)" -m "not gpu" \
 		tests/operators/test_{basic,components,distance,geodesic}.py tests/regions \
 		tests/arrays/test_xarray.py tests/batch/test_dask_segments.py tests/cli $(PYTEST_ARGS)
 
@@ -52,7 +59,7 @@ performance: .venv/test/ready
 	$(BENCH).publish
 
 gpu-report:
-	$(PYTHON) -m bench.gpu_report
+	$(PYTHON) -m bench.gpu_report $(REPORT_ARGS)
 
 test-install:
 	PYTHON=$(PYTHON) bash .ci/check-install

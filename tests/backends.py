@@ -4,6 +4,7 @@ from contextlib import contextmanager
 
 import array_api_strict as strict
 import numpy as np
+import pytest
 
 import gpumorph as gm
 
@@ -51,7 +52,7 @@ def _strict():
 
 @contextmanager
 def _cuda():
-    import cupy  # The stand-in, unless there is a GPU.
+    import cupy
 
     with gm.use_engine("cuda"):
         yield Backend("cuda", cupy.asarray, lambda array: array.get())
@@ -63,6 +64,11 @@ BACKENDS = {
     "cpu": lambda: _numpy("cpu"),
     "cuda": _cuda,
 }
+
+
+def marked(names):
+    """Names of backends or devices as a test's parameters, with "cuda" marked as needing a GPU."""
+    return [pytest.param(name, marks=[pytest.mark.gpu] if name == "cuda" else []) for name in names]
 
 
 def assert_same(actual, expected):

@@ -2,9 +2,7 @@ import pytest
 from hypothesis import HealthCheck, Phase, settings
 
 import gpumorph as gm
-from tests.backends import BACKENDS
-from tests.cuda import standin
-from tests.processes import run_python
+from tests.backends import BACKENDS, marked
 
 settings.register_profile(
     "seeded",
@@ -18,7 +16,7 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
-@pytest.fixture(params=BACKENDS)
+@pytest.fixture(params=marked(BACKENDS))
 def backend(request):
     """Runs the test once on every engine."""
     with BACKENDS[request.param]() as chosen:
@@ -37,31 +35,3 @@ def set_threads(monkeypatch):
     """`set_num_threads`, undone after the test."""
     monkeypatch.setattr("gpumorph.engines.cpu.runtime.threads._setting", None)
     return gm.set_num_threads
-
-
-@pytest.fixture
-def simulated():
-    """The stand-in's state, for a test of what only the simulator can see.
-
-    With a GPU, real CuPy is loaded here, so the test passes if it does in a process without it.
-    """
-    state = standin.state
-    state.reset()
-    yield state
-    state.seed, state.last_blocks, state.memory_limit = 0, None, type(state).memory_limit
-    state.compile_error = None
-
-
-@pytest.hookimpl(tryfirst=True)
-def pytest_collection_modifyitems(items):
-    for item in items:
-        if "simulated" in getattr(item, "fixturenames", ()):
-            item.add_marker("simulator")
-
-
-@pytest.hookimpl(tryfirst=True)
-def pytest_pyfunc_call(pyfuncitem):
-    if "simulated" not in pyfuncitem.fixturenames or standin.is_installed():
-        return None
-    run_python("-m", "pytest", "-q", pyfuncitem.nodeid, CUDA_VISIBLE_DEVICES="")
-    return True

@@ -10,8 +10,9 @@ ROOT = Path(__file__).parent.parent
 
 
 def run_python(*arguments, path=ROOT, check=True, **environment):
-    """The finished process. Its imports look in `path` first."""
+    """The finished process. Its imports look in `path` first, and it has no simulated GPU."""
     inherited = {k: v for k, v in os.environ.items() if not k.startswith("PYTEST_")}
+    inherited.pop("SIMGPU", None)
     done = subprocess.run(
         [sys.executable, *map(str, arguments)],
         env=inherited | {"PYTHONPATH": str(path)} | environment,

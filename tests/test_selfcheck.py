@@ -1,10 +1,13 @@
+import pytest
+
 from gpumorph import selfcheck
 from gpumorph.engines.cpu.engine import CpuEngine
 from tests.processes import run_python
 
 
+@pytest.mark.thorough
 def test_the_report_covers_each_engine_and_notices_a_wrong_one(simulated, monkeypatch, capsys):
-    monkeypatch.setattr("tests.cuda.standin.machine.DEVICES", 1)
+    monkeypatch.setattr("simgpu.devices.CAPABILITIES", [(8, 0)])
     monkeypatch.setattr(CpuEngine, "reconstruct", lambda self, marker, mask, plan, out: 1 / 0)
     assert selfcheck.main() == 1
     report = capsys.readouterr().out

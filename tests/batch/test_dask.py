@@ -1,6 +1,5 @@
 """Dask arrays, against the oracle and the in-memory results that other tests hold to it."""
 
-import cupy
 import dask
 import dask.array as da
 import numpy as np
@@ -166,17 +165,6 @@ def test_chunks_use_the_chosen_engine():
     assert "engine: cpu, on each Dask chunk" in gm.explain(gm.erosion, array, gm.disk(1))
     with gm.use_engine("cuda"), pytest.raises(TypeError, match="CuPy"):
         gm.erosion(array, gm.disk(1))
-
-
-@pytest.mark.parametrize(
-    "name", ["white_tophat", "fill_holes", "regional_maxima", "thinning", "remove_small_holes"]
-)
-@pytest.mark.parametrize("chunks", [(2, 11, 14), (1, -1, -1)])
-def test_cupy_chunks_stay_on_the_gpu(simulated, name, chunks):
-    array = da.from_array(LEVELS, chunks).map_blocks(cupy.asarray, meta=cupy.empty((0,) * 3, "u1"))
-    result = CALLS[name](array).compute()
-    assert simulated.launches
-    assert_same(result.get(), CALLS[name](LEVELS))
 
 
 def test_on_a_cluster_and_with_a_worker_killed():

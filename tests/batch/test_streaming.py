@@ -1,7 +1,6 @@
 from types import SimpleNamespace
 
 import array_api_strict as strict
-import cupy
 import dask.array as da
 import numpy as np
 import pytest
@@ -9,12 +8,12 @@ import zarr
 
 import gpumorph as gm
 from tests import oracle
-from tests.backends import assert_same
+from tests.backends import assert_same, marked
 from tests.processes import run_script
 
 STACK = np.random.default_rng(0).integers(0, 256, (23, 16, 20), np.uint8)
 ERODED = oracle.basic("erosion", STACK, gm.disk(2))
-devices = pytest.mark.parametrize("device", ["cpu", "cuda"])
+devices = pytest.mark.parametrize("device", marked(["cpu", "cuda"]))
 
 
 class Erode:
@@ -25,7 +24,7 @@ class Erode:
 
     def __call__(self, batch):
         self.sizes.append(batch.shape[0])
-        self.kinds.add(type(batch))
+        self.kinds.add(type(batch).__module__)
         return gm.erosion(batch, gm.disk(2))
 
 
@@ -35,7 +34,7 @@ def test_any_batch_size(device, size):
     erode = Erode()
     assert_same(gm.map_batches(erode, STACK, device=device, batch_size=size), ERODED)
     assert max(erode.sizes) == min(size or 23, 23)
-    assert erode.kinds == {np.ndarray if device == "cpu" else cupy.ndarray}
+    assert erode.kinds == {"numpy" if device == "cpu" else "cupy"}
 
 
 @devices
@@ -48,6 +47,18 @@ def test_memory_maps_zarr_arrays_and_in_place(device, tmp_path):
     gm.map_batches(lambda batch: batch + 1, stored, device=device, batch_size=3, out=mapped)
     gm.map_batches(lambda batch: batch + 1, mapped, device=device, batch_size=3, out=mapped)
     assert np.array_equal(np.load(tmp_path / "a.npy"), ERODED.astype("u2") + 2)
+
+
+@devices
+@pytest.mark.parametrize("dtype", [">u2", ">i4", ">f4", "<f2", "?", "q"])
+def test_the_dtype_comes_back_as_it_was_given(device, dtype):
+    stack = STACK.astype(dtype)
+    result = gm.map_batches(Erode(), stack, device=device, batch_size=9)
+    assert_same(
+        result, oracle.basic("erosion", STACK.astype(stack.dtype.name), gm.disk(2)).astype(dtype)
+    )
+    labels = gm.map_batches(lambda batch: gm.regional_maxima(batch), stack[:2], device=device)
+    assert labels.dtype == bool
 
 
 @devices
@@ -67,48 +78,7 @@ def test_batches_follow_the_free_memory_and_stored_chunks(monkeypatch):
         assert erode.sizes[0] == size
 
 
-def test_batches_follow_the_free_gpu_memory(simulated):
-    simulated.memory_limit = simulated.memory_used + 16 * 5 * STACK[0].nbytes
-    assert_same(gm.map_batches(erode := Erode(), STACK), ERODED)
-    assert erode.kinds == {cupy.ndarray}
-    assert erode.sizes[0] == 5
-
-
-def test_transfers_overlap_the_computation(simulated):
-    seen = []
-
-    def watch(batch):
-        seen.append([simulated.counts[n] for n in ("uploads", "downloads", "synchronisations")])
-        return batch + 1
-
-    assert_same(gm.map_batches(watch, STACK, device="cuda", batch_size=6), STACK + 1)
-    # As batch n starts, batch n + 1 is on its way up, and nothing has waited for batch n - 1.
-    assert seen == [[2, 0, 0], [3, 1, 0], [4, 2, 1], [4, 3, 2]]
-
-
-@pytest.mark.parametrize("in_place", [False, True])
-def test_running_out_of_memory_halves_the_batch(simulated, in_place):
-    erode, source = Erode(), STACK.copy()
-
-    def hungry(batch):
-        if len(erode.sizes) >= 2 and len(batch) > 2:
-            cupy.empty(2 * simulated.memory_limit, np.uint8)
-        return erode(batch)
-
-    out = source if in_place else None
-    assert_same(gm.map_batches(hungry, source, device="cuda", batch_size=8, out=out), ERODED)
-    assert erode.sizes[:3] == [8, 8, 2]
-    assert simulated.counts["pool releases"] == 2
-
-
-def test_a_gpu_too_small_for_one_image_raises(simulated):
-    simulated.memory_limit = simulated.memory_used + 100
-    with pytest.raises(MemoryError):
-        gm.map_batches(Erode(), STACK, device="cuda", batch_size=8)
-
-
 def test_arrays_of_other_libraries_stay_where_they_are():
-    assert_same(gm.map_batches(Erode(), cupy.asarray(STACK), batch_size=9).get(), ERODED)
     out = strict.asarray(STACK.copy())
     assert gm.map_batches(Erode(), out, batch_size=9, out=out) is out
     assert_same(np.from_dlpack(out), ERODED)
@@ -153,24 +123,6 @@ def test_a_refused_call_writes_nothing(device, function, options, error, message
     with pytest.raises(error, match=message):
         gm.map_batches(function, STACK, **{"device": device, "out": out, **options})
     assert not out.any()
-
-
-def test_a_batch_is_kept_until_it_has_landed(simulated):
-    """Its memory would otherwise go to the next one, while the other streams still use it."""
-    assert_same(gm.map_batches(lambda b: b + 1 + 1, STACK, device="cuda", batch_size=2), STACK + 2)
-
-
-@pytest.mark.parametrize("out_device", [None, 0, 1])
-@pytest.mark.parametrize("kind", ["numpy", "cupy", "dask of cupy"])
-@pytest.mark.parametrize("device", ["auto", "cpu"])
-def test_host_and_device_mixed(simulated, kind, out_device, device):
-    source = STACK if kind == "numpy" else cupy.asarray(STACK)
-    if kind == "dask of cupy":
-        source = da.from_array(source, (5, 16, 20), asarray=False)
-    with cupy.cuda.Device(out_device):
-        out = (np if out_device is None else cupy).zeros(STACK.shape, np.uint8)
-    gm.map_batches(Erode(), source, device=device, batch_size=4, out=out)
-    assert_same(out if out_device is None else out.get(), ERODED)
 
 
 @devices

@@ -1,32 +1,25 @@
 """The benchmark's machinery. Speed itself is never tested."""
 
 import json
-import re
-import sys
 from contextlib import nullcontext
 from functools import partial
-from types import SimpleNamespace
 
-import cupy
-import numpy as np
 import pytest
-from skimage import data, morphology
+from skimage import data
 
 import gpumorph as gm
 from bench import (
     chunks,
-    everyday,
     overheads,
     publish,
-    segmentation,
     streaming,
     timing,
     variations,
     workloads,
 )
-from bench.__main__ import all_rows, main
+from bench.__main__ import main
+from bench.suites import all_rows
 from tests.processes import run_python
-from tests.strategies import smooth_mask
 
 PHOTO = data.camera()[::11, ::11]
 ONE_ROW = ["--only", "box 3, uint8", "--seconds", "0"]
@@ -34,35 +27,31 @@ ONE_ROW = ["--only", "box 3, uint8", "--seconds", "0"]
 
 @pytest.fixture
 def small_images(monkeypatch, set_threads):
-    crops, serpentine = workloads.crops, workloads.serpentine
-    monkeypatch.setattr(workloads, "photo", lambda dtype="uint8", side=0: PHOTO.astype(dtype))
-    monkeypatch.setattr(workloads, "crops", lambda count, side: crops(12, 20))
-    monkeypatch.setattr(workloads, "serpentine", lambda side: serpentine(20))
-    monkeypatch.setattr(workloads, "blobs", lambda ndim: smooth_mask((24,) * ndim))
+    """Tiny images, one round of timing, and no GPU rows."""
     monkeypatch.setattr("bench.timing.ROUNDS", (1, 1))
+    monkeypatch.setattr("bench.__main__.cuda_obstacle", lambda: "This test has none.")
+    with workloads.small_images():
+        yield
 
 
 def test_rows_are_checked_timed_and_saved(small_images, tmp_path, capsys):
-    names = [row.name for row in workloads.rows() if "201" not in row.name and "40" not in row.name]
-    assert main(["--only", *names, "--seconds", "0", "--json", str(tmp_path / "out.json")]) == 0
-    saved, printed = json.loads((tmp_path / "out.json").read_text()), capsys.readouterr().out
-    for table in ("rows", "gpu_rows"):
-        assert [row["name"] for row in saved[table]] == names
-    assert all(printed.count(f"| {name} |") == 2 for name in names)
-    assert {"ours", "CuPy"} <= set(saved["gpu_rows"][0]["with_transfers"])
+    assert main(["--small", "--seconds", "0", "--json", str(tmp_path / "main.json")]) == 0
+    saved, printed = json.loads((tmp_path / "main.json").read_text()), capsys.readouterr().out
+    assert [row["name"] for row in saved["rows"]] == [row.name for row in all_rows()]
+    assert all(printed.count(f"| {row.name} |") == 1 for row in all_rows())
+    with pytest.raises(ValueError, match="tiny images"):
+        publish.load(tmp_path)
 
 
-def test_the_everyday_and_new_rows_run_on_both_devices(small_images, capsys):
-    names = [row.name for rows in (everyday.rows, segmentation.rows) for row in rows()]
-    main(
-        [
-            "--only",
-            *(name for name in names if not re.search("by (disk|ball) |line", name)),
-            "--seconds",
-            "0",
-        ]
-    )
-    assert "WRONG" not in capsys.readouterr().out
+def test_a_row_or_a_peer_that_fails_costs_only_itself(small_images, monkeypatch, capsys):
+    monkeypatch.setattr("gpumorph.thinning", lambda image: 1 / 0)
+    monkeypatch.setattr("diplib.FillHoles", lambda *arguments: [][0])
+    assert main(["--only", "fill holes", "thinning", "cv2.dilate", "--seconds", "0"]) == 1
+    printed = capsys.readouterr().out
+    assert "| thinning, 1024² | FAILED: ZeroDivisionError" in printed
+    assert "| fill holes, bool | SciPy |" in printed
+    assert "DIPlib was left out (IndexError" in printed
+    assert "| compat.cv2.dilate, disk 5 | OpenCV |" in printed
 
 
 def test_dask_stays_within_its_tasks():
@@ -71,23 +60,13 @@ def test_dask_stays_within_its_tasks():
     assert chunks.count_tasks(gm.fill_holes, PHOTO, 12)[0] <= 50 * 16
 
 
-def test_cucim_is_a_peer_where_it_is_installed(small_images, monkeypatch, capsys):
-    def erosion(image, footprint):
-        return cupy.asarray(morphology.erosion(image.get(), np.ones(footprint)) + 1)
-
-    monkeypatch.setitem(sys.modules, "cucim.skimage.morphology", SimpleNamespace(erosion=erosion))
-    assert main(ONE_ROW) == 1
-    assert "cuCIM differs" in capsys.readouterr().out
-
-
 def test_a_wrong_result_is_reported_and_not_timed(small_images, monkeypatch, capsys):
     monkeypatch.setattr("gpumorph.erosion", lambda image, footprint: image)
     assert main(ONE_ROW) == 1
     assert "WRONG" in capsys.readouterr().out
 
 
-def test_the_cost_meter_reports_our_kernels_beside_cupys(tmp_path):
-    """In a process of its own, since CuPy's kernels come from the real CuPy."""
+def test_the_cost_meter_reports_our_kernels_beside_cupys(simulated, tmp_path):
     options = ["--side", 256, "--only", "^box 3, uint8", "--json", tmp_path / "out.json"]
     printed = run_python("-m", "bench.gpucost", *options).stdout
     (row,) = json.loads((tmp_path / "out.json").read_text())["rows"]
@@ -104,10 +83,11 @@ def test_the_streaming_run_checks_its_result(tmp_path, monkeypatch, wrong):
 
 
 def test_the_variations_agree_with_their_peers(small_images, monkeypatch):
-    monkeypatch.setattr(variations, "tiled", lambda image, side: image[:50, :50].copy())
     monkeypatch.setattr(variations, "RADII", [1, 3])
     for row in [*variations.rows(), *variations.radius_rows()]:
-        assert timing.check(row.prepare())
+        trials, failures = timing.check(row.prepare())
+        assert trials
+        assert not failures
 
 
 def test_the_memory_limits_hold(monkeypatch, set_threads):

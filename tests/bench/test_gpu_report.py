@@ -12,6 +12,7 @@ from tests.processes import run_python
 @pytest.fixture
 def card(tmp_path, monkeypatch):
     monkeypatch.setenv("PATH", str(tmp_path))
+    monkeypatch.delenv("SIMGPU", raising=False)
 
     def install(capability="8.0", cuda="13.0"):
         script = tmp_path / "nvidia-smi"
@@ -44,15 +45,18 @@ def test_the_report_has_every_check_even_after_a_failure(card, tmp_path, monkeyp
         Step("Tests", [sys.executable, "-c", f"exit({status})"]),
         Step("Benchmark", [sys.executable, "-c", "print('| a row |')"], markdown=True),
     ]
-    monkeypatch.setattr(gpu_report, "plan", lambda extra: ([], checks))
+    monkeypatch.setattr(gpu_report, "plan", lambda *arguments: ([], checks))
     assert gpu_report.main(["--output", str(tmp_path / "report.md")]) == status
     report = (tmp_path / "report.md").read_text()
     assert all(part in report for part in ("Some GPU", "passed\n\n| a row |"))
     assert ("Tests: FAILED" in report) == bool(status)
 
 
+@pytest.mark.gpu
 def test_the_tests_that_it_runs_exist_and_leave_out_the_simulators():
-    (step,) = (step for step in gpu_report.plan("cuda13")[1] if step.title == "Tests")
+    (step,) = (
+        step for step in gpu_report.plan("cuda13", None, quick=False)[1] if step.title == "Tests"
+    )
     options = [part for part in step.command[1:] if part != "--require-gpu"]
     listed = run_python(*options, "--collect-only").stdout
     assert "test_the_source[far]" in listed

@@ -4,10 +4,12 @@ import numpy as np
 import pytest
 
 from bench.gpucost import model, production
-from bench.gpucost.kernel import Kernel, Pointer, WrongResultError, check
+from bench.gpucost.kernel import Kernel, WrongResultError, check
 from bench.gpucost.listing import UnsupportedError
 from bench.gpucost.memory import FaultError
+from simgpu.runners import Pointer
 
+pytestmark = pytest.mark.gpu
 N = 256
 RNG = np.random.default_rng(0)
 WHOLE = RNG.integers(1, 2**32, (2, N), np.uint32)

@@ -14,7 +14,7 @@ from skimage import data
 import gpumorph as gm
 from gpumorph.cli.files.atomic import atomically
 from gpumorph.cli.operations import OPERATIONS
-from tests.backends import assert_same
+from tests.backends import assert_same, marked
 from tests.processes import run_python, run_script
 
 PHOTO = data.coins()[30:90:2, 20:130:2]
@@ -95,7 +95,7 @@ def fuzzy(operator, element, objects="bright", **options):
         ),
     ],
 )
-@pytest.mark.parametrize("device", ["cpu", "cuda"])
+@pytest.mark.parametrize("device", marked(["cpu", "cuda"]))
 def test_options(run, flags, expect, device):
     put("in.png")
     run(f"dilation in.png -o out.png {flags} --device {device}")

@@ -1,15 +1,27 @@
+"""pytest may load this file before the GPU is chosen, so its fixtures import CuPy themselves."""
+
 import pytest
 
 from gpumorph.engines.cuda.sources import read_source
+from simgpu import runners
+from simgpu.checker import Checker
 from tests.backends import BACKENDS
-from tests.cuda import standin
+from tests.cuda import hardware
 from tests.cuda.routes import ROUTES
 
 
 @pytest.fixture(autouse=True)
-def _concurrent_blocks(monkeypatch):
-    """Here the simulator runs blocks at the same time, which is slower."""
-    monkeypatch.setattr(standin.state, "resident_blocks", 24)
+def checker():
+    """On the simulated GPU, these tests run our kernels in the checker, many blocks at a time."""
+    with runners.using(runner := Checker(resident_blocks=24)):
+        yield runner
+
+
+@pytest.fixture
+def translated():
+    """Our kernels run as translated PTX, which is faster, and flushes subnormals as a GPU does."""
+    with runners.using(None):
+        yield
 
 
 @pytest.fixture
@@ -27,6 +39,27 @@ def cuda():
 
 
 @pytest.fixture
+def busy_second_gpu(simulated):
+    """The current stream of device 1, which does not block. Device 0 is the current device.
+
+    Nothing in that stream runs until something waits for it, so a wait for any other stream
+    leaves an array on device 1 unwritten.
+    """
+    if simulated is None:
+        yield None
+        return
+    import cupy
+
+    with cupy.cuda.Device(1):
+        stream = cupy.cuda.Stream(non_blocking=True)
+        stream.use()
+    yield stream
+    hardware.finish_all_work()
+    with cupy.cuda.Device(1):
+        cupy.cuda.Stream.null.use()
+
+
+@pytest.fixture
 def edit_kernels(simulated, monkeypatch):
     """`edit_kernels(f)` makes the engine compile `f(file, source)` in place of each source."""
     from gpumorph.engines.cuda import launch
@@ -37,7 +70,6 @@ def edit_kernels(simulated, monkeypatch):
 
     yield install
     launch._compile.cache_clear()
-    standin.state.reset()
 
 
 @pytest.fixture

@@ -9,7 +9,7 @@ from skimage import morphology
 
 import gpumorph as gm
 from gpumorph.engines.cuda.sources import read_source
-from simgpu.checker import SimulationError
+from simgpu.checker import CheckError
 from tests import oracle
 from tests.backends import assert_same
 from tests.cuda import nvrtc
@@ -87,8 +87,8 @@ def test_views_that_begin_inside_a_word(cuda, footprint, skip):
     ("shape", "connectivity"),
     [((2, 70, 100), 8), ((70, 100), 4), ((19, 20, 35), 26), ((40, 99), 2)],
 )
-def test_reconstruction_across_tiles_in_any_order(cuda, simulated, shape, connectivity, seed):
-    simulated.seed = seed
+def test_reconstruction_across_tiles_in_any_order(cuda, checker, shape, connectivity, seed):
+    checker.seed = seed
     mask = np.maximum(noise(shape), 200 * (connectivity == 2))
     marker = np.where(np.random.default_rng(seed).random(shape) < 0.003, mask, 0)
     result = cuda(gm.reconstruction, marker, mask, images=2, connectivity=connectivity)
@@ -114,8 +114,8 @@ def test_reconstruction_agrees_with_scikit_image(cuda):
 
 @pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize("density", [0.45, 0.6, 0.97])
-def test_unions_in_any_order(cuda, simulated, seed, density):
-    simulated.seed = seed
+def test_unions_in_any_order(cuda, checker, seed, density):
+    checker.seed = seed
     image = np.random.default_rng(seed).random((50, 131)) < density
     labels, count = ndimage.label(image)
     assert_same(cuda(gm.label, image, connectivity=4), (labels, np.int32(count)))
@@ -145,8 +145,8 @@ def edit_one(edit_kernels, file, pattern, replacement):
 )
 def test_a_file_fails_without_its_barriers(cuda, edit_kernels, file, route):
     edit_one(edit_kernels, file, r"__syncthreads(\(\)|_or)", "")
-    with pytest.raises(SimulationError, match=r"race|unwritten"):
-        route.call(*map(cuda.upload, route.images))
+    with pytest.raises(CheckError, match=r"race|unwritten"):
+        cuda(route.call, *route.images, images=len(route.images))
 
 
 PLAIN_ATOMICS = """
@@ -162,13 +162,13 @@ def without_atomic(edit_kernels, file, atomic):
 
 
 @pytest.mark.parametrize("atomic", ["Min", "Add"])
-def test_labelling_fails_with_a_plain_store_for_an_atomic(cuda, simulated, edit_kernels, atomic):
+def test_labelling_fails_with_a_plain_store_for_an_atomic(cuda, checker, edit_kernels, atomic):
     image = np.random.default_rng(0).random((150, 260)) < 0.6
     labels, _ = ndimage.label(image)
     sizes = np.bincount(labels.ravel())[labels] * image
 
     def is_right(seed):
-        simulated.seed = seed
+        checker.seed = seed
         kept = cuda(gm.remove_small_objects, image, int(sizes.max()), connectivity=4)
         return (kept == (sizes == sizes.max())).all()
 
@@ -180,5 +180,5 @@ def test_labelling_fails_with_a_plain_store_for_an_atomic(cuda, simulated, edit_
 def test_reconstruction_fails_with_a_plain_store_for_an_atomic(cuda, edit_kernels):
     route = ROUTES[BARRIERS["reconstruct.cu"]]
     without_atomic(edit_kernels, "reconstruct.cu", "Or")
-    with pytest.raises(SimulationError, match="race"):
-        route.call(*map(cuda.upload, route.images))
+    with pytest.raises(CheckError, match="race"):
+        cuda(route.call, *route.images, images=len(route.images))

@@ -21,6 +21,13 @@ IMAGE = np.random.default_rng(0).integers(0, 256, (3, 40, 50), np.uint8)
 SLIDES = [gm.box((3, 3)), gm.box((17, 17)), gm.disk(2)]
 
 
+@pytest.fixture
+def huge_memory(simulated, monkeypatch):
+    monkeypatch.setattr("simgpu.devices.MEMORY_BYTES", 1 << 40)
+    yield
+    cupy.get_default_memory_pool().free_all_blocks()
+
+
 def test_cupy_arrays_get_the_cuda_engine():
     image = cupy.asarray(IMAGE)
     assert gm.explain(gm.erosion, image, gm.disk(1)).startswith("engine: cuda")
@@ -41,22 +48,21 @@ def test_cupy_arrays_get_the_cuda_engine():
         lambda image: gm.label(gm.thinning(gm.regional_maxima(gm.fill_holes(image))))[0],
     ],
 )
-def test_the_arrays_device_and_the_current_stream_are_used(simulated, call):
+def test_the_arrays_device_and_the_current_stream_are_used(simulated, busy_second_gpu, call):
     with cupy.cuda.Device(1):
-        stream = cupy.cuda.Stream(non_blocking=True)
-        stream.__enter__()
         image = cupy.asarray(IMAGE)
     result = call(image)
     assert cupy.cuda.runtime.getDevice() == 0
-    assert {(device, on) for _, device, on in simulated.launches} == {(1, stream)}
-    assert result.device.id == 1
-    assert_same(result.get(), call(IMAGE))
-    stream.__exit__()
+    assert {launched[1:] for launched in simulated.launches} == {(1, busy_second_gpu.ptr)}
+    with cupy.cuda.Device(1):
+        assert result.device.id == 1
+        assert_same(result.get(), call(IMAGE))
 
 
-def test_footprints_upload_and_modules_compile_once_for_each_device(simulated):
+def test_footprints_upload_and_kernels_load_once_for_each_device(simulated):
     resident._uploaded.clear()
     launch._compile.cache_clear()
+    cupy.clear_memo()
     for device in (0, 1):
         with cupy.cuda.Device(device):
             seen = []
@@ -65,19 +71,8 @@ def test_footprints_upload_and_modules_compile_once_for_each_device(simulated):
                     array = cupy.asarray(image)
                     simulated.reset()
                     gm.erosion(array, gm.disk(3).mask)
-                seen.append((simulated.counts["uploads"] > 0, simulated.counts["compilations"]))
+                seen.append((simulated.counts["uploads"] > 0, simulated.counts["modules"]))
             assert seen == [(True, 1), (False, 0), (False, 0)]
-
-
-def test_tables_are_dropped_only_once_the_device_is_idle(cuda, simulated, monkeypatch):
-    monkeypatch.setattr(resident, "MAX_TABLES", 1)
-    image = cupy.asarray(IMAGE)
-    gm.erosion(image, gm.disk(3))
-    simulated.reset()
-    result = gm.erosion(image, gm.diamond(6))
-    assert simulated.counts["synchronisations"] == 1
-    assert len(resident._uploaded[0]) == 3
-    assert_same(result.get(), oracle.basic("erosion", IMAGE, gm.diamond(6)))
 
 
 @pytest.mark.parametrize("footprint", [*SLIDES, gm.box((1, 1))], ids=repr)
@@ -97,9 +92,9 @@ def test_more_than_65535_images(cuda, footprint):
 @pytest.mark.parametrize(
     "footprint", [gm.box((3, 3)), gm.box((17, 1)), gm.box((1, 17)), gm.disk(2), None], ids=repr
 )
-def test_indices_past_2_to_the_32(simulated, footprint):
+def test_indices_past_2_to_the_32(huge_memory, checker, footprint):
     """Only the last blocks of each launch run, so the pages of the other images stay untouched."""
-    simulated.memory_limit, simulated.last_blocks = 1 << 40, 64
+    checker.last_blocks = 64
     batch = cupy.empty((2**20 + 2, 64, 64), np.uint8)
     last = np.random.default_rng(2).integers(0, 256, (64, 64), np.uint8)
     batch[-1] = cupy.asarray(last)
@@ -112,8 +107,8 @@ def test_indices_past_2_to_the_32(simulated, footprint):
     assert_same(result[-1].get(), expected)
 
 
-def test_labels_and_table_steps_past_2_to_the_31(simulated):
-    simulated.memory_limit, simulated.last_blocks = 1 << 40, 16
+def test_labels_and_table_steps_past_2_to_the_31(huge_memory, checker):
+    checker.last_blocks = 16
     last = np.random.default_rng(2).random((64, 64)) < 0.5
     batch = cupy.empty((2**19 + 2, 64, 64), bool)
     batch[-1] = cupy.asarray(last)
@@ -144,8 +139,8 @@ def test_labels_and_table_steps_past_2_to_the_31(simulated):
 )
 def test_operators_that_do_not_converge_never_wait(simulated, call):
     call(cupy.asarray(IMAGE // 128))
-    assert simulated.counts["launches"] > 0
-    assert simulated.counts["synchronisations"] == 0
+    assert simulated.launches
+    assert simulated.counts["waits"] == 0
 
 
 def test_a_long_scan_goes_in_pieces(cuda, monkeypatch):
@@ -163,13 +158,13 @@ def test_a_long_scan_goes_in_pieces(cuda, monkeypatch):
 def test_differences_need_no_launch_of_their_own(simulated, specialising, name, launches, dtype):
     image = IMAGE > 40 if dtype == "bool" else IMAGE.astype(dtype)
     result = getattr(gm, name)(cupy.asarray(image), gm.box((3, 3)))
-    assert simulated.counts["launches"] == launches
+    assert len(simulated.launches) == launches
     assert_same(result.get(), oracle.basic(name, image, gm.box((3, 3))))
 
 
 def test_thinning_reads_its_flag_rarely(simulated):
     gm.thinning(cupy.ones((150, 150), bool))
-    assert 0 < simulated.counts["synchronisations"] <= len(simulated.launches) / 8
+    assert 0 < simulated.counts["waits"] <= len(simulated.launches) / 8
 
 
 ASK = """

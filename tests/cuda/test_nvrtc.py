@@ -9,6 +9,7 @@ from tests.cuda import nvrtc
 from tests.cuda.routes import each_route
 
 
+@pytest.mark.thorough
 @each_route
 def test_routes_compile(simulated, monkeypatch, route):
     """Each build is tried on one GPU with the plain twins and one without; tests/slow tries all."""

@@ -1,4 +1,4 @@
-"""Every route through the kernels: in the simulator, and as real machine code on the cost meter."""
+"""Every route through the kernels: in the checker, as translated PTX, and as sm_80 machine code."""
 
 import numpy as np
 import pytest
@@ -20,6 +20,13 @@ def test_the_source(cuda, route):
     assert_same(result, route.expected())
 
 
+@pytest.mark.thorough
+@each_route
+def test_the_ptx(simulated, translated, cuda, route):
+    result = cuda(route.call, *route.images, images=len(route.images))
+    assert_same(result, route.expected())
+
+
 def run_machine_code(route):
     results = []
 
@@ -34,11 +41,13 @@ def run_machine_code(route):
     return [cost for cost in production.measure(call, *route.images) if cost.blocks]
 
 
+@pytest.mark.thorough
 @each_route
 def test_the_sm_80_code(simulated, route):
     assert route.kernel in [cost.kernel for cost in run_machine_code(route)]
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("route", "instruction"),
     [

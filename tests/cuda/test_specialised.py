@@ -90,6 +90,7 @@ def test_axes_that_need_64_bit_places(simulated, monkeypatch, call):
         assert nvrtc.faults(read_source(file), macros, 75) == []
 
 
+@pytest.mark.thorough
 @settings(max_examples=25)
 @given(rng=rngs, dtype=st.sampled_from(["u1", "i1", "i2", "f2", "f4", "u8", "f8"]))
 def test_missing_pixels_are_hidden_as_they_load(cuda, specialising, rng, dtype):
@@ -105,6 +106,7 @@ def test_missing_pixels_are_hidden_as_they_load(cuda, specialising, rng, dtype):
     assert_same(result, gap_oracle.basic(name, image, gaps, [[0, 0, 1], [1, 0, 1]], **options))
 
 
+@pytest.mark.thorough
 @settings(max_examples=30)
 @given(rng=rngs, dtype=st.sampled_from(["?", "u1", "i1", "i2", "f2", "f4", "u8", "f8"]))
 def test_flagged_pixels_are_hidden_as_they_load(cuda, specialising, rng, dtype):

@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -28,18 +30,24 @@ def test_the_input_is_not_copied(addresses):
     assert addresses[0] == image.unsafe_buffer_pointer()
 
 
-def test_on_a_gpu_a_temporary_is_read_before_it_is_let_go(simulated, monkeypatch):
-    import cupy
+def test_on_a_gpu_a_temporary_is_read_before_it_is_let_go(simulated, lend_to_gpu, monkeypatch):
+    from simgpu import memory, streams
+
+    def export(array, **options):
+        return lend_to_gpu(np.array(array)).__dlpack__(**options)
+
+    def from_dlpack(array, copy):
+        """JAX's stream would wait for CuPy's, but the host would not."""
+        return SimpleNamespace(block_until_ready=lambda: array)
 
     monkeypatch.setattr(type(jnp.asarray(RAMP)), "__dlpack_device__", lambda array: (2, 1))
-    monkeypatch.setattr(jax.dlpack, "from_dlpack", lambda x, copy: jnp.asarray(x._data))
-    waits = []
-    monkeypatch.setattr(
-        cupy.cuda.Stream, "synchronize", lambda _: waits.append(simulated.launches[:])
-    )
+    monkeypatch.setattr(type(jnp.asarray(RAMP)), "__dlpack__", export)
+    monkeypatch.setattr(jax.dlpack, "from_dlpack", from_dlpack)
     result = gm.erosion(jnp.asarray(RAMP) * 2, gm.disk(1))
-    assert [launch[:2] for launch in waits[-1]] == [("slide_chords", 1)]
-    assert_same(np.asarray(result), oracle.basic("erosion", RAMP * 2, gm.disk(1)))
+    assert [launch[:2] for launch in simulated.launches] == [("slide_chords", 1)]
+    assert not streams.has_work()
+    written = memory.view(result.data.ptr, result.nbytes).view(np.float32).reshape(RAMP.shape)
+    assert_same(written, oracle.basic("erosion", RAMP * 2, gm.disk(1)))
 
 
 def test_summaries_never_wrap():

@@ -46,15 +46,17 @@ def test_nothing_is_copied(addresses):
 
 def test_on_a_gpu_pytorchs_device_stream_and_pool_are_used(simulated, torch_stream):
     result = gm.opening(torch.from_numpy(LEVELS), gm.disk(1))
-    assert simulated.launches == [("slide_chords", 1, torch_stream)] * 2
+    assert simulated.launches == [("slide_chords", 1, torch_stream.ptr)] * 2
+    torch_stream.synchronize()
     assert_same(result.numpy(), oracle.basic("opening", LEVELS, gm.disk(1)))
     assert_same(gm.label(torch.from_numpy(LEVELS))[0].numpy(), binary_oracle.label(LEVELS)[0])
-    assert {launch[1:] for launch in simulated.launches} == {(1, torch_stream)}
+    assert {launch[1:] for launch in simulated.launches} == {(1, torch_stream.ptr)}
 
 
 def test_on_a_gpu_out_may_overlap(simulated, torch_stream):
     stack = torch.from_numpy(LEVELS.reshape(-1, 8).copy())
     gm.erosion(stack[:-1], gm.disk(1), out=stack[1:])
+    torch_stream.synchronize()
     assert_same(stack[1:].numpy(), oracle.basic("erosion", LEVELS.reshape(-1, 8)[:-1], gm.disk(1)))
 
 
