@@ -60,4 +60,5 @@ nav:
   - Development:
       - CONTRIBUTING.md
       - architecture.md
+      - simgpu.md
       - cost-meter.md

@@ -26,6 +26,7 @@ class CompletedDocstrings(griffe.Extension):
 
 def on_files(files, config):
     pages = {"index.md": _from_root("README.md"), "CONTRIBUTING.md": _from_root("CONTRIBUTING.md")}
+    pages["simgpu.md"] = (ROOT / "simgpu/README.md").read_text("utf-8").replace("](../docs/", "](")
     for module in (gm, gm.regions, gm.fuzzy):
         names = [name for name in module.__all__ if not inspect.ismodule(getattr(module, name))]
         entries = "".join(f"::: {module.__name__}.{name}\n\n" for name in names)
@@ -42,6 +43,7 @@ def on_files(files, config):
 
 
 def on_page_markdown(markdown, **_):
+    markdown = re.sub(r"\]\((\.\./)?simgpu/README\.md", "](simgpu.md", markdown)
     return re.sub(r"\]\(\.\./(examples/|CONTRIBUTING)", r"](\1", markdown)
 
 
