@@ -1,0 +1,34 @@
+"""A program that was exported with the first format version still runs. Never rewrite that file."""
+
+import numpy as np
+import pytest
+
+from tests import oracle
+from tests.backends import assert_same
+from tests.footprints.test_stored import STORED
+from tests.processes import run_script
+
+IMAGE = np.random.default_rng(0).random((7, 8), np.float32)
+
+
+@pytest.mark.parametrize(
+    "registration",
+    ["import gpumorph.frameworks.compiling", "import torch._dynamo, gpumorph; gpumorph.disk(1)"],
+)
+def test_an_exported_program_runs_in_a_new_process(registration, tmp_path):
+    np.save(tmp_path / "image.npy", IMAGE)
+    source = f"""
+        import numpy as np, torch
+        {registration}
+        program = torch.export.load("tests/stored/program-v1.pt2").module()
+        results = program(torch.from_numpy(np.load("{tmp_path}/image.npy")), torch.eye(2))
+        np.save("{tmp_path}/results.npy", torch.stack(results).numpy())
+    """
+    run_script(source)
+    expected = (
+        oracle.basic("opening", IMAGE, STORED["bump"], mode="reflect"),
+        oracle.fuzzy("erosion", IMAGE, STORED["element"], logic="godel"),
+        oracle.basic("gradient", IMAGE, np.eye(2), iterations=2),
+        oracle.basic("dilation", IMAGE, [[1, 0, 1]], mode="constant", cval=0.5),
+    )
+    assert_same(np.load(tmp_path / "results.npy"), np.stack(expected))
