@@ -23,14 +23,14 @@ test-cuda: .venv/test/ready
 	$(PYTEST) --checker -m gpu --ignore tests/cuda --ignore simgpu $(PYTEST_ARGS)
 
 test-frameworks: .venv/frameworks/ready
-	.venv/frameworks/bin/python -m pytest tests/frameworks/test_*.py $(PYTEST_ARGS)
+	.venv/frameworks/bin/python -m pytest tests/interop/test_*.py $(PYTEST_ARGS)
 
 # A quick part of the suite, on the oldest versions that pyproject.toml allows.
 test-lowest: .venv/lowest/ready
 	.venv/lowest/bin/python -m pytest -n auto --maxprocesses 8 -W ignore::DeprecationWarning \
 		-k "not (cuda or strict or _gpu)" -m "not gpu" \
 		tests/operators/test_{basic,components,distance,geodesic}.py tests/regions \
-		tests/arrays/test_xarray.py tests/batch/test_dask_segments.py tests/cli $(PYTEST_ARGS)
+		tests/test_xarray.py tests/engines/dask/test_segmentation.py tests/cli tests/io $(PYTEST_ARGS)
 
 test-slow: .venv/test/ready
 	.venv/test/bin/python -m pytest tests/slow/test_*.py $(PYTEST_ARGS)

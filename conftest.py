@@ -13,7 +13,14 @@ from tests.cuda import hardware
 from tests.processes import run_python
 
 # All that imports CuPy as it is collected. Any other test that needs a GPU is marked `gpu`.
-GPU_PATHS = ("tests/cuda", "simgpu", "gpumorph/engines/cuda", "gpumorph/batch/overlap.py")
+GPU_PATHS = (
+    "tests/cuda",
+    "simgpu",
+    "gpumorph/engines/cuda",
+    "gpumorph/batch/overlap.py",
+    "gpumorph/core/cupy_namespace.py",
+    "gpumorph/core/dask_cupy_namespace.py",
+)
 _NO_GPU = pytest.StashKey[str | None]()
 
 

@@ -15,7 +15,7 @@ from cupyx.scipy import ndimage
 import gpumorph as gm
 from bench import timing
 from bench.workloads import Row, Work, labels_of
-from gpumorph.arrays import dtypes
+from gpumorph.core import dtypes
 from gpumorph.engines.cuda.compiling import history
 
 Function = Callable[..., Any]

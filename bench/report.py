@@ -93,7 +93,7 @@ def print_failed_peers(results: list[dict[str, Any]]) -> None:
 
 
 def describe_machine() -> dict[str, Any]:
-    from gpumorph.engines.cpu.runtime.simd import VECTOR_BYTES
+    from gpumorph.engines.cpu.jit.simd import VECTOR_BYTES
 
     cpuinfo = Path("/proc/cpuinfo")
     lines = cpuinfo.read_text().splitlines() if cpuinfo.exists() else []

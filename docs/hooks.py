@@ -11,7 +11,7 @@ import griffe
 from mkdocs.structure.files import File
 
 import gpumorph as gm
-from gpumorph.public import types
+from gpumorph.core import types
 
 ROOT = Path(__file__).parents[1]
 

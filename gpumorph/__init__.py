@@ -2,11 +2,11 @@
 
 from gpumorph import fuzzy, regions
 from gpumorph.batch.streaming import map_batches
-from gpumorph.engines.cpu.runtime.threads import get_num_threads, set_num_threads
-from gpumorph.engines.selection import use_engine
+from gpumorph.dispatch.explain import explain
+from gpumorph.dispatch.selection import use_engine
+from gpumorph.engines.cpu.threads import get_num_threads, set_num_threads
 from gpumorph.footprints.footprint import Footprint
 from gpumorph.footprints.shapes import ball, box, cross, diamond, disk, ellipse, line, square
-from gpumorph.jobs.explaining import explain
 from gpumorph.operators.basic import (
     black_tophat,
     closing,

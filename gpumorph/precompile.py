@@ -12,7 +12,7 @@ import numpy as np
 from tqdm import tqdm
 
 import gpumorph as gm
-from gpumorph.arrays import dtypes
+from gpumorph.core import dtypes
 
 __all__ = ["main"]
 
@@ -40,7 +40,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         for future in tqdm(as_completed(futures), "Compiling", len(tasks), disable=None):
             future.result()
 
-    from gpumorph.engines.cpu.runtime.cache import folders
+    from gpumorph.engines.cpu.jit.disk_cache import folders
 
     counts = {folder: len(list(folder.glob("*.kernel"))) for folder in folders()}
     for folder, count in counts.items():

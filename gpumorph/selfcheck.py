@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 import gpumorph as gm
-from gpumorph.arrays import dtypes
+from gpumorph.core import dtypes
+from gpumorph.core.types import Mode
 from gpumorph.engines.cuda.availability import cuda_obstacle, require_cupy
-from gpumorph.public.types import Mode
 
 __all__ = ["main"]
 

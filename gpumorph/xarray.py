@@ -21,10 +21,10 @@ from typing import Any
 import numpy as np
 
 import gpumorph as gm
-from gpumorph.arrays.images import as_image, device_scope
-from gpumorph.arrays.missing import as_image_with_gaps
-from gpumorph.engines.selection import select_engine
-from gpumorph.public.types import Array
+from gpumorph.core.images import as_image, device_scope
+from gpumorph.core.nodata import as_image_with_gaps
+from gpumorph.core.types import Array
+from gpumorph.dispatch.selection import select_engine
 
 try:
     import xarray as xr

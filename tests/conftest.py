@@ -33,5 +33,5 @@ def numpy_engine(request):
 @pytest.fixture
 def set_threads(monkeypatch):
     """`set_num_threads`, undone after the test."""
-    monkeypatch.setattr("gpumorph.engines.cpu.runtime.threads._setting", None)
+    monkeypatch.setattr("gpumorph.engines.cpu.threads._setting", None)
     return gm.set_num_threads

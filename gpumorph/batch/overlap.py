@@ -11,10 +11,10 @@ import cupy
 import cupyx
 import numpy as np
 
-from gpumorph.arrays.conversion import to_host
-from gpumorph.arrays.cupy_scope import on_stream
 from gpumorph.batch.sink import Sink, check_result
-from gpumorph.public.types import Array
+from gpumorph.core.conversion import to_host
+from gpumorph.core.cupy_scope import on_stream
+from gpumorph.core.types import Array
 
 SLOTS = 3
 

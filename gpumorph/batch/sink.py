@@ -8,9 +8,9 @@ from typing import Any
 import array_api_compat as compat
 import numpy as np
 
-from gpumorph.arrays.conversion import is_foreign, refuse_mask, to_host
-from gpumorph.arrays.images import device_scope, namespace
-from gpumorph.public.types import Array
+from gpumorph.core.conversion import is_foreign, refuse_mask, to_host
+from gpumorph.core.images import device_scope, namespace
+from gpumorph.core.types import Array
 
 
 def check_result(result: Any, count: int) -> Array:

@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from gpumorph.arrays.conversion import as_numpy, computed, is_foreign, refuse_mask, sample_of
-from gpumorph.arrays.images import as_image, namespace
-from gpumorph.public.types import Array
+from gpumorph.core.conversion import as_numpy, computed, is_foreign, refuse_mask, sample_of
+from gpumorph.core.images import as_image, namespace
+from gpumorph.core.types import Array
 
 
 def stored_edges(store: Any) -> Sequence[int] | None:

@@ -8,15 +8,15 @@ from typing import Any
 
 import array_api_compat as compat
 
-from gpumorph.arrays import options
-from gpumorph.arrays.conversion import is_foreign, to_host
-from gpumorph.arrays.images import device_scope, namespace
 from gpumorph.batch.sink import Sink, check_result
 from gpumorph.batch.source import Source, stored_edges
-from gpumorph.engines.cpu.runtime.quotas import free_memory
+from gpumorph.core import options
+from gpumorph.core.conversion import is_foreign, to_host
+from gpumorph.core.images import device_scope, namespace
+from gpumorph.core.types import Array, Device
+from gpumorph.dispatch.entry import untraced
+from gpumorph.engines.cpu.quotas import free_memory
 from gpumorph.engines.cuda.availability import choose_device, require_cupy
-from gpumorph.public.entry import untraced
-from gpumorph.public.types import Array, Device
 
 # A batch takes at most this share of the free memory, to leave room for its result, for what the
 # function allocates, and on a GPU for the batches before and after it.

@@ -7,7 +7,7 @@ def main() -> None:
     """Run the command, or say which extra it needs."""
     try:
         from gpumorph.cli.commands import gpumorph
-        from gpumorph.cli.files.atomic import remove_drafts_on_signals
+        from gpumorph.io.atomic import remove_drafts_on_signals
     except ModuleNotFoundError as error:
         sys.exit(
             f"gpumorph: the command needs {error.name}; install gpumorph with the extra 'cli' "

@@ -5,12 +5,12 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from gpumorph.arrays.elementwise import choose, foreground
-from gpumorph.arrays.missing import as_image_with_gaps
-from gpumorph.cli.levels import blank
 from gpumorph.cli.operations import LABELLING, ON_LABELS
 from gpumorph.cli.settings import Settings
-from gpumorph.public.types import Array
+from gpumorph.cli.threshold import blank
+from gpumorph.core.elementwise import choose, foreground
+from gpumorph.core.nodata import as_image_with_gaps
+from gpumorph.core.types import Array
 
 
 @dataclass(frozen=True)

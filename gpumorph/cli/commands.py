@@ -14,14 +14,14 @@ import click
 
 import gpumorph as gm
 from gpumorph import selfcheck
-from gpumorph.cli import levels, sizes, transform
+from gpumorph.cli import sizes, threshold, transform
 from gpumorph.cli.chain import Chain
-from gpumorph.cli.files.options import Reading
 from gpumorph.cli.grouping import Commands, unknown
 from gpumorph.cli.operations import OPERATIONS
 from gpumorph.cli.parameters import FILE, OPTIONS, READING, WRITING
 from gpumorph.cli.settings import Settings
 from gpumorph.engines.cuda.availability import choose_device
+from gpumorph.io.options import Reading
 
 _INPUTS = click.Argument(["inputs"], nargs=-1, required=True, metavar="FILE|FOLDER|GLOB...")
 _RUN = """Read each file once, take several steps on it, and write it once.
@@ -113,7 +113,7 @@ def _explore(image: Path, chain: Chain, reading: Reading, output: Path | None) -
 _TRANSFORM = partial(_writing, transform.transform)
 _add("run", _RUN, _TRANSFORM, [_INPUTS], ["output", "steps", "table", "volume", *READING, *WRITING])
 for _name, _operation in OPERATIONS.items():
-    _summary = inspect.getdoc(getattr(gm, _name, None) or getattr(levels, _name)) or ""
+    _summary = inspect.getdoc(getattr(gm, _name, None) or getattr(threshold, _name)) or ""
     _table = ["table"] if _operation.result in ("mask", "numbers") else []
     _add(
         _name,

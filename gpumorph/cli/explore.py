@@ -15,17 +15,18 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.widgets import Button, RadioButtons, Slider
 
-from gpumorph.arrays.options import MODES
-from gpumorph.cli import files, planes
+from gpumorph import io
+from gpumorph.cli import planes
 from gpumorph.cli.chain import Chain
 from gpumorph.cli.figures import middle_page, show, thumbnail
-from gpumorph.cli.files.options import Reading
 from gpumorph.cli.operations import OPERATIONS, SHAPES
-from gpumorph.cli.picture import NODATA
 from gpumorph.cli.pipeline import Computer
 from gpumorph.cli.saving import Saver
 from gpumorph.cli.settings import Settings
 from gpumorph.cli.text import printable, reason
+from gpumorph.core.options import MODES
+from gpumorph.io.image_file import NODATA
+from gpumorph.io.options import Reading
 
 _SLIDERS = {"radius": (0, 40), "angle": (0, 180), "iterations": (1, 10)}
 _CHOICES = {
@@ -52,7 +53,7 @@ class Explorer:
     ) -> None:
         self.figure, self.settings = figure, settings
         self._source, self._output, self._reading = source, output, reading
-        with files.opened(source, reading) as picture:
+        with io.opened(source, reading) as picture:
             self._stack = planes.prepare(picture, reading, Chain((settings,)))[0]
             self._page = self._stack.page(middle_page(self._stack))
         before = thumbnail(self._stack, self._page)
@@ -92,10 +93,10 @@ class Explorer:
     def _target(self) -> Path:
         """The first free name, so that saving never replaces a file."""
         source = self._source
-        suffix = ".png" if files.format_of(source) in (None, "JPEG") else files.suffix_of(source)
-        wanted = self._output or files.with_ending(source, f"_{self.settings.operator}{suffix}")
-        endings = (f"_{n}{files.suffix_of(wanted)}" for n in itertools.count(2))
-        numbered = (files.with_ending(wanted, ending) for ending in endings)
+        suffix = ".png" if io.format_of(source) in (None, "JPEG") else io.suffix_of(source)
+        wanted = self._output or io.with_ending(source, f"_{self.settings.operator}{suffix}")
+        endings = (f"_{n}{io.suffix_of(wanted)}" for n in itertools.count(2))
+        numbered = (io.with_ending(wanted, ending) for ending in endings)
         return next(p for p in itertools.chain([wanted], numbered) if not os.path.lexists(p))
 
     def _command(self) -> str:
@@ -144,8 +145,8 @@ def explore(source: Path, settings: Settings, reading: Reading, output: Path | N
     """Show the window until it is closed."""
     from matplotlib import pyplot
 
-    if output and not files.format_of(output):
-        raise ValueError(f"cannot write {output}: end its name in {', '.join(files.FORMATS)}")
+    if output and not io.format_of(output):
+        raise ValueError(f"cannot write {output}: end its name in {', '.join(io.FORMATS)}")
     figure = pyplot.figure("gpumorph explore", figsize=(11, 6.2))
     if figure.canvas.required_interactive_framework is None:
         raise ValueError(

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from gpumorph.cli.chain import gaps_of
-from gpumorph.cli.files.atomic import atomically
-from gpumorph.cli.lettering import legible
-from gpumorph.cli.picture import NODATA, PALETTE, Stack, palette_colours, white
+from gpumorph.cli.fonts import legible
+from gpumorph.io.atomic import atomically
+from gpumorph.io.image_file import NODATA, PALETTE, Stack, palette_colours, white
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 import gpumorph as gm
-from gpumorph.arrays import dtypes
 from gpumorph.cli.chain import gaps_of
-from gpumorph.cli.picture import NODATA, Picture, Stack
 from gpumorph.cli.planes import Blocks
 from gpumorph.cli.settings import Settings
-from gpumorph.public.types import Array
+from gpumorph.core import dtypes
+from gpumorph.core.types import Array
+from gpumorph.io.image_file import NODATA, Picture, Stack
 
 
 def check_match(markers: Picture, masks: Picture, step: Settings) -> None:

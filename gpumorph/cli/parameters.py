@@ -9,14 +9,14 @@ from typing import Any
 
 import click
 
-from gpumorph.arrays.options import MODES, positive
 from gpumorph.cli.figures import FIGURE_SUFFIXES, PREVIEW_ROWS
-from gpumorph.cli.files import FORMATS
-from gpumorph.cli.files.options import DEFAULT_MAX_PIXELS
 from gpumorph.cli.operations import SHAPE_ALIASES, SHAPES
 from gpumorph.cli.text import printable
+from gpumorph.core.options import MODES, positive
 from gpumorph.fuzzy.logics import LOGICS
-from gpumorph.planning.nearness import METRICS
+from gpumorph.io import FORMATS
+from gpumorph.io.options import DEFAULT_MAX_PIXELS
+from gpumorph.plans.distance import METRICS
 
 FILE = click.Path(dir_okay=False, path_type=Path)
 

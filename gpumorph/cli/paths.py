@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from gpumorph.cli.files import FORMATS, format_of, with_ending
+from gpumorph.io import FORMATS, format_of, with_ending
 
 # Images that are not taken from a folder. Those that TIFF or Pillow reads are taken when named.
 _OTHER_IMAGES = """

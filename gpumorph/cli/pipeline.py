@@ -15,10 +15,10 @@ from typing import TypeVar
 import numpy as np
 
 import gpumorph as gm
-from gpumorph.cli.picture import Picture
 from gpumorph.cli.report import Report
+from gpumorph.core.types import Array, Device
 from gpumorph.engines.cuda.availability import choose_device
-from gpumorph.public.types import Array, Device
+from gpumorph.io.image_file import Picture
 
 MAX_WORKERS = 8
 # Loading Numba or CuPy takes about this long, and their first compilations much longer.

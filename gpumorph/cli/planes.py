@@ -9,11 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpumorph.arrays.cautions import caution
 from gpumorph.cli.chain import Chain
-from gpumorph.cli.files.options import Reading, TooNarrowError
 from gpumorph.cli.operations import LABELLING
-from gpumorph.cli.picture import (
+from gpumorph.core.warnings import caution
+from gpumorph.io.image_file import (
     DISPLAY,
     MAXIMUM,
     NODATA,
@@ -23,6 +22,7 @@ from gpumorph.cli.picture import (
     Stack,
     rescale,
 )
+from gpumorph.io.options import Reading, TooNarrowError
 
 # Pages are computed together up to this size, which is small beside the memory of the libraries.
 BLOCK_BYTES = 4 << 20

@@ -10,19 +10,20 @@ from pathlib import Path
 
 import numpy as np
 
-from gpumorph.arrays.cautions import caution
-from gpumorph.cli import files, planes
+from gpumorph import io
+from gpumorph.cli import planes
 from gpumorph.cli.chain import Chain
 from gpumorph.cli.figures import Pair, middle_page, thumbnail
-from gpumorph.cli.files.atomic import atomically
-from gpumorph.cli.files.options import Encoding, Reading, TooNarrowError
 from gpumorph.cli.markers import check_match, reconstruct
 from gpumorph.cli.operations import SPREADING
-from gpumorph.cli.picture import MAXIMUM, NODATA, Picture, Stack
 from gpumorph.cli.pipeline import Computer, portable_seconds
 from gpumorph.cli.planes import Blocks, SourceError
 from gpumorph.cli.tables import Columns, measure_objects
 from gpumorph.cli.text import reason
+from gpumorph.core.warnings import caution
+from gpumorph.io.atomic import atomically
+from gpumorph.io.image_file import MAXIMUM, NODATA, Picture, Stack
+from gpumorph.io.options import Encoding, Reading, TooNarrowError
 
 # A grey image has a few zeros by chance. With fewer than this share, it was not thresholded.
 _LEAST_BACKGROUND = 0.01
@@ -52,7 +53,7 @@ class Saver:
 
     def save(self, source: Path, target: Path | None, draws: bool = False) -> Outcome:
         """Write in the format that `target` names. Without one, only the outcome is wanted."""
-        suffix = ".tif" if target is None else files.suffix_of(target).lower()
+        suffix = ".tif" if target is None else io.suffix_of(target).lower()
         try:
             return self._save(source, target, Encoding(suffix, self.compression), draws)
         except TooNarrowError:
@@ -80,7 +81,7 @@ class Saver:
                 self._write(results, target, encoding, inputs.close)
             except SourceError as error:
                 raise (error.__cause__ or error) from None
-        files.name_sidecars(source)
+        io.name_sidecars(source)
         return outcome
 
     def _write(
@@ -92,13 +93,13 @@ class Saver:
             return
         try:
             with atomically(target, self.overwrite) as file:
-                files.write(results, file, encoding)
+                io.write(results, file, encoding)
                 close()  # Windows cannot replace a file that is open.
         except (OSError, ValueError, RuntimeError) as error:
             raise ValueError(f"cannot write {target}: {reason(error)}") from error
 
     def _open(self, path: Path, inputs: ExitStack) -> Picture:
-        picture = inputs.enter_context(files.opened(path, self.reading))
+        picture = inputs.enter_context(io.opened(path, self.reading))
         return planes.prepare(picture, self.reading, self.chain)
 
     def _markers(self, masks: Picture, inputs: ExitStack) -> Picture:

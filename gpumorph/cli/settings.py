@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 import gpumorph as gm
-from gpumorph.arrays.options import stored
-from gpumorph.cli import levels
+from gpumorph.cli import threshold
 from gpumorph.cli.operations import ON_LABELS, OPERATIONS, SHAPE_ALIASES, Operation
-from gpumorph.public.types import Array
+from gpumorph.core.options import stored
+from gpumorph.core.types import Array
 
 # A series of footprints with more cells than the first would take gigabytes. It is still taken if
 # the image cuts it short to the second, which takes a moment.
@@ -131,9 +131,9 @@ class Settings:
     def __call__(self, batch: Array, gaps: Array | None = None, are_labels: bool = False) -> Array:
         """The result, which means nothing in the `gaps`."""
         if self.operator == "threshold":
-            return levels.threshold(batch, self.level, self.objects == "dark", self.ndim, gaps)
+            return threshold.threshold(batch, self.level, self.objects == "dark", self.ndim, gaps)
         if self.operator == "invert":
-            return levels.invert(batch, self.white)
+            return threshold.invert(batch, self.white)
         takes = self.operation.options
         keywords: dict[str, Any] = self.neighbours() if "connectivity" in takes else {}
         keywords |= {option: getattr(self, option) for option in _KEYWORDS if option in takes}
@@ -148,7 +148,7 @@ class Settings:
                 raise ValueError("it has missing pixels, which --fuzzy cannot leave out")
             keywords |= {} if self.fuzzy else {"mask": ~gaps}
         elif gaps is not None and self.operation.reads_shapes:
-            batch = levels.blank(batch, gaps)
+            batch = threshold.blank(batch, gaps)
         elif gaps is not None:
             keywords["nodata"] = gaps
         if self.fuzzy:

@@ -11,19 +11,20 @@ from typing import Any
 import numpy as np
 
 import gpumorph as gm
-from gpumorph.cli import files, paths, planes
+from gpumorph import io
+from gpumorph.cli import paths, planes
 from gpumorph.cli.chain import Chain, gaps_of
 from gpumorph.cli.figures import new_figure, save_figure
-from gpumorph.cli.files.atomic import refuse_existing
-from gpumorph.cli.files.options import Reading
-from gpumorph.cli.lettering import legible
-from gpumorph.cli.picture import NODATA
+from gpumorph.cli.fonts import legible
 from gpumorph.cli.pipeline import Computer, each_file, portable_seconds
 from gpumorph.cli.report import reporting
 from gpumorph.cli.settings import Settings
 from gpumorph.cli.tables import write_csv
 from gpumorph.cli.text import cell
-from gpumorph.public.types import Array, Device
+from gpumorph.core.types import Array, Device
+from gpumorph.io.atomic import refuse_existing
+from gpumorph.io.image_file import NODATA
+from gpumorph.io.options import Reading
 
 # The table has a row for each radius.
 MAX_RADIUS = 100_000
@@ -67,7 +68,7 @@ def measure(
 
 def _measure_file(chain: Chain, reading: Reading, computer: Computer, source: Path) -> np.ndarray:
     step, total = chain.steps[0], np.zeros(int(chain.steps[0].radius) + 1, object)
-    with files.opened(source, reading) as given:
+    with io.opened(source, reading) as given:
         picture = planes.prepare(given, reading, chain)
         seconds = portable_seconds(picture, _COST * step.radius**step.ndim)
         for blocks in (planes.Blocks(stack, step.ndim) for stack in picture):

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 import gpumorph as gm
-from gpumorph.cli.files.atomic import atomically
 from gpumorph.cli.text import cell
+from gpumorph.io.atomic import atomically
 
 Columns = dict[str, np.ndarray]
 

@@ -7,16 +7,17 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from gpumorph.cli import files, paths, tables
+from gpumorph import io
+from gpumorph.cli import paths, tables
 from gpumorph.cli.chain import Chain
 from gpumorph.cli.figures import PREVIEW_ROWS, Pair, save_figure, sheet
-from gpumorph.cli.files.atomic import refuse_existing
-from gpumorph.cli.files.capacity import holds
-from gpumorph.cli.files.options import Reading
 from gpumorph.cli.pipeline import Computer, each_file
 from gpumorph.cli.report import Report, reporting
 from gpumorph.cli.saving import Outcome, Saver
-from gpumorph.public.types import Device
+from gpumorph.core.types import Device
+from gpumorph.io.atomic import refuse_existing
+from gpumorph.io.capacity import holds
+from gpumorph.io.options import Reading
 
 _DEPTHS = {"numbers": "uint16", "distances": "float32"}
 
@@ -96,7 +97,7 @@ def _plan(found: paths.Found, writing: Writing, meaning: str) -> dict[Path, Path
         )
     suffix = writing.format and f".{writing.format}"
     targets = dict(paths.assign(found, writing.output, suffix, suits))
-    for name in {files.format_of(target) or "TIFF" for target in targets.values()}:
+    for name in {io.format_of(target) or "TIFF" for target in targets.values()}:
         if not suits(name):
             why = "is lossy, and cannot hold" if name == "JPEG" else "cannot hold"
             result = "a mask" if meaning == "mask" else meaning

@@ -8,17 +8,17 @@ from typing import Any
 import array_api_compat as compat
 import numpy as np
 
-from gpumorph.arrays import options
-from gpumorph.arrays.axes import planning_shape
-from gpumorph.arrays.elementwise import foreground
-from gpumorph.arrays.images import Image, as_image, cast, device_scope, namespace
-from gpumorph.arrays.tracing import refuse_capture
+from gpumorph.core import options
+from gpumorph.core.axes import planning_shape
+from gpumorph.core.elementwise import foreground
+from gpumorph.core.images import Image, as_image, cast, device_scope, namespace
+from gpumorph.core.tracing import refuse_capture
+from gpumorph.core.types import Array
+from gpumorph.dispatch.call import execute
 from gpumorph.engines.base import Engine
-from gpumorph.jobs.binary import BOOL, shapes_of
-from gpumorph.jobs.execution import execute
-from gpumorph.jobs.job import Job
-from gpumorph.planning.nearness import Nearest, Outcome, plan_nearest
-from gpumorph.public.types import Array
+from gpumorph.operators.shared.binary import BOOL, shapes_of
+from gpumorph.plans.distance import Nearest, Outcome, plan_nearest
+from gpumorph.plans.job import Job
 
 _REAL = np.dtype(np.float64)
 

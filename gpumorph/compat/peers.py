@@ -14,13 +14,13 @@ from typing import Any, NamedTuple, TypeVar, cast
 import array_api_compat as compat
 import numpy as np
 
-from gpumorph.arrays.conversion import MaskError, is_foreign, sample_of
 from gpumorph.compat import glossary
-from gpumorph.engines.selection import requested
-from gpumorph.jobs import explaining
-from gpumorph.jobs.spreading import UnorderedError
-from gpumorph.public.entry import untraced
-from gpumorph.public.glossary import with_parameters
+from gpumorph.core.conversion import MaskError, is_foreign, sample_of
+from gpumorph.core.docstrings import with_parameters
+from gpumorph.dispatch import explain
+from gpumorph.dispatch.entry import untraced
+from gpumorph.dispatch.selection import requested
+from gpumorph.operators.shared.reconstruction import UnorderedError
 
 _F = TypeVar("_F", bound=Callable[..., Any])
 
@@ -77,7 +77,7 @@ class Peer(NamedTuple):
         """The peer's function, or if it may not have this call, `error` again."""
         missing = isinstance(error, NotImplementedError)
         foreign = [array for array in _leaves(arguments) if is_foreign(array)]
-        if isinstance(error, _FINAL) or explaining.notes.get() is not None:
+        if isinstance(error, _FINAL) or explain.notes.get() is not None:
             raise error
         if any(map(_is_on_gpu, foreign)) or requested.get() == "cuda":
             if missing:

@@ -11,13 +11,13 @@ import array_api_compat as compat
 import numpy as np
 
 import gpumorph as gm
-from gpumorph.arrays import dtypes
-from gpumorph.arrays.dtypes import DType, Number
-from gpumorph.arrays.elementwise import clip
-from gpumorph.arrays.images import as_image, cast, device_scope, namespace
-from gpumorph.jobs import explaining
-from gpumorph.planning.plans import PLAN_CACHE_SIZE
-from gpumorph.public.types import Array
+from gpumorph.core import dtypes
+from gpumorph.core.dtypes import DType, Number
+from gpumorph.core.elementwise import clip
+from gpumorph.core.images import as_image, cast, device_scope, namespace
+from gpumorph.core.types import Array
+from gpumorph.dispatch import explain
+from gpumorph.plans.minmax import PLAN_CACHE_SIZE
 
 
 def window(
@@ -88,7 +88,7 @@ def if_suited(output: Any, image: Array) -> Array | None:
 
 def deliver(result: Array, output: Any) -> Array:
     """`result`, in the array or the dtype that `output` is, if it is not None."""
-    if output is None or output is result or explaining.notes.get() is not None:
+    if output is None or output is result or explain.notes.get() is not None:
         return result
     if compat.is_cupy_array(output) and compat.device(result) != output.device:
         raise ValueError(

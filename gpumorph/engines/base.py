@@ -9,29 +9,23 @@ from typing import Any
 
 import numpy as np
 
-from gpumorph.arrays import elementwise
-from gpumorph.arrays.dtypes import DType, Number
-from gpumorph.arrays.images import library_dtype, namespace
-from gpumorph.arrays.missing import Missing, holds_value
-from gpumorph.arrays.tracing import is_traced, refuse_capture
-from gpumorph.engines.basins import relax_basins
-from gpumorph.engines.portable import links, nearest, regions
-from gpumorph.jobs.job import Check, Job
-from gpumorph.planning.basins import Basins
-from gpumorph.planning.nearness import Nearest
-from gpumorph.planning.plans import (
-    Chain,
-    Finish,
-    Frame,
-    Label,
-    Reconstruct,
-    Slide,
-    Summits,
-    plan_finish,
-)
-from gpumorph.planning.surveys import Decide, Survey, Table
-from gpumorph.planning.tables import Steps
-from gpumorph.public.types import Array
+from gpumorph.core import elementwise
+from gpumorph.core.dtypes import DType, Number
+from gpumorph.core.images import library_dtype, namespace
+from gpumorph.core.nodata import Missing, holds_value
+from gpumorph.core.tracing import is_traced, refuse_capture
+from gpumorph.core.types import Array
+from gpumorph.engines.composites import relax_basins
+from gpumorph.engines.portable import distance, regions, watershed
+from gpumorph.plans.border_image import Frame
+from gpumorph.plans.distance import Nearest
+from gpumorph.plans.job import Check, Job
+from gpumorph.plans.label import Label
+from gpumorph.plans.lut import Steps
+from gpumorph.plans.minmax import Chain, Finish, Slide, plan_finish
+from gpumorph.plans.reconstruct import Reconstruct, Summits
+from gpumorph.plans.regions import Decide, Survey, Table
+from gpumorph.plans.watershed import Basins
 
 # A comparison costs about as much as a small step and stalls a GPU, so it is made rarely.
 STEPS_PER_CHECK = 8
@@ -88,15 +82,15 @@ class Engine(ABC):
 
     def nearest(self, image: Array, plan: Nearest, out: Array | None = None) -> Array:
         """Search for each pixel's nearest feature."""
-        return nearest.nearest(image, plan)
+        return distance.nearest(image, plan)
 
     def link(self, levels: Array, steps: Array, plan: Basins, word: int, labelling: bool) -> Array:
         """One word of each pixel's links, which only the same engine's `relax` need understand."""
-        return links.link(levels, steps, plan, word, labelling)
+        return watershed.link(levels, steps, plan, word, labelling)
 
     def relax(self, values: Array, words: Sequence[Array], plan: Basins, increment: int) -> Array:
         """Lower integers of 0 or more to those that they read plus `increment`, to convergence."""
-        return links.relax(values, words, plan, increment)
+        return watershed.relax(values, words, plan, increment)
 
     def tabulate(self, labels: Array, intensity: Array | None, plan: Survey) -> Table:
         """The table of regions."""

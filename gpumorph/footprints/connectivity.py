@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from gpumorph.arrays import options
+from gpumorph.core import options
 from gpumorph.footprints.footprint import Footprint, as_footprint
 
 # Neighbour count -> (axes spanned, most axes along which a neighbour may differ).

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from gpumorph.arrays.conversion import as_host_array
-from gpumorph.footprints.stencil import Stencil, as_cells, frozen
-from gpumorph.public.entry import untraced
+from gpumorph.core.conversion import as_host_array
+from gpumorph.core.stencil import Stencil, as_cells, frozen
+from gpumorph.dispatch.entry import untraced
 
 
 class Footprint(Stencil):

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from gpumorph.arrays import options
+from gpumorph.core import options
+from gpumorph.core.stencil import MAX_CELLS, as_shape, check_size
+from gpumorph.core.types import Spacing
+from gpumorph.dispatch.entry import public, remembered
 from gpumorph.footprints.footprint import Footprint
-from gpumorph.footprints.stencil import MAX_CELLS, as_shape, check_size
-from gpumorph.public.entry import public, remembered
-from gpumorph.public.types import Spacing
 
 # Keeps a line at 45 degrees shallow, whichever way its sine and cosine round.
 _SLOPE_TOLERANCE = 1 + 1e-14

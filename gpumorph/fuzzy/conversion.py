@@ -7,18 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from gpumorph.arrays import dtypes, options
-from gpumorph.arrays.dtypes import DType, Number
-from gpumorph.arrays.images import as_image, cast, namespace, scalar_like
+from gpumorph.core import dtypes, options
+from gpumorph.core.dtypes import DType, Number
+from gpumorph.core.images import as_image, cast, namespace, scalar_like
+from gpumorph.core.types import Array, ImageLike
+from gpumorph.dispatch.call import execute
+from gpumorph.dispatch.entry import public
 from gpumorph.engines.base import Engine
 from gpumorph.fuzzy.membership import as_membership, check_memberships, check_within
-from gpumorph.jobs.execution import execute
-from gpumorph.jobs.job import Check, Job
-from gpumorph.public.entry import public
-from gpumorph.public.types import (
-    Array,
-    ImageLike,
-)
+from gpumorph.plans.job import Check, Job
 
 
 @public()

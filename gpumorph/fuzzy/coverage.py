@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from gpumorph.arrays import options
-from gpumorph.footprints.stencil import as_origin, as_shape, check_size
+from gpumorph.core import options
+from gpumorph.core.stencil import as_origin, as_shape, check_size
+from gpumorph.dispatch.entry import public, remembered
 from gpumorph.fuzzy.element import Element
-from gpumorph.public.entry import public, remembered
 
 # Points tried in each pixel by default: 64 an axis in a plane, 16 in a volume.
 _POINTS_PER_PIXEL = 4096

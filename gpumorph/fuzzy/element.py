@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from gpumorph.core.stencil import Stencil, as_cells
+from gpumorph.dispatch.entry import untraced
 from gpumorph.footprints.footprint import Footprint
-from gpumorph.footprints.stencil import Stencil, as_cells
-from gpumorph.public.entry import untraced
 
 
 class Element(Stencil):

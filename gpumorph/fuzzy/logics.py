@@ -6,14 +6,14 @@ from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
-from gpumorph.arrays import dtypes, options
+from gpumorph.core import dtypes, options
+from gpumorph.core.types import Array, Axes, Cval
+from gpumorph.dispatch.call import execute
 from gpumorph.fuzzy.element import Element
 from gpumorph.fuzzy.membership import as_membership, check_memberships
-from gpumorph.jobs.execution import execute
-from gpumorph.jobs.job import Job
-from gpumorph.jobs.recipes import Algebra, Recipe, Setting, check_setting, compose
-from gpumorph.planning.plans import PLAN_CACHE_SIZE, Weighting
-from gpumorph.public.types import Array, Axes, Cval
+from gpumorph.operators.shared.recipes import Algebra, Recipe, Setting, check_setting, compose
+from gpumorph.plans.job import Job
+from gpumorph.plans.minmax import PLAN_CACHE_SIZE, Weighting
 
 LOGICS = {"product": Weighting.SCALE, "lukasiewicz": Weighting.ADD, "godel": Weighting.GODEL}
 

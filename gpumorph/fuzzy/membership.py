@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from typing import Any
 
-from gpumorph.arrays.dtypes import Number
-from gpumorph.arrays.images import Image, as_image, namespace, scalar_like
-from gpumorph.public.types import Array
+from gpumorph.core.dtypes import Number
+from gpumorph.core.images import Image, as_image, namespace, scalar_like
+from gpumorph.core.types import Array
 
 _ADVICE = "convert grey levels with gpumorph.fuzzy.fuzzify"
 

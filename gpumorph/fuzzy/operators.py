@@ -2,18 +2,10 @@
 
 from __future__ import annotations
 
+from gpumorph.core.types import Array, Axes, Cval, ElementLike, ImageLike, Logic, Mode
+from gpumorph.dispatch.entry import public
 from gpumorph.fuzzy.logics import apply_recipe
-from gpumorph.jobs import recipes
-from gpumorph.public.entry import public
-from gpumorph.public.types import (
-    Array,
-    Axes,
-    Cval,
-    ElementLike,
-    ImageLike,
-    Logic,
-    Mode,
-)
+from gpumorph.operators.shared import recipes
 
 _WORDS = {
     "membership": "A float array with values in [0, 1], such as `fuzzify` returns. Outside it, 1 "

@@ -2,18 +2,10 @@
 
 from __future__ import annotations
 
-from gpumorph.jobs import recipes
-from gpumorph.jobs.basic import apply_recipe
-from gpumorph.public.entry import public
-from gpumorph.public.types import (
-    Array,
-    Axes,
-    Cval,
-    FootprintLike,
-    ImageLike,
-    Mode,
-    NoData,
-)
+from gpumorph.core.types import Array, Axes, Cval, FootprintLike, ImageLike, Mode, NoData
+from gpumorph.dispatch.entry import public
+from gpumorph.operators.shared import recipes
+from gpumorph.operators.shared.filters import apply_recipe
 
 
 @public()

@@ -9,38 +9,24 @@ from typing import Any, Literal
 
 import numpy as np
 
-from gpumorph.arrays import options
-from gpumorph.arrays.axes import planning_shape
-from gpumorph.arrays.elementwise import (
-    both,
-    choose,
-    clean_copy,
-    either,
-    only_first,
-)
-from gpumorph.arrays.images import Image
+from gpumorph.core import options
+from gpumorph.core.axes import planning_shape
+from gpumorph.core.docstrings import PLANES
+from gpumorph.core.elementwise import both, choose, clean_copy, either, only_first
+from gpumorph.core.images import Image
+from gpumorph.core.types import Array, Axes, ImageLike
+from gpumorph.dispatch.call import execute
+from gpumorph.dispatch.entry import public
 from gpumorph.engines.base import Engine
 from gpumorph.footprints.connectivity import as_neighbourhood
-from gpumorph.jobs.binary import BOOL, as_planes, binary_job
-from gpumorph.jobs.execution import execute
-from gpumorph.jobs.job import Job, Kind
-from gpumorph.jobs.recipes import Repeated
-from gpumorph.jobs.templates import Match
-from gpumorph.planning.plans import (
-    Finish,
-    plan_finish,
-    plan_flat,
-    plan_labelling,
-    plan_reconstruction,
-)
-from gpumorph.planning.tables import CENTRE, RING, plan_steps, turns
-from gpumorph.public.entry import public
-from gpumorph.public.glossary import PLANES
-from gpumorph.public.types import (
-    Array,
-    Axes,
-    ImageLike,
-)
+from gpumorph.operators.shared.binary import BOOL, as_planes, binary_job
+from gpumorph.operators.shared.recipes import Repeated
+from gpumorph.operators.shared.templates import Match
+from gpumorph.plans.job import Job, Kind
+from gpumorph.plans.label import plan_labelling
+from gpumorph.plans.lut import CENTRE, RING, plan_steps, turns
+from gpumorph.plans.minmax import Finish, plan_finish, plan_flat
+from gpumorph.plans.reconstruct import plan_reconstruction
 
 
 @public(**PLANES)

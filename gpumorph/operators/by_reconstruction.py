@@ -5,28 +5,19 @@ from __future__ import annotations
 from functools import partial
 from typing import Any
 
-from gpumorph.arrays.elementwise import (
-    difference,
-)
-from gpumorph.arrays.missing import as_image_with_gaps
+from gpumorph.core.docstrings import GREY
+from gpumorph.core.elementwise import difference
+from gpumorph.core.nodata import as_image_with_gaps
+from gpumorph.core.types import Array, Axes, Connectivity, FootprintLike, ImageLike, NoData
+from gpumorph.dispatch.call import execute
+from gpumorph.dispatch.entry import public
 from gpumorph.engines.base import Engine
 from gpumorph.footprints.connectivity import as_neighbourhood
 from gpumorph.footprints.footprint import as_footprint
-from gpumorph.jobs.basic import plan_basic
-from gpumorph.jobs.execution import execute
-from gpumorph.jobs.job import Job, Kind
-from gpumorph.jobs.recipes import DILATION, EROSION, check_setting
-from gpumorph.jobs.spreading import order_check, plan_spreading
-from gpumorph.public.entry import public
-from gpumorph.public.glossary import GREY
-from gpumorph.public.types import (
-    Array,
-    Axes,
-    Connectivity,
-    FootprintLike,
-    ImageLike,
-    NoData,
-)
+from gpumorph.operators.shared.filters import plan_basic
+from gpumorph.operators.shared.recipes import DILATION, EROSION, check_setting
+from gpumorph.operators.shared.reconstruction import order_check, plan_spreading
+from gpumorph.plans.job import Job, Kind
 
 
 @public(**GREY)

@@ -5,24 +5,18 @@ from __future__ import annotations
 import math
 from typing import Any
 
-from gpumorph.arrays import options
-from gpumorph.arrays.elementwise import complement
-from gpumorph.arrays.images import as_image
-from gpumorph.arrays.missing import as_image_with_gaps, mask_again
+from gpumorph.core import options
+from gpumorph.core.docstrings import BINARY
+from gpumorph.core.elementwise import complement
+from gpumorph.core.images import as_image
+from gpumorph.core.nodata import as_image_with_gaps, mask_again
+from gpumorph.core.types import Array, Axes, Connectivity, ImageLike, NoData
+from gpumorph.dispatch.call import execute
+from gpumorph.dispatch.entry import public
 from gpumorph.engines.base import Engine
-from gpumorph.jobs.binary import BOOL, binary_job, nan_check, shapes_of
-from gpumorph.jobs.execution import execute
-from gpumorph.jobs.job import Job, Kind
-from gpumorph.jobs.labelling import plan_components, with_counts
-from gpumorph.public.entry import public
-from gpumorph.public.glossary import BINARY
-from gpumorph.public.types import (
-    Array,
-    Axes,
-    Connectivity,
-    ImageLike,
-    NoData,
-)
+from gpumorph.operators.shared.binary import BOOL, binary_job, nan_check, shapes_of
+from gpumorph.operators.shared.labelling import plan_components, with_counts
+from gpumorph.plans.job import Job, Kind
 
 
 @public(**BINARY)

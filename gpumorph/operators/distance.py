@@ -7,19 +7,19 @@ from functools import partial
 
 import numpy as np
 
-from gpumorph.arrays import options
-from gpumorph.arrays.axes import planning_shape, spaced_axes
-from gpumorph.arrays.elementwise import difference
-from gpumorph.arrays.images import as_image
+from gpumorph.core import options
+from gpumorph.core.axes import planning_shape, spaced_axes
+from gpumorph.core.docstrings import SPACED
+from gpumorph.core.elementwise import difference
+from gpumorph.core.images import as_image
+from gpumorph.core.types import Array, Axes, ImageLike, Metric, Spacing
+from gpumorph.dispatch.call import execute
+from gpumorph.dispatch.entry import public
 from gpumorph.engines.base import Engine
-from gpumorph.jobs.binary import nan_check, shapes_of
-from gpumorph.jobs.distances import plan_search
-from gpumorph.jobs.execution import execute
-from gpumorph.jobs.job import Job
-from gpumorph.planning.nearness import METRICS, Outcome
-from gpumorph.public.entry import public
-from gpumorph.public.glossary import SPACED
-from gpumorph.public.types import Array, Axes, ImageLike, Metric, Spacing
+from gpumorph.operators.shared.binary import nan_check, shapes_of
+from gpumorph.operators.shared.distances import plan_search
+from gpumorph.plans.distance import METRICS, Outcome
+from gpumorph.plans.job import Job
 
 _FLOAT = np.dtype(np.float32)
 

@@ -4,28 +4,20 @@ from __future__ import annotations
 
 from typing import Any
 
-from gpumorph.arrays import dtypes, options
-from gpumorph.arrays.axes import image_axes, planning_shape
-from gpumorph.arrays.elementwise import (
-    move,
-)
-from gpumorph.arrays.missing import as_image_with_gaps
+from gpumorph.core import dtypes, options
+from gpumorph.core.axes import image_axes, planning_shape
+from gpumorph.core.docstrings import GREY
+from gpumorph.core.elementwise import move
+from gpumorph.core.nodata import as_image_with_gaps
+from gpumorph.core.types import Array, Axes, Connectivity, ImageLike, NoData
+from gpumorph.dispatch.call import execute
+from gpumorph.dispatch.entry import public
 from gpumorph.engines.base import Engine
 from gpumorph.footprints.connectivity import as_mutual_neighbourhood
-from gpumorph.jobs.binary import BOOL
-from gpumorph.jobs.execution import execute
-from gpumorph.jobs.job import Job
-from gpumorph.jobs.spreading import order_check, plan_spreading
-from gpumorph.planning.plans import plan_summits
-from gpumorph.public.entry import public
-from gpumorph.public.glossary import GREY
-from gpumorph.public.types import (
-    Array,
-    Axes,
-    Connectivity,
-    ImageLike,
-    NoData,
-)
+from gpumorph.operators.shared.binary import BOOL
+from gpumorph.operators.shared.reconstruction import order_check, plan_spreading
+from gpumorph.plans.job import Job
+from gpumorph.plans.reconstruct import plan_summits
 
 _WORDS = GREY | {"h": "A depth of 0 or more, which is whole for an integer image."}
 

@@ -5,31 +5,23 @@ from __future__ import annotations
 from functools import partial
 from typing import Any
 
-from gpumorph.arrays import dtypes
-from gpumorph.arrays.axes import planning_shape
-from gpumorph.arrays.elementwise import (
-    complement,
-    difference,
-    either,
-)
-from gpumorph.arrays.images import Image, as_image, check_placement
-from gpumorph.arrays.missing import as_image_with_gaps
+from gpumorph.core import dtypes
+from gpumorph.core.axes import planning_shape
+from gpumorph.core.docstrings import GREY
+from gpumorph.core.elementwise import complement, difference, either
+from gpumorph.core.images import Image, as_image, check_placement
+from gpumorph.core.nodata import as_image_with_gaps
+from gpumorph.core.types import Array, Axes, Connectivity, ImageLike, NoData
+from gpumorph.dispatch.call import execute
+from gpumorph.dispatch.entry import public
 from gpumorph.engines.base import Engine
 from gpumorph.footprints.connectivity import as_mutual_neighbourhood
-from gpumorph.jobs.binary import BOOL, nan_check, shapes_of
-from gpumorph.jobs.execution import execute
-from gpumorph.jobs.job import Job
-from gpumorph.jobs.spreading import order_check, plan_spreading
-from gpumorph.planning.plans import Frame, Reconstruct, faces_of, plan_flat
-from gpumorph.public.entry import public
-from gpumorph.public.glossary import GREY
-from gpumorph.public.types import (
-    Array,
-    Axes,
-    Connectivity,
-    ImageLike,
-    NoData,
-)
+from gpumorph.operators.shared.binary import BOOL, nan_check, shapes_of
+from gpumorph.operators.shared.reconstruction import order_check, plan_spreading
+from gpumorph.plans.border_image import Frame, faces_of
+from gpumorph.plans.job import Job
+from gpumorph.plans.minmax import plan_flat
+from gpumorph.plans.reconstruct import Reconstruct
 
 
 @public(**GREY)

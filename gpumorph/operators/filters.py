@@ -5,23 +5,22 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import Literal, NamedTuple
 
-from gpumorph.arrays import options
-from gpumorph.arrays.images import as_image, device_scope
-from gpumorph.arrays.missing import Missing, as_image_with_gaps, holds_value, unmasked
+from gpumorph.core import options
+from gpumorph.core.images import as_image, device_scope
+from gpumorph.core.nodata import Missing, as_image_with_gaps, holds_value, unmasked
+from gpumorph.core.types import Array, Axes, Cval, FootprintLike, ImageLike, Mode, NoData
+from gpumorph.dispatch.call import execute
+from gpumorph.dispatch.entry import public
 from gpumorph.footprints.footprint import as_footprints
 from gpumorph.footprints.shapes import box
-from gpumorph.jobs.basic import plan_basic
-from gpumorph.jobs.execution import execute
-from gpumorph.jobs.recipes import CLOSING, GRADIENT, OPENING, Recipe, check_setting, in_turn
-from gpumorph.public.entry import public
-from gpumorph.public.types import (
-    Array,
-    Axes,
-    Cval,
-    FootprintLike,
-    ImageLike,
-    Mode,
-    NoData,
+from gpumorph.operators.shared.filters import plan_basic
+from gpumorph.operators.shared.recipes import (
+    CLOSING,
+    GRADIENT,
+    OPENING,
+    Recipe,
+    check_setting,
+    in_turn,
 )
 
 _SMOOTHINGS = {

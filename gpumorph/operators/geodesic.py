@@ -5,24 +5,18 @@ from __future__ import annotations
 import math
 from typing import Any, Literal
 
-from gpumorph.arrays import options
-from gpumorph.arrays.elementwise import reducer
-from gpumorph.arrays.images import as_image, check_alike
-from gpumorph.arrays.missing import find_missing, unmasked
+from gpumorph.core import options
+from gpumorph.core.elementwise import reducer
+from gpumorph.core.images import as_image, check_alike
+from gpumorph.core.nodata import find_missing, unmasked
+from gpumorph.core.types import Array, Axes, Connectivity, ImageLike, NoData
+from gpumorph.dispatch.call import execute
+from gpumorph.dispatch.entry import public
 from gpumorph.engines.base import Engine
-from gpumorph.jobs.execution import execute
-from gpumorph.jobs.job import Job, Kind
-from gpumorph.jobs.recipes import Repeated
-from gpumorph.jobs.spreading import plan_spreading, refuse_nan
-from gpumorph.planning.plans import Finish, plan_finish
-from gpumorph.public.entry import public
-from gpumorph.public.types import (
-    Array,
-    Axes,
-    Connectivity,
-    ImageLike,
-    NoData,
-)
+from gpumorph.operators.shared.recipes import Repeated
+from gpumorph.operators.shared.reconstruction import plan_spreading, refuse_nan
+from gpumorph.plans.job import Job, Kind
+from gpumorph.plans.minmax import Finish, plan_finish
 
 _WORDS = {
     "marker": "What spreads. It is first clipped to the mask.",

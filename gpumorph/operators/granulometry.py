@@ -9,26 +9,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpumorph.arrays import dtypes
-from gpumorph.arrays.dtypes import DType
-from gpumorph.arrays.images import device_scope, namespace
-from gpumorph.arrays.missing import as_image_with_gaps
-from gpumorph.arrays.tracing import refuse_capture
+from gpumorph.core import dtypes
+from gpumorph.core.dtypes import DType
+from gpumorph.core.images import device_scope, namespace
+from gpumorph.core.nodata import as_image_with_gaps
+from gpumorph.core.tracing import refuse_capture
+from gpumorph.core.types import Array, Axes, FootprintLike, ImageLike, NoData
+from gpumorph.dispatch.call import execute
+from gpumorph.dispatch.entry import public
 from gpumorph.engines.base import Engine
 from gpumorph.engines.portable.engine import PortableEngine
 from gpumorph.footprints.footprint import as_footprints
-from gpumorph.jobs.basic import plan_basic
-from gpumorph.jobs.execution import execute
-from gpumorph.jobs.job import Job, Kind
-from gpumorph.jobs.recipes import OPENING, check_setting
-from gpumorph.public.entry import public
-from gpumorph.public.types import (
-    Array,
-    Axes,
-    FootprintLike,
-    ImageLike,
-    NoData,
-)
+from gpumorph.operators.shared.filters import plan_basic
+from gpumorph.operators.shared.recipes import OPENING, check_setting
+from gpumorph.plans.job import Job, Kind
 
 
 class Granulometry(NamedTuple):

@@ -9,28 +9,21 @@ from typing import Literal
 import array_api_compat as compat
 import numpy as np
 
-from gpumorph.arrays import options
-from gpumorph.arrays.axes import planning_shape
-from gpumorph.arrays.dtypes import DType
-from gpumorph.arrays.elementwise import (
-    clean_copy,
-    only_first,
-)
-from gpumorph.arrays.images import cast, namespace, scalar_like
+from gpumorph.core import options
+from gpumorph.core.axes import planning_shape
+from gpumorph.core.docstrings import PLANES
+from gpumorph.core.dtypes import DType
+from gpumorph.core.elementwise import clean_copy, only_first
+from gpumorph.core.images import cast, namespace, scalar_like
+from gpumorph.core.types import Array, Axes, ImageLike
+from gpumorph.dispatch.call import execute
+from gpumorph.dispatch.entry import public
 from gpumorph.engines.base import FOREVER, Engine
 from gpumorph.footprints.footprint import Footprint
-from gpumorph.jobs.binary import BOOL, as_planes, binary_job
-from gpumorph.jobs.execution import execute
-from gpumorph.jobs.job import Kind
-from gpumorph.planning.plans import Slide, plan_flat
-from gpumorph.planning.tables import CENTRE, plan_steps, turns
-from gpumorph.public.entry import public
-from gpumorph.public.glossary import PLANES
-from gpumorph.public.types import (
-    Array,
-    Axes,
-    ImageLike,
-)
+from gpumorph.operators.shared.binary import BOOL, as_planes, binary_job
+from gpumorph.plans.job import Kind
+from gpumorph.plans.lut import CENTRE, plan_steps, turns
+from gpumorph.plans.minmax import Slide, plan_flat
 
 _WORDS = PLANES | {
     "method": '"exact" gives the pixels whose centres lie in the hull of the foreground\'s '

@@ -2,20 +2,15 @@
 
 from __future__ import annotations
 
-from gpumorph.arrays.axes import image_axes, planning_shape
-from gpumorph.arrays.images import as_image
-from gpumorph.jobs.binary import binary_job
-from gpumorph.jobs.execution import execute
-from gpumorph.jobs.job import Kind
-from gpumorph.jobs.templates import Match, as_template
-from gpumorph.public.entry import public
-from gpumorph.public.glossary import BINARY
-from gpumorph.public.types import (
-    Array,
-    Axes,
-    FootprintLike,
-    ImageLike,
-)
+from gpumorph.core.axes import image_axes, planning_shape
+from gpumorph.core.docstrings import BINARY
+from gpumorph.core.images import as_image
+from gpumorph.core.types import Array, Axes, FootprintLike, ImageLike
+from gpumorph.dispatch.call import execute
+from gpumorph.dispatch.entry import public
+from gpumorph.operators.shared.binary import binary_job
+from gpumorph.operators.shared.templates import Match, as_template
+from gpumorph.plans.job import Kind
 
 
 @public(**BINARY)

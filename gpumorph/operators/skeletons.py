@@ -9,30 +9,19 @@ from typing import Any
 
 import numpy as np
 
-from gpumorph.arrays.axes import image_axes, planning_shape
-from gpumorph.arrays.conversion import to_host
-from gpumorph.arrays.elementwise import (
-    clean_copy,
-    clip,
-    put,
-    read_flag,
-    refuse_traced,
-)
-from gpumorph.arrays.images import Image, as_image, cast, namespace, scalar_like
+from gpumorph.core.axes import image_axes, planning_shape
+from gpumorph.core.conversion import to_host
+from gpumorph.core.docstrings import BINARY
+from gpumorph.core.elementwise import clean_copy, clip, put, read_flag, refuse_traced
+from gpumorph.core.images import Image, as_image, cast, namespace, scalar_like
+from gpumorph.core.types import Array, Axes, FootprintLike, ImageLike
+from gpumorph.dispatch.call import execute
+from gpumorph.dispatch.entry import public
 from gpumorph.engines.base import STEPS_PER_CHECK, Engine
 from gpumorph.footprints.footprint import Footprint
-from gpumorph.jobs.binary import BOOL, as_flat_footprint, nan_check, shapes_of
-from gpumorph.jobs.execution import execute
-from gpumorph.jobs.job import Job, Kind
-from gpumorph.planning.plans import Finish, plan_finish, plan_flat
-from gpumorph.public.entry import public
-from gpumorph.public.glossary import BINARY
-from gpumorph.public.types import (
-    Array,
-    Axes,
-    FootprintLike,
-    ImageLike,
-)
+from gpumorph.operators.shared.binary import BOOL, as_flat_footprint, nan_check, shapes_of
+from gpumorph.plans.job import Job, Kind
+from gpumorph.plans.minmax import Finish, plan_finish, plan_flat
 
 _WORDS = BINARY | {
     "footprint": "A flat footprint that holds its origin and at least one more cell.",

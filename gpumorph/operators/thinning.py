@@ -9,28 +9,17 @@ from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
-from gpumorph.arrays import options
-from gpumorph.arrays.axes import planning_shape
-from gpumorph.arrays.elementwise import (
-    both,
-    choose,
-    complement,
-    either,
-    only_first,
-)
+from gpumorph.core import options
+from gpumorph.core.axes import planning_shape
+from gpumorph.core.docstrings import PLANES
+from gpumorph.core.elementwise import both, choose, complement, either, only_first
+from gpumorph.core.types import Array, Axes, FootprintLike, ImageLike
+from gpumorph.dispatch.call import execute
+from gpumorph.dispatch.entry import public
 from gpumorph.engines.base import FOREVER, Engine
-from gpumorph.jobs.binary import BOOL, as_planes, binary_job
-from gpumorph.jobs.execution import execute
-from gpumorph.jobs.templates import Match, Template, as_template
-from gpumorph.planning.tables import CENTRE, RING, plan_steps, turns
-from gpumorph.public.entry import public
-from gpumorph.public.glossary import PLANES
-from gpumorph.public.types import (
-    Array,
-    Axes,
-    FootprintLike,
-    ImageLike,
-)
+from gpumorph.operators.shared.binary import BOOL, as_planes, binary_job
+from gpumorph.operators.shared.templates import Match, Template, as_template
+from gpumorph.plans.lut import CENTRE, RING, plan_steps, turns
 
 Thinning: TypeAlias = Literal["guo-hall", "golay"] | Sequence[tuple[FootprintLike, FootprintLike]]
 _Thin = Callable[[Engine, Array, Array | None], Array]

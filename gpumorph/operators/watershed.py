@@ -9,31 +9,26 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpumorph.arrays import options
-from gpumorph.arrays.axes import image_axes, planning_shape, spaced_axes
-from gpumorph.arrays.dtypes import DType
-from gpumorph.arrays.elementwise import background, both, complement, holds_nan, move, put
-from gpumorph.arrays.images import Image, as_image, check_placement, dtype_of, namespace
+from gpumorph.core import options
+from gpumorph.core.axes import image_axes, planning_shape, spaced_axes
+from gpumorph.core.dtypes import DType
+from gpumorph.core.elementwise import background, both, complement, holds_nan, move, put
+from gpumorph.core.images import Image, as_image, check_placement, dtype_of, namespace
+from gpumorph.core.types import Array, Axes, Connectivity, ImageLike, Spacing
+from gpumorph.dispatch.call import execute
+from gpumorph.dispatch.entry import public
 from gpumorph.engines.base import Engine
+from gpumorph.engines.masked import Hiding
 from gpumorph.footprints.connectivity import as_mutual_neighbourhood
-from gpumorph.jobs.binary import BOOL, nan_check, shapes_of
-from gpumorph.jobs.distances import plan_search
-from gpumorph.jobs.execution import execute
-from gpumorph.jobs.job import Job
-from gpumorph.jobs.labelling import counted
-from gpumorph.jobs.missing import Hiding
-from gpumorph.jobs.spreading import UnorderedError
-from gpumorph.planning.basins import Basins
-from gpumorph.planning.nearness import Outcome
-from gpumorph.planning.plans import (
-    Label,
-    Summits,
-    plan_labelling,
-    plan_reconstruction,
-    plan_summits,
-)
-from gpumorph.public.entry import public
-from gpumorph.public.types import Array, Axes, Connectivity, ImageLike, Spacing
+from gpumorph.operators.shared.binary import BOOL, nan_check, shapes_of
+from gpumorph.operators.shared.distances import plan_search
+from gpumorph.operators.shared.labelling import counted
+from gpumorph.operators.shared.reconstruction import UnorderedError
+from gpumorph.plans.distance import Outcome
+from gpumorph.plans.job import Job
+from gpumorph.plans.label import Label, plan_labelling
+from gpumorph.plans.reconstruct import Summits, plan_reconstruction, plan_summits
+from gpumorph.plans.watershed import Basins
 
 _FLOAT = np.dtype(np.float32)
 

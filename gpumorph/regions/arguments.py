@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from gpumorph.arrays.dtypes import DType
-from gpumorph.arrays.elementwise import clean_copy
-from gpumorph.arrays.images import Image, as_image, cast
+from gpumorph.core.dtypes import DType
+from gpumorph.core.elementwise import clean_copy
+from gpumorph.core.images import Image, as_image, cast
+from gpumorph.core.types import Array
+from gpumorph.dispatch.call import execute
 from gpumorph.engines.base import Engine
 from gpumorph.footprints.footprint import Footprint
-from gpumorph.jobs.execution import execute
-from gpumorph.jobs.job import Job
-from gpumorph.planning.plans import Chain, Finish, plan_finish, plan_flat
-from gpumorph.public.types import Array
+from gpumorph.plans.job import Job
+from gpumorph.plans.minmax import Chain, Finish, plan_finish, plan_flat
 
 WORDS = {
     "labels": "Integers, in which 0 is the background and each other value is a region. A bool "

@@ -12,8 +12,8 @@ from scipy import ndimage
 from skimage import data
 
 import gpumorph as gm
-from gpumorph.cli.files.atomic import atomically
 from gpumorph.cli.operations import OPERATIONS
+from gpumorph.io.atomic import atomically
 from tests.backends import assert_same, marked
 from tests.processes import run_python, run_script
 

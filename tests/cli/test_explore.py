@@ -12,8 +12,8 @@ from scipy import ndimage
 from skimage import data
 
 from gpumorph.cli.explore import Explorer
-from gpumorph.cli.files.options import Reading
 from gpumorph.cli.settings import Settings
+from gpumorph.io.options import Reading
 from tests.backends import assert_same
 
 PHOTO = data.coins()[:90, :120]

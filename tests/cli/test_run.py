@@ -14,8 +14,8 @@ from skimage import data, filters, measure, segmentation
 
 import gpumorph as gm
 from gpumorph.cli.figures import thumbnail
-from gpumorph.cli.lettering import legible
-from gpumorph.cli.picture import Stack
+from gpumorph.cli.fonts import legible
+from gpumorph.io.image_file import Stack
 from tests.backends import assert_same
 from tests.cli.test_commands import PHOTO, get, put
 

@@ -7,7 +7,7 @@ from simgpu import runners
 from simgpu.checker import Checker
 from tests.backends import BACKENDS
 from tests.cuda import hardware
-from tests.cuda.routes import ROUTES
+from tests.cuda.cases import ROUTES
 
 
 @pytest.fixture(autouse=True)

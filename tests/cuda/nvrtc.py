@@ -10,7 +10,7 @@ from gpumorph.engines.cuda.sources import FOLDER, OPTIONS
 
 # NVRTC 13 refuses the first two.
 ARCHITECTURES = [60, 70, 75, 80, 86, 90, 100, 120]
-FILES = sorted(path.name for path in FOLDER.glob("*.cu"))
+FILES = sorted(path.relative_to(FOLDER).as_posix() for path in FOLDER.rglob("*.cu"))
 
 
 def builds_of(call, images, monkeypatch):

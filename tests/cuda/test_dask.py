@@ -10,8 +10,8 @@ from scipy import ndimage
 import gpumorph as gm
 from gpumorph import regions
 from tests.backends import assert_same
-from tests.batch.test_dask import LEVELS, _one_thread  # noqa: F401
 from tests.catalogue import CALLS
+from tests.engines.dask.test_operators import LEVELS, _one_thread  # noqa: F401
 from tests.strategies import smooth_mask
 
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import gpumorph as gm
-from gpumorph.engines.cuda import compiling, resident
+from gpumorph.engines.cuda import compiling, device_tables
 from tests import oracle
 from tests.backends import assert_same
 from tests.cuda.every_call import EVERY_CALL, download, plane
@@ -31,7 +31,7 @@ def replayed(call, first, second):
             result = call(image)
         finally:
             graph = stream.end_capture()
-        resident._uploaded.clear()  # As when other footprints have crowded these out.
+        device_tables._uploaded.clear()  # As when other footprints have crowded these out.
         callers = [cupy.zeros(512, np.uint8) for _ in range(pool.free_bytes() // 512 + 8)]
         image.set(second)
         graph.launch()

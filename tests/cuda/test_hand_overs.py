@@ -7,7 +7,7 @@ import pytest
 import gpumorph as gm
 from gpumorph.engines.cuda.engine import CudaEngine
 from gpumorph.engines.cuda.sources import OPTIONS
-from gpumorph.planning.tables import CENTRE, plan_steps
+from gpumorph.plans.lut import CENTRE, plan_steps
 from tests import oracle
 from tests.backends import assert_same
 from tests.processes import run_script

@@ -13,7 +13,7 @@ from simgpu.checker import CheckError
 from tests import oracle
 from tests.backends import assert_same
 from tests.cuda import nvrtc
-from tests.cuda.routes import ROUTES
+from tests.cuda.cases import ROUTES
 from tests.strategies import random_image
 
 SIZES = ["uint8", "int16", "float32", "uint64"]
@@ -122,14 +122,14 @@ def test_unions_in_any_order(cuda, checker, seed, density):
 
 
 BARRIERS = {
-    "staged.cu": "staged: ball",
-    "chords.cu": "chords: volume",
-    "line_along.cu": "along: bytes",
-    "line_down.cu": "down: bytes",
-    "steps.cu": "steps: as data",
-    "reconstruct.cu": "reconstruction: uint8, 2 axes",
-    "links.cu": "watershed: planes",
-    "relax.cu": "watershed: planes",
+    "minmax/staged.cu": "staged: ball",
+    "minmax/chords.cu": "chords: volume",
+    "minmax/line_along.cu": "along: bytes",
+    "minmax/line_down.cu": "down: bytes",
+    "lut/lut.cu": "steps: as data",
+    "reconstruct/reconstruct.cu": "reconstruction: uint8, 2 axes",
+    "watershed/link.cu": "watershed: planes",
+    "watershed/relax.cu": "watershed: planes",
 }
 
 
@@ -173,12 +173,12 @@ def test_labelling_fails_with_a_plain_store_for_an_atomic(cuda, checker, edit_ke
         return (kept == (sizes == sizes.max())).all()
 
     assert is_right(0)
-    without_atomic(edit_kernels, "label.cu", atomic)
+    without_atomic(edit_kernels, "label/label.cu", atomic)
     assert not all(map(is_right, range(8)))
 
 
 def test_reconstruction_fails_with_a_plain_store_for_an_atomic(cuda, edit_kernels):
-    route = ROUTES[BARRIERS["reconstruct.cu"]]
-    without_atomic(edit_kernels, "reconstruct.cu", "Or")
+    route = ROUTES[BARRIERS["reconstruct/reconstruct.cu"]]
+    without_atomic(edit_kernels, "reconstruct/reconstruct.cu", "Or")
     with pytest.raises(CheckError, match="race"):
         cuda(route.call, *route.images, images=len(route.images))

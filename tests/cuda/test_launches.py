@@ -8,11 +8,11 @@ import pytest
 from scipy import ndimage
 
 import gpumorph as gm
-from gpumorph.engines.cuda import launch, resident
+from gpumorph.engines.cuda import device_tables, launch
 from gpumorph.engines.cuda.engine import CudaEngine
 from gpumorph.engines.cuda.label import _Forest
-from gpumorph.planning.plans import plan_labelling
-from gpumorph.planning.tables import RING, plan_steps
+from gpumorph.plans.label import plan_labelling
+from gpumorph.plans.lut import RING, plan_steps
 from tests import oracle
 from tests.backends import assert_same
 from tests.processes import ROOT, run_script
@@ -60,7 +60,7 @@ def test_the_arrays_device_and_the_current_stream_are_used(simulated, busy_secon
 
 
 def test_footprints_upload_and_kernels_load_once_for_each_device(simulated):
-    resident._uploaded.clear()
+    device_tables._uploaded.clear()
     launch._compile.cache_clear()
     cupy.clear_memo()
     for device in (0, 1):

@@ -6,7 +6,7 @@ import pytest
 
 from gpumorph.engines.cuda.sources import read_source
 from tests.cuda import nvrtc
-from tests.cuda.routes import each_route
+from tests.cuda.cases import each_route
 
 
 @pytest.mark.thorough

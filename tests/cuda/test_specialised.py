@@ -11,11 +11,11 @@ from hypothesis import strategies as st
 import gpumorph as gm
 from gpumorph.engines.cuda import compiling
 from gpumorph.engines.cuda.sources import read_source
-from tests import gap_oracle, oracle
+from tests import nodata_oracle, oracle
 from tests.backends import assert_same
 from tests.cuda import nvrtc
-from tests.cuda.routes import Route, random_call
-from tests.cuda.test_routes import run_machine_code
+from tests.cuda.cases import Route, random_call
+from tests.cuda.test_cases import run_machine_code
 from tests.strategies import rngs
 
 LARGE = np.zeros((1024, 1024), np.uint8)
@@ -28,7 +28,7 @@ def own_kernels(simulated, monkeypatch):
 
     def count(call, image=LARGE):
         builds = nvrtc.builds_of(call, [image], monkeypatch)
-        return sum(file in ("rolling.cu", "staged.cu") for file, _ in builds)
+        return sum(file in ("minmax/rolling.cu", "minmax/staged.cu") for file, _ in builds)
 
     yield count
     compiling.history.forget()
@@ -103,7 +103,7 @@ def test_missing_pixels_are_hidden_as_they_load(cuda, specialising, rng, dtype):
     name = str(rng.choice(["erosion", "dilation", "gradient", "outer_boundary"]))
     options = [{}, {"mode": "reflect"}, {"mode": "constant", "cval": 1}][rng.integers(3)]
     result = cuda(getattr(gm, name), image, [[0, 0, 1], [1, 0, 1]], nodata=nodata, **options)
-    assert_same(result, gap_oracle.basic(name, image, gaps, [[0, 0, 1], [1, 0, 1]], **options))
+    assert_same(result, nodata_oracle.basic(name, image, gaps, [[0, 0, 1], [1, 0, 1]], **options))
 
 
 @pytest.mark.thorough
@@ -119,4 +119,4 @@ def test_flagged_pixels_are_hidden_as_they_load(cuda, specialising, rng, dtype):
     footprint = [[0, 0, 1], [1, 0, 1]]
     flags = cupy.asarray(gaps * rng.choice([1, 2, 128], shape).astype("u1")).view(bool)
     result = cuda(getattr(gm, name), image, footprint, nodata=flags, **options)
-    assert_same(result, gap_oracle.basic(name, image, gaps, footprint, **options))
+    assert_same(result, nodata_oracle.basic(name, image, gaps, footprint, **options))

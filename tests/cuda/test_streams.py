@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import gpumorph as gm
-from gpumorph.engines.cuda import resident
+from gpumorph.engines.cuda import device_tables
 from simgpu import memory, streams
 from tests import oracle
 from tests.backends import assert_same
@@ -30,7 +30,7 @@ def leave_free(simulated, monkeypatch):
 
 
 def test_a_footprint_that_another_stream_is_uploading():
-    resident._uploaded.clear()
+    device_tables._uploaded.clear()
     first, second = (cupy.cuda.Stream(non_blocking=True) for _ in range(2))
     with first:
         gm.erosion(cupy.asarray(STACK), gm.disk(2))
@@ -39,7 +39,7 @@ def test_a_footprint_that_another_stream_is_uploading():
 
 
 def test_a_footprint_is_dropped_only_once_no_stream_needs_it(simulated, monkeypatch):
-    monkeypatch.setattr(resident, "MAX_TABLES", 1)
+    monkeypatch.setattr(device_tables, "MAX_TABLES", 1)
     owner, reader = (cupy.cuda.Stream(non_blocking=True) for _ in range(2))
     with owner:
         image = cupy.asarray(STACK)
@@ -48,7 +48,7 @@ def test_a_footprint_is_dropped_only_once_no_stream_needs_it(simulated, monkeypa
         result = gm.erosion(image, gm.disk(2))
     with owner:  # The first footprint's memory goes back to this stream's pool, and to the second.
         gm.erosion(image, gm.diamond(6)).get()
-    assert len(resident._uploaded[0]) == 3
+    assert len(device_tables._uploaded[0]) == 3
     assert_same(result.get(reader), ERODED)
 
 

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 import gpumorph as gm
-from gpumorph.arrays import cupy_namespace
 from gpumorph.compat import ndimage, skimage
+from gpumorph.core import cupy_namespace
 from tests.backends import assert_same
 from tests.cuda.every_call import CELLS, EVERY_CALL, OPERATORS, download, plane
 

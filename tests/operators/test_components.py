@@ -8,7 +8,7 @@ from scipy import ndimage
 from skimage import data, morphology
 
 import gpumorph as gm
-from gpumorph.jobs import labelling
+from gpumorph.operators.shared import labelling
 from tests import binary_oracle as naive
 from tests.backends import assert_same
 from tests.strategies import geodesic_calls, serpentine

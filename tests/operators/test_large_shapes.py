@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import gpumorph as gm
-from gpumorph.planning.balls import fit_ball
+from gpumorph.plans.balls import fit_ball
 from tests import oracle
 from tests.backends import assert_same
 from tests.compat.conftest import fast_backend  # noqa: F401
@@ -36,8 +36,8 @@ def sparse(rng, ndim, name):
 @settings(max_examples=40)
 @given(rng=rngs, data=st.data(), footprint=st.sampled_from(ROUND), name=st.sampled_from(BASIC[:5]))
 def test_by_distance(fast_backend, monkeypatch, rng, data, footprint, name):  # noqa: F811
-    monkeypatch.setattr("gpumorph.planning.plans.BALL_ROWS", 0)
-    monkeypatch.setattr("gpumorph.engines.cpu.slide.packed.MAX_CHORDS", 0)
+    monkeypatch.setattr("gpumorph.plans.minmax.BALL_ROWS", 0)
+    monkeypatch.setattr("gpumorph.engines.cpu.minmax.packed.MAX_CHORDS", 0)
     image = sparse(rng, footprint.ndim, name)
     options = data.draw(borders(image)) | {"axes": (1 + rng.permutation(footprint.ndim)).tolist()}
     result = fast_backend(getattr(gm, name), image, footprint, **options)
@@ -61,7 +61,7 @@ def test_by_distance(fast_backend, monkeypatch, rng, data, footprint, name):  # 
     name=st.sampled_from(BASIC[:2]),
 )
 def test_many_steps(fast_backend, monkeypatch, rng, data, footprint, name):  # noqa: F811
-    monkeypatch.setattr("gpumorph.engines.shortcuts.MANY_STEPS", 2)
+    monkeypatch.setattr("gpumorph.engines.by_distance.MANY_STEPS", 2)
     image = sparse(rng, footprint.ndim, name)
     image = np.pad(
         image, [(0, 0), *[(0, 0)] * (image.ndim - 2), (0, 60)], constant_values=name == "erosion"

@@ -86,8 +86,8 @@ def test_a_serpentine(backend):
 @pytest.mark.parametrize("dtype", ["uint8", "float64"])
 def test_the_flood_across_its_pieces(monkeypatch, set_threads, dtype):
     set_threads(4)
-    monkeypatch.setattr("gpumorph.engines.cpu.watershed.floods.PIECE_PIXELS", 100)
-    monkeypatch.setattr("gpumorph.engines.cpu.watershed.floods.FLOOD_PIXELS", 300)
+    monkeypatch.setattr("gpumorph.engines.cpu.watershed.driver.PIECE_PIXELS", 100)
+    monkeypatch.setattr("gpumorph.engines.cpu.watershed.driver.FLOOD_PIXELS", 300)
     image = (data.coins()[:50, :60] // 8).astype(dtype)
     markers = np.arange(image.size, dtype=np.int32).reshape(image.shape)
     call = image, markers * (markers % 97 == 0), image > 5, FOUR

@@ -134,8 +134,8 @@ def test_measure_a_batch_with_huge_labels_and_nan(backend):
 def test_blocks_and_layouts_on_the_cpu(monkeypatch, set_threads):
     set_threads(3)
     monkeypatch.setattr("gpumorph.engines.cpu.regions.BLOCK_PIXELS", (50, 50))
-    monkeypatch.setattr("gpumorph.engines.cpu.label.runs.PIECE_PIXELS", 300)
-    monkeypatch.setattr("gpumorph.engines.cpu.runtime.sharing.TASK_BYTES", (32, 2560))
+    monkeypatch.setattr("gpumorph.engines.cpu.label.driver.PIECE_PIXELS", 300)
+    monkeypatch.setattr("gpumorph.engines.cpu.tasks.TASK_BYTES", (32, 2560))
     for labels, values in ((LABELS, COINS), (LABELS.T, COINS.T)):
         assert_measures(regions.measure(labels, values), labels, values)
         assert_same(regions.remove_small(labels, 9), naive.remove_small(labels, 9))

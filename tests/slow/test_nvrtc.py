@@ -8,8 +8,8 @@ import pytest
 import gpumorph as gm
 from gpumorph.engines.cuda.sources import read_source
 from tests.cuda import nvrtc
+from tests.cuda.cases import each_route, random_call, round_gaps
 from tests.cuda.conftest import route, specialising  # noqa: F401
-from tests.cuda.routes import each_route, random_call, round_gaps
 
 
 def check(call, monkeypatch, architectures):

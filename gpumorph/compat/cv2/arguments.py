@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from typing import Any
 
-from gpumorph.arrays import options
-from gpumorph.arrays.images import as_image
 from gpumorph.compat.windows import deliver, if_suited
-from gpumorph.public.types import Array
+from gpumorph.core import options
+from gpumorph.core.images import as_image
+from gpumorph.core.types import Array
 
 
 def as_code(value: Any, name: str, default: int) -> int:

@@ -10,11 +10,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import gpumorph as gm
-from gpumorph.arrays import options
-from gpumorph.arrays.conversion import as_host_array
-from gpumorph.arrays.dtypes import DType, Number
-from gpumorph.arrays.elementwise import difference
-from gpumorph.arrays.images import as_image, device_scope, namespace
 from gpumorph.compat.cv2.arguments import as_code
 from gpumorph.compat.cv2.constants import (
     BORDER_CONSTANT,
@@ -33,8 +28,13 @@ from gpumorph.compat.cv2.constants import (
 )
 from gpumorph.compat.peers import OPENCV
 from gpumorph.compat.windows import deliver, extremum, if_suited, saturated, window
-from gpumorph.footprints.stencil import check_size
-from gpumorph.public.types import Array
+from gpumorph.core import options
+from gpumorph.core.conversion import as_host_array
+from gpumorph.core.dtypes import DType, Number
+from gpumorph.core.elementwise import difference
+from gpumorph.core.images import as_image, device_scope, namespace
+from gpumorph.core.stencil import check_size
+from gpumorph.core.types import Array
 
 _MODES = ("constant", "nearest", "reflect", "wrap", "mirror")
 _SCALAR_LENGTH = 4

@@ -8,8 +8,6 @@ from typing import Any
 import numpy as np
 
 import gpumorph as gm
-from gpumorph.arrays.conversion import to_host
-from gpumorph.arrays.images import Image, as_image, cast, device_scope, namespace
 from gpumorph.compat.cv2.arguments import as_code, write_back
 from gpumorph.compat.cv2.constants import (
     CV_16U,
@@ -24,8 +22,10 @@ from gpumorph.compat.cv2.constants import (
 )
 from gpumorph.compat.exact import as_eager, require_feature
 from gpumorph.compat.peers import OPENCV
-from gpumorph.engines.selection import select_engine
-from gpumorph.public.types import Array, Metric
+from gpumorph.core.conversion import to_host
+from gpumorph.core.images import Image, as_image, cast, device_scope, namespace
+from gpumorph.core.types import Array, Metric
+from gpumorph.dispatch.selection import select_engine
 
 _INT = np.dtype(np.int32)
 _METRICS: dict[int, Metric] = {DIST_L1: "taxicab", DIST_L2: "euclidean", DIST_C: "chessboard"}

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from gpumorph.arrays import options
 from gpumorph.compat.windows import is_array
-from gpumorph.public.types import Array
+from gpumorph.core import options
+from gpumorph.core.types import Array
 
 
 def as_axes(axes: Any, ndim: int) -> tuple[int, ...]:

@@ -9,17 +9,17 @@ from typing import Any
 import numpy as np
 
 import gpumorph as gm
-from gpumorph.arrays.conversion import as_host_array
-from gpumorph.arrays.elementwise import background, clean_copy, foreground, identical
-from gpumorph.arrays.images import as_image, device_scope, namespace
 from gpumorph.compat.ndimage import arguments
 from gpumorph.compat.peers import SCIPY, UnsafeError
 from gpumorph.compat.windows import deliver, extremum, if_suited, is_array, method_of, window
+from gpumorph.core.conversion import as_host_array
+from gpumorph.core.elementwise import background, clean_copy, foreground, identical
+from gpumorph.core.images import as_image, device_scope, namespace
+from gpumorph.core.types import Array
+from gpumorph.dispatch.selection import select_engine
 from gpumorph.engines.base import STEPS_PER_CHECK
-from gpumorph.engines.selection import select_engine
 from gpumorph.footprints.connectivity import neighbours
-from gpumorph.jobs.binary import BOOL
-from gpumorph.public.types import Array
+from gpumorph.operators.shared.binary import BOOL
 
 
 @SCIPY.drop_in

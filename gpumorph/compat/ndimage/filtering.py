@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from gpumorph.arrays import dtypes, options
-from gpumorph.arrays.cautions import caution
-from gpumorph.arrays.conversion import as_host_array
-from gpumorph.arrays.elementwise import reducer
-from gpumorph.arrays.images import as_image, cast, device_scope, namespace
 from gpumorph.compat.ndimage import arguments
 from gpumorph.compat.windows import deliver, extremum, if_suited, is_array, saturated, window
-from gpumorph.footprints.stencil import check_size
-from gpumorph.public.types import Array
+from gpumorph.core import dtypes, options
+from gpumorph.core.conversion import as_host_array
+from gpumorph.core.elementwise import reducer
+from gpumorph.core.images import as_image, cast, device_scope, namespace
+from gpumorph.core.stencil import check_size
+from gpumorph.core.types import Array
+from gpumorph.core.warnings import caution
 
 _MODES = {name: name for name in ("constant", "nearest", "reflect", "mirror", "wrap")}
 _MODES |= {"grid-constant": "constant", "grid-mirror": "reflect", "grid-wrap": "wrap"}

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from typing import Any
 
-from gpumorph.arrays.images import device_scope, namespace
 from gpumorph.compat.ndimage.filtering import Filter
 from gpumorph.compat.peers import SCIPY
 from gpumorph.compat.windows import is_array, subtract
-from gpumorph.public.types import Array
+from gpumorph.core.images import device_scope, namespace
+from gpumorph.core.types import Array
 
 
 @SCIPY.drop_in

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 import gpumorph as gm
-from gpumorph.arrays import options
-from gpumorph.arrays.conversion import to_host
-from gpumorph.arrays.images import as_image
 from gpumorph.compat import exact
 from gpumorph.compat.peers import SCIPY
 from gpumorph.compat.windows import deliver
-from gpumorph.public.types import Array
+from gpumorph.core import options
+from gpumorph.core.conversion import to_host
+from gpumorph.core.images import as_image
+from gpumorph.core.types import Array
 
 
 @SCIPY.drop_in

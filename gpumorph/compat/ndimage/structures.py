@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 import gpumorph as gm
-from gpumorph.arrays import dtypes, options
-from gpumorph.arrays.conversion import as_host_array, to_host
-from gpumorph.arrays.images import as_image, device_scope
 from gpumorph.compat.exact import as_shapes
 from gpumorph.compat.ndimage import arguments
 from gpumorph.compat.peers import SCIPY
 from gpumorph.compat.windows import deliver, is_array
+from gpumorph.core import dtypes, options
+from gpumorph.core.conversion import as_host_array, to_host
+from gpumorph.core.images import as_image, device_scope
 from gpumorph.footprints.connectivity import neighbours
 
 

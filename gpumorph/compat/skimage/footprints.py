@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 import gpumorph as gm
-from gpumorph.arrays import options
-from gpumorph.arrays.cautions import caution
-from gpumorph.arrays.conversion import as_host_array
 from gpumorph.compat.peers import SKIMAGE
+from gpumorph.core import options
+from gpumorph.core.conversion import as_host_array
+from gpumorph.core.stencil import check_size
+from gpumorph.core.warnings import caution
 from gpumorph.footprints.connectivity import neighbours
-from gpumorph.footprints.stencil import check_size
 
 # This module has the name of one of scikit-image's, with more shapes.
 __getattr__ = SKIMAGE._replace(module="skimage.morphology.footprints").attribute

@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 
 import gpumorph as gm
-from gpumorph.arrays import options
-from gpumorph.arrays.cautions import caution
-from gpumorph.arrays.conversion import as_host_array
-from gpumorph.arrays.elementwise import difference, move
-from gpumorph.arrays.images import as_image, cast, device_scope, scalar_like
-from gpumorph.arrays.tracing import refuse_capture
 from gpumorph.compat.peers import SKIMAGE
 from gpumorph.compat.windows import method_of
+from gpumorph.core import options
+from gpumorph.core.conversion import as_host_array
+from gpumorph.core.elementwise import difference, move
+from gpumorph.core.images import as_image, cast, device_scope, scalar_like
+from gpumorph.core.tracing import refuse_capture
+from gpumorph.core.types import Array
+from gpumorph.core.warnings import caution
 from gpumorph.footprints.connectivity import neighbours
-from gpumorph.public.types import Array
 
 _BYTE, _REAL = np.dtype(np.uint8), np.dtype(np.float64)
 

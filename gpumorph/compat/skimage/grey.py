@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from gpumorph.arrays import dtypes, options
-from gpumorph.arrays.images import as_image
 from gpumorph.compat.peers import SKIMAGE
 from gpumorph.compat.skimage.footprints import as_sequence
 from gpumorph.compat.windows import deliver, extremum, if_suited, saturated, subtract, window
-from gpumorph.public.types import Array
+from gpumorph.core import dtypes, options
+from gpumorph.core.images import as_image
+from gpumorph.core.types import Array
 
 _MODES = ("reflect", "constant", "nearest", "mirror", "wrap", "max", "min", "ignore")
 

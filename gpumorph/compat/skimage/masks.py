@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from gpumorph.arrays import options
-from gpumorph.arrays.images import as_image
 from gpumorph.compat import exact
 from gpumorph.compat.ndimage.binary import BinaryOperator
 from gpumorph.compat.peers import SKIMAGE
 from gpumorph.compat.skimage.footprints import as_sequence
 from gpumorph.compat.windows import deliver
-from gpumorph.public.types import Array
+from gpumorph.core import options
+from gpumorph.core.images import as_image
+from gpumorph.core.types import Array
 
 
 @SKIMAGE.drop_in

@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 
 import gpumorph as gm
-from gpumorph.arrays import dtypes, options
-from gpumorph.arrays.cautions import caution
-from gpumorph.arrays.conversion import to_host
-from gpumorph.arrays.images import Image, as_image, cast, device_scope, scalar_like
-from gpumorph.arrays.tracing import refuse_capture
 from gpumorph.compat.exact import as_shapes
 from gpumorph.compat.peers import SKIMAGE
 from gpumorph.compat.windows import deliver
-from gpumorph.engines.selection import select_engine
+from gpumorph.core import dtypes, options
+from gpumorph.core.conversion import to_host
+from gpumorph.core.images import Image, as_image, cast, device_scope, scalar_like
+from gpumorph.core.tracing import refuse_capture
+from gpumorph.core.types import Array
+from gpumorph.core.warnings import caution
+from gpumorph.dispatch.selection import select_engine
 from gpumorph.footprints.connectivity import neighbours
-from gpumorph.public.types import Array
 
 _INDEX = np.dtype(np.intp)
 

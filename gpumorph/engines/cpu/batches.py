@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from gpumorph.engines.cpu.runtime.layouts import Box, box_size, cut_boxes, memory_order
-from gpumorph.engines.cpu.runtime.threads import available_threads, for_each
-from gpumorph.jobs.job import Job
-from gpumorph.planning.cuts import even_cut
-from gpumorph.planning.tables import Steps
+from gpumorph.engines.cpu.layouts import Box, box_size, cut_boxes, memory_order
+from gpumorph.engines.cpu.threads import available_threads, for_each
+from gpumorph.plans.job import Job
+from gpumorph.plans.lut import Steps
+from gpumorph.plans.sizes import even_cut
 
 # The part of a batch that goes through a whole operator at once, so that its temporaries stay
 # in the level-2 cache. Measured on top-hats of 512² and 28² images.

@@ -7,25 +7,27 @@ from typing import Any
 
 import numpy as np
 
-from gpumorph.arrays.dtypes import DType, Number
-from gpumorph.arrays.missing import Missing
-from gpumorph.engines import shortcuts
+from gpumorph.core.dtypes import DType, Number
+from gpumorph.core.nodata import Missing
+from gpumorph.engines import by_distance
 from gpumorph.engines.base import Engine
 from gpumorph.engines.cpu import batches, pointwise, regions
-from gpumorph.engines.cpu.gaps import chain_round_gaps, where_missing
-from gpumorph.engines.cpu.label.runs import keep_large, keep_seeded, label
-from gpumorph.engines.cpu.nearest.passes import nearest
-from gpumorph.engines.cpu.reconstruct.rounds import reconstruct
-from gpumorph.engines.cpu.runtime.layouts import empty_like, native
-from gpumorph.engines.cpu.slide import choice
-from gpumorph.engines.cpu.slide.packed import suits_packing
-from gpumorph.engines.cpu.slide.prepared import prepare
-from gpumorph.engines.cpu.steps.diagrams import take_steps
-from gpumorph.engines.cpu.watershed.floods import relax, watershed
-from gpumorph.jobs.job import Follow, Job, Kind
-from gpumorph.planning.nearness import Nearest
-from gpumorph.planning.plans import Chain, Frame, Reconstruct, Slide
-from gpumorph.planning.tables import Steps
+from gpumorph.engines.cpu.distance.driver import nearest
+from gpumorph.engines.cpu.label.driver import keep_large, keep_seeded, label
+from gpumorph.engines.cpu.layouts import empty_like, native
+from gpumorph.engines.cpu.lut import take_steps
+from gpumorph.engines.cpu.minmax import choice
+from gpumorph.engines.cpu.minmax.packed import suits_packing
+from gpumorph.engines.cpu.minmax.prepared import prepare
+from gpumorph.engines.cpu.reconstruct.driver import reconstruct
+from gpumorph.engines.cpu.watershed.driver import relax, watershed
+from gpumorph.engines.cpu.where import chain_round_gaps, where_missing
+from gpumorph.plans.border_image import Frame
+from gpumorph.plans.distance import Nearest
+from gpumorph.plans.job import Follow, Job, Kind
+from gpumorph.plans.lut import Steps
+from gpumorph.plans.minmax import Chain, Slide
+from gpumorph.plans.reconstruct import Reconstruct
 
 
 class CpuEngine(Engine):
@@ -83,11 +85,11 @@ class CpuEngine(Engine):
         if plan.finish:
             return self.slide_then_finish(image, plan, out, other)
         if plan.ball is not None and not suits_packing(plan, image.shape):
-            return shortcuts.slide_by_distance(self, image, plan, plan.ball, out)
+            return by_distance.slide_by_distance(self, image, plan, plan.ball, out)
         choice.run_unfused(image, plan, out)
         return out
 
-    iterate = shortcuts.iterate
+    iterate = by_distance.iterate
 
     def reconstruct(
         self, marker: np.ndarray, mask: np.ndarray, plan: Reconstruct, out: np.ndarray | None = None

@@ -7,9 +7,9 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from gpumorph.arrays.dtypes import DType
-from gpumorph.engines.cpu.runtime.layouts import Box, cut_boxes, empty_like, memory_order, native
-from gpumorph.engines.cpu.runtime.threads import available_threads, for_each
+from gpumorph.core.dtypes import DType
+from gpumorph.engines.cpu.layouts import Box, cut_boxes, empty_like, memory_order, native
+from gpumorph.engines.cpu.threads import available_threads, for_each
 
 # Measured on float32 differences: with smaller pieces, threads spend their time handing over the
 # GIL.

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from gpumorph.arrays.dtypes import DType
-from gpumorph.engines.cpu.runtime.layouts import Box, cut_boxes, empty_like, memory_order
-from gpumorph.engines.cpu.runtime.threads import for_each
+from gpumorph.core.dtypes import DType
+from gpumorph.engines.cpu.layouts import Box, cut_boxes, empty_like, memory_order
+from gpumorph.engines.cpu.threads import for_each
 from gpumorph.engines.portable import regions
-from gpumorph.planning.surveys import Decide, Survey, Table
+from gpumorph.plans.regions import Decide, Survey, Table
 
 # A run takes some 100 bytes of temporaries, so a block has one for so many pixels of the batch.
 PIXELS_PER_RUN = 32

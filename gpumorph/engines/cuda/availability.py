@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from typing import Any
 
-from gpumorph.arrays.cautions import caution
-from gpumorph.public.types import Device
+from gpumorph.core.types import Device
+from gpumorph.core.warnings import caution
 
 INSTALL_ADVICE = (
     "install gpumorph with the extra 'cuda12' or 'cuda13', to match the CUDA version that "

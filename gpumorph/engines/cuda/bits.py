@@ -1,4 +1,4 @@
-"""Bool images packed 32 pixels to a word, by the kernels of `bits.cu`."""
+"""Bool images packed 32 pixels to a word, by the kernels of `common/bits.cu`."""
 
 from __future__ import annotations
 
@@ -7,11 +7,11 @@ import math
 import cupy
 import numpy as np
 
+from gpumorph.core.types import Array
 from gpumorph.engines.cuda.launch import Launch, divisor
 from gpumorph.engines.cuda.layout import MAX_GRAIN, alignment
 from gpumorph.engines.cuda.sources import define, index_macros
-from gpumorph.planning.cuts import pieces
-from gpumorph.public.types import Array
+from gpumorph.plans.sizes import pieces
 
 WORD_BITS, THREADS = 32, 256
 
@@ -34,5 +34,5 @@ def _convert(kernel: str, arrays: tuple[Array, Array], image: Array, bits: Array
     width = image.shape[-1]
     whole = math.gcd(alignment(image), width) == MAX_GRAIN
     macros = define(BYTES=1, GRAIN=MAX_GRAIN if whole else 1) + index_macros(width)
-    launch = Launch("bits.cu", kernel, macros, pieces(bits.size, THREADS), THREADS)
+    launch = Launch("common/bits.cu", kernel, macros, pieces(bits.size, THREADS), THREADS)
     launch(*arrays, np.int64(bits.size), np.int64(width), divisor(bits.shape[-1]))

@@ -12,7 +12,7 @@ import threading
 from collections import OrderedDict
 from collections.abc import Hashable
 
-from gpumorph.arrays.tracing import is_capturing
+from gpumorph.core.tracing import is_capturing
 
 # On fewer pixels, the general kernels take little longer than a launch does.
 MIN_PIXELS = 1 << 20

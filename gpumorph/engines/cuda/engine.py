@@ -7,25 +7,28 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpumorph.arrays.dtypes import DType
-from gpumorph.arrays.elementwise import reducer, refuse_traced
-from gpumorph.arrays.missing import Missing
-from gpumorph.engines import shortcuts
+from gpumorph.core.dtypes import DType
+from gpumorph.core.elementwise import reducer, refuse_traced
+from gpumorph.core.nodata import Missing
+from gpumorph.core.types import Array
+from gpumorph.engines import by_distance
 from gpumorph.engines.base import Engine
-from gpumorph.engines.cuda.fold import fold
-from gpumorph.engines.cuda.gaps import chain_round_gaps
+from gpumorph.engines.cuda.distance import nearest
 from gpumorph.engines.cuda.label import keep_large, label
 from gpumorph.engines.cuda.layout import overlap
-from gpumorph.engines.cuda.nearest import nearest
-from gpumorph.engines.cuda.rounds import ROUNDS_PER_CHECK, fits_tiles, link, reconstruct, relax
-from gpumorph.engines.cuda.slides import slide
-from gpumorph.engines.cuda.steps import take_steps
-from gpumorph.jobs.job import Job, Kind
-from gpumorph.planning.basins import Basins
-from gpumorph.planning.nearness import Nearest
-from gpumorph.planning.plans import Chain, Finish, Reconstruct, Slide, plan_finish
-from gpumorph.planning.tables import Steps
-from gpumorph.public.types import Array
+from gpumorph.engines.cuda.lut import take_steps
+from gpumorph.engines.cuda.minmax.choice import slide
+from gpumorph.engines.cuda.minmax.nodata import chain_round_gaps
+from gpumorph.engines.cuda.reconstruct import reconstruct
+from gpumorph.engines.cuda.regions import fold
+from gpumorph.engines.cuda.tiles import ROUNDS_PER_CHECK, fits_tiles
+from gpumorph.engines.cuda.watershed import link, relax
+from gpumorph.plans.distance import Nearest
+from gpumorph.plans.job import Job, Kind
+from gpumorph.plans.lut import Steps
+from gpumorph.plans.minmax import Chain, Finish, Slide, plan_finish
+from gpumorph.plans.reconstruct import Reconstruct
+from gpumorph.plans.watershed import Basins
 
 # A job of more plans than a top-hat or an opening and closing is a series, such as a granulometry.
 FEW_PLANS = 4
@@ -65,7 +68,7 @@ class CudaEngine(Engine):
             return slide(image, plan, out, other, self.eager)
         if plan.finish:
             return self.slide_then_finish(image, plan, out, other)
-        return shortcuts.slide_by_distance(self, image, plan, plan.ball, out)
+        return by_distance.slide_by_distance(self, image, plan, plan.ball, out)
 
     def chain(
         self, image: Array, plan: Chain, out: Array | None = None, missing: Missing | None = None
@@ -77,7 +80,7 @@ class CudaEngine(Engine):
             missing = Missing(flags=self.gaps_of(image, missing))
         return chain_round_gaps(self, image, plan, out, missing, self.eager)
 
-    iterate = shortcuts.iterate
+    iterate = by_distance.iterate
 
     def reconstruct(
         self, marker: Array, mask: Array, plan: Reconstruct, out: Array | None = None

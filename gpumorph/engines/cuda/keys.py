@@ -1,4 +1,4 @@
-"""The host's side of `keys.cuh`: how a plan's pixels are packed and recoded."""
+"""The host's side of `common/keys.cuh`: how a plan's pixels are packed and recoded."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ import numpy as np
 
 from gpumorph.engines.cuda.launch import struct
 from gpumorph.engines.cuda.sources import Macros, define
-from gpumorph.planning.plans import Slide, Weighting
+from gpumorph.plans.minmax import Slide, Weighting
 
 # The enums Mode and Kind. NumPy has no letter for memberships.
 _MODES = ("constant", "nearest", "reflect", "mirror", "wrap")

@@ -1,4 +1,4 @@
-"""Labelling: the kernels of `label.cu`, and a scan that numbers the roots. Nothing waits."""
+"""Labelling: the kernels of `label/label.cu`, and a scan that numbers the roots. Nothing waits."""
 
 from __future__ import annotations
 
@@ -8,14 +8,14 @@ from typing import Any
 import cupy
 import numpy as np
 
+from gpumorph.core.types import Array
 from gpumorph.engines.cuda.bits import pack
+from gpumorph.engines.cuda.device_tables import Table, on_device
 from gpumorph.engines.cuda.launch import NULL, Launch, divisor, divisor_row, struct
 from gpumorph.engines.cuda.layout import with_axes_last
-from gpumorph.engines.cuda.resident import Table, on_device
 from gpumorph.engines.cuda.sources import define
-from gpumorph.planning.cuts import pieces
-from gpumorph.planning.plans import Label
-from gpumorph.public.types import Array
+from gpumorph.plans.label import Label
+from gpumorph.plans.sizes import pieces
 
 THREADS = 256
 # CuPy's scan counts its elements in 32 bits, so a longer one goes in pieces.
@@ -91,7 +91,7 @@ class _Forest:
         self._launch("read_roots", pixels, self._values, labels, kept, *numbers)
 
     def _launch(self, kernel: str, threads: int, *arguments: Any) -> None:
-        launch = Launch("label.cu", kernel, self._macros, pieces(threads, THREADS), THREADS)
+        launch = Launch("label/label.cu", kernel, self._macros, pieces(threads, THREADS), THREADS)
         launch(self._bits, self._parents, *arguments, *self._layout)
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from gpumorph.engines.cuda.availability import INSTALL_ADVICE, CudaUnavailableError
 from gpumorph.engines.cuda.sources import OPTIONS, Macros, define, read_source
-from gpumorph.planning.cuts import round_up
+from gpumorph.plans.sizes import round_up
 
 WARP = 32
 MAX_BLOCKS = 2**31 - 1
@@ -50,7 +50,7 @@ def struct(**fields: np.generic) -> np.ndarray:
 
 
 def divisor(by: int) -> np.ndarray:
-    """The Divisor of `grid.cuh`."""
+    """The Divisor of `common/grid.cuh`."""
     return struct(by=np.int64(by), inverse=np.uint64((2**64 - 1) // by))
 
 
@@ -61,7 +61,7 @@ def divisor_row(by: int) -> list[int]:
 
 def try_compiler() -> None:
     """Raise unless the smallest kernel compiles for the current device."""
-    _compile("bits.cu", "pack_bits", define(BYTES=1, GRAIN=1), cupy.cuda.runtime.getDevice())
+    _compile("common/bits.cu", "pack_bits", define(BYTES=1, GRAIN=1), cupy.cuda.runtime.getDevice())
 
 
 @lru_cache(maxsize=MAX_KERNELS)

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import cupy
 import numpy as np
 
-from gpumorph.planning.window import Window
-from gpumorph.public.types import Array
+from gpumorph.core.types import Array
+from gpumorph.plans.window import Window
 
 # A trailing axis of up to this many elements stays interleaved with the columns: RGB and RGBA.
 MAX_CHANNELS = 4

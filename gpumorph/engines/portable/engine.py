@@ -6,15 +6,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from gpumorph.core.types import Array
 from gpumorph.engines.base import Engine
 from gpumorph.engines.portable.label import keep_large, label
+from gpumorph.engines.portable.lut import take_steps
+from gpumorph.engines.portable.minmax import slide
 from gpumorph.engines.portable.reconstruct import reconstruct
-from gpumorph.engines.portable.slide import slide
-from gpumorph.engines.portable.steps import take_steps
-from gpumorph.jobs.job import Job
-from gpumorph.planning.plans import Reconstruct, Slide
-from gpumorph.planning.tables import Steps
-from gpumorph.public.types import Array
+from gpumorph.plans.job import Job
+from gpumorph.plans.lut import Steps
+from gpumorph.plans.minmax import Slide
+from gpumorph.plans.reconstruct import Reconstruct
 
 
 class PortableEngine(Engine):

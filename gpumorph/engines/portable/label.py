@@ -7,14 +7,15 @@ import math
 import array_api_compat as compat
 import numpy as np
 
-from gpumorph.arrays import dtypes
-from gpumorph.arrays.elementwise import foreground
-from gpumorph.arrays.images import library_dtype, namespace, scalar_like
-from gpumorph.engines.portable.links import lower_along
+from gpumorph.core import dtypes
+from gpumorph.core.elementwise import foreground
+from gpumorph.core.images import library_dtype, namespace, scalar_like
+from gpumorph.core.types import Array
 from gpumorph.engines.portable.reconstruct import reconstruct
 from gpumorph.engines.portable.shifts import shifted
-from gpumorph.planning.plans import Label, plan_reconstruction
-from gpumorph.public.types import Array
+from gpumorph.engines.portable.watershed import lower_along
+from gpumorph.plans.label import Label
+from gpumorph.plans.reconstruct import plan_reconstruction
 
 
 def label(image: Array, plan: Label) -> tuple[Array, Array]:

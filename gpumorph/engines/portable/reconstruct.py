@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from gpumorph.arrays.elementwise import identical, reducer
+from gpumorph.core.elementwise import identical, reducer
+from gpumorph.core.types import Array
+from gpumorph.engines.portable.minmax import slide
 from gpumorph.engines.portable.shifts import shifted
-from gpumorph.engines.portable.slide import slide
-from gpumorph.planning.plans import Reconstruct, Slide
-from gpumorph.public.types import Array
+from gpumorph.plans.minmax import Slide
+from gpumorph.plans.reconstruct import Reconstruct
 
 
 def reconstruct(marker: Array, mask: Array, plan: Reconstruct) -> Array:

@@ -12,12 +12,12 @@ from typing import NamedTuple
 import array_api_compat as compat
 import numpy as np
 
-from gpumorph.arrays.dtypes import DType
-from gpumorph.arrays.elementwise import clean_copy, either, put
-from gpumorph.arrays.images import cast, dtype_of, namespace
+from gpumorph.core.dtypes import DType
+from gpumorph.core.elementwise import clean_copy, either, put
+from gpumorph.core.images import cast, dtype_of, namespace
+from gpumorph.core.types import Array
 from gpumorph.engines.portable.shifts import pad, shifted
-from gpumorph.planning.surveys import Survey, Table, fold_of
-from gpumorph.public.types import Array
+from gpumorph.plans.regions import Survey, Table, fold_of
 
 Fold = Callable[[Array, Array, str, DType], Array]
 """Takes values, the indices at which segments begin, a NumPy ufunc's name, and a dtype."""

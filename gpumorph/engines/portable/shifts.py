@@ -7,10 +7,10 @@ from collections.abc import Sequence
 import array_api_compat as compat
 import numpy as np
 
-from gpumorph.arrays.dtypes import Number
-from gpumorph.arrays.images import namespace
-from gpumorph.planning.borders import source_indices
-from gpumorph.public.types import Array
+from gpumorph.core.dtypes import Number
+from gpumorph.core.images import namespace
+from gpumorph.core.types import Array
+from gpumorph.plans.borders import source_indices
 
 
 def cut(array: Array, axis: int, start: int, length: int) -> Array:

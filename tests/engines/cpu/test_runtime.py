@@ -8,8 +8,8 @@ import pytest
 from scipy import ndimage
 
 import gpumorph as gm
-from gpumorph.engines.cpu.runtime import quotas
-from gpumorph.engines.cpu.runtime.threads import for_each
+from gpumorph.engines.cpu import quotas
+from gpumorph.engines.cpu.threads import for_each
 from tests.backends import assert_same
 from tests.processes import run_python, run_script
 
@@ -23,7 +23,7 @@ def test_the_kernels_stay_in_bounds():
 def test_bounds_checking_sees_vector_accesses():
     source = """
         import numba, numpy as np
-        from gpumorph.engines.cpu.runtime.simd import VECTOR_BYTES, load_vector, store
+        from gpumorph.engines.cpu.jit.simd import VECTOR_BYTES, load_vector, store
         copy = numba.njit(lambda a, i: store(a, 0, load_vector(a, i)))
         for index in (-1, 0, 1):
             try:

@@ -8,14 +8,13 @@ from scipy import ndimage
 from skimage import data, morphology
 
 import gpumorph as gm
-from gpumorph.engines.cpu import batches, pointwise
-from gpumorph.engines.cpu.label import runs as label_module
-from gpumorph.engines.cpu.reconstruct import rounds as reconstruct
-from gpumorph.engines.cpu.runtime import sharing
-from gpumorph.engines.cpu.runtime.simd import BLOCK_BYTES
-from gpumorph.engines.cpu.slide import fused, packed, programs, tiles, tiling
-from gpumorph.engines.cpu.steps import diagrams as steps
-from gpumorph.jobs import basic
+from gpumorph.engines.cpu import batches, pointwise, tasks
+from gpumorph.engines.cpu import lut as steps
+from gpumorph.engines.cpu.jit.simd import BLOCK_BYTES
+from gpumorph.engines.cpu.label import driver as label_module
+from gpumorph.engines.cpu.minmax import columns, packed, row_program, tiles, tiling
+from gpumorph.engines.cpu.reconstruct import driver as reconstruct
+from gpumorph.operators.shared import filters
 from tests import binary_oracle, oracle
 from tests.backends import assert_same
 from tests.strategies import (
@@ -41,11 +40,11 @@ def tiny_tiles(monkeypatch, set_threads):
     for module, values in {
         tiling: {"SLAB_BYTES": 96, "MIN_TILE_BYTES": 8, "OVERLAP_RATIO": 1, "CALL_WORK": 4000},
         tiles: {"CALL_WORK": 40_000},
-        fused: {"CALL_WORK": 40_000, "OVERLAP_RATIO": 1, "SHARED_WORK": 1},
-        programs: {"SKEWED_ROW_BYTES": 1},
+        columns: {"CALL_WORK": 40_000, "OVERLAP_RATIO": 1, "SHARED_WORK": 1},
+        row_program: {"SKEWED_ROW_BYTES": 1},
         batches: {"CHUNK_BYTES": 300, "OWN_IMAGE_BYTES": 4000, "BAND_BYTES": 100, "BAND_RATIO": 1},
         pointwise: {"PIECE_BYTES": 200},
-        sharing: {"TASK_BYTES": (32, 256), "SHARED_WORK": 1},
+        tasks: {"TASK_BYTES": (32, 256), "SHARED_WORK": 1},
         packed: {"BAND_BYTES": 64, "MIN_WIDTH": 1},
         steps: {"WORDS_PER_CALL": 1},
         label_module: {"RUNS_PER_CALL": 5},
@@ -59,8 +58,8 @@ def tiny_tiles(monkeypatch, set_threads):
 
 
 def forget_plans():
-    basic._prepared.clear()
-    for cached in (fused._fuse, tiles.tile_pass, packed._prepare):
+    filters._prepared.clear()
+    for cached in (columns._fuse, tiles.tile_pass, packed._prepare):
         cached.cache_clear()
 
 

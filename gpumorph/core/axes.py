@@ -1,0 +1,61 @@
+"""Which axes of an array are an image's."""
+
+from __future__ import annotations
+
+from gpumorph.core import options
+from gpumorph.core.dtypes import Number
+from gpumorph.core.images import ColourImage, Image
+from gpumorph.core.types import Axes, Spacing
+from gpumorph.core.warnings import caution
+
+# With a side shorter than this, a last axis of 3 or 4 may well be that of a batch of tiny images.
+COLOUR_SIDE = 16
+
+
+def looks_like_colour(shape: tuple[int, ...]) -> bool:
+    return len(shape) > 2 and shape[-1] in (3, 4) and min(shape[-3:-1]) >= COLOUR_SIDE
+
+
+def with_default(image: Image, axes: Axes, count: int) -> Axes:
+    """`axes`, or if they are None, those that keep a Pillow image's channels apart."""
+    if axes is not None or count > 2:
+        return axes
+    if isinstance(image, ColourImage):
+        return (-3, -2)[-count:]
+    if looks_like_colour(image.array.shape):
+        caution(
+            "the last axis looks like colour channels, but is taken as columns, so the colours "
+            "mix; pass axes=(0, 1) for a colour image, or axes=(-2, -1) to keep this"
+        )
+    return None
+
+
+def image_axes(image: Image, axes: Axes, count: int, owner: str) -> tuple[int, ...]:
+    """The `count` axes that `owner` spans, counted from the end."""
+    return options.image_axes(with_default(image, axes, count), image.array.ndim, count, owner)
+
+
+def planning_shape(image: Image) -> tuple[int, ...]:
+    """The shape to plan for. An empty image is planned too, so that its arguments are checked."""
+    shape = tuple(image.array.shape)
+    return shape if 0 not in shape else tuple(max(n, 1) for n in shape)
+
+
+def spaced_axes(image: Image, axes: Axes, spacing: Spacing = None) -> dict[int, Number]:
+    """Each image axis, with its spacing: the last two, or as many as `axes` or `spacing` has."""
+    steps = options.each(1 if spacing is None else spacing, "spacing", options.positive)
+    if axes is not None:
+        count, owner = len(options.each(axes, "axes", options.integer)), "axes"
+    elif options.is_sequence(spacing):
+        count, owner = len(steps), "spacing"
+    else:
+        count, owner = min(image.array.ndim, 2), "image"
+    if not 0 < count <= image.array.ndim:
+        raise ValueError(
+            f"{owner} gives {count} image axes, but an array of shape {tuple(image.array.shape)} "
+            "needs at least one, and no more than it has"
+        )
+    if options.is_sequence(spacing) and len(steps) != count:
+        raise ValueError(f"spacing must be one number or {count}, one for each axis; got {steps}")
+    spanned = image_axes(image, axes, count, "image")
+    return dict(zip(spanned, steps * (count // len(steps)), strict=True))

@@ -1,0 +1,161 @@
+"""Pixel-by-pixel operations that the array API lacks, or defines for numbers only."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+
+import array_api_compat as compat
+import numpy as np
+
+from gpumorph.core import dtypes
+from gpumorph.core.dtypes import DType
+from gpumorph.core.images import cast, library_dtype, namespace, scalar_like
+from gpumorph.core.tracing import is_traced
+from gpumorph.core.types import Array
+
+
+def reducer(array: Array, maximum: bool) -> Callable[[Array, Array], Array]:
+    """The function that takes the larger, or the smaller, of two arrays like `array`."""
+    xp = namespace(array)
+    if array.dtype == xp.bool:
+        return xp.logical_or if maximum else xp.logical_and
+    return xp.maximum if maximum else xp.minimum
+
+
+def clean_copy(shapes: Array) -> Array:
+    """A new bool array in which every True is the byte 1, whichever it was in `shapes`."""
+    return namespace(shapes).logical_or(shapes, shapes)
+
+
+def choose(condition: Array, chosen: Array, otherwise: Array) -> Array:
+    """`chosen` where `condition` holds, and `otherwise` elsewhere."""
+    return namespace(chosen).where(condition, chosen, otherwise)
+
+
+def put(value: dtypes.Number, condition: Array, array: Array) -> Array:
+    """`array` with `value` where `condition` holds."""
+    return namespace(array).where(condition, scalar_like(value, array), array)
+
+
+def foreground(array: Array) -> Array:
+    """Where `array` is not zero. A bool array is returned as it is."""
+    xp = namespace(array)
+    return array if array.dtype == xp.bool else xp.not_equal(array, scalar_like(0, array))
+
+
+def background(array: Array) -> Array:
+    """Where `array` is zero, or False."""
+    xp = namespace(array)
+    return (
+        xp.logical_not(array) if array.dtype == xp.bool else xp.equal(array, scalar_like(0, array))
+    )
+
+
+def framed(
+    like: Array,
+    dtype: DType,
+    faces: Iterable[tuple[int, int]],
+    inside: dtypes.Number,
+    edge: dtypes.Number,
+) -> Array:
+    """An array of `inside`, with `edge` on `faces`. A face is an axis, and 0 or -1 for its end."""
+    xp, device = namespace(like), compat.device(like)
+    result = xp.full(like.shape, inside, dtype=library_dtype(xp, dtype), device=device)
+    for axis, end in faces:
+        if xp is np or compat.is_cupy_array(like):  # Other arrays may be immutable.
+            result[(..., end, *[slice(None)] * (-1 - axis))] = edge
+            continue
+        places = xp.reshape(xp.arange(like.shape[axis], device=device), (-1, *[1] * (-1 - axis)))
+        result = put(edge, places == end % like.shape[axis], result)
+    return result
+
+
+def clip(array: Array, low: dtypes.Number, high: dtypes.Number) -> Array:
+    """`array` limited to low..high, with no change of dtype."""
+    xp = namespace(array)
+    return xp.minimum(xp.maximum(array, scalar_like(low, array)), scalar_like(high, array))
+
+
+def difference(a: Array, b: Array, dtype: DType) -> Array:
+    """a - b: set difference for bool, and saturating for integers."""
+    xp = namespace(a)
+    if dtype.kind == "b":
+        return only_first(a, b)
+    if dtype.kind == "f":
+        return xp.subtract(a, b)
+    if dtype.kind == "u":
+        return a - xp.minimum(a, b)
+    bottom, top = (scalar_like(limit, a) for limit in dtypes.limits(dtype))
+    zero = scalar_like(0, a)
+    return xp.minimum(xp.maximum(a, bottom + xp.maximum(b, zero)), top + xp.minimum(b, zero)) - b
+
+
+def move(levels: Array, depth: dtypes.Number, down: bool, dtype: DType) -> Array:
+    """`levels` less or plus `depth`, saturating."""
+    xp, (bottom, top) = namespace(levels), dtypes.limits(dtype)
+    if dtype.kind == "f":
+        wide = cast(levels, dtypes.arithmetic_float(dtype))
+        return cast(xp.add(wide, scalar_like(float(-depth if down else depth), wide)), dtype)
+    if depth >= top - bottom:
+        return xp.full_like(levels, bottom if down else top)
+    # In a signed type, the depth itself may take more than one step to express.
+    depth = int(depth)
+    while depth:
+        step = min(depth, int(top))
+        if down:
+            levels = xp.maximum(levels, scalar_like(bottom + step, levels)) - scalar_like(
+                step, levels
+            )
+        else:
+            levels = xp.minimum(levels, scalar_like(top - step, levels)) + scalar_like(step, levels)
+        depth -= step
+    return levels
+
+
+def holds_nan(array: Array) -> bool:
+    """Whether a non-empty array has a NaN. For floats, this waits for the device."""
+    xp = namespace(array)
+    if not xp.isdtype(array.dtype, "real floating"):
+        return False
+    # NumPy's minimum is sure to pass NaN on, and needs no temporary.
+    return bool(np.isnan(array.min()) if xp is np else xp.any(xp.isnan(array)))
+
+
+def either(a: Array, b: Array) -> Array:
+    return namespace(a).logical_or(a, b)
+
+
+def both(a: Array, b: Array) -> Array:
+    return namespace(a).logical_and(a, b)
+
+
+def complement(a: Array) -> Array:
+    return namespace(a).logical_not(a)
+
+
+def only_first(a: Array, b: Array) -> Array:
+    return both(a, complement(b))
+
+
+def identical(a: Array, b: Array, dtype: DType) -> bool:
+    """Whether two arrays hold the same values, NaN included. This waits for the device."""
+    xp = namespace(a)
+    same = xp.equal(a, b)
+    if dtype.kind == "f":
+        same = same | (xp.isnan(a) & xp.isnan(b))
+    return read_flag(xp.all(same))
+
+
+def read_flag(flag: Array) -> bool:
+    """The value of a 0-d array that decides whether a loop goes on. This waits for the device."""
+    refuse_traced(flag)
+    return bool(flag)
+
+
+def refuse_traced(array: Array) -> None:
+    """Refuse an array whose values would have to decide when a loop ends, but cannot be read."""
+    if is_traced(array):
+        raise TypeError(
+            "this operator repeats until nothing changes, which a traced array cannot tell; "
+            "call it outside jit, vmap, grad and the capture of a CUDA graph"
+        )

@@ -1,0 +1,171 @@
+"""Taking in the caller's arrays: which library owns them, and whether we can work on them."""
+
+from __future__ import annotations
+
+import importlib
+from contextlib import AbstractContextManager, nullcontext
+from functools import cache
+from typing import Any, NamedTuple
+
+import array_api_compat as compat
+import numpy as np
+
+from gpumorph.core import dtypes
+from gpumorph.core.conversion import as_numpy, is_foreign, refuse_mask, sample_of
+from gpumorph.core.cupy_scope import on_gpu
+from gpumorph.core.dtypes import DType
+from gpumorph.core.types import Array
+
+_ANY_DEVICE = nullcontext()
+
+
+class Image(NamedTuple):
+    """A checked input, with its namespace and the description of its elements."""
+
+    array: Array
+    xp: Any
+    dtype: DType
+
+
+class ColourImage(Image):
+    """One whose last axis is known to hold channels."""
+
+
+class WidenedImage(Image):
+    """One that the caller holds in bfloat16, for which float32 stands in."""
+
+    def narrow(self, array: Array) -> Array:
+        """A float32 `array` of the same library, in bfloat16."""
+        with device_scope(array):
+            return self.xp.astype(array, getattr(self.xp, "bfloat16", "bfloat16"))
+
+
+def namespace(array: Array) -> Any:
+    """The array-API namespace of `array`."""
+    if isinstance(array, np.ndarray):
+        return np
+    if compat.is_cupy_array(sample := sample_of(array)):
+        return _import("cupy_namespace" if sample is array else "dask_cupy_namespace")
+    return compat.array_namespace(array)
+
+
+@cache
+def _import(name: str) -> Any:
+    return importlib.import_module(f"gpumorph.core.{name}")
+
+
+def is_same_library(a: Image, b: Image) -> bool:
+    """Whether one library owns both arrays. Dask's may have chunks of different libraries."""
+    return a.xp is b.xp or (compat.is_dask_array(a.array) and compat.is_dask_array(b.array))
+
+
+def device_scope(array: Array) -> AbstractContextManager[object]:
+    """A context for work on `array`. CuPy works on the current device, whatever the array's."""
+    if type(array) is np.ndarray:
+        return _ANY_DEVICE
+    sample = sample_of(array)
+    return on_gpu(sample.device) if compat.is_cupy_array(sample) else _ANY_DEVICE
+
+
+def as_image(value: Any, name: str = "image") -> Image:
+    """Check the argument `name`. Anything that is no array becomes a NumPy array."""
+    kind = Image
+    if type(value) is not np.ndarray and is_foreign(value):
+        refuse_mask(value, name)
+    elif type(value) is not np.ndarray:
+        kind = ColourImage if hasattr(value, "getbands") and len(value.getbands()) > 1 else Image
+        value = as_numpy(value, name)
+    xp = namespace(value)
+    dtype = dtypes.describe(xp, value.dtype)
+    if dtype is None and str(value.dtype).endswith("bfloat16"):
+        with device_scope(value):
+            return WidenedImage(xp.astype(value, xp.float32), xp, np.dtype(np.float32))
+    if dtype is None:
+        raise TypeError(
+            f"{name} has dtype {value.dtype}; it must be bool, an integer type, "
+            "bfloat16, float16, float32 or float64"
+        )
+    if xp is not np and any(length != length for length in value.shape):
+        raise ValueError(f"{name} has chunks of unknown size; call its compute_chunk_sizes() first")
+    return kind(value, xp, dtype)
+
+
+def dtype_of(array: Array) -> DType:
+    """The description of the elements of an array that has been checked."""
+    dtype = dtypes.describe(namespace(array), array.dtype)
+    assert dtype is not None
+    return dtype
+
+
+def check_alike(other: Image, name: str, image: Image, image_name: str) -> None:
+    """Refuse `other` unless it has the library, device, shape and dtype of `image`."""
+    check_placement(other, name, image, image_name)
+    if other.dtype != image.dtype:
+        raise TypeError(
+            f"{name} has dtype {other.dtype}, but {image_name} has {image.dtype}; they must match"
+        )
+
+
+def check_out(out: Array, image: Image, dtype: DType, narrow: bool = False) -> None:
+    """Refuse `out` unless it can take a result like `image`, of `dtype` or `narrow` in bfloat16."""
+    if not isinstance(out, np.ndarray) and not is_foreign(out):
+        raise TypeError(f"out must be an array or None, got {type(out).__name__}")
+    if image.xp is not np and compat.is_dask_array(image.array):
+        raise TypeError("out cannot be used with a Dask array; write the result with its store()")
+    target = as_image(out, "out")
+    check_placement(target, "out", image, "the result")
+    given = "bfloat16" if isinstance(target, WidenedImage) else target.dtype.name
+    if given != (needed := "bfloat16" if narrow else dtype.name):
+        raise TypeError(f"out has dtype {given}, but the result has {needed}")
+    if not compat.is_writeable_array(out):
+        raise ValueError("out is read-only; pass a writable array, or None")
+    strides = getattr(out, "strides", None) or ()
+    repeats = any(step == 0 and n > 1 for step, n in zip(strides, out.shape, strict=False))
+    if repeats and 0 not in out.shape:
+        raise ValueError("out is a broadcast view, whose elements share memory; pass a real array")
+
+
+def cast(array: Array, dtype: DType) -> Array:
+    """`array` with elements of `dtype`, which is the same array if it has them already."""
+    xp = namespace(array)
+    return xp.astype(array, library_dtype(xp, dtype), copy=False)
+
+
+def scalar_like(value: dtypes.Number, array: Array) -> Array:
+    """`value` as a scalar with the dtype and device of `array`."""
+    if type(array) is np.ndarray or compat.is_cupy_array(array) or compat.is_dask_array(array):
+        return array.dtype.type(value)  # A NumPy scalar goes with an array on any of their devices.
+    return namespace(array).full((), value, dtype=array.dtype, device=compat.device(array))
+
+
+@cache
+def library_dtype(xp: Any, dtype: DType) -> Any:
+    """The object by which namespace `xp` knows `dtype`."""
+    return getattr(xp, dtype.name)
+
+
+def check_placement(other: Image, name: str, image: Image, image_name: str) -> None:
+    """Refuse `other` unless it has the library, device and shape of `image`."""
+    if not is_same_library(other, image):
+        raise TypeError(
+            f"{name} is a {_kind(other.array)}, but {image_name} is a {_kind(image.array)}; "
+            "they must come from one library"
+        )
+    if other.array.shape != image.array.shape:
+        raise ValueError(
+            f"{name} has shape {tuple(other.array.shape)}, "
+            f"but {image_name} has {tuple(image.array.shape)}; they must match"
+        )
+    if other.xp is np:
+        return
+    # A traced array has no device yet.
+    devices = [compat.device(other.array), compat.device(image.array)]
+    if all(device is not None for device in devices) and devices[0] != devices[1]:
+        raise ValueError(
+            f"{name} is on device {devices[0]}, but {image_name} is on {devices[1]}; "
+            "they must match"
+        )
+
+
+def _kind(array: Array) -> str:
+    return f"{type(array).__module__.partition('.')[0]} array"

@@ -1,0 +1,105 @@
+"""What footprints and fuzzy elements share: frozen cells around an origin."""
+
+from __future__ import annotations
+
+import ast
+import math
+from typing import Any
+
+import numpy as np
+
+from gpumorph.core import options
+from gpumorph.core.conversion import as_host_array
+
+MAX_CELLS = 2**27
+
+
+def check_size(shape: tuple[int, ...], name: str) -> None:
+    """Refuse a footprint of `shape` that has too many cells, or none."""
+    if not shape:
+        raise ValueError(f"{name} must have at least one axis")
+    if math.prod(shape) > MAX_CELLS:
+        raise ValueError(f"{name} would have shape {shape}, more than the limit of 2**27 cells")
+    if 0 in shape:
+        raise ValueError(f"{name} is empty (shape {shape}); it needs at least one member")
+
+
+def as_cells(value: Any, name: str) -> np.ndarray:
+    """`value` as a host array of an acceptable size, which is checked before any transfer."""
+    if hasattr(value, "shape"):
+        check_size(tuple(value.shape), name)
+    cells = as_host_array(value, name)
+    check_size(cells.shape, name)
+    return cells
+
+
+def as_shape(shape: Any, name: str) -> tuple[int, ...]:
+    """The `shape` argument of the constructor `name`."""
+    result = options.each(shape, "shape", lambda side, label: options.integer(side, label, 1))
+    check_size(result, name)
+    return result
+
+
+def as_origin(origin: Any, shape: tuple[int, ...]) -> tuple[int, ...]:
+    """The index of the origin in cells of `shape`."""
+    if origin is None:
+        return tuple(side // 2 for side in shape)
+    index = options.each(origin, "origin", options.integer)
+    if len(index) != len(shape) or not all(0 <= i < n for i, n in zip(index, shape, strict=True)):
+        raise ValueError(f"origin must be an index inside shape {shape}, got {index}")
+    return index
+
+
+def frozen(array: np.ndarray) -> np.ndarray:
+    """A copy of `array` that cannot be made writable again, because `bytes` own its memory."""
+    return np.frombuffer(array.tobytes(), array.dtype).reshape(array.shape)
+
+
+class Stencil:
+    """An immutable value that compares and hashes by its cells and origin."""
+
+    __slots__ = ("_cells", "_key", "_origin")
+
+    def __init__(self, cells: np.ndarray, origin: Any, heights: np.ndarray | None = None) -> None:
+        self._origin = as_origin(origin, cells.shape)
+        data = cells.tobytes()
+        self._cells = np.frombuffer(data, cells.dtype).reshape(cells.shape)
+        # Text remembers its hash, so looking a plan up costs the same at any size. It is also what
+        # `torch.compile` takes for a constant.
+        kinds = cells.dtype.char, "" if heights is None else heights.dtype.char
+        layout = repr((cells.shape, self._origin, *kinds))
+        self._key = layout, data, b"" if heights is None else heights.tobytes()
+
+    @staticmethod
+    def _unpack(layout: str, cells: bytes, heights: bytes) -> tuple[np.ndarray, Any, Any]:
+        """The cells, the heights or None, and the origin that a key holds."""
+        shape, origin, kind, heights_kind = ast.literal_eval(layout)
+        tall = np.frombuffer(heights, heights_kind).reshape(shape) if heights else None
+        return np.frombuffer(cells, kind).reshape(shape), tall, origin
+
+    @property
+    def origin(self) -> tuple[int, ...]:
+        """The index of the cell that lies on the pixel being computed."""
+        return self._origin
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The number of cells along each axis."""
+        return self._cells.shape
+
+    @property
+    def ndim(self) -> int:
+        """The number of image axes spanned."""
+        return self._cells.ndim
+
+    def _reflected_origin(self) -> tuple[int, ...]:
+        return tuple(n - 1 - i for n, i in zip(self.shape, self._origin, strict=True))
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
+        return np.array(self._cells.view(), dtype=dtype, copy=copy)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Stencil) and type(self) is type(other) and self._key == other._key
+
+    def __hash__(self) -> int:
+        return hash(self._key)

@@ -1,0 +1,39 @@
+"""Arrays whose values cannot be read now."""
+
+from __future__ import annotations
+
+import sys
+
+import array_api_compat as compat
+import numpy as np
+
+from gpumorph.core.types import Array
+
+
+def is_traced(array: Array) -> bool:
+    """Whether `array` stands for later values: in a trace, or in a CUDA graph's capture."""
+    if type(array) is np.ndarray:
+        return False
+    if compat.is_cupy_array(array):
+        with array.device:
+            return is_capturing()
+    if compat.is_torch_array(array):
+        torch = sys.modules["torch"]
+        batched = torch._C._functorch.is_batchedtensor
+        return bool(torch.compiler.is_compiling() or array.is_meta or batched(array))
+    return "jax" in sys.modules and isinstance(array, sys.modules["jax"].core.Tracer)
+
+
+def refuse_capture(array: Array) -> None:
+    """Refuse to read a CuPy array on the host during a capture, which would break the capture."""
+    if compat.is_cupy_array(array) and is_traced(array):
+        raise TypeError(
+            "this call must read values on the host, which is not possible during the capture of "
+            "a CUDA graph; call it outside the capture"
+        )
+
+
+def is_capturing() -> bool:
+    """Whether CuPy's current stream is being captured into a graph. The null stream never is."""
+    stream = sys.modules["cupy"].cuda.get_current_stream()
+    return bool(stream.ptr and stream.is_capturing())

@@ -1,0 +1,89 @@
+"""Bool slides by large balls, or by many small ones, at a cost that does not follow the radius.
+
+A ball is symmetric and convex, so whatever a reflection of the image brings within its reach was
+there already. Only a wrap, or a constant that is no neutral one, needs a margin.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+
+from gpumorph.core.types import Array
+from gpumorph.engines.base import Engine
+from gpumorph.engines.portable.shifts import cut, pad
+from gpumorph.plans.balls import Ball, fit_ball, strides_of
+from gpumorph.plans.distance import Outcome, plan_nearest
+from gpumorph.plans.minmax import PLAN_CACHE_SIZE, Slide
+
+# Measured on crosses: this many steps cost about as much as a distance transform.
+MANY_STEPS = 24
+
+
+def slide_by_distance(engine: Engine, image: Array, plan: Slide, ball: Ball, out: Array) -> Array:
+    """Run a `plan` with no finish, whose cells are those of `ball`."""
+    shape, weights = tuple(image.shape), dict(zip(ball.axes, ball.weights, strict=True))
+    margins = dict.fromkeys(ball.axes, int(plan.mode == "constant" and plan.fill == plan.maximum))
+    if plan.mode == "wrap":
+        power = 0.5 if ball.metric == "euclidean" else 1
+        reaches = {
+            axis: int((ball.limit / weight) ** power) + 1 for axis, weight in weights.items()
+        }
+        margins = {axis: min(reach, shape[axis] // 2) for axis, reach in reaches.items()}
+    margins = {axis: margin for axis, margin in margins.items() if margin}
+    for axis, margin in margins.items():
+        image = pad(image, axis, (margin, margin), plan.mode, plan.fill)
+    search = plan_nearest(
+        weights, image.shape, ball.metric, Outcome.SPREAD, plan.maximum, ball.limit
+    )
+    result = engine.nearest(image, search, None if margins else out)
+    for axis, margin in margins.items():
+        result = cut(result, axis, margin, shape[axis])
+    return engine.pointwise(lambda x: x.copy(), plan.dtype, result, out=out) if margins else result
+
+
+def iterate(
+    engine: Engine, image: Array, plan: Slide, times: int, out: Array | None = None
+) -> Array:
+    """`Engine.iterate`, for an engine whose arrays have every pixel at hand."""
+    ball = _ball_of(plan) if times >= MANY_STEPS and plan.dtype.kind == "b" else None
+    if ball is not None:
+        # After this many steps, every pixel has reached every other.
+        times = min(times, sum(image.shape[axis] for axis in ball.axes))
+        if ball.metric == "taxicab":
+            return slide_by_distance(
+                engine, image, plan, ball._replace(limit=ball.limit * times), out
+            )
+        if len(ball.axes) == 2 and not plan.window.is_box:
+            *earlier, last = _strides(plan, times)
+            for step in earlier:
+                image = engine.slide(image, step)
+            return engine.slide(image, last, out)
+    return Engine.iterate(engine, image, plan, times, out)
+
+
+@lru_cache(maxsize=PLAN_CACHE_SIZE)
+def _ball_of(plan: Slide) -> Ball | None:
+    """The ball of a small window. Only a whole diamond's steps add up to a larger one."""
+    window = plan.window
+    cells, origin = window.ranks() > 0, tuple(-start for start in window.start)
+    steps = sum(
+        abs(x - at) for x, at in zip(np.ix_(*map(np.arange, cells.shape)), origin, strict=True)
+    )
+    if (
+        len(set(origin)) == 1
+        and set(cells.shape) == {2 * origin[0] + 1}
+        and np.array_equal(cells, steps <= origin[0])
+    ):
+        return Ball(window.axes, (1.0,) * cells.ndim, "taxicab", origin[0])
+    ball = fit_ball(cells, origin, window.axes)
+    return ball if ball and ball.metric == "euclidean" else None
+
+
+@lru_cache(maxsize=PLAN_CACHE_SIZE // 8)
+def _strides(plan: Slide, times: int) -> list[Slide]:
+    if plan.mode not in ("constant", "wrap"):
+        plan = replace(plan, mode="constant", fill=plan.limit)
+    return [replace(plan, window=window, ball=None) for window in strides_of(plan.window, times)]

@@ -1,0 +1,192 @@
+"""A pass along each axis in turn, in place, in blocks of whole lines that stay in the cache."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from gpumorph.engines.cpu.distance.lower_envelope import (
+    Rule,
+    count_steps,
+    lower_envelopes,
+    spread_lines,
+)
+from gpumorph.engines.cpu.distance.near_offsets import REACH, try_offsets
+from gpumorph.engines.cpu.jit.bits import BYTE
+from gpumorph.engines.cpu.jit.simd import BLOCK_BYTES
+from gpumorph.engines.cpu.layouts import empty_like, memory_order
+from gpumorph.engines.cpu.pointwise import pointwise
+from gpumorph.engines.cpu.rows import as_pixels, scratch
+from gpumorph.engines.cpu.threads import available_threads, for_each
+from gpumorph.plans.distance import METRICS, Nearest, Outcome
+from gpumorph.plans.sizes import even_cut, pieces
+
+# Measured on planes and volumes of blobs: smaller blocks spend their time in Python.
+BLOCK_PIXELS = 1 << 17
+# Fewer columns than this gain nothing from vectors, and more leave the level-2 cache.
+MIN_COLUMNS, MAX_COLUMNS = 16, 64
+# Reaches are counted in float32.
+MAX_SPREAD = 1 << 20
+
+_NO_LABELS = np.empty((0, 0), np.int64)
+
+Passes = list[tuple[int, Rule]]
+
+
+def nearest(image: np.ndarray, plan: Nearest, out: np.ndarray | None) -> np.ndarray:
+    """Run `plan`, with the axes in the order in which they lie."""
+    order, dtype = memory_order(image), plan.result_dtype(image.dtype)
+    usable = out is not None and out.transpose(order).flags.c_contiguous
+    result = out if out is not None and usable else empty_like(image, dtype)
+    metric, limit = METRICS.index(plan.metric), min(plan.limit, float(np.finfo(float).max))
+    rules = (Rule(metric, weight, limit, 0.0) for weight in plan.weights)
+    passes = sorted(zip(map(order.index, plan.axes), rules, strict=True))
+    run = _label if plan.outcome is Outcome.LABEL else _measure
+    run(image.transpose(order), result.transpose(order), plan, passes)
+    if out is None or usable:
+        return result
+    out[...] = result
+    return out
+
+
+def _measure(image: np.ndarray, target: np.ndarray, plan: Nearest, passes: Passes) -> None:
+    costs = target if target.dtype == plan.dtype else np.empty(image.shape, plan.dtype)
+    if plan.sought is None:
+        np.copyto(costs, image)
+    elif len(passes) > 1 and _scan(image, costs, passes[0][0], plan.sought):
+        (_, first), (axis, second), *later = passes
+        passes = [(axis, second._replace(steps=first.weight)), *later]
+    else:
+        _price(image, costs, plan.sought)
+    *earlier, (axis, rule) = passes
+    for step in earlier:
+        _each_block(partial(_lower, step[1], None), step[0], costs)
+    length, is_row = costs.shape[axis], math.prod(costs.shape[axis + 1 :]) == 1
+    if plan.outcome is Outcome.SPREAD and is_row and length < MAX_SPREAD:
+        _each_block(partial(_spread, rule, bool(plan.sought)), axis, costs, target)
+    else:
+        _each_block(partial(_lower, rule, partial(_store, plan)), axis, costs, target)
+
+
+def _price(image: np.ndarray, costs: np.ndarray, sought: bool) -> None:
+    """Features cost nothing, and other pixels infinity."""
+    prices = np.array([math.inf, 0] if sought else [0, math.inf], costs.dtype)
+    pointwise(lambda x: prices.take((x != 0).view(BYTE)), costs.dtype, [image], costs)
+
+
+def _scan(image: np.ndarray, steps: np.ndarray, axis: int, sought: bool) -> bool:
+    """Count the steps along `axis` and return True, if that suits the shape."""
+    rows, pitch = image.shape[axis], math.prod(image.shape[axis + 1 :])
+    if pitch < MIN_COLUMNS or rows * pitch < min(image.size, 4096) or rows >= 2**24:
+        return False
+    pixels, flat = as_pixels(image, BYTE), steps.reshape(-1)
+    wanted = pieces(available_threads(), image.size // (rows * pitch))
+    width = even_cut(pitch, max(pieces(pitch, wanted), BLOCK_PIXELS // rows, MIN_COLUMNS))
+
+    def scan(task: tuple[int, int]) -> None:
+        plane, x = task
+        count_steps(pixels, flat, sought, plane + x, pitch, rows, min(width, pitch - x))
+
+    planes, columns = range(0, image.size, rows * pitch), range(0, pitch, width)
+    for_each(scan, [(plane, x) for plane in planes for x in columns])
+    return True
+
+
+def _each_block(function: Callable[..., None], axis: int, *arrays: np.ndarray) -> None:
+    """``function(columns, *planes)``, where the planes have `axis` down them."""
+    length, pitch = arrays[0].shape[axis], math.prod(arrays[0].shape[axis + 1 :])
+    stacks = [array.reshape(-1, length, pitch) for array in arrays]
+    width = even_cut(pitch, max(min(MAX_COLUMNS, BLOCK_PIXELS // length), 1))
+    each = max(BLOCK_PIXELS // (length * width), 1)
+
+    def run(task: tuple[int, int]) -> None:
+        first, x = task
+        with np.errstate(all="ignore"):
+            function(slice(x, min(x + width, pitch)), *(s[first : first + each] for s in stacks))
+
+    firsts, columns = range(0, len(stacks[0]), each), range(0, pitch, width)
+    for_each(run, [(first, x) for first in firsts for x in columns])
+
+
+def _lower(
+    rule: Rule, store: Any, columns: slice, costs: np.ndarray, target: np.ndarray | None = None
+) -> None:
+    lanes = columns.stop - columns.start
+    size = 2 * ((costs.shape[1] + 2 * REACH) * lanes * costs.itemsize + 2 * BLOCK_BYTES)
+    done = try_offsets(
+        costs, scratch.take(size, costs.dtype), rule, 0, len(costs), columns.start, lanes
+    )
+    if done < len(costs):
+        _envelop(rule, columns, costs[done:])
+    if target is not None:
+        store(costs[..., columns], target[..., columns])
+
+
+def _envelop(
+    rule: Rule, columns: slice, costs: np.ndarray, names: np.ndarray | None = None
+) -> None:
+    turned = costs[..., columns].transpose(0, 2, 1)
+    lines, length, labels = np.ascontiguousarray(turned), costs.shape[1], _NO_LABELS
+    if names is not None:
+        # The kernel compares signed labels, so the highest bit of unsigned ones is turned.
+        names, turn = names[..., columns].transpose(0, 2, 1), -(2**63) * (names.dtype == "u8")
+        labels = names.astype(np.int64, order="C").reshape(-1, length) ^ turn
+    lower_envelopes(lines.reshape(-1, length), labels, np.zeros((4, length + 1)), rule)
+    np.copyto(turned, lines)
+    if names is not None:
+        np.copyto(names, (labels ^ turn).reshape(lines.shape) * (lines < math.inf), "unsafe")
+
+
+def _spread(rule: Rule, value: bool, _: slice, costs: np.ndarray, target: np.ndarray) -> None:
+    lines, length = costs.shape[:2], costs.shape[1]
+    rule = rule._replace(limit=min(rule.limit, float(np.finfo(costs.dtype).max)))
+    spread_lines(
+        costs.reshape(lines),
+        target.reshape(lines).view(BYTE),
+        np.empty(length, np.int32),
+        rule,
+        value,
+    )
+
+
+def _store(plan: Nearest, costs: np.ndarray, target: np.ndarray) -> None:
+    if plan.outcome is Outcome.SPREAD:
+        limit = np.float64(min(plan.limit, float(np.finfo(float).max)))
+        (np.less_equal if plan.sought else np.greater)(costs, limit, out=target)
+    elif plan.outcome is Outcome.DISTANCE:
+        (np.sqrt if plan.metric == "euclidean" else np.positive)(costs, out=target)
+
+
+def _label(image: np.ndarray, target: np.ndarray, plan: Nearest, passes: Passes) -> None:
+    """If they are small enough, a cost and a label make one number, whose minimum has both."""
+    is_near = plan.limit < math.inf and max(plan.halo.values()) <= REACH
+    if is_near and not any(weight % 1 for weight in plan.weights) and image.min() >= 0:
+        unit = 1 << int(image.max()).bit_length()
+        if (top := (int(plan.limit) + 1) * unit) < 2**53:
+            real, whole = ("f4", "i4") if top < 2**24 else ("f8", "i8")
+            keys = np.empty(image.shape, real)
+            pointwise(
+                lambda x: x.astype(real) + (x == 0) * keys.dtype.type(top),
+                keys.dtype,
+                [image],
+                keys,
+            )
+            for axis, rule in passes:
+                scaled = rule._replace(weight=rule.weight * unit, limit=float(top - 1))
+                _each_block(partial(_lower, scaled, None), axis, keys)
+            pointwise(
+                lambda x: np.minimum(x, top).astype(whole) & (unit - 1),
+                target.dtype,
+                [keys],
+                target,
+            )
+            return
+    costs = np.empty(image.shape, plan.dtype)
+    _price(image, costs, True)
+    np.copyto(target, image)
+    for axis, rule in passes:
+        _each_block(partial(_envelop, rule), axis, costs, target)

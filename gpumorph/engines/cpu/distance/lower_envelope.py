@@ -1,0 +1,140 @@
+"""Least costs along lines: a scan where features cost nothing, and otherwise a lower envelope.
+
+Each candidate's cost is a curve over the line, and a later one that wins at some place wins from
+there on. So the envelope is a stack of candidates, each with the first place that it wins:
+
+    place      0 1 2 3 4 5 6 7 8
+    candidate  1 1 1 1 6 6 6 6 8      sites = [1, 6, 8], starts = [0, 4, 8]
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from gpumorph.engines.cpu.jit.decorators import inlined, kernel, vectorised
+
+EUCLIDEAN, TAXICAB, CHESSBOARD = range(3)
+
+
+class Rule(NamedTuple):
+    """If the costs are still `steps` along another axis, that axis has the weight `steps` > 0."""
+
+    metric: int
+    weight: float
+    limit: float
+    steps: float
+
+
+@vectorised
+def count_steps(
+    pixels: np.ndarray,
+    steps: np.ndarray,
+    sought: bool,
+    start: int,
+    pitch: int,
+    rows: int,
+    width: int,
+) -> None:
+    """The steps to the nearest feature in each of `width` columns of `rows`, or infinity."""
+    one, zero = steps.dtype.type(1), steps.dtype.type(0)
+    steps[start : start + width] = math.inf
+    for y in range(rows):
+        at, above = start + y * pitch, start + max(y - 1, 0) * pitch
+        own, source, near = steps[at : at + width], pixels[at : at + width], steps[above:]
+        for x in range(width):
+            own[x] = zero if (source[x] != 0) == sought else near[x] + one
+    for y in range(rows - 2, -1, -1):
+        own, near = steps[start + y * pitch :], steps[start + (y + 1) * pitch :]
+        for x in range(width):
+            own[x] = own[x] if own[x] < near[x] + one else near[x] + one
+
+
+@vectorised
+def spread_lines(
+    costs: np.ndarray, result: np.ndarray, reaches: np.ndarray, rule: Rule, value: bool
+) -> None:
+    """Each row of `result` is `value` where one of `costs` reaches within the limit."""
+    number, length, squares = costs.dtype.type, costs.shape[1], rule.metric == EUCLIDEAN
+    limit, weight, factor = number(rule.limit), number(rule.weight), number(rule.steps)
+    one, zero, most, inverse = number(1), number(0), number(length), number(1 / rule.weight)
+    for row in range(len(costs)):
+        line, target = costs[row], result[row]
+        for x in range(length):
+            cost = line[x] * factor * (line[x] if squares else one) if factor else line[x]
+            room = (limit - cost if cost < limit else zero) * inverse
+            room = np.sqrt(room) if squares else room
+            # One step too far or exact, whichever way the root was rounded.
+            steps = np.int32((room if room < most else most) + number(0.5))
+            reach = number(steps)
+            reaches[x] = steps - (cost + weight * reach * (reach if squares else one) > limit)
+        ahead, behind = -1, length
+        for x in range(length):
+            ahead = max(ahead, x + reaches[x])
+            target[x] = ahead >= x
+        for x in range(length - 1, -1, -1):
+            behind = min(behind, x - reaches[np.uintp(x)])
+            target[np.uintp(x)] |= behind <= x
+        for x in range(0 if value else length):
+            target[x] ^= 1
+
+
+@kernel
+def lower_envelopes(costs: np.ndarray, labels: np.ndarray, stack: np.ndarray, rule: Rule) -> None:
+    """Replace each row of `costs`, and of any `labels`. `stack` has four longer rows."""
+    length, labelled = costs.shape[1], len(labels) > 0
+    sites, starts, heights = stack[0], stack[1], stack[2]
+    names = stack[3].view(np.int64)
+    for row in range(len(costs)):
+        line, top = costs[row], -1
+        for x in range(length):
+            height = np.float64(line[x])
+            # Inside a run of features, a pixel is nearest only to itself.
+            if (
+                height == 0
+                and 0 < x < length - 1
+                and line[np.uintp(x - 1)] + line[np.uintp(x + 1)] == 0
+            ):
+                continue
+            if rule.steps:
+                height *= rule.steps * (height if rule.metric == EUCLIDEAN else 1.0)
+            if height > rule.limit:
+                continue
+            name, start = labels[row, x] if labelled else 0, 0.0
+            while top >= 0:
+                i = np.uintp(top)
+                crossing = _crossing(sites[i], heights[i], x, height, rule)
+                start = np.ceil(crossing) if name < names[i] else np.floor(crossing) + 1
+                if start > starts[i]:
+                    break
+                top, start = top - 1, 0.0
+            if start < length:
+                top += 1
+                i = np.uintp(top)
+                sites[i], starts[i], heights[i], names[i] = x, start, height, name
+        if top < 0:
+            line[:] = math.inf
+        starts[top + 1], i = length, np.uintp(0)
+        for x in range(length if top >= 0 else 0):
+            i += np.uintp(x >= starts[i + np.uintp(1)])
+            gap = abs(x - sites[i])
+            cost = rule.weight * (gap * gap if rule.metric == EUCLIDEAN else gap)
+            cost = max(cost, heights[i]) if rule.metric == CHESSBOARD else cost + heights[i]
+            if labelled and line[x] != 0:
+                labels[row, x] = names[i]
+            line[x] = 0.0 if line[x] == 0 else cost if cost <= rule.limit else math.inf
+
+
+@inlined
+def _crossing(u: float, at_u: float, v: int, at_v: float, rule: Rule) -> float:
+    """The place after which the candidate at `v` beats the earlier one at `u`."""
+    weight, middle = rule.weight, (u + v) / 2
+    if rule.metric == EUCLIDEAN:
+        return (at_v - at_u + weight * (v - u) * (v + u)) / (2 * weight * (v - u))
+    if rule.metric == CHESSBOARD:
+        return max(middle, u + at_v / weight) if at_u <= at_v else min(middle, v - at_u / weight)
+    if abs(at_v - at_u) >= weight * (v - u):
+        return math.inf if at_v > at_u else -1.0
+    return middle + (at_v - at_u) / (2 * weight)

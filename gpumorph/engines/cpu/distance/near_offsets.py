@@ -1,0 +1,94 @@
+"""Least costs by trying each offset in turn, for a whole block of vectors at once.
+
+Most images have a feature near every pixel, and there this is several times as fast as an envelope.
+A block stops once no further offset can beat its worst pixel. Lines are copied side by side, so
+that a step along them is a fixed distance:
+
+    | REACH rows of infinity | row 0: `lanes` lines | row 1 | ... | REACH rows of infinity |
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+
+from gpumorph.engines.cpu.distance.lower_envelope import CHESSBOARD, EUCLIDEAN, Rule
+from gpumorph.engines.cpu.jit.decorators import vectorised
+from gpumorph.engines.cpu.jit.keys import greatest, least
+from gpumorph.engines.cpu.jit.simd import (
+    BLOCK_BYTES,
+    Emitter,
+    elements_in,
+    fill_block,
+    load_block,
+    operation,
+    store,
+)
+
+# The furthest offset that is tried. Beyond about this, an envelope is faster.
+REACH = 64
+
+
+@operation(lambda a, b: a)
+def _plus(e: Emitter, a: Any, b: Any) -> Any:
+    return e.builder.fadd(a, b)
+
+
+@operation(lambda a, b: types.boolean)
+def _any_above(e: Emitter, a: Any, b: Any) -> Any:
+    lanes = e.builder.bitcast(e.builder.fcmp_ordered(">", a, b), ir.IntType(a.type.count))
+    return e.builder.icmp_unsigned("!=", lanes, lanes.type(0))
+
+
+@vectorised
+def try_offsets(
+    costs: np.ndarray, scratch: np.ndarray, rule: Rule, first: int, end: int, x: int, lanes: int
+) -> int:
+    """Lower ``costs[first:end, :, x:x + lanes]`` along axis 1, up to the plane returned.
+
+    That one has a pixel too far from any feature. Costs above the limit mean nothing. `scratch` has
+    two halves, each a block longer than drawn.
+    """
+    number, block, length = costs.dtype.type, elements_in(scratch, BLOCK_BYTES), costs.shape[1]
+    margin, size, half, pitch = REACH * lanes, length * lanes, len(scratch) // 2, costs.shape[2]
+    given, found, squares = scratch[margin:], scratch[half:], rule.metric == EUCLIDEAN
+    rows, run = (1, size) if lanes == pitch else (length, lanes)
+    flat, factor = costs.reshape(-1), number(rule.steps)
+    scratch[:half] = math.inf
+    for plane in range(first, end):
+        for row in range(rows):
+            source, copy = flat[(plane * length + row) * pitch + x :], given[row * run :]
+            for i in range(run):
+                copy[i] = (
+                    source[i]
+                    if not factor
+                    else source[i] * factor * (source[i] if squares else number(1))
+                )
+        for at in range(0, size, block):
+            at = max(min(at, size - block), 0)
+            best, k = load_block(scratch, margin + at), 1
+            while True:
+                toll = rule.weight * (k * k if squares else k)
+                tolls = fill_block(number(toll))
+                if k & 3 == 1 and (toll > rule.limit or k >= length or not _any_above(best, tolls)):
+                    break
+                if k > REACH:
+                    return plane
+                pair = least(
+                    load_block(scratch, margin + at - k * lanes),
+                    load_block(scratch, margin + at + k * lanes),
+                )
+                best = least(
+                    best, greatest(pair, tolls) if rule.metric == CHESSBOARD else _plus(pair, tolls)
+                )
+                k += 1
+            store(found, at, best)
+        for row in range(rows):
+            target, result = flat[(plane * length + row) * pitch + x :], found[row * run :]
+            for i in range(run):
+                target[i] = result[i]
+    return end

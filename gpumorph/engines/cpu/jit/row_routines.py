@@ -1,0 +1,212 @@
+"""Routines over rows of pixels: the only code of the column kernel that depends on the dtype.
+
+Each is a small C function ``routine(operands, size, skew, coming)``. `operands` is the address of a
+list of addresses, and each of those rows has `size` bytes, which is at least a vector. The last
+vector of a row overlaps the one before. A routine returns 1 if it has met NaN, and otherwise 0.
+"""
+
+from __future__ import annotations
+
+from functools import cache
+from typing import Any
+
+import numba
+from numba import types
+
+from gpumorph.core.dtypes import DType
+from gpumorph.engines.cpu.jit.addresses import (
+    prefetch,
+    reader,
+    short_reader,
+    word_at,
+    write,
+    write_short,
+)
+from gpumorph.engines.cpu.jit.decorators import callback, inlined
+from gpumorph.engines.cpu.jit.keys import (
+    block_holds_nan,
+    emit_extreme,
+    greatest,
+    holds_nan,
+    is_float,
+    least,
+)
+from gpumorph.engines.cpu.jit.simd import (
+    BLOCK_BYTES,
+    VECTOR_BYTES,
+    Emitter,
+    Vector,
+    operation,
+    suffix,
+)
+
+# What follows a store: the next rows add to the same minimum, or start afresh, or there are none.
+NESTED, AFRESH, LAST = range(3)
+# A multiple of the block, so that it changes no alignment.
+SEARCH = 4 * BLOCK_BYTES
+
+_SIGNATURE = types.int64(*[types.int64] * 4)
+
+
+@inlined
+def _unreached(operands: int, size: int, searches: bool) -> int:
+    return 0
+
+
+@cache
+def reduction(dtype: DType, maximum: bool, short: bool) -> Any:
+    """The minimum or maximum of rows. A negative operand is a store: -(4 × address + what follows).
+
+    Blocks start where `skew` plus the column is a multiple of their size. Meanwhile the row at
+    `coming`, unless that is 0, is fetched. With SEARCH added to `skew`, the first row is searched
+    for NaN. Rows of under a block take code that is compiled only if they may be `short`.
+    """
+    element, best = numba.from_dtype(dtype), greatest if maximum else least
+    read, read_short = reader(element, BLOCK_BYTES), short_reader(element)
+    is_real = dtype.kind == "f"
+
+    def by_vectors(operands: int, size: int, searches: bool) -> int:
+        at, follows, last = operands, AFRESH, size - VECTOR_BYTES
+        values = read_short(word_at(at), last)
+        found = searches and block_holds_nan(values)
+        while follows != LAST:
+            at += 8
+            operand = word_at(at)
+            if operand > 0:
+                values = best(values, read_short(operand, last))
+                continue
+            write_short(-operand >> 2, values, last)
+            follows = -operand & 3
+            if follows == AFRESH:
+                at += 8
+                values = read_short(word_at(at), last)
+        return found
+
+    reduce_short = inlined(by_vectors) if short else _unreached
+
+    def routine(operands: int, size: int, skew: int, coming: int) -> int:
+        x, last, found = 0, size - BLOCK_BYTES, False
+        searches = is_real and skew >= SEARCH
+        while last >= 0:
+            if coming:
+                prefetch(coming + x)
+            at = operands
+            values = read(word_at(at) + x)
+            if searches:
+                found |= block_holds_nan(values)
+            while True:
+                # A loop of its own takes one jump a tap, and so its end can be predicted.
+                at += 8
+                while word_at(at) > 0:
+                    values = best(values, read(word_at(at) + x))
+                    at += 8
+                store = -word_at(at)
+                write((store >> 2) + x, values)
+                if store & LAST:
+                    break
+                if store & AFRESH:
+                    at += 8
+                    values = read(word_at(at) + x)
+            if x == last:
+                return found
+            x = min(((x + skew) | (BLOCK_BYTES - 1)) + 1 - skew, last)
+        return reduce_short(operands, size, searches)
+
+    return callback(
+        routine, f"{'maximum' if maximum else 'minimum'}_{dtype}" + "_short" * short, _SIGNATURE
+    )
+
+
+@cache
+def nan_search(dtype: DType) -> Any:
+    """Looks through the row of operand 1."""
+    read = reader(numba.from_dtype(dtype), VECTOR_BYTES)
+
+    def routine(operands: int, size: int, skew: int, coming: int) -> int:
+        row, last = word_at(operands + 8), size - VECTOR_BYTES
+        found, x = holds_nan(read(row + last), read(row + last)), 0
+        while x < last:
+            found |= holds_nan(read(row + x), read(row + min(x + VECTOR_BYTES, last)))
+            x += 2 * VECTOR_BYTES
+        return found
+
+    return callback(routine, f"nan_search_{dtype}", _SIGNATURE)
+
+
+def _equal(e: Emitter, a: Any, b: Any) -> Any:
+    return (e.builder.fcmp_ordered if is_float(a) else e.builder.icmp_signed)("==", a, b)
+
+
+@operation(lambda a, *_: a)
+def _subtract(e: Emitter, a: Any, b: Any, *_: Any) -> Any:
+    if is_float(a):
+        return e.builder.fsub(a, b)
+    sign = "s" if e.types[0].dtype.signed else "u"
+    return e.call(f"llvm.{sign}sub.sat.{suffix(a.type)}", a.type, a, b)
+
+
+@operation(lambda a, *_: a)
+def _subtract_memberships(e: Emitter, a: Any, b: Any, *_: Any) -> Any:
+    gap = emit_extreme(e, a.type(0.0), e.builder.fsub(a, b), ">")
+    return emit_extreme(e, a.type(1.0), gap, "<")
+
+
+@operation(lambda a, *_: Vector(types.uint8, a.lanes))
+def _differs(e: Emitter, a: Any, b: Any, *_: Any) -> Any:
+    return e.builder.zext(e.builder.not_(_equal(e, a, b)), e.result)
+
+
+@operation(lambda a, *_: a)
+def _if_flagged(e: Emitter, a: Any, b: Any, flags: Any, _: Any) -> Any:
+    return e.builder.select(e.builder.icmp_signed("!=", flags, flags.type(0)), a, b)
+
+
+@operation(lambda a, *_: a)
+def _if_equal(e: Emitter, a: Any, b: Any, c: Any, d: Any) -> Any:
+    return e.builder.select(_equal(e, c, d), a, b)
+
+
+@operation(lambda a, *_: a)
+def _if_nan(e: Emitter, a: Any, b: Any, c: Any, _: Any) -> Any:
+    return e.builder.select(_equal(e, c, c), b, a)
+
+
+_POINTWISE = {
+    "subtract": _subtract,
+    "subtract_memberships": _subtract_memberships,
+    "least": least,
+    "greatest": greatest,
+    "differs": _differs,
+    "if_flagged": _if_flagged,
+    "if_equal": _if_equal,
+    "if_nan": _if_nan,
+}
+
+
+@cache
+def pointwise(name: str, dtype: DType) -> Any:
+    """Operand 0 becomes a function of operands a, b, c and d. An "if" gives a, or else b.
+
+    The result of "differs", and the c of "if_flagged", have a byte for each pixel. Only an "if" may
+    store over its b. Meanwhile the row at `coming`, unless that is 0, is fetched.
+    """
+    function, each = _POINTWISE[name], dtype.itemsize
+    narrow_c, narrow_result = (each if name == n else 1 for n in ("if_flagged", "differs"))
+    read = reader(numba.from_dtype(dtype), VECTOR_BYTES)
+    read_c = reader(types.uint8, VECTOR_BYTES // each) if name == "if_flagged" else read
+    step, step_c, step_result = (VECTOR_BYTES // n for n in (1, narrow_c, narrow_result))
+
+    def routine(operands: int, size: int, skew: int, coming: int) -> int:
+        result, a, b = word_at(operands), word_at(operands + 8), word_at(operands + 16)
+        c, d, last = word_at(operands + 24), word_at(operands + 32), size - VECTOR_BYTES
+        x = 0
+        while x < last:
+            if coming and not x & (BLOCK_BYTES - 1):
+                prefetch(coming + x)
+            write(result, function(read(a + x), read(b + x), read_c(c), read(d + x)))
+            x, c, result = x + step, c + step_c, result + step_result
+        c, result = c - (x - last) // narrow_c, result - (x - last) // narrow_result
+        write(result, function(read(a + last), read(b + last), read_c(c), read(d + last)))
+        return 0
+
+    return callback(routine, f"{name}_{dtype}", _SIGNATURE)

@@ -1,0 +1,163 @@
+"""Labelling: threads unite the runs in bands of rows, and then the seams are joined."""
+
+from __future__ import annotations
+
+import math
+from functools import lru_cache, partial
+
+import numpy as np
+
+from gpumorph.engines.cpu.jit.bits import BYTE, WORD, pack_rows
+from gpumorph.engines.cpu.label.union_find import (
+    Links,
+    Runs,
+    count_runs,
+    find_runs,
+    join_runs,
+    mark_seeded,
+    number_runs,
+    paint_runs,
+    read_values,
+)
+from gpumorph.engines.cpu.layouts import axes_last, memory_order
+from gpumorph.engines.cpu.rows import as_pixels
+from gpumorph.engines.cpu.tasks import cut_tasks, share
+from gpumorph.engines.cpu.threads import for_each
+from gpumorph.plans.label import Label
+from gpumorph.plans.minmax import PLAN_CACHE_SIZE
+from gpumorph.plans.reconstruct import Reconstruct
+
+# The runs that are numbered before Ctrl-C is seen.
+RUNS_PER_CALL = 1 << 26
+# A run costs about as much time as this many pixels do.
+RUN_COST = 32
+# Labels are compared in pieces that stay in the cache.
+PIECE_PIXELS = 1 << 17
+
+
+def label(image: np.ndarray, plan: Label) -> tuple[np.ndarray, np.ndarray]:
+    """Run `plan`."""
+    image = _with_axes_last(image, plan)
+    batch = image.shape[: -len(plan.axes)]
+    runs = _connect(image, plan)
+    counts = _number(runs, math.prod(batch))
+    labels = _paint(runs, np.arange(counts.max() + 1, dtype=plan.dtype), image.shape, plan)
+    return labels, counts.astype(plan.dtype).reshape(batch)
+
+
+def keep_large(image: np.ndarray, plan: Label, min_size: int) -> np.ndarray:
+    """The components of at least `min_size` pixels."""
+    image = _with_axes_last(image, plan)
+    runs = _connect(image, plan)
+    _number(runs, 1)
+    sizes = np.bincount(runs.parents, runs.edges[1::2] - runs.edges[::2], minlength=1)
+    return _paint(runs, (sizes >= max(min_size, 1)).view(BYTE), image.shape, plan).view(bool)
+
+
+def keep_seeded(marker: np.ndarray, mask: np.ndarray, plan: Reconstruct, out: np.ndarray) -> None:
+    """Reconstruct bool by mutual neighbours: keep the components of the mask that hold a seed."""
+    order = axes_last(memory_order(mask), plan.step.window.axes)
+    marker, mask = (np.ascontiguousarray(array.transpose(order)) for array in (marker, mask))
+    parts, flip = plan.transposed(order).components, -int(not plan.step.maximum)
+    assert parts is not None
+    runs, width, target = _connect(mask, parts, flip), mask.shape[-1], out.transpose(order)
+    rows, pitch = range(mask.size // width), width // 64 + 1
+    seeded = np.zeros(_number(runs, 1)[0] + 1, BYTE)
+
+    def sow(first: int, end: int) -> None:
+        seeds, places = np.empty((end - first) * pitch, WORD), (np.arange(end) - first) * pitch
+        pack_rows(as_pixels(marker, BYTE), width, seeds, places, flip, first, end)
+        mark_seeded(runs, seeds, pitch, seeded, first, end)
+
+    share(sow, rows, mask.size)
+    result = target if target.flags.c_contiguous else np.empty(target.shape, bool)
+    _fill(runs, seeded ^ BYTE.type(-flip), result.view(BYTE))
+    if result is not target:
+        target[...] = result
+
+
+def _with_axes_last(image: np.ndarray, plan: Label) -> np.ndarray:
+    return np.ascontiguousarray(np.moveaxis(image, plan.axes, range(-len(plan.axes), 0)))
+
+
+def _connect(image: np.ndarray, plan: Label, flip: int = 0) -> Runs:
+    """The united runs of the foreground, or with a `flip` of -1 of the background."""
+    width, valued = image.shape[-1], image.dtype.kind != "b"
+    rows, pitch = range(image.size // width), width // 64 + 1
+    words, firsts = np.zeros(1 + len(rows) * pitch, WORD), np.zeros(len(rows) + 1, np.int64)
+    joins = np.zeros_like(words) if valued else np.array([-int(plan.joins_runs)], WORD)
+    lines, places = image.reshape(-1, width), np.arange(1, len(words), pitch)
+
+    def count(first: int, end: int) -> None:
+        if not valued:
+            pack_rows(as_pixels(image, BYTE), width, words, places, flip, first, end)
+        each = max(PIECE_PIXELS // width, 1)
+        for start in range(first, end if valued else first, each):
+            part = lines[start : min(start + each, end)]
+            flat = part.ravel()
+            # A row's first pixel has no run on its left, whatever its bit says.
+            same = np.zeros(part.size, bool)
+            np.equal(flat[1:], flat[:-1], out=same[1:])
+            for flags, packed in [(flat != 0, words), (same, joins)][: 1 + plan.joins_runs]:
+                pack_rows(as_pixels(flags, BYTE), width, packed, places[start:], 0, 0, len(part))
+        count_runs(words, pitch, joins, firsts, first, end)
+
+    share(count, rows, image.nbytes)
+    total = int(np.cumsum(firsts, out=firsts)[-1])
+    index = np.int32 if max(total, width) < 2**31 else np.int64
+    values = np.empty(total * valued, np.int64 if valued and image.itemsize > 4 else np.int32)
+    runs = Runs(firsts, np.empty(2 * total, index), np.empty(total, index), values)
+    links, reach = _link(plan, image.shape[-len(plan.axes) : -1])
+
+    def unite(band: tuple[int, int]) -> None:
+        find_runs(words, pitch, joins, runs, *band)
+        if valued:
+            read_values(as_pixels(image, np.dtype(f"i{image.itemsize}")), width, runs, *band)
+        join_runs(runs, links, *band, *band)
+
+    bands = cut_tasks(rows, image.size // 8 + RUN_COST * total)
+    for_each(unite, bands)
+    for first, end in bands[1:]:
+        join_runs(runs, links, first, min(first + reach, end), 0, first)
+    return runs
+
+
+@lru_cache(maxsize=PLAN_CACHE_SIZE // 8)
+def _link(plan: Label, row_shape: tuple[int, ...]) -> tuple[Links, int]:
+    """The links between rows, and the most rows back that one reaches."""
+    walls = plan.reach[:-1]
+    rows = np.arange(math.prod(row_shape)).reshape(row_shape)
+    padded = np.pad(rows, [(w, w) for w in walls], constant_values=-1) if walls else rows
+    chords: list[list[int]] = []
+    reach = 0
+    for *across, along in plan.offsets.tolist():
+        if along == -1 and not any(across):
+            continue  # Runs have joined these.
+        step = sum(n * math.prod(padded.shape[i + 1 :]) for i, n in enumerate(across))
+        reach = max(reach, -step)
+        if chords and chords[-1][0] == step and chords[-1][2] == along - 1:
+            chords[-1][2] = along
+        else:
+            chords.append([step, along, along])
+    table = np.array(chords, np.int64).reshape(-1, 3)
+    return Links(table, np.flatnonzero(padded >= 0), padded.ravel()), reach
+
+
+def _number(runs: Runs, images: int) -> np.ndarray:
+    """Label the runs from 1 in each of so many equal `images`, and return their counts."""
+    rows = (len(runs.firsts) - 1) // images
+    ends, counts = runs.firsts[rows::rows].copy(), np.zeros(images, np.int64)
+    for first in range(0, len(runs.parents), RUNS_PER_CALL):
+        number_runs(runs.parents, ends, counts, first, first + RUNS_PER_CALL)
+    return counts
+
+
+def _paint(runs: Runs, values: np.ndarray, shape: tuple[int, ...], plan: Label) -> np.ndarray:
+    result = np.empty(shape, values.dtype)
+    _fill(runs, values, result)
+    return np.moveaxis(result, range(-len(plan.axes), 0), plan.axes)
+
+
+def _fill(runs: Runs, values: np.ndarray, result: np.ndarray) -> None:
+    paint = partial(paint_runs, result.reshape(-1), result.shape[-1], runs, values)
+    share(paint, range(len(runs.firsts) - 1), result.nbytes)

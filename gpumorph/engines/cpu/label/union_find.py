@@ -1,0 +1,188 @@
+"""Union-find over runs of foreground pixels.
+
+Runs are numbered in raster order; row r has runs ``firsts[r]:firsts[r + 1]``. Run n covers columns
+``edges[2 * n]:edges[2 * n + 1]``. A parent always comes before its child, so a component's root is
+its first run.
+"""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gpumorph.engines.cpu.jit.bits import funnel
+from gpumorph.engines.cpu.jit.decorators import inlined, kernel
+from gpumorph.engines.cpu.jit.simd import (
+    VECTOR_BYTES,
+    count_ones,
+    elements_in,
+    fill_vector,
+    lowest_one,
+    store,
+)
+
+
+class Runs(NamedTuple):
+    """`values` is empty for a bool image."""
+
+    firsts: np.ndarray
+    edges: np.ndarray
+    parents: np.ndarray
+    values: np.ndarray
+
+
+class Links(NamedTuple):
+    """A chord is a step among the padded rows of an image, and its first and last column offsets.
+
+    `places` takes an image's row to its padded row, and `rows` takes that back, or gives -1.
+    """
+
+    chords: np.ndarray
+    places: np.ndarray
+    rows: np.ndarray
+
+
+@inlined
+def _boundaries(words: np.ndarray, at: int, joins: np.ndarray) -> tuple[int, int]:
+    """The bits at which runs start, and those just after their ends.
+
+    `joins` has the pixels that may go on with the run on their left, or one word for all.
+    """
+    word, joined = words[np.uintp(at)], joins[np.uintp(min(at, len(joins) - 1))]
+    previous = funnel(words[np.uintp(at - 1)], word, 63)
+    return word & ~(previous & joined), previous & ~(word & joined)
+
+
+@kernel
+def count_runs(
+    words: np.ndarray, pitch: int, joins: np.ndarray, firsts: np.ndarray, first: int, end: int
+) -> None:
+    """Put each row's count after its place in `firsts`. Packed rows begin at word 1."""
+    for row in range(first, end):
+        count = 0
+        for at in range(1 + row * pitch, 1 + (row + 1) * pitch):
+            count += count_ones(_boundaries(words, at, joins)[0])
+        firsts[row + 1] = count
+
+
+@kernel
+def find_runs(
+    words: np.ndarray, pitch: int, joins: np.ndarray, runs: Runs, first: int, end: int
+) -> None:
+    """List the runs of some rows, each as its own root."""
+    started = ended = runs.firsts[first]
+    for row in range(first, end):
+        for i in range(pitch):
+            starts, ends = _boundaries(words, 1 + row * pitch + i, joins)
+            while starts:
+                runs.edges[np.uintp(2 * started)] = 64 * i + lowest_one(starts)
+                runs.parents[np.uintp(started)] = started
+                started, starts = started + 1, starts & (starts - 1)
+            while ends:
+                runs.edges[np.uintp(2 * ended + 1)] = 64 * i + lowest_one(ends)
+                ended, ends = ended + 1, ends & (ends - 1)
+
+
+@kernel
+def read_values(pixels: np.ndarray, width: int, runs: Runs, first: int, end: int) -> None:
+    """Note the value of each run in some rows."""
+    for row in range(first, end):
+        for run in range(runs.firsts[row], runs.firsts[row + 1]):
+            runs.values[run] = pixels[np.uintp(row * width + runs.edges[np.uintp(2 * run)])]
+
+
+@kernel
+def join_runs(runs: Runs, links: Links, first: int, end: int, low: int, high: int) -> None:
+    """Unite the runs of rows first..end with those that they touch in rows low..high."""
+    firsts, edges, parents, values = runs
+    for row in range(first, end):
+        own = row % len(links.places)
+        for chord in range(len(links.chords)):
+            other = links.rows[links.places[own] + links.chords[chord, 0]]
+            if other < 0 or not low <= row - own + other < high:
+                continue
+            left, right = links.chords[chord, 1], links.chords[chord, 2]
+            near, last = firsts[row - own + other], firsts[row - own + other + 1]
+            for run in range(firsts[row], firsts[row + 1]):
+                while (
+                    near < last and edges[np.uintp(2 * near + 1)] <= edges[np.uintp(2 * run)] + left
+                ):
+                    near += 1
+                touched, root = near, _find(parents, run)
+                while (
+                    touched < last
+                    and edges[np.uintp(2 * touched)] < edges[np.uintp(2 * run + 1)] + right
+                ):
+                    if not len(values) or values[np.uintp(touched)] == values[np.uintp(run)]:
+                        found = _find(parents, touched)
+                        parents[np.uintp(max(root, found))] = min(root, found)
+                        root = min(root, found)
+                    touched += 1
+
+
+@inlined
+def _find(parents: np.ndarray, run: int) -> int:
+    """The root of `run`, halving the path to it."""
+    while parents[np.uintp(run)] != run:
+        parents[np.uintp(run)] = parents[np.uintp(parents[np.uintp(run)])]
+        run = parents[np.uintp(run)]
+    return run
+
+
+@kernel
+def number_runs(
+    parents: np.ndarray, image_ends: np.ndarray, counts: np.ndarray, first: int, end: int
+) -> None:
+    """Replace the parents of the next runs by labels, counting on from each image's `counts`."""
+    for image in range(len(counts)):
+        count, stop = counts[image], min(image_ends[image], end)
+        for run in range(first, stop):
+            parent = parents[np.uintp(run)]
+            count += parent == run
+            parents[np.uintp(run)] = count if parent == run else parents[np.uintp(parent)]
+        counts[image], first = count, max(first, stop)
+
+
+@kernel
+def mark_seeded(
+    runs: Runs, seeds: np.ndarray, pitch: int, seeded: np.ndarray, first: int, end: int
+) -> None:
+    """Mark the label of each run that holds a seed. `seeds` has the packed rows from `first`."""
+    for row in range(first, end):
+        at = (row - first) * pitch
+        for run in range(runs.firsts[row], runs.firsts[row + 1]):
+            x, stop = np.int64(runs.edges[np.uintp(2 * run)]), runs.edges[np.uintp(2 * run + 1)]
+            while x < stop:
+                bits = seeds[np.uintp(at + (x >> 6))] & -1 << (x & 63)
+                if bits and (x & -64) + lowest_one(bits) < stop:
+                    seeded[np.uintp(runs.parents[np.uintp(run)])] = 1
+                    break
+                x = (x | 63) + 1
+
+
+@kernel
+def paint_runs(
+    result: np.ndarray, width: int, runs: Runs, values: np.ndarray, first: int, end: int
+) -> None:
+    """Give each run the value of its label, and the pixels between runs that of label 0."""
+    at, limit, zero = first * width, end * width, values[0]
+    for row in range(first, end):
+        for run in range(runs.firsts[row], runs.firsts[row + 1]):
+            start = row * width + runs.edges[np.uintp(2 * run)]
+            _fill(result, at, start, limit, zero)
+            at = row * width + runs.edges[np.uintp(2 * run + 1)]
+            _fill(result, start, at, limit, values[np.uintp(runs.parents[np.uintp(run)])])
+    _fill(result, at, limit, limit, zero)
+
+
+@inlined
+def _fill(result: np.ndarray, at: int, end: int, limit: int, value: Any) -> None:
+    """Fill at..end, and perhaps more up to `limit`, which later fills will overwrite."""
+    lanes = elements_in(result, VECTOR_BYTES)
+    while at < min(end, limit - lanes):
+        store(result, at, fill_vector(value))
+        at += lanes
+    while at < end:
+        result[at] = value
+        at += 1

@@ -1,0 +1,74 @@
+"""Arrays as they lie in memory."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterable
+
+import numpy as np
+
+from gpumorph.core.dtypes import DType
+from gpumorph.plans.sizes import even_cut
+
+Box = tuple[slice, ...]
+
+
+def memory_order(array: np.ndarray) -> tuple[int, ...]:
+    """The axes, counted from the end, from the slowest in memory to the fastest."""
+    axes = tuple(range(-array.ndim, 0))
+    if array.flags.c_contiguous:
+        return axes
+    # Axes of one element, and broadcast ones, keep their places.
+    moving = [a for a in axes if array.shape[a] > 1 and array.strides[a]]
+    ordered = iter(sorted(moving, key=lambda a: -abs(array.strides[a])))
+    return tuple(next(ordered) if a in moving else a for a in axes)
+
+
+def axes_last(order: tuple[int, ...], axes: tuple[int, ...]) -> tuple[int, ...]:
+    """`order`, with any of `axes` moved behind all the others."""
+    return tuple(sorted(order, key=lambda axis: axis in axes))
+
+
+def empty_like(array: np.ndarray, dtype: DType) -> np.ndarray:
+    """A dense array whose axes lie in the same order."""
+    if array.flags.c_contiguous:
+        return np.empty(array.shape, dtype)
+    order = memory_order(array)
+    return np.empty([array.shape[a] for a in order], dtype).transpose(np.argsort(order))
+
+
+def is_plain(array: np.ndarray) -> bool:
+    flags = array.flags
+    return flags.c_contiguous and flags.aligned and array.dtype.isnative
+
+
+def plain(array: np.ndarray) -> np.ndarray:
+    """`array` as most kernels need it: C-contiguous, aligned and in native byte order."""
+    return array if is_plain(array) else array.astype(array.dtype.newbyteorder("="), order="C")
+
+
+def native(array: np.ndarray) -> np.ndarray:
+    """`array`, aligned and in native byte order."""
+    ready = array.flags.aligned and array.dtype.isnative
+    return array if ready else array.astype(array.dtype.newbyteorder("="))
+
+
+def cut_boxes(array: np.ndarray, axes: Iterable[int], most: int) -> list[Box]:
+    """Boxes of up to `most` pixels, or the nearest that cuts across `axes` can come to it.
+
+    Axes are cut in the order given.
+    """
+    cuts, size = [[slice(None)]] * array.ndim, array.size
+    for axis in axes:
+        if size <= most:
+            break
+        length = array.shape[axis]
+        step = even_cut(length, max(most // (size // length), 1))
+        cuts[axis] = [slice(start, min(start + step, length)) for start in range(0, length, step)]
+        size = size // length * step
+    return list(itertools.product(*cuts))
+
+
+def box_size(array: np.ndarray, box: Box) -> int:
+    return math.prod(len(range(n)[part]) for n, part in zip(array.shape, box, strict=True))

@@ -1,0 +1,171 @@
+"""Table steps on packed planes.
+
+A table becomes a binary decision diagram, each node of which chooses between two others for a whole
+block of words at once. Planes lie end to end with a blank row and column between them, so that a
+neighbour is a fixed distance away. A block is visited only while something near it changes.
+"""
+
+from __future__ import annotations
+
+from functools import lru_cache, partial
+from typing import NamedTuple
+
+import numpy as np
+
+from gpumorph.engines.cpu.jit.bits import (
+    BYTE,
+    WORD,
+    both,
+    choose,
+    differ,
+    funnel,
+    pack_rows,
+    unpack_rows,
+)
+from gpumorph.engines.cpu.jit.decorators import inlined, kernel
+from gpumorph.engines.cpu.jit.simd import BLOCK_BYTES, elements_in, load_block, store
+from gpumorph.engines.cpu.rows import aligned_bytes, as_pixels, scratch
+from gpumorph.engines.cpu.tasks import share
+from gpumorph.plans.decision_diagrams import FIRST_CELL, FIRST_NODE, diagram_of
+from gpumorph.plans.lut import Steps
+from gpumorph.plans.sizes import round_up
+
+BLOCK = BLOCK_BYTES // 8
+# The words that the kernel steps before Ctrl-C is seen.
+WORDS_PER_CALL = 1 << 22
+# Packing is about this many times as fast as the passes that are worth sharing at TASK_BYTES.
+PACKING_SPEED = 16
+
+
+class _Diagrams(NamedTuple):
+    """Table t has nodes ``bounds[t]:bounds[t + 1]``, and leaves its answer at `answers[t]`.
+
+    A node is the places of a cell, and of the answers if that is set and clear, in the registers.
+    """
+
+    nodes: np.ndarray
+    bounds: np.ndarray
+    answers: np.ndarray
+
+
+def take_steps(image: np.ndarray, plan: Steps, out: np.ndarray | None) -> np.ndarray:
+    """Run `plan`."""
+    if abs(image.strides[plan.axes[0]]) < abs(image.strides[plan.axes[1]]):
+        turned = np.swapaxes(image, *plan.axes)
+        return np.swapaxes(_take_steps(turned, plan.transposed, None), *plan.axes)
+    return _take_steps(image, plan, out)
+
+
+def _take_steps(image: np.ndarray, plan: Steps, out: np.ndarray | None) -> np.ndarray:
+    planes = np.ascontiguousarray(
+        image if plan.axes == (-2, -1) else np.moveaxis(image, plan.axes, (-2, -1))
+    )
+    height, width = planes.shape[-2:]
+    span, pitch = range(planes.size // width), width // 64 + 1
+    places, row_bits, guard, size = _lay_out(len(span), height, width)
+    memory = scratch.take(3 * 8 * size, WORD)
+    memory[:] = 0
+    *buffers, inside = memory.reshape(3, size)
+    spaced = inside[guard : places[-1] + 2 * pitch].reshape(-1, height + 1, pitch)
+    spaced[:, :height] = row_bits
+    share(
+        partial(pack_rows, as_pixels(planes, BYTE), width, buffers[0], places, 0),
+        span,
+        image.size // PACKING_SPEED,
+    )
+
+    diagrams, period = _compile(plan.tables), len(plan.tables)
+    registers = aligned_bytes((FIRST_NODE + len(diagrams.nodes)) * BLOCK_BYTES).view(WORD)
+    registers[:BLOCK], registers[BLOCK : 2 * BLOCK] = 0, -1
+    due = np.full(size // BLOCK, period)
+    limit = np.inf if plan.rounds is None else plan.rounds * period
+    done, stable_at = 0, period
+    while done < min(limit, stable_at):
+        end = int(min(done + max(WORDS_PER_CALL // size, 1), limit))
+        done, stable_at = _step(
+            memory, due, registers, diagrams, pitch, guard, done, end, stable_at
+        )
+
+    usable = out is not None and plan.axes == (-2, -1) and out.flags.c_contiguous
+    result = out if out is not None and usable else np.empty(planes.shape, bool)
+    pixels = as_pixels(result, BYTE, writable=True)
+    share(
+        partial(unpack_rows, pixels, width, buffers[done % 2], places),
+        span,
+        image.size // PACKING_SPEED,
+    )
+    return result if usable else np.moveaxis(result, (-2, -1), plan.axes)
+
+
+@lru_cache(maxsize=8)
+def _lay_out(rows: int, height: int, width: int) -> tuple[np.ndarray, np.ndarray, int, int]:
+    """Where each row begins, the bits of a row, the words before the first, and all the words."""
+    pitch = width // 64 + 1
+    guard = (pitch // BLOCK + 2) * BLOCK
+    places = guard + (np.arange(rows) + np.arange(rows) // height) * pitch
+    row_bits = np.packbits(np.arange(64 * pitch) < width, bitorder="little").view("<i8")
+    return places, row_bits, guard, round_up(int(places[-1]) + pitch, BLOCK) + guard
+
+
+@lru_cache(maxsize=64)
+def _compile(tables: tuple[bytes, ...]) -> _Diagrams:
+    best = [diagram_of(table) for table in tables]
+    return _Diagrams(
+        BLOCK * np.array([node for nodes, _ in best for node in nodes], np.int64).reshape(-1, 3),
+        np.cumsum([0, *(len(nodes) for nodes, _ in best)]),
+        BLOCK * np.array([answer for _, answer in best]),
+    )
+
+
+@kernel
+def _step(
+    memory: np.ndarray,
+    due: np.ndarray,
+    registers: np.ndarray,
+    diagrams: _Diagrams,
+    pitch: int,
+    guard: int,
+    step: int,
+    end: int,
+    stable_at: int,
+) -> tuple[int, int]:
+    """Take steps up to `end`, or to `stable_at`, which each change puts off. Return both counts.
+
+    `memory` is two buffers that take turns, and the bits that lie inside the planes. A block is
+    skipped from step `due` on; by then both buffers hold it.
+    """
+    block, size, period = elements_in(memory, BLOCK_BYTES), len(memory) // 3, len(diagrams.answers)
+    while step < min(end, stable_at):
+        old, new, table = step % 2 * size, (step + 1) % 2 * size, step % period
+        for at in range(guard, size - guard, block):
+            if due[at // block] <= step:
+                continue
+            _decide(memory, old + at, pitch, registers, diagrams, table)
+            answer = load_block(registers, diagrams.answers[table])
+            answer = both(answer, load_block(memory, 2 * size + at))
+            store(memory, new + at, answer)
+            if differ(answer, load_block(memory, old + at)):
+                stable_at = step + 1 + period
+                for row in (at - pitch, at, at + pitch):
+                    for word in (row - 1, row + block - 1, row + block):
+                        due[word // block] = stable_at
+        step += 1
+    return step, stable_at
+
+
+@inlined
+def _decide(
+    memory: np.ndarray, at: int, pitch: int, registers: np.ndarray, diagrams: _Diagrams, table: int
+) -> None:
+    block = elements_in(memory, BLOCK_BYTES)
+    for row in range(3):
+        here, cell = at + (row - 1) * pitch, (FIRST_CELL + 3 * row) * block
+        middle = load_block(memory, here)
+        store(registers, cell, funnel(load_block(memory, here - 1), middle, 63))
+        store(registers, cell + block, middle)
+        store(registers, cell + 2 * block, funnel(middle, load_block(memory, here + 1), 1))
+    nodes, target = diagrams.nodes, FIRST_NODE * block
+    for n in range(np.uintp(diagrams.bounds[table]), np.uintp(diagrams.bounds[table + 1])):
+        if_set, if_clear = load_block(registers, nodes[n, 1]), load_block(registers, nodes[n, 2])
+        store(registers, target, choose(load_block(registers, nodes[n, 0]), if_set, if_clear))
+        target += block

@@ -1,0 +1,141 @@
+"""Boxes, disks and their like on planes: one slide, as `column_kernel` takes it."""
+
+from __future__ import annotations
+
+import math
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from gpumorph.engines.cpu.jit.row_routines import AFRESH, LAST, NESTED
+from gpumorph.engines.cpu.jit.simd import BLOCK_BYTES, VECTOR_BYTES
+from gpumorph.engines.cpu.minmax.column_kernel import DIRECT, RING, VAN_HERK
+from gpumorph.engines.cpu.minmax.stages import STORE_COST, build_stages, cover, run_lengths
+from gpumorph.engines.cpu.minmax.tiling import MEMORY_COST, spread_pitch
+from gpumorph.plans.minmax import Slide, Weighting
+from gpumorph.plans.sizes import round_up
+
+# A box up to this tall reads its rows directly, and a taller one goes by van Herk. Measured on
+# boxes of 3 to 11: van Herk is slower at 3 and faster from 5.
+DIRECT_HEIGHT = 4
+# A load that straddles two cache lines costs about double. Shapes from this height on read each
+# row often enough to repay an aligned copy.
+RING_HEIGHT = 9
+# A tap on a tile of chords, which is unaligned and in the level-2 cache, in taps of this kernel.
+TILE_TAP_COST = 2
+# The rows that one result reads must stay in the level-2 cache; otherwise tiles of chords win.
+MAX_WINDOW_BYTES = 1 << 20
+# In shorter rows most of a block is wasted, and the tile kernel does better by joining them.
+MIN_ROW_BYTES = max(BLOCK_BYTES // 2, VECTOR_BYTES)
+
+
+class Planes(NamedTuple):
+    """An array as `planes` of `height` rows of `width` pixels, each of `channels` elements.
+
+    A window's axes go `down` them, or `along` the rows, or both.
+    """
+
+    planes: int
+    height: int
+    width: int
+    channels: int
+    down: bool
+    along: bool
+
+    @classmethod
+    def of(cls, plan: Slide, shape: tuple[int, ...]) -> Planes | None:
+        """None if the plan or the shape is unsuited."""
+        first, last, size = plan.window.axes[0], plan.window.axes[-1], plan.dtype.itemsize
+        unsuited = plan.dtype.name in ("bool", "float16") or plan.fill != plan.fill
+        if unsuited or plan.weighting is not Weighting.FLAT or last - first > 1:
+            return None
+        before, inner = math.prod(shape[:first]), math.prod(shape[last:]) // shape[last]
+        if first < last:
+            planes = cls(before, shape[first], shape[last], inner, True, True)
+        elif inner * size >= MIN_ROW_BYTES:
+            planes = cls(before, shape[last], inner, 1, True, False)
+        else:
+            planes = cls(1, before, shape[last], inner, False, True)
+        return planes if planes.width * planes.channels * size >= MIN_ROW_BYTES else None
+
+
+class Columns(NamedTuple):
+    """A slide's way, window, lines and lists, as `column_kernel` describes them.
+
+    `above` and `below` are its margins in rows, and `cost` is its taps for each byte.
+    """
+
+    way: int
+    top: int
+    tall: int
+    above: int
+    below: int
+    before: int
+    after: int
+    lead: int
+    pitch: int
+    lines: int
+    rows: list[int]
+    taps: list[int]
+    cost: int
+
+    @property
+    def scratch_bytes(self) -> int:
+        kept = {DIRECT: 0, RING: self.tall, VAN_HERK: 1 + self.tall}[self.way]
+        return round_up((self.lines + kept) * self.pitch, BLOCK_BYTES)
+
+    @classmethod
+    def of(cls, plan: Slide, planes: Planes) -> Columns | None:
+        """None if chords would be cheaper."""
+        window, pixel = plan.window, planes.channels * plan.dtype.itemsize
+        row_bytes = planes.width * pixel
+        top, tall, (above, below) = window.start[0], window.shape[0], window.margins[0]
+        left, wide, (before, after) = window.start[-1], window.shape[-1], window.margins[-1]
+        if not planes.down:
+            top, tall, above, below = 0, 1, 0, 0
+        if not planes.along:
+            left, wide, before, after = 0, 1, 0, 0
+        if not window.is_box and tall * row_bytes > MAX_WINDOW_BYTES:
+            return None
+
+        reach = max(before, after) * pixel + VECTOR_BYTES
+        lead = round_up(reach, BLOCK_BYTES)
+        # A skew takes up to a vector. Stages run on for a block, and read a margin further.
+        pitch = spread_pitch(lead + row_bytes + 3 * reach + BLOCK_BYTES)
+        origin = (before + left) * pixel
+        if window.is_box:
+            way, lines = VAN_HERK if tall > DIRECT_HEIGHT else DIRECT, 1
+            rows = [*range(tall if way == DIRECT else 0), -1 - LAST]
+            *earlier, last = [cover(b, a) for a, b in pairwise(run_lengths(wide))] or [[0]]
+            taps = [tap for stage in earlier for tap in (*(d * pixel for d in stage), -1 - AFRESH)]
+            taps += [origin + d * pixel for d in last]
+        else:
+            way = RING if tall >= RING_HEIGHT else DIRECT
+            rows, used, which = _nest_columns(window.ranks().reshape(tall, wide) > 0)
+            lines, taps = int(which.max()) + 1, sorted(origin + used * pixel + which * pitch)
+        cost = MEMORY_COST + len(rows) + len(taps) + 1 + STORE_COST * lines
+        if not window.is_box:
+            chords = sum(len(stage.taps) + STORE_COST for stage in build_stages(window, True)[0])
+            if cost > TILE_TAP_COST * (MEMORY_COST + chords):
+                return None
+        margins = above, below, before * pixel, after * pixel
+        return cls(way, top, tall, *margins, lead, pitch, lines, rows, [*taps, -1 - LAST], cost)
+
+
+def _nest_columns(cells: np.ndarray) -> tuple[list[int], np.ndarray, np.ndarray]:
+    """The rows of each line, the columns that are used, and the line of each of those.
+
+    Lines go from short to long, and one that holds the one before only adds to it.
+    """
+    used = np.flatnonzero(cells.any(axis=0))
+    # As one value each, columns sort many times faster than as rows of an array.
+    packed = np.ascontiguousarray(np.packbits(cells.T[used], axis=1))
+    _, firsts, which = np.unique(packed.view(f"V{packed.shape[1]}"), True, True)
+    distinct = cells.T[used[firsts]]
+    order = np.argsort(distinct.sum(axis=1), kind="stable")
+    rows = np.flatnonzero(distinct[order[0]]).tolist()
+    for earlier, column in pairwise(distinct[order]):
+        nested = not (earlier & ~column).any()
+        rows += [-1 - (NESTED if nested else AFRESH), *np.flatnonzero(column & ~(earlier & nested))]
+    return [*rows, -1 - LAST], used, np.argsort(order)[which.ravel()]

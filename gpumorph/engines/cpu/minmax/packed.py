@@ -1,0 +1,241 @@
+"""Erosion and dilation of bool images, packed 64 pixels to a word.
+
+A band of padded rows is packed end to end, so that each tap of `stages` is a fixed number of bits
+away, and a minimum is an AND. A maximum is the minimum of the complement. With missing pixels, the
+image and its flags are packed behind the stages, for the first to hide and the last to restore:
+
+    | first stage | ... | last stage | image | flags |
+"""
+
+from __future__ import annotations
+
+import math
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from gpumorph.engines.cpu.jit.bits import BYTE, WORD, both, choose, funnel, pack_row, unpack_row
+from gpumorph.engines.cpu.jit.decorators import inlined, kernel, monomorphic
+from gpumorph.engines.cpu.jit.simd import BLOCK_BYTES, elements_in, fill_block, load_block, store
+from gpumorph.engines.cpu.minmax.stages import build_stages
+from gpumorph.engines.cpu.minmax.tiling import OVERLAP_RATIO, Span, row_tables
+from gpumorph.engines.cpu.rows import as_pixels, scratch
+from gpumorph.engines.cpu.tasks import share
+from gpumorph.plans.borders import source_indices
+from gpumorph.plans.minmax import PLAN_CACHE_SIZE, Slide
+
+# Narrower rows would be mostly padding; the byte kernel joins them instead.
+MIN_WIDTH = 64
+# One stage of a band. All stages together then stay in the level-2 cache.
+BAND_BYTES = 32 << 10
+# The taps that cost about as much as packing and unpacking, for sharing the work out.
+TAPS_PER_PACKING = 32
+# Measured on balls in 192³.
+MAX_CHORDS = 600
+
+_NO_FLAGS = as_pixels(np.empty(0, BYTE), BYTE)
+
+
+class _Bands(NamedTuple):
+    """Rows count through the padded rows of all images. Pixels begin `lead` words into a row.
+
+    A result lies `centre` words before its own pixel.
+    """
+
+    width: int
+    lead: int
+    pitch: int
+    rows: int
+    overlap: int
+    centre: int
+    image_size: int
+    sources: np.ndarray
+    targets: np.ndarray
+    margin_bits: np.ndarray
+    margin_sources: np.ndarray
+    flip: int
+    fill: int
+
+
+class _Program(NamedTuple):
+    """Each stage has `size` words, and ends its taps at `ends`. A tap is a bit of the scratch."""
+
+    size: int
+    ends: np.ndarray
+    shrinks: np.ndarray
+    taps: np.ndarray
+
+
+def suits_packing(plan: Slide, shape: tuple[int, ...]) -> bool:
+    """Whether this kernel beats a distance transform, for a `plan` that has a ball."""
+    chords = sum(len(group.chords) for group in plan.window.groups)
+    return chords < MAX_CHORDS and _prepare(plan, shape) is not None
+
+
+def slide_packed(
+    image: np.ndarray, plan: Slide, out: np.ndarray, gaps: np.ndarray | None = None
+) -> bool:
+    """Run `plan` on C-contiguous arrays and return True, unless their shape is unsuited.
+
+    Pixels with `gaps` take no part, and come back unchanged.
+    """
+    prepared = _prepare(plan, image.shape)
+    if prepared is None:
+        return False
+    bands, program, rows = prepared
+    pixels, result = as_pixels(image, BYTE), as_pixels(out, BYTE, writable=True)
+    flags, kept = (_NO_FLAGS, 0) if gaps is None else (as_pixels(gaps, BYTE), 2)
+
+    def run(first: int, end: int) -> None:
+        words = scratch.take(8 * program.size * (len(program.ends) + 1 + kept), WORD)
+        _slide(pixels, flags, result, words, bands, program, first, end)
+
+    packings = 1 + kept // 2 + len(program.taps) // TAPS_PER_PACKING
+    share(run, range(rows), image.size * packings // 4)
+    return True
+
+
+@lru_cache(maxsize=PLAN_CACHE_SIZE)
+def _prepare(plan: Slide, shape: tuple[int, ...]) -> tuple[_Bands, _Program, int] | None:
+    window, width = plan.window, shape[-1]
+    margins = dict(zip(window.axes, window.margins, strict=True))
+    if width < MIN_WIDTH:
+        return None
+    before, after = margins.get(-1, (0, 0))
+    spans = [Span(shape[a], *margins.get(a, (0, 0))) for a in range(window.axes[0], -1)]
+    sources, targets, row_strides = row_tables(spans, width, plan.mode)
+    overlap = sum(span.overlap * n for span, n in zip(spans, row_strides, strict=True))
+    image_size = math.prod(shape[window.axes[0] :])
+    all_rows = math.prod(shape) // image_size * len(sources) - overlap
+
+    lead = -(-before // 64)
+    pitch = lead + -(-(width + after) // 64)
+    rows = min(max(BAND_BYTES // (8 * pitch), OVERLAP_RATIO * overlap, 1), all_rows)
+    size = (rows + overlap) * pitch + 2 * BLOCK_BYTES // 8
+    stages, _ = build_stages(window, streamed=False)
+    if 8 * size * (len(stages) + 1) > scratch.KEPT_BYTES:
+        return None
+
+    strides = [*(64 * pitch * n for n in row_strides), 1]
+    taps, ends, reaches = [], [], [0]
+    for stage in stages:
+        skew = 64 * lead - before if stage is stages[-1] else 0
+        offsets = [
+            (source, skew + sum(s * strides[a] for s, a in zip(shift, window.axes, strict=True)))
+            for source, shift in stage.taps
+        ]
+        taps += [64 * size * source + offset for source, offset in offsets]
+        ends.append(len(taps))
+        reaches.append(max(reaches[source] + offset for source, offset in offsets))
+
+    outside = np.r_[-before:0, width : width + after][: 0 if plan.mode == "constant" else None]
+    flip = -int(plan.maximum)
+    above = (margins.get(a, (0, 0))[0] for a in range(window.axes[0], -1))
+    centre = lead + pitch * sum(a * n for a, n in zip(above, row_strides, strict=True))
+    bands = _Bands(
+        *(width, lead, pitch, rows, overlap, centre, image_size, sources, targets),
+        *(64 * lead + outside, source_indices(outside, width, plan.mode)),
+        *(flip, -int(plan.fill) ^ flip),
+    )
+    return (
+        bands,
+        _Program(size, np.array(ends), np.array(reaches[1:]) // 64, np.array(taps)),
+        all_rows,
+    )
+
+
+@kernel
+def _slide_bands(
+    image: np.ndarray,
+    flags: np.ndarray,
+    result: np.ndarray,
+    words: np.ndarray,
+    bands: _Bands,
+    program: _Program,
+    first: int,
+    end: int,
+) -> None:
+    image_rows, has_gaps = len(bands.sources), len(flags) > 0
+    kept = program.size * (len(program.ends) + 1) if has_gaps else 0
+    for top in range(first, end, bands.rows):
+        rows = min(bands.rows, end - top)
+        row, base = top % image_rows, top // image_rows * bands.image_size
+        for i in range(rows + bands.overlap):
+            for layer in range(1 + has_gaps):
+                pixels, flip, fill = (flags, 0, 0) if layer else (image, bands.flip, bands.fill)
+                at = kept + layer * program.size + i * bands.pitch
+                _pack_padded(pixels, base, bands.sources[row], words, at, bands, flip, fill)
+            row += 1
+            if row == image_rows:
+                row, base = 0, base + bands.image_size
+
+        block, marks = elements_in(words, BLOCK_BYTES), kept + program.size
+        for x in range(0, (rows + bands.overlap) * bands.pitch * has_gaps, block):
+            missing = load_block(words, marks + x)
+            store(words, x, choose(missing, missing, load_block(words, kept + x)))
+        at, tap = 0, 0
+        for stage in range(len(program.ends)):
+            at += program.size
+            count = (rows + bands.overlap) * bands.pitch - program.shrinks[stage]
+            _and_taps(words, at, count, program.taps, tap, program.ends[stage])
+            tap = program.ends[stage]
+        for x in range(0, (rows * bands.pitch - bands.lead) * has_gaps, block):
+            missing = load_block(words, marks + bands.centre + x)
+            own = load_block(words, kept + bands.centre + x)
+            store(words, at + x, choose(missing, own, load_block(words, at + x)))
+
+        row, base = top % image_rows, top // image_rows * bands.image_size
+        for i in range(rows):
+            target = bands.targets[row]
+            if target >= 0:
+                unpack_row(
+                    words, at + i * bands.pitch, result, base + target, bands.width, bands.flip
+                )
+            row += 1
+            if row == image_rows:
+                row, base = 0, base + bands.image_size
+
+
+_slide = monomorphic(_slide_bands)
+
+
+@inlined
+def _pack_padded(
+    image: np.ndarray,
+    base: int,
+    source: int,
+    words: np.ndarray,
+    at: int,
+    bands: _Bands,
+    flip: int,
+    fill: int,
+) -> None:
+    packed_end = bands.lead + (0 if source < 0 else (bands.width + 63) >> 6)
+    i = 0
+    while i < bands.pitch:
+        if i == bands.lead < packed_end:
+            pack_row(image, base + source, bands.width, words, at + i, flip, fill)
+            i = packed_end
+        else:
+            words[at + i] = fill
+            i += 1
+    for i in range(0 if source < 0 else len(bands.margin_bits)):
+        bit = bands.margin_bits[i]
+        wanted = -np.int64(image[base + source + bands.margin_sources[i]] != 0) ^ flip
+        words[at + (bit >> 6)] ^= (wanted ^ fill) & 1 << (bit & 63)
+
+
+@inlined
+def _and_taps(
+    words: np.ndarray, at: int, count: int, taps: np.ndarray, first: int, end: int
+) -> None:
+    x = 0
+    while x < count:
+        bits, tap = fill_block(-1), first
+        while tap < end:
+            word, shift = x + (taps[np.uintp(tap)] >> 6), taps[np.uintp(tap)] & 63
+            bits = both(bits, funnel(load_block(words, word), load_block(words, word + 1), shift))
+            tap += 1
+        store(words, at + x, bits)
+        x += elements_in(words, BLOCK_BYTES)

@@ -1,0 +1,71 @@
+"""Running `tile_kernel`, which takes any slide."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import cached_property, lru_cache, partial
+
+import numpy as np
+
+from gpumorph.engines.cpu.jit.decorators import monomorphic
+from gpumorph.engines.cpu.jit.keys import key_type, make_codec, weigh_code
+from gpumorph.engines.cpu.minmax.tile_kernel import Weights, slide_tiles
+from gpumorph.engines.cpu.minmax.tiling import make_tiling
+from gpumorph.engines.cpu.rows import as_pixels, scratch
+from gpumorph.engines.cpu.tasks import CALL_WORK, threads_for
+from gpumorph.engines.cpu.threads import for_each
+from gpumorph.plans.minmax import PLAN_CACHE_SIZE, Slide, Weighting
+from gpumorph.plans.window import Group
+
+# Tasks for each thread when there are tiles to spare, so that a slow thread holds nobody up.
+TASKS_PER_THREAD = 4
+
+
+@lru_cache(maxsize=PLAN_CACHE_SIZE)
+def tile_pass(plan: Slide, shape: tuple[int, ...]) -> _TilePass:
+    """For C-contiguous arrays that do not overlap."""
+    return _TilePass(plan, shape)
+
+
+class _TilePass:
+    """One trip of `tile_kernel` over images of one shape."""
+
+    def __init__(self, plan: Slide, shape: tuple[int, ...]) -> None:
+        self._plan, self._shape = plan, shape
+        self._keys, self._codec = key_type(plan), make_codec(plan)
+        groups = () if plan.weighting is Weighting.FLAT else plan.window.groups
+        self._weights = Weights(np.array([g.weight for g in groups], self._keys), weigh_code(plan))
+        self._kernel = monomorphic(slide_tiles)
+        self._tiling = lru_cache(partial(make_tiling, plan, shape))
+
+    def run(self, image: np.ndarray, out: np.ndarray) -> None:
+        work = self._tiling(1).work
+        threads = threads_for(work)
+        grid, program, tiles, scratch_size, _ = self._tiling(threads)
+        pixels, result = as_pixels(image, self._keys), as_pixels(out, self._keys, writable=True)
+        tasks = min(tiles, max(work // CALL_WORK, TASKS_PER_THREAD * threads if threads > 1 else 1))
+        met_nan = []
+
+        def run_task(task: int) -> None:
+            keys = scratch.take(scratch_size, self._keys)
+            cursors = np.empty(len(program.taps) + len(program.stages), np.int64)
+            span = task * tiles // tasks, (task + 1) * tiles // tasks
+            met_nan.append(
+                self._kernel(
+                    pixels, result, keys, cursors, grid, program, self._weights, self._codec, *span
+                )
+            )
+
+        for_each(run_task, range(tasks))
+        if any(met_nan):
+            flat = np.empty_like(out)
+            self._unweighted.run(image, flat)
+            np.copyto(out, flat, where=np.isnan(flat))
+
+    @cached_property
+    def _unweighted(self) -> _TilePass:
+        """The same cells without their weights, whose integer keys do carry NaN."""
+        plan = self._plan
+        chords = np.concatenate([group.chords for group in plan.window.groups])
+        window = replace(plan.window, groups=(Group(0, chords),))
+        return _TilePass(replace(plan, window=window, weighting=Weighting.FLAT), self._shape)

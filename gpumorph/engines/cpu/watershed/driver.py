@@ -1,0 +1,174 @@
+"""Sorting the pixels, and running `flood_kernels`."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from gpumorph.engines.cpu.layouts import empty_like, memory_order
+from gpumorph.engines.cpu.rows import as_pixels
+from gpumorph.engines.cpu.tasks import cut_tasks
+from gpumorph.engines.cpu.threads import available_threads, for_each
+from gpumorph.engines.cpu.watershed.flooding import (
+    CLOSED,
+    EDGE,
+    MARKER,
+    Neighbours,
+    flood,
+    relax_in_order,
+    sort_by_counting,
+)
+from gpumorph.plans.watershed import Basins
+
+# The pixels in a piece of a pass, and those that are flooded before Ctrl-C is seen.
+PIECE_PIXELS, FLOOD_PIXELS = 1 << 16, 1 << 21
+
+
+def watershed(
+    image: np.ndarray,
+    markers: np.ndarray,
+    walls: np.ndarray | None,
+    plan: Basins,
+    out: np.ndarray | None = None,
+) -> np.ndarray:
+    """Run `plan`. A batch is flooded as one image, with no neighbours along its other axes."""
+    order = memory_order(image)
+    if out is None or not out.transpose(order).flags.c_contiguous:
+        out = empty_like(image, markers.dtype)
+    out[...] = markers
+    image, labels = image.transpose(order), out.transpose(order)
+    moves = _moves(plan.flood.offsets, plan.axes, image.ndim)[:, order]
+    states = (labels != 0).view(np.uint8)
+    states *= MARKER | CLOSED
+    if walls is not None:
+        np.bitwise_or(states, walls.transpose(order) != 0, out=states)
+    for axis, reach in enumerate(np.abs(moves).max(axis=0, initial=0).tolist()):
+        for face in (slice(reach), slice(-reach, None)) if reach else ():
+            np.moveaxis(states, axis, 0)[face] |= EDGE
+
+    states, flat = states.reshape(-1), labels.reshape(-1).view(f"u{labels.itemsize}")
+    entries, shift = _sort(image.reshape(-1), states)
+    del image  # If the caller has let it go too, the waves get its memory.
+    waves = np.empty(len(entries) + 1, np.int32 if labels.size < 2**31 else np.int64)
+    near = Neighbours(_flat(moves, labels.shape), moves.copy("C"), np.array(labels.shape))
+    done, place = 0, np.empty(labels.ndim, np.int64)
+    while done < len(entries):
+        stop = min(done + FLOOD_PIXELS, len(entries))
+        done = flood(entries, shift, done, stop, states, flat, waves, near, place)
+    return out
+
+
+def _sort(values: np.ndarray, states: np.ndarray) -> tuple[np.ndarray, int]:
+    """The entries for `flood`, and their shift."""
+    shift = values.size.bit_length()
+    if shift + 8 * values.itemsize > 63:
+        return _sort_wide(values, shift), shift
+    if values.dtype.kind == "u" and values.itemsize <= 2 and values.size >= PIECE_PIXELS:
+        return _sort_narrow(values, states, shift), shift
+    starts = range(0, values.size, PIECE_PIXELS)
+    kept = [np.count_nonzero(_is_flooded(states[s : s + PIECE_PIXELS])) for s in starts]
+    ends = np.cumsum([0, *kept])
+    entries = np.empty(ends[-1], np.int64)
+
+    def pack(piece: int) -> None:
+        span = slice(starts[piece], starts[piece] + PIECE_PIXELS)
+        pixels, part = (
+            np.flatnonzero(_is_flooded(states[span])),
+            entries[ends[piece] : ends[piece + 1]],
+        )
+        np.left_shift(_keys(values[span].take(pixels)), shift, out=part, dtype=np.int64)
+        part += pixels
+        part += span.start
+
+    for_each(pack, range(len(starts)))
+    # Each thread sorts a range of values.
+    count = min(available_threads(), len(entries) // FLOOD_PIXELS * 2)
+    cuts = [len(entries) * i // count for i in range(1, count)]
+    if cuts:
+        _partition(entries, cuts)
+    for_each(np.ndarray.sort, np.split(entries, cuts))
+    return entries, shift
+
+
+def _sort_narrow(values: np.ndarray, states: np.ndarray, shift: int) -> np.ndarray:
+    """Each thread counts the values of its part, and then places its pixels."""
+    keys, spans = as_pixels(values, values.dtype), cut_tasks(range(values.size), values.nbytes)
+    counts = np.zeros((len(spans), 1 << 8 * values.itemsize), np.int64)
+
+    def run(places: np.ndarray, entries: np.ndarray) -> np.ndarray:
+        tasks = list(zip(places, spans, strict=True))
+        for_each(
+            lambda task: sort_by_counting(keys, states, task[0], entries, shift, task[1]), tasks
+        )
+        return entries
+
+    run(counts, np.empty(0, np.int64))
+    firsts = np.cumsum(counts.T).reshape(counts.T.shape).T - counts
+    return run(firsts.copy("C"), np.empty(counts.sum(), np.int64))
+
+
+def _partition(entries: np.ndarray, cuts: list[int]) -> None:
+    """NumPy partitions by vectors only at one place at a time."""
+    if cuts:
+        half = len(cuts) // 2
+        entries.partition(cuts[half])
+        _partition(entries[: cuts[half]], cuts[:half])
+        _partition(entries[cuts[half] :], [cut - cuts[half] for cut in cuts[half + 1 :]])
+
+
+def _is_flooded(states: np.ndarray) -> np.ndarray:
+    return states & (MARKER | CLOSED) != CLOSED
+
+
+def _keys(values: np.ndarray) -> np.ndarray:
+    """Integers in the same order."""
+    if values.dtype.kind != "f":
+        return values != 0 if values.dtype.kind == "b" else values
+    bits = values.view(f"i{values.itemsize}")
+    signs = bits >> (8 * values.itemsize - 1)
+    return ((bits & np.iinfo(bits.dtype).max) ^ signs) - signs
+
+
+def _sort_wide(values: np.ndarray, shift: int) -> np.ndarray:
+    """Values that leave no room for an index. One bit then turns at each new value."""
+    entries, before, turns = np.argsort(values).astype(np.int64, copy=False), values[:1], 0
+    for start in range(0, len(entries), PIECE_PIXELS):
+        part = entries[start : start + PIECE_PIXELS]
+        run = np.concatenate([before, values.take(part)])
+        counts = np.cumsum(run[1:] != run[:-1]) + turns
+        part |= (counts & 1) << shift
+        before, turns = run[-1:], counts[-1]
+    return entries
+
+
+def relax(
+    values: np.ndarray, words: Sequence[np.ndarray], plan: Basins, increment: int
+) -> np.ndarray:
+    """Lower each value to those that it reads plus `increment`."""
+    result = np.array(values, order="C")
+    flat = result.reshape(-1).view(f"u{result.itemsize}")
+    offsets = np.zeros((len(words), len(plan.words[0])), np.int64)
+    links = np.array(words, order="C")
+    for row, word, cells in zip(offsets, links, plan.words, strict=True):
+        row[: len(cells)] = _flat(_moves(cells, plan.axes, values.ndim), values.shape)
+        for bit, k in np.argwhere(cells).tolist():  # In a Dask chunk, a link may lead outside.
+            face = slice(-cells[bit, k]) if cells[bit, k] < 0 else slice(-cells[bit, k], None)
+            np.moveaxis(word, plan.axes[k], 0)[face] &= ~(1 << bit)
+    links = links.reshape(len(words), -1)
+    seeds = np.flatnonzero(flat < (plan.unreached if increment else np.iinfo(values.dtype).max))
+    seeds = seeds[np.argsort(flat[seeds], kind="stable")]
+    queue = np.empty(flat.size, np.int64)
+    relax_in_order(flat, links, offsets, seeds, queue, np.array([increment], flat.dtype))
+    return result
+
+
+def _moves(offsets: np.ndarray, axes: tuple[int, ...], ndim: int) -> np.ndarray:
+    moves = np.zeros((len(offsets), ndim), np.int64)
+    moves[:, axes] = offsets
+    return moves
+
+
+def _flat(moves: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    return moves @ np.array([math.prod(shape[axis + 1 :]) for axis in range(len(shape))])

@@ -1,0 +1,66 @@
+"""Small tables that are uploaded once to each device, and then used from any stream."""
+
+from __future__ import annotations
+
+import threading
+from typing import Any, NamedTuple
+
+import cupy
+import numpy as np
+
+from gpumorph.core.cupy_scope import keep_for_graph
+from gpumorph.core.tracing import is_capturing
+from gpumorph.core.types import Array
+
+# Past either limit, a device's tables are all dropped.
+MAX_TABLES = 4096
+MAX_BYTES = 64 << 20
+
+
+class Table(NamedTuple):
+    """Host data that compares by its content. Bytes remember their hash, so look-ups are quick."""
+
+    data: bytes
+    dtype: str
+
+    @classmethod
+    def of(cls, values: Any, dtype: Any) -> Table:
+        array = np.asarray(values, dtype)
+        return cls(array.tobytes(), array.dtype.str)
+
+
+_uploaded: dict[int, dict[Table, tuple[Array, Any]]] = {}
+_uploading = threading.Lock()
+
+
+def on_device(*tables: Table) -> list[Array]:
+    """The tables on the current device, ready for work on the current stream."""
+    stream = cupy.cuda.get_current_stream()
+    with _uploading:
+        held = _uploaded.setdefault(cupy.cuda.runtime.getDevice(), {})
+        missing = [table for table in dict.fromkeys(tables) if table not in held]
+        if is_capturing():
+            return _for_graph(missing, [held[table][0] for table in tables if table in held])
+        if missing and (len(held) >= MAX_TABLES or sum(len(t.data) for t in held) > MAX_BYTES):
+            cupy.cuda.Device().synchronize()  # Other streams may still be reading them.
+            held.clear()
+            missing = list(dict.fromkeys(tables))
+        for table in missing:
+            array = cupy.asarray(np.frombuffer(table.data, table.dtype))
+            held[table] = array, stream.record()
+        found = [held[table] for table in tables]
+    for _, uploaded in found:
+        stream.wait_event(uploaded)
+    return [array for array, _ in found]
+
+
+def _for_graph(missing: list[Table], arrays: list[Array]) -> list[Array]:
+    """A capture may neither upload, nor wait for the upload of the call that came before it."""
+    if missing:
+        raise RuntimeError(
+            "this call must upload its footprint, which a CUDA graph cannot capture; "
+            "make the same call once before the capture"
+        )
+    for array in arrays:
+        keep_for_graph(array)
+    return arrays

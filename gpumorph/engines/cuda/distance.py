@@ -1,0 +1,76 @@
+"""The nearest feature: the levels of `distance/distance.cu`, along each axis in turn. Nothing waits."""
+
+from __future__ import annotations
+
+import math
+
+import cupy
+import numpy as np
+
+from gpumorph.core.types import Array
+from gpumorph.engines.cuda.launch import NULL, Launch, divisor, struct
+from gpumorph.engines.cuda.sources import WIDE_LENGTH, define, index_macros
+from gpumorph.plans.distance import METRICS, Nearest, Outcome
+from gpumorph.plans.sizes import pieces
+
+THREADS = 256
+# On the meter, radixes of 16 and 32 cost about the same, and 8 a half more. A thread keeps that
+# many costs and labels in registers, so wider ones get half.
+RADIX, NARROW_BYTES = 32, 4
+
+
+def nearest(image: Array, plan: Nearest, out: Array | None) -> Array:
+    """Run `plan`."""
+    source = cupy.ascontiguousarray(image)
+    labels = source if plan.outcome is Outcome.LABEL else None
+    for part in plan.by_axis:
+        is_last = part is plan.by_axis[-1]
+        dtype = part.result_dtype(image.dtype)
+        result = out if is_last and out is not None else cupy.empty(image.shape, dtype)
+        named = labels if labels is None else result if is_last else cupy.empty_like(labels)
+        _search(source, labels, result, named, part, bool(plan.sought))
+        source, labels = result, named
+    return source
+
+
+def _search(
+    source: Array, labels: Array | None, result: Array, named: Array, plan: Nearest, sought: bool
+) -> None:
+    (axis,), (weight,), shape = plan.axes, plan.weights, source.shape
+    length, inner = shape[axis], math.prod(shape[axis:]) // shape[axis]
+    radix = RADIX if labels is None and plan.dtype.itemsize <= NARROW_BYTES else RADIX // 2
+    lines, kept = source.size // length, pieces(length, radix)
+    found = cupy.empty(lines * kept, np.int64 if length >= WIDE_LENGTH else np.int32)
+    macros = index_macros(length) + define(
+        RADIX=radix,
+        OUTCOME=int(plan.outcome),
+        COST="float" if plan.dtype.itemsize == 4 else "double",
+        METRIC=METRICS.index(plan.metric),
+        SOURCE=0 if plan.sought is None else 1 if labels is None else 2,
+        LABEL=labels is not None and labels.dtype.name,
+    )
+    # An infinite cost must be above the limit.
+    limit = min(plan.limit, float(np.finfo(plan.dtype).max))
+    given = source, NULL if labels is None else labels, found
+    steps = [1]
+    while steps[-1] * radix < length:
+        steps.append(steps[-1] * radix)
+    for step in steps[::-1]:
+        places = pieces(length, max(step, radix))
+        level = struct(
+            threads=np.int64(lines * places),
+            length=np.int64(length),
+            step=np.int64(step),
+            kept=np.int64(kept),
+            weight=np.float64(weight),
+            limit=np.float64(limit),
+            is_first=np.int32(step == steps[-1]),
+            sought=np.int32(sought),
+        )
+        kernel, targets = "find_nearest", []
+        if step == 1:
+            kernel, targets = "store_nearest", [result, NULL if labels is None else named]
+        launch = Launch(
+            "distance/distance.cu", kernel, macros, pieces(lines * places, THREADS), THREADS
+        )
+        launch(*given, *targets, level, divisor(inner), divisor(places))

@@ -1,0 +1,97 @@
+"""Table steps: launches of `lut/lut.cu`, until a whole round has changed nothing."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from functools import lru_cache, partial
+
+import cupy
+import numpy as np
+
+from gpumorph.core.elementwise import refuse_traced
+from gpumorph.core.types import Array
+from gpumorph.engines.cuda.bits import WORD_BITS, pack, unpack
+from gpumorph.engines.cuda.compiling import history
+from gpumorph.engines.cuda.device_tables import Table, on_device
+from gpumorph.engines.cuda.launch import NULL, WARP, Launch, divisor, struct
+from gpumorph.engines.cuda.layout import with_axes_last
+from gpumorph.engines.cuda.sources import Macros, define
+from gpumorph.plans.decision_diagrams import diagram_of
+from gpumorph.plans.lut import Steps
+from gpumorph.plans.sizes import pieces, round_up
+
+# OWN and STEPS in lut.cu, its launch bound, and the words across its widest tile.
+OWN, STEPS_PER_LAUNCH, THREADS, TILE_WORDS = 4, 8, 256, 16
+LAUNCHES_PER_CHECK = 8
+# Diagrams beyond either limit take too long to compile.
+MAX_NUMBERS, MAX_TABLES = 1500, 32
+
+
+def take_steps(image: Array, plan: Steps, eager: bool) -> Array:
+    """Run `plan`."""
+    return with_axes_last(partial(_step, plan, eager), plan.axes, image, out=None)
+
+
+def _step(plan: Steps, eager: bool, image: Array, out: None) -> Array:
+    period, per_check = len(plan.tables), STEPS_PER_LAUNCH * LAUNCHES_PER_CHECK
+    limit = math.inf if plan.rounds is None else plan.rounds * period
+    if limit > per_check:
+        refuse_traced(image)
+    table, macros = _diagrams(plan.tables)
+    if macros and history.pays(plan.tables, image.size * int(min(limit, per_check)), eager):
+        diagrams = NULL
+    else:
+        (diagrams,), macros = on_device(table), ()
+    launch, planes, cuts = _cut_tiles(image.shape, macros)
+
+    current, latest = pack(image), cupy.zeros(1, np.int64)
+    spare, done = cupy.empty(current.shape, np.uint32), 0
+    while done < limit:
+        if done and done % per_check == 0 and done - latest.get()[0] >= period:
+            break
+        count = int(min(STEPS_PER_LAUNCH, limit - done))
+        steps = struct(
+            done=np.int64(done),
+            first=np.int32(done % period),
+            count=np.int32(count),
+            period=np.int32(period),
+        )
+        launch(current, spare, diagrams, latest, planes, steps, *cuts)
+        current, spare, done = spare, current, done + count
+    return unpack(current, image.shape[-1])
+
+
+@lru_cache(maxsize=64)
+def _diagrams(tables: tuple[bytes, ...]) -> tuple[Table, Macros]:
+    """The kernel's numbers as data, and as macros if they are few enough."""
+    diagrams = [diagram_of(table) for table in tables]
+    ends = itertools.accumulate(len(diagram.nodes) for diagram in diagrams)
+    heads = [(end - len(d.nodes), end, d.answer) for d, end in zip(diagrams, ends, strict=True)]
+    numbers = list(itertools.chain(*heads, *(node for d in diagrams for node in d.nodes)))
+    few = len(numbers) <= MAX_NUMBERS and len(tables) <= MAX_TABLES
+    macros = define(DIAGRAMS=numbers, PERIOD=len(tables)) if few else ()
+    return Table.of(numbers, np.int32), macros
+
+
+def _cut_tiles(
+    shape: tuple[int, ...], macros: Macros
+) -> tuple[Launch, np.ndarray, tuple[np.ndarray, np.ndarray]]:
+    *batch, height, width = shape
+    pitch, stacked = pieces(width, WORD_BITS), math.prod(batch) * (height + 1) - 1
+    shift, margin = (min(pitch, TILE_WORDS) - 1).bit_length(), int(pitch > TILE_WORDS)
+    overlap = 2 * STEPS_PER_LAUNCH
+    threads = min(round_up(pieces(stacked + overlap, OWN) << shift, WARP), THREADS)
+    rows, columns = (threads >> shift) * OWN, 1 << shift
+    across, down = pieces(pitch, columns - 2 * margin), pieces(stacked, rows - overlap)
+    planes = struct(
+        planes=np.int64(math.prod(batch)),
+        height=np.int64(height),
+        pitch=np.int64(pitch),
+        last_bits=np.uint32(2 ** (width - (pitch - 1) * WORD_BITS) - 1),
+        shift=np.int32(shift),
+        margin=np.int32(margin),
+    )
+    shared = 2 * (rows + 2) * (columns + 2) * 4
+    launch = Launch("lut/lut.cu", "take_steps", macros, across * down, threads, shared)
+    return launch, planes, (divisor(across), divisor(height + 1))

@@ -1,0 +1,251 @@
+"""Footprints that are compiled in: sizing `minmax/rolling.cu` or `minmax/staged.cu` for one, and choosing."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from gpumorph.engines.cuda.keys import make_keys, weight_bits
+from gpumorph.engines.cuda.launch import NULL, SHARED_BYTES, WARP, Launch, divisor, struct
+from gpumorph.engines.cuda.layout import Stack, lay_out
+from gpumorph.engines.cuda.minmax.networks import Chord, Network, Operation, Rows
+from gpumorph.engines.cuda.minmax.passes import Pass
+from gpumorph.engines.cuda.sources import WIDE_LENGTH, Macros, define
+from gpumorph.plans.minmax import Slide, Weighting
+from gpumorph.plans.sizes import even_cut, pieces
+
+THREADS = 128
+# Four blocks fit on a multiprocessor while a thread has at most this many registers.
+REGISTERS = 128
+# The registers that each kernel needs beside its network and its loads, from NVRTC's reports.
+ROLLING_REGISTERS, STAGED_REGISTERS, GAP_REGISTERS = 30, 20, 8
+# Rows that are unaligned, or whose ends are folded, take up to so many more for each element
+# loaded.
+EDGE_REGISTERS = 1.5
+# Up to MAX_HELD keys, staged.cu keeps within REGISTERS by parking its excess and some to spare.
+MAX_HELD, SPARE_REGISTERS = 92, 24
+# The instructions that each spends on a row beside those, from the cost meter.
+ROLLING_OVERHEAD, STAGED_OVERHEAD = 24, 16
+# A larger network takes too long to compile. Beyond the other limits, none is even designed.
+MAX_NODES, MAX_CHORDS, MAX_SIDE, MAX_PLANES = 900, 400, 100, 21
+# The warps that keep a large GPU busy. Bands are cut shorter than is cheapest, to make that many.
+WARPS = 1024
+# Under this weight the short division of network.cuh may overflow.
+LEAST_DIVISOR = 2.0**-60
+# The `gaps` of a pass that is given flags.
+FLAGGED = define(FLAGGED=True)
+
+
+class _Cells(NamedTuple):
+    """A slide's chords in `rows` from `top`, and between two columns.
+
+    They read the planes at `offsets`, each of which goes to its one of `layers`.
+    """
+
+    rows: Rows
+    top: int
+    left: int
+    right: int
+    offsets: list[int]
+    layers: list[int]
+
+
+class _Design(NamedTuple):
+    """`cost` estimates the instructions of a whole launch, to compare designs by."""
+
+    cost: float
+    run: Pass
+
+
+def specialise(plan: Slide, shape: tuple[int, ...], aligned: int, gaps: Macros = ()) -> Pass | None:
+    """The cheapest kernel with `plan` compiled in, if any can take it, with its partner too.
+
+    The arrays begin at multiples of `aligned` elements. Only `minmax/rolling.cu` takes `gaps`.
+    """
+    slides = [plan] if plan.partner is None else [plan, plan.partner]
+    stacks, chords = zip(*(lay_out(slide.window, shape) for slide in slides), strict=True)
+    stack = stacks[0]
+    if not all(map(_is_small, slides, stacks, chords)) or stacks[-1] != stack:
+        return None
+    cells = list(map(_arrange, slides, chords))
+    if len(cells[0].rows) != len(cells[-1].rows):
+        return None
+    designs = [] if stack.depths else list(_rolling(slides, cells, stack, aligned, gaps))
+    designs += _staged(plan, cells[0], stack) if len(slides) == 1 and not gaps else []
+    return min(designs, key=lambda design: design.cost).run if designs else None
+
+
+def _is_small(plan: Slide, stack: Stack, chords: np.ndarray) -> bool:
+    if _divides(plan) and (plan.dtype.itemsize > 4 or plan.window.groups[0].weight < LEAST_DIVISOR):
+        return False
+    return (
+        len(chords) <= MAX_CHORDS
+        and max(map(max, plan.window.margins)) <= MAX_SIDE
+        and len(stack.depths) <= 1
+        and (not stack.depths or len(np.unique(chords[:, 0])) <= MAX_PLANES)
+        and max(stack.height, stack.width, *stack.depths) < WIDE_LENGTH
+    )
+
+
+def _divides(plan: Slide) -> bool:
+    return plan.weighting is Weighting.SCALE and not plan.maximum
+
+
+def _arrange(plan: Slide, chords: np.ndarray) -> _Cells:
+    idle = {Weighting.FLAT: 0, Weighting.ADD: 0, Weighting.SCALE: 1}.get(plan.weighting)
+    weights = [group.weight for group in plan.window.groups] or [0]
+    planes: dict[int, list[tuple[int, ...]]] = {}
+    for *depth, row, column, length, group in chords.tolist():
+        planes.setdefault(sum(depth), []).append((row, group, length, column))
+    alike: dict[tuple[tuple[int, ...], ...], list[int]] = {}
+    for offset, listed in planes.items():
+        alike.setdefault(tuple(sorted(listed)), []).append(offset)
+
+    top, bottom = int(chords[:, -4].min()), int(chords[:, -4].max())
+    rows: list[list[Chord]] = [[] for _ in range(top, bottom + 1)]
+    for layer, plane in enumerate(alike):
+        for row, group, length, column in plane:
+            weight = None if weights[group] == idle else group
+            rows[row - top].append(Chord(weight, length, column, layer))
+    left, right = int(chords[:, -3].min()), int((chords[:, -3] + chords[:, -2]).max()) - 1
+    layers = [layer for layer, offsets in enumerate(alike.values()) for _ in offsets]
+    offsets = list(itertools.chain(*alike.values()))
+    return _Cells(list(map(tuple, rows)), top, left, right, offsets, layers)
+
+
+def _rolling(
+    slides: Sequence[Slide], cells: Sequence[_Cells], stack: Stack, aligned: int, gaps: Macros
+) -> Iterator[_Design]:
+    keys, height = make_keys(slides[0]), len(cells[0].rows)
+    size, registers_each = keys.pixel.itemsize, keys.word.itemsize // 4
+    left, right = min(c.left for c in cells), max(c.right for c in cells)
+    for pixels in (n // size for n in (16, 8, 4) if n >= size):
+        count = pixels // keys.packed
+        first, end = left * stack.channels, right * stack.channels + pixels
+        loaded = len(slides) * (pieces((end - first) * size, 4) + 1)
+        if count * (height - 1) * registers_each + loaded > REGISTERS:
+            continue
+        network = Network([c.rows for c in cells], count, stack.channels)
+        registers: float = network.most_alive() * registers_each + loaded + ROLLING_REGISTERS
+        registers += GAP_REGISTERS if gaps else 0
+        registers += len(slides) * pieces(end - first, 4) if gaps == FLAGGED else 0
+        if registers > REGISTERS or _work(network, slides[0]) > MAX_NODES:
+            continue
+        across = pieces(stack.width, pixels)
+        rows = _band_rows(height, stack.height, stack.planes * across)
+        down = pieces(stack.height, rows)
+        grain = math.gcd(aligned, pixels, stack.width) * size
+        if slides[0].mode != "constant" or grain < pixels * size:
+            registers += EDGE_REGISTERS * (end - first) * (2 if slides[0].finish else 1)
+        macros = (
+            gaps
+            + _network_macros(network, slides, cells[0], stack)
+            + define(
+                # With flags the estimate is too rough to hold the compiler to.
+                BLOCKS=4 if registers <= REGISTERS and gaps != FLAGGED else 2,
+                KEYS=count,
+                FROM=first,
+                TO=end,
+                GRAIN=grain,
+                SLIDES=len(slides),
+                TOPS=[c.top for c in cells],
+            )
+        )
+        threads = stack.planes * down * across
+        launch = Launch(
+            "minmax/rolling.cu", "slide_rolling", macros, pieces(threads, THREADS), THREADS
+        )
+        recoding = 2 if slides[0].dtype.kind == "f" and not slides[0].weighting else 0.5
+        each = _work(network, slides[0]) + recoding * network.count(Operation.READ)
+        each += ROLLING_OVERHEAD
+        run = Pass(launch, keys.pixel, (_bands(stack, rows), divisor(across), divisor(down), NULL))
+        yield _Design(threads * (rows + height - 1) * each, run)
+
+
+def _staged(plan: Slide, cells: _Cells, stack: Stack) -> Iterator[_Design]:
+    keys, height, layers = make_keys(plan), len(cells.rows), cells.layers[-1] + 1
+    network = Network([cells.rows], 1, stack.channels)
+    alive = network.most_alive() * keys.word.itemsize // 4
+    registers = alive + STAGED_REGISTERS + 3 * (len(cells.offsets) - 1)
+    first, end = cells.left * stack.channels, cells.right * stack.channels + 1
+    if registers > 1.5 * REGISTERS or _work(network, plan) > MAX_NODES:
+        return
+    parked = 0
+    if registers > REGISTERS and len(network.held) <= MAX_HELD and keys.word.itemsize == 4:
+        parked = min(registers - REGISTERS + SPARE_REGISTERS, len(network.held))
+    for columns in (THREADS, THREADS // 2, WARP):
+        strips, pitch = THREADS // columns, columns + end - first - 1
+        shared = (2 * strips * layers * pitch + parked * THREADS) * keys.word.itemsize
+        if shared > SHARED_BYTES or pitch > 4 * columns:
+            continue
+        across, key_rows = pieces(stack.width, columns), pieces(stack.height, keys.packed)
+        rows = _band_rows(height, key_rows, stack.planes * across * columns)
+        down = pieces(key_rows, rows)
+        macros = _network_macros(network, [plan], cells, stack) + define(
+            COLUMNS=columns,
+            FROM=first,
+            TO=end,
+            TOP=cells.top,
+            OFFSETS=cells.offsets,
+            LAYER_OF=cells.layers,
+            LAYERS=layers,
+            PARKED=parked,
+            BLOCKS=4 if registers - parked <= REGISTERS else 2,
+        )
+        blocks = pieces(stack.planes * down * across, strips)
+        launch = Launch("minmax/staged.cu", "slide_staged", macros, blocks, THREADS, shared)
+        loads = keys.packed * (1 + len(cells.offsets) * pieces(pitch, WARP) * WARP / columns)
+        # A read from shared memory does not compete with the minima.
+        each = _work(network, plan) - network.count(Operation.READ) + 8 * loads + STAGED_OVERHEAD
+        cuts = across, down, math.prod(stack.depths)
+        run = Pass(launch, keys.pixel, (_bands(stack, rows), *map(divisor, cuts)))
+        yield _Design(blocks * THREADS * (rows + height - 1) * each, run)
+
+
+def _work(network: Network, plan: Slide) -> int:
+    """The network's instructions."""
+    weighing = network.count(Operation.WEIGH) * (3 if _divides(plan) else 1)
+    return network.count(Operation.READ) + network.count(Operation.LEAST) + weighing
+
+
+def _band_rows(window_height: int, height: int, columns: int) -> int:
+    """The rows in a band, when `columns` threads stand side by side in all the planes together.
+
+    A band begins with the rows above it, so it is cheaper the longer it is.
+    """
+    margin = window_height - 1
+    filling = height * columns // (WARPS * WARP)
+    return even_cut(height, max(min(8 * max(margin, 1), filling), margin // 2, 1))
+
+
+def _bands(stack: Stack, rows: int) -> np.ndarray:
+    sides = {"height": stack.height, "width": stack.width, "rows": rows}
+    return struct(planes=np.int64(stack.planes), **{n: np.int32(v) for n, v in sides.items()})
+
+
+def _network_macros(
+    network: Network, slides: Sequence[Slide], cells: _Cells, stack: Stack
+) -> Macros:
+    keys = [make_keys(slide) for slide in slides]
+    weights = [weight_bits(slide) for slide in slides]
+    nodes = [
+        node._replace(b=node.b + node.slide * len(weights[0]))
+        if node.operation is Operation.WEIGH
+        else node
+        for node in network.nodes
+    ]
+    return keys[0].macros + define(
+        NODES=[int(number) for node in nodes for number in node],
+        OUTPUTS=network.results + network.held,
+        RESULTS=len(network.results),
+        HELD=len(network.held),
+        WEIGHTS=itertools.chain(*weights),
+        RULES=[number for each in keys for number in each.rules.item()],
+        DIVIDES=any(map(_divides, slides)),
+        HEIGHT=len(cells.rows),
+        CHANNELS=stack.channels,
+    )

@@ -1,0 +1,90 @@
+"""The kernels of `common/tiles.cuh`: reconstruction, and a watershed's links and their relaxation."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import cupy
+import numpy as np
+
+from gpumorph.core.types import Array
+from gpumorph.engines.cuda.keys import make_keys
+from gpumorph.engines.cuda.launch import Launch, divisor, struct
+from gpumorph.engines.cuda.sources import Macros, define, index_macros
+from gpumorph.plans.minmax import PLAN_CACHE_SIZE
+from gpumorph.plans.reconstruct import Reconstruct
+from gpumorph.plans.sizes import pieces
+
+# The tiles of tiles.cuh, and its threads.
+PLANE_TILE, VOLUME_TILE, THREADS = (1, 32, 32), (8, 8, 16), 128
+# Reading the flag stalls the GPU, while a round in which no tile is due costs only its launch.
+ROUNDS_PER_CHECK = 16
+
+
+def fits_tiles(plan: Reconstruct) -> bool:
+    """Whether every neighbour lies in the margin that a tile has: within 3×3×3."""
+    window = plan.step.window
+    return len(window.axes) <= 3 and max(map(max, window.margins)) <= 1
+
+
+class _Tiles(NamedTuple):
+    """A tile has `size` pixels with its margin. If `whole`, each image lies in one."""
+
+    macros: Macros
+    blocks: int
+    size: int
+    arguments: tuple[Any, ...]
+    whole: bool
+
+    def launch(self, file: str, kernel: str, macros: Macros, pixel_bytes: int) -> Launch:
+        shared = self.size * pixel_bytes + 8
+        return Launch(file, kernel, macros + self.macros, self.blocks, THREADS, shared)
+
+    def converge(
+        self, launch: Launch, start: Array, other: Array, out: Array | None, last: Any
+    ) -> Array:
+        """Rounds of `launch`, until no tile is due."""
+        result = cupy.empty(start.shape, start.dtype) if out is None else out
+        first, values = (array.view(f"u{start.itemsize}") for array in (start, result))
+        flags = cupy.zeros(self.blocks + 1, np.int64)
+        due, latest = flags[:-1], flags[-1:]
+        for done in range(1) if self.whole else itertools.count():
+            if done and done % ROUNDS_PER_CHECK == 0 and latest.get()[0] < done:
+                break
+            launch(
+                values if done else first,
+                other,
+                values,
+                due,
+                latest,
+                np.int64(done),
+                *self.arguments,
+                last,
+            )
+        return result
+
+
+_keys = lru_cache(maxsize=PLAN_CACHE_SIZE)(make_keys)
+
+
+@lru_cache(maxsize=PLAN_CACHE_SIZE)
+def _tiles(plan: Reconstruct, shape: tuple[int, ...]) -> _Tiles:
+    rank = len(plan.step.window.axes)
+    images, lengths = math.prod(shape[:-rank]), (1,) * (3 - rank) + shape[-rank:]
+    if rank == 1:  # Lines share a tile, as rows that are not neighbours.
+        images, lengths = 1, (1, images, shape[-1])
+    volume = rank == 3
+    depth, rows, columns = tile = VOLUME_TILE if volume else PLANE_TILE
+    counts = list(map(pieces, lengths, tile))
+    sides = dict(zip(("depth", "height", "width"), map(np.int64, lengths), strict=True))
+    neighbours = sum(1 << int(13 + step) for step in plan.offsets @ [9, 3, 1][-rank:])
+    return _Tiles(
+        define(VOLUME=volume) + index_macros(*lengths),
+        images * math.prod(counts),
+        (depth + 2 * volume) * (rows + 2) * (columns + 3),
+        (struct(**sides), *map(divisor, counts), np.uint32(neighbours)),
+        max(counts[-rank:]) == 1,
+    )

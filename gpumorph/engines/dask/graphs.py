@@ -1,0 +1,135 @@
+"""Building Dask graphs whose every task runs on its chunk's own device."""
+
+from __future__ import annotations
+
+import uuid
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+import array_api_compat as compat
+import dask.array as da
+import numpy as np
+from dask.graph_manipulation import bind
+from dask.highlevelgraph import HighLevelGraph
+
+from gpumorph.core.conversion import refuse_mask, sample_of
+from gpumorph.core.cupy_scope import wait_for_gpu
+from gpumorph.core.images import device_scope, namespace
+from gpumorph.core.types import Array
+from gpumorph.engines.dask.grid import Extension, Grid, Index, Patch, Rim
+
+Task = tuple[Any, ...]
+
+
+def new_name(label: str) -> str:
+    """Hashing a job, as Dask would, takes longer than building a small graph."""
+    return f"{label}-{uuid.uuid4().hex}"
+
+
+def task(function: Callable[..., Any], *keys: Any) -> Task:
+    """``function(chunk, *others)``, of the values of `keys`."""
+    return on_its_device(function), *keys
+
+
+def on_its_device(function: Callable[..., Any]) -> Callable[..., Any]:
+    """`function`, on the device of its first argument, to which host arrays are moved."""
+    return partial(_on_its_device, function)
+
+
+def _on_its_device(function: Callable[..., Any], chunk: Array, *others: Any) -> Any:
+    for value in (chunk, *others):
+        if isinstance(value, np.ndarray):
+            refuse_mask(value, "chunk")
+    with device_scope(chunk):
+        xp = namespace(chunk)
+        result = function(chunk, *(xp.asarray(x) if type(x) is np.ndarray else x for x in others))
+    wait_if_on_gpu(chunk)
+    return result
+
+
+def wait_if_on_gpu(array: Array) -> None:
+    """Finish this thread's work on the GPU of a CuPy chunk, or of a Dask array's chunks.
+
+    Dask hands chunks from thread to thread, and each thread has a current stream of its own.
+    """
+    if compat.is_cupy_array(sample := sample_of(array)):
+        wait_for_gpu(sample.device)
+
+
+def keys_of(arrays: Sequence[da.Array], index: Index) -> list[Any]:
+    return [(array.name, *index) for array in arrays]
+
+
+def as_array(
+    name: str, layer: dict[Any, Any], sources: Sequence[Any], like: da.Array, dtype: Any
+) -> da.Array:
+    """The array of `dtype`, with the chunks of `like`, whose tasks are in `layer`."""
+    graph = HighLevelGraph.from_collections(name, layer, dependencies=sources)
+    with device_scope(like):
+        return da.Array(graph, name, like.chunks, meta=like._meta.astype(dtype))
+
+
+def rechunk(array: da.Array, chunks: tuple[Any, ...]) -> da.Array:
+    """`array` in other `chunks`. Dask's own tasks would copy on whichever GPU is current."""
+    if chunks == array.chunks or isinstance(array._meta, np.ndarray):
+        return array.rechunk(chunks)
+    with device_scope(array):
+        like = array.rechunk(chunks)
+    old, new, name, layer = Grid(array.chunks), Grid(like.chunks), new_name("rechunk"), {}
+    for index in new:
+        patches = old.patches_for(new, index)
+        layer[name, *index] = task(
+            partial(_join, patches), *((array.name, *patch.chunk) for patch in patches)
+        )
+    return as_array(name, layer, [array], like, array.dtype)
+
+
+def _join(patches: list[Patch], *chunks: Array) -> Array:
+    shape = tuple(side.stop for side in patches[-1].target)
+    joined = namespace(chunks[0]).empty(shape, dtype=chunks[0].dtype)
+    for patch, chunk in zip(patches, chunks, strict=True):
+        joined[patch.target] = chunk[patch.source]
+    return joined
+
+
+def map_chunks(function: Callable[..., Array], arrays: Sequence[da.Array], dtype: Any) -> da.Array:
+    """`function` of the same chunk of each array."""
+    return map_with_halos(function, arrays, Grid(arrays[0].chunks), dtype)
+
+
+def map_with_halos(
+    function: Callable[..., Array], arrays: Sequence[da.Array], grid: Grid, dtype: Any
+) -> da.Array:
+    """`function` of the same extended chunk of each array, cut back. Only rims are passed round."""
+    arrays = [rechunk(array, arrays[0].chunks) for array in arrays]
+    name, rims, layer = new_name("morphology"), new_name("rims"), {}
+    for index in grid:
+        chunks = keys_of(arrays, index)
+        if not grid.depths:
+            layer[name, *index] = task(function, *chunks)
+            continue
+        extension = grid.extension(index)
+        near = extension.keys(rims)
+        layer[rims, *index] = task(partial(_rims_of, grid.depths), *chunks)
+        layer[name, *index] = task(partial(_compute_extended, function, extension), *chunks, near)
+    return as_array(name, layer, arrays, arrays[0], dtype)
+
+
+def _rims_of(depths: dict[int, int], *chunks: Array) -> list[Rim]:
+    return [Rim.of(chunk, depths) for chunk in chunks]
+
+
+def extend_all(extension: Extension, chunks: Sequence[Array], near: Sequence[Any]) -> list[Array]:
+    """`near` has, for each patch, a rim for each of `chunks`."""
+    return [extension.assemble(c, [rims[n] for rims in near]) for n, c in enumerate(chunks)]
+
+
+def _compute_extended(function: Callable[..., Array], extension: Extension, *values: Any) -> Array:
+    return function(*extend_all(extension, values[:-1], values[-1]))[extension.own]
+
+
+def read_again(array: da.Array, after: Any) -> da.Array:
+    """`array`, computed afresh once `after` is known, so that no chunk is held in the meantime."""
+    with device_scope(array):
+        return bind(array, after, seed=uuid.uuid4().hex, split_every=False)

@@ -1,0 +1,219 @@
+"""Labelling across chunks: label each alone, and then unite the pieces that meet at seams.
+
+One task sees every piece's first pixel and weight, and the pairs that touch, but never the image.
+The chunks are then read and labelled again, to be painted. Pieces are matched up in host memory,
+also for chunks that are on a GPU.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+import dask.array as da
+import numpy as np
+from dask.delayed import Delayed
+from dask.highlevelgraph import HighLevelGraph
+
+from gpumorph.core.conversion import to_host
+from gpumorph.core.images import namespace
+from gpumorph.core.types import Array
+from gpumorph.engines.dask.graphs import (
+    as_array,
+    keys_of,
+    new_name,
+    on_its_device,
+    read_again,
+    task,
+)
+from gpumorph.engines.dask.grid import Extension, Grid, Index, Rim
+from gpumorph.engines.portable.shifts import cut
+from gpumorph.plans.label import Label
+
+LabelChunk = Callable[[Array], tuple[Array, Array]]
+# A piece's name is its chunk's number, shifted by this, plus its number in the chunk from 1.
+PIECE_BITS = 36
+
+
+class _Pieces(NamedTuple):
+    """The pieces of a chunk: their first pixels, their values and weights, and their names' rim.
+
+    `firsts` count through the whole batch, with the image axes last.
+    """
+
+    firsts: np.ndarray
+    values: np.ndarray
+    weights: np.ndarray
+    rim: Rim
+
+
+def label_across(image: da.Array, plan: Label, label_chunk: LabelChunk) -> tuple[Array, Array]:
+    """The labels, and each image's count. Both are lazy."""
+    batch = tuple(n for axis, n in enumerate(image.shape, -image.ndim) if axis not in plan.axes)
+    pixels = math.prod(image.shape[axis] for axis in plan.axes)
+    tables = _survey_all([image], plan, label_chunk, partial(_number, plan, batch, pixels))
+    name = new_name("counts")
+    layer = {(name, *[0] * len(batch)): (partial(_counts, image._meta), tables.key)}
+    graph = HighLevelGraph.from_collections(name, layer, dependencies=[tables])
+    labels = _paint_all(image, plan, label_chunk, tables, plan.dtype)
+    return labels, da.Array(graph, name, [(n,) for n in batch], meta=labels._meta)
+
+
+def keep_heavy(arrays: list[da.Array], plan: Label, label_chunk: LabelChunk, least: int) -> Array:
+    """The components of the first array with at least so many pixels, or of the second's."""
+    tables = _survey_all(arrays, plan, label_chunk, partial(_weigh, least))
+    return _paint_all(arrays[0], plan, label_chunk, tables, bool)
+
+
+def _survey_all(
+    arrays: list[da.Array], plan: Label, label_chunk: LabelChunk, decide: Callable[..., Any]
+) -> Delayed:
+    image = arrays[0]
+    grid = Grid(image.chunks, dict(zip(plan.axes, plan.reach, strict=True)))
+    surveys, seams, name = map(new_name, ("pieces", "seams", "components"))
+    layer: dict[Any, Any] = {}
+    common = label_chunk, plan, grid.depths, image.shape
+    for number, index in enumerate(grid):
+        survey = partial(_survey, *common, grid.corner(index), number)
+        layer[surveys, *index] = task(survey, *keys_of(arrays, index))
+        extension = grid.extension(index)
+        near = extension.keys(surveys)
+        layer[seams, *index] = partial(_touching, plan, extension), (surveys, *index), near
+    layer[name] = partial(_unite, decide), *([(n, *i) for i in grid] for n in (surveys, seams))
+    return Delayed(name, HighLevelGraph.from_collections(name, layer, dependencies=arrays))
+
+
+def _paint_all(
+    image: da.Array, plan: Label, label_chunk: LabelChunk, tables: Delayed, dtype: Any
+) -> da.Array:
+    again, name, parts = read_again(image, tables), new_name("labels"), new_name("table")
+    layer: dict[Any, Any] = {}
+    paint = on_its_device(partial(_paint, label_chunk, plan))
+    for number, index in enumerate(Grid(image.chunks)):
+        layer[parts, number] = partial(_table_of, number), tables.key
+        layer[name, *index] = paint, (again.name, *index), (parts, number)
+    return as_array(name, layer, [again, tables], image, dtype)
+
+
+def _numbers(label_chunk: LabelChunk, plan: Label, chunk: Array) -> Array:
+    """The pieces of a chunk, numbered on through all its images."""
+    xp, (labels, counts) = namespace(chunk), label_chunk(chunk)
+    if counts.size == 1:
+        return labels
+    earlier = xp.reshape(xp.cumsum(xp.reshape(counts, (-1,))), counts.shape) - counts
+    shape = [1 if axis in plan.axes else n for axis, n in enumerate(chunk.shape, -chunk.ndim)]
+    return (labels + xp.reshape(earlier, tuple(shape))) * (labels > 0)
+
+
+def _survey(
+    label_chunk: LabelChunk,
+    plan: Label,
+    depths: dict[int, int],
+    shape: tuple[int, ...],
+    corner: Index,
+    number: int,
+    chunk: Array,
+    seeds: Array | None = None,
+) -> _Pieces:
+    numbers = to_host(_numbers(label_chunk, plan, chunk), "labels")
+    rim = Rim.of(numbers, depths, lambda x: (x.astype(np.int64) + (number << PIECE_BITS)) * (x > 0))
+    order = [axis for axis in range(-chunk.ndim, 0) if axis not in plan.axes] + list(plan.axes)
+    moved = numbers.transpose(order)
+    flat = moved.ravel()
+    # Pieces are numbered in order of their first pixels, which are where runs begin.
+    starts = np.flatnonzero(np.r_[True, flat[1:] != flat[:-1]])
+    runs = flat[starts]
+    places = starts[np.flatnonzero(np.diff(np.maximum.accumulate(runs), prepend=0))]
+    within = np.unravel_index(places, moved.shape)
+    coordinates = [i + corner[axis] for i, axis in zip(within, order, strict=True)]
+    firsts = np.ravel_multi_index(coordinates, [shape[axis] for axis in order])
+
+    weights = np.diff(starts, append=flat.size)
+    if seeds is not None:
+        weights = np.logical_or.reduceat(to_host(seeds, "seeds").transpose(order).ravel(), starts)
+    values = np.zeros(len(firsts), bool)
+    if chunk.dtype != bool:
+        values = to_host(chunk, "image").transpose(order)[within]
+    return _Pieces(firsts, values, np.bincount(runs, weights)[1:], rim)
+
+
+def _touching(plan: Label, extension: Extension, own: _Pieces, near: list[_Pieces]) -> np.ndarray:
+    """The pairs of names that touch across a chunk's seams with earlier ones."""
+    found = [np.empty((0, 2), np.int64)]
+    for axis, start, slab in own.rim.slabs:
+        before = extension.own[axis].start
+        if start or not before:
+            continue
+        seam = _seam(extension, axis, before + slab.shape[axis], own, near)
+        for offset in plan.offsets.tolist():
+            here = there = seam
+            for along, step in zip(plan.axes, offset, strict=True):
+                length = max(seam.shape[along] - abs(step), 0)
+                here = cut(here, along, max(-step, 0), length)
+                there = cut(there, along, max(step, 0), length)
+            meet = (here != there) & (here > 0) & (there > 0)
+            found.append(np.column_stack([here[meet], there[meet]]))
+    pairs = np.concatenate(found)
+    return pairs[np.r_[True, (pairs[1:] != pairs[:-1]).any(axis=1)][: len(pairs)]]
+
+
+def _seam(extension: Extension, axis: int, end: int, own: _Pieces, near: list[_Pieces]) -> Array:
+    """The names in the extended chunk, up to `end` along `axis`."""
+    shape = list(extension.shape)
+    shape[axis] = end
+    seam = np.zeros(shape, np.int64)
+    whole = tuple(slice(0, side.stop - side.start) for side in extension.own)
+    boxes = [(whole, extension.own), *(patch[1:] for patch in extension.patches)]
+    for (source, target), pieces in zip(boxes, [own, *near], strict=True):
+        if (count := min(target[axis].stop, end) - target[axis].start) > 0:
+            clipped = list(source)
+            clipped[axis] = slice(source[axis].start, source[axis].start + count)
+            seam[target] = pieces.rim.take(tuple(clipped))
+    return seam
+
+
+def _unite(decide: Callable[..., Any], chunks: list[_Pieces], seams: list[np.ndarray]) -> Any:
+    """For each chunk, what the background and each of its pieces becomes; and any summary."""
+    firsts, values, weights = (np.concatenate([chunk[n] for chunk in chunks]) for n in range(3))
+    bases = np.cumsum([0, *(len(chunk.firsts) for chunk in chunks)])
+    names = np.concatenate(seams)
+    pairs = bases[names >> PIECE_BITS] + (names & (1 << PIECE_BITS) - 1) - 1
+    order = np.argsort(firsts)
+    ranks = np.argsort(order)
+    pairs = ranks[pairs[values[pairs[:, 0]] == values[pairs[:, 1]]]]
+
+    roots = np.arange(len(firsts))
+    while len(pairs := pairs[roots[pairs[:, 0]] != roots[pairs[:, 1]]]):
+        np.minimum.at(roots, roots[pairs].max(axis=1), roots[pairs].min(axis=1))
+        while (roots[roots] != roots).any():
+            roots = roots[roots]
+    fates, summary = decide(roots, firsts[order], weights[order])
+    return [np.insert(table, 0, 0) for table in np.split(fates[ranks], bases[1:-1])], summary
+
+
+def _number(
+    plan: Label, batch: Index, pixels: int, roots: Array, firsts: Array, weights: Array
+) -> tuple[Array, Array]:
+    is_root, images = roots == np.arange(len(roots)), firsts // pixels
+    counted = np.cumsum(is_root)
+    labels = counted[roots] - counted[np.searchsorted(images, images)] + 1
+    counts = np.bincount(images[is_root], minlength=math.prod(batch)).reshape(batch)
+    return labels.astype(plan.dtype), counts.astype(plan.dtype)
+
+
+def _weigh(least: int, roots: Array, firsts: Array, weights: Array) -> tuple[Array, None]:
+    return np.bincount(roots, weights)[roots] >= least, None
+
+
+def _table_of(number: int, tables: Any) -> np.ndarray:
+    return tables[0][number]
+
+
+def _counts(meta: Array, tables: Any) -> Array:
+    return on_its_device(lambda _, counts: counts)(meta, tables[1])
+
+
+def _paint(label_chunk: LabelChunk, plan: Label, chunk: Array, table: Array) -> Array:
+    return table[_numbers(label_chunk, plan, chunk)]

@@ -1,0 +1,75 @@
+"""Tables of regions: each chunk's goes to host memory, where one task merges them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import dask
+import dask.array as da
+import numpy as np
+from dask.delayed import Delayed
+from dask.highlevelgraph import HighLevelGraph
+
+from gpumorph.core.conversion import to_host
+from gpumorph.core.dtypes import DType
+from gpumorph.core.images import dtype_of, namespace
+from gpumorph.core.types import Array
+from gpumorph.engines.dask.graphs import as_array, keys_of, new_name, read_again, task
+from gpumorph.engines.dask.grid import Grid
+from gpumorph.engines.portable import regions
+from gpumorph.plans.regions import Decide, Survey, Table
+
+
+def tabulate(arrays: list[da.Array], plan: Survey, fold: regions.Fold) -> Table:
+    """Lazy columns, whose length is not known until they are computed."""
+    table, intensity = _merged(arrays, plan, fold), dtype_of(arrays[-1])
+    kinds = plan.columns(
+        dtype_of(arrays[0]), np.dtype("u1") if intensity.kind == "b" else intensity
+    )
+    return {name: da.from_delayed(table[name], (np.nan,), dtype) for name, dtype in kinds.items()}
+
+
+def repaint(
+    arrays: list[da.Array], plan: Survey, fold: regions.Fold, decide: Decide, dtype: DType
+) -> da.Array:
+    """The labels are read a second time, once the table is known."""
+    columns = dask.delayed(partial(_columns, decide))(_merged(arrays, plan, fold))
+    labels, name, grid = read_again(arrays[0], columns), new_name("repaint"), Grid(arrays[0].chunks)
+    layer = {}
+    for index in grid:
+        paint = partial(_paint, plan, regions.Block(grid.corner(index), labels.shape))
+        layer[name, *index] = task(paint, (labels.name, *index), columns.key)
+    return as_array(name, layer, [labels, columns], labels, dtype)
+
+
+def _merged(arrays: list[da.Array], plan: Survey, fold: regions.Fold) -> Delayed:
+    grid, parts, name = Grid(arrays[0].chunks), new_name("regions"), new_name("table")
+    layer: dict[Any, Any] = {}
+    for index in grid:
+        survey = partial(_survey, plan, regions.Block(grid.corner(index), arrays[0].shape), fold)
+        layer[parts, *index] = task(survey, *keys_of(arrays, index))
+    layer[name] = _merge, list(layer)
+    return Delayed(name, HighLevelGraph.from_collections(name, layer, dependencies=arrays))
+
+
+def _survey(
+    plan: Survey, block: regions.Block, fold: regions.Fold, labels: Array, intensity: Array = None
+) -> Table:
+    with np.errstate(all="ignore"):
+        table = regions.tabulate(labels, intensity, plan, block, fold)
+    return {name: to_host(column, name) for name, column in table.items()}
+
+
+def _merge(tables: list[Table]) -> Table:
+    """Dask may give a task the same inputs again, so they stay whole."""
+    return regions.merge([dict(table) for table in tables])
+
+
+def _columns(decide: Callable[[Table], Array], table: Table) -> tuple[Array, ...]:
+    return table["image"], table["label"], decide(table)
+
+
+def _paint(plan: Survey, block: regions.Block, labels: Array, columns: tuple[Array, ...]) -> Array:
+    return regions.paint(labels, plan, block, *map(namespace(labels).asarray, columns))

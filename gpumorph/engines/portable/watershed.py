@@ -1,0 +1,72 @@
+"""Links between neighbours, and lowering values along them until nothing changes."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from gpumorph.core import dtypes
+from gpumorph.core.elementwise import both, clean_copy, identical
+from gpumorph.core.images import cast, dtype_of, namespace
+from gpumorph.core.types import Array
+from gpumorph.engines.portable.shifts import shifted
+from gpumorph.plans.watershed import Basins
+
+Link = tuple[list[int], Array]
+"""An offset, and the pixels that read the one so far away."""
+
+
+def link(levels: Array, steps: Array, plan: Basins, word: int, labelling: bool) -> Array:
+    """One word of each pixel's links."""
+    xp = namespace(levels)
+    if levels.dtype == xp.bool:
+        levels = xp.astype(clean_copy(levels), xp.uint8)
+    top = dtypes.limits(dtype_of(levels))[1]
+
+    def at(offset: Sequence[int]) -> tuple[Array, Array]:
+        return shifted(levels, plan.axes, offset, top), shifted(steps, plan.axes, offset, plan.wall)
+
+    reads, lowest, fewest = steps == plan.unreached, levels, steps
+    if labelling:
+        reads = (steps > 0) & (steps < plan.unreached)
+        for level, count in map(at, plan.flood.offsets.tolist()):
+            better = xp.less(level, lowest) | (xp.equal(level, lowest) & (count < fewest))
+            lowest, fewest = xp.where(better, level, lowest), xp.where(better, count, fewest)
+    links = xp.zeros_like(steps, dtype=xp.int32)
+    for bit, (level, count) in enumerate(map(at, plan.words[word].tolist())):
+        steps_agree = count == fewest if labelling else count < plan.wall
+        linked = reads & xp.equal(level, lowest) & steps_agree
+        links = links | cast(linked, np.dtype(np.int32)) * (1 << bit)
+    return links
+
+
+def relax(values: Array, words: Sequence[Array], plan: Basins, increment: int) -> Array:
+    """Lower each value to those that it reads plus `increment`."""
+    # In a Dask chunk, a link may lead outside.
+    inside = namespace(values).ones_like(values, dtype=namespace(values).bool)
+    links = [
+        (offset, ((word & (1 << bit)) != 0) & shifted(inside, plan.axes, offset, False))
+        for word, offsets in zip(words, plan.words, strict=True)
+        for bit, offset in enumerate(offsets.tolist())
+    ]
+    return lower_along(values, links, plan.axes, increment)
+
+
+def lower_along(values: Array, links: list[Link], axes: tuple[int, ...], increment: int) -> Array:
+    """A round carries values along whole straight runs of links, by doubling."""
+    xp, dtype = namespace(values), dtype_of(values)
+    while True:
+        before = values
+        for offset, passage in links:
+            step, added = np.array(offset), increment
+            while all(abs(n) < values.shape[a] for a, n in zip(axes, step, strict=True)):
+                offered = shifted(values, axes, step.tolist(), 0)
+                bound = values - added if added else values
+                values = xp.where(passage & (offered < bound), offered + added, values)
+                passage = both(passage, shifted(passage, axes, step.tolist(), False))
+                step, added = 2 * step, 2 * added
+                if not bool(xp.any(passage)):
+                    break
+        if identical(before, values, dtype):
+            return values

@@ -1,0 +1,101 @@
+"""PyTorch's gradients. The forward pass runs on a fast engine, and saves only its inputs.
+
+The backward pass runs the job again in tensor operations, which PyTorch differentiates.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import torch
+
+from gpumorph.core.types import Array
+from gpumorph.engines.portable.engine import PortableEngine
+from gpumorph.footprints.footprint import Footprint
+from gpumorph.interop.dlpack import Execute
+from gpumorph.plans.job import Job, Kind
+from gpumorph.plans.label import plan_labelling
+from gpumorph.plans.reconstruct import Reconstruct
+
+
+def run_with_gradients(job: Job, arrays: Sequence[Array], execute: Execute) -> Array:
+    """The result of `job`, which `execute` computes for tensors that need no gradients."""
+    return _Recomputed.apply(job, execute, *arrays)
+
+
+class _Recomputed(torch.autograd.Function):  # type: ignore[misc]
+    @staticmethod
+    def forward(context: Any, job: Job, execute: Execute, *arrays: Array) -> Array:
+        context.job, context.execute = job, execute
+        context.save_for_backward(*arrays)
+        return execute(job, arrays, None)
+
+    @staticmethod
+    def backward(context: Any, *incoming: Array) -> tuple[Array | None, ...]:
+        with torch.enable_grad():
+            # A view each, since one tensor may have been passed twice.
+            arrays = [array.view_as(array) for array in context.saved_tensors]
+            result = _Differentiable(context.execute).run(context.job, arrays, None)
+        results = result if isinstance(result, tuple) else (result,)
+        pairs = [pair for pair in zip(results, incoming, strict=True) if pair[0].requires_grad]
+        if not pairs:
+            return (None,) * (2 + len(arrays))
+        outputs, weights = zip(*pairs, strict=True)
+        wanted, again = [x for x in arrays if x.requires_grad], torch.is_grad_enabled()
+        found = torch.autograd.grad(outputs, wanted, weights, create_graph=again, allow_unused=True)
+        gradients = iter(found)
+        return None, None, *(next(gradients) if x.requires_grad else None for x in arrays)
+
+
+@dataclass(frozen=True)
+class _Differentiable(PortableEngine):
+    """A reconstruction's gradient comes from its result, and not from its many rounds."""
+
+    execute: Execute
+
+    def reconstruct(
+        self, marker: Array, mask: Array, plan: Reconstruct, out: Array | None = None
+    ) -> Array:
+        step = plan.step
+        job = Job(
+            lambda e, a, b, to: e.reconstruct(a, b, plan, to), step.dtype, step.window.axes, []
+        )
+        result = self.execute(job, [marker.detach(), mask.detach()], None)
+        if not (marker.requires_grad or mask.requires_grad):
+            return result
+        # Each flat zone has its value from those of its pixels that equal the marker or the mask.
+        zones = self._flat_zones(result, plan)
+        sources = [(source, result == source) for source in (marker, mask)]
+        sums = counts = torch.zeros(int(zones.max()) + 1, dtype=result.dtype, device=result.device)
+        for source, supplies in sources:
+            sums = sums.index_add(0, zones, torch.where(supplies, source, 0).ravel())
+            counts = counts.index_add(0, zones, supplies.ravel().to(result.dtype))
+        return _Disguised.apply((sums / counts.clamp(min=1))[zones].view(result.shape), result)
+
+    def _flat_zones(self, levels: Array, plan: Reconstruct) -> Array:
+        """A number for each pixel's plateau, which no other in the batch has."""
+        axes, shape = plan.step.window.axes, tuple(levels.shape)
+        cells = plan.neighbours.neighbourhood.mask
+        # The batch is one image, with no neighbours along its other axes.
+        every = tuple(range(-len(shape), 0))
+        cells = np.expand_dims(cells, tuple(a + len(shape) for a in every if a not in axes))
+        parts = plan_labelling(Footprint(cells), every, shape)
+        job = Job(lambda e, x, _: e.label(x, parts), parts.dtype, every, [], Kind.SUMMARY)
+        # Only a NaN has all its bits set, so no plateau is taken for the background.
+        bits = ~(levels + 0.0).view(getattr(torch, f"int{8 * levels.itemsize}"))
+        return self.execute(job, [bits], None)[0].ravel().long()
+
+
+class _Disguised(torch.autograd.Function):  # type: ignore[misc]
+    """The second tensor's values, with the first one's gradients."""
+
+    @staticmethod
+    def forward(context: Any, approximate: Array, exact: Array) -> Array:
+        return exact.clone()
+
+    @staticmethod
+    def backward(context: Any, incoming: Array) -> tuple[Array, None]:
+        return incoming, None

@@ -1,0 +1,162 @@
+"""Lending the memory of PyTorch and JAX arrays to an engine, and knowing when that is wrong."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, nullcontext
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import array_api_compat as compat
+import numpy as np
+
+from gpumorph.core.cupy_scope import on_stream, using_graph_safe_allocator
+from gpumorph.core.tracing import is_traced
+from gpumorph.core.types import Array
+from gpumorph.engines.cuda.availability import choose_device, require_cupy
+from gpumorph.plans.job import Job, Kind
+
+# DLPack's device types.
+_HOST, _PINNED_HOST, _CUDA = 1, 3, 2
+
+Execute = Callable[[Job, Sequence[Array], Array | None], Array]
+
+
+def loan_for(arrays: Sequence[Array], out: Array | None) -> Loan | None:
+    """A way to run a job on the memory of `arrays`, or None if their framework must compute."""
+    kind: type[Loan] = _TorchLoan if compat.is_torch_array(arrays[0]) else _JaxLoan
+    if not all(map(kind.can_lend, arrays)) or not (out is None or kind.can_lend(out)):
+        return None
+    try:
+        device_type, number = arrays[0].__dlpack_device__()
+    except (BufferError, ValueError):  # A device that DLPack does not know.
+        return None
+    if device_type in (_HOST, _PINNED_HOST):
+        return kind(arrays, out, None)
+    return kind(arrays, out, number) if device_type == _CUDA and _has_cupy() else None
+
+
+def needs_gradients(arrays: Sequence[Array]) -> bool:
+    """Whether these are tensors that could be lent, but for PyTorch's recording of gradients."""
+    if not compat.is_torch_array(arrays[0]):
+        return False
+    with sys.modules["torch"].no_grad():
+        return loan_for(arrays, None) is not None
+
+
+@cache
+def _has_cupy() -> bool:
+    return choose_device("auto") == "cuda"
+
+
+@dataclass(frozen=True)
+class Loan:
+    """A framework's `arrays` and `out`, on the GPU of this number or else on the host."""
+
+    arrays: Sequence[Array]
+    out: Array | None
+    gpu: int | None
+
+    @staticmethod
+    def can_lend(array: Array) -> bool:
+        """Whether `array` has known values, on one device, that the engines may work on."""
+        raise NotImplementedError
+
+    def call(self, job: Job, execute: Execute) -> Array:
+        """The result of `job`, as the framework's own kind of array."""
+        with nullcontext() if self.gpu is None else require_cupy().cuda.Device(self.gpu):
+            return self._call(job, execute)
+
+    def _call(self, job: Job, execute: Execute) -> Array:
+        raise NotImplementedError
+
+    def _view(self, array: Array) -> Array:
+        return (np if self.gpu is None else require_cupy()).from_dlpack(array)
+
+
+class _TorchLoan(Loan):
+    @staticmethod
+    def can_lend(array: Array) -> bool:
+        torch = sys.modules["torch"]
+        return not (
+            is_traced(array)
+            or torch.jit.is_tracing()
+            or (array.requires_grad and torch.is_grad_enabled())
+            or torch._C._functorch.is_functorch_wrapped_tensor(array)
+            or torch.autograd.forward_ad.unpack_dual(array).tangent is not None
+        )
+
+    def _call(self, job: Job, execute: Execute) -> Array:
+        torch, like, out = sys.modules["torch"], self.arrays[0], self.out
+        if out is None and self.gpu is not None and job.kind is not Kind.SUMMARY:
+            # Only in memory of its own does PyTorch guard a result that other streams go on to use.
+            out = torch.empty(like.shape, dtype=getattr(torch, job.dtype.name), device=like.device)
+        with nullcontext() if self.gpu is None else _as_in_torch(torch, like.device):
+            lent = [self._view(array.detach().resolve_neg()) for array in self.arrays]
+            result = execute(job, lent, None if out is None else self._view(out.detach()))
+            if out is None:
+                many = isinstance(result, tuple)
+                return tuple(map(self._adopt, result)) if many else self._adopt(result)
+        torch.autograd.graph.increment_version(out)
+        return out
+
+    def _adopt(self, result: Array) -> Array:
+        tensor = sys.modules["torch"].from_dlpack(
+            np.asarray(result) if self.gpu is None else result
+        )
+        return tensor if self.gpu is None else tensor.clone()
+
+
+@contextmanager
+def _as_in_torch(torch: Any, device: Any) -> Iterator[None]:
+    """CuPy works on PyTorch's current stream, and in memory from PyTorch's pool."""
+    cuda = require_cupy().cuda
+
+    def allocate(size: int) -> Any:
+        owner = torch.empty(size, dtype=torch.uint8, device=device)
+        return cuda.MemoryPointer(
+            cuda.UnownedMemory(owner.data_ptr(), size, owner, cuda.Device().id), 0
+        )
+
+    stream = _StreamHandle(torch.cuda.current_stream(device).cuda_stream)
+    with on_stream(cuda.Stream.from_external(stream)), using_graph_safe_allocator(allocate):
+        yield
+
+
+@dataclass(frozen=True)
+class _StreamHandle:
+    """The CUDA stream protocol, which the streams of older PyTorch releases lack."""
+
+    address: int
+
+    def __cuda_stream__(self) -> tuple[int, int]:
+        return 0, self.address
+
+
+class _JaxLoan(Loan):
+    @staticmethod
+    def can_lend(array: Array) -> bool:
+        return compat.is_jax_array(array) and not is_traced(array) and len(array.devices()) == 1
+
+    def _call(self, job: Job, execute: Execute) -> Array:
+        lent = list(map(self._view, self.arrays))
+        try:
+            result = execute(job, lent, None)
+            many = isinstance(result, tuple)
+            return tuple(map(self._adopt, result)) if many else self._adopt(result)
+        finally:
+            if self.gpu is not None:  # JAX may free an input as soon as this returns.
+                require_cupy().cuda.get_current_stream().synchronize()
+
+    def _adopt(self, result: Array) -> Array:
+        jax, like = sys.modules["jax"], self.arrays[0]
+        dtype = jax.dtypes.canonicalize_dtype(result.dtype)
+        narrow = result.astype(dtype, order="C", copy=False)
+        if dtype != result.dtype and dtype.kind in "iu" and bool((narrow != result).any()):
+            raise OverflowError(f"the result needs {result.dtype}; turn on JAX's jax_enable_x64")
+        if self.gpu is not None:  # CuPy's pool would reuse its memory while JAX's stream reads it.
+            return jax.dlpack.from_dlpack(narrow, copy=True).block_until_ready()
+        array = jax.dlpack.from_dlpack(narrow)
+        return array if array.device == like.device else jax.device_put(array, like.device)

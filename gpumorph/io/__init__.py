@@ -1,0 +1,81 @@
+"""Reading and writing image files. Reading goes by a file's content, and writing by its name.
+
+Each format's module has `read`, `write` and `KEEPS`, and is imported only when it is met.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib import import_module
+from pathlib import Path
+from types import ModuleType
+from typing import BinaryIO
+
+from gpumorph.io.image_file import Picture
+from gpumorph.io.options import Encoding, Reading, dropped
+
+FORMATS = {
+    **{".png": "PNG", ".bmp": "BMP", ".gif": "GIF", ".webp": "WebP"},
+    **dict.fromkeys([".jpg", ".jpeg", ".jpe", ".jfif"], "JPEG"),
+    **dict.fromkeys([".jp2", ".j2k", ".jpx"], "JPEG 2000"),
+    **dict.fromkeys([".pbm", ".pgm", ".ppm", ".pnm"], "PNM"),
+    **{".tif": "TIFF", ".tiff": "TIFF", ".npy": "NPY", ".nii": "NIfTI", ".nii.gz": "NIfTI"},
+}
+_MODULES = {"TIFF": "tiff", "NPY": "npy", "NIfTI": "nifti", "PNM": "pnm", "JPEG 2000": "jpeg2000"}
+_SIGNATURES = {
+    "NPY": rb"\x93NUMPY",
+    "TIFF": rb"II[*+]\0|MM\0[*+]",
+    "PNM": rb"P[2356]\s",
+    "JPEG 2000": rb"\0\0\0\x0cjP  |\xff\x4f\xff\x51",
+    "NIfTI": rb"\x1f\x8b|(\x5c\x01|\x1c\x02)\0\0|\0\0(\x01\x5c|\x02\x1c)",
+}
+_SIDECARS = (".tfw", ".pgw", ".jgw", ".j2w", ".wld", ".prj")
+
+
+def suffix_of(path: Path) -> str:
+    """The last suffix, or the last two of a compressed NIfTI file."""
+    return path.name[-7:] if path.name.lower().endswith(".nii.gz") else path.suffix
+
+
+def with_ending(path: Path, ending: str) -> Path:
+    """`path`, with `ending` in place of its suffix."""
+    return path.with_name(path.name.removesuffix(suffix_of(path)) + ending)
+
+
+def format_of(path: Path) -> str | None:
+    """The format that a file's name stands for."""
+    return FORMATS.get(suffix_of(path).lower())
+
+
+@contextmanager
+def opened(path: Path, reading: Reading) -> Iterator[Picture]:
+    """The file's pages, upright, with white as the highest level."""
+    with path.open("rb") as file:
+        if not (head := file.read(12)):
+            raise ValueError("the file is empty")
+        file.seek(0)
+        name = next((name for name, start in _SIGNATURES.items() if re.match(start, head)), None)
+        yield _module(name).read(file, reading)
+
+
+def name_sidecars(path: Path) -> None:
+    if any(p.exists() for p in (*map(path.with_suffix, _SIDECARS), Path(f"{path}.aux.xml"))):
+        dropped("the georeferencing in the files beside it, which you can copy")
+
+
+def write(picture: Picture, file: BinaryIO, encoding: Encoding) -> None:
+    """Write in the format of the encoding's suffix, unless that cannot hold the picture."""
+    name = FORMATS[encoding.suffix]
+    if len(picture) > 1 and name != "TIFF":
+        raise ValueError(
+            f"{name} cannot hold several series, or pages of several kinds; write a .tif"
+        )
+    (module := _module(name)).write(picture, file, encoding)
+    for lost in {extra for stack in picture for extra in stack.extras} - {*module.KEEPS[name]}:
+        dropped(f"{lost}, which {name} cannot hold")
+
+
+def _module(name: str | None) -> ModuleType:
+    return import_module(f"{__name__}.{_MODULES.get(name or '', 'raster')}")

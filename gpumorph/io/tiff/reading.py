@@ -1,0 +1,210 @@
+"""Which pages of a TIFF file belong together, and along which axes."""
+
+from __future__ import annotations
+
+import itertools
+import logging
+import math
+import os
+import re
+import threading
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any, BinaryIO
+
+import numpy as np
+import tifffile
+
+from gpumorph.core import dtypes
+from gpumorph.core.warnings import caution
+from gpumorph.io.image_file import ARRAY_METADATA, IMAGEJ, OME, Picture, Stack
+from gpumorph.io.npy import read_raw
+from gpumorph.io.options import Reading, dropped
+from gpumorph.io.tiff import imagej, ome, tags
+from gpumorph.io.tiff.colours import interpret
+from gpumorph.io.tiff.decoding import decode
+
+# The dialects whose axes tifffile is asked for.
+_DIALECTS = {"shaped", "lsm", "stk", "fluoview", "sis"}
+_SCANIMAGE_CHANNELS = r"numberOfChannelsSave=(\d+)|channelsSave = \[(.*?)\]|channelSave = \[(.*?)\]"
+
+
+class _Complaints(threading.local):
+    """tifffile only logs a broken chain of pages, and returns those before the break."""
+
+    def __init__(self) -> None:
+        self.messages: list[str] = []
+
+
+class _Listener(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        _complaints.messages.append(record.getMessage())
+
+
+_complaints = _Complaints()
+logging.getLogger("tifffile").addHandler(_Listener(logging.ERROR))
+
+
+def read(file: BinaryIO, reading: Reading) -> Picture:
+    _complaints.messages.clear()
+    # tifffile would guess a ScanImage file's pages from the distance between the first few.
+    source = _File(file, tifffile.TiffFile(file, is_scanimage=False), reading)
+    picture = source.as_ome() or source.as_imagej() or source.as_series() or source.as_pages()
+    reading.admit(sum(stack.pixels for stack in picture))
+    if _complaints.messages:
+        caution(f"some metadata is damaged: {_complaints.messages[0].rpartition('> ')[2]}")
+    return picture
+
+
+class _File:
+    """Each way of arranging the pages gives None if it does not apply, or the metadata is wrong."""
+
+    def __init__(self, file: BinaryIO, tiff: Any, reading: Reading) -> None:
+        self._file, self._tiff, self._reading = file, tiff, reading
+        self._size = os.fstat(file.fileno()).st_size
+        self._kinds = dict(self._survey())
+        for message in _complaints.messages:
+            if "TiffPages" in message and "circular" not in message:
+                raise ValueError(f"it is damaged: {message.rpartition('> ')[2]}")
+        if not self._kinds:
+            raise ValueError("it holds no image, or is cut short")
+        self._first = self._page(next(iter(self._kinds)))
+
+    def _page(self, index: int) -> Any:
+        return self._tiff.pages[index].aspage()
+
+    def _survey(self) -> Iterator[tuple[int, object]]:
+        """The index of each page that is an image, and what it must share with those of a stack."""
+        count, known = len(self._tiff.pages), dict[object, object]()
+        for index in range(count):
+            page = self._page(index)
+            if count > 1 and (page.is_reduced or page.is_mask):
+                dropped("the transparency mask" if page.is_mask else "the overviews and thumbnails")
+                continue
+            if page.dtype is None or page.dtype.name not in dtypes.NAMES:
+                raise ValueError(f"it has dtype {page.dtype}; it must hold integers or floats")
+            ends = map(sum, zip(page.dataoffsets, page.databytecounts, strict=False))
+            if not page.dataoffsets or (max(ends) > self._size and not self._is_all_there(page)):
+                raise ValueError("the file is cut short")
+            tags.name_the_rest(page)
+            kind = page.shaped, page.dtype, tags.kind_of(page)
+            yield index, known.setdefault(kind, kind)
+
+    def _is_all_there(self, page: Any) -> bool:
+        """Some writers count a last strip as a full one."""
+        return bool(page.is_contiguous and page.dataoffsets[0] + page.nbytes <= self._size)
+
+    def as_ome(self) -> Picture | None:
+        images = ome.find_images(self._first, self._tiff.filename, list(self._kinds))
+        if not images or not all(self._are_alike(image.ifds) for image in images):
+            if images is not None:
+                dropped(f"{OME}, which does not describe these pages")
+            return None
+        used = {index for image in images for index in image.ifds}
+        stacks = [self._stack(x.ifds, x.pages, x.axes, {OME: x}) for x in images]
+        return stacks + self._runs([index for index in self._kinds if index not in used], "R")
+
+    def as_imagej(self) -> Picture | None:
+        if (description := imagej.read(self._first)) is None:
+            return None
+        (pages, axes), indices = description.layout(), list(self._kinds)
+        count, extras = math.prod(pages), {IMAGEJ: description}
+        if len(indices) == count and self._are_alike(indices):
+            return [self._stack(indices, pages, axes, extras)]
+        if len(indices) == 1 and (stack := self._contiguous(pages, axes, extras)):
+            return [stack]
+        caution("ImageJ's description has another number of pages; they are taken as they come")
+        letter = next((letter for letter in axes if letter in "CT"), "I")
+        return self._runs(indices, letter, extras)
+
+    def as_series(self) -> Picture | None:
+        if not _DIALECTS & self._tiff.flags:
+            return None
+        try:
+            found = [(x, [page.index for page in x.pages]) for x in self._tiff.series]
+        except Exception:  # Its parsers raise errors of every kind for odd metadata.
+            return None
+        found = [(series, indices) for series, indices in found if indices[0] in self._kinds]
+        if sorted(index for _, indices in found for index in indices) != list(self._kinds):
+            return None
+        known = self._tiff.shaped_metadata or [{}] * len(found)
+        stacks = [self._series(*pair, notes) for pair, notes in zip(found, known, strict=False)]
+        return None if None in stacks else [stack for stack in stacks if stack is not None]
+
+    def as_pages(self) -> Picture:
+        indices, text = list(self._kinds), f"{self._first.description} {self._first.software}"
+        if saved := re.search(_SCANIMAGE_CHANNELS, text):
+            count = int(saved[1] or len(re.findall(r"\d+", saved[2] or saved[3] or "")))
+            if count > 1 and not len(indices) % count and self._are_alike(indices):
+                return [self._stack(indices, (len(indices) // count, count), "IC", {})]
+        return self._runs(indices, "I")
+
+    def _series(self, series: Any, indices: list[int], notes: dict[str, Any]) -> Stack | None:
+        page, shape, axes = self._page(indices[0]), series.get_shape(True), series.get_axes(True)
+        notes = {k: v for k, v in notes.items() if k not in ("shape", "axes", "truncated")}
+        extras = {ARRAY_METADATA: notes} if notes else {}
+        count = series.size // page.size
+        if not self._are_alike(indices) or (count != len(indices) and not series.is_truncated):
+            return None
+        cut = next((n for n in range(len(shape) + 1) if math.prod(shape[:n]) == count), None)
+        if cut is None or page.imagedepth > 1 or {"Y", "X"} & set(axes[:cut]):
+            self._reading.admit(series.size // page.samplesperpixel)
+            return _in_memory(series.asarray(squeeze=True), axes, page, extras)
+        if count != len(indices):
+            return self._contiguous(shape[:cut], axes[:cut], extras)
+        return self._stack(indices, shape[:cut], axes[:cut], extras)
+
+    def _are_alike(self, indices: Sequence[int]) -> bool:
+        return len({self._kinds[index][:2] for index in indices}) == 1  # type: ignore[index]
+
+    def _runs(
+        self, indices: list[int], letter: str, extras: dict[str, Any] | None = None
+    ) -> Picture:
+        runs = (list(run) for _, run in itertools.groupby(indices, self._kinds.get))
+        return [self._stack(run, (len(run),), letter, extras or {}) for run in runs]
+
+    def _stack(
+        self, indices: Sequence[int], pages: Sequence[int], axes: str, extras: dict[str, Any]
+    ) -> Stack:
+        first = self._page(indices[0])
+        if first.imagedepth > 1:
+            self._reading.admit(len(indices) * first.size // first.samplesperpixel)
+            data = np.reshape([self._page(n).asarray() for n in indices], (*pages, *first.shape))
+            return _in_memory(data, axes + first.axes, first, extras)
+        stack = _squeezed(lambda n: decode(self._page(indices[n])), first, pages, axes)
+        return interpret(replace(stack, extras=extras), first)
+
+    def _contiguous(self, pages: Sequence[int], axes: str, extras: dict[str, Any]) -> Stack | None:
+        """Very large stacks list only their first page, after which the others lie."""
+        page, dtype = self._first, self._first.dtype.newbyteorder(self._tiff.byteorder)
+        # A page that was split from a stack keeps its description, and only tags follow its pixels.
+        room = self._size - page.dataoffsets[0] - tags.bytes_after_pixels(page)
+        if not page.is_final or room < 2 * page.nbytes:
+            return None
+        if room < math.prod(pages) * page.nbytes:
+            raise ValueError("the file is cut short")
+
+        def load(index: int) -> np.ndarray:
+            planes = read_raw(self._file, page.dataoffsets[0], index, page.shaped, dtype)
+            return np.concatenate(planes[:, 0], axis=-1)
+
+        return interpret(replace(_squeezed(load, page, pages, axes), extras=extras), page)
+
+
+def _squeezed(load: Any, page: Any, pages: Sequence[int], axes: str) -> Stack:
+    shape = page.imagelength, page.imagewidth, page.samplesperpixel
+    letters = "".join(letter for letter, n in zip(axes, pages, strict=True) if n > 1)
+    return Stack(load, shape, np.dtype(page.dtype.name), tuple(n for n in pages if n > 1), letters)
+
+
+def _in_memory(data: np.ndarray, axes: str, page: Any, extras: dict[str, Any]) -> Stack:
+    """Pages that are not planes are read all at once."""
+    for letter in "YXS":
+        if letter not in axes:
+            data, axes = data[..., None], axes + letter
+    data = np.moveaxis(data, [axes.index(letter) for letter in "YXS"], (-3, -2, -1))
+    letters = "".join(
+        a for a, n in zip(re.sub("[YXS]", "", axes), data.shape, strict=False) if n > 1
+    )
+    data = data.reshape(*(n for n in data.shape[:-3] if n > 1), *data.shape[-3:])
+    return interpret(Stack.of(data.astype(data.dtype.name), letters, extras=extras), page)

@@ -1,0 +1,71 @@
+"""What the binary algorithms share: non-zero is foreground, and the outside is background."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from gpumorph.core.axes import image_axes
+from gpumorph.core.elementwise import foreground, holds_nan
+from gpumorph.core.images import Image, as_image, namespace
+from gpumorph.core.types import Array, Axes
+from gpumorph.engines.base import Engine
+from gpumorph.footprints.footprint import Footprint, as_footprint
+from gpumorph.plans.job import Check, Job, Kind
+
+BOOL = np.dtype(bool)
+
+
+def shapes_of(engine: Engine, image: Array) -> Array:
+    """The foreground, as bool."""
+    is_bool = image.dtype == namespace(image).bool
+    return image if is_bool else engine.pointwise(foreground, BOOL, image)
+
+
+def nan_check(image: Image) -> Check | None:
+    """For an image of floats, the check that warns of NaN."""
+    return _warn_of_nan if image.dtype.kind == "f" else None
+
+
+def _warn_of_nan(*arrays: Array) -> str | None:
+    if not any(map(holds_nan, arrays)):
+        return None
+    return (
+        "NaN is not zero, so it counts as foreground; pass image > 0 to leave it out, or "
+        "nodata=np.nan where the operator takes that, or image != 0 to keep it"
+    )
+
+
+def as_planes(value: Any, axes: Axes) -> tuple[Image, tuple[int, ...]]:
+    """The image of an operator that works on planes, and the axes of their rows and columns."""
+    image = as_image(value)
+    if image.array.ndim < 2:
+        raise ValueError(
+            f"image has shape {tuple(image.array.shape)}, but this operator works on planes; "
+            "it needs at least 2 axes"
+        )
+    return image, image_axes(image, axes, 2, "a plane")
+
+
+def as_flat_footprint(value: Any, name: str) -> Footprint:
+    """A footprint for a binary image."""
+    footprint = as_footprint(value)
+    if footprint.heights is not None and footprint.heights.any():
+        raise ValueError(f"{name} has heights; this operator needs a flat footprint")
+    return footprint
+
+
+def binary_job(
+    compute: Callable[[Engine, Array, Array | None], Array],
+    image: Image,
+    axes: tuple[int, ...],
+    plans: Sequence[object],
+    kind: Kind = Kind.SPREADING,
+) -> Job:
+    """The job whose bool result is ``compute(engine, foreground, out)``."""
+    return Job(
+        lambda engine, array, out: compute(engine, shapes_of(engine, array), out),
+        *(BOOL, axes, plans, kind, nan_check(image)),
+    )

@@ -1,0 +1,90 @@
+"""Recognising disks, balls and diamonds, by which bool images are dilated at a flat cost."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gpumorph.plans.window import Group, Window
+
+# Nearer than this, rounding might put a cell on the wrong side of the limit.
+_CLEAR_GAP = 1e-11
+
+
+class Ball(NamedTuple):
+    """The offsets along `axes` whose cost, as in `Nearest`, is at most `limit`."""
+
+    axes: tuple[int, ...]
+    weights: tuple[float, ...]
+    metric: str
+    limit: float
+
+
+def fit_ball(mask: np.ndarray, origin: tuple[int, ...], axes: tuple[int, ...]) -> Ball | None:
+    """The ball that has exactly these cells, if there is one. One axis may have its own spacing."""
+    if any(2 * at + 1 != n for at, n in zip(origin, mask.shape, strict=True)):
+        return None
+    if not all(np.array_equal(mask, np.flip(mask, axis)) for axis in range(mask.ndim)):
+        return None
+    inside = np.pad(mask[tuple(slice(at, None) for at in origin)], (0, 1))
+    for metric, power in (("euclidean", 2), ("taxicab", 1)):
+        terms = [x.astype(float) ** power for x in np.ix_(*map(np.arange, inside.shape))]
+        for odd, term in enumerate(terms):
+            rest, others = sum(terms) - term, tuple(set(range(mask.ndim)) - {odd})
+            furthest = np.where(inside, rest, -np.inf).max(others)
+            nearest = np.where(inside, np.inf, rest).min(others)
+            if found := _separate(term.ravel(), furthest, nearest):
+                weights = tuple(found[0] if k == odd else 1.0 for k in range(mask.ndim))
+                return Ball(axes, weights, metric, found[1])
+    return None
+
+
+def _separate(
+    term: np.ndarray, furthest: np.ndarray, nearest: np.ndarray
+) -> tuple[float, float] | None:
+    """A weight of `term`, and a limit between the `furthest` members and the `nearest` others."""
+
+    def limit_for(weight: float) -> tuple[float, float] | None:
+        low, high = (weight * term + furthest).max(), (weight * term + nearest).min()
+        return (weight, float(low + high) / 2) if high > low * (1 + _CLEAR_GAP) else None
+
+    if (found := limit_for(1.0)) or len(term) > 2048:
+        return found
+    rises, room = term[:, None] - term, nearest - furthest[:, None]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        bounds = room / rises
+    low, high = bounds[rises < 0].max(initial=0), bounds[rises > 0].min(initial=1e12)
+    return limit_for(float(low + min(high, 2 * low + 1)) / 2) if low < high else None
+
+
+def strides_of(window: Window, times: int) -> list[Window]:
+    """Sparse windows that, in turn, do what a disk does so many `times`. There are few of them.
+
+    A point of a convex polygon is a mean of three corners, and one has a third of the weight or
+    more. So a third of the steps can always be taken as one stride, to a corner.
+    """
+    cells = np.pad(window.ranks() > 0, 1)
+    quadrant = cells[1 - window.start[0] :, 1 - window.start[1] :]
+    corners = np.argwhere(quadrant[:-1, :-1] & ~quadrant[1:, :-1] & ~quadrant[:-1, 1:])
+    mirrored = corners[:, None] * [
+        [1, 1],
+        [1, -1],
+        [-1, 1],
+        [-1, -1],
+        [1, 0],
+        [-1, 0],
+        [0, 1],
+        [0, -1],
+        [0, 0],
+    ]
+    offsets, windows = np.unique(mirrored.reshape(-1, 2), axis=0), []
+    while times > 2:
+        stride = -(-times // 3)
+        chords = np.insert(offsets * stride, 2, 1, axis=1)
+        start = tuple(n * stride for n in window.start)
+        windows.append(
+            Window(window.axes, start, tuple(1 - 2 * n for n in start), (Group(0, chords),))
+        )
+        times -= stride
+    return windows + [window] * times

@@ -1,0 +1,93 @@
+"""Plans for finding each pixel's nearest feature, an axis at a time."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from enum import IntEnum
+from functools import cached_property
+
+import numpy as np
+
+from gpumorph.core.dtypes import DType
+
+METRICS = ("euclidean", "taxicab", "chessboard")
+# float32 holds every whole cost below this, and neither overflows nor underflows on such spacings.
+_EXACT_COST, _USUAL_SPACING = 2**24, (1e-9, 1e9)
+
+
+class Outcome(IntEnum):
+    """What a search stores for each pixel."""
+
+    COST = 0
+    """The least cost. One above the limit means nothing."""
+    DISTANCE = 1
+    """The distance of that cost, as float32."""
+    SPREAD = 2
+    """As bool, the features' value if one is within the limit, and otherwise the other value."""
+    LABEL = 3
+    """The lowest label among the nearest features, or 0. The image has labels, not bools."""
+
+
+@dataclass(frozen=True)
+class Nearest:
+    """Find the pixels of a bool image that are `sought`, or if that is None, go on from costs.
+
+    The cost of an offset is the sum of ``weights * offset**2`` for the Euclidean metric, and the
+    sum or the maximum of ``weights * abs(offset)`` for the others. Costs are held in `dtype`.
+    """
+
+    axes: tuple[int, ...]
+    weights: tuple[float, ...]
+    metric: str
+    dtype: DType
+    outcome: Outcome
+    sought: bool | None
+    limit: float = math.inf
+
+    @cached_property
+    def by_axis(self) -> list[Nearest]:
+        """Searches along one axis each, the first on the image and the others on its costs."""
+        outcomes = [Outcome.COST] * (len(self.axes) - 1) + [self.outcome]
+        sought = [self.sought] + [None] * (len(self.axes) - 1)
+        return [
+            replace(self, axes=(axis,), weights=(weight,), outcome=outcome, sought=value)
+            for axis, weight, outcome, value in zip(
+                self.axes, self.weights, outcomes, sought, strict=True
+            )
+        ]
+
+    @property
+    def halo(self) -> dict[int, int]:
+        """How far the limit reaches along each axis."""
+        power = 0.5 if self.metric == "euclidean" else 1
+        reaches = (int(min((self.limit / w) ** power, 2**62)) + 1 for w in self.weights)
+        return dict(zip(self.axes, reaches, strict=True))
+
+    def result_dtype(self, given: DType) -> DType:
+        return [self.dtype, np.dtype("f4"), np.dtype("?"), given][self.outcome]
+
+    def __str__(self) -> str:
+        return f"{self.metric} search for the nearest feature on axes {self.axes}, in {self.dtype}"
+
+
+def plan_nearest(
+    weights: dict[int, float],
+    shape: tuple[int, ...],
+    metric: str,
+    outcome: Outcome,
+    sought: bool,
+    limit: float = math.inf,
+) -> Nearest:
+    """Plan a search with these `weights` for each axis, in the narrowest type that is right."""
+    axes, power = tuple(sorted(weights)), 2 if metric == "euclidean" else 1
+    largest = sum(weights[axis] * (shape[axis] - 1) ** power for axis in axes)
+    if all(weight % 1 == 0 for weight in weights.values()):
+        narrow = min(largest, limit) < _EXACT_COST and max(*weights.values(), *shape) < _EXACT_COST
+        limit = math.inf if limit >= largest else math.floor(limit)
+    else:
+        low, high = _USUAL_SPACING
+        usual = all(low < weight ** (1 / power) < high for weight in weights.values())
+        narrow = usual and outcome is Outcome.DISTANCE and max(shape[a] for a in axes) < 2**16
+    dtype, ordered = np.dtype("f4" if narrow else "f8"), tuple(float(weights[a]) for a in axes)
+    return Nearest(axes, ordered, metric, dtype, outcome, sought, float(limit))

@@ -1,0 +1,60 @@
+"""The plan of a labelling."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from gpumorph.core.dtypes import DType
+from gpumorph.footprints.footprint import Footprint
+from gpumorph.plans.minmax import PLAN_CACHE_SIZE
+
+
+@dataclass(frozen=True, eq=False)
+class Label:
+    """Find the components of an image on `axes`, which ascend, and number them in `dtype`.
+
+    If the image is not bool, only equal integers join. Each row of `offsets` leads to a neighbour
+    that comes earlier in raster order.
+    """
+
+    axes: tuple[int, ...]
+    offsets: np.ndarray
+    dtype: DType
+
+    @cached_property
+    def joins_runs(self) -> bool:
+        """Whether a pixel is a neighbour of the one before it in its row."""
+        return [0] * (len(self.axes) - 1) + [-1] in self.offsets.tolist()
+
+    @cached_property
+    def reach(self) -> tuple[int, ...]:
+        """How far the furthest neighbour lies along each axis."""
+        return tuple(np.abs(self.offsets).max(axis=0, initial=0).tolist())
+
+    @cached_property
+    def neighbourhood(self) -> Footprint:
+        """A pixel and all its neighbours."""
+        reach = np.array(self.reach)
+        cells = np.zeros(2 * reach + 1, bool)
+        cells[tuple((reach + np.vstack([self.offsets, -self.offsets, 0 * reach])).T)] = True
+        return Footprint(cells)
+
+    def __str__(self) -> str:
+        return f"labelling: {2 * len(self.offsets)} neighbours on axes {self.axes}"
+
+
+@lru_cache(maxsize=PLAN_CACHE_SIZE)
+def plan_labelling(
+    neighbourhood: Footprint, axes: tuple[int, ...], shape: tuple[int, ...]
+) -> Label:
+    """Plan a labelling by a symmetric `neighbourhood`."""
+    lengths = [shape[axis] for axis in sorted(axes)]
+    offsets = (np.argwhere(neighbourhood.mask) - neighbourhood.origin)[:, np.argsort(axes)]
+    reaching = offsets[(np.abs(offsets) < lengths).all(axis=1)].tolist()
+    earlier = sorted(offset for offset in reaching if offset < [0] * len(axes))
+    dtype = np.dtype(np.int32 if math.prod(lengths) < 2**31 - 1 else np.int64)
+    return Label(tuple(sorted(axes)), np.array(earlier, np.int64).reshape(-1, len(axes)), dtype)

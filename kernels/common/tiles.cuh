@@ -1,0 +1,98 @@
+// Tiles that converge in rounds. A block owns a tile, and each thread a column of OWN pixels in it.
+// A tile whose edge changed makes its neighbours due in the next round.
+//
+// No block waits for another. A margin may be read while its owner writes it, which is harmless:
+// each pixel is then either old or new, and its owner makes the reader due again.
+
+#include "common/grid.cuh"
+
+constexpr int THREADS = 128, OWN = 8;
+// The tile, and its margin in depth. VOLUME is defined if pixels have neighbours in other planes.
+#ifdef VOLUME
+constexpr int DEPTH = 8, HEIGHT = 8, WIDTH = 16, DEEP = 1;
+#else
+constexpr int DEPTH = 1, HEIGHT = 32, WIDTH = 32, DEEP = 0;
+#endif
+// An odd pitch keeps the threads of a sweep along x in different banks.
+constexpr int PITCH = WIDTH + 3, PLANE = (HEIGHT + 2) * PITCH, SIZE = (DEPTH + 2 * DEEP) * PLANE;
+// From one of a thread's pixels to the next.
+[[maybe_unused]] constexpr int DOWN = DEEP ? PLANE : PITCH;
+
+struct Shape {
+  long long depth, height, width;
+};
+
+// Bit 9 * dz + 3 * dy + dx + 13 stands for the direction (dz, dy, dx).
+__device__ inline bool has(unsigned directions, int step) { return directions >> (13 + step) & 1; }
+
+// A tile of an image of `shape`, which has so many tiles along each axis.
+struct Tile {
+  long long number, image;
+  Index z, y, x, depth, height, width;
+
+  __device__ Tile(long long tile, const Shape& shape, const Divisor& tiles_z, const Divisor& tiles_y,
+                  const Divisor& tiles_x)
+      : number(tile), image(tile), depth((Index)shape.depth), height((Index)shape.height),
+        width((Index)shape.width) {
+    x = (Index)split(image, tiles_x);
+    y = (Index)split(image, tiles_y);
+    z = (Index)split(image, tiles_z);
+  }
+
+  // Where its pixel (k, j, i) lies in the batch, or -1 if outside its image.
+  __device__ long long address(int k, int j, int i) const {
+    const Index pz = z * DEPTH + k, py = y * HEIGHT + j, px = x * WIDTH + i;
+    if ((DEEP && !within(pz, depth)) || !within(py, height) || !within(px, width)) return -1LL;
+    return (image * depth + pz) * height * width + (long long)py * width + px;
+  }
+
+  // The same, for element `i` of the tile with its margin.
+  __device__ long long padded_address(int i) const {
+    const int k = DEEP ? i / PLANE : 0, rest = i - k * PLANE;
+    return address(k - DEEP, rest / PITCH - 1, rest % PITCH - 1);
+  }
+};
+
+// The place in the tile of the thread's pixel `j`, and how far that is from the tile's first.
+struct Own {
+  int z, y, x;
+
+  __device__ explicit Own(int j)
+      : z(DEEP ? j : 0), y(threadIdx.x / WIDTH * (DEEP ? 1 : OWN) + (DEEP ? 0 : j)), x(threadIdx.x % WIDTH) {}
+
+  __device__ int offset() const { return z * PLANE + y * PITCH + x; }
+};
+
+// How far direction `d` leads in a tile.
+__device__ constexpr int offset_of(int d) { return (d / 9 - 1) * PLANE + (d / 3 % 3 - 1) * PITCH + d % 3 - 1; }
+
+// `due` holds the last round that each tile must run in. One thread decides for all, because a
+// neighbour may be writing it now.
+__device__ inline bool is_due(const long long* due, long long tile, long long round) {
+  return __syncthreads_or(threadIdx.x == 0 && due[tile] >= round);
+}
+
+// `directions`, and each of them moved by `step` bits towards any face that pixel `i` lies on.
+__device__ inline unsigned widen(unsigned directions, int i, int side, int step) {
+  return directions | (i == 0 ? directions >> step : 0) | (i == side - 1 ? directions << step : 0);
+}
+
+// The directions of the tiles that have this pixel in their margins.
+__device__ inline unsigned faces_of(const Own& own) {
+  const unsigned in_plane = widen(widen(1u << 13, own.x, WIDTH, 1), own.y, HEIGHT, 3);
+  return DEEP ? widen(in_plane, own.z, DEPTH, 9) : in_plane;
+}
+
+// Makes the tiles beyond any thread's `faces` due. `gathered` is shared, and has been 0 since before a
+// barrier. `latest` is the maximum of `due`.
+__device__ inline void wake(const Tile& tile, unsigned faces, unsigned* gathered, long long* due,
+                            long long* latest, long long round, long long nz, long long ny, long long nx) {
+  if (faces & ~(1u << 13)) atomicOr(gathered, faces);
+  __syncthreads();
+  const int d = threadIdx.x, dz = d / 9 - 1, dy = d / 3 % 3 - 1, dx = d % 3 - 1;
+  if (d >= 27 || d == 13 || !(*gathered >> d & 1)) return;
+  const Index z = tile.z + dz, y = tile.y + dy, x = tile.x + dx;
+  if (z < 0 || z >= nz || y < 0 || y >= ny || x < 0 || x >= nx) return;
+  due[tile.number + (dz * ny + dy) * nx + dx] = round + 1;
+  *latest = round + 1;
+}

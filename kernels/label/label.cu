@@ -1,0 +1,201 @@
+// Connected components of a packed image (see bits.cu), by union-find over its runs.
+//
+// A run here is one within a word, and stands at the Index of its first pixel in its image. Each thread
+// owns a word, until the last step, in which it owns a pixel. Nothing is in shared memory. A parent is
+// never after its child, so a component's root is its first pixel. Roots get their parents by atomics,
+// a stale parent still leads to the right root, and no thread waits for another.
+
+#include "common/grid.cuh"
+#include "common/integers.cuh"
+
+// `words` words, in images of `size` pixels and rows of `width`. Unless pixels have their left one
+// for a neighbour, so that there are `runs`, each is a run by itself.
+struct Batch {
+  long long words, size, width;
+  int runs;
+};
+
+// A word, with its place in its row and its image. `first` is the index of its first pixel.
+struct Place {
+  long long image, row, column;
+  Index first;
+};
+
+__device__ inline Place locate(long long word, const Batch& batch, const Divisor& pitch, const Divisor& rows) {
+  const long long column = split(word, pitch), row = split(word, rows);
+  return {word, row, column, (Index)(row * batch.width + 32 * column)};
+}
+
+__device__ inline unsigned run_starts(unsigned word, const Batch& batch) {
+  return batch.runs ? word & ~(word << 1) : word;
+}
+
+// The bit at which the run that holds `bit` begins.
+__device__ inline int run_start(unsigned word, int bit, const Batch& batch) {
+  return bit - __clz(run_starts(word, batch) << (31 - bit));
+}
+
+// Removes the lowest set bit, and returns its place.
+__device__ inline int pop(unsigned& bits) {
+  const int bit = __ffs(bits) - 1;
+  bits &= bits - 1;
+  return bit;
+}
+
+// Each run on the way gets its grandparent for a parent. If that undoes another thread's atomicMin,
+// nothing is lost: that thread has seen that the run was no root, and goes on to unite both parents.
+__device__ inline Index find(volatile Index* parents, Index i) {
+  Index parent = parents[i];
+  for (Index above = parents[parent]; above != parent; above = parents[parent]) {
+    parents[i] = above;
+    i = parent;
+    parent = above;
+  }
+  return parent;
+}
+
+__device__ inline void unite(Index* parents, Index a, Index b) {
+  while (true) {
+    a = find(parents, a);
+    b = find(parents, b);
+    if (a == b) return;
+    const Index later = max(a, b), earlier = min(a, b);
+    // If `later` has just been given another parent, that one must be united too.
+    a = atomicMin(parents + later, earlier);
+    if (a == later) return;
+    b = earlier;
+  }
+}
+
+// Each run becomes a tree, whose value is 0.
+extern "C" __global__ void __launch_bounds__(256, 2)
+    plant_trees(long long first_block, const unsigned* __restrict__ bits, Index* __restrict__ parents,
+                Index* __restrict__ values, Batch batch, Divisor pitch, Divisor rows) {
+  const long long n = thread_number(first_block);
+  if (n >= batch.words) return;
+  const Place place = locate(n, batch, pitch, rows);
+  for (unsigned starts = run_starts(bits[n], batch); starts;) {
+    const Index i = place.first + pop(starts);
+    parents[place.image * batch.size + i] = i;
+    values[place.image * batch.size + i] = 0;
+  }
+}
+
+// `table` has the length and its inverse for each of `depth` axes before the last, innermost first.
+// Then, for each of `count` earlier neighbours, it has the offset along the last axis and along those.
+// With a type VALUE, each pixel is a run, and only those that are equal in `image` join.
+extern "C" __global__ void __launch_bounds__(256, 2)
+    unite_trees(long long first_block, const unsigned* __restrict__ bits, Index* parents,
+                const void* __restrict__ image, const long long* __restrict__ table, int depth, int count,
+                Batch batch, Divisor pitch, Divisor rows) {
+  const long long n = thread_number(first_block);
+  if (n >= batch.words || !bits[n]) return;
+  const unsigned word = bits[n];
+  const Place place = locate(n, batch, pitch, rows);
+  parents += place.image * batch.size;
+
+  const long long* offsets = table + 2 * depth;
+  for (int k = 0; k < count; k++, offsets += depth + 1) {
+    long long rest = place.row, rows_away = 0, stride = 1;
+    bool inside = true;
+    for (int axis = 0; axis < depth; axis++) {
+      const Divisor length = {table[2 * axis], (unsigned long long)table[2 * axis + 1]};
+      const long long there = split(rest, length) + offsets[1 + axis];
+      inside &= there >= 0 && there < length.by;
+      rows_away += offsets[1 + axis] * stride;
+      stride *= length.by;
+    }
+    if (!inside) continue;
+
+    // The neighbours of this word's pixels begin at bit `skew` of `low`, and go on in `high`.
+    const long long column = place.column + (offsets[0] >> 5);
+    const unsigned* row = bits + (n - place.column + rows_away * pitch.by);
+    const unsigned low = column >= 0 && column < pitch.by ? row[column] : 0;
+    const unsigned high = column >= -1 && column + 1 < pitch.by ? row[column + 1] : 0;
+    const int skew = (int)offsets[0] & 31;
+    const Index first = (Index)((place.row + rows_away) * batch.width + 32 * column);
+    // One union serves a whole stretch in which two runs touch.
+    for (unsigned touching = run_starts(word & __funnelshift_r(low, high, skew), batch); touching;) {
+      const int bit = pop(touching), other = bit + skew;
+      const Index a = place.first + run_start(word, bit, batch);
+      const Index b = first + (other & 32) + run_start(other < 32 ? low : high, other & 31, batch);
+#ifdef VALUE
+      const VALUE* values = (const VALUE*)image + place.image * batch.size;
+      if (values[a] != values[b]) continue;
+#endif
+      if (a != b) unite(parents, a, b);
+    }
+  }
+}
+
+// Shortens the paths to the roots. Then it adds each run's length to its root's value or, if there are
+// `counts`, leaves there the number of roots in each word.
+extern "C" __global__ void __launch_bounds__(256, 2)
+    flatten_trees(long long first_block, const unsigned* __restrict__ bits, Index* forest, Index* values,
+                  unsigned char* __restrict__ counts, Batch batch, Divisor pitch, Divisor rows) {
+  const long long n = thread_number(first_block);
+  if (n >= batch.words) return;
+  const unsigned word = bits[n];
+  const Place place = locate(n, batch, pitch, rows);
+  volatile Index* parents = forest + place.image * batch.size;
+  int roots = 0;
+  for (unsigned starts = run_starts(word, batch); starts;) {
+    const int bit = pop(starts);
+    const Index i = place.first + bit;
+    // Only a run's own thread moves its parent. Others profit at once, so long chains halve each time.
+    Index root = parents[i];
+    for (Index above = parents[root]; above != root; above = parents[root]) parents[i] = root = above;
+    roots += root == i;
+    if (counts) continue;
+    const unsigned gaps = ~(word >> bit);
+    const Index length = !batch.runs ? 1 : gaps ? __ffs(gaps) - 1 : 32;
+#ifdef WIDE
+    atomicAdd((unsigned long long*)values + place.image * batch.size + root, (unsigned long long)length);
+#else
+    atomicAdd(values + place.image * batch.size + root, length);
+#endif
+  }
+  if (counts) counts[n] = roots;
+}
+
+// `ranks` is the running sum of those counts. A root's value becomes its number in its image.
+extern "C" __global__ void __launch_bounds__(256, 2)
+    number_roots(long long first_block, const unsigned* __restrict__ bits, const Index* __restrict__ parents,
+                 Index* __restrict__ values, const long long* __restrict__ ranks,
+                 Index* __restrict__ totals, Batch batch, Divisor pitch, Divisor rows) {
+  const long long n = thread_number(first_block);
+  if (n >= batch.words) return;
+  const Place place = locate(n, batch, pitch, rows);
+  const long long each = rows.by * pitch.by, first_word = place.image * each;
+  Index number = (Index)((n ? ranks[n - 1] : 0) - (first_word ? ranks[first_word - 1] : 0));
+  for (unsigned starts = run_starts(bits[n], batch); starts;) {
+    const Index i = place.first + pop(starts);
+    if (parents[place.image * batch.size + i] == i) values[place.image * batch.size + i] = ++number;
+  }
+  if (n == first_word + each - 1) totals[place.image] = number;
+}
+
+// Each of `pixels` pixels gets the value of its root in `labels`, or else whether that is at least
+// `min_size` in `kept`. The background's value is 0.
+extern "C" __global__ void __launch_bounds__(256, 2)
+    read_roots(long long first_block, const unsigned* __restrict__ bits, const Index* __restrict__ parents,
+               const Index* __restrict__ values, Index* __restrict__ labels,
+               unsigned char* __restrict__ kept, long long min_size, long long pixels, Divisor width,
+               Batch batch, Divisor pitch, Divisor rows) {
+  const long long n = thread_number(first_block);
+  if (n >= pixels) return;
+  long long row = n;
+  const long long x = split(row, width);
+  const unsigned word = bits[row * pitch.by + (x >> 5)];
+  const int bit = (int)x & 31;
+  Index value = 0;
+  if (word >> bit & 1) {
+    split(row, rows);
+    value = values[row * batch.size + parents[n - bit + run_start(word, bit, batch)]];
+  }
+  if (labels) {
+    labels[n] = value;
+  } else {
+    kept[n] = value >= min_size;
+  }
+}

@@ -1,0 +1,101 @@
+// The sliding minimum over a small footprint that is compiled in. No shared memory, and no barrier.
+//
+// A thread owns a run of KEYS keys, up to 16 bytes of pixels, in every row of a band. It walks down,
+// loads that run and its surroundings from each row, and passes them through the network.
+//
+// Each of SLIDES slides reads elements FROM to TO of the run's row, in HEIGHT rows from its one of TOPS.
+// Missing pixels are hidden as they load, and stored again over their results. They are those that
+// GAPS describes, or if FLAGGED is defined, those with `flags`.
+
+#include "minmax/epilogue.cuh"
+#include "minmax/nodata.cuh"
+#include "minmax/network.cuh"
+
+constexpr int PIXELS = KEYS * PACKED;
+
+// Copies the missing pixels of the run at `x`, in the row that `to` names.
+__device__ inline void restore(const Pixel* image, const unsigned char* flags, Pixel* result,
+                               const Destination& to, Index x) {
+  Loaded<0, PIXELS, GRAIN> own;
+  Word found = 0;
+#ifdef GAPS
+  own.load({image + to.offset, to.width}, x, CONSTANT, 0);
+#pragma unroll
+  for (Word word : own.words) found |= Gaps{GAPS}.hidden(word, ~word) ^ word;
+  if (!found) return;
+  auto is_missing = [&](int i) { return Gaps{GAPS}.has(element_at<Pixel>(own.words, i)); };
+#else
+  Flags<0, PIXELS, GRAIN> marks;
+  marks.load({flags + to.offset, to.width}, x, CONSTANT, 0);
+#pragma unroll
+  for (unsigned word : marks.words) found |= word;
+  if (!found) return;
+  own.load({image + to.offset, to.width}, x, CONSTANT, 0);
+  auto is_missing = [&](int i) { return marks.has(i); };
+#endif
+#pragma unroll
+  for (int i = 0; i < PIXELS; i++) {
+    if (is_missing(i) && x + i < to.width) result[to.offset + x + i] = element_at<Pixel>(own.words, i);
+  }
+}
+
+extern "C" __global__ void __launch_bounds__(128, BLOCKS)
+    slide_rolling(long long first_block, const Pixel* __restrict__ image, void* __restrict__ result,
+                  const Pixel* __restrict__ other, Bands bands, Divisor across, Divisor down,
+                  const unsigned char* __restrict__ flags) {
+  constexpr int tops[] = {TOPS};
+  long long plane = thread_number(first_block);
+  const int x = (int)split(plane, across) * PIXELS, top = (int)split(plane, down) * bands.rows;
+  if (plane >= bands.planes) return;
+  const int end = min(top + bands.rows, bands.height), width = bands.width;
+  const long long start = plane * bands.height * width;
+  Destination to = {(plane * bands.height + top - (HEIGHT - 1)) * width, width};
+
+  typedef Loaded<FROM, TO, GRAIN> Surroundings;
+  Key held[HELD + 1] = {};
+#pragma unroll 1
+  for (int y = top - (HEIGHT - 1); y < end; y++, to.offset += width) {
+    Surroundings loaded[SLIDES];
+    bool delicate = false;
+#pragma unroll
+    for (int slide = 0; slide < SLIDES; slide++) {
+      const Rules rules = rules_of(slide);
+      const int from = source(y + tops[slide] + HEIGHT - 1, bands.height, rules.mode);
+      const int present = rules.mode == CONSTANT && from < 0 ? 0 : width;
+      const long long row = (long long)from * width;
+      loaded[slide].load({image + start + row, present, CHANNELS}, x, rules.mode, rules.fill);
+#ifdef GAPS
+#pragma unroll
+      for (Word& word : loaded[slide].words) word = Gaps{GAPS}.hidden(word, (Word)rules.limit);
+#elif defined(FLAGGED)
+      Flags<FROM, TO, GRAIN> marks;
+      marks.load({flags + start + row, present, CHANNELS}, x, rules.mode, 0);
+      marks.hide(loaded[slide], (Word)rules.limit);
+#endif
+#pragma unroll
+      for (int i = FROM; i < TO; i++) {
+        delicate |= is_delicate(element_at<Pixel>(loaded[slide].words, i - Surroundings::FIRST));
+      }
+    }
+
+    Key results[RESULTS];
+    advance(results, held, delicate, [&](int i, int, int slide) {
+      return key_at<KEYS>(loaded[slide].words, i - Surroundings::FIRST, rules_of(slide));
+    });
+    if (y < top) continue;
+
+    Word words[SLIDES][PIXELS / LANES];
+#pragma unroll
+    for (int slide = 0; slide < SLIDES; slide++) {
+      decode_run<KEYS>(words[slide], results + slide * KEYS, rules_of(slide));
+    }
+    if (SLIDES == 1) {
+      put_run<PIXELS, GRAIN>(result, other, to, x, words[0], rules_of(0));
+    } else {
+      finish_run<PIXELS, GRAIN>(result, to, x, words[0], words[SLIDES - 1], rules_of(0));
+    }
+#if defined(GAPS) || defined(FLAGGED)
+    restore(image, flags, (Pixel*)result, to, x);
+#endif
+  }
+}

@@ -1,0 +1,265 @@
+"""Calls that, between them, take every route through every kernel, with the oracle's answers."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+import pytest
+from scipy import ndimage
+from skimage import morphology
+
+import gpumorph as gm
+from tests import nodata_oracle, oracle, segment_oracle
+from tests.strategies import random_image, smooth_mask
+
+
+class Route(NamedTuple):
+    """`call(*images)` launches `kernel`, if a kernel of its own is allowed just when `compiled`."""
+
+    kernel: str
+    call: Callable
+    images: tuple
+    expected: Callable
+    compiled: bool = False
+
+
+def noise(shape, dtype="uint8"):
+    """Values that drift, so that large windows differ, with a few from the dtype's whole range."""
+    rng, dtype = np.random.default_rng(0), np.dtype(dtype)
+    if dtype.kind == "b":
+        return ((rng.random(shape) < 0.97) * rng.integers(1, 256, shape)).astype("u1").view(bool)
+    walks = sum(np.abs((i * 7 + 13) % 400 - 200) // 4 for i in np.indices(shape, sparse=True))
+    drift = (walks % 100 + rng.integers(0, 27, shape) - 60 * (dtype.kind != "u")).astype(dtype)
+    rare = random_image(rng, shape, dtype, small=True)
+    return np.where((rng.random(shape) < 0.002) & np.isfinite(rare), rare, drift)
+
+
+def memberships(shape, dtype="float32"):
+    """Each third of the rows has ordinary, tiny or subnormal values, and some zeros."""
+    rng = np.random.default_rng(0)
+    scale = np.array([1, 1e-34, 1e-41])[np.arange(shape[-2]) * 3 // shape[-2], None]
+    return (rng.random(shape) * scale * (rng.random(shape) > 0.002)).astype(dtype)
+
+
+def scattered(*shape, heights=False):
+    """An asymmetric footprint with holes, whose origin is off its centre."""
+    rng = np.random.default_rng(sum(shape))
+    levels = rng.integers(-9, 9, shape) if heights else None
+    return gm.Footprint(rng.random(shape) < 0.6, heights=levels, origin=[n // 3 for n in shape])
+
+
+def _is_compiled(kernel):
+    return kernel in ("slide_rolling", "slide_staged")
+
+
+def basic(kernel, name, dtype, shape, footprint, **options):
+    image, call = noise(shape, dtype), partial(getattr(gm, name), footprint=footprint, **options)
+    clean = image.view("u1") > 0 if dtype == "bool" else image
+    expected = partial(oracle.basic, name, clean, footprint, **options)
+    return Route(f"slide_{kernel}", call, (image,), expected, _is_compiled(f"slide_{kernel}"))
+
+
+def fuzzy(kernel, name, logic, element, shape=(45, 52), dtype="float32"):
+    image = memberships(shape, dtype)
+    call = partial(getattr(gm.fuzzy, name), element=element, logic=logic, check_range=False)
+    expected = partial(oracle.fuzzy, name, image, element, logic=logic)
+    return Route(f"slide_{kernel}", call, (image,), expected, _is_compiled(f"slide_{kernel}"))
+
+
+def geodesic(kernel, dtype, shape, connectivity, compiled=False, iterations=None):
+    mask = noise(shape, dtype)
+    marker = np.where(np.random.default_rng(1).random(shape) < 0.01, mask, mask.min())
+    options = {"connectivity": connectivity} | ({"iterations": iterations} if iterations else {})
+    call = partial(gm.geodesic_dilation if iterations else gm.reconstruction, **options)
+    expected = partial(oracle.geodesic, marker, mask, **options)
+    return Route(kernel, call, (marker, mask), expected, compiled)
+
+
+def maxima(kernel, dtype, shape):
+    image = noise(shape, dtype)
+    expected = partial(morphology.local_maxima, image.astype(float))
+    return Route(kernel, gm.regional_maxima, (image,), expected, _is_compiled(kernel))
+
+
+def thinning(shape, compiled):
+    image = smooth_mask(shape)
+    return Route("take_steps", gm.thinning, (image,), partial(morphology.thin, image), compiled)
+
+
+def labels(shape, connectivity):
+    image = np.random.default_rng(0).random(shape) < 0.55 - 0.3 * (len(shape) > 2)
+    structure = np.ones((3,) * len(shape))
+    return Route(
+        "unite_trees",
+        lambda given: gm.label(given, connectivity=connectivity)[0],
+        (image,),
+        lambda: ndimage.label(image, structure)[0],
+    )
+
+
+def large_objects(shape):
+    image = np.random.default_rng(0).random(shape) < 0.4
+    expected = partial(morphology.remove_small_objects, image, max_size=8, connectivity=2)
+    call = partial(gm.remove_small_objects, min_size=9, connectivity=8)
+    return Route("flatten_trees", call, (image,), expected)
+
+
+def round_gaps(kernel, name, dtype, shape, footprint, nodata, **options):
+    """Without a `nodata`, the gaps come as flags."""
+    gaps = np.random.default_rng(1).random(shape) < 0.2
+    image = noise(shape, dtype)
+    if nodata is not None:
+        image[gaps] = nodata
+        gaps |= image == nodata
+    given = gaps if nodata is None else nodata
+    call = partial(getattr(gm, name), footprint=footprint, nodata=given, **options)
+    expected = partial(nodata_oracle.basic, name, image, gaps, footprint, **options)
+    return Route(kernel, call, (image,), expected, _is_compiled(kernel))
+
+
+def distances(shape, **options):
+    image = smooth_mask(shape)
+    expected = partial(segment_oracle.distance, image, **options)
+    return Route("find_nearest", partial(gm.distance_transform, **options), (image,), expected)
+
+
+def regions(kernel, name, dtype, *arguments):
+    image = (ndimage.label(smooth_mask((20, 45)))[0] * 9).astype(dtype)
+    call = {
+        "label": lambda x: gm.regions.label(x)[0],
+        "fill_holes": partial(gm.regions.fill_holes, connectivity=8),
+    }.get(name, lambda x: getattr(gm.regions, name)(x, *arguments))
+    given = arguments or [np.ones((3, 3))]
+    return Route(kernel, call, (image,), partial(getattr(segment_oracle, name), image, *given))
+
+
+def basins(kernel, dtype, names, shape):
+    image, cells = noise(shape, dtype) // 9, ndimage.generate_binary_structure(len(shape), 2)
+    markers = np.arange(image.size).reshape(shape)
+    markers = (markers % 100 * (markers % 131 == 0)).astype(names)
+    expected = partial(segment_oracle.watershed, image, markers, np.ones(shape), cells)
+    return Route(kernel, partial(gm.watershed, connectivity=cells), (image, markers), expected)
+
+
+BOX, RGB, SOFT = gm.box((3, 3)), {"axes": (0, 1)}, gm.fuzzy.disk(2.5)
+ROUTES = {
+    "rolling: aligned bytes": basic("rolling", "erosion", "uint8", (2, 21, 96), gm.disk(2)),
+    "rolling: pairs of rows": basic("rolling", "dilation", "int8", (40, 44), gm.box((8, 5))),
+    "rolling: odd width": basic("rolling", "erosion", "bool", (19, 131), scattered(4, 6)),
+    "rolling: channels": basic("rolling", "dilation", "uint8", (9, 45, 3), BOX, mode="wrap", **RGB),
+    "rolling: gradient": basic("rolling", "gradient", "uint8", (20, 64), scattered(3, 4)),
+    "rolling: halves": basic("rolling", "inner_boundary", "float16", (9, 75), BOX, mode="mirror"),
+    "rolling: signed": basic("rolling", "outer_boundary", "int16", (9, 40), BOX, mode="nearest"),
+    "rolling: floats": basic("rolling", "erosion", "float32", (20, 37), gm.disk(3), mode="reflect"),
+    "rolling: 64 bits": basic("rolling", "gradient", "float64", (9, 20), scattered(3, 3)),
+    "rolling: heights": basic(
+        "rolling", "gradient", "float32", (15, 36), scattered(3, 4, heights=True)
+    ),
+    "rolling: whole heights": basic(
+        "rolling", "dilation", "uint8", (15, 36), scattered(3, 3, heights=True)
+    ),
+    "rolling: division": fuzzy("rolling", "erosion", "product", SOFT),
+    "rolling: product": fuzzy("rolling", "gradient", "product", gm.fuzzy.disk(1.5)),
+    "rolling: Gödel": fuzzy("rolling", "gradient", "godel", gm.fuzzy.disk(1.5)),
+    "rolling: clip": geodesic("slide_rolling", "uint16", (9, 40), 4, True, iterations=2),
+    "rolling: compare": maxima("slide_rolling", "float32", (9, 40)),
+    "staged: bytes": basic("staged", "dilation", "uint8", (51, 150), gm.disk(19)),
+    "staged: parked": basic("staged", "erosion", "uint8", (83, 90), gm.disk(40)),
+    "staged: floats": basic("staged", "inner_boundary", "float32", (30, 50), gm.disk(13)),
+    "staged: ball": basic("staged", "erosion", "uint8", (2, 6, 9, 30), gm.ball(2), mode="mirror"),
+    "staged: heights": basic(
+        "staged", "erosion", "float64", (4, 9, 40), scattered(3, 2, 4, heights=True)
+    ),
+    "staged: division": fuzzy(
+        "staged", "erosion", "product", gm.fuzzy.Element([[[0.3, 1]], [[0.7, 0.9]]]), (2, 9, 40)
+    ),
+    "chords: bytes": basic("chords", "gradient", "int8", (70, 70), gm.disk(4), mode="reflect"),
+    "chords: halves": basic("chords", "white_tophat", "float16", (9, 30, 2), BOX, **RGB),
+    "chords: volume": basic("chords", "erosion", "float32", (5, 9, 20), gm.ball(2), mode="wrap"),
+    "chords: 64 bits": basic("chords", "outer_boundary", "int64", (9, 20), scattered(4, 4)),
+    **{
+        f"chords: heights on {dtype}": basic(
+            "chords", "gradient", dtype, (9, 20), scattered(3, 3, heights=True)
+        )
+        for dtype in ("uint8", "int16", "int32")
+    },
+    "chords: division": fuzzy("chords", "opening", "product", SOFT),
+    "chords: Łukasiewicz": fuzzy("chords", "gradient", "lukasiewicz", SOFT, dtype="float64"),
+    "along: bytes": basic("along", "erosion", "uint8", (5, 320), gm.box((1, 51))),
+    "along: odd width": basic("along", "inner_boundary", "bool", (3, 301), gm.box((1, 18))),
+    "along: channels": basic(
+        "along", "dilation", "uint16", (2, 90, 3), gm.box((1, 20)), mode="reflect", **RGB
+    ),
+    "along: floats": basic("along", "gradient", "float32", (3, 100), gm.box((1, 33))),
+    "along: 64 bits": basic("along", "erosion", "int64", (3, 99), gm.box((1, 17)), mode="wrap"),
+    "down: bytes": basic("down", "dilation", "uint8", (150, 24), gm.box((40, 1))),
+    "down: odd width": basic("down", "inner_boundary", "int8", (50, 9), gm.box((17, 1))),
+    "down: halves": basic("down", "erosion", "float16", (50, 7), gm.box((20, 1)), mode="mirror"),
+    "down: floats": basic("down", "outer_boundary", "float32", (50, 7), gm.box((20, 1))),
+    "down: 64 bits": basic("down", "gradient", "float64", (50, 7), gm.box((33, 1)), mode="nearest"),
+    "far": basic("far", "inner_boundary", "uint8", (2200, 8), gm.box((2050, 1))),
+    **{
+        f"reconstruction: {dtype}, {len(shape)} axes": geodesic(
+            "reconstruct_round", dtype, shape, 3 ** len(shape) - 1
+        )
+        for dtype, shape in [
+            ("uint8", (40, 40)),
+            ("int16", (9, 9, 17)),
+            ("float32", (33, 20)),
+            ("int64", (3, 9, 9)),
+        ]
+    },
+    "steps: compiled": thinning((60, 560), True),
+    "steps: as data": thinning((20, 45), False),
+    "labels: planes": labels((30, 75), 8),
+    "labels: volumes": labels((5, 6, 48), 26),
+    "labels: sizes": large_objects((30, 75)),
+    "labels: values": regions("unite_trees", "label", "int16"),
+    "gaps: bytes": round_gaps("slide_rolling", "gradient", "uint8", (9, 48), gm.disk(1), 40),
+    "gaps: ragged": round_gaps(
+        "slide_rolling", "inner_boundary", "int16", (9, 37), BOX, 0, mode="wrap"
+    ),
+    "gaps: NaN": round_gaps(
+        "slide_rolling", "dilation", "float32", (9, 20), scattered(3, 4), np.nan
+    ),
+    "gaps: hidden": round_gaps("hide_gaps", "opening", "uint8", (9, 37), BOX, 40),
+    "gaps: flags": round_gaps("fill_gaps", "erosion", "float64", (2, 9, 20), BOX, None),
+    "gaps: flagged bytes": round_gaps("slide_rolling", "opening", "uint8", (9, 48), BOX, None),
+    "gaps: flagged floats": round_gaps(
+        "slide_rolling", "gradient", "float32", (2, 9, 21), BOX, None, mode="reflect"
+    ),
+    "nearest: floats": distances((3, 1100)),
+    "nearest: doubles": distances((3, 5, 20), spacing=(5000, 1, 2)),
+    "nearest: chessboard": distances((9, 40), metric="chessboard"),
+    "nearest: labels": regions("find_nearest", "expand", "uint64", 3),
+    "fold": regions("fold_segments", "fill_holes", "uint8"),
+    "watershed: planes": basins("link_pixels", "float32", "int32", (36, 40)),
+    "watershed: volumes": basins("relax_round", "uint8", "int64", (9, 5, 18)),
+}
+
+
+def each_route(test):
+    """Runs `test` for each `route`, with the choice of kernels that it needs."""
+    return pytest.mark.parametrize("route", ROUTES, indirect=True)(test)
+
+
+def random_call(seed, side=8):
+    """A basic operator by a footprint of up to `side`, with a random dtype, mode and layout."""
+    rng = np.random.default_rng(seed)
+    dtype = rng.choice(
+        ["uint8", "int8", "bool", "uint16", "float16", "float32", "int32", "float64"]
+    )
+    sides = rng.integers(1, side + 1, 2).tolist()
+    if rng.random() < 0.15:
+        sides = [int(rng.integers(1, 4)), *(min(n, 7) for n in sides)]
+    mask = rng.random(sides) < rng.choice([0.3, 0.8, 1])
+    mask.flat[rng.integers(mask.size)] = True
+    heights = rng.integers(-9, 9, sides) if dtype != "bool" and rng.random() < 0.2 else None
+    footprint = gm.Footprint(mask, heights=heights, origin=[int(rng.integers(n)) for n in sides])
+    shape = [*(n + int(rng.integers(1, 9)) for n in sides[:-1]), int(rng.choice([37, 48, 66]))]
+    options = {"mode": str(rng.choice(["ignore", "nearest", "reflect", "mirror", "wrap"]))}
+    if rng.random() < 0.2:
+        shape, options["axes"] = [*shape, int(rng.integers(2, 5))], tuple(range(len(sides)))
+    name = rng.choice(["erosion", "dilation", "gradient", "white_tophat"])
+    return basic("rolling", str(name), str(dtype), shape, footprint, **options)
