@@ -11,7 +11,7 @@ from gpumorph.engines.cuda.sources import FOLDER, read_source
 
 assert Path(gm.__file__).is_relative_to(sys.prefix), gm.__file__
 assert (files("gpumorph") / "py.typed").is_file()
-assert "slide_rolling" in read_source("minmax/rolling.cu")
+assert "minmax_rolling" in read_source("minmax/rolling.cu")
 assert FOLDER.is_relative_to(sys.prefix), FOLDER
 
 image = np.zeros((7, 7), np.uint8)

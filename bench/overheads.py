@@ -153,7 +153,7 @@ def interruption() -> Iterator[Result]:
 
 def missing_pixels() -> Iterator[Result]:
     """A sixth of the image is missing, in blobs."""
-    gaps = ndimage.binary_erosion(workloads.blobs(2), iterations=9)
+    nodata_mask = ndimage.binary_erosion(workloads.blobs(2), iterations=9)
     box = partial(gm.erosion, footprint=gm.box((3, 3)))
     calls: dict[str, Callable[..., Any]] = {
         "erosion by box 3": box,
@@ -166,7 +166,7 @@ def missing_pixels() -> Iterator[Result]:
         whole = workloads.photo() > 110 if dtype == "bool" else workloads.photo(dtype)
         for name, call in calls.items():
             part = np.s_[:224, :224] if "224" in name else ...
-            image, flags = whole[part].copy(), gaps[part].copy()
+            image, flags = whole[part].copy(), nodata_mask[part].copy()
             holed = image if value is None else np.where(flags, value, image).astype(dtype)
             given = partial(call, holed, nodata=flags if value is None else value)
             times = timing.race({"plain": partial(call, image), "gaps": given}, 0.5)

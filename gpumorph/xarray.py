@@ -22,7 +22,7 @@ import numpy as np
 
 import gpumorph as gm
 from gpumorph.core.images import as_image, device_scope
-from gpumorph.core.nodata import as_image_with_gaps
+from gpumorph.core.nodata import as_image_with_nodata
 from gpumorph.core.types import Array
 from gpumorph.dispatch.selection import select_engine
 
@@ -106,7 +106,7 @@ def _declared_values(array: xr.DataArray) -> list[Any]:
 
 
 def _where(data: Array, nodata: Any) -> Array:
-    image, missing = as_image_with_gaps(data, nodata)
+    image, missing = as_image_with_nodata(data, nodata)
     if missing is None:
         with device_scope(image.array):
             return image.xp.zeros_like(image.array, dtype=image.xp.bool)

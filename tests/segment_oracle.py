@@ -9,13 +9,13 @@ from tests import oracle
 
 def _costs(shape, features, spacing, metric="euclidean"):
     """For each pixel and each feature, the distance, which is squared if it is Euclidean."""
-    gaps = np.abs(np.argwhere(np.ones(shape))[:, None] - np.argwhere(features)) * np.float64(
+    nodata_mask = np.abs(np.argwhere(np.ones(shape))[:, None] - np.argwhere(features)) * np.float64(
         spacing
     )
     return (
-        gaps.max(axis=-1)
+        nodata_mask.max(axis=-1)
         if metric == "chessboard"
-        else (gaps ** (1 + (metric == "euclidean"))).sum(-1)
+        else (nodata_mask ** (1 + (metric == "euclidean"))).sum(-1)
     )
 
 

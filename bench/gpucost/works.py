@@ -68,7 +68,7 @@ def works(side: int) -> Iterator[Work]:
             yield _erosion(name, targets[number], image, cells)
     yield from _variations(grey)
     yield from _weighted(grey, floats)
-    yield from _with_gaps(grey, floats)
+    yield from _with_nodata(grey, floats)
     yield from _global_works()
 
     # An earlier CuPy was timed on this work, in its default mode; see docs/cost-meter.md.
@@ -116,10 +116,10 @@ def _weighted(grey: Values, floats: Values) -> Iterator[Work]:
     yield _erosion("non-flat 7×7", 2, floats, gm.Footprint(np.ones((7, 7)), heights=heights))
 
 
-def _with_gaps(grey: Values, floats: Values) -> Iterator[Work]:
+def _with_nodata(grey: Values, floats: Values) -> Iterator[Work]:
     """The brightest tenth is missing. A target is twice what the plain call costs."""
-    gaps, box, disk = grey > 208, *SMALL.values()
-    bytes_, reals = np.where(gaps, 255, grey), np.where(gaps, np.nan, floats)
+    nodata_mask, box, disk = grey > 208, *SMALL.values()
+    bytes_, reals = np.where(nodata_mask, 255, grey), np.where(nodata_mask, np.nan, floats)
     for name, target, call, image in (
         ("box 3, uint8", 2, partial(gm.erosion, footprint=box, nodata=255), bytes_),
         ("disk 5, float32", 2, partial(gm.erosion, footprint=disk, nodata=np.nan), reals),
@@ -133,7 +133,7 @@ def _with_gaps(grey: Values, floats: Values) -> Iterator[Work]:
         ("opening, box 3, uint8", 4, gm.opening, box, grey),
     ):
         call = partial(_with_flags, operator, footprint)
-        yield _work(f"with flags: {name}", target, call, image, gaps)
+        yield _work(f"with flags: {name}", target, call, image, nodata_mask)
 
 
 def _with_flags(operator: Callable[..., Any], footprint: Any, image: Any, flags: Any) -> Any:

@@ -14,7 +14,7 @@ from gpumorph.core import options
 from gpumorph.core.conversion import is_foreign, to_host
 from gpumorph.core.images import device_scope, namespace
 from gpumorph.core.types import Array, Device
-from gpumorph.dispatch.entry import untraced
+from gpumorph.dispatch.entry import hidden_from_torch_compile
 from gpumorph.engines.cpu.quotas import free_memory
 from gpumorph.engines.cuda.availability import choose_device, require_cupy
 
@@ -25,7 +25,7 @@ MEMORY_SHARE = 1 / 16
 MAX_BATCH_BYTES = {"cpu": 64 << 20, "cuda": 256 << 20}
 
 
-@untraced
+@hidden_from_torch_compile
 def map_batches(
     function: Callable[[Array], Array],
     source: Any,

@@ -9,7 +9,7 @@ from gpumorph.cli.operations import LABELLING, ON_LABELS
 from gpumorph.cli.settings import Settings
 from gpumorph.cli.threshold import blank
 from gpumorph.core.elementwise import choose, foreground
-from gpumorph.core.nodata import as_image_with_gaps
+from gpumorph.core.nodata import as_image_with_nodata
 from gpumorph.core.types import Array
 
 
@@ -80,22 +80,22 @@ class Chain:
 
     def __call__(self, batch: Array, nodata: float | None = None) -> Array:
         """Missing pixels come back unchanged, or as 0 in a result of another kind."""
-        gaps, result = gaps_of(batch, nodata), batch
+        nodata_mask, result = nodata_mask_of(batch, nodata), batch
         for step, given in zip(self.steps, self._meanings, strict=False):
             result = step(
                 foreground(result) if step.binary else result,
-                gaps,
+                nodata_mask,
                 given == "labels" and not step.binary,
             )
-        if gaps is None:
+        if nodata_mask is None:
             return result
         return (
-            choose(gaps, batch, result)
+            choose(nodata_mask, batch, result)
             if self.meaning in ("levels", "amounts")
-            else blank(result, gaps)
+            else blank(result, nodata_mask)
         )
 
 
-def gaps_of(batch: Array, nodata: float | None) -> Array | None:
-    missing = as_image_with_gaps(batch, nodata)[1]
+def nodata_mask_of(batch: Array, nodata: float | None) -> Array | None:
+    missing = as_image_with_nodata(batch, nodata)[1]
     return None if missing is None else missing.where(batch)

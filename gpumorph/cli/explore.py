@@ -53,8 +53,8 @@ class Explorer:
     ) -> None:
         self.figure, self.settings = figure, settings
         self._source, self._output, self._reading = source, output, reading
-        with io.opened(source, reading) as picture:
-            self._stack = planes.prepare(picture, reading, Chain((settings,)))[0]
+        with io.opened(source, reading) as image_file:
+            self._stack = planes.prepare(image_file, reading, Chain((settings,)))[0]
             self._page = self._stack.page(middle_page(self._stack))
         before = thumbnail(self._stack, self._page)
         left = figure.add_axes((0.19, 0.27, 0.39, 0.67))

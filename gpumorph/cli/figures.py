@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from gpumorph.cli.chain import gaps_of
+from gpumorph.cli.chain import nodata_mask_of
 from gpumorph.cli.fonts import legible
 from gpumorph.io.atomic import atomically
 from gpumorph.io.image_file import NODATA, PALETTE, Stack, palette_colours, white
@@ -51,8 +51,8 @@ def thumbnail(stack: Stack, page: np.ndarray) -> np.ndarray:
     if (palette := stack.extras.get(PALETTE)) is not None:
         return palette_colours(palette).take(page[..., 0], 0, mode="clip") / white(palette.dtype)
     levels = page[..., slice(3) if stack.channels == 3 else 0].astype(np.float64)
-    if (gaps := gaps_of(page[..., 0], stack.extras.get(NODATA))) is not None:
-        levels[gaps] = np.nan
+    if (nodata_mask := nodata_mask_of(page[..., 0], stack.extras.get(NODATA))) is not None:
+        levels[nodata_mask] = np.nan
     finite, low, high = levels[np.isfinite(levels)], 0.0, white(page.dtype)
     if finite.size and (page.dtype != np.uint8 or finite.max() < DARK_LEVEL):
         low, high = min(finite.min(), 0), finite.max()

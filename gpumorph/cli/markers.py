@@ -8,18 +8,18 @@ from typing import Any
 import numpy as np
 
 import gpumorph as gm
-from gpumorph.cli.chain import gaps_of
+from gpumorph.cli.chain import nodata_mask_of
 from gpumorph.cli.planes import Blocks
 from gpumorph.cli.settings import Settings
 from gpumorph.core import dtypes
 from gpumorph.core.types import Array
-from gpumorph.io.image_file import NODATA, Picture, Stack
+from gpumorph.io.image_file import NODATA, ImageFile, Stack
 
 
-def check_match(markers: Picture, masks: Picture, step: Settings) -> None:
+def check_match(markers: ImageFile, masks: ImageFile, step: Settings) -> None:
     kinds = [
-        ", ".join(str(x.map(lambda page: page != 0) if step.binary else x) for x in picture)
-        for picture in (markers, masks)
+        ", ".join(str(x.map(lambda page: page != 0) if step.binary else x) for x in image_file)
+        for image_file in (markers, masks)
     ]
     if kinds[0] != kinds[1]:
         raise ValueError(
@@ -41,7 +41,9 @@ def reconstruct(
     """The result for `limits`, which is the batch of the mask's block at `start`."""
     indices = range(start, min(start + Blocks(mask, step.ndim).size, len(mask)))
     seeds = Blocks(marker, step.ndim).to_batch(np.stack([marker.page(n) for n in indices]))
-    gaps, lost = (gaps_of(x, s.extras.get(NODATA)) for x, s in ((limits, mask), (seeds, marker)))
+    nodata_mask, lost = (
+        nodata_mask_of(x, s.extras.get(NODATA)) for x, s in ((limits, mask), (seeds, marker))
+    )
     if step.binary:
         seeds, limits = seeds != 0, limits != 0
     if lost is not None:  # A missing seed spreads nothing.
@@ -50,8 +52,14 @@ def reconstruct(
     options: dict[str, Any] = {"method": step.method or "dilation", **step.neighbours()}
 
     def spread(parts: Array) -> Array:
-        nodata = None if gaps is None else parts[:, 2] != 0
+        nodata = None if nodata_mask is None else parts[:, 2] != 0
         return gm.reconstruction(parts[:, 0], parts[:, 1], axes=step.axes, nodata=nodata, **options)
 
-    result = run(spread, np.stack([seeds, limits, *([] if gaps is None else [gaps])], axis=1))
-    return result if gaps is None else np.where(gaps, False if step.binary else limits, result)
+    result = run(
+        spread, np.stack([seeds, limits, *([] if nodata_mask is None else [nodata_mask])], axis=1)
+    )
+    return (
+        result
+        if nodata_mask is None
+        else np.where(nodata_mask, False if step.binary else limits, result)
+    )

@@ -18,7 +18,7 @@ import gpumorph as gm
 from gpumorph.cli.report import Report
 from gpumorph.core.types import Array, Device
 from gpumorph.engines.cuda.availability import choose_device
-from gpumorph.io.image_file import Picture
+from gpumorph.io.image_file import ImageFile
 
 MAX_WORKERS = 8
 # Loading Numba or CuPy takes about this long, and their first compilations much longer.
@@ -30,10 +30,10 @@ STACK_PIXELS = 2**20
 _T = TypeVar("_T")
 
 
-def portable_seconds(picture: Picture, cost: float) -> float:
+def portable_seconds(image_file: ImageFile, cost: float) -> float:
     """About what a file takes on the portable engine, at `cost` nanoseconds a pixel."""
-    pixels = sum(stack.pixels * stack.channels for stack in picture)
-    is_stack = sum(map(len, picture)) > 1 and pixels >= STACK_PIXELS
+    pixels = sum(stack.pixels * stack.channels for stack in image_file)
+    is_stack = sum(map(len, image_file)) > 1 and pixels >= STACK_PIXELS
     return math.inf if is_stack else pixels * cost * 1e-9
 
 

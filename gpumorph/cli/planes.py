@@ -11,14 +11,14 @@ import numpy as np
 
 from gpumorph.cli.chain import Chain
 from gpumorph.cli.operations import LABELLING
-from gpumorph.core.warnings import caution
+from gpumorph.core.warnings import warn
 from gpumorph.io.image_file import (
     DISPLAY,
     MAXIMUM,
     NODATA,
     PALETTE,
     PNG_CALIBRATION,
-    Picture,
+    ImageFile,
     Stack,
     rescale,
 )
@@ -29,24 +29,24 @@ BLOCK_BYTES = 4 << 20
 _AXIS_NAMES = {"C": "channels", "T": "times", "R": "positions"}
 
 
-def prepare(picture: Picture, reading: Reading, chain: Chain) -> Picture:
+def prepare(image_file: ImageFile, reading: Reading, chain: Chain) -> ImageFile:
     """Apply any palette and --grey, and refuse what the steps cannot take."""
     if chain.ndim == 3:
-        _check_volumes(picture)
+        _check_volumes(image_file)
     is_labelled = chain.steps[0].operator in LABELLING[:2]
-    picture = [_without_palette(stack, reading, is_labelled) for stack in picture]
-    picture = [stack.grey() if reading.grey else stack for stack in picture]
-    if chain.gives_labels and any(stack.channels > 1 for stack in picture):
+    image_file = [_without_palette(stack, reading, is_labelled) for stack in image_file]
+    image_file = [stack.grey() if reading.grey else stack for stack in image_file]
+    if chain.gives_labels and any(stack.channels > 1 for stack in image_file):
         raise ValueError("it is in colour, but labels need one channel; pass --grey")
-    return picture
+    return image_file
 
 
-def _check_volumes(picture: Picture) -> None:
-    for stack in picture:
+def _check_volumes(image_file: ImageFile) -> None:
+    for stack in image_file:
         if stack.axes and stack.depth_axis is None:
             names = " and ".join(_AXIS_NAMES.get(axis, f"axis {axis}") for axis in stack.axes)
             raise ValueError(f"--volume joins only depth or plain pages, and these are {names}")
-        if not stack.axes or (len(picture) > 1 and stack.axes == "I"):
+        if not stack.axes or (len(image_file) > 1 and stack.axes == "I"):
             raise ValueError("--volume needs several pages of one size")
 
 
@@ -58,7 +58,7 @@ def _without_palette(stack: Stack, reading: Reading, is_labelled: bool) -> Stack
     if reading.indices or (is_open and is_labelled):
         return stack.map(lambda page: page.astype(np.uint8)) if stack.dtype == bool else stack
     if is_open:
-        caution(
+        warn(
             "its palette's colours are taken, each channel by itself; pass --indices to work on "
             "the indices and keep the palette, or --colours to keep this"
         )

@@ -20,9 +20,9 @@ from gpumorph.cli.pipeline import Computer, portable_seconds
 from gpumorph.cli.planes import Blocks, SourceError
 from gpumorph.cli.tables import Columns, measure_objects
 from gpumorph.cli.text import reason
-from gpumorph.core.warnings import caution
+from gpumorph.core.warnings import warn
 from gpumorph.io.atomic import atomically
-from gpumorph.io.image_file import MAXIMUM, NODATA, Picture, Stack
+from gpumorph.io.image_file import MAXIMUM, NODATA, ImageFile, Stack
 from gpumorph.io.options import Encoding, Reading, TooNarrowError
 
 # A grey image has a few zeros by chance. With fewer than this share, it was not thresholded.
@@ -62,13 +62,15 @@ class Saver:
     def _save(self, source: Path, target: Path | None, encoding: Encoding, draws: bool) -> Outcome:
         outcome = Outcome()
         with ExitStack() as inputs:
-            picture = self._open(source, inputs)
+            image_file = self._open(source, inputs)
             markers = (
-                [None] * len(picture) if self.marker is None else self._markers(picture, inputs)
+                [None] * len(image_file)
+                if self.marker is None
+                else self._markers(image_file, inputs)
             )
-            seconds = portable_seconds(picture, self.chain.cost + SPREADING * self.tabulates)
+            seconds = portable_seconds(image_file, self.chain.cost + SPREADING * self.tabulates)
             results = []
-            for stack, marker in zip(picture, markers, strict=True):
+            for stack, marker in zip(image_file, markers, strict=True):
                 blocks = Blocks(stack, self.chain.ndim)
                 compute = partial(self._compute, stack, marker, seconds, outcome)
                 is_array = encoding.suffix == ".npy"
@@ -76,7 +78,7 @@ class Saver:
                     planes.result_of(blocks, compute, self.chain, is_array, encoding.wide)
                 )
             if draws:
-                results[0] = _drawn(picture[0], results[0], source.name, outcome)
+                results[0] = _drawn(image_file[0], results[0], source.name, outcome)
             try:
                 self._write(results, target, encoding, inputs.close)
             except SourceError as error:
@@ -85,7 +87,7 @@ class Saver:
         return outcome
 
     def _write(
-        self, results: Picture, target: Path | None, encoding: Encoding, close: Callable[[], None]
+        self, results: ImageFile, target: Path | None, encoding: Encoding, close: Callable[[], None]
     ) -> None:
         if target is None:
             for _ in (page for stack in results for page in stack):
@@ -98,11 +100,11 @@ class Saver:
         except (OSError, ValueError, RuntimeError) as error:
             raise ValueError(f"cannot write {target}: {reason(error)}") from error
 
-    def _open(self, path: Path, inputs: ExitStack) -> Picture:
-        picture = inputs.enter_context(io.opened(path, self.reading))
-        return planes.prepare(picture, self.reading, self.chain)
+    def _open(self, path: Path, inputs: ExitStack) -> ImageFile:
+        image_file = inputs.enter_context(io.opened(path, self.reading))
+        return planes.prepare(image_file, self.reading, self.chain)
 
-    def _markers(self, masks: Picture, inputs: ExitStack) -> Picture:
+    def _markers(self, masks: ImageFile, inputs: ExitStack) -> ImageFile:
         assert self.marker is not None
         try:
             markers = self._open(self.marker, inputs)
@@ -141,7 +143,7 @@ def _warn_of_grey(batch: np.ndarray) -> None:
         return
     low, high = batch.min(), batch.max()
     if low != high and (low != 0 or ((batch != 0) & (batch != high)).any()):
-        caution(
+        warn(
             "--binary, like any operator on shapes, takes every non-zero pixel, and here that is "
             "nearly all of them; use threshold first, as a step of run"
         )

@@ -128,10 +128,14 @@ class Settings:
         default = {2: (8, 4), 3: (26, 6)}[self.ndim][faces]
         return {"connectivity": self.connectivity or default}
 
-    def __call__(self, batch: Array, gaps: Array | None = None, are_labels: bool = False) -> Array:
-        """The result, which means nothing in the `gaps`."""
+    def __call__(
+        self, batch: Array, nodata_mask: Array | None = None, are_labels: bool = False
+    ) -> Array:
+        """The result, which means nothing in the `nodata_mask`."""
         if self.operator == "threshold":
-            return threshold.threshold(batch, self.level, self.objects == "dark", self.ndim, gaps)
+            return threshold.threshold(
+                batch, self.level, self.objects == "dark", self.ndim, nodata_mask
+            )
         if self.operator == "invert":
             return threshold.invert(batch, self.white)
         takes = self.operation.options
@@ -143,14 +147,14 @@ class Settings:
         if are_labels and self.operator in ON_LABELS:
             return self._on_labels(batch, keywords)
         operator: Callable[..., Any] = getattr(gm, self.operator)
-        if gaps is not None and (self.fuzzy or self.operator == "watershed"):
-            if self.fuzzy and bool(gaps.any()):
+        if nodata_mask is not None and (self.fuzzy or self.operator == "watershed"):
+            if self.fuzzy and bool(nodata_mask.any()):
                 raise ValueError("it has missing pixels, which --fuzzy cannot leave out")
-            keywords |= {} if self.fuzzy else {"mask": ~gaps}
-        elif gaps is not None and self.operation.reads_shapes:
-            batch = threshold.blank(batch, gaps)
-        elif gaps is not None:
-            keywords["nodata"] = gaps
+            keywords |= {} if self.fuzzy else {"mask": ~nodata_mask}
+        elif nodata_mask is not None and self.operation.reads_shapes:
+            batch = threshold.blank(batch, nodata_mask)
+        elif nodata_mask is not None:
+            keywords["nodata"] = nodata_mask
         if self.fuzzy:
             return self._fuzzy(batch, keywords)
         result = operator(batch, *self._arguments(takes, batch.shape), **keywords)

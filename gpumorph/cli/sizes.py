@@ -13,7 +13,7 @@ import numpy as np
 import gpumorph as gm
 from gpumorph import io
 from gpumorph.cli import paths, planes
-from gpumorph.cli.chain import Chain, gaps_of
+from gpumorph.cli.chain import Chain, nodata_mask_of
 from gpumorph.cli.figures import new_figure, save_figure
 from gpumorph.cli.fonts import legible
 from gpumorph.cli.pipeline import Computer, each_file, portable_seconds
@@ -69,9 +69,9 @@ def measure(
 def _measure_file(chain: Chain, reading: Reading, computer: Computer, source: Path) -> np.ndarray:
     step, total = chain.steps[0], np.zeros(int(chain.steps[0].radius) + 1, object)
     with io.opened(source, reading) as given:
-        picture = planes.prepare(given, reading, chain)
-        seconds = portable_seconds(picture, _COST * step.radius**step.ndim)
-        for blocks in (planes.Blocks(stack, step.ndim) for stack in picture):
+        image_file = planes.prepare(given, reading, chain)
+        seconds = portable_seconds(image_file, _COST * step.radius**step.ndim)
+        for blocks in (planes.Blocks(stack, step.ndim) for stack in image_file):
             volumes = partial(_volumes, step, blocks.stack.extras.get(NODATA))
             for start in blocks.starts:
                 sums = computer(volumes, blocks.to_batch(blocks.read(start)), seconds)
@@ -81,8 +81,10 @@ def _measure_file(chain: Chain, reading: Reading, computer: Computer, source: Pa
 
 
 def _volumes(step: Settings, nodata: float | None, batch: Array) -> Array:
-    gaps, batch = gaps_of(batch, nodata), batch != 0 if step.binary else batch
-    return gm.granulometry(batch, step.series(batch.shape), axes=step.axes, nodata=gaps).volumes
+    nodata_mask, batch = nodata_mask_of(batch, nodata), batch != 0 if step.binary else batch
+    return gm.granulometry(
+        batch, step.series(batch.shape), axes=step.axes, nodata=nodata_mask
+    ).volumes
 
 
 def _write_table(curves: dict[Path, np.ndarray], path: Path, overwrite: bool) -> None:

@@ -16,8 +16,8 @@ MANY_BINS, FEW_BINS = 2**16, 256
 _REAL, _INDEX = np.dtype(np.float64), np.dtype(np.int64)
 
 
-def blank(batch: Array, gaps: Array) -> Array:
-    return put(0, gaps, batch)
+def blank(batch: Array, nodata_mask: Array) -> Array:
+    return put(0, nodata_mask, batch)
 
 
 def invert(batch: Array, white: int | None = None) -> Array:
@@ -28,7 +28,7 @@ def invert(batch: Array, white: int | None = None) -> Array:
 
 
 def threshold(
-    batch: Array, level: float | None, dark: bool, ndim: int, gaps: Array | None
+    batch: Array, level: float | None, dark: bool, ndim: int, nodata_mask: Array | None
 ) -> Array:
     """Keep what is above a level, or with --objects dark the rest.
 
@@ -39,7 +39,7 @@ def threshold(
     if level is not None:
         return _compare(batch, level, dark)
     images = xp.reshape(batch, (-1, *batch.shape[-ndim:]))
-    flags = None if gaps is None else xp.reshape(gaps, images.shape)
+    flags = None if nodata_mask is None else xp.reshape(nodata_mask, images.shape)
     result = xp.empty(images.shape, dtype=bool)
     for n in range(images.shape[0]):
         result[n] = _compare(images[n], otsu(images[n], None if flags is None else flags[n]), dark)
@@ -58,11 +58,11 @@ def _compare(image: Array, level: float, dark: bool) -> Array:
     return image <= level if dark else image > level
 
 
-def otsu(image: Array, gaps: Array | None) -> float:
+def otsu(image: Array, nodata_mask: Array | None) -> float:
     """The level that best parts the finite values in two. Only a histogram leaves a GPU."""
     xp, is_real = namespace(image), image.dtype.kind == "f"
     values = xp.reshape(image, (-1,))
-    valid = None if gaps is None else ~xp.reshape(gaps, (-1,))
+    valid = None if nodata_mask is None else ~xp.reshape(nodata_mask, (-1,))
     if is_real:
         valid = (
             (xp.abs(values) < math.inf) if valid is None else (xp.abs(values) < math.inf) & valid

@@ -16,14 +16,14 @@ from gpumorph.core.tracing import refuse_capture
 from gpumorph.core.types import Array
 from gpumorph.dispatch.call import execute
 from gpumorph.engines.base import Engine
-from gpumorph.operators.shared.binary import BOOL, shapes_of
-from gpumorph.plans.distance import Nearest, Outcome, plan_nearest
+from gpumorph.operators.shared.binary import BOOL, foreground_of
+from gpumorph.plans.distance import Distance, Outcome, plan_distance
 from gpumorph.plans.job import Job
 
 _REAL = np.dtype(np.float64)
 
 
-def as_shapes(value: Any, name: str) -> Array:
+def as_foreground(value: Any, name: str) -> Array:
     """The non-zero pixels, as bool. For the peers NaN is plainly among them."""
     image = as_image(value, name)
     with device_scope(image.array):
@@ -56,7 +56,7 @@ def distances(image: Image, spacing: Any) -> Array:
     plan = _plan(image, spacing, Outcome.COST, False)
 
     def compute(engine: Engine, array: Array, out: Array | None) -> Array:
-        costs = engine.nearest(shapes_of(engine, array), plan)
+        costs = engine.distance(foreground_of(engine, array), plan)
         return engine.pointwise(_root, _REAL, costs, out=out)
 
     return execute(Job(compute, _REAL, plan.axes, [plan]), image, out=None, another_kind=True)
@@ -71,7 +71,7 @@ def spread(image: Image, radius: Any, spacing: Any, sought: bool) -> Array:
     plan = _plan(image, spacing, Outcome.SPREAD, sought, near - (math.sqrt(near) > reach))
 
     def compute(engine: Engine, array: Array, out: Array | None) -> Array:
-        return engine.nearest(shapes_of(engine, array), plan, out)
+        return engine.distance(foreground_of(engine, array), plan, out)
 
     return execute(Job(compute, BOOL, plan.axes, [plan]), image, out=None, another_kind=True)
 
@@ -82,7 +82,7 @@ def _root(costs: Array) -> Array:
 
 def _plan(
     image: Image, spacing: Any, outcome: Outcome, sought: bool, limit: float = math.inf
-) -> Nearest:
+) -> Distance:
     shape = planning_shape(image)
     steps = options.each(1 if spacing is None else spacing, "spacing", options.positive)
     steps *= len(shape) if np.ndim(spacing) == 0 else 1
@@ -95,4 +95,4 @@ def _plan(
         )
     require_feature(image, sought)
     weights = {axis - len(shape): float(step) ** 2 for axis, step in enumerate(steps)}
-    return plan_nearest(weights, shape, "euclidean", outcome, sought, limit)
+    return plan_distance(weights, shape, "euclidean", outcome, sought, limit)

@@ -18,7 +18,7 @@ from gpumorph.compat import glossary
 from gpumorph.core.conversion import MaskError, is_foreign, sample_of
 from gpumorph.core.docstrings import with_parameters
 from gpumorph.dispatch import explain
-from gpumorph.dispatch.entry import untraced
+from gpumorph.dispatch.entry import hidden_from_torch_compile
 from gpumorph.dispatch.selection import requested
 from gpumorph.operators.shared.reconstruction import UnorderedError
 
@@ -71,7 +71,7 @@ class Peer(NamedTuple):
             except Exception as error:
                 raise _refused_by_both(refusal, error) from None
 
-        return untraced(cast(_F, call))
+        return hidden_from_torch_compile(cast(_F, call))
 
     def _stand_in(self, name: str, error: Exception, arguments: list[Any]) -> Callable[..., Any]:
         """The peer's function, or if it may not have this call, `error` again."""

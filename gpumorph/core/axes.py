@@ -6,7 +6,7 @@ from gpumorph.core import options
 from gpumorph.core.dtypes import Number
 from gpumorph.core.images import ColourImage, Image
 from gpumorph.core.types import Axes, Spacing
-from gpumorph.core.warnings import caution
+from gpumorph.core.warnings import warn
 
 # With a side shorter than this, a last axis of 3 or 4 may well be that of a batch of tiny images.
 COLOUR_SIDE = 16
@@ -23,7 +23,7 @@ def with_default(image: Image, axes: Axes, count: int) -> Axes:
     if isinstance(image, ColourImage):
         return (-3, -2)[-count:]
     if looks_like_colour(image.array.shape):
-        caution(
+        warn(
             "the last axis looks like colour channels, but is taken as columns, so the colours "
             "mix; pass axes=(0, 1) for a colour image, or axes=(-2, -1) to keep this"
         )

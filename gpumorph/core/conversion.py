@@ -13,7 +13,7 @@ import numpy as np
 
 from gpumorph.core.cupy_scope import wait_for_gpu
 from gpumorph.core.tracing import refuse_capture
-from gpumorph.core.warnings import caution
+from gpumorph.core.warnings import warn
 
 _NO_ARRAYS = (Iterator, Mapping, Set, str, os.PathLike, type(None))
 
@@ -74,7 +74,7 @@ def as_numpy(value: Any, name: str, just_read: bool = False) -> np.ndarray:
         raise TypeError(f"{name} is a {type(value).__name__}; it must be an array or a nested list")
     graph = getattr(type(value), "__dask_graph__", None)
     if graph is not None and not compat.is_dask_array(value) and graph(value) is not None:
-        caution(
+        warn(
             f"{name} is lazy, and is computed whole here; to keep it lazy, import "
             "gpumorph.xarray and use its .morph accessor, or else call its compute() first"
         )
@@ -126,7 +126,7 @@ def computed(lazy: Any) -> Any:
 def _tensor_to_host(tensor: Any, name: str) -> np.ndarray:
     torch = sys.modules["torch"]
     if tensor.requires_grad and torch.is_grad_enabled():
-        caution(
+        warn(
             f"{name} needs gradients, but is taken as a constant and will get none; "
             "pass its detach() if that is meant"
         )

@@ -24,7 +24,7 @@ from gpumorph.core.images import (
 from gpumorph.core.types import Array
 
 
-class Missing(NamedTuple):
+class MissingPixels(NamedTuple):
     """The pixels that hold `value`, or else those that are True in `flags`.
 
     `masked` has the caller's masked arrays, whose masks the result gets.
@@ -46,7 +46,7 @@ def holds_value(levels: Array, value: Number) -> Array:
         return xp.isnan(levels) if value != value else xp.equal(levels, scalar_like(value, levels))
 
 
-def as_image_with_gaps(value: Any, nodata: Any) -> tuple[Image, Missing | None]:
+def as_image_with_nodata(value: Any, nodata: Any) -> tuple[Image, MissingPixels | None]:
     """Check the image of an operator that takes `nodata`."""
     if nodata is None and type(value) is np.ndarray:
         return as_image(value), None
@@ -54,13 +54,15 @@ def as_image_with_gaps(value: Any, nodata: Any) -> tuple[Image, Missing | None]:
     return image, find_missing(image, nodata, value)
 
 
-def find_missing(image: Image, nodata: Any, *given: Any) -> Missing | None:
+def find_missing(image: Image, nodata: Any, *given: Any) -> MissingPixels | None:
     """The pixels of `image` that `nodata` names, or that any of the arguments `given` masks."""
     missing = None if nodata is None else _as_missing(nodata, image)
     if not (masked := tuple(filter(is_masked, given))):
         return missing
     flags = _mask_of(masked)
-    return Missing(None, flags if missing is None else flags | missing.where(image.array), masked)
+    return MissingPixels(
+        None, flags if missing is None else flags | missing.where(image.array), masked
+    )
 
 
 def unmasked(value: Any) -> Any:
@@ -68,7 +70,7 @@ def unmasked(value: Any) -> Any:
     return _library(value).getdata(value) if is_masked(value) else value
 
 
-def mask_again(result: Array, missing: Missing | None) -> Array:
+def mask_again(result: Array, missing: MissingPixels | None) -> Array:
     """`result`, with the masks of any masked arguments."""
     if missing is None or not missing.masked:
         return result
@@ -86,11 +88,11 @@ def _mask_of(arrays: tuple[Array, ...]) -> Array:
     return first | others[0] if others else first
 
 
-def _as_missing(nodata: Any, image: Image) -> Missing | None:
+def _as_missing(nodata: Any, image: Image) -> MissingPixels | None:
     if isinstance(nodata, list | tuple) or hasattr(nodata, "shape"):
         given = as_image(nodata, "nodata")
         if given.dtype.kind == "b":  # A 0-d one too, since that is numpy.ma's empty mask.
-            return Missing(flags=_spread(given, image))
+            return MissingPixels(flags=_spread(given, image))
         if given.array.ndim:
             raise TypeError(
                 f"nodata is an array of {given.dtype}; it must be one value, or a bool array "
@@ -99,7 +101,7 @@ def _as_missing(nodata: Any, image: Image) -> Missing | None:
     value = _as_stored(options.number(nodata, "nodata"), image.dtype)
     if value is not None and isinstance(image, WidenedImage):
         value = float(image.narrow(image.xp.asarray(value, dtype=image.xp.float32)))
-    return None if value is None else Missing(value)
+    return None if value is None else MissingPixels(value)
 
 
 def _as_stored(value: Number, dtype: DType) -> Number | None:

@@ -7,7 +7,7 @@ import warnings
 from types import FrameType
 
 
-def caution(message: str, category: type[Warning] = UserWarning) -> None:
+def warn(message: str, category: type[Warning] = UserWarning) -> None:
     """Python shows a warning once for each place and text, so `message` should hold no values."""
     level, frame = 1, sys._getframe()
     while frame.f_back is not None and _is_ours(frame):

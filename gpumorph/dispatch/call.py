@@ -14,14 +14,14 @@ from gpumorph.core.images import (
     device_scope,
     library_dtype,
 )
-from gpumorph.core.nodata import Missing, mask_again
+from gpumorph.core.nodata import MissingPixels, mask_again
 from gpumorph.core.tracing import is_traced
 from gpumorph.core.types import Array
-from gpumorph.core.warnings import caution
+from gpumorph.core.warnings import warn
 from gpumorph.dispatch import explain
 from gpumorph.dispatch.selection import select_engine, wants_portable
 from gpumorph.engines.masked import round_gaps
-from gpumorph.interop.dlpack import loan_for, needs_gradients
+from gpumorph.interop.dlpack import borrow, needs_gradients
 from gpumorph.plans.job import Job, Kind
 
 
@@ -30,7 +30,7 @@ def execute(
     image: Image,
     *others: Array,
     out: Array | None,
-    missing: Missing | None = None,
+    missing: MissingPixels | None = None,
     another_kind: bool = False,
 ) -> Array:
     """Run `job` on `image` and any `others` of its shape.
@@ -56,7 +56,7 @@ def _run(job: Job, image: Image, others: Sequence[Array], out: Array | None) -> 
     array, xp = image.array, image.xp
     arrays, empty = (array, *others), 0 in array.shape
     if xp is not np and not empty and not wants_portable():
-        if loan := loan_for(arrays, out):
+        if loan := borrow(arrays, out):
             return loan.call(job, _run_on)
         if out is None and needs_gradients(arrays):
             from gpumorph.interop.autograd import run_with_gradients
@@ -71,7 +71,7 @@ def _run(job: Job, image: Image, others: Sequence[Array], out: Array | None) -> 
             return xp.zeros_like(array, dtype=library_dtype(xp, job.dtype)) if out is None else out
         readable = job.check is not None and not any(map(is_traced, arrays))
         if job.check is not None and readable and (warning := engine.inspect(job.check, arrays)):
-            caution(warning)
+            warn(warning)
         return engine.run(job, arrays, out)
 
 
@@ -96,7 +96,7 @@ def _execute_round_gaps(
     image: Image,
     others: tuple[Array, ...],
     out: Array | None,
-    missing: Missing,
+    missing: MissingPixels,
     another_kind: bool,
 ) -> Array:
     if missing.masked and out is not None:

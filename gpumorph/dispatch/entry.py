@@ -17,16 +17,16 @@ _PLAIN = {int, float, type(None)}
 
 
 def public(**words: str) -> Callable[[_F], _F]:
-    """Complete a function's docstring, from `words` and the glossary, and make it `untraced`."""
+    """Complete a function's docstring, from `words` and the glossary, and make it `hidden_from_torch_compile`."""
 
     def decorate(function: _F) -> _F:
         function.__doc__ = with_parameters(function, COMMON | words)
-        return untraced(function)
+        return hidden_from_torch_compile(function)
 
     return decorate
 
 
-def untraced(function: _F) -> _F:
+def hidden_from_torch_compile(function: _F) -> _F:
     """`function`, but `torch.compile` calls it and does not look inside."""
     name = f"{function.__module__}.{function.__name__}"
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from gpumorph.core import options
 from gpumorph.core.types import Array
-from gpumorph.core.warnings import caution
+from gpumorph.core.warnings import warn
 from gpumorph.engines.base import Engine
 from gpumorph.engines.cuda.availability import cuda_obstacle
 from gpumorph.engines.portable.engine import PortableEngine
@@ -63,9 +63,9 @@ def select_engine(array: Array) -> Engine:
     if name in ("auto", "cuda") and compat.is_cupy_array(array):
         return _cuda()
     if compat.is_dask_array(array):
-        from gpumorph.engines.dask.engine import ChunkedEngine
+        from gpumorph.engines.dask.engine import DaskEngine
 
-        return ChunkedEngine(select_engine(array._meta))
+        return DaskEngine(select_engine(array._meta))
     if name in ("auto", "portable"):
         return _PORTABLE
     obstacle = cuda_obstacle() if name == "cuda" else None
@@ -97,7 +97,7 @@ def _default_for_numpy() -> Engine:
     try:
         return _cpu()
     except ImportError as error:
-        caution(
+        warn(
             f"{error}. Using the slower portable engine; mend or update Numba, or ask for "
             "use_engine('portable')",
             RuntimeWarning,

@@ -12,20 +12,20 @@ import numpy as np
 from gpumorph.core import elementwise
 from gpumorph.core.dtypes import DType, Number
 from gpumorph.core.images import library_dtype, namespace
-from gpumorph.core.nodata import Missing, holds_value
+from gpumorph.core.nodata import MissingPixels, holds_value
 from gpumorph.core.tracing import is_traced, refuse_capture
 from gpumorph.core.types import Array
-from gpumorph.engines.composites import relax_basins
+from gpumorph.engines.composites import watershed_by_relaxation
 from gpumorph.engines.portable import distance, regions, watershed
-from gpumorph.plans.border_image import Frame
-from gpumorph.plans.distance import Nearest
+from gpumorph.plans.border_image import BorderImage
+from gpumorph.plans.distance import Distance
 from gpumorph.plans.job import Check, Job
 from gpumorph.plans.label import Label
-from gpumorph.plans.lut import Steps
-from gpumorph.plans.minmax import Chain, Finish, Slide, plan_finish
-from gpumorph.plans.reconstruct import Reconstruct, Summits
-from gpumorph.plans.regions import Decide, Survey, Table
-from gpumorph.plans.watershed import Basins
+from gpumorph.plans.lut import Lut
+from gpumorph.plans.minmax import Epilogue, FilterSequence, MinMax, with_epilogue
+from gpumorph.plans.reconstruct import Reconstruct, RegionalExtrema
+from gpumorph.plans.regions import RegionProperties, RegionValues, Table
+from gpumorph.plans.watershed import Watershed
 
 # A comparison costs about as much as a small step and stalls a GPU, so it is made rarely.
 STEPS_PER_CHECK = 8
@@ -57,8 +57,8 @@ class Engine(ABC):
         """Compute `job` on the caller's arrays, in any layout. `out` may overlap them."""
 
     @abstractmethod
-    def slide(
-        self, image: Array, plan: Slide, out: Array | None = None, other: Array | None = None
+    def minmax(
+        self, image: Array, plan: MinMax, out: Array | None = None, other: Array | None = None
     ) -> Array:
         """The sliding minimum or maximum, flat or weighted, and then finished with `other`."""
 
@@ -69,7 +69,7 @@ class Engine(ABC):
         """Geodesic reconstruction, to convergence. Neither array holds NaN."""
 
     @abstractmethod
-    def take_steps(self, image: Array, plan: Steps, out: Array | None = None) -> Array:
+    def apply_lut(self, image: Array, plan: Lut, out: Array | None = None) -> Array:
         """Table steps on a bool image."""
 
     @abstractmethod
@@ -77,35 +77,48 @@ class Engine(ABC):
         """The components of an image, numbered in raster order, and each image's count."""
 
     @abstractmethod
-    def keep_large(self, image: Array, plan: Label, min_size: int) -> Array:
+    def filter_by_size(self, image: Array, plan: Label, min_size: int) -> Array:
         """The components of a bool image that have at least `min_size` pixels."""
 
-    def nearest(self, image: Array, plan: Nearest, out: Array | None = None) -> Array:
+    def distance(self, image: Array, plan: Distance, out: Array | None = None) -> Array:
         """Search for each pixel's nearest feature."""
-        return distance.nearest(image, plan)
+        return distance.distance(image, plan)
 
-    def link(self, levels: Array, steps: Array, plan: Basins, word: int, labelling: bool) -> Array:
+    def link(
+        self, levels: Array, steps: Array, plan: Watershed, word: int, labelling: bool
+    ) -> Array:
         """One word of each pixel's links, which only the same engine's `relax` need understand."""
         return watershed.link(levels, steps, plan, word, labelling)
 
-    def relax(self, values: Array, words: Sequence[Array], plan: Basins, increment: int) -> Array:
+    def relax(
+        self, values: Array, words: Sequence[Array], plan: Watershed, increment: int
+    ) -> Array:
         """Lower integers of 0 or more to those that they read plus `increment`, to convergence."""
         return watershed.relax(values, words, plan, increment)
 
-    def tabulate(self, labels: Array, intensity: Array | None, plan: Survey) -> Table:
+    def measure_regions(
+        self, labels: Array, intensity: Array | None, plan: RegionProperties
+    ) -> Table:
         """The table of regions."""
         refuse_capture(labels)
-        return regions.tabulate(labels, intensity, plan, regions.Block.whole(labels), self.fold)
+        return regions.measure_regions(
+            labels, intensity, plan, regions.Block.whole(labels), self.segmented_reduce
+        )
 
-    def fold(self, values: Array, firsts: Array, name: str, dtype: DType) -> Array:
+    def segmented_reduce(self, values: Array, firsts: Array, name: str, dtype: DType) -> Array:
         """Reduce the segments of a row that begin at `firsts`, as NumPy's ufunc `name` would."""
-        return regions.fold(values, firsts, name, dtype)
+        return regions.segmented_reduce(values, firsts, name, dtype)
 
-    def repaint(
-        self, labels: Array, intensity: Array | None, plan: Survey, decide: Decide, dtype: DType
+    def map_regions(
+        self,
+        labels: Array,
+        intensity: Array | None,
+        plan: RegionProperties,
+        decide: RegionValues,
+        dtype: DType,
     ) -> Array:
         """Each region, with the value of `dtype` that its row decides. The background is 0."""
-        table, block = self.tabulate(labels, intensity, plan), regions.Block.whole(labels)
+        table, block = self.measure_regions(labels, intensity, plan), regions.Block.whole(labels)
         return regions.paint(labels, plan, block, table["image"], table["label"], decide(table))
 
     def watershed(
@@ -113,16 +126,18 @@ class Engine(ABC):
         image: Array,
         markers: Array,
         walls: Array | None,
-        plan: Basins,
+        plan: Watershed,
         out: Array | None = None,
     ) -> Array:
         """Flood from the markers above 0. No marker is on `walls`, and no NaN is off them.
 
         `out` may be `markers`.
         """
-        return relax_basins(self, image, markers, walls, plan)
+        return watershed_by_relaxation(self, image, markers, walls, plan)
 
-    def prepare(self, chain: Chain, image: Array, missing: Missing | None) -> Prepared | None:
+    def prepare(
+        self, chain: FilterSequence, image: Array, missing: MissingPixels | None
+    ) -> Prepared | None:
         """A quick way to run `chain` again, on arrays like `image` and any flags of `missing`."""
         return None
 
@@ -162,12 +177,16 @@ class Engine(ABC):
         """Whether two arrays hold the same values, NaN included. This waits for the device."""
         return elementwise.identical(a, b, dtype)
 
-    def frame(self, like: Array, plan: Frame) -> Array:
+    def frame(self, like: Array, plan: BorderImage) -> Array:
         """An image of the shape of `like`, with one value on its faces and another inside."""
         return elementwise.framed(like, plan.dtype, plan.faces, plan.inside, plan.edge)
 
     def chain(
-        self, image: Array, plan: Chain, out: Array | None = None, missing: Missing | None = None
+        self,
+        image: Array,
+        plan: FilterSequence,
+        out: Array | None = None,
+        missing: MissingPixels | None = None,
     ) -> Array:
         """A few slides in turn. Any `missing` pixels take no part, and come back unchanged."""
         if missing is not None:
@@ -175,26 +194,30 @@ class Engine(ABC):
         *earlier, last = plan.steps
         current = image
         for step in earlier:
-            current = self.slide(current, step)
-        return self.slide(current, last, out, image if last.needs_other else None)
+            current = self.minmax(current, step)
+        return self.minmax(current, last, out, image if last.needs_other else None)
 
-    def summits(self, image: Array, plan: Summits, out: Array | None = None) -> Array:
+    def regional_extrema(
+        self, image: Array, plan: RegionalExtrema, out: Array | None = None
+    ) -> Array:
         """True on the regional extrema of an image with no NaN."""
         step, shapes = plan.step, plan.shapes
-        differs = plan_finish(step, Finish.DIFFERS)
-        beaten = self.slide(image, differs, None, image)
+        differs = with_epilogue(step, Epilogue.DIFFERS)
+        beaten = self.minmax(image, differs, None, image)
         # Unbeaten neighbours are equal. They are no extremum if one has an equal that is beaten.
         unbeaten = self.pointwise(elementwise.complement, _BOOL, beaten)
-        unmatched = self.slide(
+        unmatched = self.minmax(
             self.hide(image, unbeaten, step.limit, step.dtype), differs, None, image
         )
-        spoiled = self.slide(beaten, plan_finish(shapes.step, Finish.SUBTRACT), None, unmatched)
+        spoiled = self.minmax(
+            beaten, with_epilogue(shapes.step, Epilogue.SUBTRACT), None, unmatched
+        )
         lost = self.reconstruct(spoiled, unbeaten, shapes)
         return self.pointwise(elementwise.only_first, _BOOL, unbeaten, lost, out=out)
 
-    def iterate(self, image: Array, plan: Slide, times: int, out: Array | None = None) -> Array:
+    def iterate(self, image: Array, plan: MinMax, times: int, out: Array | None = None) -> Array:
         """An unfinished slide, so many `times`."""
-        return self.repeat(lambda x, to: self.slide(x, plan, to), image, times, plan.dtype, out)
+        return self.repeat(lambda x, to: self.minmax(x, plan, to), image, times, plan.dtype, out)
 
     def repeat(
         self,
@@ -223,12 +246,12 @@ class Engine(ABC):
         return arrays
 
     def slide_round_gaps(
-        self, image: Array, gaps: Array, plan: Slide, other: Array | None = None
+        self, image: Array, gaps: Array, plan: MinMax, other: Array | None = None
     ) -> Array:
         """A slide in which the pixels of `gaps` take no part. Their own results mean nothing."""
-        if plan.partner is not None:
-            other, plan = self.slide_round_gaps(image, gaps, plan.partner), plan.without_partner
-        return self.slide(self.hide(image, gaps, plan.limit, plan.dtype), plan, None, other)
+        if plan.second is not None:
+            other, plan = self.slide_round_gaps(image, gaps, plan.second), plan.without_second
+        return self.minmax(self.hide(image, gaps, plan.limit, plan.dtype), plan, None, other)
 
     def hide(
         self, image: Array, gaps: Array, value: Number, dtype: DType, out: Array | None = None
@@ -242,24 +265,24 @@ class Engine(ABC):
         """`result`, with the pixels of `image` in the `gaps`."""
         return self.pointwise(elementwise.choose, dtype, gaps, image, result, out=out)
 
-    def gaps_of(self, image: Array, missing: Missing) -> Array:
+    def nodata_mask_of(self, image: Array, missing: MissingPixels) -> Array:
         """True on the missing pixels."""
         if missing.value is None:
             return missing.flags
         return self.pointwise(partial(holds_value, value=missing.value), _BOOL, image)
 
     def slide_then_finish(
-        self, image: Array, plan: Slide, out: Array | None, other: Array | None
+        self, image: Array, plan: MinMax, out: Array | None, other: Array | None
     ) -> Array:
-        """Run a `plan` that has a finish, of which `slide` then sees nothing."""
-        result = self.slide(image, plan.unfinished)
-        other = other if plan.partner is None else self.slide(image, plan.partner)
+        """Run a `plan` that has a finish, of which `minmax` then sees nothing."""
+        result = self.minmax(image, plan.without_epilogue)
+        other = other if plan.second is None else self.minmax(image, plan.second)
         return self.pointwise(partial(finished, plan), plan.result_dtype, result, other, out=out)
 
     def _chain_round_gaps(
-        self, image: Array, plan: Chain, out: Array | None, missing: Missing
+        self, image: Array, plan: FilterSequence, out: Array | None, missing: MissingPixels
     ) -> Array:
-        gaps, current = self.gaps_of(image, missing), image
+        gaps, current = self.nodata_mask_of(image, missing), image
         for step in plan.steps:
             current = self.slide_round_gaps(
                 current, gaps, step, image if step.needs_other else None
@@ -267,13 +290,13 @@ class Engine(ABC):
         return self.restore(current, gaps, image, plan.dtype, out)
 
 
-def finished(plan: Slide, result: Array, other: Array) -> Array:
+def finished(plan: MinMax, result: Array, other: Array) -> Array:
     """The finish of `plan`, in array expressions."""
-    if plan.finish is Finish.CLIP:
+    if plan.epilogue is Epilogue.CLIP:
         return elementwise.reducer(result, not plan.maximum)(result, other)
-    if plan.finish is Finish.DIFFERS:
+    if plan.epilogue is Epilogue.DIFFERS:
         other = elementwise.clean_copy(other) if plan.dtype.kind == "b" else other
         return namespace(result).not_equal(result, other)
-    larger, smaller = (result, other) if plan.finish is Finish.SUBTRACT else (other, result)
+    larger, smaller = (result, other) if plan.epilogue is Epilogue.SUBTRACT else (other, result)
     gap = elementwise.difference(larger, smaller, plan.dtype)
     return elementwise.clip(gap, 0.0, 1.0) if plan.memberships else gap

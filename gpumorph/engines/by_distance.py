@@ -15,14 +15,14 @@ from gpumorph.core.types import Array
 from gpumorph.engines.base import Engine
 from gpumorph.engines.portable.shifts import cut, pad
 from gpumorph.plans.balls import Ball, fit_ball, strides_of
-from gpumorph.plans.distance import Outcome, plan_nearest
-from gpumorph.plans.minmax import PLAN_CACHE_SIZE, Slide
+from gpumorph.plans.distance import Outcome, plan_distance
+from gpumorph.plans.minmax import PLAN_CACHE_SIZE, MinMax
 
 # Measured on crosses: this many steps cost about as much as a distance transform.
 MANY_STEPS = 24
 
 
-def slide_by_distance(engine: Engine, image: Array, plan: Slide, ball: Ball, out: Array) -> Array:
+def slide_by_distance(engine: Engine, image: Array, plan: MinMax, ball: Ball, out: Array) -> Array:
     """Run a `plan` with no finish, whose cells are those of `ball`."""
     shape, weights = tuple(image.shape), dict(zip(ball.axes, ball.weights, strict=True))
     margins = dict.fromkeys(ball.axes, int(plan.mode == "constant" and plan.fill == plan.maximum))
@@ -35,17 +35,17 @@ def slide_by_distance(engine: Engine, image: Array, plan: Slide, ball: Ball, out
     margins = {axis: margin for axis, margin in margins.items() if margin}
     for axis, margin in margins.items():
         image = pad(image, axis, (margin, margin), plan.mode, plan.fill)
-    search = plan_nearest(
+    search = plan_distance(
         weights, image.shape, ball.metric, Outcome.SPREAD, plan.maximum, ball.limit
     )
-    result = engine.nearest(image, search, None if margins else out)
+    result = engine.distance(image, search, None if margins else out)
     for axis, margin in margins.items():
         result = cut(result, axis, margin, shape[axis])
     return engine.pointwise(lambda x: x.copy(), plan.dtype, result, out=out) if margins else result
 
 
 def iterate(
-    engine: Engine, image: Array, plan: Slide, times: int, out: Array | None = None
+    engine: Engine, image: Array, plan: MinMax, times: int, out: Array | None = None
 ) -> Array:
     """`Engine.iterate`, for an engine whose arrays have every pixel at hand."""
     ball = _ball_of(plan) if times >= MANY_STEPS and plan.dtype.kind == "b" else None
@@ -59,13 +59,13 @@ def iterate(
         if len(ball.axes) == 2 and not plan.window.is_box:
             *earlier, last = _strides(plan, times)
             for step in earlier:
-                image = engine.slide(image, step)
-            return engine.slide(image, last, out)
+                image = engine.minmax(image, step)
+            return engine.minmax(image, last, out)
     return Engine.iterate(engine, image, plan, times, out)
 
 
 @lru_cache(maxsize=PLAN_CACHE_SIZE)
-def _ball_of(plan: Slide) -> Ball | None:
+def _ball_of(plan: MinMax) -> Ball | None:
     """The ball of a small window. Only a whole diamond's steps add up to a larger one."""
     window = plan.window
     cells, origin = window.ranks() > 0, tuple(-start for start in window.start)
@@ -83,7 +83,7 @@ def _ball_of(plan: Slide) -> Ball | None:
 
 
 @lru_cache(maxsize=PLAN_CACHE_SIZE // 8)
-def _strides(plan: Slide, times: int) -> list[Slide]:
+def _strides(plan: MinMax, times: int) -> list[MinMax]:
     if plan.mode not in ("constant", "wrap"):
         plan = replace(plan, mode="constant", fill=plan.limit)
     return [replace(plan, window=window, ball=None) for window in strides_of(plan.window, times)]

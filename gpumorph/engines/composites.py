@@ -10,15 +10,15 @@ from gpumorph.core.dtypes import Number
 from gpumorph.core.elementwise import put
 from gpumorph.core.images import dtype_of, library_dtype, namespace, scalar_like
 from gpumorph.core.types import Array
-from gpumorph.plans.minmax import Finish, plan_finish
-from gpumorph.plans.watershed import Basins
+from gpumorph.plans.minmax import Epilogue, with_epilogue
+from gpumorph.plans.watershed import Watershed
 
 if TYPE_CHECKING:
     from gpumorph.engines.base import Engine
 
 
-def relax_basins(
-    engine: Engine, image: Array, markers: Array, walls: Array | None, plan: Basins
+def watershed_by_relaxation(
+    engine: Engine, image: Array, markers: Array, walls: Array | None, plan: Watershed
 ) -> Array:
     """Each image is let go once it has served, which bounds the memory."""
     step, dtype, words = plan.flood.step, dtype_of(markers), range(len(plan.words))
@@ -26,7 +26,7 @@ def relax_basins(
     start = engine.pointwise(partial(_unless_marked, step.limit), step.dtype, floor, markers)
     levels = engine.reconstruct(start, floor, plan.flood)
     del floor, start
-    drains = engine.slide(levels, plan_finish(step, Finish.DIFFERS), None, levels)
+    drains = engine.minmax(levels, with_epilogue(step, Epilogue.DIFFERS), None, levels)
     given = [markers, drains] if walls is None else [markers, drains, walls]
     steps = engine.pointwise(partial(_first_steps, plan), plan.counter, *given)
     steps = engine.relax(
@@ -44,13 +44,15 @@ def _unless_marked(top: Number, floor: Array, markers: Array) -> Array:
     return put(top, markers == 0, floor)
 
 
-def _first_steps(plan: Basins, markers: Array, drains: Array, walls: Array | None = None) -> Array:
+def _first_steps(
+    plan: Watershed, markers: Array, drains: Array, walls: Array | None = None
+) -> Array:
     xp = namespace(markers)
     one = xp.astype(scalar_like(1, markers), library_dtype(xp, plan.counter))
     steps = put(0, markers != 0, xp.where(drains, one, one * plan.unreached))
     return steps if walls is None else put(plan.wall, walls, steps)
 
 
-def _first_labels(plan: Basins, top: Number, markers: Array, steps: Array) -> Array:
+def _first_labels(plan: Watershed, top: Number, markers: Array, steps: Array) -> Array:
     """Nothing reads a pixel that is unreached, so it can be 0 already."""
     return put(top, (steps > 0) & (steps < plan.unreached), markers)

@@ -12,35 +12,37 @@ import numpy as np
 from gpumorph.core import elementwise
 from gpumorph.core.dtypes import DType, Number
 from gpumorph.core.images import dtype_of
-from gpumorph.core.nodata import Missing
+from gpumorph.core.nodata import MissingPixels
 from gpumorph.core.types import Array
 from gpumorph.engines.base import Engine
-from gpumorph.plans.border_image import Frame
-from gpumorph.plans.job import Check, Follow, Job, Kind
+from gpumorph.plans.border_image import BorderImage
+from gpumorph.plans.job import Check, Job, Kind, RunFilters
 from gpumorph.plans.label import Label
-from gpumorph.plans.lut import Steps
-from gpumorph.plans.minmax import Chain, Slide
+from gpumorph.plans.lut import Lut
+from gpumorph.plans.minmax import FilterSequence, MinMax
 from gpumorph.plans.reconstruct import Reconstruct
 
 _BOOL = np.dtype(bool)
 
 
-def round_gaps(job: Job, missing: Missing, restores: bool) -> Job:
+def round_gaps(job: Job, missing: MissingPixels, restores: bool) -> Job:
     """`job` for an image with `missing` pixels. Any array of flags is its last argument.
 
     If it `restores` them they come back unchanged, and otherwise as 0.
     """
     value = missing.value
 
-    def split(arrays: Sequence[Array]) -> tuple[Sequence[Array], Missing]:
+    def split(arrays: Sequence[Array]) -> tuple[Sequence[Array], MissingPixels]:
         return (
-            (arrays[:-1], Missing(flags=arrays[-1])) if value is None else (arrays, Missing(value))
+            (arrays[:-1], MissingPixels(flags=arrays[-1]))
+            if value is None
+            else (arrays, MissingPixels(value))
         )
 
     def compute(engine: Engine, *arguments: Array) -> Array:
         (images, part), out = split(arguments[:-1]), arguments[-1]
-        gaps = engine.gaps_of(images[0], part)
-        result = job.compute(Hiding(engine, gaps), *images, None)
+        gaps = engine.nodata_mask_of(images[0], part)
+        result = job.compute(MaskedEngine(engine, gaps), *images, None)
         if job.kind is Kind.SUMMARY:
             return result
         if restores:
@@ -53,12 +55,14 @@ def round_gaps(job: Job, missing: Missing, restores: bool) -> Job:
         gaps = part.where(images[0])
         return job.check(*(elementwise.put(0, gaps, image) for image in images))
 
-    fused: Any = isinstance(job.compute, Follow) and job.compute._replace(gaps=Missing(value))
+    fused: Any = isinstance(job.compute, RunFilters) and job.compute._replace(
+        gaps=MissingPixels(value)
+    )
     return replace(job, compute=fused or compute, check=job.check and check)
 
 
 @dataclass(frozen=True)
-class Hiding(Engine):
+class MaskedEngine(Engine):
     """`inner`, for which the pixels of `gaps` are like the outside. Results there mean nothing."""
 
     inner: Engine
@@ -71,15 +75,19 @@ class Hiding(Engine):
     def run(self, job: Job, arrays: Sequence[Array], out: Array | None) -> Array:
         return job.compute(self, *arrays, None)
 
-    def slide(
-        self, image: Array, plan: Slide, out: Array | None = None, other: Array | None = None
+    def minmax(
+        self, image: Array, plan: MinMax, out: Array | None = None, other: Array | None = None
     ) -> Array:
         return self.inner.slide_round_gaps(image, self.gaps, plan, other)
 
     def chain(
-        self, image: Array, plan: Chain, out: Array | None = None, missing: Missing | None = None
+        self,
+        image: Array,
+        plan: FilterSequence,
+        out: Array | None = None,
+        missing: MissingPixels | None = None,
     ) -> Array:
-        return self.inner.chain(image, plan, None, Missing(flags=self.gaps))
+        return self.inner.chain(image, plan, None, MissingPixels(flags=self.gaps))
 
     def reconstruct(
         self, marker: Array, mask: Array, plan: Reconstruct, out: Array | None = None
@@ -91,20 +99,20 @@ class Hiding(Engine):
             hide(marker) if step.dtype.kind == "f" else marker, hide(mask), plan
         )
 
-    def take_steps(self, image: Array, plan: Steps, out: Array | None = None) -> Array:
+    def apply_lut(self, image: Array, plan: Lut, out: Array | None = None) -> Array:
         raise NotImplementedError("table steps take no missing pixels")
 
     def label(self, image: Array, plan: Label) -> tuple[Array, Array]:
         return self.inner.label(self.inner.hide(image, self.gaps, False, _BOOL), plan)
 
-    def keep_large(self, image: Array, plan: Label, min_size: int) -> Array:
-        return self.inner.keep_large(
+    def filter_by_size(self, image: Array, plan: Label, min_size: int) -> Array:
+        return self.inner.filter_by_size(
             self.inner.hide(image, self.gaps, False, _BOOL), plan, min_size
         )
 
-    def frame(self, like: Array, plan: Frame) -> Array:
+    def frame(self, like: Array, plan: BorderImage) -> Array:
         assert plan.beside is not None
-        shore = self.inner.slide(self.gaps, plan.beside)
+        shore = self.inner.minmax(self.gaps, plan.beside)
         return self.inner.hide(self.inner.frame(like, plan), shore, plan.edge, plan.dtype)
 
     def pointwise(

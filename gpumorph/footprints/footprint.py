@@ -10,7 +10,7 @@ import numpy as np
 
 from gpumorph.core.conversion import as_host_array
 from gpumorph.core.stencil import Stencil, as_cells, frozen
-from gpumorph.dispatch.entry import untraced
+from gpumorph.dispatch.entry import hidden_from_torch_compile
 
 
 class Footprint(Stencil):
@@ -37,7 +37,7 @@ class Footprint(Stencil):
 
     __slots__ = ("_heights",)
 
-    @untraced
+    @hidden_from_torch_compile
     def __init__(self, mask: Any, *, heights: Any = None, origin: Any = None) -> None:
         if isinstance(mask, Footprint):
             heights = mask.heights if heights is None else heights
@@ -61,7 +61,7 @@ class Footprint(Stencil):
         """The read-only heights, or None if none were given."""
         return None if self._heights is None else self._heights.view()
 
-    @untraced
+    @hidden_from_torch_compile
     def reflected(self) -> Footprint:
         """The footprint turned about its origin: each offset b becomes -b."""
         heights = None if self._heights is None else np.flip(self._heights)

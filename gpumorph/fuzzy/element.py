@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from gpumorph.core.stencil import Stencil, as_cells
-from gpumorph.dispatch.entry import untraced
+from gpumorph.dispatch.entry import hidden_from_torch_compile
 from gpumorph.footprints.footprint import Footprint
 
 
@@ -32,7 +32,7 @@ class Element(Stencil):
 
     __slots__ = ()
 
-    @untraced
+    @hidden_from_torch_compile
     def __init__(self, membership: Any, *, origin: Any = None) -> None:
         if isinstance(membership, Footprint) and np.any(membership.heights):
             raise ValueError("element is a footprint with heights; fuzzy operators need a flat one")
@@ -51,7 +51,7 @@ class Element(Stencil):
         """The read-only float64 memberships."""
         return self._cells.view()
 
-    @untraced
+    @hidden_from_torch_compile
     def reflected(self) -> Element:
         """The element turned about its origin: each offset b becomes -b."""
         return Element(np.flip(self._cells), origin=self._reflected_origin())

@@ -24,10 +24,12 @@ _HOST, _PINNED_HOST, _CUDA = 1, 3, 2
 Execute = Callable[[Job, Sequence[Array], Array | None], Array]
 
 
-def loan_for(arrays: Sequence[Array], out: Array | None) -> Loan | None:
+def borrow(arrays: Sequence[Array], out: Array | None) -> BorrowedArrays | None:
     """A way to run a job on the memory of `arrays`, or None if their framework must compute."""
-    kind: type[Loan] = _TorchLoan if compat.is_torch_array(arrays[0]) else _JaxLoan
-    if not all(map(kind.can_lend, arrays)) or not (out is None or kind.can_lend(out)):
+    kind: type[BorrowedArrays] = (
+        _BorrowedTensors if compat.is_torch_array(arrays[0]) else _BorrowedJaxArrays
+    )
+    if not all(map(kind.can_borrow, arrays)) or not (out is None or kind.can_borrow(out)):
         return None
     try:
         device_type, number = arrays[0].__dlpack_device__()
@@ -43,7 +45,7 @@ def needs_gradients(arrays: Sequence[Array]) -> bool:
     if not compat.is_torch_array(arrays[0]):
         return False
     with sys.modules["torch"].no_grad():
-        return loan_for(arrays, None) is not None
+        return borrow(arrays, None) is not None
 
 
 @cache
@@ -52,7 +54,7 @@ def _has_cupy() -> bool:
 
 
 @dataclass(frozen=True)
-class Loan:
+class BorrowedArrays:
     """A framework's `arrays` and `out`, on the GPU of this number or else on the host."""
 
     arrays: Sequence[Array]
@@ -60,7 +62,7 @@ class Loan:
     gpu: int | None
 
     @staticmethod
-    def can_lend(array: Array) -> bool:
+    def can_borrow(array: Array) -> bool:
         """Whether `array` has known values, on one device, that the engines may work on."""
         raise NotImplementedError
 
@@ -76,9 +78,9 @@ class Loan:
         return (np if self.gpu is None else require_cupy()).from_dlpack(array)
 
 
-class _TorchLoan(Loan):
+class _BorrowedTensors(BorrowedArrays):
     @staticmethod
-    def can_lend(array: Array) -> bool:
+    def can_borrow(array: Array) -> bool:
         torch = sys.modules["torch"]
         return not (
             is_traced(array)
@@ -94,8 +96,8 @@ class _TorchLoan(Loan):
             # Only in memory of its own does PyTorch guard a result that other streams go on to use.
             out = torch.empty(like.shape, dtype=getattr(torch, job.dtype.name), device=like.device)
         with nullcontext() if self.gpu is None else _as_in_torch(torch, like.device):
-            lent = [self._view(array.detach().resolve_neg()) for array in self.arrays]
-            result = execute(job, lent, None if out is None else self._view(out.detach()))
+            views = [self._view(array.detach().resolve_neg()) for array in self.arrays]
+            result = execute(job, views, None if out is None else self._view(out.detach()))
             if out is None:
                 many = isinstance(result, tuple)
                 return tuple(map(self._adopt, result)) if many else self._adopt(result)
@@ -135,15 +137,15 @@ class _StreamHandle:
         return 0, self.address
 
 
-class _JaxLoan(Loan):
+class _BorrowedJaxArrays(BorrowedArrays):
     @staticmethod
-    def can_lend(array: Array) -> bool:
+    def can_borrow(array: Array) -> bool:
         return compat.is_jax_array(array) and not is_traced(array) and len(array.devices()) == 1
 
     def _call(self, job: Job, execute: Execute) -> Array:
-        lent = list(map(self._view, self.arrays))
+        views = list(map(self._view, self.arrays))
         try:
-            result = execute(job, lent, None)
+            result = execute(job, views, None)
             many = isinstance(result, tuple)
             return tuple(map(self._adopt, result)) if many else self._adopt(result)
         finally:

@@ -13,7 +13,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import BinaryIO
 
-from gpumorph.io.image_file import Picture
+from gpumorph.io.image_file import ImageFile
 from gpumorph.io.options import Encoding, Reading, dropped
 
 FORMATS = {
@@ -50,7 +50,7 @@ def format_of(path: Path) -> str | None:
 
 
 @contextmanager
-def opened(path: Path, reading: Reading) -> Iterator[Picture]:
+def opened(path: Path, reading: Reading) -> Iterator[ImageFile]:
     """The file's pages, upright, with white as the highest level."""
     with path.open("rb") as file:
         if not (head := file.read(12)):
@@ -65,15 +65,15 @@ def name_sidecars(path: Path) -> None:
         dropped("the georeferencing in the files beside it, which you can copy")
 
 
-def write(picture: Picture, file: BinaryIO, encoding: Encoding) -> None:
+def write(image_file: ImageFile, file: BinaryIO, encoding: Encoding) -> None:
     """Write in the format of the encoding's suffix, unless that cannot hold the picture."""
     name = FORMATS[encoding.suffix]
-    if len(picture) > 1 and name != "TIFF":
+    if len(image_file) > 1 and name != "TIFF":
         raise ValueError(
             f"{name} cannot hold several series, or pages of several kinds; write a .tif"
         )
-    (module := _module(name)).write(picture, file, encoding)
-    for lost in {extra for stack in picture for extra in stack.extras} - {*module.KEEPS[name]}:
+    (module := _module(name)).write(image_file, file, encoding)
+    for lost in {extra for stack in image_file for extra in stack.extras} - {*module.KEEPS[name]}:
         dropped(f"{lost}, which {name} cannot hold")
 
 

@@ -160,7 +160,7 @@ class Stack:
         return self.without(PROFILE).map(_luma)
 
 
-Picture = list[Stack]
+ImageFile = list[Stack]
 
 
 def as_palette(colours: np.ndarray, alpha: np.ndarray | None = None) -> np.ndarray:

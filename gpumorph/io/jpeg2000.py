@@ -9,7 +9,7 @@ import numpy as np
 
 from gpumorph.io import raster
 from gpumorph.io.capacity import check_fit
-from gpumorph.io.image_file import RESOLUTION, Picture, Stack
+from gpumorph.io.image_file import RESOLUTION, ImageFile, Stack
 from gpumorph.io.options import Encoding, Reading, dropped
 
 KEEPS = {"JPEG 2000": ()}
@@ -17,7 +17,7 @@ KEEPS = {"JPEG 2000": ()}
 _STREAM, _SIZES = b"\xff\x4f\xff\x51", 8
 
 
-def read(file: BinaryIO, reading: Reading) -> Picture:
+def read(file: BinaryIO, reading: Reading) -> ImageFile:
     data = file.read()
     boxes, found, stream = data.partition(_STREAM)
     if not found or len(stream) < _SIZES + 12:
@@ -38,8 +38,8 @@ def read(file: BinaryIO, reading: Reading) -> Picture:
     return [Stack.of(samples, alpha="straight" if has_alpha else None)]
 
 
-def write(picture: Picture, file: BinaryIO, encoding: Encoding) -> None:
-    (stack,) = picture
+def write(image_file: ImageFile, file: BinaryIO, encoding: Encoding) -> None:
+    (stack,) = image_file
     if stack.alpha or len(stack) > 1 or stack.dtype.itemsize > 2 or stack.dtype.kind not in "iu":
         check_fit(stack, "JPEG 2000")
     options: dict[str, Any] = {

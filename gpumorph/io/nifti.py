@@ -12,7 +12,7 @@ import nibabel
 import numpy as np
 
 from gpumorph.core import dtypes
-from gpumorph.io.image_file import NIFTI, Picture, Stack, rescale
+from gpumorph.io.image_file import NIFTI, ImageFile, Stack, rescale
 from gpumorph.io.npy import read_raw
 from gpumorph.io.options import Encoding, Reading, TooNarrowError
 
@@ -20,7 +20,7 @@ KEEPS = {"NIfTI": (NIFTI,)}
 _FAST_LEVEL = 1
 
 
-def read(file: BinaryIO, reading: Reading) -> Picture:
+def read(file: BinaryIO, reading: Reading) -> ImageFile:
     """Voxels are given in their real units, after any slope and intercept."""
     is_packed = file.read(2) == b"\x1f\x8b"
     file.seek(0)
@@ -62,8 +62,8 @@ def _scaling(header: Any) -> tuple[float, float]:
     return 1 if slope is None else slope, intercept or 0
 
 
-def write(picture: Picture, file: BinaryIO, encoding: Encoding) -> None:
-    stack = _in_a_stored_type(picture[0])
+def write(image_file: ImageFile, file: BinaryIO, encoding: Encoding) -> None:
+    stack = _in_a_stored_type(image_file[0])
     header = stack.extras[NIFTI].copy() if NIFTI in stack.extras else _new_header(stack)
     if stack.meaning != "levels":
         header["cal_min"] = header["cal_max"] = 0

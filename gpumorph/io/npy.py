@@ -11,14 +11,14 @@ from numpy.lib import format as npy
 
 from gpumorph.core import dtypes
 from gpumorph.core.axes import looks_like_colour
-from gpumorph.core.warnings import caution
-from gpumorph.io.image_file import Picture, Stack
+from gpumorph.core.warnings import warn
+from gpumorph.io.image_file import ImageFile, Stack
 from gpumorph.io.options import Encoding, Reading
 
 KEEPS = {"NPY": ()}
 
 
-def read(file: BinaryIO, reading: Reading) -> Picture:
+def read(file: BinaryIO, reading: Reading) -> ImageFile:
     is_first = npy.read_magic(file) == (1, 0)
     read_header = npy.read_array_header_1_0 if is_first else npy.read_array_header_2_0
     shape, is_fortran, dtype = read_header(file)
@@ -31,7 +31,7 @@ def read(file: BinaryIO, reading: Reading) -> Picture:
     if math.prod(shape) * dtype.itemsize > os.fstat(file.fileno()).st_size - start:
         raise ValueError("the file is cut short")
     if reading.channels_last is None and looks_like_colour(shape):
-        caution(
+        warn(
             "the last axis looks like colour, but is taken as columns, so the colours mix; "
             "pass --channels-last, or --no-channels-last to keep this"
         )
@@ -58,8 +58,8 @@ def read_raw(
     return array.astype(dtype.newbyteorder("="), copy=False)
 
 
-def write(picture: Picture, file: BinaryIO, encoding: Encoding) -> None:
-    (stack,) = picture
+def write(image_file: ImageFile, file: BinaryIO, encoding: Encoding) -> None:
+    (stack,) = image_file
     header = {"descr": stack.dtype.str, "fortran_order": False, "shape": stack.array_shape}
     npy.write_array_header_1_0(file, header)
     for page in stack:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from gpumorph.core.warnings import caution
+from gpumorph.core.warnings import warn
 
 DEFAULT_MAX_PIXELS = 2**31
 
@@ -39,4 +39,4 @@ class TooNarrowError(Exception):
 
 def dropped(name: str) -> None:
     """Report something of a file that its result will lack."""
-    caution(f"not carried over: {name}")
+    warn(f"not carried over: {name}")

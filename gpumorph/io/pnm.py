@@ -8,7 +8,7 @@ from typing import BinaryIO
 import numpy as np
 
 from gpumorph.io.capacity import check_fit
-from gpumorph.io.image_file import MAXIMUM, Picture, Stack, white
+from gpumorph.io.image_file import MAXIMUM, ImageFile, Stack, white
 from gpumorph.io.options import Encoding, Reading
 
 KEEPS = {"PNM": (MAXIMUM,)}
@@ -16,13 +16,13 @@ _COMMENT = rb"#[^\r\n]*+"
 _HEADER = re.compile(rb"\s*P([2356])" + rb"(?:\s|%b)++(\d{1,10})" % _COMMENT * 3 + rb"\s")
 
 
-def read(file: BinaryIO, reading: Reading) -> Picture:
-    data, at, picture = file.read(), 0, list[Stack]()
+def read(file: BinaryIO, reading: Reading) -> ImageFile:
+    data, at, image_file = file.read(), 0, list[Stack]()
     while header := _HEADER.match(data, at):  # Images may follow each other.
         kind, width, height, maximum = map(int, header.groups())
         if not (width and height and 0 < maximum < 2**16):
             break
-        reading.admit(width * height + sum(stack.pixels for stack in picture))
+        reading.admit(width * height + sum(stack.pixels for stack in image_file))
         count, dtype = (
             width * height * (1 if kind in (2, 5) else 3),
             ">u2" if maximum > 255 else "u1",
@@ -40,14 +40,14 @@ def read(file: BinaryIO, reading: Reading) -> Picture:
             raise ValueError("the file is cut short")
         levels = levels.astype(levels.dtype.name).reshape(height, width, -1)
         extras = {} if maximum == white(levels.dtype) else {MAXIMUM: maximum}
-        picture.append(Stack.of(levels, extras=extras))
-    if not picture:
+        image_file.append(Stack.of(levels, extras=extras))
+    if not image_file:
         raise ValueError("its header is damaged")
-    return picture
+    return image_file
 
 
-def write(picture: Picture, file: BinaryIO, encoding: Encoding) -> None:
-    check_fit(stack := picture[0], "PNM")
+def write(image_file: ImageFile, file: BinaryIO, encoding: Encoding) -> None:
+    check_fit(stack := image_file[0], "PNM")
     page, (height, width, samples) = stack.page(0), stack.shape
     if stack.dtype == bool or (
         stack.meaning == "mask" and encoding.suffix == ".pbm" and samples == 1

@@ -19,7 +19,7 @@ from gpumorph.io.image_file import (
     PROFILE,
     RESOLUTION,
     TIMING,
-    Picture,
+    ImageFile,
     Resolution,
     Stack,
     as_palette,
@@ -50,7 +50,7 @@ _PLAIN_EXIF = {
 }
 
 
-def read(file: BinaryIO, reading: Reading) -> Picture:
+def read(file: BinaryIO, reading: Reading) -> ImageFile:
     image = _open(file)
     is_animation = image.format in ("PNG", "GIF", "WEBP", "AVIF")
     count = getattr(image, "n_frames", 1) if is_animation else 1
@@ -124,8 +124,8 @@ def _decode_frames(image: Any, extras: dict[str, Any], reading: Reading) -> np.n
     return np.stack([decode(frame, extras) for frame in frames])
 
 
-def write(picture: Picture, file: BinaryIO, encoding: Encoding) -> None:
-    stack, name = picture[0], FORMATS[encoding.suffix]
+def write(image_file: ImageFile, file: BinaryIO, encoding: Encoding) -> None:
+    stack, name = image_file[0], FORMATS[encoding.suffix]
     check_fit(stack, name)
     if PALETTE in stack.extras and (
         PALETTE not in KEEPS[name] or stack.dtype == np.uint16 or stack.alpha

@@ -24,8 +24,8 @@ from gpumorph.operators.shared.recipes import Repeated
 from gpumorph.operators.shared.templates import Match
 from gpumorph.plans.job import Job, Kind
 from gpumorph.plans.label import plan_labelling
-from gpumorph.plans.lut import CENTRE, RING, plan_steps, turns
-from gpumorph.plans.minmax import Finish, plan_finish, plan_flat
+from gpumorph.plans.lut import CENTRE, RING, plan_lut, turns
+from gpumorph.plans.minmax import Epilogue, plan_flat, with_epilogue
 from gpumorph.plans.reconstruct import plan_reconstruction
 
 
@@ -90,9 +90,9 @@ def pruning(
 
 
 def _regrow(planes: Image, axes: tuple[int, ...], count: int) -> Job:
-    shorten = plan_steps([CENTRE & ~_ends()], axes, count)
+    shorten = plan_lut([CENTRE & ~_ends()], axes, count)
     # A line may have shrunk to one pixel, which is then both of its ends.
-    find_ends = plan_steps([_ends() | (CENTRE & ~RING.any(axis=0))], axes, 1)
+    find_ends = plan_lut([_ends() | (CENTRE & ~RING.any(axis=0))], axes, 1)
     grow = plan_flat(as_neighbourhood(8), axes, planning_shape(planes), BOOL, True)
 
     def prune(engine: Engine, shapes: Array, out: Array | None) -> Array:
@@ -100,10 +100,10 @@ def _regrow(planes: Image, axes: tuple[int, ...], count: int) -> Job:
             return engine.pointwise(clean_copy, BOOL, shapes, out=out)
 
         def regrow(tips: Array, _: Array | None) -> Array:
-            return engine.slide(tips, plan_finish(grow, Finish.CLIP), None, shapes)
+            return engine.minmax(tips, with_epilogue(grow, Epilogue.CLIP), None, shapes)
 
-        trunk = engine.take_steps(shapes, shorten)
-        tips = engine.repeat(regrow, engine.take_steps(trunk, find_ends), count, BOOL)
+        trunk = engine.apply_lut(shapes, shorten)
+        tips = engine.repeat(regrow, engine.apply_lut(trunk, find_ends), count, BOOL)
         return engine.pointwise(either, BOOL, trunk, tips, out=out)
 
     return binary_job(prune, planes, axes, [shorten, find_ends, Repeated(grow, count)], Kind.LOCAL)
@@ -116,7 +116,7 @@ def _cut_branches(planes: Image, axes: tuple[int, ...], count: int) -> Job:
     end is a twig. It meets its fork either at a corner, or through one pixel of the collar.
     """
     shape, eight = planning_shape(planes), as_neighbourhood(8)
-    find_ends, find_forks = (plan_steps([table], axes, 1) for table in (_ends(), _forks()))
+    find_ends, find_forks = (plan_lut([table], axes, 1) for table in (_ends(), _forks()))
     beside = plan_flat(as_neighbourhood(4), axes, shape, BOOL, True)
     spread, parts = (
         plan_reconstruction(eight, axes, shape, BOOL, True),
@@ -129,17 +129,17 @@ def _cut_branches(planes: Image, axes: tuple[int, ...], count: int) -> Job:
             return engine.pointwise(function, BOOL, *arrays)
 
         def twigs_at(pixels: Array) -> Array:
-            return engine.reconstruct(engine.slide(pixels, spread.step), twigs, spread)
+            return engine.reconstruct(engine.minmax(pixels, spread.step), twigs, spread)
 
         if not count:
             return each(clean_copy, shapes)
-        ends, forks = engine.take_steps(shapes, find_ends), engine.take_steps(shapes, find_forks)
-        knots = each(both, shapes, engine.slide(forks, beside))
+        ends, forks = engine.apply_lut(shapes, find_ends), engine.apply_lut(shapes, find_forks)
+        knots = each(both, shapes, engine.minmax(forks, beside))
         collars = each(only_first, knots, forks)
         twigs = engine.reconstruct(ends, each(only_first, shapes, knots), spread)
-        long, longer = (engine.keep_large(twigs, parts, n) for n in (count, count + 1))
+        long, longer = (engine.filter_by_size(twigs, parts, n) for n in (count, count + 1))
         short = each(_is_short, twigs_at(collars), twigs_at(forks), long, longer)
-        stumps = each(lambda c, s, e: c & (s | e), collars, engine.slide(short, spread.step), ends)
+        stumps = each(lambda c, s, e: c & (s | e), collars, engine.minmax(short, spread.step), ends)
         return each(lambda x, a, b: only_first(x, a | b), shapes, short, stumps)
 
     return binary_job(prune, planes, axes, [find_ends, find_forks, spread, parts])
@@ -162,7 +162,7 @@ def _forks() -> np.ndarray:
 
 def _look_up(table: np.ndarray, image: Any, axes: Axes, out: Array | None) -> Array:
     planes, spanned = as_planes(image, axes)
-    match = Match([plan_steps([table], spanned, 1)])
+    match = Match([plan_lut([table], spanned, 1)])
     return execute(
         binary_job(match.find, planes, spanned, match.steps, Kind.LOCAL), planes, out=out
     )

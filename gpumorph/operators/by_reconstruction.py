@@ -7,7 +7,7 @@ from typing import Any
 
 from gpumorph.core.docstrings import GREY
 from gpumorph.core.elementwise import difference
-from gpumorph.core.nodata import as_image_with_gaps
+from gpumorph.core.nodata import as_image_with_nodata
 from gpumorph.core.types import Array, Axes, Connectivity, FootprintLike, ImageLike, NoData
 from gpumorph.dispatch.call import execute
 from gpumorph.dispatch.entry import public
@@ -16,7 +16,7 @@ from gpumorph.footprints.connectivity import as_neighbourhood
 from gpumorph.footprints.footprint import as_footprint
 from gpumorph.operators.shared.filters import plan_basic
 from gpumorph.operators.shared.recipes import DILATION, EROSION, check_setting
-from gpumorph.operators.shared.reconstruction import order_check, plan_spreading
+from gpumorph.operators.shared.reconstruction import order_check, plan_geodesic
 from gpumorph.plans.job import Job, Kind
 
 
@@ -109,7 +109,7 @@ def _rebuild(
     opens: bool,
     tophat: bool,
 ) -> Array:
-    image, missing = as_image_with_gaps(value, nodata)
+    image, missing = as_image_with_nodata(value, nodata)
     footprint, neighbours = as_footprint(cells), as_neighbourhood(connectivity)
     if footprint.ndim != neighbours.ndim:
         raise ValueError(
@@ -120,7 +120,7 @@ def _rebuild(
         image, footprint.ndim, "footprint", iterations, "ignore", None, axes, missing
     )
     seed = plan_basic(EROSION if opens else DILATION, footprint, setting)
-    plan, spanned = plan_spreading(image, neighbours, setting.axes, opens)
+    plan, spanned = plan_geodesic(image, neighbours, setting.axes, opens)
 
     def compute(engine: Engine, levels: Array, out: Array | None) -> Array:
         marker = seed.compute(engine, levels, None)

@@ -9,12 +9,12 @@ from gpumorph.core import options
 from gpumorph.core.docstrings import BINARY
 from gpumorph.core.elementwise import complement
 from gpumorph.core.images import as_image
-from gpumorph.core.nodata import as_image_with_gaps, mask_again
+from gpumorph.core.nodata import as_image_with_nodata, mask_again
 from gpumorph.core.types import Array, Axes, Connectivity, ImageLike, NoData
 from gpumorph.dispatch.call import execute
 from gpumorph.dispatch.entry import public
 from gpumorph.engines.base import Engine
-from gpumorph.operators.shared.binary import BOOL, binary_job, nan_check, shapes_of
+from gpumorph.operators.shared.binary import BOOL, binary_job, foreground_of, nan_check
 from gpumorph.operators.shared.labelling import plan_components, with_counts
 from gpumorph.plans.job import Job, Kind
 
@@ -45,11 +45,11 @@ def label(
     >>> int(counts)
     2
     """
-    checked, missing = as_image_with_gaps(image, nodata)
+    checked, missing = as_image_with_nodata(image, nodata)
     plan = plan_components(checked, connectivity, axes)
 
     def compute(engine: Engine, shapes: Array, out: None) -> tuple[Array, Array]:
-        return engine.label(shapes_of(engine, shapes), plan)
+        return engine.label(foreground_of(engine, shapes), plan)
 
     job = Job(compute, plan.dtype, plan.axes, [plan], Kind.SUMMARY, nan_check(checked))
     labels, counts = with_counts(execute(job, checked, out=None, missing=missing), plan.axes)
@@ -113,8 +113,8 @@ def _remove_small(
 
     def compute(engine: Engine, shapes: Array, out: Array | None) -> Array:
         if not holes:
-            return engine.keep_large(shapes, plan, size)
-        large = engine.keep_large(engine.pointwise(complement, BOOL, shapes), plan, size)
+            return engine.filter_by_size(shapes, plan, size)
+        large = engine.filter_by_size(engine.pointwise(complement, BOOL, shapes), plan, size)
         return engine.pointwise(complement, BOOL, large, out=out)
 
     return execute(binary_job(compute, image, plan.axes, [plan]), image, out=out)

@@ -16,8 +16,8 @@ from gpumorph.core.types import Array, Axes, ImageLike, Metric, Spacing
 from gpumorph.dispatch.call import execute
 from gpumorph.dispatch.entry import public
 from gpumorph.engines.base import Engine
-from gpumorph.operators.shared.binary import nan_check, shapes_of
-from gpumorph.operators.shared.distances import plan_search
+from gpumorph.operators.shared.binary import foreground_of, nan_check
+from gpumorph.operators.shared.distances import plan_spaced_distance
 from gpumorph.plans.distance import METRICS, Outcome
 from gpumorph.plans.job import Job
 
@@ -54,13 +54,13 @@ def distance_transform(
     """
     checked, metric = as_image(image), options.choice(metric, "metric", METRICS)
     spacings = spaced_axes(checked, axes, spacing)
-    plan = plan_search(spacings, planning_shape(checked), Outcome.DISTANCE, False, metric)
+    plan = plan_spaced_distance(spacings, planning_shape(checked), Outcome.DISTANCE, False, metric)
 
     def compute(engine: Engine, array: Array, out: Array | None) -> Array:
-        shapes = shapes_of(engine, array)
+        shapes = foreground_of(engine, array)
         if not signed:
-            return engine.nearest(shapes, plan, out)
-        inner, outer = (engine.nearest(shapes, p) for p in (plan, replace(plan, sought=True)))
+            return engine.distance(shapes, plan, out)
+        inner, outer = (engine.distance(shapes, p) for p in (plan, replace(plan, sought=True)))
         return engine.pointwise(partial(difference, dtype=_FLOAT), _FLOAT, inner, outer, out=out)
 
     job = Job(compute, _FLOAT, plan.axes, [plan], check=nan_check(checked))

@@ -8,16 +8,16 @@ from gpumorph.core import dtypes, options
 from gpumorph.core.axes import image_axes, planning_shape
 from gpumorph.core.docstrings import GREY
 from gpumorph.core.elementwise import move
-from gpumorph.core.nodata import as_image_with_gaps
+from gpumorph.core.nodata import as_image_with_nodata
 from gpumorph.core.types import Array, Axes, Connectivity, ImageLike, NoData
 from gpumorph.dispatch.call import execute
 from gpumorph.dispatch.entry import public
 from gpumorph.engines.base import Engine
 from gpumorph.footprints.connectivity import as_mutual_neighbourhood
 from gpumorph.operators.shared.binary import BOOL
-from gpumorph.operators.shared.reconstruction import order_check, plan_spreading
+from gpumorph.operators.shared.reconstruction import order_check, plan_geodesic
 from gpumorph.plans.job import Job
-from gpumorph.plans.reconstruct import plan_summits
+from gpumorph.plans.reconstruct import plan_extrema
 
 _WORDS = GREY | {"h": "A depth of 0 or more, which is whole for an integer image."}
 
@@ -103,14 +103,14 @@ def _suppress(
     nodata: NoData,
     out: Array | None,
 ) -> Array:
-    (image, missing), depth = as_image_with_gaps(value, nodata), options.finite(h, "h")
+    (image, missing), depth = as_image_with_nodata(value, nodata), options.finite(h, "h")
     dtype = image.dtype
     if depth < 0 or (dtype.kind != "f" and depth != int(depth)):
         kind = "a number" if dtype.kind == "f" else f"a whole number, for an image of {dtype},"
         raise ValueError(f"h must be {kind} of 0 or more; got {h!r}")
     if dtype.kind == "f":
         options.stored(depth, "h", dtypes.arithmetic_float(dtype))
-    plan, spanned = plan_spreading(image, connectivity, axes, maximum)
+    plan, spanned = plan_geodesic(image, connectivity, axes, maximum)
 
     def compute(engine: Engine, levels: Array, out: Array | None) -> Array:
         moved = engine.pointwise(lambda x: move(x, depth, maximum, dtype), dtype, levels)
@@ -123,13 +123,15 @@ def _suppress(
 def _extrema(
     value: Any, maximum: bool, connectivity: Any, axes: Axes, nodata: NoData, out: Array | None
 ) -> Array:
-    image, missing = as_image_with_gaps(value, nodata)
+    image, missing = as_image_with_nodata(value, nodata)
     neighbourhood = as_mutual_neighbourhood(connectivity)
     spanned = image_axes(image, axes, neighbourhood.ndim, "connectivity")
-    summits = plan_summits(neighbourhood, spanned, planning_shape(image), image.dtype, maximum)
+    regional_extrema = plan_extrema(
+        neighbourhood, spanned, planning_shape(image), image.dtype, maximum
+    )
 
     def compute(engine: Engine, levels: Array, out: Array | None) -> Array:
-        return engine.summits(levels, summits, out)
+        return engine.regional_extrema(levels, regional_extrema, out)
 
-    job = Job(compute, BOOL, spanned, [summits], check=order_check(image))
+    job = Job(compute, BOOL, spanned, [regional_extrema], check=order_check(image))
     return execute(job, image, out=out, missing=missing, another_kind=True)

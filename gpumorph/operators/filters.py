@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 
 from gpumorph.core import options
 from gpumorph.core.images import as_image, device_scope
-from gpumorph.core.nodata import Missing, as_image_with_gaps, holds_value, unmasked
+from gpumorph.core.nodata import MissingPixels, as_image_with_nodata, holds_value, unmasked
 from gpumorph.core.types import Array, Axes, Cval, FootprintLike, ImageLike, Mode, NoData
 from gpumorph.dispatch.call import execute
 from gpumorph.dispatch.entry import public
@@ -79,7 +79,7 @@ def alternating_sequential_filter(
     >>> gm.alternating_sequential_filter([5, 5, 5, 9, 9, 5, 0, 5, 5, 5], [[1, 1], [1, 1, 1]])
     array([5, 5, 5, 5, 5, 5, 5, 5, 5, 5])
     """
-    (checked, missing), sequence = as_image_with_gaps(image, nodata), as_footprints(footprints)
+    (checked, missing), sequence = as_image_with_nodata(image, nodata), as_footprints(footprints)
     recipe = _SMOOTHINGS[options.choice(first, "first", _SMOOTHINGS)]
     setting = check_setting(checked, sequence[0].ndim, "footprint", 1, mode, cval, axes, missing)
     jobs = [plan_basic(recipe, footprint, setting) for footprint in sequence]
@@ -117,7 +117,7 @@ def texture_segmentation(
     array([9, 9, 9, 9, 9, 0, 0, 0, 0, 0, 0, 0])
     """
     (checked, missing), (small, large) = (
-        as_image_with_gaps(image, nodata),
+        as_image_with_nodata(image, nodata),
         as_footprints([blob, gap]),
     )
     setting = check_setting(checked, small.ndim, "footprint", 1, "ignore", None, axes, missing)
@@ -125,7 +125,7 @@ def texture_segmentation(
     regions = execute(both, checked, out=None, missing=missing)
     if missing is not None and missing.value is not None:  # A region may have come to that value.
         with device_scope(checked.array):
-            missing = Missing(flags=holds_value(checked.array, missing.value))
+            missing = MissingPixels(flags=holds_value(checked.array, missing.value))
     edges = plan_basic(GRADIENT, box((3,) * small.ndim), setting)
     return Segmentation(
         regions, execute(edges, as_image(unmasked(regions)), out=None, missing=missing)

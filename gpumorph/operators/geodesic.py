@@ -14,9 +14,9 @@ from gpumorph.dispatch.call import execute
 from gpumorph.dispatch.entry import public
 from gpumorph.engines.base import Engine
 from gpumorph.operators.shared.recipes import Repeated
-from gpumorph.operators.shared.reconstruction import plan_spreading, refuse_nan
+from gpumorph.operators.shared.reconstruction import plan_geodesic, refuse_nan
 from gpumorph.plans.job import Job, Kind
-from gpumorph.plans.minmax import Finish, plan_finish
+from gpumorph.plans.minmax import Epilogue, with_epilogue
 
 _WORDS = {
     "marker": "What spreads. It is first clipped to the mask.",
@@ -116,7 +116,7 @@ def _spread(
     mask = as_image(unmasked(mask_array), "mask")
     check_alike(marker, "marker", mask, "mask")
     missing = find_missing(mask, nodata, mask_array, marker_array)
-    plan, spanned = plan_spreading(mask, connectivity, axes, maximum)
+    plan, spanned = plan_geodesic(mask, connectivity, axes, maximum)
 
     def refuse(mask: Array, marker: Array) -> None:
         refuse_nan(marker, "marker")
@@ -125,11 +125,11 @@ def _spread(
     def converge(engine: Engine, mask: Array, marker: Array, out: Array | None) -> Array:
         return engine.reconstruct(marker, mask, plan, out)
 
-    def take_steps(engine: Engine, mask: Array, marker: Array, out: Array | None) -> Array:
-        clipped, dtype = plan_finish(plan.step, Finish.CLIP), plan.step.dtype
+    def apply_lut(engine: Engine, mask: Array, marker: Array, out: Array | None) -> Array:
+        clipped, dtype = with_epilogue(plan.step, Epilogue.CLIP), plan.step.dtype
 
         def step(current: Array, to: Array | None) -> Array:
-            return engine.slide(current, clipped, to, mask)
+            return engine.minmax(current, clipped, to, mask)
 
         start = engine.pointwise(lambda a, b: reducer(a, not maximum)(a, b), dtype, marker, mask)
         return engine.repeat(step, start, count or 1, dtype, out)
@@ -139,5 +139,5 @@ def _spread(
     if count is None or count >= math.prod(mask.array.shape[axis] for axis in spanned):
         job = Job(converge, mask.dtype, spanned, [plan], Kind.SPREADING, check)
     else:
-        job = Job(take_steps, mask.dtype, spanned, [Repeated(plan.step, count)], Kind.LOCAL, check)
+        job = Job(apply_lut, mask.dtype, spanned, [Repeated(plan.step, count)], Kind.LOCAL, check)
     return execute(job, mask, marker.array, out=out, missing=missing)

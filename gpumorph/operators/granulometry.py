@@ -12,7 +12,7 @@ import numpy as np
 from gpumorph.core import dtypes
 from gpumorph.core.dtypes import DType
 from gpumorph.core.images import device_scope, namespace
-from gpumorph.core.nodata import as_image_with_gaps
+from gpumorph.core.nodata import as_image_with_nodata
 from gpumorph.core.tracing import refuse_capture
 from gpumorph.core.types import Array, Axes, FootprintLike, ImageLike, NoData
 from gpumorph.dispatch.call import execute
@@ -55,7 +55,7 @@ def granulometry(
     >>> gm.granulometry([0, 1, 0, 1, 1, 1, 0], [gm.box(2), gm.box(3), gm.box(4)])
     Granulometry(volumes=array([4, 3, 3, 0]), spectrum=array([1, 0, 3]))
     """
-    (checked, missing), sequence = as_image_with_gaps(image, nodata), as_footprints(footprints)
+    (checked, missing), sequence = as_image_with_nodata(image, nodata), as_footprints(footprints)
     setting = check_setting(
         checked, sequence[0].ndim, "footprint", 1, "ignore", None, axes, missing
     )

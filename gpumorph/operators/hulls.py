@@ -22,8 +22,8 @@ from gpumorph.engines.base import FOREVER, Engine
 from gpumorph.footprints.footprint import Footprint
 from gpumorph.operators.shared.binary import BOOL, as_planes, binary_job
 from gpumorph.plans.job import Kind
-from gpumorph.plans.lut import CENTRE, plan_steps, turns
-from gpumorph.plans.minmax import Slide, plan_flat
+from gpumorph.plans.lut import CENTRE, plan_lut, turns
+from gpumorph.plans.minmax import MinMax, plan_flat
 
 _WORDS = PLANES | {
     "method": '"exact" gives the pixels whose centres lie in the hull of the foreground\'s '
@@ -91,11 +91,11 @@ def _plan(
             plan_flat(earlier, (-1,), (height,), _WIDE, False),
         )
         return lambda engine, shapes, out: _exact(engine, shapes, axes, scans), scans
-    fillings = [plan_steps([CENTRE | side], axes, None) for side in turns("1../10./1..", 2)]
+    fillings = [plan_lut([CENTRE | side], axes, None) for side in turns("1../10./1..", 2)]
 
     def fill(engine: Engine, shapes: Array, out: Array | None) -> Array:
         xp = namespace(shapes)
-        hull = reduce(xp.logical_or, (engine.take_steps(shapes, plan) for plan in fillings))
+        hull = reduce(xp.logical_or, (engine.apply_lut(shapes, plan) for plan in fillings))
         for along, across in (axes, axes[::-1]):
             used = cast(xp.any(shapes, axis=across, keepdims=True), _WIDE)
             seen = xp.cumulative_sum(used, axis=along)
@@ -107,7 +107,7 @@ def _plan(
 
 
 def _exact(
-    engine: Engine, shapes: Array, axes: tuple[int, ...], scans: tuple[Slide, Slide]
+    engine: Engine, shapes: Array, axes: tuple[int, ...], scans: tuple[MinMax, MinMax]
 ) -> Array:
     xp = namespace(shapes)
     planes = xp.moveaxis(shapes, axes, (-2, -1))
@@ -128,7 +128,7 @@ def _narrowest(width: int) -> DType:
 
 
 def _left_edge(
-    engine: Engine, gaps: Array, used: Array, width: int, scans: tuple[Slide, Slide]
+    engine: Engine, gaps: Array, used: Array, width: int, scans: tuple[MinMax, MinMax]
 ) -> Array:
     """Each row's first column in the hull, or `width`, from the first columns of the `used` rows.
 
@@ -141,8 +141,8 @@ def _left_edge(
 
     def line(corners: Array) -> tuple[Array, Array]:
         """Where a row has a corner on either side, and the first column on or past their line."""
-        above = engine.slide(xp.where(corners, points, before_all), scans[0])
-        below = xp.minimum(engine.slide(xp.where(corners, points, after_all), scans[1]), after_all)
+        above = engine.minmax(xp.where(corners, points, before_all), scans[0])
+        below = xp.minimum(engine.minmax(xp.where(corners, points, after_all), scans[1]), after_all)
         top, left = above // width, above % width
         rise, run = below // width - top, below % width - left
         return (above >= 0) & (below < after_all), left - (run * (top - rows)) // rise

@@ -19,9 +19,9 @@ from gpumorph.dispatch.call import execute
 from gpumorph.dispatch.entry import public
 from gpumorph.engines.base import STEPS_PER_CHECK, Engine
 from gpumorph.footprints.footprint import Footprint
-from gpumorph.operators.shared.binary import BOOL, as_flat_footprint, nan_check, shapes_of
+from gpumorph.operators.shared.binary import BOOL, as_flat_footprint, foreground_of, nan_check
 from gpumorph.plans.job import Job, Kind
-from gpumorph.plans.minmax import Finish, plan_finish, plan_flat
+from gpumorph.plans.minmax import Epilogue, plan_flat, with_epilogue
 
 _WORDS = BINARY | {
     "footprint": "A flat footprint that holds its origin and at least one more cell.",
@@ -126,19 +126,19 @@ def _skeleton(value: Any, footprint: Any, axes: Axes, out: Array | None, dtype: 
 
     def compute(engine: Engine, shapes: Array, out: Array | None) -> Array:
         # A pixel of depth k + 1 is in S_k unless the footprint reaches it from a deeper one.
-        xp, shapes = namespace(shapes), shapes_of(engine, shapes)
+        xp, shapes = namespace(shapes), foreground_of(engine, shapes)
         depth = engine.pointwise(lambda x: cast(clean_copy(x), _DEPTH), _DEPTH, shapes)
         while read_flag(xp.any(shapes)):
             layers = []
             for _ in range(STEPS_PER_CHECK):
-                layers.append(shapes := engine.slide(shapes, erode))
+                layers.append(shapes := engine.minmax(shapes, erode))
             depth = engine.pointwise(_deepened, _DEPTH, depth, *layers)
 
         def subsets(depth: Array, covered: Array) -> Array:
             kept = put(0, covered, depth)
             return kept > 0 if dtype == BOOL else kept
 
-        covered = engine.slide(depth, plan_finish(grow, Finish.DIFFERS), None, depth)
+        covered = engine.minmax(depth, with_epilogue(grow, Epilogue.DIFFERS), None, depth)
         return engine.pointwise(subsets, dtype, depth, covered, out=out)
 
     plans = [f"{erode}; until empty", grow]

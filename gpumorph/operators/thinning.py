@@ -19,7 +19,7 @@ from gpumorph.dispatch.entry import public
 from gpumorph.engines.base import FOREVER, Engine
 from gpumorph.operators.shared.binary import BOOL, as_planes, binary_job
 from gpumorph.operators.shared.templates import Match, Template, as_template
-from gpumorph.plans.lut import CENTRE, RING, plan_steps, turns
+from gpumorph.plans.lut import CENTRE, RING, plan_lut, turns
 
 Thinning: TypeAlias = Literal["guo-hall", "golay"] | Sequence[tuple[FootprintLike, FootprintLike]]
 _Thin = Callable[[Engine, Array, Array | None], Array]
@@ -77,11 +77,11 @@ def thickening(
     """
     planes, spanned = as_planes(image, axes)
     thin, plans = _plan(method, max_iterations, spanned, planning_shape(planes))
-    accompanied = plan_steps([CENTRE & RING.any(axis=0)], spanned, 1)
+    accompanied = plan_lut([CENTRE & RING.any(axis=0)], spanned, 1)
 
     def thicken(engine: Engine, shapes: Array, out: Array | None) -> Array:
         background = thin(engine, engine.pointwise(complement, BOOL, shapes), None)
-        grown = engine.take_steps(engine.pointwise(complement, BOOL, background), accompanied)
+        grown = engine.apply_lut(engine.pointwise(complement, BOOL, background), accompanied)
         return engine.pointwise(either, BOOL, grown, shapes, out=out)
 
     return execute(binary_job(thicken, planes, spanned, [*plans, accompanied]), planes, out=out)
@@ -102,22 +102,22 @@ def _plan(
         removals = [table for t in templates if (table := t.as_table()) is not None]
         if len(removals) < len(templates):
             return _plan_matches([Match.plan(t, axes, shape) for t in templates], rounds)
-    steps = plan_steps([CENTRE & ~table for table in removals], axes, rounds)
-    return lambda engine, image, out: engine.take_steps(image, steps, out), [steps]
+    steps = plan_lut([CENTRE & ~table for table in removals], axes, rounds)
+    return lambda engine, image, out: engine.apply_lut(image, steps, out), [steps]
 
 
 def _plan_golay(axes: tuple[int, ...], rounds: int | None) -> tuple[_Thin, Sequence[object]]:
     tables = [CENTRE & ~table for table in turns("000/.1./111", 1)]
-    steps = plan_steps(tables, axes, rounds)
-    tidying = plan_steps([CENTRE & ~table for table in _second_paths()] + tables, axes, None)
+    steps = plan_lut(tables, axes, rounds)
+    tidying = plan_lut([CENTRE & ~table for table in _second_paths()] + tables, axes, None)
 
     def thin(engine: Engine, image: Array, out: Array | None) -> Array:
-        thinned = engine.take_steps(image, steps)
+        thinned = engine.apply_lut(image, steps)
         if rounds is None:
-            return engine.take_steps(thinned, tidying, out)
-        further = engine.take_steps(thinned, replace(steps, rounds=1))
+            return engine.apply_lut(thinned, tidying, out)
+        further = engine.apply_lut(thinned, replace(steps, rounds=1))
         stable = engine.nowhere(engine.pointwise(only_first, BOOL, thinned, further), axes)
-        tidied = engine.take_steps(engine.pointwise(both, BOOL, thinned, stable), tidying)
+        tidied = engine.apply_lut(engine.pointwise(both, BOOL, thinned, stable), tidying)
         return engine.pointwise(choose, BOOL, stable, tidied, thinned, out=out)
 
     return thin, [steps, tidying]

@@ -18,17 +18,17 @@ from gpumorph.core.types import Array, Axes, Connectivity, ImageLike, Spacing
 from gpumorph.dispatch.call import execute
 from gpumorph.dispatch.entry import public
 from gpumorph.engines.base import Engine
-from gpumorph.engines.masked import Hiding
+from gpumorph.engines.masked import MaskedEngine
 from gpumorph.footprints.connectivity import as_mutual_neighbourhood
-from gpumorph.operators.shared.binary import BOOL, nan_check, shapes_of
-from gpumorph.operators.shared.distances import plan_search
+from gpumorph.operators.shared.binary import BOOL, foreground_of, nan_check
+from gpumorph.operators.shared.distances import plan_spaced_distance
 from gpumorph.operators.shared.labelling import counted
 from gpumorph.operators.shared.reconstruction import UnorderedError
 from gpumorph.plans.distance import Outcome
 from gpumorph.plans.job import Job
 from gpumorph.plans.label import Label, plan_labelling
-from gpumorph.plans.reconstruct import Summits, plan_reconstruction, plan_summits
-from gpumorph.plans.watershed import Basins
+from gpumorph.plans.reconstruct import RegionalExtrema, plan_extrema, plan_reconstruction
+from gpumorph.plans.watershed import Watershed
 
 _FLOAT = np.dtype(np.float32)
 
@@ -92,15 +92,15 @@ def watershed(
         marks, within = split(rest[:-1])
         walls = None if within is None else engine.pointwise(background, BOOL, within)
         if marks is None:
-            visible = engine if walls is None else Hiding(engine, walls)
-            marks = visible.label(visible.summits(levels, plans.minima), plans.parts)[0]
+            visible = engine if walls is None else MaskedEngine(engine, walls)
+            marks = visible.label(visible.regional_extrema(levels, plans.minima), plans.parts)[0]
         else:
             marks = engine.label(marks, plans.parts)[0] if dtype_of(marks) == BOOL else marks
             marks = marks if walls is None else engine.hide(marks, walls, 0, dtype, rest[-1])
         marks = _moved(engine, marks, rest[-1])
-        return engine.watershed(levels, marks, walls, plans.basins, rest[-1])
+        return engine.watershed(levels, marks, walls, plans.watershed, rest[-1])
 
-    job = Job(compute, dtype, plans.parts.axes, [plans.basins], check=check)
+    job = Job(compute, dtype, plans.parts.axes, [plans.watershed], check=check)
     others = (given.array for given in (seeds, inside) if given is not None)
     return execute(job, relief, *others, out=out, another_kind=True)
 
@@ -145,42 +145,42 @@ def split_objects(
     least = options.stored(least, "depth", _FLOAT)
     plans, shape = _Plans.of(checked, _FLOAT, connectivity, axes), planning_shape(checked)
     spacings = spaced_axes(checked, plans.parts.axes, spacing)
-    search = plan_search(spacings, shape, Outcome.DISTANCE, False)
+    search = plan_spaced_distance(spacings, shape, Outcome.DISTANCE, False)
 
     def compute(engine: Engine, array: Array, out: Array | None) -> Array:
-        shapes = shapes_of(engine, array)
-        relief = engine.pointwise(_as_relief, _FLOAT, engine.nearest(shapes, search))
+        shapes = foreground_of(engine, array)
+        relief = engine.pointwise(_as_relief, _FLOAT, engine.distance(shapes, search))
         # The result's memory is idle until the labels come.
         spare = out.view(_FLOAT) if out is not None and out.itemsize == _FLOAT.itemsize else None
         lift = partial(move, depth=least, down=False, dtype=_FLOAT)
         pits = engine.pointwise(lift, _FLOAT, relief, out=spare)
-        pits = engine.reconstruct(pits, relief, plans.basins.flood, spare)
-        pits = engine.pointwise(both, BOOL, engine.summits(pits, plans.minima), shapes)
+        pits = engine.reconstruct(pits, relief, plans.watershed.flood, spare)
+        pits = engine.pointwise(both, BOOL, engine.regional_extrema(pits, plans.minima), shapes)
         markers = _moved(engine, engine.label(pits, plans.parts)[0], out)
         del pits
         walls = engine.pointwise(complement, BOOL, shapes)
         # With no name left for the relief here, the engine can free it once it is sorted.
         handed = [relief]
         del relief, shapes
-        return engine.watershed(handed.pop(), markers, walls, plans.basins, markers)
+        return engine.watershed(handed.pop(), markers, walls, plans.watershed, markers)
 
-    steps = [search, plans.basins.flood, plans.minima, plans.parts, plans.basins]
+    steps = [search, plans.watershed.flood, plans.minima, plans.parts, plans.watershed]
     job = Job(compute, plans.parts.dtype, plans.parts.axes, steps, check=nan_check(checked))
     return counted(execute(job, checked, out=None, another_kind=True), plans.parts.axes)
 
 
 class _Plans(NamedTuple):
-    minima: Summits
+    minima: RegionalExtrema
     parts: Label
-    basins: Basins
+    watershed: Watershed
 
     @classmethod
     def of(cls, image: Image, dtype: DType, connectivity: Any, axes: Axes) -> _Plans:
         cells, shape = as_mutual_neighbourhood(connectivity), planning_shape(image)
         spanned = image_axes(image, axes, cells.ndim, "connectivity")
         parts = plan_labelling(cells, spanned, shape)
-        basins = Basins(plan_reconstruction(cells, spanned, shape, dtype, False), parts.dtype)
-        return cls(plan_summits(cells, spanned, shape, dtype, False), parts, basins)
+        watershed = Watershed(plan_reconstruction(cells, spanned, shape, dtype, False), parts.dtype)
+        return cls(plan_extrema(cells, spanned, shape, dtype, False), parts, watershed)
 
 
 def _beside(value: Any, name: str, image: Image) -> Image | None:

@@ -13,7 +13,7 @@ _CLEAR_GAP = 1e-11
 
 
 class Ball(NamedTuple):
-    """The offsets along `axes` whose cost, as in `Nearest`, is at most `limit`."""
+    """The offsets along `axes` whose cost, as in `Distance`, is at most `limit`."""
 
     axes: tuple[int, ...]
     weights: tuple[float, ...]

@@ -5,11 +5,11 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from gpumorph.core.dtypes import DType, Number
-from gpumorph.plans.minmax import Slide
+from gpumorph.plans.minmax import MinMax
 
 
 @dataclass(frozen=True, eq=False)
-class Frame:
+class BorderImage:
     """An image of `dtype` that is `edge` on its `faces`, and `inside` elsewhere.
 
     A face is an axis, and 0 or -1 for its end. `beside` dilates missing pixels to their neighbours,
@@ -20,7 +20,7 @@ class Frame:
     faces: tuple[tuple[int, int], ...]
     inside: Number
     edge: Number
-    beside: Slide | None = None
+    beside: MinMax | None = None
 
 
 def faces_of(axes: tuple[int, ...]) -> tuple[tuple[int, int], ...]:

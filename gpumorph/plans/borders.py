@@ -23,7 +23,7 @@ def source_indices(indices: np.ndarray, length: int, mode: str) -> np.ndarray:
     return np.where((indices >= 0) & (indices < length), indices, OUTSIDE)
 
 
-def fold_interval(start: int, extent: int, length: int, mode: str) -> tuple[int, int]:
+def clip_interval(start: int, extent: int, length: int, mode: str) -> tuple[int, int]:
     """The shortest run of offsets that reads the same values as `extent` offsets from `start`.
 
     This is what keeps a footprint larger than the image as cheap as one of the image's size.
@@ -39,7 +39,7 @@ def fold_interval(start: int, extent: int, length: int, mode: str) -> tuple[int,
     return first, last - first + 1
 
 
-def fold_cells(
+def clip_cells(
     cells: np.ndarray, axis: int, start: int, length: int, mode: str
 ) -> tuple[np.ndarray, int]:
     """Merge the cells along `axis` that always read one value, keeping the largest of them.
@@ -47,7 +47,7 @@ def fold_cells(
     Returns the cells and the offset of their first.
     """
     extent = cells.shape[axis]
-    new_start, new_extent = fold_interval(start, extent, length, mode)
+    new_start, new_extent = clip_interval(start, extent, length, mode)
     repeat = period(mode, length)
     if new_extent == extent and extent != repeat:
         return cells, new_start

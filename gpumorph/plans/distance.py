@@ -30,7 +30,7 @@ class Outcome(IntEnum):
 
 
 @dataclass(frozen=True)
-class Nearest:
+class Distance:
     """Find the pixels of a bool image that are `sought`, or if that is None, go on from costs.
 
     The cost of an offset is the sum of ``weights * offset**2`` for the Euclidean metric, and the
@@ -46,7 +46,7 @@ class Nearest:
     limit: float = math.inf
 
     @cached_property
-    def by_axis(self) -> list[Nearest]:
+    def by_axis(self) -> list[Distance]:
         """Searches along one axis each, the first on the image and the others on its costs."""
         outcomes = [Outcome.COST] * (len(self.axes) - 1) + [self.outcome]
         sought = [self.sought] + [None] * (len(self.axes) - 1)
@@ -71,14 +71,14 @@ class Nearest:
         return f"{self.metric} search for the nearest feature on axes {self.axes}, in {self.dtype}"
 
 
-def plan_nearest(
+def plan_distance(
     weights: dict[int, float],
     shape: tuple[int, ...],
     metric: str,
     outcome: Outcome,
     sought: bool,
     limit: float = math.inf,
-) -> Nearest:
+) -> Distance:
     """Plan a search with these `weights` for each axis, in the narrowest type that is right."""
     axes, power = tuple(sorted(weights)), 2 if metric == "euclidean" else 1
     largest = sum(weights[axis] * (shape[axis] - 1) ** power for axis in axes)
@@ -90,4 +90,4 @@ def plan_nearest(
         usual = all(low < weight ** (1 / power) < high for weight in weights.values())
         narrow = usual and outcome is Outcome.DISTANCE and max(shape[a] for a in axes) < 2**16
     dtype, ordered = np.dtype("f4" if narrow else "f8"), tuple(float(weights[a]) for a in axes)
-    return Nearest(axes, ordered, metric, dtype, outcome, sought, float(limit))
+    return Distance(axes, ordered, metric, dtype, outcome, sought, float(limit))

@@ -9,9 +9,9 @@ from enum import Enum, auto
 from typing import Any, NamedTuple
 
 from gpumorph.core.dtypes import DType
-from gpumorph.core.nodata import Missing
+from gpumorph.core.nodata import MissingPixels
 from gpumorph.core.types import Array
-from gpumorph.plans.minmax import Chain
+from gpumorph.plans.minmax import FilterSequence
 
 Check = Callable[..., str | None]
 """Raises for bad values in a job's arrays, or in any part of them. It may return a warning."""
@@ -32,15 +32,15 @@ class Kind(Enum):
     """It returns a tuple of any arrays, so it gets the whole batch at once."""
 
 
-class Follow(NamedTuple):
+class RunFilters(NamedTuple):
     """The `compute` of a job that is one chain. If `gaps` has no value, flags follow the image."""
 
-    chain: Chain
-    gaps: Missing | None = None
+    chain: FilterSequence
+    gaps: MissingPixels | None = None
 
-    def missing(self, arrays: Sequence[Array]) -> Missing | None:
+    def missing(self, arrays: Sequence[Array]) -> MissingPixels | None:
         flagged = self.gaps is not None and self.gaps.value is None
-        return Missing(flags=arrays[1]) if flagged else self.gaps
+        return MissingPixels(flags=arrays[1]) if flagged else self.gaps
 
     def __call__(self, engine: Any, *arguments: Array) -> Array:
         return engine.chain(arguments[0], self.chain, arguments[-1], self.missing(arguments))

@@ -18,7 +18,7 @@ RING = NEIGHBOURHOODS.reshape(512, 9)[:, RING_CELLS].T
 
 
 @dataclass(frozen=True)
-class Steps:
+class Lut:
     """Apply each of `tables` in turn to the planes on `axes`, whose outside is False.
 
     That is a round. There are at most `rounds`, or with None as many as change anything; the tables
@@ -30,10 +30,10 @@ class Steps:
     rounds: int | None
 
     @property
-    def transposed(self) -> Steps:
+    def transposed(self) -> Lut:
         """The same, for planes whose rows and columns have changed places."""
         tables = [np.frombuffer(table, bool) for table in self.tables]
-        return plan_steps(tables, self.axes[::-1], self.rounds)
+        return plan_lut(tables, self.axes[::-1], self.rounds)
 
     @property
     def halo(self) -> dict[int, int]:
@@ -46,13 +46,13 @@ class Steps:
         return f"{len(self.tables)} table steps on axes {self.axes}, {limit}"
 
 
-def plan_steps(tables: Iterable[np.ndarray], axes: tuple[int, ...], rounds: int | None) -> Steps:
+def plan_lut(tables: Iterable[np.ndarray], axes: tuple[int, ...], rounds: int | None) -> Lut:
     """Plan `tables`, whose rows and columns lie on `axes`. A plan's own axes ascend."""
     rows, columns = axes
     if rows > columns:
         transposed = NEIGHBOURHOODS.transpose(0, 2, 1).reshape(512, 9) @ (1 << np.arange(9))
         tables, rows, columns = [table[transposed] for table in tables], columns, rows
-    return Steps(tuple(table.tobytes() for table in tables), (rows, columns), rounds)
+    return Lut(tuple(table.tobytes() for table in tables), (rows, columns), rounds)
 
 
 def matches(hit: np.ndarray, miss: np.ndarray) -> np.ndarray:

@@ -13,7 +13,7 @@ from gpumorph.core import dtypes
 from gpumorph.core.dtypes import DType, Number
 from gpumorph.footprints.footprint import Footprint
 from gpumorph.plans.balls import Ball, fit_ball
-from gpumorph.plans.window import Window, lay_window
+from gpumorph.plans.window import Window, place_window
 
 PLAN_CACHE_SIZE = 256
 # Measured on disks and balls: with fewer rows, chords beat a distance transform.
@@ -37,7 +37,7 @@ class Weighting(IntEnum):
     """1 if w <= a else a, and min(a, w)"""
 
 
-class Finish(IntEnum):
+class Epilogue(IntEnum):
     """What becomes of a result r before it is stored, given the pixel o of another image.
 
     A difference saturates for integers, and is the set difference for bool.
@@ -56,11 +56,11 @@ class Finish(IntEnum):
 
 
 @dataclass(frozen=True, eq=False)
-class Slide:
+class MinMax:
     """At each pixel x, the minimum or maximum over the window of weighted f(x + offset).
 
     In mode "constant" the outside holds `fill`. A weighted result is also reduced with `limit`.
-    The other image of `finish` comes with the call, or else is the result of `partner` on the
+    The other image of `epilogue` comes with the call, or else is the result of `second` on the
     same image. If the pixels are `memberships`, a difference is kept within [0, 1]. A large
     footprint on bools may be known to be a `ball`.
     """
@@ -72,42 +72,42 @@ class Slide:
     fill: Number
     weighting: Weighting
     limit: Number
-    finish: Finish = Finish.NONE
-    partner: Slide | None = None
+    epilogue: Epilogue = Epilogue.NONE
+    second: MinMax | None = None
     memberships: bool = False
     ball: Ball | None = None
 
     @cached_property
-    def unfinished(self) -> Slide:
+    def without_epilogue(self) -> MinMax:
         """The minimum or maximum alone."""
-        return replace(self, finish=Finish.NONE, partner=None) if self.finish else self
+        return replace(self, epilogue=Epilogue.NONE, second=None) if self.epilogue else self
 
     @cached_property
-    def without_partner(self) -> Slide:
+    def without_second(self) -> MinMax:
         """The same, but the other image comes with the call."""
-        return replace(self, partner=None)
+        return replace(self, second=None)
 
     @cached_property
-    def alone(self) -> Chain:
-        return Chain((self,))
+    def alone(self) -> FilterSequence:
+        return FilterSequence((self,))
 
-    def transposed(self, order: tuple[int, ...]) -> Slide:
+    def transposed(self, order: tuple[int, ...]) -> MinMax:
         """The same, for an array whose axes have been put in this `order`."""
         return self.alone.transposed(order).steps[0]
 
     @property
     def needs_other(self) -> bool:
-        return bool(self.finish) and self.partner is None
+        return bool(self.epilogue) and self.second is None
 
     @property
     def halo(self) -> dict[int, int]:
         """Both sides get the longer margin, which is what a reflection at the edge may read."""
         own = dict(zip(self.window.axes, map(max, self.window.margins), strict=True))
-        return own if self.partner is None else dict(Counter(own) | Counter(self.partner.halo))
+        return own if self.second is None else dict(Counter(own) | Counter(self.second.halo))
 
     @property
     def result_dtype(self) -> DType:
-        return np.dtype(bool) if self.finish is Finish.DIFFERS else self.dtype
+        return np.dtype(bool) if self.epilogue is Epilogue.DIFFERS else self.dtype
 
     def __str__(self) -> str:
         outside = f"{self.fill}" if self.mode == "constant" else self.mode
@@ -116,35 +116,37 @@ class Slide:
 
 
 @dataclass(frozen=True, eq=False)
-class Chain:
+class FilterSequence:
     """Slides, each on the result of the one before. Only the last may have a finish.
 
     Its other image is the chain's input, or its partner's result if it is the only step.
     """
 
-    steps: tuple[Slide, ...]
+    steps: tuple[MinMax, ...]
 
     @property
     def dtype(self) -> DType:
         return self.steps[-1].result_dtype
 
     @property
-    def slides(self) -> list[Slide]:
+    def filters(self) -> list[MinMax]:
         """The steps, and any partner."""
-        return [slide for step in self.steps for slide in (step, step.partner) if slide is not None]
+        return [
+            minmax for step in self.steps for minmax in (step, step.second) if minmax is not None
+        ]
 
-    def transposed(self, order: tuple[int, ...]) -> Chain:
+    def transposed(self, order: tuple[int, ...]) -> FilterSequence:
         """The same, for an array whose axes have been put in this `order`."""
         return self if order == tuple(sorted(order)) else _transposed(self, order)
 
 
 @lru_cache(maxsize=PLAN_CACHE_SIZE)
-def _transposed(chain: Chain, order: tuple[int, ...]) -> Chain:
-    def turn(plan: Slide) -> Slide:
-        partner = plan.partner and turn(plan.partner)
-        return replace(plan, window=plan.window.transposed(order), partner=partner, ball=None)
+def _transposed(chain: FilterSequence, order: tuple[int, ...]) -> FilterSequence:
+    def turn(plan: MinMax) -> MinMax:
+        second = plan.second and turn(plan.second)
+        return replace(plan, window=plan.window.transposed(order), second=second, ball=None)
 
-    return Chain(tuple(map(turn, chain.steps)))
+    return FilterSequence(tuple(map(turn, chain.steps)))
 
 
 @lru_cache(maxsize=PLAN_CACHE_SIZE)
@@ -155,14 +157,14 @@ def plan_flat(
     dtype: DType,
     maximum: bool,
     fill: Number | None = None,
-) -> Slide:
+) -> MinMax:
     """Plan a flat dilation (`maximum`) or erosion. The outside holds `fill`, or takes no part."""
     mask, origin = footprint.mask, footprint.origin
-    window = lay_window(mask, None, origin, axes, shape, "constant", reflect=maximum)
+    window = place_window(mask, None, origin, axes, shape, "constant", reflect=maximum)
     neutral = dtypes.limits(dtype)[not maximum]
     outside = neutral if fill is None else fill
     ball = large_ball(mask, origin, axes, dtype)
-    return Slide(window, dtype, maximum, "constant", outside, Weighting.FLAT, neutral, ball=ball)
+    return MinMax(window, dtype, maximum, "constant", outside, Weighting.FLAT, neutral, ball=ball)
 
 
 def large_ball(
@@ -174,6 +176,6 @@ def large_ball(
 
 
 @lru_cache(maxsize=PLAN_CACHE_SIZE)
-def plan_finish(plan: Slide, finish: Finish, partner: Slide | None = None) -> Slide:
-    """`plan`, followed by `finish`."""
-    return replace(plan, finish=finish, partner=partner)
+def with_epilogue(plan: MinMax, epilogue: Epilogue, second: MinMax | None = None) -> MinMax:
+    """`plan`, followed by `epilogue`."""
+    return replace(plan, epilogue=epilogue, second=second)

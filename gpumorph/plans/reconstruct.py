@@ -10,7 +10,7 @@ import numpy as np
 from gpumorph.core.dtypes import DType
 from gpumorph.footprints.footprint import Footprint
 from gpumorph.plans.label import Label
-from gpumorph.plans.minmax import PLAN_CACHE_SIZE, Slide, plan_flat
+from gpumorph.plans.minmax import PLAN_CACHE_SIZE, MinMax, plan_flat
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,7 +20,7 @@ class Reconstruct:
     `step` is flat, holds offset 0, and ignores the outside.
     """
 
-    step: Slide
+    step: MinMax
 
     @cached_property
     def offsets(self) -> np.ndarray:
@@ -61,14 +61,14 @@ class Reconstruct:
 
 
 @dataclass(frozen=True, eq=False)
-class Summits:
+class RegionalExtrema:
     """Find the plateaus that have no stronger neighbour.
 
     `step` dilates or erodes the image, and `shapes` reconstructs bool, by one symmetric
     neighbourhood.
     """
 
-    step: Slide
+    step: MinMax
     shapes: Reconstruct
 
     def __str__(self) -> str:
@@ -94,15 +94,15 @@ def plan_reconstruction(
 _reconstruction_by = lru_cache(maxsize=PLAN_CACHE_SIZE)(Reconstruct)
 
 
-def plan_summits(
+def plan_extrema(
     neighbourhood: Footprint,
     axes: tuple[int, ...],
     shape: tuple[int, ...],
     dtype: DType,
     maximum: bool,
-) -> Summits:
+) -> RegionalExtrema:
     """Plan the regional maxima (`maximum`) or minima."""
-    return Summits(
+    return RegionalExtrema(
         plan_flat(neighbourhood, axes, shape, dtype, maximum),
         plan_reconstruction(neighbourhood, axes, shape, np.dtype(bool), True),
     )

@@ -11,12 +11,12 @@ from gpumorph.core.dtypes import DType
 from gpumorph.core.types import Array
 
 Table = dict[str, Array]
-Decide = Callable[[Table], Array]
+RegionValues = Callable[[Table], Array]
 """Gives the new value of each row's pixels."""
 
 
 @dataclass(frozen=True)
-class Survey:
+class RegionProperties:
     """Tabulate the regions on `axes`, in rows sorted by the columns "image" and "label".
 
     There is always "area". With `places`, each of `axes` in turn has "sum-k" of the coordinates,
@@ -43,7 +43,7 @@ class Survey:
         return f"a table of the regions on axes {self.axes}"
 
 
-def fold_of(column: str) -> str:
+def reduction_of(column: str) -> str:
     """How rows of one region combine in this column."""
     if column.startswith(("start", "intensity_min")):
         return "minimum"

@@ -16,7 +16,7 @@ LINKS_PER_WORD = 31
 
 
 @dataclass(frozen=True, eq=False)
-class Basins:
+class Watershed:
     """`flood` reconstructs the image by erosion, by mutual neighbours. Steps count in `counter`.
 
     A pixel's *links* name the neighbours that it reads. To count steps, those are the ones of its

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpumorph.core.dtypes import Number
-from gpumorph.plans.borders import fold_cells, fold_interval
+from gpumorph.plans.borders import clip_cells, clip_interval
 
 
 class Group(NamedTuple):
@@ -78,7 +78,7 @@ class Window:
         if mode in ("reflect", "mirror") and any(2 * start + n != 1 for start, n in spans):
             return None
         grown = (
-            fold_interval(start * count, (n - 1) * count + 1, image_shape[axis], mode)
+            clip_interval(start * count, (n - 1) * count + 1, image_shape[axis], mode)
             for axis, (start, n) in zip(self.axes, spans, strict=True)
         )
         start, shape = zip(*grown, strict=True)
@@ -93,7 +93,7 @@ class Window:
         return text + (f" in {len(self.groups)} weight groups" if len(self.groups) > 1 else "")
 
 
-def lay_window(
+def place_window(
     mask: np.ndarray,
     weights: np.ndarray | None,
     origin: tuple[int, ...],
@@ -113,7 +113,7 @@ def lay_window(
 
     for i, axis in enumerate(axes):
         ranks, skipped = _trim(ranks, i)
-        ranks, start[i] = fold_cells(ranks, i, start[i] + skipped, image_shape[axis], mode)
+        ranks, start[i] = clip_cells(ranks, i, start[i] + skipped, image_shape[axis], mode)
         ranks, skipped = _trim(ranks, i)
         start[i] += skipped
 

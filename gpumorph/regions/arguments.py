@@ -14,7 +14,7 @@ from gpumorph.dispatch.call import execute
 from gpumorph.engines.base import Engine
 from gpumorph.footprints.footprint import Footprint
 from gpumorph.plans.job import Job
-from gpumorph.plans.minmax import Chain, Finish, plan_finish, plan_flat
+from gpumorph.plans.minmax import Epilogue, FilterSequence, plan_flat, with_epilogue
 
 WORDS = {
     "labels": "Integers, in which 0 is the background and each other value is a region. A bool "
@@ -55,8 +55,8 @@ def relabel(job: Job, image: Image, out: Array | None) -> Array:
 
 def plan_mixed(
     footprint: Footprint, axes: tuple[int, ...], shape: tuple[int, ...], dtype: DType
-) -> Chain:
+) -> FilterSequence:
     """True where the footprint covers more than one value."""
     lowest = plan_flat(footprint, axes, shape, dtype, False)
     highest = plan_flat(footprint.reflected(), axes, shape, dtype, True)
-    return plan_finish(highest, Finish.DIFFERS, lowest).alone
+    return with_epilogue(highest, Epilogue.DIFFERS, lowest).alone

@@ -15,12 +15,12 @@ from gpumorph.dispatch.entry import public
 from gpumorph.engines.base import Engine
 from gpumorph.footprints.connectivity import as_mutual_neighbourhood
 from gpumorph.operators.shared.binary import BOOL
-from gpumorph.plans.border_image import Frame, faces_of
+from gpumorph.plans.border_image import BorderImage, faces_of
 from gpumorph.plans.job import Job
 from gpumorph.plans.label import plan_labelling
 from gpumorph.plans.minmax import plan_flat
 from gpumorph.plans.reconstruct import plan_reconstruction
-from gpumorph.plans.regions import Decide, Survey, Table
+from gpumorph.plans.regions import RegionProperties, RegionValues, Table
 from gpumorph.regions.arguments import WORDS, as_labels, number_type, plan_mixed, relabel
 
 _WORDS = WORDS | {"axes": "The image axes. Default: the last two."}
@@ -44,7 +44,7 @@ def remove_small(
     """
     image = as_labels(labels)
     least = min(options.integer(min_size, "min_size", 0), math.prod(image.array.shape) + 1)
-    plan = Survey(tuple(spaced_axes(image, axes)), places=False)
+    plan = RegionProperties(tuple(spaced_axes(image, axes)), places=False)
     return _remove(image, plan, lambda table: table["area"] < least, out)
 
 
@@ -65,7 +65,7 @@ def clear_border(
     array([0, 5, 5, 0, 0])
     """
     image = as_labels(labels)
-    plan, shape = Survey(tuple(spaced_axes(image, axes))), tuple(image.array.shape)
+    plan, shape = RegionProperties(tuple(spaced_axes(image, axes))), tuple(image.array.shape)
     faced = plan.axes
     if border_axes is not None:
         given = options.each(border_axes, "border_axes", options.integer)
@@ -102,36 +102,41 @@ def fill_holes(
     image, cells = as_labels(labels), as_mutual_neighbourhood(connectivity)
     spanned, shape = image_axes(image, axes, cells.ndim, "connectivity"), planning_shape(image)
     dtype = number_type(image)
-    parts, survey = plan_labelling(cells, spanned, shape), Survey(spanned, False, dtype)
+    parts, properties = (
+        plan_labelling(cells, spanned, shape),
+        RegionProperties(spanned, False, dtype),
+    )
     highest, mixed = (
         plan_flat(cells, spanned, shape, dtype, True),
         plan_mixed(cells, spanned, shape, dtype),
     )
-    frame = Frame(BOOL, faces_of(spanned), False, True)
+    frame = BorderImage(BOOL, faces_of(spanned), False, True)
     spread = plan_reconstruction(cells, spanned, shape, BOOL, True)
 
     def compute(engine: Engine, array: Array, out: Array | None) -> Array:
         # Each piece tries the highest label on its shore, and is emptied again if it meets another.
         blank = engine.pointwise(lambda x: x == 0, BOOL, array)
-        shore = engine.slide(
+        neighbouring = engine.minmax(
             engine.hide(array, blank, dtypes.limits(dtype)[0], dtype), highest, out
         )
         pieces = engine.label(blank, parts)[0]
-        filled = engine.repaint(pieces, shore, survey, operator.itemgetter("intensity_max"), dtype)
-        del shore, pieces
+        filled = engine.map_regions(
+            pieces, neighbouring, properties, operator.itemgetter("intensity_max"), dtype
+        )
+        del neighbouring, pieces
         filled = engine.pointwise(operator.add, dtype, filled, array)
         leaks = engine.pointwise(
             either, BOOL, engine.chain(filled, mixed), engine.frame(blank, frame)
         )
         return engine.hide(filled, engine.reconstruct(leaks, blank, spread), 0, dtype, out)
 
-    return relabel(Job(compute, dtype, spanned, [highest, parts, survey, spread]), image, out)
+    return relabel(Job(compute, dtype, spanned, [highest, parts, properties, spread]), image, out)
 
 
-def _remove(image: Image, plan: Survey, goes: Decide, out: Array | None) -> Array:
+def _remove(image: Image, plan: RegionProperties, goes: RegionValues, out: Array | None) -> Array:
     dtype = number_type(image)
 
     def compute(engine: Engine, labels: Array, out: Array | None) -> Array:
-        return engine.repaint(labels, None, plan, lambda t: put(0, goes(t), t["label"]), dtype)
+        return engine.map_regions(labels, None, plan, lambda t: put(0, goes(t), t["label"]), dtype)
 
     return relabel(Job(compute, dtype, plan.axes, [plan]), image, out)

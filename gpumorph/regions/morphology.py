@@ -13,7 +13,7 @@ from gpumorph.dispatch.entry import public
 from gpumorph.engines.base import Engine
 from gpumorph.footprints.connectivity import as_neighbourhood
 from gpumorph.operators.shared.binary import BOOL, as_flat_footprint
-from gpumorph.operators.shared.distances import plan_search
+from gpumorph.operators.shared.distances import plan_spaced_distance
 from gpumorph.plans.distance import Outcome
 from gpumorph.plans.job import Job, Kind
 from gpumorph.plans.minmax import plan_flat
@@ -84,10 +84,10 @@ def expand(
     spacings, shape = spaced_axes(image, axes, spacing), planning_shape(image)
     # A pixel on the rim stays, although its spacing was rounded, as in `disk`.
     reach = float(min(reach, 1e150)) * (1 + options.slack(distance, spacing))
-    plan = plan_search(spacings, shape, Outcome.LABEL, True, reach=reach)
+    plan = plan_spaced_distance(spacings, shape, Outcome.LABEL, True, reach=reach)
 
     def compute(engine: Engine, array: Array, out: Array | None) -> Array:
-        return engine.nearest(array, plan, out)
+        return engine.distance(array, plan, out)
 
     return relabel(Job(compute, number_type(image), plan.axes, [plan], Kind.LOCAL), image, out)
 
@@ -130,7 +130,7 @@ def _fit(labels: Any, cells: Any, axes: Axes, out: Array | None, regrows: bool) 
     def compute(engine: Engine, array: Array, out: Array | None) -> Array:
         lost = engine.chain(array, mixed)
         return engine.hide(
-            array, engine.slide(lost, uncovered[0]) if regrows else lost, 0, dtype, out
+            array, engine.minmax(lost, uncovered[0]) if regrows else lost, 0, dtype, out
         )
 
     return relabel(Job(compute, dtype, spanned, [*mixed.steps, *uncovered], Kind.LOCAL), image, out)

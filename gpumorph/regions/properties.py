@@ -17,7 +17,7 @@ from gpumorph.dispatch.entry import public
 from gpumorph.engines.base import Engine
 from gpumorph.operators.shared.labelling import plan_components, with_counts
 from gpumorph.plans.job import Job, Kind
-from gpumorph.plans.regions import Survey, Table
+from gpumorph.plans.regions import RegionProperties, Table
 from gpumorph.regions.arguments import WORDS, as_labels, as_numbers
 
 _REAL, _WHOLE = np.dtype(np.float64), np.dtype(np.int64)
@@ -84,7 +84,7 @@ def measure(
     if intensity is not None:
         check_placement(values := as_image(intensity, "intensity"), "intensity", image, "labels")
     pixels = math.prod(image.array.shape[axis] for axis in spacings)
-    plan = Survey(tuple(spacings), total=values and _sum_type(values.dtype, pixels))
+    plan = RegionProperties(tuple(spacings), total=values and _sum_type(values.dtype, pixels))
     kinds = plan.columns(image.dtype, values and values.dtype)
 
     def finish(table: Table) -> Table:
@@ -92,7 +92,7 @@ def measure(
         return _as_published(typed, list(spacings.values()), spacing is not None)
 
     def compute(engine: Engine, array: Array, *rest: Array) -> tuple[Array, ...]:
-        table = engine.tabulate(as_numbers(engine, image, array), rest[0], plan)
+        table = engine.measure_regions(as_numbers(engine, image, array), rest[0], plan)
         return tuple(finish(table).values())
 
     job = Job(compute, image.dtype, plan.axes, [plan], Kind.SUMMARY)

@@ -17,14 +17,14 @@ typedef decltype(Pixel() + 0u) Word;
 
 enum Mode { CONSTANT, NEAREST, REFLECT, MIRROR, WRAP };
 enum Weighting { FLAT, ADD, SCALE, GODEL };
-enum Finish { NONE, SUBTRACT, SUBTRACT_FROM, CLIP, DIFFERS };
+enum Epilogue { NONE, SUBTRACT, SUBTRACT_FROM, CLIP, DIFFERS };
 enum Kind { UNSIGNED, SIGNED, BOOLEAN, FLOATING, MEMBERSHIP };
 
 // The first five are words, with their value in every lane. Three of them recode pixels as keys;
 // `fill` is the pixel outside the image, and no weighted result passes the pixel `limit`.
 struct Rules {
   unsigned long long flip, mirror, bias, fill, limit;
-  int mode, weighting, finish, kind;
+  int mode, weighting, epilogue, kind;
 };
 
 template <class To, class From> __device__ inline To bits_as(From bits) {

@@ -88,7 +88,7 @@ __device__ inline void decide(unsigned* next, const unsigned (*rows)[3], const i
 
 // If any pixel changes, `latest` is set to the number of steps done by the end of this launch.
 extern "C" __global__ void __launch_bounds__(256, 2)
-    take_steps(long long first_block, const unsigned* __restrict__ bits, unsigned* __restrict__ result,
+    apply_lut(long long first_block, const unsigned* __restrict__ bits, unsigned* __restrict__ result,
                const int* __restrict__ diagrams, long long* latest, Planes planes, Steps steps,
                Divisor across, Divisor stacked_height) {
   // Nothing will change again, and the last launch has left the same bits in both arrays.

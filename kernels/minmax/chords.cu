@@ -87,7 +87,7 @@ __device__ inline void double_runs(Key* table, int size, int step) {
 }
 
 extern "C" __global__ void __launch_bounds__(256, 2)
-    slide_chords(long long first_block, const Pixel* __restrict__ image, void* __restrict__ result,
+    minmax_chords(long long first_block, const Pixel* __restrict__ image, void* __restrict__ result,
                  const Pixel* __restrict__ other, const long long* __restrict__ parts,
                  const int* __restrict__ chords, const Word* __restrict__ weights, Tiles tiles,
                  Divisor across, Divisor down, Rules rules) {

@@ -1,4 +1,4 @@
-// What becomes of a result before it is stored: the Finish of gpumorph/planning/plans.py.
+// What becomes of a result before it is stored: the Epilogue of gpumorph/planning/plans.py.
 
 #include "common/keys.cuh"
 #include "common/runs.cuh"
@@ -42,19 +42,19 @@ __device__ inline bool differ(Pixel a, Pixel b, const Rules& rules) {
 }
 
 // After DIFFERS this is 0 or 1, and is stored as a byte.
-__device__ inline Pixel finish(Pixel result, Pixel other, const Rules& rules) {
+__device__ inline Pixel apply_epilogue(Pixel result, Pixel other, const Rules& rules) {
   other = cleaned(other, rules);
-  if (rules.finish == DIFFERS) return differ(result, other, rules);
-  if (rules.finish == CLIP) return encode(result, rules) < encode(other, rules) ? other : result;
-  const bool from = rules.finish == SUBTRACT_FROM;
+  if (rules.epilogue == DIFFERS) return differ(result, other, rules);
+  if (rules.epilogue == CLIP) return encode(result, rules) < encode(other, rules) ? other : result;
+  const bool from = rules.epilogue == SUBTRACT_FROM;
   return difference(from ? other : result, from ? result : other, rules);
 }
 
 // Finishes and stores element `at` of the batch.
 __device__ inline void put(void* result, const Pixel* other, long long at, Pixel pixel,
                            const Rules& rules) {
-  if (rules.finish) pixel = finish(pixel, other[at], rules);
-  if (rules.finish == DIFFERS) {
+  if (rules.epilogue) pixel = apply_epilogue(pixel, other[at], rules);
+  if (rules.epilogue == DIFFERS) {
     ((unsigned char*)result)[at] = (unsigned char)pixel;
   } else {
     ((Pixel*)result)[at] = pixel;
@@ -76,16 +76,16 @@ struct Destination {
 
 // Finishes the COUNT pixels in `words` with those in `others`, and stores them from element `x`.
 template <int COUNT, int ALIGN>
-__device__ inline void finish_run(void* result, const Destination& to, Index x, const Word* words,
+__device__ inline void put_with_epilogue(void* result, const Destination& to, Index x, const Word* words,
                                   const Word* others, const Rules& rules) {
   Word finished[COUNT / LANES] = {};
   const Row<Pixel> row = {(Pixel*)result + to.offset, to.width, 1, to.stride};
 #if BYTES == 1
-  if (rules.kind != SIGNED && rules.finish <= SUBTRACT_FROM) {
+  if (rules.kind != SIGNED && rules.epilogue <= SUBTRACT_FROM) {
 #pragma unroll
     for (int w = 0; w < COUNT / 4; w++) {
       const Word a = words[w], b = rules.kind == BOOLEAN ? nonzero_bytes(others[w]) : others[w];
-      finished[w] = (rules.finish == SUBTRACT ? a : b) - least_of_bytes(a, b);
+      finished[w] = (rules.epilogue == SUBTRACT ? a : b) - least_of_bytes(a, b);
     }
     return store_run<COUNT, ALIGN>(row, x, finished);
   }
@@ -93,11 +93,11 @@ __device__ inline void finish_run(void* result, const Destination& to, Index x, 
   unsigned flags[(COUNT + 3) / 4] = {};
 #pragma unroll
   for (int i = 0; i < COUNT; i++) {
-    const Pixel pixel = finish(element_at<Pixel>(words, i), element_at<Pixel>(others, i), rules);
+    const Pixel pixel = apply_epilogue(element_at<Pixel>(words, i), element_at<Pixel>(others, i), rules);
     set_element(finished, i, pixel);
     set_element(flags, i, (unsigned char)pixel);
   }
-  if (BYTES > 1 && rules.finish == DIFFERS) {
+  if (BYTES > 1 && rules.epilogue == DIFFERS) {
     const Row<unsigned char> bytes = {(unsigned char*)result + to.offset, to.width, 1, to.stride};
     store_run<COUNT, ALIGN / BYTES>(bytes, x, flags);
   } else {
@@ -109,10 +109,10 @@ __device__ inline void finish_run(void* result, const Destination& to, Index x, 
 template <int COUNT, int ALIGN>
 __device__ inline void put_run(void* result, const Pixel* other, const Destination& to, Index x,
                                const Word* words, const Rules& rules) {
-  if (rules.finish) {
+  if (rules.epilogue) {
     Loaded<0, COUNT, ALIGN> others;
     others.load({other + to.offset, to.width, 1, to.stride}, x, CONSTANT, 0);
-    finish_run<COUNT, ALIGN>(result, to, x, words, others.words, rules);
+    put_with_epilogue<COUNT, ALIGN>(result, to, x, words, others.words, rules);
   } else {
     store_run<COUNT, ALIGN>(Row<Pixel>{(Pixel*)result + to.offset, to.width, 1, to.stride}, x, words);
   }

@@ -9,10 +9,10 @@ struct Line {
   int start, extent;
 };
 
-// FINISHES is defined if there is a finish, and FILLS if the outside is a constant.
+// HAS_EPILOGUE is defined if there is a finish, and FILLS if the outside is a constant.
 __device__ inline Rules known(Rules rules) {
-#ifndef FINISHES
-  rules.finish = NONE;
+#ifndef HAS_EPILOGUE
+  rules.epilogue = NONE;
 #endif
 #ifdef FILLS
   rules.mode = CONSTANT;

@@ -16,7 +16,7 @@ constexpr int PITCH = CHUNK + 1;
 
 // For a line of more than CHUNK.
 extern "C" __global__ void __launch_bounds__(512, 1)
-    slide_along(long long first_block, const Pixel* __restrict__ image, void* __restrict__ result,
+    minmax_along(long long first_block, const Pixel* __restrict__ image, void* __restrict__ result,
                 const Pixel* __restrict__ other, Line line, int yield, Divisor channels,
                 Divisor chunks, Rules given) {
   const Rules rules = known(given);

@@ -5,7 +5,7 @@
 constexpr int CHUNK = 16, KEYS = LANES / PACKED, WARP = 32;
 
 // Copies of a finish or of a ragged store are slow to compile, so the suffixes move up past a short loop.
-#if defined(FINISHES) || GRAIN < 4
+#if defined(HAS_EPILOGUE) || GRAIN < 4
 constexpr int UNROLLED = 2;
 #else
 constexpr int UNROLLED = CHUNK;
@@ -50,7 +50,7 @@ struct Column {
 // For a line of at least CHUNK. Each warp owns a chunk of rows, below that of the warp before, and
 // keeps its suffixes in registers. Shared memory holds the minimum of each chunk that the block reads.
 extern "C" __global__ void __launch_bounds__(256, 2)
-    slide_down(long long first_block, const Pixel* __restrict__ image, void* __restrict__ result,
+    minmax_down(long long first_block, const Pixel* __restrict__ image, void* __restrict__ result,
                const Pixel* __restrict__ other, Line line, Divisor across, Divisor down, Rules given) {
   const Rules rules = known(given);
   const int warp = threadIdx.x / WARP, warps = blockDim.x / WARP, whole = line.extent / CHUNK;
@@ -95,7 +95,7 @@ extern "C" __global__ void __launch_bounds__(256, 2)
 // For a line too long for that. A chunk is as long as the line, and its thread keeps the suffixes
 // in `spare`, which is like the image, until their prefixes arrive.
 extern "C" __global__ void __launch_bounds__(256, 2)
-    slide_far(long long first_block, const Pixel* __restrict__ image, void* __restrict__ result,
+    minmax_far(long long first_block, const Pixel* __restrict__ image, void* __restrict__ result,
               const Pixel* __restrict__ other, Pixel* spare, Line line, Divisor across, Divisor down,
               Rules given) {
   const Rules rules = known(given);
@@ -104,7 +104,7 @@ extern "C" __global__ void __launch_bounds__(256, 2)
   if (slice >= line.outer) return;
   const Column column(slice, x, line);
   Rules unfinished = rules;
-  unfinished.finish = NONE;
+  unfinished.epilogue = NONE;
 
   const Keys last = column.read(image, top + line.start + line.extent - 1, rules);
   Keys suffix = last, prefix = last;

@@ -19,12 +19,12 @@ enum Operation {
 };
 
 struct Node {
-  int operation, a, b, slide;
+  int operation, a, b, filter;
 };
 
-__device__ inline Rules rules_of(int slide) {
+__device__ inline Rules rules_of(int filter) {
   constexpr Rules rules[] = {RULES};
-  return rules[slide];
+  return rules[filter];
 }
 
 // DIVIDES is defined for a fuzzy erosion of float32 in the product logic, with no weight under 2^-60.
@@ -68,14 +68,14 @@ __device__ __forceinline__ void compute(Key* values, Held& held, const Read& rea
     compute<BEGIN, (BEGIN + END) / 2, CAREFUL>(values, held, read);
     compute<(BEGIN + END) / 2, END, CAREFUL>(values, held, read);
   } else if constexpr (node.operation == READ) {
-    values[BEGIN] = read(node.a, node.b, node.slide);
+    values[BEGIN] = read(node.a, node.b, node.filter);
   } else if constexpr (node.operation == RECALL) {
     values[BEGIN] = held[node.a];
   } else if constexpr (node.operation == LEAST) {
     values[BEGIN] = least(values[node.a], values[node.b]);
   } else {
     constexpr Word weight = weights[node.b];
-    values[BEGIN] = weigh_known<CAREFUL>(values[node.a], weight, rules_of(node.slide));
+    values[BEGIN] = weigh_known<CAREFUL>(values[node.a], weight, rules_of(node.filter));
   }
 }
 

@@ -10,7 +10,7 @@ constexpr int COUNT = 16 / BYTES;
 // The missing pixels are those with a flag, if there are any `flags`.
 extern "C" __global__ void __launch_bounds__(256, 4)
     hide_gaps(long long first_block, const Pixel* __restrict__ image, const unsigned char* __restrict__ flags,
-              Pixel* __restrict__ hidden, unsigned short* __restrict__ marks, long long size, Gaps gaps,
+              Pixel* __restrict__ hidden, unsigned short* __restrict__ marks, long long size, NodataValue gaps,
               unsigned long long filler) {
   const long long run = thread_number(first_block), at = run * COUNT;
   if (at >= size) return;

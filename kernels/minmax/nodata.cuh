@@ -4,7 +4,7 @@
 
 // A pixel is missing if its bits under `mask` lie from `low` to `low + span`. That covers one number,
 // both zeros, or every NaN.
-struct Gaps {
+struct NodataValue {
   unsigned long long mask, low, span;
 
   __device__ bool has(Pixel pixel) const { return (Pixel)((pixel & mask) - low) <= (Pixel)span; }
@@ -23,10 +23,10 @@ struct Gaps {
 };
 
 // The flags of the pixels in a Loaded<BEGIN, END, ALIGN>. A byte that is not 0 marks a missing one.
-template <int BEGIN, int END, int ALIGN> struct Flags : Loaded<BEGIN, END, ALIGN / BYTES, unsigned char> {
+template <int BEGIN, int END, int ALIGN> struct NodataMask : Loaded<BEGIN, END, ALIGN / BYTES, unsigned char> {
   typedef Loaded<BEGIN, END, ALIGN> Pixels;
 
-  __device__ bool has(int i) const { return element_at<unsigned char>(this->words, i - Flags::FIRST); }
+  __device__ bool has(int i) const { return element_at<unsigned char>(this->words, i - NodataMask::FIRST); }
 
   // Puts the lanes of `filler` in place of the missing pixels.
   __device__ void hide(Pixels& pixels, Word filler) const {

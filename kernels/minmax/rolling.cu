@@ -3,9 +3,9 @@
 // A thread owns a run of KEYS keys, up to 16 bytes of pixels, in every row of a band. It walks down,
 // loads that run and its surroundings from each row, and passes them through the network.
 //
-// Each of SLIDES slides reads elements FROM to TO of the run's row, in HEIGHT rows from its one of TOPS.
+// Each of FILTERS slides reads elements FROM to TO of the run's row, in HEIGHT rows from its one of TOPS.
 // Missing pixels are hidden as they load, and stored again over their results. They are those that
-// GAPS describes, or if FLAGGED is defined, those with `flags`.
+// NODATA_VALUE describes, or if NODATA_MASK is defined, those with `flags`.
 
 #include "minmax/epilogue.cuh"
 #include "minmax/nodata.cuh"
@@ -18,14 +18,14 @@ __device__ inline void restore(const Pixel* image, const unsigned char* flags, P
                                const Destination& to, Index x) {
   Loaded<0, PIXELS, GRAIN> own;
   Word found = 0;
-#ifdef GAPS
+#ifdef NODATA_VALUE
   own.load({image + to.offset, to.width}, x, CONSTANT, 0);
 #pragma unroll
-  for (Word word : own.words) found |= Gaps{GAPS}.hidden(word, ~word) ^ word;
+  for (Word word : own.words) found |= NodataValue{NODATA_VALUE}.hidden(word, ~word) ^ word;
   if (!found) return;
-  auto is_missing = [&](int i) { return Gaps{GAPS}.has(element_at<Pixel>(own.words, i)); };
+  auto is_missing = [&](int i) { return NodataValue{NODATA_VALUE}.has(element_at<Pixel>(own.words, i)); };
 #else
-  Flags<0, PIXELS, GRAIN> marks;
+  NodataMask<0, PIXELS, GRAIN> marks;
   marks.load({flags + to.offset, to.width}, x, CONSTANT, 0);
 #pragma unroll
   for (unsigned word : marks.words) found |= word;
@@ -40,7 +40,7 @@ __device__ inline void restore(const Pixel* image, const unsigned char* flags, P
 }
 
 extern "C" __global__ void __launch_bounds__(128, BLOCKS)
-    slide_rolling(long long first_block, const Pixel* __restrict__ image, void* __restrict__ result,
+    minmax_rolling(long long first_block, const Pixel* __restrict__ image, void* __restrict__ result,
                   const Pixel* __restrict__ other, Bands bands, Divisor across, Divisor down,
                   const unsigned char* __restrict__ flags) {
   constexpr int tops[] = {TOPS};
@@ -55,46 +55,46 @@ extern "C" __global__ void __launch_bounds__(128, BLOCKS)
   Key held[HELD + 1] = {};
 #pragma unroll 1
   for (int y = top - (HEIGHT - 1); y < end; y++, to.offset += width) {
-    Surroundings loaded[SLIDES];
+    Surroundings loaded[FILTERS];
     bool delicate = false;
 #pragma unroll
-    for (int slide = 0; slide < SLIDES; slide++) {
-      const Rules rules = rules_of(slide);
-      const int from = source(y + tops[slide] + HEIGHT - 1, bands.height, rules.mode);
+    for (int filter = 0; filter < FILTERS; filter++) {
+      const Rules rules = rules_of(filter);
+      const int from = source(y + tops[filter] + HEIGHT - 1, bands.height, rules.mode);
       const int present = rules.mode == CONSTANT && from < 0 ? 0 : width;
       const long long row = (long long)from * width;
-      loaded[slide].load({image + start + row, present, CHANNELS}, x, rules.mode, rules.fill);
-#ifdef GAPS
+      loaded[filter].load({image + start + row, present, CHANNELS}, x, rules.mode, rules.fill);
+#ifdef NODATA_VALUE
 #pragma unroll
-      for (Word& word : loaded[slide].words) word = Gaps{GAPS}.hidden(word, (Word)rules.limit);
-#elif defined(FLAGGED)
-      Flags<FROM, TO, GRAIN> marks;
+      for (Word& word : loaded[filter].words) word = NodataValue{NODATA_VALUE}.hidden(word, (Word)rules.limit);
+#elif defined(NODATA_MASK)
+      NodataMask<FROM, TO, GRAIN> marks;
       marks.load({flags + start + row, present, CHANNELS}, x, rules.mode, 0);
-      marks.hide(loaded[slide], (Word)rules.limit);
+      marks.hide(loaded[filter], (Word)rules.limit);
 #endif
 #pragma unroll
       for (int i = FROM; i < TO; i++) {
-        delicate |= is_delicate(element_at<Pixel>(loaded[slide].words, i - Surroundings::FIRST));
+        delicate |= is_delicate(element_at<Pixel>(loaded[filter].words, i - Surroundings::FIRST));
       }
     }
 
     Key results[RESULTS];
-    advance(results, held, delicate, [&](int i, int, int slide) {
-      return key_at<KEYS>(loaded[slide].words, i - Surroundings::FIRST, rules_of(slide));
+    advance(results, held, delicate, [&](int i, int, int filter) {
+      return key_at<KEYS>(loaded[filter].words, i - Surroundings::FIRST, rules_of(filter));
     });
     if (y < top) continue;
 
-    Word words[SLIDES][PIXELS / LANES];
+    Word words[FILTERS][PIXELS / LANES];
 #pragma unroll
-    for (int slide = 0; slide < SLIDES; slide++) {
-      decode_run<KEYS>(words[slide], results + slide * KEYS, rules_of(slide));
+    for (int filter = 0; filter < FILTERS; filter++) {
+      decode_run<KEYS>(words[filter], results + filter * KEYS, rules_of(filter));
     }
-    if (SLIDES == 1) {
+    if (FILTERS == 1) {
       put_run<PIXELS, GRAIN>(result, other, to, x, words[0], rules_of(0));
     } else {
-      finish_run<PIXELS, GRAIN>(result, to, x, words[0], words[SLIDES - 1], rules_of(0));
+      put_with_epilogue<PIXELS, GRAIN>(result, to, x, words[0], words[FILTERS - 1], rules_of(0));
     }
-#if defined(GAPS) || defined(FLAGGED)
+#if defined(NODATA_VALUE) || defined(NODATA_MASK)
     restore(image, flags, (Pixel*)result, to, x);
 #endif
   }

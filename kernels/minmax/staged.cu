@@ -25,7 +25,7 @@ struct Held {
 
 // Volumes are `depth` planes deep.
 extern "C" __global__ void __launch_bounds__(128, BLOCKS)
-    slide_staged(long long first_block, const Pixel* __restrict__ image, void* __restrict__ result,
+    minmax_staged(long long first_block, const Pixel* __restrict__ image, void* __restrict__ result,
                  const Pixel* __restrict__ other, Bands bands, Divisor across, Divisor down,
                  Divisor depth) {
   constexpr int offsets[] = {OFFSETS}, layer_of[] = {LAYER_OF}, PLANES = sizeof offsets / sizeof(int);

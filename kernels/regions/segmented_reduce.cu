@@ -7,7 +7,7 @@
 #include "common/instructions.cuh"
 #include "common/integers.cuh"
 
-enum Fold { ADD, MINIMUM, MAXIMUM };
+enum Reduction { ADD, MINIMUM, MAXIMUM };
 constexpr int RADIX = 32;
 typedef float float32;
 typedef double float64;
@@ -16,9 +16,9 @@ typedef TOTAL Total;
 
 // NaN wins a minimum and a maximum.
 __device__ inline Total combine(Total a, Total b) {
-  if (FOLD == ADD) return a + b;
+  if (REDUCTION == ADD) return a + b;
   if (a != a || b != b) return a != a ? a : b;
-  return FOLD == MINIMUM ? if_at_most(b, a, b, a) : if_at_most(a, b, b, a);
+  return REDUCTION == MINIMUM ? if_at_most(b, a, b, a) : if_at_most(a, b, b, a);
 }
 
 // A plain conversion would flush a subnormal float32. Those are summed in float64.
@@ -27,7 +27,7 @@ __device__ inline Total as_total(float value) { return sizeof(Total) == 8 ? (Tot
 
 // Fills `count` places of the pyramid from `to`, with blocks of it from `from`, or if that is -1 of the row.
 extern "C" __global__ void __launch_bounds__(256, 2)
-    fold_blocks(long long first_block, const Value* __restrict__ row, Total* pyramid, long long from,
+    reduce_blocks(long long first_block, const Value* __restrict__ row, Total* pyramid, long long from,
                 long long to, long long count) {
   const long long n = thread_number(first_block);
   if (n >= count) return;
@@ -39,7 +39,7 @@ extern "C" __global__ void __launch_bounds__(256, 2)
 
 // The row has `size` values, and `count` segments that are not empty begin at `firsts`.
 extern "C" __global__ void __launch_bounds__(256, 2)
-    fold_segments(long long first_block, const Value* __restrict__ row, const Total* __restrict__ pyramid,
+    reduce_segments(long long first_block, const Value* __restrict__ row, const Total* __restrict__ pyramid,
                   const long long* __restrict__ firsts, Total* __restrict__ totals, long long size,
                   long long count) {
   const long long n = thread_number(first_block);

@@ -37,7 +37,7 @@ def choose(explorer, widget, text):
     click(explorer, label.get_window_extent().get_points().mean(axis=0))
 
 
-def slide(explorer, widget, value):
+def minmax(explorer, widget, value):
     click(explorer, explorer.widgets[widget].ax.transData.transform((value, 0.5)))
 
 
@@ -49,8 +49,8 @@ def test_the_result_follows_the_widgets_and_the_command_repeats_it(explorer, run
     choose(explorer, "operator", "dilation")
     choose(explorer, "shape", "square")
     choose(explorer, "mode", "wrap")
-    slide(explorer, "radius", 3)
-    slide(explorer, "iterations", 2)
+    minmax(explorer, "radius", 3)
+    minmax(explorer, "iterations", 2)
     expected = ndimage.maximum_filter(PHOTO, 13, mode="wrap")
     assert np.allclose(explorer.result.get_array(), expected / 255)
     assert f"90×120 uint8: {np.mean(expected != PHOTO):.1%}" in explorer.summary.get_text()
@@ -65,7 +65,7 @@ def test_the_result_follows_the_widgets_and_the_command_repeats_it(explorer, run
 
 def test_a_line_has_an_angle(explorer):
     choose(explorer, "shape", "line")
-    slide(explorer, "angle", 90)
+    minmax(explorer, "angle", 90)
     assert np.allclose(explorer.result.get_array(), ndimage.grey_opening(PHOTO, (3, 1)) / 255)
     assert "--angle 90" in explorer.command.get_text()
 

@@ -40,14 +40,14 @@ every_taker = pytest.mark.parametrize("call", TAKERS.values(), ids=TAKERS)
 @given(data=st.data(), rng=rngs, name=st.sampled_from(BASIC))
 def test_basic_operators(backend, data, rng, name):
     image, footprint, options = data.draw(basic_calls(dtypes(backend)))
-    gaps = rng.random(image.shape) < rng.random()
-    nodata = backend.upload(gaps)
+    nodata_mask = rng.random(image.shape) < rng.random()
+    nodata = backend.upload(nodata_mask)
     if image.dtype.kind != "b" and rng.random() < 0.6:
         nodata = np.nan if image.dtype.kind == "f" and rng.random() < 0.5 else 99
-        image = np.where(gaps, image.dtype.type(nodata), image)
-        gaps = np.isnan(image) if nodata != nodata else image == nodata
+        image = np.where(nodata_mask, image.dtype.type(nodata), image)
+        nodata_mask = np.isnan(image) if nodata != nodata else image == nodata
     result = backend(getattr(gm, name), image, footprint, nodata=nodata, **options)
-    assert_same(result, nodata_oracle.basic(name, image, gaps, footprint, **options))
+    assert_same(result, nodata_oracle.basic(name, image, nodata_mask, footprint, **options))
 
 
 @settings(max_examples=150)
@@ -62,24 +62,28 @@ def test_a_repeated_call_follows_its_new_gaps(rng, name):
     flagged = dtype == "?" or rng.random() < 0.4
     values = [3, 4.0, 3, 4.0] if dtype[0] != "f" else [np.nan, 3, float("nan"), 3]
     for value in values:
-        image, gaps = rng.integers(0, 3, shape).astype(dtype), rng.random(shape) < 0.3
-        image = np.asarray(image if flagged else np.where(gaps, value, image), dtype, order[0])
-        nodata = np.asarray(gaps, order=order[1]) if flagged else value
+        image, nodata_mask = rng.integers(0, 3, shape).astype(dtype), rng.random(shape) < 0.3
+        image = np.asarray(
+            image if flagged else np.where(nodata_mask, value, image), dtype, order[0]
+        )
+        nodata = np.asarray(nodata_mask, order=order[1]) if flagged else value
         result = getattr(gm, name)(image, footprint, mode=mode, nodata=nodata)
-        assert_same(result, nodata_oracle.basic(name, image, gaps, mask, mode=mode))
+        assert_same(result, nodata_oracle.basic(name, image, nodata_mask, mask, mode=mode))
 
 
 @pytest.mark.parametrize("dtype", ["?", "u1", "f2", "f4"])
 @pytest.mark.parametrize("shape", [(1100, 2100), (30, 200, 401)])
 def test_gaps_in_an_image_of_many_pieces(shape, dtype):
     rng, box = np.random.default_rng(0), (3,) * len(shape)
-    image, gaps = (rng.random(shape) < 0.97).astype(dtype), rng.random(shape) < 0.3
-    eroded = ndimage.minimum_filter(np.where(gaps, 1, image).astype("u1"), box, mode="nearest")
-    opened = ndimage.maximum_filter(np.where(gaps, 0, eroded), box, mode="nearest")
-    holed = image if dtype == "?" else np.where(gaps, 7, image).astype(dtype)
-    for nodata in [gaps] if dtype == "?" else [gaps, 7]:
+    image, nodata_mask = (rng.random(shape) < 0.97).astype(dtype), rng.random(shape) < 0.3
+    eroded = ndimage.minimum_filter(
+        np.where(nodata_mask, 1, image).astype("u1"), box, mode="nearest"
+    )
+    opened = ndimage.maximum_filter(np.where(nodata_mask, 0, eroded), box, mode="nearest")
+    holed = image if dtype == "?" else np.where(nodata_mask, 7, image).astype(dtype)
+    for nodata in [nodata_mask] if dtype == "?" else [nodata_mask, 7]:
         result = gm.opening(holed, gm.box(box), nodata=nodata)
-        assert_same(result, np.where(gaps, holed, opened).astype(dtype))
+        assert_same(result, np.where(nodata_mask, holed, opened).astype(dtype))
 
 
 @pytest.mark.parametrize(("option", "mode"), [("nodata", "ignore"), ("cval", "constant")])
@@ -185,8 +189,8 @@ def test_labels_and_volumes_leave_gaps_out(backend):
 
 
 def test_flags_broadcast_and_a_value_is_taken_as_stored():
-    gaps = np.broadcast_to(GAPS[0, 0], GAPS.shape)
-    expected = nodata_oracle.basic("dilation", LEVELS, gaps, DISK)
+    nodata_mask = np.broadcast_to(GAPS[0, 0], GAPS.shape)
+    expected = nodata_oracle.basic("dilation", LEVELS, nodata_mask, DISK)
     assert_same(gm.dilation(LEVELS, DISK, nodata=GAPS[0, 0]), expected)
     row = np.float32([1, -3.4e38, 2])  # float32 rounds this value.
     assert_same(gm.erosion(row, [1, 1, 1], nodata=-3.4e38), row)

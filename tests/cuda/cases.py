@@ -14,7 +14,7 @@ from tests import nodata_oracle, oracle, segment_oracle
 from tests.strategies import random_image, smooth_mask
 
 
-class Route(NamedTuple):
+class KernelCase(NamedTuple):
     """`call(*images)` launches `kernel`, if a kernel of its own is allowed just when `compiled`."""
 
     kernel: str
@@ -50,21 +50,25 @@ def scattered(*shape, heights=False):
 
 
 def _is_compiled(kernel):
-    return kernel in ("slide_rolling", "slide_staged")
+    return kernel in ("minmax_rolling", "minmax_staged")
 
 
 def basic(kernel, name, dtype, shape, footprint, **options):
     image, call = noise(shape, dtype), partial(getattr(gm, name), footprint=footprint, **options)
     clean = image.view("u1") > 0 if dtype == "bool" else image
     expected = partial(oracle.basic, name, clean, footprint, **options)
-    return Route(f"slide_{kernel}", call, (image,), expected, _is_compiled(f"slide_{kernel}"))
+    return KernelCase(
+        f"minmax_{kernel}", call, (image,), expected, _is_compiled(f"minmax_{kernel}")
+    )
 
 
 def fuzzy(kernel, name, logic, element, shape=(45, 52), dtype="float32"):
     image = memberships(shape, dtype)
     call = partial(getattr(gm.fuzzy, name), element=element, logic=logic, check_range=False)
     expected = partial(oracle.fuzzy, name, image, element, logic=logic)
-    return Route(f"slide_{kernel}", call, (image,), expected, _is_compiled(f"slide_{kernel}"))
+    return KernelCase(
+        f"minmax_{kernel}", call, (image,), expected, _is_compiled(f"minmax_{kernel}")
+    )
 
 
 def geodesic(kernel, dtype, shape, connectivity, compiled=False, iterations=None):
@@ -73,24 +77,24 @@ def geodesic(kernel, dtype, shape, connectivity, compiled=False, iterations=None
     options = {"connectivity": connectivity} | ({"iterations": iterations} if iterations else {})
     call = partial(gm.geodesic_dilation if iterations else gm.reconstruction, **options)
     expected = partial(oracle.geodesic, marker, mask, **options)
-    return Route(kernel, call, (marker, mask), expected, compiled)
+    return KernelCase(kernel, call, (marker, mask), expected, compiled)
 
 
 def maxima(kernel, dtype, shape):
     image = noise(shape, dtype)
     expected = partial(morphology.local_maxima, image.astype(float))
-    return Route(kernel, gm.regional_maxima, (image,), expected, _is_compiled(kernel))
+    return KernelCase(kernel, gm.regional_maxima, (image,), expected, _is_compiled(kernel))
 
 
 def thinning(shape, compiled):
     image = smooth_mask(shape)
-    return Route("take_steps", gm.thinning, (image,), partial(morphology.thin, image), compiled)
+    return KernelCase("apply_lut", gm.thinning, (image,), partial(morphology.thin, image), compiled)
 
 
 def labels(shape, connectivity):
     image = np.random.default_rng(0).random(shape) < 0.55 - 0.3 * (len(shape) > 2)
     structure = np.ones((3,) * len(shape))
-    return Route(
+    return KernelCase(
         "unite_trees",
         lambda given: gm.label(given, connectivity=connectivity)[0],
         (image,),
@@ -102,26 +106,26 @@ def large_objects(shape):
     image = np.random.default_rng(0).random(shape) < 0.4
     expected = partial(morphology.remove_small_objects, image, max_size=8, connectivity=2)
     call = partial(gm.remove_small_objects, min_size=9, connectivity=8)
-    return Route("flatten_trees", call, (image,), expected)
+    return KernelCase("flatten_trees", call, (image,), expected)
 
 
-def round_gaps(kernel, name, dtype, shape, footprint, nodata, **options):
+def with_nodata(kernel, name, dtype, shape, footprint, nodata, **options):
     """Without a `nodata`, the gaps come as flags."""
-    gaps = np.random.default_rng(1).random(shape) < 0.2
+    nodata_mask = np.random.default_rng(1).random(shape) < 0.2
     image = noise(shape, dtype)
     if nodata is not None:
-        image[gaps] = nodata
-        gaps |= image == nodata
-    given = gaps if nodata is None else nodata
+        image[nodata_mask] = nodata
+        nodata_mask |= image == nodata
+    given = nodata_mask if nodata is None else nodata
     call = partial(getattr(gm, name), footprint=footprint, nodata=given, **options)
-    expected = partial(nodata_oracle.basic, name, image, gaps, footprint, **options)
-    return Route(kernel, call, (image,), expected, _is_compiled(kernel))
+    expected = partial(nodata_oracle.basic, name, image, nodata_mask, footprint, **options)
+    return KernelCase(kernel, call, (image,), expected, _is_compiled(kernel))
 
 
 def distances(shape, **options):
     image = smooth_mask(shape)
     expected = partial(segment_oracle.distance, image, **options)
-    return Route("find_nearest", partial(gm.distance_transform, **options), (image,), expected)
+    return KernelCase("find_nearest", partial(gm.distance_transform, **options), (image,), expected)
 
 
 def regions(kernel, name, dtype, *arguments):
@@ -131,7 +135,7 @@ def regions(kernel, name, dtype, *arguments):
         "fill_holes": partial(gm.regions.fill_holes, connectivity=8),
     }.get(name, lambda x: getattr(gm.regions, name)(x, *arguments))
     given = arguments or [np.ones((3, 3))]
-    return Route(kernel, call, (image,), partial(getattr(segment_oracle, name), image, *given))
+    return KernelCase(kernel, call, (image,), partial(getattr(segment_oracle, name), image, *given))
 
 
 def basins(kernel, dtype, names, shape):
@@ -139,11 +143,11 @@ def basins(kernel, dtype, names, shape):
     markers = np.arange(image.size).reshape(shape)
     markers = (markers % 100 * (markers % 131 == 0)).astype(names)
     expected = partial(segment_oracle.watershed, image, markers, np.ones(shape), cells)
-    return Route(kernel, partial(gm.watershed, connectivity=cells), (image, markers), expected)
+    return KernelCase(kernel, partial(gm.watershed, connectivity=cells), (image, markers), expected)
 
 
 BOX, RGB, SOFT = gm.box((3, 3)), {"axes": (0, 1)}, gm.fuzzy.disk(2.5)
-ROUTES = {
+KERNEL_CASES = {
     "rolling: aligned bytes": basic("rolling", "erosion", "uint8", (2, 21, 96), gm.disk(2)),
     "rolling: pairs of rows": basic("rolling", "dilation", "int8", (40, 44), gm.box((8, 5))),
     "rolling: odd width": basic("rolling", "erosion", "bool", (19, 131), scattered(4, 6)),
@@ -162,8 +166,8 @@ ROUTES = {
     "rolling: division": fuzzy("rolling", "erosion", "product", SOFT),
     "rolling: product": fuzzy("rolling", "gradient", "product", gm.fuzzy.disk(1.5)),
     "rolling: Gödel": fuzzy("rolling", "gradient", "godel", gm.fuzzy.disk(1.5)),
-    "rolling: clip": geodesic("slide_rolling", "uint16", (9, 40), 4, True, iterations=2),
-    "rolling: compare": maxima("slide_rolling", "float32", (9, 40)),
+    "rolling: clip": geodesic("minmax_rolling", "uint16", (9, 40), 4, True, iterations=2),
+    "rolling: compare": maxima("minmax_rolling", "float32", (9, 40)),
     "staged: bytes": basic("staged", "dilation", "uint8", (51, 150), gm.disk(19)),
     "staged: parked": basic("staged", "erosion", "uint8", (83, 90), gm.disk(40)),
     "staged: floats": basic("staged", "inner_boundary", "float32", (30, 50), gm.disk(13)),
@@ -216,32 +220,32 @@ ROUTES = {
     "labels: volumes": labels((5, 6, 48), 26),
     "labels: sizes": large_objects((30, 75)),
     "labels: values": regions("unite_trees", "label", "int16"),
-    "gaps: bytes": round_gaps("slide_rolling", "gradient", "uint8", (9, 48), gm.disk(1), 40),
-    "gaps: ragged": round_gaps(
-        "slide_rolling", "inner_boundary", "int16", (9, 37), BOX, 0, mode="wrap"
+    "gaps: bytes": with_nodata("minmax_rolling", "gradient", "uint8", (9, 48), gm.disk(1), 40),
+    "gaps: ragged": with_nodata(
+        "minmax_rolling", "inner_boundary", "int16", (9, 37), BOX, 0, mode="wrap"
     ),
-    "gaps: NaN": round_gaps(
-        "slide_rolling", "dilation", "float32", (9, 20), scattered(3, 4), np.nan
+    "gaps: NaN": with_nodata(
+        "minmax_rolling", "dilation", "float32", (9, 20), scattered(3, 4), np.nan
     ),
-    "gaps: hidden": round_gaps("hide_gaps", "opening", "uint8", (9, 37), BOX, 40),
-    "gaps: flags": round_gaps("fill_gaps", "erosion", "float64", (2, 9, 20), BOX, None),
-    "gaps: flagged bytes": round_gaps("slide_rolling", "opening", "uint8", (9, 48), BOX, None),
-    "gaps: flagged floats": round_gaps(
-        "slide_rolling", "gradient", "float32", (2, 9, 21), BOX, None, mode="reflect"
+    "gaps: hidden": with_nodata("hide_gaps", "opening", "uint8", (9, 37), BOX, 40),
+    "gaps: flags": with_nodata("fill_gaps", "erosion", "float64", (2, 9, 20), BOX, None),
+    "gaps: flagged bytes": with_nodata("minmax_rolling", "opening", "uint8", (9, 48), BOX, None),
+    "gaps: flagged floats": with_nodata(
+        "minmax_rolling", "gradient", "float32", (2, 9, 21), BOX, None, mode="reflect"
     ),
     "nearest: floats": distances((3, 1100)),
     "nearest: doubles": distances((3, 5, 20), spacing=(5000, 1, 2)),
     "nearest: chessboard": distances((9, 40), metric="chessboard"),
     "nearest: labels": regions("find_nearest", "expand", "uint64", 3),
-    "fold": regions("fold_segments", "fill_holes", "uint8"),
+    "fold": regions("reduce_segments", "fill_holes", "uint8"),
     "watershed: planes": basins("link_pixels", "float32", "int32", (36, 40)),
     "watershed: volumes": basins("relax_round", "uint8", "int64", (9, 5, 18)),
 }
 
 
-def each_route(test):
-    """Runs `test` for each `route`, with the choice of kernels that it needs."""
-    return pytest.mark.parametrize("route", ROUTES, indirect=True)(test)
+def each_case(test):
+    """Runs `test` for each `case`, with the choice of kernels that it needs."""
+    return pytest.mark.parametrize("case", KERNEL_CASES, indirect=True)(test)
 
 
 def random_call(seed, side=8):

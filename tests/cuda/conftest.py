@@ -7,7 +7,7 @@ from simgpu import runners
 from simgpu.checker import Checker
 from tests.backends import BACKENDS
 from tests.cuda import hardware
-from tests.cuda.cases import ROUTES
+from tests.cuda.cases import KERNEL_CASES
 
 
 @pytest.fixture(autouse=True)
@@ -73,8 +73,8 @@ def edit_kernels(simulated, monkeypatch):
 
 
 @pytest.fixture
-def route(request):
-    chosen = ROUTES[request.param]
+def case(request):
+    chosen = KERNEL_CASES[request.param]
     if chosen.compiled:
         request.getfixturevalue("specialising")
     return chosen

@@ -93,7 +93,7 @@ def test_a_capture_compiles_nothing(simulated, monkeypatch):
     for name, value in {"MIN_PIXELS": 0, "ON_TRUST": 0, "USES": 2}.items():
         monkeypatch.setattr(compiling, name, value)
     replayed(lambda x: gm.erosion(x, [[1, 0, 1], [1, 1, 0]]), IMAGE[0], IMAGE[1])
-    assert [name for name, *_ in simulated.launches] == ["slide_chords"] * 2
+    assert [name for name, *_ in simulated.launches] == ["minmax_chords"] * 2
 
 
 @pytest.mark.parametrize(

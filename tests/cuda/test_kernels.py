@@ -13,7 +13,7 @@ from simgpu.checker import CheckError
 from tests import oracle
 from tests.backends import assert_same
 from tests.cuda import nvrtc
-from tests.cuda.cases import ROUTES
+from tests.cuda.cases import KERNEL_CASES
 from tests.strategies import random_image
 
 SIZES = ["uint8", "int16", "float32", "uint64"]
@@ -139,14 +139,14 @@ def edit_one(edit_kernels, file, pattern, replacement):
 
 
 @pytest.mark.parametrize(
-    ("file", "route"),
+    ("file", "case"),
     [(file, BARRIERS[file]) for file in nvrtc.FILES if "__syncthreads" in read_source(file)],
-    indirect=["route"],
+    indirect=["case"],
 )
-def test_a_file_fails_without_its_barriers(cuda, edit_kernels, file, route):
+def test_a_file_fails_without_its_barriers(cuda, edit_kernels, file, case):
     edit_one(edit_kernels, file, r"__syncthreads(\(\)|_or)", "")
     with pytest.raises(CheckError, match=r"race|unwritten"):
-        cuda(route.call, *route.images, images=len(route.images))
+        cuda(case.call, *case.images, images=len(case.images))
 
 
 PLAIN_ATOMICS = """
@@ -178,7 +178,7 @@ def test_labelling_fails_with_a_plain_store_for_an_atomic(cuda, checker, edit_ke
 
 
 def test_reconstruction_fails_with_a_plain_store_for_an_atomic(cuda, edit_kernels):
-    route = ROUTES[BARRIERS["reconstruct/reconstruct.cu"]]
+    case = KERNEL_CASES[BARRIERS["reconstruct/reconstruct.cu"]]
     without_atomic(edit_kernels, "reconstruct/reconstruct.cu", "Or")
     with pytest.raises(CheckError, match="race"):
-        cuda(route.call, *route.images, images=len(route.images))
+        cuda(case.call, *case.images, images=len(case.images))

@@ -12,13 +12,13 @@ from gpumorph.engines.cuda import device_tables, launch
 from gpumorph.engines.cuda.engine import CudaEngine
 from gpumorph.engines.cuda.label import _Forest
 from gpumorph.plans.label import plan_labelling
-from gpumorph.plans.lut import RING, plan_steps
+from gpumorph.plans.lut import RING, plan_lut
 from tests import oracle
 from tests.backends import assert_same
 from tests.processes import ROOT, run_script
 
 IMAGE = np.random.default_rng(0).integers(0, 256, (3, 40, 50), np.uint8)
-SLIDES = [gm.box((3, 3)), gm.box((17, 17)), gm.disk(2)]
+FILTERS = [gm.box((3, 3)), gm.box((17, 17)), gm.disk(2)]
 
 
 @pytest.fixture
@@ -75,7 +75,7 @@ def test_footprints_upload_and_kernels_load_once_for_each_device(simulated):
             assert seen == [(True, 1), (False, 0), (False, 0)]
 
 
-@pytest.mark.parametrize("footprint", [*SLIDES, gm.box((1, 1))], ids=repr)
+@pytest.mark.parametrize("footprint", [*FILTERS, gm.box((1, 1))], ids=repr)
 def test_work_past_the_largest_grid_takes_several_launches(cuda, monkeypatch, footprint):
     monkeypatch.setattr(launch, "MAX_BLOCKS", 2)
     marker = cuda(gm.erosion, IMAGE, footprint)
@@ -113,7 +113,7 @@ def test_labels_and_table_steps_past_2_to_the_31(huge_memory, checker):
     batch = cupy.empty((2**19 + 2, 64, 64), bool)
     batch[-1] = cupy.asarray(last)
     engine, axes = CudaEngine(), (-2, -1)
-    stepped = engine.take_steps(batch, plan_steps([RING[0]], axes, 1))
+    stepped = engine.apply_lut(batch, plan_lut([RING[0]], axes, 1))
     assert_same(stepped[-1].get(), np.pad(last[:, 1:], [(0, 0), (0, 1)]))
 
     forest = _Forest(batch, plan_labelling(gm.box((3, 3)), axes, batch.shape))

@@ -6,15 +6,15 @@ import pytest
 
 from gpumorph.engines.cuda.sources import read_source
 from tests.cuda import nvrtc
-from tests.cuda.cases import each_route
+from tests.cuda.cases import each_case
 
 
 @pytest.mark.thorough
-@each_route
-def test_routes_compile(simulated, monkeypatch, route):
+@each_case
+def test_routes_compile(simulated, monkeypatch, case):
     """Each build is tried on one GPU with the plain twins and one without; tests/slow tries all."""
     old, new = nvrtc.ARCHITECTURES[:3], nvrtc.ARCHITECTURES[3:]
-    for file, macros in nvrtc.builds_of(route.call, route.images, monkeypatch):
+    for file, macros in nvrtc.builds_of(case.call, case.images, monkeypatch):
         turn = zlib.crc32(repr((file, macros)).encode())
         for architecture in old[turn % len(old)], new[turn % len(new)]:
             assert nvrtc.faults(read_source(file), macros, architecture) == [], architecture

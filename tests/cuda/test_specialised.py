@@ -14,7 +14,7 @@ from gpumorph.engines.cuda.sources import read_source
 from tests import nodata_oracle, oracle
 from tests.backends import assert_same
 from tests.cuda import nvrtc
-from tests.cuda.cases import Route, random_call
+from tests.cuda.cases import KernelCase, random_call
 from tests.cuda.test_cases import run_machine_code
 from tests.strategies import rngs
 
@@ -56,8 +56,8 @@ def test_a_very_large_footprint_is_never_compiled_in(own_kernels):
 @settings(max_examples=12)
 @given(seed=st.integers(0, 2**32))
 def test_random_footprints(cuda, specialising, seed):
-    route = random_call(seed)
-    assert_same(cuda(route.call, *route.images), route.expected())
+    case = random_call(seed)
+    assert_same(cuda(case.call, *case.images), case.expected())
 
 
 @pytest.mark.parametrize("weight", [0.1, 1 / 3, 1 - 2**-24, 2**-59])
@@ -69,8 +69,8 @@ def test_the_short_division_is_exact(simulated, specialising, weight):
     image[:, 1::2] = 1
     call = partial(gm.fuzzy.erosion, element=element, check_range=False)
     expected = partial(oracle.fuzzy, "erosion", image, element, logic="product")
-    (cost,) = run_machine_code(Route("slide_rolling", call, (image,), expected, True))
-    assert cost.kernel == "slide_rolling"
+    (cost,) = run_machine_code(KernelCase("minmax_rolling", call, (image,), expected, True))
+    assert cost.kernel == "minmax_rolling"
 
 
 @pytest.mark.parametrize(
@@ -96,14 +96,16 @@ def test_axes_that_need_64_bit_places(simulated, monkeypatch, call):
 def test_missing_pixels_are_hidden_as_they_load(cuda, specialising, rng, dtype):
     image = rng.integers(0, 6, (7, rng.choice([16, 21]))).astype(dtype)
     nodata = np.nan if dtype[0] == "f" and rng.random() < 0.5 else int(rng.integers(2))
-    gaps = image == (1 if nodata != nodata else nodata)
-    image[gaps] = nodata
+    nodata_mask = image == (1 if nodata != nodata else nodata)
+    image[nodata_mask] = nodata
     if dtype[0] == "f" and nodata != 1:
-        image[::2][gaps[::2]] *= -1  # The other zero, or another NaN.
+        image[::2][nodata_mask[::2]] *= -1  # The other zero, or another NaN.
     name = str(rng.choice(["erosion", "dilation", "gradient", "outer_boundary"]))
     options = [{}, {"mode": "reflect"}, {"mode": "constant", "cval": 1}][rng.integers(3)]
     result = cuda(getattr(gm, name), image, [[0, 0, 1], [1, 0, 1]], nodata=nodata, **options)
-    assert_same(result, nodata_oracle.basic(name, image, gaps, [[0, 0, 1], [1, 0, 1]], **options))
+    assert_same(
+        result, nodata_oracle.basic(name, image, nodata_mask, [[0, 0, 1], [1, 0, 1]], **options)
+    )
 
 
 @pytest.mark.thorough
@@ -111,12 +113,12 @@ def test_missing_pixels_are_hidden_as_they_load(cuda, specialising, rng, dtype):
 @given(rng=rngs, dtype=st.sampled_from(["?", "u1", "i1", "i2", "f2", "f4", "u8", "f8"]))
 def test_flagged_pixels_are_hidden_as_they_load(cuda, specialising, rng, dtype):
     shape = (2, 7, rng.choice([32, 20, 37]))
-    image, gaps = rng.integers(0, 4, shape).astype(dtype), rng.random(shape) < 0.3
+    image, nodata_mask = rng.integers(0, 4, shape).astype(dtype), rng.random(shape) < 0.3
     if dtype[0] == "f":
-        image[gaps] = np.nan
+        image[nodata_mask] = np.nan
     name = str(rng.choice(["erosion", "dilation", "gradient", "opening", "black_tophat"]))
     options = [{}, {"mode": "reflect"}, {"mode": "constant", "cval": 1}][rng.integers(3)]
     footprint = [[0, 0, 1], [1, 0, 1]]
-    flags = cupy.asarray(gaps * rng.choice([1, 2, 128], shape).astype("u1")).view(bool)
+    flags = cupy.asarray(nodata_mask * rng.choice([1, 2, 128], shape).astype("u1")).view(bool)
     result = cuda(getattr(gm, name), image, footprint, nodata=flags, **options)
-    assert_same(result, nodata_oracle.basic(name, image, gaps, footprint, **options))
+    assert_same(result, nodata_oracle.basic(name, image, nodata_mask, footprint, **options))

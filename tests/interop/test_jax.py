@@ -44,7 +44,7 @@ def test_on_a_gpu_a_temporary_is_read_before_it_is_let_go(simulated, lend_to_gpu
     monkeypatch.setattr(type(jnp.asarray(RAMP)), "__dlpack__", export)
     monkeypatch.setattr(jax.dlpack, "from_dlpack", from_dlpack)
     result = gm.erosion(jnp.asarray(RAMP) * 2, gm.disk(1))
-    assert [launch[:2] for launch in simulated.launches] == [("slide_chords", 1)]
+    assert [launch[:2] for launch in simulated.launches] == [("minmax_chords", 1)]
     assert not streams.has_work()
     written = memory.view(result.data.ptr, result.nbytes).view(np.float32).reshape(RAMP.shape)
     assert_same(written, oracle.basic("erosion", RAMP * 2, gm.disk(1)))

@@ -46,7 +46,7 @@ def test_nothing_is_copied(addresses):
 
 def test_on_a_gpu_pytorchs_device_stream_and_pool_are_used(simulated, torch_stream):
     result = gm.opening(torch.from_numpy(LEVELS), gm.disk(1))
-    assert simulated.launches == [("slide_chords", 1, torch_stream.ptr)] * 2
+    assert simulated.launches == [("minmax_chords", 1, torch_stream.ptr)] * 2
     torch_stream.synchronize()
     assert_same(result.numpy(), oracle.basic("opening", LEVELS, gm.disk(1)))
     assert_same(gm.label(torch.from_numpy(LEVELS))[0].numpy(), binary_oracle.label(LEVELS)[0])

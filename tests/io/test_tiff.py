@@ -111,20 +111,20 @@ def test_a_geotiff_keeps_its_place_and_its_gaps(run, dtype, nodata):
         '<GDALMetadata><Item name="STATISTICS_MEAN" sample="0">4</Item>'
         '<Item name="SCALE" sample="0" role="scale">0.1</Item></GDALMetadata>'
     )
-    gaps = GREY > 200
-    heights = np.where(gaps, float(nodata), GREY).astype(dtype)
+    nodata_mask = GREY > 200
+    heights = np.where(nodata_mask, float(nodata), GREY).astype(dtype)
     extra = [*GEO, (42112, "s", 0, bands), (42113, "s", 0, nodata)]
     tifffile.imwrite("in.tif", heights, extratags=extra, **PLAIN)
     assert "warning" not in run("opening in.tif -o out.tif")
     assert_same(
-        tifffile.imread("out.tif"), nodata_oracle.basic("opening", heights, gaps, gm.disk(1))
+        tifffile.imread("out.tif"), nodata_oracle.basic("opening", heights, nodata_mask, gm.disk(1))
     )
     tags = first_page()[1]
     assert [tags[tag[0]] for tag in GEO] == [tag[3] for tag in GEO]
     assert (tags[42113], "SCALE" in tags[42112], "MEAN" in tags[42112]) == (nodata, True, False)
 
     run("run in.tif -o out.tif --overwrite --step 'threshold --level 50' --step dilation")
-    expected = nodata_oracle.basic("dilation", GREY > 50, gaps, gm.disk(1)) & ~gaps
+    expected = nodata_oracle.basic("dilation", GREY > 50, nodata_mask, gm.disk(1)) & ~nodata_mask
     assert_same(tifffile.imread("out.tif"), expected * np.uint8(255))
     tags = first_page()[1]
     assert (33550 in tags, 42113 in tags, "SCALE" in tags[42112]) == (True, False, False)

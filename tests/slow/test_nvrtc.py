@@ -8,8 +8,8 @@ import pytest
 import gpumorph as gm
 from gpumorph.engines.cuda.sources import read_source
 from tests.cuda import nvrtc
-from tests.cuda.cases import each_route, random_call, round_gaps
-from tests.cuda.conftest import route, specialising  # noqa: F401
+from tests.cuda.cases import each_case, random_call, with_nodata
+from tests.cuda.conftest import case, specialising  # noqa: F401
 
 
 def check(call, monkeypatch, architectures):
@@ -20,9 +20,9 @@ def check(call, monkeypatch, architectures):
             print(f"{file} for sm_{architecture}: {time.process_time() - start:.1f} s")
 
 
-@each_route
-def test_routes(simulated, monkeypatch, route):  # noqa: F811
-    check(route, monkeypatch, nvrtc.ARCHITECTURES)
+@each_case
+def test_routes(simulated, monkeypatch, case):  # noqa: F811
+    check(case, monkeypatch, nvrtc.ARCHITECTURES)
 
 
 @pytest.mark.parametrize("seed", range(80))
@@ -41,5 +41,5 @@ def test_missing_pixels(simulated, specialising, monkeypatch, seed):  # noqa: F8
         (40, rng.choice([61, 64, 68])),
     )
     mode, nodata = str(rng.choice(["ignore", "reflect"])), None if seed % 3 else 7
-    call = round_gaps("rolling", name, dtype, shape, shapes[seed % 2], nodata, mode=mode)
+    call = with_nodata("rolling", name, dtype, shape, shapes[seed % 2], nodata, mode=mode)
     check(call, monkeypatch, [nvrtc.ARCHITECTURES[seed % len(nvrtc.ARCHITECTURES)], 75])

@@ -15,7 +15,7 @@ from gpumorph.core.elementwise import reducer
 from gpumorph.core.images import as_image, cast, device_scope, namespace
 from gpumorph.core.stencil import check_size
 from gpumorph.core.types import Array
-from gpumorph.core.warnings import caution
+from gpumorph.core.warnings import warn
 
 _MODES = {name: name for name in ("constant", "nearest", "reflect", "mirror", "wrap")}
 _MODES |= {"grid-constant": "constant", "grid-mirror": "reflect", "grid-wrap": "wrap"}
@@ -39,7 +39,7 @@ class Filter:
         if size is None and footprint is None and structure is None:
             raise ValueError("one of size, footprint and structure must be given")
         if size is not None and footprint is not None:
-            caution("ignoring size because footprint is set")
+            warn("ignoring size because footprint is set")
         self.image, _, self._dtype = as_image(input, "input")
         self._axes = arguments.as_axes(axes, self.image.ndim)
         count = len(self._axes)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 import gpumorph as gm
-from gpumorph.compat.exact import as_shapes
+from gpumorph.compat.exact import as_foreground
 from gpumorph.compat.ndimage import arguments
 from gpumorph.compat.peers import SCIPY
 from gpumorph.compat.windows import deliver, is_array
@@ -41,7 +41,7 @@ def iterate_structure(structure: Any, iterations: int, origin: Any = None) -> An
 @SCIPY.drop_in
 def label(input: Any, structure: Any = None, output: Any = None) -> Any:
     """As `scipy.ndimage.label`: (labels, count), or just the count if `output` is an array."""
-    image, xp, _ = as_image(as_shapes(input, "input"))
+    image, xp, _ = as_image(as_foreground(input, "input"))
     cells = (
         neighbours(image.ndim, 1) if structure is None else as_host_array(structure, "structure")
     )

@@ -12,7 +12,7 @@ from gpumorph.compat.peers import SKIMAGE
 from gpumorph.core import options
 from gpumorph.core.conversion import as_host_array
 from gpumorph.core.stencil import check_size
-from gpumorph.core.warnings import caution
+from gpumorph.core.warnings import warn
 from gpumorph.footprints.connectivity import neighbours
 
 # This module has the name of one of scikit-image's, with more shapes.
@@ -56,7 +56,7 @@ def footprint_rectangle(
     kind = options.choice(decomposition, "decomposition", ["separable", "sequence"])
     repeats = min(shape) // 2 if kind == "sequence" and all(n % 2 for n in shape) else None
     if kind == "sequence" and repeats is None:
-        caution(
+        warn(
             "decomposition='sequence' is only supported for uneven footprints, so this one is "
             "decomposed as 'separable'; ask for that"
         )

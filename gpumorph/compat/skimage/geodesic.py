@@ -15,7 +15,7 @@ from gpumorph.core.elementwise import difference, move
 from gpumorph.core.images import as_image, cast, device_scope, scalar_like
 from gpumorph.core.tracing import refuse_capture
 from gpumorph.core.types import Array
-from gpumorph.core.warnings import caution
+from gpumorph.core.warnings import warn
 from gpumorph.footprints.connectivity import neighbours
 
 _BYTE, _REAL = np.dtype(np.uint8), np.dtype(np.float64)
@@ -117,7 +117,7 @@ def _prominent(value: Any, h: Any, footprint: Any, maximum: bool) -> Array:
         if depth > (float(xp.subtract(high, low)) if dtype.kind == "f" else int(high) - int(low)):
             return xp.zeros_like(image, dtype=xp.uint8)
         if rounds:
-            caution(
+            warn(
                 "possible precision loss: a fractional h makes the image float64; "
                 "convert it yourself, or give a whole h"
             )
@@ -151,7 +151,7 @@ def _local(
     with device_scope(image):
         found = (gm.regional_maxima if maximum else gm.regional_minima)(image, connectivity=cells)
         if not allow_borders and 0 < min(image.shape) < 3:
-            caution("maxima can't exist in a side of under 3 pixels, unless allow_borders is True")
+            warn("maxima can't exist in a side of under 3 pixels, unless allow_borders is True")
         if not allow_borders:
             found = gm.clear_border(found, connectivity=cells)
         elif 0 not in image.shape:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 import gpumorph as gm
-from gpumorph.compat.exact import as_shapes
+from gpumorph.compat.exact import as_foreground
 from gpumorph.compat.peers import SKIMAGE
 from gpumorph.compat.windows import deliver
 from gpumorph.core import dtypes, options
@@ -15,7 +15,7 @@ from gpumorph.core.conversion import to_host
 from gpumorph.core.images import Image, as_image, cast, device_scope, scalar_like
 from gpumorph.core.tracing import refuse_capture
 from gpumorph.core.types import Array
-from gpumorph.core.warnings import caution
+from gpumorph.core.warnings import warn
 from gpumorph.dispatch.selection import select_engine
 from gpumorph.footprints.connectivity import neighbours
 
@@ -32,7 +32,7 @@ _MAX_SIZE = _Unset(64)
 @SKIMAGE.drop_in
 def thin(image: Any, max_num_iter: int | None = None) -> Array:
     """As `skimage.morphology.thin`."""
-    plane = as_shapes(image, "image")
+    plane = as_foreground(image, "image")
     if plane.ndim != 2:
         raise ValueError(f"image has shape {plane.shape}; gpumorph.thinning takes batches")
     if 0 in plane.shape:
@@ -92,7 +92,7 @@ def remove_small_objects(
             if dtype.kind == "i" and int(xp.min(labels)) < 0:
                 raise ValueError("ar has negative labels; relabel it, or pass ar != 0")
             if int(xp.max(labels)) == 1:
-                caution("Only one label was given, so it is one object; for a mask, pass ar != 0")
+                warn("Only one label was given, so it is one object; for a mask, pass ar != 0")
         return deliver(gm.regions.remove_small(labels, least, axes=list(range(labels.ndim))), out)
 
 
@@ -108,7 +108,7 @@ def remove_small_holes(
     """As in scikit-image 0.26: holes of up to `max_size`, or its alias `area_threshold`, go."""
     image, least = _check(ar, max_size, "area_threshold", area_threshold)
     if image.dtype.kind != "b":
-        caution("Any labeled image comes back as bool; pass ar != 0 if that is meant")
+        warn("Any labeled image comes back as bool; pass ar != 0 if that is meant")
     cells = neighbours(image.array.ndim, connectivity)
     return gm.remove_small_holes(image.array, least, connectivity=cells, out=out)
 
@@ -122,7 +122,7 @@ def _check(ar: Any, max_size: Any, alias: str, value: Any) -> tuple[Image, int]:
         raise ValueError(f"give either {alias} or max_size, and not both")
     size = options.number(max_size if value is None else value, "max_size")
     if value is not None:
-        caution(
+        warn(
             f"Parameter `{alias}` is deprecated by scikit-image, and is taken as `max_size`, so "
             "that exactly that size goes too; pass max_size",
             FutureWarning,

@@ -11,8 +11,8 @@ import numpy as np
 from gpumorph.engines.cpu.layouts import Box, box_size, cut_boxes, memory_order
 from gpumorph.engines.cpu.threads import available_threads, for_each
 from gpumorph.plans.job import Job
-from gpumorph.plans.lut import Steps
-from gpumorph.plans.sizes import even_cut
+from gpumorph.plans.lut import Lut
+from gpumorph.plans.sizes import even_step
 
 # The part of a batch that goes through a whole operator at once, so that its temporaries stay
 # in the level-2 cache. Measured on top-hats of 512² and 28² images.
@@ -47,7 +47,7 @@ def walk(
             target[...] = done
 
     # A lone step of tables keeps no temporary that bands would save.
-    is_lone = len(job.plans) == 1 and isinstance(job.plans[0], Steps) and job.plans[0].rounds == 1
+    is_lone = len(job.plans) == 1 and isinstance(job.plans[0], Lut) and job.plans[0].rounds == 1
     halo = None if in_place or job.wraps or is_lone else job.halo
     if halo is not None and size > 2 * BAND_BYTES and len(outer) < len(order):
         axis = order[len(outer)]
@@ -72,7 +72,7 @@ def walk(
 
 def _cut_bands(length: int, size: int, depth: int) -> list[tuple[slice, slice]]:
     """Each band with its halo, and its own part within that."""
-    step = even_cut(length, max(length * BAND_BYTES // size, BAND_RATIO * depth, 1))
+    step = even_step(length, max(length * BAND_BYTES // size, BAND_RATIO * depth, 1))
     firsts = ((start, max(start - depth, 0)) for start in range(0, length, step))
     return [(slice(f, s + step + depth), slice(s - f, s - f + step)) for s, f in firsts]
 

@@ -8,25 +8,25 @@ from typing import Any
 import numpy as np
 
 from gpumorph.core.dtypes import DType, Number
-from gpumorph.core.nodata import Missing
+from gpumorph.core.nodata import MissingPixels
 from gpumorph.engines import by_distance
 from gpumorph.engines.base import Engine
 from gpumorph.engines.cpu import batches, pointwise, regions
-from gpumorph.engines.cpu.distance.driver import nearest
-from gpumorph.engines.cpu.label.driver import keep_large, keep_seeded, label
+from gpumorph.engines.cpu.distance.driver import distance
+from gpumorph.engines.cpu.label.driver import filter_by_size, keep_seeded, label
 from gpumorph.engines.cpu.layouts import empty_like, native
-from gpumorph.engines.cpu.lut import take_steps
+from gpumorph.engines.cpu.lut import apply_lut
 from gpumorph.engines.cpu.minmax import choice
 from gpumorph.engines.cpu.minmax.packed import suits_packing
 from gpumorph.engines.cpu.minmax.prepared import prepare
 from gpumorph.engines.cpu.reconstruct.driver import reconstruct
 from gpumorph.engines.cpu.watershed.driver import relax, watershed
 from gpumorph.engines.cpu.where import chain_round_gaps, where_missing
-from gpumorph.plans.border_image import Frame
-from gpumorph.plans.distance import Nearest
-from gpumorph.plans.job import Follow, Job, Kind
-from gpumorph.plans.lut import Steps
-from gpumorph.plans.minmax import Chain, Slide
+from gpumorph.plans.border_image import BorderImage
+from gpumorph.plans.distance import Distance
+from gpumorph.plans.job import Job, Kind, RunFilters
+from gpumorph.plans.lut import Lut
+from gpumorph.plans.minmax import FilterSequence, MinMax
 from gpumorph.plans.reconstruct import Reconstruct
 
 
@@ -44,7 +44,7 @@ class CpuEngine(Engine):
             out[...] = self.run(job, arrays, None)
             return out
         result = empty_like(arrays[0], job.dtype) if out is None else out
-        if isinstance(job.compute, Follow) and not shared:
+        if isinstance(job.compute, RunFilters) and not shared:
             chain, missing = job.compute.chain, job.compute.missing(arrays)
             if choice.run_whole(arrays[0], chain, result, missing):
                 return result
@@ -61,28 +61,28 @@ class CpuEngine(Engine):
     def chain(
         self,
         image: np.ndarray,
-        plan: Chain,
+        plan: FilterSequence,
         out: np.ndarray | None = None,
-        missing: Missing | None = None,
+        missing: MissingPixels | None = None,
     ) -> np.ndarray:
         out = empty_like(image, plan.dtype) if out is None else out
         if choice.run_fused(image, plan, out, image, missing):
             return out
         if missing is None:
             return super().chain(image, plan, out)
-        return chain_round_gaps(self.slide, image, plan, out, missing)
+        return chain_round_gaps(self.minmax, image, plan, out, missing)
 
-    def slide(
+    def minmax(
         self,
         image: np.ndarray,
-        plan: Slide,
+        plan: MinMax,
         out: np.ndarray | None = None,
         other: np.ndarray | None = None,
     ) -> np.ndarray:
         out = empty_like(image, plan.result_dtype) if out is None else out
         if choice.run_fused(image, plan.alone, out, image if other is None else other, None):
             return out
-        if plan.finish:
+        if plan.epilogue:
             return self.slide_then_finish(image, plan, out, other)
         if plan.ball is not None and not suits_packing(plan, image.shape):
             return by_distance.slide_by_distance(self, image, plan, plan.ball, out)
@@ -99,18 +99,18 @@ class CpuEngine(Engine):
         (keep_seeded if is_shapes else reconstruct)(marker, mask, plan, out)
         return out
 
-    def take_steps(self, image: np.ndarray, plan: Steps, out: np.ndarray | None = None) -> Any:
-        return take_steps(image, plan, out)
+    def apply_lut(self, image: np.ndarray, plan: Lut, out: np.ndarray | None = None) -> Any:
+        return apply_lut(image, plan, out)
 
-    def nearest(self, image: np.ndarray, plan: Nearest, out: np.ndarray | None = None) -> Any:
-        return nearest(image, plan, out)
+    def distance(self, image: np.ndarray, plan: Distance, out: np.ndarray | None = None) -> Any:
+        return distance(image, plan, out)
 
     label = staticmethod(label)
-    keep_large = staticmethod(keep_large)
+    filter_by_size = staticmethod(filter_by_size)
     relax = staticmethod(relax)
     watershed = staticmethod(watershed)
-    tabulate = staticmethod(regions.tabulate)
-    repaint = staticmethod(regions.repaint)
+    measure_regions = staticmethod(regions.measure_regions)
+    map_regions = staticmethod(regions.map_regions)
     inspect = staticmethod(pointwise.inspect)
     total = staticmethod(pointwise.total)
 
@@ -120,14 +120,21 @@ class CpuEngine(Engine):
         return pointwise.pointwise(function, dtype, arrays, out)
 
     def hide(
-        self, image: np.ndarray, gaps: np.ndarray, value: Number, dtype: DType, out: Any = None
+        self,
+        image: np.ndarray,
+        nodata_mask: np.ndarray,
+        value: Number,
+        dtype: DType,
+        out: Any = None,
     ) -> np.ndarray:
-        return where_missing(image, Missing(flags=gaps), value, image, out)
+        return where_missing(image, MissingPixels(flags=nodata_mask), value, image, out)
 
-    def restore(self, result: Any, gaps: Any, image: Any, dtype: DType, out: Any = None) -> Any:
-        return where_missing(image, Missing(flags=gaps), image, result, out)
+    def restore(
+        self, result: Any, nodata_mask: Any, image: Any, dtype: DType, out: Any = None
+    ) -> Any:
+        return where_missing(image, MissingPixels(flags=nodata_mask), image, result, out)
 
-    def frame(self, like: np.ndarray, plan: Frame) -> np.ndarray:
+    def frame(self, like: np.ndarray, plan: BorderImage) -> np.ndarray:
         result = empty_like(like, plan.dtype)
         pointwise.in_pieces(lambda box: result[box].fill(plan.inside), [result])
         for axis, end in plan.faces:

@@ -9,7 +9,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from gpumorph.core.dtypes import DType
-from gpumorph.plans.sizes import even_cut
+from gpumorph.plans.sizes import even_step
 
 Box = tuple[slice, ...]
 
@@ -64,7 +64,7 @@ def cut_boxes(array: np.ndarray, axes: Iterable[int], most: int) -> list[Box]:
         if size <= most:
             break
         length = array.shape[axis]
-        step = even_cut(length, max(most // (size // length), 1))
+        step = even_step(length, max(most // (size // length), 1))
         cuts[axis] = [slice(start, min(start + step, length)) for start in range(0, length, step)]
         size = size // length * step
     return list(itertools.product(*cuts))

@@ -27,7 +27,7 @@ from gpumorph.engines.cpu.jit.simd import BLOCK_BYTES, elements_in, load_block, 
 from gpumorph.engines.cpu.rows import aligned_bytes, as_pixels, scratch
 from gpumorph.engines.cpu.tasks import share
 from gpumorph.plans.decision_diagrams import FIRST_CELL, FIRST_NODE, diagram_of
-from gpumorph.plans.lut import Steps
+from gpumorph.plans.lut import Lut
 from gpumorph.plans.sizes import round_up
 
 BLOCK = BLOCK_BYTES // 8
@@ -48,7 +48,7 @@ class _Diagrams(NamedTuple):
     answers: np.ndarray
 
 
-def take_steps(image: np.ndarray, plan: Steps, out: np.ndarray | None) -> np.ndarray:
+def apply_lut(image: np.ndarray, plan: Lut, out: np.ndarray | None) -> np.ndarray:
     """Run `plan`."""
     if abs(image.strides[plan.axes[0]]) < abs(image.strides[plan.axes[1]]):
         turned = np.swapaxes(image, *plan.axes)
@@ -56,7 +56,7 @@ def take_steps(image: np.ndarray, plan: Steps, out: np.ndarray | None) -> np.nda
     return _take_steps(image, plan, out)
 
 
-def _take_steps(image: np.ndarray, plan: Steps, out: np.ndarray | None) -> np.ndarray:
+def _take_steps(image: np.ndarray, plan: Lut, out: np.ndarray | None) -> np.ndarray:
     planes = np.ascontiguousarray(
         image if plan.axes == (-2, -1) else np.moveaxis(image, plan.axes, (-2, -1))
     )

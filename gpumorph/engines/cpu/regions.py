@@ -8,7 +8,7 @@ from gpumorph.core.dtypes import DType
 from gpumorph.engines.cpu.layouts import Box, cut_boxes, empty_like, memory_order
 from gpumorph.engines.cpu.threads import for_each
 from gpumorph.engines.portable import regions
-from gpumorph.plans.regions import Decide, Survey, Table
+from gpumorph.plans.regions import RegionProperties, RegionValues, Table
 
 # A run takes some 100 bytes of temporaries, so a block has one for so many pixels of the batch.
 PIXELS_PER_RUN = 32
@@ -19,24 +19,32 @@ SAMPLED_ROWS = 64
 INTENSITY_PARTS = 2
 
 
-def tabulate(labels: np.ndarray, intensity: np.ndarray | None, plan: Survey) -> Table:
+def measure_regions(
+    labels: np.ndarray, intensity: np.ndarray | None, plan: RegionProperties
+) -> Table:
     blocks = _cut(labels, 1 if intensity is None else INTENSITY_PARTS)
     tables: list[Table] = [{}] * len(blocks)
 
-    def survey(number: int) -> None:
+    def measure(number: int) -> None:
         box, block = blocks[number]
         values = None if intensity is None else intensity[box]
         with np.errstate(all="ignore"):
-            tables[number] = regions.tabulate(labels[box], values, plan, block, regions.fold)
+            tables[number] = regions.measure_regions(
+                labels[box], values, plan, block, regions.segmented_reduce
+            )
 
-    for_each(survey, range(len(blocks)))
+    for_each(measure, range(len(blocks)))
     return regions.merge(tables)
 
 
-def repaint(
-    labels: np.ndarray, intensity: np.ndarray | None, plan: Survey, decide: Decide, dtype: DType
+def map_regions(
+    labels: np.ndarray,
+    intensity: np.ndarray | None,
+    plan: RegionProperties,
+    decide: RegionValues,
+    dtype: DType,
 ) -> np.ndarray:
-    table = tabulate(labels, intensity, plan)
+    table = measure_regions(labels, intensity, plan)
     columns, result = (table["image"], table["label"], decide(table)), empty_like(labels, dtype)
 
     def paint(task: tuple[Box, regions.Block]) -> None:

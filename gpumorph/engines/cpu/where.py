@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from gpumorph.core.dtypes import DType, Number
-from gpumorph.core.nodata import Missing, holds_value
+from gpumorph.core.nodata import MissingPixels, holds_value
 from gpumorph.engines.cpu.jit import row_routines
 from gpumorph.engines.cpu.jit.addresses import call_at, data_of, write
 from gpumorph.engines.cpu.jit.decorators import entry_point, kernel
@@ -18,7 +18,7 @@ from gpumorph.engines.cpu.layouts import Box, empty_like, is_plain, memory_order
 from gpumorph.engines.cpu.minmax.choice import run_packed
 from gpumorph.engines.cpu.pointwise import PIECE_BYTES, in_pieces
 from gpumorph.engines.cpu.rows import aligned_bytes
-from gpumorph.plans.minmax import Chain, Slide
+from gpumorph.plans.minmax import FilterSequence, MinMax
 
 # A constant is one stretch of this size, which is read again and again.
 STRETCH_BYTES = 4096
@@ -27,29 +27,29 @@ _Five = tuple[int, int, int, int, int]
 
 
 def chain_round_gaps(
-    slide: Callable[[np.ndarray, Slide, np.ndarray, Any], object],
+    minmax: Callable[[np.ndarray, MinMax, np.ndarray, Any], object],
     image: np.ndarray,
-    plan: Chain,
+    plan: FilterSequence,
     out: np.ndarray,
-    missing: Missing,
+    missing: MissingPixels,
 ) -> np.ndarray:
     """Fill `out`, by calls of ``slide(source, step, target, other)`` or on packed bits."""
     if image.dtype == bool and missing.value is not None:
-        missing = Missing(flags=holds_value(image, missing.value))
+        missing = MissingPixels(flags=holds_value(image, missing.value))
 
-    def take(source: np.ndarray, step: Slide, target: np.ndarray, other: Any) -> bool:
+    def take(source: np.ndarray, step: MinMax, target: np.ndarray, other: Any) -> bool:
         """Say whether the gaps in `target` are as they were."""
         flags = missing.flags
-        if flags is not None and not step.finish and run_packed(source, step, target, flags):
+        if flags is not None and not step.epilogue and run_packed(source, step, target, flags):
             return True
-        slide(where_missing(image, missing, step.limit, source, None), step, target, other)
+        minmax(where_missing(image, missing, step.limit, source, None), step, target, other)
         return False
 
     *earlier, last = plan.steps
     current, other, restored = image, image, True
-    if last.partner is not None:
-        take(image, last.partner, other := empty_like(image, image.dtype), None)
-        last = last.without_partner
+    if last.second is not None:
+        take(image, last.second, other := empty_like(image, image.dtype), None)
+        last = last.without_second
     for step in earlier:
         restored &= take(current, step, following := empty_like(image, image.dtype), None)
         current = following
@@ -59,7 +59,7 @@ def chain_round_gaps(
 
 def where_missing(
     image: np.ndarray,
-    missing: Missing,
+    missing: MissingPixels,
     chosen: np.ndarray | Number,
     otherwise: np.ndarray,
     out: np.ndarray | None,

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from gpumorph.core.types import Device
-from gpumorph.core.warnings import caution
+from gpumorph.core.warnings import warn
 
 INSTALL_ADVICE = (
     "install gpumorph with the extra 'cuda12' or 'cuda13', to match the CUDA version that "
@@ -59,8 +59,6 @@ def choose_device(device: Device) -> Device:
     except CudaUnavailableError as error:
         if device == "cuda":
             raise
-        caution(
-            f"using the CPU, as device 'cpu' does without this warning: {error}", RuntimeWarning
-        )
+        warn(f"using the CPU, as device 'cpu' does without this warning: {error}", RuntimeWarning)
         return "cpu"
     return "cuda"

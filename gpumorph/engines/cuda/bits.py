@@ -11,14 +11,14 @@ from gpumorph.core.types import Array
 from gpumorph.engines.cuda.launch import Launch, divisor
 from gpumorph.engines.cuda.layout import MAX_GRAIN, alignment
 from gpumorph.engines.cuda.sources import define, index_macros
-from gpumorph.plans.sizes import pieces
+from gpumorph.plans.sizes import ceil_div
 
 WORD_BITS, THREADS = 32, 256
 
 
 def pack(image: Array) -> Array:
     """The words of a contiguous image, which differ from it in shape only on the last axis."""
-    bits = cupy.empty((*image.shape[:-1], pieces(image.shape[-1], WORD_BITS)), np.uint32)
+    bits = cupy.empty((*image.shape[:-1], ceil_div(image.shape[-1], WORD_BITS)), np.uint32)
     _convert("pack_bits", (image.view(np.uint8), bits), image, bits)
     return bits
 
@@ -34,5 +34,5 @@ def _convert(kernel: str, arrays: tuple[Array, Array], image: Array, bits: Array
     width = image.shape[-1]
     whole = math.gcd(alignment(image), width) == MAX_GRAIN
     macros = define(BYTES=1, GRAIN=MAX_GRAIN if whole else 1) + index_macros(width)
-    launch = Launch("common/bits.cu", kernel, macros, pieces(bits.size, THREADS), THREADS)
+    launch = Launch("common/bits.cu", kernel, macros, ceil_div(bits.size, THREADS), THREADS)
     launch(*arrays, np.int64(bits.size), np.int64(width), divisor(bits.shape[-1]))

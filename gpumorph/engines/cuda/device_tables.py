@@ -17,23 +17,23 @@ MAX_TABLES = 4096
 MAX_BYTES = 64 << 20
 
 
-class Table(NamedTuple):
+class DeviceTable(NamedTuple):
     """Host data that compares by its content. Bytes remember their hash, so look-ups are quick."""
 
     data: bytes
     dtype: str
 
     @classmethod
-    def of(cls, values: Any, dtype: Any) -> Table:
+    def of(cls, values: Any, dtype: Any) -> DeviceTable:
         array = np.asarray(values, dtype)
         return cls(array.tobytes(), array.dtype.str)
 
 
-_uploaded: dict[int, dict[Table, tuple[Array, Any]]] = {}
+_uploaded: dict[int, dict[DeviceTable, tuple[Array, Any]]] = {}
 _uploading = threading.Lock()
 
 
-def on_device(*tables: Table) -> list[Array]:
+def on_device(*tables: DeviceTable) -> list[Array]:
     """The tables on the current device, ready for work on the current stream."""
     stream = cupy.cuda.get_current_stream()
     with _uploading:
@@ -54,7 +54,7 @@ def on_device(*tables: Table) -> list[Array]:
     return [array for array, _ in found]
 
 
-def _for_graph(missing: list[Table], arrays: list[Array]) -> list[Array]:
+def _for_graph(missing: list[DeviceTable], arrays: list[Array]) -> list[Array]:
     """A capture may neither upload, nor wait for the upload of the call that came before it."""
     if missing:
         raise RuntimeError(

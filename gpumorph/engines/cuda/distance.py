@@ -10,8 +10,8 @@ import numpy as np
 from gpumorph.core.types import Array
 from gpumorph.engines.cuda.launch import NULL, Launch, divisor, struct
 from gpumorph.engines.cuda.sources import WIDE_LENGTH, define, index_macros
-from gpumorph.plans.distance import METRICS, Nearest, Outcome
-from gpumorph.plans.sizes import pieces
+from gpumorph.plans.distance import METRICS, Distance, Outcome
+from gpumorph.plans.sizes import ceil_div
 
 THREADS = 256
 # On the meter, radixes of 16 and 32 cost about the same, and 8 a half more. A thread keeps that
@@ -19,7 +19,7 @@ THREADS = 256
 RADIX, NARROW_BYTES = 32, 4
 
 
-def nearest(image: Array, plan: Nearest, out: Array | None) -> Array:
+def distance(image: Array, plan: Distance, out: Array | None) -> Array:
     """Run `plan`."""
     source = cupy.ascontiguousarray(image)
     labels = source if plan.outcome is Outcome.LABEL else None
@@ -34,12 +34,12 @@ def nearest(image: Array, plan: Nearest, out: Array | None) -> Array:
 
 
 def _search(
-    source: Array, labels: Array | None, result: Array, named: Array, plan: Nearest, sought: bool
+    source: Array, labels: Array | None, result: Array, named: Array, plan: Distance, sought: bool
 ) -> None:
     (axis,), (weight,), shape = plan.axes, plan.weights, source.shape
     length, inner = shape[axis], math.prod(shape[axis:]) // shape[axis]
     radix = RADIX if labels is None and plan.dtype.itemsize <= NARROW_BYTES else RADIX // 2
-    lines, kept = source.size // length, pieces(length, radix)
+    lines, kept = source.size // length, ceil_div(length, radix)
     found = cupy.empty(lines * kept, np.int64 if length >= WIDE_LENGTH else np.int32)
     macros = index_macros(length) + define(
         RADIX=radix,
@@ -56,7 +56,7 @@ def _search(
     while steps[-1] * radix < length:
         steps.append(steps[-1] * radix)
     for step in steps[::-1]:
-        places = pieces(length, max(step, radix))
+        places = ceil_div(length, max(step, radix))
         level = struct(
             threads=np.int64(lines * places),
             length=np.int64(length),
@@ -71,6 +71,6 @@ def _search(
         if step == 1:
             kernel, targets = "store_nearest", [result, NULL if labels is None else named]
         launch = Launch(
-            "distance/distance.cu", kernel, macros, pieces(lines * places, THREADS), THREADS
+            "distance/distance.cu", kernel, macros, ceil_div(lines * places, THREADS), THREADS
         )
         launch(*given, *targets, level, divisor(inner), divisor(places))

@@ -9,26 +9,26 @@ import numpy as np
 
 from gpumorph.core.dtypes import DType
 from gpumorph.core.elementwise import reducer, refuse_traced
-from gpumorph.core.nodata import Missing
+from gpumorph.core.nodata import MissingPixels
 from gpumorph.core.types import Array
 from gpumorph.engines import by_distance
 from gpumorph.engines.base import Engine
-from gpumorph.engines.cuda.distance import nearest
-from gpumorph.engines.cuda.label import keep_large, label
+from gpumorph.engines.cuda.distance import distance
+from gpumorph.engines.cuda.label import filter_by_size, label
 from gpumorph.engines.cuda.layout import overlap
-from gpumorph.engines.cuda.lut import take_steps
-from gpumorph.engines.cuda.minmax.choice import slide
+from gpumorph.engines.cuda.lut import apply_lut
+from gpumorph.engines.cuda.minmax.choice import minmax
 from gpumorph.engines.cuda.minmax.nodata import chain_round_gaps
 from gpumorph.engines.cuda.reconstruct import reconstruct
-from gpumorph.engines.cuda.regions import fold
+from gpumorph.engines.cuda.regions import segmented_reduce
 from gpumorph.engines.cuda.tiles import ROUNDS_PER_CHECK, fits_tiles
 from gpumorph.engines.cuda.watershed import link, relax
-from gpumorph.plans.distance import Nearest
+from gpumorph.plans.distance import Distance
 from gpumorph.plans.job import Job, Kind
-from gpumorph.plans.lut import Steps
-from gpumorph.plans.minmax import Chain, Finish, Slide, plan_finish
+from gpumorph.plans.lut import Lut
+from gpumorph.plans.minmax import Epilogue, FilterSequence, MinMax, with_epilogue
 from gpumorph.plans.reconstruct import Reconstruct
-from gpumorph.plans.watershed import Basins
+from gpumorph.plans.watershed import Watershed
 
 # A job of more plans than a top-hat or an opening and closing is a series, such as a granulometry.
 FEW_PLANS = 4
@@ -61,23 +61,27 @@ class CudaEngine(Engine):
         out[...] = result
         return out
 
-    def slide(
-        self, image: Array, plan: Slide, out: Array | None = None, other: Array | None = None
+    def minmax(
+        self, image: Array, plan: MinMax, out: Array | None = None, other: Array | None = None
     ) -> Array:
         if plan.ball is None:
-            return slide(image, plan, out, other, self.eager)
-        if plan.finish:
+            return minmax(image, plan, out, other, self.eager)
+        if plan.epilogue:
             return self.slide_then_finish(image, plan, out, other)
         return by_distance.slide_by_distance(self, image, plan, plan.ball, out)
 
     def chain(
-        self, image: Array, plan: Chain, out: Array | None = None, missing: Missing | None = None
+        self,
+        image: Array,
+        plan: FilterSequence,
+        out: Array | None = None,
+        missing: MissingPixels | None = None,
     ) -> Array:
         if missing is None:
             return super().chain(image, plan, out)
         if plan.dtype.kind == "b":  # True may be any byte.
             image = self._trusted(image)
-            missing = Missing(flags=self.gaps_of(image, missing))
+            missing = MissingPixels(flags=self.nodata_mask_of(image, missing))
         return chain_round_gaps(self, image, plan, out, missing, self.eager)
 
     iterate = by_distance.iterate
@@ -88,11 +92,11 @@ class CudaEngine(Engine):
         refuse_traced(mask)
         if fits_tiles(plan):
             return reconstruct(marker, mask, plan, out)
-        step = plan_finish(plan.step, Finish.CLIP)
+        step = with_epilogue(plan.step, Epilogue.CLIP)
         current = self.pointwise(reducer(mask, not step.maximum), step.dtype, marker, mask)
         while True:
             for _ in range(ROUNDS_PER_CHECK):
-                previous, current = current, self.slide(current, step, None, mask)
+                previous, current = current, self.minmax(current, step, None, mask)
             if self.identical(previous, current, step.dtype):
                 return current
 
@@ -107,25 +111,29 @@ class CudaEngine(Engine):
     def _trusted(self, array: Array) -> Array:
         return _normalised(array) if any(array is given for given in self.given) else array
 
-    def take_steps(self, image: Array, plan: Steps, out: Array | None = None) -> Array:
-        return take_steps(image, plan, self.eager)
+    def apply_lut(self, image: Array, plan: Lut, out: Array | None = None) -> Array:
+        return apply_lut(image, plan, self.eager)
 
-    def nearest(self, image: Array, plan: Nearest, out: Array | None = None) -> Array:
-        return nearest(image, plan, out)
+    def distance(self, image: Array, plan: Distance, out: Array | None = None) -> Array:
+        return distance(image, plan, out)
 
-    def link(self, levels: Array, steps: Array, plan: Basins, word: int, labelling: bool) -> Array:
+    def link(
+        self, levels: Array, steps: Array, plan: Watershed, word: int, labelling: bool
+    ) -> Array:
         if fits_tiles(plan.flood):
             return link(levels, steps, plan, labelling)
         return super().link(levels, steps, plan, word, labelling)
 
-    def relax(self, values: Array, words: Sequence[Array], plan: Basins, increment: int) -> Array:
+    def relax(
+        self, values: Array, words: Sequence[Array], plan: Watershed, increment: int
+    ) -> Array:
         if fits_tiles(plan.flood):
             return relax(values, words[0], plan, increment)
         return super().relax(values, words, plan, increment)
 
-    fold = staticmethod(fold)
+    segmented_reduce = staticmethod(segmented_reduce)
     label = staticmethod(label)
-    keep_large = staticmethod(keep_large)
+    filter_by_size = staticmethod(filter_by_size)
 
 
 def _normalised(array: Array) -> Array:

@@ -8,7 +8,7 @@ import numpy as np
 
 from gpumorph.engines.cuda.launch import struct
 from gpumorph.engines.cuda.sources import Macros, define
-from gpumorph.plans.minmax import Slide, Weighting
+from gpumorph.plans.minmax import MinMax, Weighting
 
 # The enums Mode and Kind. NumPy has no letter for memberships.
 _MODES = ("constant", "nearest", "reflect", "mirror", "wrap")
@@ -38,7 +38,7 @@ class Keys(NamedTuple):
         return self.word.itemsize // self.pixel.itemsize
 
 
-def make_keys(plan: Slide) -> Keys:
+def make_keys(plan: MinMax) -> Keys:
     """The recoding under which `plan` takes a minimum."""
     dtype, size = plan.dtype, plan.dtype.itemsize
     weighted = plan.weighting is not Weighting.FLAT
@@ -57,14 +57,14 @@ def make_keys(plan: Slide) -> Keys:
         **{name: np.uint64(value * every_lane) for name, value in words.items()},
         mode=np.int32(_MODES.index(plan.mode)),
         weighting=np.int32(plan.weighting),
-        finish=np.int32(plan.finish),
+        epilogue=np.int32(plan.epilogue),
         kind=np.int32(_KINDS.index("m" if plan.memberships else dtype.kind)),
     )
     macros = define(BYTES=size, WEIGHTED=weighted and _NUMBERS[dtype.name])
     return Keys(macros, pixel, word, 2 if size == 1 else 1, rules)
 
 
-def weight_bits(plan: Slide) -> list[int]:
+def weight_bits(plan: MinMax) -> list[int]:
     """The bits of each group's weight."""
     weights = np.array([group.weight for group in plan.window.groups] or [0], plan.dtype)
     return weights.view(f"u{weights.itemsize}").tolist()

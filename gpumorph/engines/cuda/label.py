@@ -10,12 +10,12 @@ import numpy as np
 
 from gpumorph.core.types import Array
 from gpumorph.engines.cuda.bits import pack
-from gpumorph.engines.cuda.device_tables import Table, on_device
+from gpumorph.engines.cuda.device_tables import DeviceTable, on_device
 from gpumorph.engines.cuda.launch import NULL, Launch, divisor, divisor_row, struct
 from gpumorph.engines.cuda.layout import with_axes_last
 from gpumorph.engines.cuda.sources import define
 from gpumorph.plans.label import Label
-from gpumorph.plans.sizes import pieces
+from gpumorph.plans.sizes import ceil_div
 
 THREADS = 256
 # CuPy's scan counts its elements in 32 bits, so a longer one goes in pieces.
@@ -35,7 +35,7 @@ def label(image: Array, plan: Label) -> tuple[Array, Array]:
     return with_axes_last(number, plan.axes, image, out=None), counts[0]
 
 
-def keep_large(image: Array, plan: Label, min_size: int) -> Array:
+def filter_by_size(image: Array, plan: Label, min_size: int) -> Array:
     """The components of at least `min_size` pixels."""
 
     def sift(image: Array, out: None) -> Array:
@@ -67,7 +67,7 @@ class _Forest:
         self._layout = batch, divisor(bits.shape[-1]), divisor(math.prod(lengths[:-1]))
         outer = [number for length in lengths[-2::-1] for number in divisor_row(length)]
         offsets = plan.offsets[:, ::-1].ravel().tolist()
-        (table,) = on_device(Table.of([*outer, *offsets] or [0], np.int64))
+        (table,) = on_device(DeviceTable.of([*outer, *offsets] or [0], np.int64))
         self._launch("plant_trees", bits.size, self._values)
         sizes = np.int32(len(lengths) - 1), np.int32(len(plan.offsets))
         self._launch("unite_trees", bits.size, image if valued else NULL, table, *sizes)
@@ -91,7 +91,7 @@ class _Forest:
         self._launch("read_roots", pixels, self._values, labels, kept, *numbers)
 
     def _launch(self, kernel: str, threads: int, *arguments: Any) -> None:
-        launch = Launch("label/label.cu", kernel, self._macros, pieces(threads, THREADS), THREADS)
+        launch = Launch("label/label.cu", kernel, self._macros, ceil_div(threads, THREADS), THREADS)
         launch(self._bits, self._parents, *arguments, *self._layout)
 
 

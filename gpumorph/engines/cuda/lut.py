@@ -13,13 +13,13 @@ from gpumorph.core.elementwise import refuse_traced
 from gpumorph.core.types import Array
 from gpumorph.engines.cuda.bits import WORD_BITS, pack, unpack
 from gpumorph.engines.cuda.compiling import history
-from gpumorph.engines.cuda.device_tables import Table, on_device
+from gpumorph.engines.cuda.device_tables import DeviceTable, on_device
 from gpumorph.engines.cuda.launch import NULL, WARP, Launch, divisor, struct
 from gpumorph.engines.cuda.layout import with_axes_last
 from gpumorph.engines.cuda.sources import Macros, define
 from gpumorph.plans.decision_diagrams import diagram_of
-from gpumorph.plans.lut import Steps
-from gpumorph.plans.sizes import pieces, round_up
+from gpumorph.plans.lut import Lut
+from gpumorph.plans.sizes import ceil_div, round_up
 
 # OWN and STEPS in lut.cu, its launch bound, and the words across its widest tile.
 OWN, STEPS_PER_LAUNCH, THREADS, TILE_WORDS = 4, 8, 256, 16
@@ -28,12 +28,12 @@ LAUNCHES_PER_CHECK = 8
 MAX_NUMBERS, MAX_TABLES = 1500, 32
 
 
-def take_steps(image: Array, plan: Steps, eager: bool) -> Array:
+def apply_lut(image: Array, plan: Lut, eager: bool) -> Array:
     """Run `plan`."""
     return with_axes_last(partial(_step, plan, eager), plan.axes, image, out=None)
 
 
-def _step(plan: Steps, eager: bool, image: Array, out: None) -> Array:
+def _step(plan: Lut, eager: bool, image: Array, out: None) -> Array:
     period, per_check = len(plan.tables), STEPS_PER_LAUNCH * LAUNCHES_PER_CHECK
     limit = math.inf if plan.rounds is None else plan.rounds * period
     if limit > per_check:
@@ -63,7 +63,7 @@ def _step(plan: Steps, eager: bool, image: Array, out: None) -> Array:
 
 
 @lru_cache(maxsize=64)
-def _diagrams(tables: tuple[bytes, ...]) -> tuple[Table, Macros]:
+def _diagrams(tables: tuple[bytes, ...]) -> tuple[DeviceTable, Macros]:
     """The kernel's numbers as data, and as macros if they are few enough."""
     diagrams = [diagram_of(table) for table in tables]
     ends = itertools.accumulate(len(diagram.nodes) for diagram in diagrams)
@@ -71,19 +71,19 @@ def _diagrams(tables: tuple[bytes, ...]) -> tuple[Table, Macros]:
     numbers = list(itertools.chain(*heads, *(node for d in diagrams for node in d.nodes)))
     few = len(numbers) <= MAX_NUMBERS and len(tables) <= MAX_TABLES
     macros = define(DIAGRAMS=numbers, PERIOD=len(tables)) if few else ()
-    return Table.of(numbers, np.int32), macros
+    return DeviceTable.of(numbers, np.int32), macros
 
 
 def _cut_tiles(
     shape: tuple[int, ...], macros: Macros
 ) -> tuple[Launch, np.ndarray, tuple[np.ndarray, np.ndarray]]:
     *batch, height, width = shape
-    pitch, stacked = pieces(width, WORD_BITS), math.prod(batch) * (height + 1) - 1
+    pitch, stacked = ceil_div(width, WORD_BITS), math.prod(batch) * (height + 1) - 1
     shift, margin = (min(pitch, TILE_WORDS) - 1).bit_length(), int(pitch > TILE_WORDS)
     overlap = 2 * STEPS_PER_LAUNCH
-    threads = min(round_up(pieces(stacked + overlap, OWN) << shift, WARP), THREADS)
+    threads = min(round_up(ceil_div(stacked + overlap, OWN) << shift, WARP), THREADS)
     rows, columns = (threads >> shift) * OWN, 1 << shift
-    across, down = pieces(pitch, columns - 2 * margin), pieces(stacked, rows - overlap)
+    across, down = ceil_div(pitch, columns - 2 * margin), ceil_div(stacked, rows - overlap)
     planes = struct(
         planes=np.int64(math.prod(batch)),
         height=np.int64(height),
@@ -93,5 +93,5 @@ def _cut_tiles(
         margin=np.int32(margin),
     )
     shared = 2 * (rows + 2) * (columns + 2) * 4
-    launch = Launch("lut/lut.cu", "take_steps", macros, across * down, threads, shared)
+    launch = Launch("lut/lut.cu", "apply_lut", macros, across * down, threads, shared)
     return launch, planes, (divisor(across), divisor(height + 1))

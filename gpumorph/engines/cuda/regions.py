@@ -11,30 +11,32 @@ from gpumorph.core.dtypes import DType
 from gpumorph.core.types import Array
 from gpumorph.engines.cuda.launch import Launch
 from gpumorph.engines.cuda.sources import define
-from gpumorph.plans.sizes import pieces
+from gpumorph.plans.sizes import ceil_div
 
 RADIX, THREADS = 32, 256
 _FOLDS = ("add", "minimum", "maximum")
 
 
-def fold(values: Array, firsts: Array, name: str, dtype: DType) -> Array:
+def segmented_reduce(values: Array, firsts: Array, name: str, dtype: DType) -> Array:
     """As ``numpy.<name>.reduceat(values, firsts, dtype=dtype)``."""
     row = cupy.ascontiguousarray(values.astype(_usable(values.dtype), copy=False))
     totals = cupy.empty(firsts.shape, _usable(dtype))
     pyramid = cupy.empty(row.size // (RADIX - 1) + 1, totals.dtype)
-    macros = define(VALUE=row.dtype.name, TOTAL=totals.dtype.name, FOLD=_FOLDS.index(name))
+    macros = define(VALUE=row.dtype.name, TOTAL=totals.dtype.name, REDUCTION=_FOLDS.index(name))
 
     def launch(kernel: str, threads: int, *arguments: Any) -> None:
         run = Launch(
-            "regions/segmented_reduce.cu", kernel, macros, pieces(threads, THREADS), THREADS
+            "regions/segmented_reduce.cu", kernel, macros, ceil_div(threads, THREADS), THREADS
         )
         run(row, pyramid, *arguments, np.int64(threads))
 
     below, start, count = -1, 0, row.size // RADIX
     while count:
-        launch("fold_blocks", count, np.int64(below), np.int64(start))
+        launch("reduce_blocks", count, np.int64(below), np.int64(start))
         below, start, count = start, start + count, count // RADIX
-    launch("fold_segments", firsts.size, cupy.ascontiguousarray(firsts), totals, np.int64(row.size))
+    launch(
+        "reduce_segments", firsts.size, cupy.ascontiguousarray(firsts), totals, np.int64(row.size)
+    )
     return totals.astype(dtype, copy=False)
 
 

@@ -16,7 +16,7 @@ from gpumorph.engines.cuda.launch import Launch, divisor, struct
 from gpumorph.engines.cuda.sources import Macros, define, index_macros
 from gpumorph.plans.minmax import PLAN_CACHE_SIZE
 from gpumorph.plans.reconstruct import Reconstruct
-from gpumorph.plans.sizes import pieces
+from gpumorph.plans.sizes import ceil_div
 
 # The tiles of tiles.cuh, and its threads.
 PLANE_TILE, VOLUME_TILE, THREADS = (1, 32, 32), (8, 8, 16), 128
@@ -78,7 +78,7 @@ def _tiles(plan: Reconstruct, shape: tuple[int, ...]) -> _Tiles:
         images, lengths = 1, (1, images, shape[-1])
     volume = rank == 3
     depth, rows, columns = tile = VOLUME_TILE if volume else PLANE_TILE
-    counts = list(map(pieces, lengths, tile))
+    counts = list(map(ceil_div, lengths, tile))
     sides = dict(zip(("depth", "height", "width"), map(np.int64, lengths), strict=True))
     neighbours = sum(1 << int(13 + step) for step in plan.offsets @ [9, 3, 1][-rank:])
     return _Tiles(

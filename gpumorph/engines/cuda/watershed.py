@@ -9,10 +9,10 @@ from gpumorph.core.types import Array
 from gpumorph.engines.cuda.layout import with_axes_last
 from gpumorph.engines.cuda.sources import define
 from gpumorph.engines.cuda.tiles import _keys, _tiles
-from gpumorph.plans.watershed import Basins
+from gpumorph.plans.watershed import Watershed
 
 
-def link(levels: Array, steps: Array, plan: Basins, labelling: bool) -> Array:
+def link(levels: Array, steps: Array, plan: Watershed, labelling: bool) -> Array:
     """Each pixel's links, as bits that stand for directions."""
 
     def compute(levels: Array, steps: Array, out: None) -> Array:
@@ -32,7 +32,7 @@ def link(levels: Array, steps: Array, plan: Basins, labelling: bool) -> Array:
     return with_axes_last(compute, plan.axes, levels, steps, out=None)
 
 
-def relax(values: Array, links: Array, plan: Basins, increment: int) -> Array:
+def relax(values: Array, links: Array, plan: Watershed, increment: int) -> Array:
     """Lower each value to those that it reads plus `increment`."""
 
     def converge(values: Array, links: Array, out: None) -> Array:

@@ -16,9 +16,9 @@ from gpumorph.core import elementwise
 from gpumorph.core.conversion import to_host
 from gpumorph.core.dtypes import DType
 from gpumorph.core.images import device_scope, dtype_of, namespace
-from gpumorph.core.nodata import Missing
+from gpumorph.core.nodata import MissingPixels
 from gpumorph.core.types import Array
-from gpumorph.core.warnings import caution
+from gpumorph.core.warnings import warn
 from gpumorph.engines.base import Engine
 from gpumorph.engines.dask import convergence, regions
 from gpumorph.engines.dask.graphs import (
@@ -33,16 +33,16 @@ from gpumorph.engines.dask.graphs import (
 )
 from gpumorph.engines.dask.grid import Grid
 from gpumorph.engines.dask.label import keep_heavy, label_across
-from gpumorph.plans.border_image import Frame
-from gpumorph.plans.distance import Nearest, Outcome
+from gpumorph.plans.border_image import BorderImage
+from gpumorph.plans.distance import Distance, Outcome
 from gpumorph.plans.job import Check, Job, Kind
 from gpumorph.plans.label import Label
-from gpumorph.plans.lut import Steps
-from gpumorph.plans.minmax import Chain, Slide
+from gpumorph.plans.lut import Lut
+from gpumorph.plans.minmax import FilterSequence, MinMax
 from gpumorph.plans.reconstruct import Reconstruct
-from gpumorph.plans.regions import Decide, Survey, Table
-from gpumorph.plans.sizes import pieces
-from gpumorph.plans.watershed import Basins
+from gpumorph.plans.regions import RegionProperties, RegionValues, Table
+from gpumorph.plans.sizes import ceil_div
+from gpumorph.plans.watershed import Watershed
 
 # Each table step needs another pixel of halo. Up to this many go in one pass over the chunks.
 STEPS_PER_PASS = 64
@@ -51,7 +51,7 @@ _BOOL = np.dtype(bool)
 
 
 @dataclass(frozen=True)
-class ChunkedEngine(Engine):
+class DaskEngine(Engine):
     """Runs on Dask arrays, whose chunks go to `inner`."""
 
     inner: Engine
@@ -79,17 +79,21 @@ class ChunkedEngine(Engine):
             arrays[0] = map_chunks(partial(_checked, job.check), arrays, arrays[0].dtype)
         return job.compute(self, *arrays, None)
 
-    def slide(
-        self, image: Array, plan: Slide, out: Array | None = None, other: Array | None = None
+    def minmax(
+        self, image: Array, plan: MinMax, out: Array | None = None, other: Array | None = None
     ) -> Array:
         def compute(engine: Engine, image: Array, *rest: Array) -> Array:
-            return engine.slide(image, plan, rest[-1], *rest[:-1])
+            return engine.minmax(image, plan, rest[-1], *rest[:-1])
 
         job = Job(compute, plan.result_dtype, plan.window.axes, [plan], Kind.LOCAL)
         return self._on_chunks(job, [image] if other is None else [image, other])
 
     def chain(
-        self, image: Array, plan: Chain, out: Array | None = None, missing: Missing | None = None
+        self,
+        image: Array,
+        plan: FilterSequence,
+        out: Array | None = None,
+        missing: MissingPixels | None = None,
     ) -> Array:
         if missing is not None:
             return super().chain(image, plan, out, missing)
@@ -119,11 +123,11 @@ class ChunkedEngine(Engine):
         grid = Grid(mask.chunks, step.halo)
         return convergence.spread(partial(self._run_chunk, job), [marker, mask], grid, step.maximum)
 
-    def take_steps(self, image: Array, plan: Steps, out: Array | None = None) -> Array:
+    def apply_lut(self, image: Array, plan: Lut, out: Array | None = None) -> Array:
         def some(rounds: int) -> Job:
             part = replace(plan, rounds=rounds)
             return Job(
-                lambda e, x, to: e.take_steps(x, part, to), _BOOL, plan.axes, [part], Kind.LOCAL
+                lambda e, x, to: e.apply_lut(x, part, to), _BOOL, plan.axes, [part], Kind.LOCAL
             )
 
         most = max(STEPS_PER_PASS // len(plan.tables), 1)
@@ -141,13 +145,13 @@ class ChunkedEngine(Engine):
         labels = map_chunks(lambda chunk: label_chunk(chunk)[0], [image], plan.dtype)
         return labels, self.highest(labels, plan.axes)
 
-    def keep_large(self, image: Array, plan: Label, min_size: int) -> Array:
+    def filter_by_size(self, image: Array, plan: Label, min_size: int) -> Array:
         return keep_heavy([image], plan, self._labeller(plan), min_size)
 
-    def nearest(self, image: Array, plan: Nearest, out: Array | None = None) -> Array:
-        def search(array: Array, part: Nearest, kind: Kind) -> Array:
+    def distance(self, image: Array, plan: Distance, out: Array | None = None) -> Array:
+        def search(array: Array, part: Distance, kind: Kind) -> Array:
             dtype = part.result_dtype(dtype_of(array))
-            job = Job(lambda e, x, to: e.nearest(x, part, to), dtype, part.axes, [part], kind)
+            job = Job(lambda e, x, to: e.distance(x, part, to), dtype, part.axes, [part], kind)
             return self._on_chunks(job, [array])
 
         if plan.outcome is Outcome.LABEL or all(image.numblocks[axis] == 1 for axis in plan.axes):
@@ -162,7 +166,7 @@ class ChunkedEngine(Engine):
         image: Array,
         markers: Array,
         walls: Array | None,
-        plan: Basins,
+        plan: Watershed,
         out: Array | None = None,
     ) -> Array:
         if any(image.numblocks[axis] > 1 for axis in plan.axes):
@@ -176,14 +180,18 @@ class ChunkedEngine(Engine):
         job = Job(compute, dtype_of(markers), plan.axes, [])
         return self._on_chunks(job, [image, markers] if walls is None else [image, markers, walls])
 
-    def link(self, levels: Array, steps: Array, plan: Basins, word: int, labelling: bool) -> Array:
+    def link(
+        self, levels: Array, steps: Array, plan: Watershed, word: int, labelling: bool
+    ) -> Array:
         def compute(engine: Engine, levels: Array, steps: Array, out: None) -> Array:
             return engine.link(levels, steps, plan, word, labelling)
 
         job = Job(compute, np.dtype(np.int32), plan.axes, [plan.flood.step], Kind.LOCAL)
         return self._on_chunks(job, [levels, steps])
 
-    def relax(self, values: Array, words: Sequence[Array], plan: Basins, increment: int) -> Array:
+    def relax(
+        self, values: Array, words: Sequence[Array], plan: Watershed, increment: int
+    ) -> Array:
         def compute(engine: Engine, values: Array, *rest: Array) -> Array:
             return engine.relax(values, rest[:-1], plan, increment)
 
@@ -191,15 +199,22 @@ class ChunkedEngine(Engine):
         grid = Grid(values.chunks, plan.flood.step.halo)
         return convergence.spread(run, [values, *words], grid, False)
 
-    def tabulate(self, labels: Array, intensity: Array | None, plan: Survey) -> Table:
+    def measure_regions(
+        self, labels: Array, intensity: Array | None, plan: RegionProperties
+    ) -> Table:
         arrays = [labels] if intensity is None else [labels, intensity]
-        return regions.tabulate(arrays, plan, self.inner.fold)
+        return regions.measure_regions(arrays, plan, self.inner.segmented_reduce)
 
-    def repaint(
-        self, labels: Array, intensity: Array | None, plan: Survey, decide: Decide, dtype: DType
+    def map_regions(
+        self,
+        labels: Array,
+        intensity: Array | None,
+        plan: RegionProperties,
+        decide: RegionValues,
+        dtype: DType,
     ) -> Array:
         arrays = [labels] if intensity is None else [labels, intensity]
-        return regions.repaint(arrays, plan, self.inner.fold, decide, dtype)
+        return regions.map_regions(arrays, plan, self.inner.segmented_reduce, decide, dtype)
 
     def checked(self, check: Check, image: Array) -> Array:
         return map_chunks(partial(_checked, check), [image], image.dtype)
@@ -231,7 +246,7 @@ class ChunkedEngine(Engine):
         pairs = zip(a.to_delayed().ravel(), rechunk(b, a.chunks).to_delayed().ravel(), strict=True)
         return all(dask.compute(*(dask.delayed(same)(x, y) for x, y in pairs)))
 
-    def frame(self, like: Array, plan: Frame) -> Array:
+    def frame(self, like: Array, plan: BorderImage) -> Array:
         grid, name, layer = Grid(like.chunks), new_name("frame"), {}
         for index in grid:
             faces = tuple((a, end) for a, end in plan.faces if index[a] == end % grid.shape[a])
@@ -276,14 +291,14 @@ def _with_whole_lines(array: da.Array, axis: int, chunks: tuple[tuple[int, ...],
     for other in range(-array.ndim, 0):
         if other != axis:
             parts = min(excess, sides[other])
-            sides[other], excess = pieces(sides[other], parts), pieces(excess, parts)
+            sides[other], excess = ceil_div(sides[other], parts), ceil_div(excess, parts)
     sides[axis] = -1
     return rechunk(array, tuple(sides))
 
 
 def _checked(check: Check, *chunks: Array) -> Array:
     if warning := check(*chunks):
-        caution(warning)
+        warn(warning)
     return chunks[0]
 
 

@@ -53,7 +53,7 @@ def label_across(image: da.Array, plan: Label, label_chunk: LabelChunk) -> tuple
     """The labels, and each image's count. Both are lazy."""
     batch = tuple(n for axis, n in enumerate(image.shape, -image.ndim) if axis not in plan.axes)
     pixels = math.prod(image.shape[axis] for axis in plan.axes)
-    tables = _survey_all([image], plan, label_chunk, partial(_number, plan, batch, pixels))
+    tables = _collect_pieces([image], plan, label_chunk, partial(_number, plan, batch, pixels))
     name = new_name("counts")
     layer = {(name, *[0] * len(batch)): (partial(_counts, image._meta), tables.key)}
     graph = HighLevelGraph.from_collections(name, layer, dependencies=[tables])
@@ -63,25 +63,25 @@ def label_across(image: da.Array, plan: Label, label_chunk: LabelChunk) -> tuple
 
 def keep_heavy(arrays: list[da.Array], plan: Label, label_chunk: LabelChunk, least: int) -> Array:
     """The components of the first array with at least so many pixels, or of the second's."""
-    tables = _survey_all(arrays, plan, label_chunk, partial(_weigh, least))
+    tables = _collect_pieces(arrays, plan, label_chunk, partial(_weigh, least))
     return _paint_all(arrays[0], plan, label_chunk, tables, bool)
 
 
-def _survey_all(
+def _collect_pieces(
     arrays: list[da.Array], plan: Label, label_chunk: LabelChunk, decide: Callable[..., Any]
 ) -> Delayed:
     image = arrays[0]
     grid = Grid(image.chunks, dict(zip(plan.axes, plan.reach, strict=True)))
-    surveys, seams, name = map(new_name, ("pieces", "seams", "components"))
+    pieces_name, seams, name = map(new_name, ("pieces", "seams", "components"))
     layer: dict[Any, Any] = {}
     common = label_chunk, plan, grid.depths, image.shape
     for number, index in enumerate(grid):
-        survey = partial(_survey, *common, grid.corner(index), number)
-        layer[surveys, *index] = task(survey, *keys_of(arrays, index))
+        measure = partial(_measure, *common, grid.corner(index), number)
+        layer[pieces_name, *index] = task(measure, *keys_of(arrays, index))
         extension = grid.extension(index)
-        near = extension.keys(surveys)
-        layer[seams, *index] = partial(_touching, plan, extension), (surveys, *index), near
-    layer[name] = partial(_unite, decide), *([(n, *i) for i in grid] for n in (surveys, seams))
+        near = extension.keys(pieces_name)
+        layer[seams, *index] = partial(_touching, plan, extension), (pieces_name, *index), near
+    layer[name] = partial(_unite, decide), *([(n, *i) for i in grid] for n in (pieces_name, seams))
     return Delayed(name, HighLevelGraph.from_collections(name, layer, dependencies=arrays))
 
 
@@ -107,7 +107,7 @@ def _numbers(label_chunk: LabelChunk, plan: Label, chunk: Array) -> Array:
     return (labels + xp.reshape(earlier, tuple(shape))) * (labels > 0)
 
 
-def _survey(
+def _measure(
     label_chunk: LabelChunk,
     plan: Label,
     depths: dict[int, int],

@@ -19,23 +19,29 @@ from gpumorph.core.types import Array
 from gpumorph.engines.dask.graphs import as_array, keys_of, new_name, read_again, task
 from gpumorph.engines.dask.grid import Grid
 from gpumorph.engines.portable import regions
-from gpumorph.plans.regions import Decide, Survey, Table
+from gpumorph.plans.regions import RegionProperties, RegionValues, Table
 
 
-def tabulate(arrays: list[da.Array], plan: Survey, fold: regions.Fold) -> Table:
+def measure_regions(
+    arrays: list[da.Array], plan: RegionProperties, segmented_reduce: regions.SegmentedReduce
+) -> Table:
     """Lazy columns, whose length is not known until they are computed."""
-    table, intensity = _merged(arrays, plan, fold), dtype_of(arrays[-1])
+    table, intensity = _merged(arrays, plan, segmented_reduce), dtype_of(arrays[-1])
     kinds = plan.columns(
         dtype_of(arrays[0]), np.dtype("u1") if intensity.kind == "b" else intensity
     )
     return {name: da.from_delayed(table[name], (np.nan,), dtype) for name, dtype in kinds.items()}
 
 
-def repaint(
-    arrays: list[da.Array], plan: Survey, fold: regions.Fold, decide: Decide, dtype: DType
+def map_regions(
+    arrays: list[da.Array],
+    plan: RegionProperties,
+    segmented_reduce: regions.SegmentedReduce,
+    decide: RegionValues,
+    dtype: DType,
 ) -> da.Array:
     """The labels are read a second time, once the table is known."""
-    columns = dask.delayed(partial(_columns, decide))(_merged(arrays, plan, fold))
+    columns = dask.delayed(partial(_columns, decide))(_merged(arrays, plan, segmented_reduce))
     labels, name, grid = read_again(arrays[0], columns), new_name("repaint"), Grid(arrays[0].chunks)
     layer = {}
     for index in grid:
@@ -44,21 +50,29 @@ def repaint(
     return as_array(name, layer, [labels, columns], labels, dtype)
 
 
-def _merged(arrays: list[da.Array], plan: Survey, fold: regions.Fold) -> Delayed:
+def _merged(
+    arrays: list[da.Array], plan: RegionProperties, segmented_reduce: regions.SegmentedReduce
+) -> Delayed:
     grid, parts, name = Grid(arrays[0].chunks), new_name("regions"), new_name("table")
     layer: dict[Any, Any] = {}
     for index in grid:
-        survey = partial(_survey, plan, regions.Block(grid.corner(index), arrays[0].shape), fold)
-        layer[parts, *index] = task(survey, *keys_of(arrays, index))
+        measure = partial(
+            _measure, plan, regions.Block(grid.corner(index), arrays[0].shape), segmented_reduce
+        )
+        layer[parts, *index] = task(measure, *keys_of(arrays, index))
     layer[name] = _merge, list(layer)
     return Delayed(name, HighLevelGraph.from_collections(name, layer, dependencies=arrays))
 
 
-def _survey(
-    plan: Survey, block: regions.Block, fold: regions.Fold, labels: Array, intensity: Array = None
+def _measure(
+    plan: RegionProperties,
+    block: regions.Block,
+    segmented_reduce: regions.SegmentedReduce,
+    labels: Array,
+    intensity: Array = None,
 ) -> Table:
     with np.errstate(all="ignore"):
-        table = regions.tabulate(labels, intensity, plan, block, fold)
+        table = regions.measure_regions(labels, intensity, plan, block, segmented_reduce)
     return {name: to_host(column, name) for name, column in table.items()}
 
 
@@ -71,5 +85,7 @@ def _columns(decide: Callable[[Table], Array], table: Table) -> tuple[Array, ...
     return table["image"], table["label"], decide(table)
 
 
-def _paint(plan: Survey, block: regions.Block, labels: Array, columns: tuple[Array, ...]) -> Array:
+def _paint(
+    plan: RegionProperties, block: regions.Block, labels: Array, columns: tuple[Array, ...]
+) -> Array:
     return regions.paint(labels, plan, block, *map(namespace(labels).asarray, columns))

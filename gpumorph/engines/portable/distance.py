@@ -18,13 +18,13 @@ from gpumorph.core.elementwise import put
 from gpumorph.core.images import cast, library_dtype, namespace
 from gpumorph.core.types import Array
 from gpumorph.engines.portable.shifts import cut, pad
-from gpumorph.plans.distance import Nearest, Outcome
+from gpumorph.plans.distance import Distance, Outcome
 
 # Lines go through in groups of about this many pixels, since each needs a dozen temporaries.
 GROUP_PIXELS = 1 << 16
 
 
-def nearest(image: Array, plan: Nearest) -> Array:
+def distance(image: Array, plan: Distance) -> Array:
     """Run `plan`."""
     xp, costs = namespace(image), image
     labels = image if plan.outcome is Outcome.LABEL else None
@@ -51,7 +51,7 @@ def _has_float64(array: Array) -> bool:
 
 
 def _along(
-    costs: Array, labels: Array | None, axis: int, weight: float, plan: Nearest
+    costs: Array, labels: Array | None, axis: int, weight: float, plan: Distance
 ) -> tuple[Array, Array | None]:
     xp, length = namespace(costs), costs.shape[axis]
     moved = [xp.moveaxis(array, axis, -1) for array in (costs, labels) if array is not None]
@@ -69,7 +69,7 @@ def _along(
 class _Tree:
     """Lines of costs and any labels, padded to a power of two and laid end to end."""
 
-    def __init__(self, weight: float, plan: Nearest, costs: Array, labels: Array = None) -> None:
+    def __init__(self, weight: float, plan: Distance, costs: Array, labels: Array = None) -> None:
         self._xp, self._weight, self._plan = namespace(costs), weight, plan
         (self._count, self._length), self._given = costs.shape, costs.dtype
         self._depth = (self._length - 1).bit_length()

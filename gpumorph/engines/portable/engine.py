@@ -8,13 +8,13 @@ import numpy as np
 
 from gpumorph.core.types import Array
 from gpumorph.engines.base import Engine
-from gpumorph.engines.portable.label import keep_large, label
-from gpumorph.engines.portable.lut import take_steps
-from gpumorph.engines.portable.minmax import slide
+from gpumorph.engines.portable.label import filter_by_size, label
+from gpumorph.engines.portable.lut import apply_lut
+from gpumorph.engines.portable.minmax import minmax
 from gpumorph.engines.portable.reconstruct import reconstruct
 from gpumorph.plans.job import Job
-from gpumorph.plans.lut import Steps
-from gpumorph.plans.minmax import Slide
+from gpumorph.plans.lut import Lut
+from gpumorph.plans.minmax import MinMax
 from gpumorph.plans.reconstruct import Reconstruct
 
 
@@ -32,23 +32,23 @@ class PortableEngine(Engine):
         out[...] = result
         return out
 
-    def slide(
-        self, image: Array, plan: Slide, out: Array | None = None, other: Array | None = None
+    def minmax(
+        self, image: Array, plan: MinMax, out: Array | None = None, other: Array | None = None
     ) -> Array:
-        if plan.finish:
+        if plan.epilogue:
             return self.slide_then_finish(image, plan, out, other)
-        return slide(image, plan)
+        return minmax(image, plan)
 
     def reconstruct(
         self, marker: Array, mask: Array, plan: Reconstruct, out: Array | None = None
     ) -> Array:
         return reconstruct(marker, mask, plan)
 
-    def take_steps(self, image: Array, plan: Steps, out: Array | None = None) -> Array:
-        return take_steps(image, plan)
+    def apply_lut(self, image: Array, plan: Lut, out: Array | None = None) -> Array:
+        return apply_lut(image, plan)
 
     label = staticmethod(label)
-    keep_large = staticmethod(keep_large)
+    filter_by_size = staticmethod(filter_by_size)
 
 
 def _native(array: Array) -> Array:

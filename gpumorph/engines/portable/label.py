@@ -31,7 +31,7 @@ def label(image: Array, plan: Label) -> tuple[Array, Array]:
     return xp.moveaxis(labels, last, plan.axes), ranks[..., -1]
 
 
-def keep_large(image: Array, plan: Label, min_size: int) -> Array:
+def filter_by_size(image: Array, plan: Label, min_size: int) -> Array:
     """The components of at least `min_size` pixels."""
     xp, last = namespace(image), tuple(range(-len(plan.axes), 0))
     moved = xp.moveaxis(image, plan.axes, last)

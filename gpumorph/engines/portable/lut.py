@@ -11,10 +11,10 @@ from gpumorph.core.elementwise import clean_copy, identical
 from gpumorph.core.images import namespace
 from gpumorph.core.types import Array
 from gpumorph.engines.portable.shifts import cut, pad
-from gpumorph.plans.lut import Steps
+from gpumorph.plans.lut import Lut
 
 
-def take_steps(image: Array, plan: Steps) -> Array:
+def apply_lut(image: Array, plan: Lut) -> Array:
     """Run `plan`."""
     xp, device = namespace(image), compat.device(image)
     tables = [xp.asarray(list(table), dtype=xp.int16, device=device) for table in plan.tables]

@@ -12,10 +12,10 @@ from gpumorph.core.elementwise import clean_copy, reducer
 from gpumorph.core.images import namespace, scalar_like
 from gpumorph.core.types import Array
 from gpumorph.engines.portable.shifts import cut, pad
-from gpumorph.plans.minmax import Slide, Weighting
+from gpumorph.plans.minmax import MinMax, Weighting
 
 
-def slide(image: Array, plan: Slide) -> Array:
+def minmax(image: Array, plan: MinMax) -> Array:
     """Run `plan` on `image`."""
     if plan.dtype.kind == "b":
         # True may be any non-zero byte, and a window of one cell would only copy it.
@@ -45,7 +45,7 @@ class _Runs:
         return self._reduce(cut(table, axis, 0, count), cut(table, axis, shift, count))
 
 
-def _box(image: Array, plan: Slide) -> Array:
+def _box(image: Array, plan: MinMax) -> Array:
     window = plan.window
     for axis, start, extent, margins in zip(
         window.axes, window.start, window.shape, window.margins, strict=True
@@ -55,7 +55,7 @@ def _box(image: Array, plan: Slide) -> Array:
     return image
 
 
-def _chords(image: Array, plan: Slide) -> Array:
+def _chords(image: Array, plan: MinMax) -> Array:
     window, combine = plan.window, reducer(image, plan.maximum)
     padded = image
     for axis, margins in zip(window.axes, window.margins, strict=True):
@@ -80,7 +80,7 @@ def _chords(image: Array, plan: Slide) -> Array:
     return reduce(combine, weighted, scalar_like(plan.limit, image))
 
 
-def _weigh(values: Array, weight: Number, plan: Slide) -> Array:
+def _weigh(values: Array, weight: Number, plan: MinMax) -> Array:
     xp, w = namespace(values), scalar_like(weight, values)
     if plan.weighting is Weighting.ADD:
         return xp.add(values, w) if plan.maximum else xp.subtract(values, w)

@@ -6,9 +6,9 @@ import numpy as np
 
 from gpumorph.core.elementwise import identical, reducer
 from gpumorph.core.types import Array
-from gpumorph.engines.portable.minmax import slide
+from gpumorph.engines.portable.minmax import minmax
 from gpumorph.engines.portable.shifts import shifted
-from gpumorph.plans.minmax import Slide
+from gpumorph.plans.minmax import MinMax
 from gpumorph.plans.reconstruct import Reconstruct
 
 
@@ -21,7 +21,7 @@ def reconstruct(marker: Array, mask: Array, plan: Reconstruct) -> Array:
 
     current = restrain(marker, mask)
     while True:
-        grown = restrain(slide(current, step), mask)
+        grown = restrain(minmax(current, step), mask)
         if identical(grown, current, step.dtype):
             return grown
         current = grown
@@ -29,7 +29,7 @@ def reconstruct(marker: Array, mask: Array, plan: Reconstruct) -> Array:
             current = _scan(current, mask, axis, sign, step)
 
 
-def _scan(values: Array, mask: Array, axis: int, sign: int, step: Slide) -> Array:
+def _scan(values: Array, mask: Array, axis: int, sign: int, step: MinMax) -> Array:
     """Let each pixel take from all that lie in one direction, as far as the mask passes it."""
     spread, restrain = reducer(mask, step.maximum), reducer(mask, not step.maximum)
     length = values.shape[axis]

@@ -1,6 +1,6 @@
 """Tables of regions, from the runs of equal labels along the last axis.
 
-Every engine uses these, on the whole batch or on blocks of it, with a `Fold` of its own.
+Every engine uses these, on the whole batch or on blocks of it, with a `SegmentedReduce` of its own.
 """
 
 from __future__ import annotations
@@ -17,9 +17,9 @@ from gpumorph.core.elementwise import clean_copy, either, put
 from gpumorph.core.images import cast, dtype_of, namespace
 from gpumorph.core.types import Array
 from gpumorph.engines.portable.shifts import pad, shifted
-from gpumorph.plans.regions import Survey, Table, fold_of
+from gpumorph.plans.regions import RegionProperties, Table, reduction_of
 
-Fold = Callable[[Array, Array, str, DType], Array]
+SegmentedReduce = Callable[[Array, Array, str, DType], Array]
 """Takes values, the indices at which segments begin, a NumPy ufunc's name, and a dtype."""
 
 _WHOLE = np.dtype(np.int64)
@@ -37,8 +37,8 @@ class Block(NamedTuple):
         return cls((0,) * array.ndim, tuple(array.shape))
 
 
-def fold(values: Array, firsts: Array, name: str, dtype: DType) -> Array:
-    """The `Fold` for any library. Each value takes in twice as many later ones at each round."""
+def segmented_reduce(values: Array, firsts: Array, name: str, dtype: DType) -> Array:
+    """The `SegmentedReduce` for any library. Each value takes in twice as many later ones at each round."""
     if isinstance(values, np.ndarray):
         return getattr(np, name).reduceat(values, firsts, dtype=dtype)
     xp, values = namespace(values), cast(values, dtype)
@@ -51,8 +51,12 @@ def fold(values: Array, firsts: Array, name: str, dtype: DType) -> Array:
     return xp.take(values, firsts)
 
 
-def tabulate(
-    labels: Array, intensity: Array | None, plan: Survey, block: Block, fold: Fold
+def measure_regions(
+    labels: Array,
+    intensity: Array | None,
+    plan: RegionProperties,
+    block: Block,
+    segmented_reduce: SegmentedReduce,
 ) -> Table:
     """The table of one block."""
     xp, runs = namespace(labels), _Runs(labels, plan, block)
@@ -71,19 +75,21 @@ def tabulate(
             values = xp.astype(clean_copy(values), xp.uint8)
         for name in ("intensity_sum", "intensity_min", "intensity_max"):
             dtype = plan.total if name == "intensity_sum" else dtype_of(values)
-            rows[name] = xp.take(fold(values, runs.firsts, fold_of(name), dtype), kept)
-    return _combine(rows, fold)
+            rows[name] = xp.take(
+                segmented_reduce(values, runs.firsts, reduction_of(name), dtype), kept
+            )
+    return _combine(rows, segmented_reduce)
 
 
 def merge(tables: Sequence[Table]) -> Table:
     """One table, from those of several blocks in host memory, which are left empty."""
     rows = {name: np.concatenate([table.pop(name) for table in tables]) for name in list(tables[0])}
     _reorder(rows, np.lexsort((rows["image"], rows["label"])))
-    return _combine(rows, fold)
+    return _combine(rows, segmented_reduce)
 
 
 def paint(
-    labels: Array, plan: Survey, block: Block, images: Array, names: Array, values: Array
+    labels: Array, plan: RegionProperties, block: Block, images: Array, names: Array, values: Array
 ) -> Array:
     """One block, with the value of each region's row. `images` and `names` are the table's keys."""
     xp, runs = namespace(labels), _Runs(labels, plan, block)
@@ -105,7 +111,7 @@ def paint(
 class _Runs:
     """The runs of a block, background ones too, once its axes are in `order`: the image's last."""
 
-    def __init__(self, labels: Array, plan: Survey, block: Block) -> None:
+    def __init__(self, labels: Array, plan: RegionProperties, block: Block) -> None:
         self._xp = xp = namespace(labels)
         self._block, self._axes = block, plan.axes
         self.order = sorted(range(-labels.ndim, 0), key=lambda axis: axis in plan.axes)
@@ -148,7 +154,7 @@ def _ends(firsts: Array, size: int) -> Array:
     return pad(firsts[1:], -1, (0, 1), "constant", size)
 
 
-def _combine(rows: Table, fold: Fold) -> Table:
+def _combine(rows: Table, segmented_reduce: SegmentedReduce) -> Table:
     """`rows`, which were sorted by label and then by image, with one left for each region.
 
     Columns are replaced one at a time, so that the table is never held twice.
@@ -162,7 +168,9 @@ def _combine(rows: Table, fold: Fold) -> Table:
         if name in _KEYS:
             rows[name] = xp.take(rows[name], firsts)
         else:
-            rows[name] = fold(rows[name], firsts, fold_of(name), dtype_of(rows[name]))
+            rows[name] = segmented_reduce(
+                rows[name], firsts, reduction_of(name), dtype_of(rows[name])
+            )
     del firsts
     _reorder(rows, _order(rows["image"]))
     return rows

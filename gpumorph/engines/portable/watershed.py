@@ -11,13 +11,13 @@ from gpumorph.core.elementwise import both, clean_copy, identical
 from gpumorph.core.images import cast, dtype_of, namespace
 from gpumorph.core.types import Array
 from gpumorph.engines.portable.shifts import shifted
-from gpumorph.plans.watershed import Basins
+from gpumorph.plans.watershed import Watershed
 
 Link = tuple[list[int], Array]
 """An offset, and the pixels that read the one so far away."""
 
 
-def link(levels: Array, steps: Array, plan: Basins, word: int, labelling: bool) -> Array:
+def link(levels: Array, steps: Array, plan: Watershed, word: int, labelling: bool) -> Array:
     """One word of each pixel's links."""
     xp = namespace(levels)
     if levels.dtype == xp.bool:
@@ -41,7 +41,7 @@ def link(levels: Array, steps: Array, plan: Basins, word: int, labelling: bool) 
     return links
 
 
-def relax(values: Array, words: Sequence[Array], plan: Basins, increment: int) -> Array:
+def relax(values: Array, words: Sequence[Array], plan: Watershed, increment: int) -> Array:
     """Lower each value to those that it reads plus `increment`."""
     # In a Dask chunk, a link may lead outside.
     inside = namespace(values).ones_like(values, dtype=namespace(values).bool)

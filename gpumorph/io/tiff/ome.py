@@ -11,7 +11,7 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from gpumorph.core.warnings import caution
+from gpumorph.core.warnings import warn
 from gpumorph.io.image_file import OME, Stack
 from gpumorph.io.tiff.tags import text_of
 
@@ -82,7 +82,7 @@ def _find_image(
     order, blocks = pixels.attrib["DimensionOrder"][:1:-1], pixels.findall("{*}TiffData")
     here = [block for block in blocks if _is_here(block.find("{*}UUID"), root, name)]
     if len(here) < len(blocks):
-        caution("it is one file of an OME set; its own planes are taken, without the others'")
+        warn("it is one file of an OME set; its own planes are taken, without the others'")
     if not here:
         return None
     sizes = {axis: int(pixels.attrib[f"Size{axis}"]) for axis in "ZCT"}
@@ -105,20 +105,20 @@ def _find_image(
     if not part.size or part.min() < 0:
         raise ValueError("the planes are no block")
     if len(here) == len(blocks) and part.size < table.size:
-        caution("its OME-XML lists planes that were never written; the others are taken")
+        warn("its OME-XML lists planes that were never written; the others are taken")
     # Angles, tiles or lifetimes may be folded into Z.
     is_folded = root.find(".//{*}ModuloAlongZ") is not None
     axes = order.replace("Z", "M") if is_folded else order
     return Image(root, number, order, places, axes, part.ravel().tolist())
 
 
-def of_result(picture: Sequence[Stack]) -> bytes:
+def of_result(image_file: Sequence[Stack]) -> bytes:
     """The XML of a file that holds these stacks, one after another."""
-    root = copy.deepcopy(picture[0].extras[OME].root)
+    root = copy.deepcopy(image_file[0].extras[OME].root)
     root.attrib.pop("UUID", None)
     images, ifd = [x for x in root.findall("{*}Image") if x.find("{*}Pixels") is not None], 0
     unused = set(images)
-    for stack in picture:
+    for stack in image_file:
         if (image := stack.extras.get(OME)) is not None:
             unused.discard(images[image.number])
             _describe(images[image.number].findall("{*}Pixels")[0], image, stack, ifd)

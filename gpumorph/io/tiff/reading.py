@@ -16,8 +16,8 @@ import numpy as np
 import tifffile
 
 from gpumorph.core import dtypes
-from gpumorph.core.warnings import caution
-from gpumorph.io.image_file import ARRAY_METADATA, IMAGEJ, OME, Picture, Stack
+from gpumorph.core.warnings import warn
+from gpumorph.io.image_file import ARRAY_METADATA, IMAGEJ, OME, ImageFile, Stack
 from gpumorph.io.npy import read_raw
 from gpumorph.io.options import Reading, dropped
 from gpumorph.io.tiff import imagej, ome, tags
@@ -45,15 +45,15 @@ _complaints = _Complaints()
 logging.getLogger("tifffile").addHandler(_Listener(logging.ERROR))
 
 
-def read(file: BinaryIO, reading: Reading) -> Picture:
+def read(file: BinaryIO, reading: Reading) -> ImageFile:
     _complaints.messages.clear()
     # tifffile would guess a ScanImage file's pages from the distance between the first few.
     source = _File(file, tifffile.TiffFile(file, is_scanimage=False), reading)
-    picture = source.as_ome() or source.as_imagej() or source.as_series() or source.as_pages()
-    reading.admit(sum(stack.pixels for stack in picture))
+    image_file = source.as_ome() or source.as_imagej() or source.as_series() or source.as_pages()
+    reading.admit(sum(stack.pixels for stack in image_file))
     if _complaints.messages:
-        caution(f"some metadata is damaged: {_complaints.messages[0].rpartition('> ')[2]}")
-    return picture
+        warn(f"some metadata is damaged: {_complaints.messages[0].rpartition('> ')[2]}")
+    return image_file
 
 
 class _File:
@@ -94,7 +94,7 @@ class _File:
         """Some writers count a last strip as a full one."""
         return bool(page.is_contiguous and page.dataoffsets[0] + page.nbytes <= self._size)
 
-    def as_ome(self) -> Picture | None:
+    def as_ome(self) -> ImageFile | None:
         images = ome.find_images(self._first, self._tiff.filename, list(self._kinds))
         if not images or not all(self._are_alike(image.ifds) for image in images):
             if images is not None:
@@ -104,7 +104,7 @@ class _File:
         stacks = [self._stack(x.ifds, x.pages, x.axes, {OME: x}) for x in images]
         return stacks + self._runs([index for index in self._kinds if index not in used], "R")
 
-    def as_imagej(self) -> Picture | None:
+    def as_imagej(self) -> ImageFile | None:
         if (description := imagej.read(self._first)) is None:
             return None
         (pages, axes), indices = description.layout(), list(self._kinds)
@@ -113,11 +113,11 @@ class _File:
             return [self._stack(indices, pages, axes, extras)]
         if len(indices) == 1 and (stack := self._contiguous(pages, axes, extras)):
             return [stack]
-        caution("ImageJ's description has another number of pages; they are taken as they come")
+        warn("ImageJ's description has another number of pages; they are taken as they come")
         letter = next((letter for letter in axes if letter in "CT"), "I")
         return self._runs(indices, letter, extras)
 
-    def as_series(self) -> Picture | None:
+    def as_series(self) -> ImageFile | None:
         if not _DIALECTS & self._tiff.flags:
             return None
         try:
@@ -131,7 +131,7 @@ class _File:
         stacks = [self._series(*pair, notes) for pair, notes in zip(found, known, strict=False)]
         return None if None in stacks else [stack for stack in stacks if stack is not None]
 
-    def as_pages(self) -> Picture:
+    def as_pages(self) -> ImageFile:
         indices, text = list(self._kinds), f"{self._first.description} {self._first.software}"
         if saved := re.search(_SCANIMAGE_CHANNELS, text):
             count = int(saved[1] or len(re.findall(r"\d+", saved[2] or saved[3] or "")))
@@ -159,7 +159,7 @@ class _File:
 
     def _runs(
         self, indices: list[int], letter: str, extras: dict[str, Any] | None = None
-    ) -> Picture:
+    ) -> ImageFile:
         runs = (list(run) for _, run in itertools.groupby(indices, self._kinds.get))
         return [self._stack(run, (len(run),), letter, extras or {}) for run in runs]
 

@@ -8,7 +8,7 @@ import numpy as np
 import tifffile
 
 from gpumorph.io import image_file as names
-from gpumorph.io.image_file import Picture, Stack, palette_colours, rescale
+from gpumorph.io.image_file import ImageFile, Stack, palette_colours, rescale
 from gpumorph.io.options import Encoding, dropped
 from gpumorph.io.tiff import ome, tags
 
@@ -24,8 +24,8 @@ _CLASSIC_BYTES = 2**32 - 2**26
 _GROWTH = 1.5
 
 
-def write(picture: Picture, file: BinaryIO, encoding: Encoding) -> None:
-    first, size = picture[0], sum(x.pixels * x.shape[2] * x.dtype.itemsize for x in picture)
+def write(image_file: ImageFile, file: BinaryIO, encoding: Encoding) -> None:
+    first, size = image_file[0], sum(x.pixels * x.shape[2] * x.dtype.itemsize for x in image_file)
     imagej = first.extras.get(names.IMAGEJ)
     # ImageJ reads a stack's pixels in one piece, and finds them beyond 4 GB by the first page
     # alone.
@@ -33,14 +33,14 @@ def write(picture: Picture, file: BinaryIO, encoding: Encoding) -> None:
         imagej is not None and first.dtype != bool if encoding.level is None else not encoding.level
     )
     is_large = size * (1 if is_raw else _GROWTH) > _CLASSIC_BYTES
-    is_cut = is_large and is_raw and imagej is not None and len(picture) == 1
+    is_cut = is_large and is_raw and imagej is not None and len(image_file) == 1
     packing: dict[str, Any] = {"truncate": is_cut} if is_raw else {"compression": "lzw"}
     if encoding.level:
         packing = {"compression": "zlib", "compressionargs": {"level": encoding.level}}
     byteorder: Any = imagej.byteorder if imagej else "<"
     with tifffile.TiffWriter(file, bigtiff=is_large and not is_cut, byteorder=byteorder) as tiff:
-        for stack in picture:
-            options = _samples(stack) | _metadata(stack, picture) | packing
+        for stack in image_file:
+            options = _samples(stack) | _metadata(stack, image_file) | packing
             pages = (page.astype(page.dtype.newbyteorder(byteorder), copy=False) for page in stack)
             tiff.write(pages, shape=stack.array_shape, dtype=stack.dtype, **options)
 
@@ -70,18 +70,18 @@ def _samples(stack: Stack) -> dict[str, Any]:
     return options
 
 
-def _metadata(stack: Stack, picture: Picture) -> dict[str, Any]:
-    extras, first = tags.of_result(stack), picture[0]
+def _metadata(stack: Stack, image_file: ImageFile) -> dict[str, Any]:
+    extras, first = tags.of_result(stack), image_file[0]
     text, metadata = tags.description_of(stack), None
     if names.OME in first.extras:
-        text = ome.of_result(picture) if stack is first else None
+        text = ome.of_result(image_file) if stack is first else None
     elif imagej := first.extras.get(names.IMAGEJ):
         text, more = (
-            imagej.of_result(first, sum(map(len, picture))) if stack is first else (None, [])
+            imagej.of_result(first, sum(map(len, image_file))) if stack is first else (None, [])
         )
         extras += more
-    elif any(x.axes.strip("I") or names.ARRAY_METADATA in x.extras for x in picture) or (
-        len(picture) == 1 and stack.pages and text is None
+    elif any(x.axes.strip("I") or names.ARRAY_METADATA in x.extras for x in image_file) or (
+        len(image_file) == 1 and stack.pages and text is None
     ):
         axes = stack.axes + "YX" + "S" * (stack.shape[2] > 1)
         metadata = {**stack.extras.get(names.ARRAY_METADATA, {}), "axes": axes}

@@ -18,7 +18,7 @@ from gpumorph.plans.job import Check, Job, Kind
 BOOL = np.dtype(bool)
 
 
-def shapes_of(engine: Engine, image: Array) -> Array:
+def foreground_of(engine: Engine, image: Array) -> Array:
     """The foreground, as bool."""
     is_bool = image.dtype == namespace(image).bool
     return image if is_bool else engine.pointwise(foreground, BOOL, image)
@@ -66,6 +66,6 @@ def binary_job(
 ) -> Job:
     """The job whose bool result is ``compute(engine, foreground, out)``."""
     return Job(
-        lambda engine, array, out: compute(engine, shapes_of(engine, array), out),
+        lambda engine, array, out: compute(engine, foreground_of(engine, array), out),
         *(BOOL, axes, plans, kind, nan_check(image)),
     )

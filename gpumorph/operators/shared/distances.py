@@ -5,20 +5,20 @@ from __future__ import annotations
 import math
 
 from gpumorph.core.dtypes import Number
-from gpumorph.plans.distance import Nearest, Outcome, plan_nearest
+from gpumorph.plans.distance import Distance, Outcome, plan_distance
 
 # Beyond these, a squared distance would leave the range of float64.
 _SPACINGS = (1e-100, 1e100)
 
 
-def plan_search(
+def plan_spaced_distance(
     spacings: dict[int, Number],
     shape: tuple[int, ...],
     outcome: Outcome,
     sought: bool,
     metric: str = "euclidean",
     reach: float = math.inf,
-) -> Nearest:
+) -> Distance:
     """Plan a search for features, no further off than `reach`."""
     low, high = _SPACINGS
     if not all(low <= step <= high for step in spacings.values()):
@@ -26,4 +26,4 @@ def plan_search(
     weights = {axis: float(step) for axis, step in spacings.items()}
     if metric == "euclidean":
         weights, reach = {axis: step * step for axis, step in weights.items()}, reach * reach
-    return plan_nearest(weights, shape, metric, outcome, sought, reach)
+    return plan_distance(weights, shape, metric, outcome, sought, reach)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from gpumorph.core.axes import looks_like_colour
-from gpumorph.core.nodata import Missing, as_image_with_gaps
+from gpumorph.core.nodata import MissingPixels, as_image_with_nodata
 from gpumorph.core.types import Array
 from gpumorph.dispatch.call import execute
 from gpumorph.dispatch.explain import notes
@@ -19,7 +19,7 @@ from gpumorph.engines.masked import round_gaps
 from gpumorph.footprints.footprint import Footprint, as_footprint
 from gpumorph.operators.shared import heights, recipes
 from gpumorph.operators.shared.recipes import Recipe, Setting, check_setting
-from gpumorph.plans.job import Follow, Job
+from gpumorph.plans.job import Job, RunFilters
 from gpumorph.plans.minmax import PLAN_CACHE_SIZE
 
 # Recent calls, each with its function of the image. The checks would be most of a small one.
@@ -52,7 +52,7 @@ def apply_recipe(
         if entry and array.flags.aligned and (result := entry[0](array, nodata)) is not None:
             return result
 
-    (image, missing), footprint = as_image_with_gaps(array, nodata), as_footprint(cells)
+    (image, missing), footprint = as_image_with_nodata(array, nodata), as_footprint(cells)
     setting = check_setting(
         image, footprint.ndim, "footprint", iterations, mode, cval, axes, missing
     )
@@ -78,10 +78,10 @@ def _gaps_key(nodata: Any, array: Array) -> object:
     return _UNFIT
 
 
-def _prepare(job: Job, array: Array, missing: Missing | None) -> Prepared | None:
+def _prepare(job: Job, array: Array, missing: MissingPixels | None) -> Prepared | None:
     engine = select_engine(array)
     usable = engine.name == "cpu" and array.size and array.dtype.isnative
-    if not usable or not isinstance(job.compute, Follow):
+    if not usable or not isinstance(job.compute, RunFilters):
         return None
     if call := engine.prepare(job.compute.chain, array, missing):
         return call

@@ -13,20 +13,20 @@ from gpumorph.core import options
 from gpumorph.core.axes import planning_shape, with_default
 from gpumorph.core.dtypes import DType, Number
 from gpumorph.core.images import Image, cast
-from gpumorph.core.nodata import Missing
+from gpumorph.core.nodata import MissingPixels
 from gpumorph.core.types import Array
 from gpumorph.engines.base import STEPS_PER_CHECK, Engine
-from gpumorph.plans.job import Follow, Job, Kind
+from gpumorph.plans.job import Job, Kind, RunFilters
 from gpumorph.plans.minmax import (
     PLAN_CACHE_SIZE,
-    Chain,
-    Finish,
-    Slide,
+    Epilogue,
+    FilterSequence,
+    MinMax,
     Weighting,
     large_ball,
-    plan_finish,
+    with_epilogue,
 )
-from gpumorph.plans.window import lay_window
+from gpumorph.plans.window import place_window
 
 ERODE, DILATE = False, True
 
@@ -62,7 +62,7 @@ class Setting(NamedTuple):
     iterations: int
     mode: str
     cval: tuple[Number, Number] | None
-    has_gaps: bool = False
+    has_nodata: bool = False
 
 
 def check_setting(
@@ -73,14 +73,14 @@ def check_setting(
     mode: Any,
     cval: Any,
     axes: Any,
-    missing: Missing | None = None,
+    missing: MissingPixels | None = None,
 ) -> Setting:
     """Check the options of a call whose argument `owner` spans `ndim` axes."""
     axes = with_default(image, axes, ndim)
     plain = cval is None and axes is None and type(iterations) is int and type(mode) is str
     check = _check_plain_setting if plain else _check_setting
     setting = check(planning_shape(image), image.dtype, ndim, owner, iterations, mode, cval, axes)
-    return setting if missing is None else setting._replace(has_gaps=True)
+    return setting if missing is None else setting._replace(has_nodata=True)
 
 
 def _check_setting(
@@ -127,7 +127,7 @@ class Algebra:
 class Repeated(NamedTuple):
     """An erosion or a dilation, applied several `times`."""
 
-    plan: Slide
+    plan: MinMax
     times: int
 
     @property
@@ -145,14 +145,14 @@ class Repeated(NamedTuple):
 def plan_step(algebra: Algebra, setting: Setting, maximum: bool) -> Repeated:
     """Plan the erosions, or the dilations (`maximum`), of one call."""
     mode = "constant" if setting.mode == "ignore" else setting.mode
-    window = lay_window(
+    window = place_window(
         algebra.mask, algebra.weights, algebra.origin, setting.axes, setting.shape, mode, maximum
     )
     count = setting.iterations
     # One large step would jump over missing pixels.
     if (
         count > 1
-        and not setting.has_gaps
+        and not setting.has_nodata
         and (grown := window.repeated(count, setting.shape, mode))
     ):
         window, count = grown, 1
@@ -160,7 +160,7 @@ def plan_step(algebra: Algebra, setting: Setting, maximum: bool) -> Repeated:
     ball = ball if count == setting.iterations else None
     neutral = algebra.bounds[not maximum]
     fill = neutral if setting.cval is None else setting.cval[maximum]
-    plan = Slide(window, algebra.dtype, maximum, mode, fill, algebra.weighting, neutral)
+    plan = MinMax(window, algebra.dtype, maximum, mode, fill, algebra.weighting, neutral)
     return Repeated(replace(plan, memberships=algebra.memberships, ball=ball), count)
 
 
@@ -169,7 +169,7 @@ def compose(recipe: Recipe, algebra: Algebra, setting: Setting) -> Job:
     planned = {kind: plan_step(algebra, setting, kind) for kind in set(recipe.all_steps)}
     plans = [planned[kind] for kind in recipe.all_steps]
     chain = _as_chain(recipe, plans)
-    follow: Any = Follow(chain) if chain else partial(_follow_in_loops, recipe, planned)
+    follow: Any = RunFilters(chain) if chain else partial(_follow_in_loops, recipe, planned)
     if algebra.dtype == setting.dtype and algebra.saturate is None:
         return Job(follow, setting.dtype, setting.axes, plans, Kind.LOCAL)
 
@@ -183,18 +183,24 @@ def compose(recipe: Recipe, algebra: Algebra, setting: Setting) -> Job:
     return Job(follow_converted, setting.dtype, setting.axes, plans, Kind.LOCAL)
 
 
-def _as_chain(recipe: Recipe, plans: list[Repeated]) -> Chain | None:
+def _as_chain(recipe: Recipe, plans: list[Repeated]) -> FilterSequence | None:
     """None if there are so many steps that they may stop early, or two rows of them."""
     if sum(times for _, times in plans) > STEPS_PER_CHECK:
         return None
     *earlier, last = steps = [plan for plan, times in plans for _ in range(times)]
     if recipe == GRADIENT:
-        return Chain((plan_finish(steps[0], Finish.SUBTRACT, last),)) if len(steps) == 2 else None
-    return Chain((*earlier, last if recipe.minus is None else plan_finish(last, _finish(recipe))))
+        return (
+            FilterSequence((with_epilogue(steps[0], Epilogue.SUBTRACT, last),))
+            if len(steps) == 2
+            else None
+        )
+    return FilterSequence(
+        (*earlier, last if recipe.minus is None else with_epilogue(last, _finish(recipe)))
+    )
 
 
-def _finish(recipe: Recipe) -> Finish:
-    return Finish.SUBTRACT if recipe.steps else Finish.SUBTRACT_FROM
+def _finish(recipe: Recipe) -> Epilogue:
+    return Epilogue.SUBTRACT if recipe.steps else Epilogue.SUBTRACT_FROM
 
 
 def _follow_in_loops(
@@ -213,7 +219,7 @@ def _follow_in_loops(
     *earlier, kind = recipe.steps or recipe.minus
     (plan, times), current = planned[kind], take(earlier)
     current = engine.iterate(current, plan, times - 1) if times > 1 else current
-    return engine.slide(current, plan_finish(plan, _finish(recipe)), out, other)
+    return engine.minmax(current, with_epilogue(plan, _finish(recipe)), out, other)
 
 
 def iterate(job: Job, count: int) -> Job:

@@ -17,7 +17,7 @@ class UnorderedError(ValueError):
     """An image holds NaN, but the operator must order its pixels."""
 
 
-def plan_spreading(
+def plan_geodesic(
     image: Image, connectivity: Any, axes: Axes, maximum: bool
 ) -> tuple[Reconstruct, tuple[int, ...]]:
     """Check `connectivity` and `axes`; return the reconstruction's plan and the image axes."""

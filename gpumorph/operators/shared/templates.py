@@ -13,8 +13,8 @@ from gpumorph.core.types import Array
 from gpumorph.engines.base import Engine
 from gpumorph.footprints.footprint import Footprint
 from gpumorph.operators.shared.binary import BOOL, as_flat_footprint
-from gpumorph.plans.lut import Steps, matches, plan_steps
-from gpumorph.plans.minmax import PLAN_CACHE_SIZE, Finish, plan_finish, plan_flat
+from gpumorph.plans.lut import Lut, matches, plan_lut
+from gpumorph.plans.minmax import PLAN_CACHE_SIZE, Epilogue, plan_flat, with_epilogue
 
 
 class Template(NamedTuple):
@@ -73,18 +73,18 @@ class Match(NamedTuple):
     def plan(cls, template: Template, axes: tuple[int, ...], shape: tuple[int, ...]) -> Match:
         hit, miss, _ = template
         if (table := template.as_table()) is not None:
-            return cls([plan_steps([table], axes, 1)])
-        slides = [plan_flat(hit, axes, shape, BOOL, False, False)] if hit else []
-        slides += [plan_flat(miss.reflected(), axes, shape, BOOL, True)] if miss else []
-        return cls(slides)
+            return cls([plan_lut([table], axes, 1)])
+        filters = [plan_flat(hit, axes, shape, BOOL, False, False)] if hit else []
+        filters += [plan_flat(miss.reflected(), axes, shape, BOOL, True)] if miss else []
+        return cls(filters)
 
     def find(self, engine: Engine, image: Array, out: Array | None = None) -> Array:
         first, last = self.steps[0], self.steps[-1]
-        if isinstance(first, Steps):
-            return engine.take_steps(image, first, out)
+        if isinstance(first, Lut):
+            return engine.apply_lut(image, first, out)
         if first is not last:
-            touched = engine.slide(image, last)
-            return engine.slide(image, plan_finish(first, Finish.SUBTRACT), out, touched)
+            touched = engine.minmax(image, last)
+            return engine.minmax(image, with_epilogue(first, Epilogue.SUBTRACT), out, touched)
         if first.maximum:
-            return engine.pointwise(complement, BOOL, engine.slide(image, first), out=out)
-        return engine.slide(image, first, out)
+            return engine.pointwise(complement, BOOL, engine.minmax(image, first), out=out)
+        return engine.minmax(image, first, out)

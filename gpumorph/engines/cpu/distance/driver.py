@@ -22,8 +22,8 @@ from gpumorph.engines.cpu.layouts import empty_like, memory_order
 from gpumorph.engines.cpu.pointwise import pointwise
 from gpumorph.engines.cpu.rows import as_pixels, scratch
 from gpumorph.engines.cpu.threads import available_threads, for_each
-from gpumorph.plans.distance import METRICS, Nearest, Outcome
-from gpumorph.plans.sizes import even_cut, pieces
+from gpumorph.plans.distance import METRICS, Distance, Outcome
+from gpumorph.plans.sizes import ceil_div, even_step
 
 # Measured on planes and volumes of blobs: smaller blocks spend their time in Python.
 BLOCK_PIXELS = 1 << 17
@@ -37,7 +37,7 @@ _NO_LABELS = np.empty((0, 0), np.int64)
 Passes = list[tuple[int, Rule]]
 
 
-def nearest(image: np.ndarray, plan: Nearest, out: np.ndarray | None) -> np.ndarray:
+def distance(image: np.ndarray, plan: Distance, out: np.ndarray | None) -> np.ndarray:
     """Run `plan`, with the axes in the order in which they lie."""
     order, dtype = memory_order(image), plan.result_dtype(image.dtype)
     usable = out is not None and out.transpose(order).flags.c_contiguous
@@ -53,7 +53,7 @@ def nearest(image: np.ndarray, plan: Nearest, out: np.ndarray | None) -> np.ndar
     return out
 
 
-def _measure(image: np.ndarray, target: np.ndarray, plan: Nearest, passes: Passes) -> None:
+def _measure(image: np.ndarray, target: np.ndarray, plan: Distance, passes: Passes) -> None:
     costs = target if target.dtype == plan.dtype else np.empty(image.shape, plan.dtype)
     if plan.sought is None:
         np.copyto(costs, image)
@@ -84,8 +84,8 @@ def _scan(image: np.ndarray, steps: np.ndarray, axis: int, sought: bool) -> bool
     if pitch < MIN_COLUMNS or rows * pitch < min(image.size, 4096) or rows >= 2**24:
         return False
     pixels, flat = as_pixels(image, BYTE), steps.reshape(-1)
-    wanted = pieces(available_threads(), image.size // (rows * pitch))
-    width = even_cut(pitch, max(pieces(pitch, wanted), BLOCK_PIXELS // rows, MIN_COLUMNS))
+    wanted = ceil_div(available_threads(), image.size // (rows * pitch))
+    width = even_step(pitch, max(ceil_div(pitch, wanted), BLOCK_PIXELS // rows, MIN_COLUMNS))
 
     def scan(task: tuple[int, int]) -> None:
         plane, x = task
@@ -100,7 +100,7 @@ def _each_block(function: Callable[..., None], axis: int, *arrays: np.ndarray) -
     """``function(columns, *planes)``, where the planes have `axis` down them."""
     length, pitch = arrays[0].shape[axis], math.prod(arrays[0].shape[axis + 1 :])
     stacks = [array.reshape(-1, length, pitch) for array in arrays]
-    width = even_cut(pitch, max(min(MAX_COLUMNS, BLOCK_PIXELS // length), 1))
+    width = even_step(pitch, max(min(MAX_COLUMNS, BLOCK_PIXELS // length), 1))
     each = max(BLOCK_PIXELS // (length * width), 1)
 
     def run(task: tuple[int, int]) -> None:
@@ -153,7 +153,7 @@ def _spread(rule: Rule, value: bool, _: slice, costs: np.ndarray, target: np.nda
     )
 
 
-def _store(plan: Nearest, costs: np.ndarray, target: np.ndarray) -> None:
+def _store(plan: Distance, costs: np.ndarray, target: np.ndarray) -> None:
     if plan.outcome is Outcome.SPREAD:
         limit = np.float64(min(plan.limit, float(np.finfo(float).max)))
         (np.less_equal if plan.sought else np.greater)(costs, limit, out=target)
@@ -161,7 +161,7 @@ def _store(plan: Nearest, costs: np.ndarray, target: np.ndarray) -> None:
         (np.sqrt if plan.metric == "euclidean" else np.positive)(costs, out=target)
 
 
-def _label(image: np.ndarray, target: np.ndarray, plan: Nearest, passes: Passes) -> None:
+def _label(image: np.ndarray, target: np.ndarray, plan: Distance, passes: Passes) -> None:
     """If they are small enough, a cost and a label make one number, whose minimum has both."""
     is_near = plan.limit < math.inf and max(plan.halo.values()) <= REACH
     if is_near and not any(weight % 1 for weight in plan.weights) and image.min() >= 0:

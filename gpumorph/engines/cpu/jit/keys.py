@@ -24,7 +24,7 @@ from numba import types
 
 from gpumorph.core.dtypes import DType
 from gpumorph.engines.cpu.jit.simd import Emitter, operation, suffix
-from gpumorph.plans.minmax import Slide, Weighting
+from gpumorph.plans.minmax import MinMax, Weighting
 
 
 class Codec(NamedTuple):
@@ -37,14 +37,14 @@ class Codec(NamedTuple):
     limit: Any
 
 
-def key_type(plan: Slide) -> DType:
+def key_type(plan: MinMax) -> DType:
     """The dtype as which kernels view the image."""
     if plan.dtype.kind == "f" and plan.weighting is not Weighting.FLAT:
         return plan.dtype
     return np.dtype(f"i{plan.dtype.itemsize}")
 
 
-def make_codec(plan: Slide) -> Codec:
+def make_codec(plan: MinMax) -> Codec:
     """The recoding under which `plan` takes a minimum."""
     dtype, keys = plan.dtype, key_type(plan)
     values = np.array([plan.fill, plan.limit], dtype).view(keys)
@@ -145,7 +145,7 @@ def greatest(e: Emitter, a: Any, b: Any, *_: Any) -> Any:
 SUBTRACT, DIVIDE, MULTIPLY, RAISE_TO, RELEASE = range(5)
 
 
-def weigh_code(plan: Slide) -> int:
+def weigh_code(plan: MinMax) -> int:
     """What `least_weighed` does to keys, for the weighting of `plan`."""
     if plan.weighting is Weighting.SCALE:
         return MULTIPLY if plan.maximum else DIVIDE

@@ -45,7 +45,7 @@ def label(image: np.ndarray, plan: Label) -> tuple[np.ndarray, np.ndarray]:
     return labels, counts.astype(plan.dtype).reshape(batch)
 
 
-def keep_large(image: np.ndarray, plan: Label, min_size: int) -> np.ndarray:
+def filter_by_size(image: np.ndarray, plan: Label, min_size: int) -> np.ndarray:
     """The components of at least `min_size` pixels."""
     image = _with_axes_last(image, plan)
     runs = _connect(image, plan)

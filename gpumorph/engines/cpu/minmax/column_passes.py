@@ -13,7 +13,7 @@ from gpumorph.engines.cpu.jit.simd import BLOCK_BYTES, VECTOR_BYTES
 from gpumorph.engines.cpu.minmax.column_kernel import DIRECT, RING, VAN_HERK
 from gpumorph.engines.cpu.minmax.stages import STORE_COST, build_stages, cover, run_lengths
 from gpumorph.engines.cpu.minmax.tiling import MEMORY_COST, spread_pitch
-from gpumorph.plans.minmax import Slide, Weighting
+from gpumorph.plans.minmax import MinMax, Weighting
 from gpumorph.plans.sizes import round_up
 
 # A box up to this tall reads its rows directly, and a taller one goes by van Herk. Measured on
@@ -44,7 +44,7 @@ class Planes(NamedTuple):
     along: bool
 
     @classmethod
-    def of(cls, plan: Slide, shape: tuple[int, ...]) -> Planes | None:
+    def of(cls, plan: MinMax, shape: tuple[int, ...]) -> Planes | None:
         """None if the plan or the shape is unsuited."""
         first, last, size = plan.window.axes[0], plan.window.axes[-1], plan.dtype.itemsize
         unsuited = plan.dtype.name in ("bool", "float16") or plan.fill != plan.fill
@@ -86,7 +86,7 @@ class Columns(NamedTuple):
         return round_up((self.lines + kept) * self.pitch, BLOCK_BYTES)
 
     @classmethod
-    def of(cls, plan: Slide, planes: Planes) -> Columns | None:
+    def of(cls, plan: MinMax, planes: Planes) -> Columns | None:
         """None if chords would be cheaper."""
         window, pixel = plan.window, planes.channels * plan.dtype.itemsize
         row_bytes = planes.width * pixel

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from gpumorph.core.nodata import Missing
+from gpumorph.core.nodata import MissingPixels
 from gpumorph.engines.cpu.jit.decorators import entry_point
 from gpumorph.engines.cpu.minmax.column_kernel import BAND_ROWS, BANDS, FINISHED, run_bands
 from gpumorph.engines.cpu.minmax.column_passes import Planes
@@ -17,8 +17,8 @@ from gpumorph.engines.cpu.minmax.tiling import OVERLAP_RATIO
 from gpumorph.engines.cpu.rows import scratch
 from gpumorph.engines.cpu.tasks import CALL_WORK, SHARED_WORK, threads_for
 from gpumorph.engines.cpu.threads import for_each
-from gpumorph.plans.minmax import PLAN_CACHE_SIZE, Chain
-from gpumorph.plans.sizes import pieces
+from gpumorph.plans.minmax import PLAN_CACHE_SIZE, FilterSequence
+from gpumorph.plans.sizes import ceil_div
 
 # Bands for each thread, so that one that wakes late holds nobody up.
 BANDS_PER_THREAD = 8
@@ -70,13 +70,15 @@ class Fused:
 
     def _cut_bands(self, threads: int) -> np.ndarray:
         count, height = self._planes.planes, self._planes.height
-        share = pieces(threads, count)
-        wanted = pieces(threads * BANDS_PER_THREAD, count) if threads > 1 else 1
+        share = ceil_div(threads, count)
+        wanted = ceil_div(threads * BANDS_PER_THREAD, count) if threads > 1 else 1
         wanted = max(wanted, height * self._row_work // CALL_WORK)
         least = max(OVERLAP_RATIO * self._program.overlap, 1)
         words = self._words.copy()
-        words[BAND_ROWS] = pieces(height, max(min(wanted, height // least // share * share), share))
-        words[BANDS] = pieces(height, int(words[BAND_ROWS]))
+        words[BAND_ROWS] = ceil_div(
+            height, max(min(wanted, height // least // share * share), share)
+        )
+        words[BANDS] = ceil_div(height, int(words[BAND_ROWS]))
         return words
 
 
@@ -85,21 +87,23 @@ def _kernel() -> Any:
     return entry_point(run_bands, _ALONE, _ALONE, _ALONE, (0, 0, 0, 0), 0, 0)
 
 
-def fuse(chain: Chain, arrays: tuple[np.ndarray, ...], missing: Missing | None) -> Fused | None:
+def fuse(
+    chain: FilterSequence, arrays: tuple[np.ndarray, ...], missing: MissingPixels | None
+) -> Fused | None:
     """`chain` on the image, the result, the other image and the flags, if their layouts suit."""
     if not all(array.flags.aligned and array.dtype.isnative for array in arrays):
         return None
     layouts = tuple((array.strides, array.itemsize) for array in arrays)
     if missing is not None:  # A cache finds NaN again only if it is the same object.
-        missing = Missing(missing.value if missing.value == missing.value else math.nan)
+        missing = MissingPixels(missing.value if missing.value == missing.value else math.nan)
     return _fuse(chain, arrays[0].shape, layouts, missing)
 
 
 @lru_cache(maxsize=PLAN_CACHE_SIZE)
 def _fuse(
-    chain: Chain, shape: tuple[int, ...], layouts: Any, missing: Missing | None
+    chain: FilterSequence, shape: tuple[int, ...], layouts: Any, missing: MissingPixels | None
 ) -> Fused | None:
-    planes, *others = {Planes.of(slide, shape) for slide in chain.slides}
+    planes, *others = {Planes.of(minmax, shape) for minmax in chain.filters}
     if planes is None or others:
         return None
     strides = [_as_planes(shape, steps, size, planes) for steps, size in layouts]

@@ -23,7 +23,7 @@ from gpumorph.engines.cpu.minmax.tiling import OVERLAP_RATIO, Span, row_tables
 from gpumorph.engines.cpu.rows import as_pixels, scratch
 from gpumorph.engines.cpu.tasks import share
 from gpumorph.plans.borders import source_indices
-from gpumorph.plans.minmax import PLAN_CACHE_SIZE, Slide
+from gpumorph.plans.minmax import PLAN_CACHE_SIZE, MinMax
 
 # Narrower rows would be mostly padding; the byte kernel joins them instead.
 MIN_WIDTH = 64
@@ -67,25 +67,25 @@ class _Program(NamedTuple):
     taps: np.ndarray
 
 
-def suits_packing(plan: Slide, shape: tuple[int, ...]) -> bool:
+def suits_packing(plan: MinMax, shape: tuple[int, ...]) -> bool:
     """Whether this kernel beats a distance transform, for a `plan` that has a ball."""
     chords = sum(len(group.chords) for group in plan.window.groups)
     return chords < MAX_CHORDS and _prepare(plan, shape) is not None
 
 
-def slide_packed(
-    image: np.ndarray, plan: Slide, out: np.ndarray, gaps: np.ndarray | None = None
+def minmax_packed(
+    image: np.ndarray, plan: MinMax, out: np.ndarray, nodata_mask: np.ndarray | None = None
 ) -> bool:
     """Run `plan` on C-contiguous arrays and return True, unless their shape is unsuited.
 
-    Pixels with `gaps` take no part, and come back unchanged.
+    Pixels with `nodata_mask` take no part, and come back unchanged.
     """
     prepared = _prepare(plan, image.shape)
     if prepared is None:
         return False
     bands, program, rows = prepared
     pixels, result = as_pixels(image, BYTE), as_pixels(out, BYTE, writable=True)
-    flags, kept = (_NO_FLAGS, 0) if gaps is None else (as_pixels(gaps, BYTE), 2)
+    flags, kept = (_NO_FLAGS, 0) if nodata_mask is None else (as_pixels(nodata_mask, BYTE), 2)
 
     def run(first: int, end: int) -> None:
         words = scratch.take(8 * program.size * (len(program.ends) + 1 + kept), WORD)
@@ -97,7 +97,7 @@ def slide_packed(
 
 
 @lru_cache(maxsize=PLAN_CACHE_SIZE)
-def _prepare(plan: Slide, shape: tuple[int, ...]) -> tuple[_Bands, _Program, int] | None:
+def _prepare(plan: MinMax, shape: tuple[int, ...]) -> tuple[_Bands, _Program, int] | None:
     window, width = plan.window, shape[-1]
     margins = dict(zip(window.axes, window.margins, strict=True))
     if width < MIN_WIDTH:
@@ -146,7 +146,7 @@ def _prepare(plan: Slide, shape: tuple[int, ...]) -> tuple[_Bands, _Program, int
 
 
 @kernel
-def _slide_bands(
+def _minmax_bands(
     image: np.ndarray,
     flags: np.ndarray,
     result: np.ndarray,
@@ -156,13 +156,13 @@ def _slide_bands(
     first: int,
     end: int,
 ) -> None:
-    image_rows, has_gaps = len(bands.sources), len(flags) > 0
-    kept = program.size * (len(program.ends) + 1) if has_gaps else 0
+    image_rows, has_nodata = len(bands.sources), len(flags) > 0
+    kept = program.size * (len(program.ends) + 1) if has_nodata else 0
     for top in range(first, end, bands.rows):
         rows = min(bands.rows, end - top)
         row, base = top % image_rows, top // image_rows * bands.image_size
         for i in range(rows + bands.overlap):
-            for layer in range(1 + has_gaps):
+            for layer in range(1 + has_nodata):
                 pixels, flip, fill = (flags, 0, 0) if layer else (image, bands.flip, bands.fill)
                 at = kept + layer * program.size + i * bands.pitch
                 _pack_padded(pixels, base, bands.sources[row], words, at, bands, flip, fill)
@@ -171,7 +171,7 @@ def _slide_bands(
                 row, base = 0, base + bands.image_size
 
         block, marks = elements_in(words, BLOCK_BYTES), kept + program.size
-        for x in range(0, (rows + bands.overlap) * bands.pitch * has_gaps, block):
+        for x in range(0, (rows + bands.overlap) * bands.pitch * has_nodata, block):
             missing = load_block(words, marks + x)
             store(words, x, choose(missing, missing, load_block(words, kept + x)))
         at, tap = 0, 0
@@ -180,7 +180,7 @@ def _slide_bands(
             count = (rows + bands.overlap) * bands.pitch - program.shrinks[stage]
             _and_taps(words, at, count, program.taps, tap, program.ends[stage])
             tap = program.ends[stage]
-        for x in range(0, (rows * bands.pitch - bands.lead) * has_gaps, block):
+        for x in range(0, (rows * bands.pitch - bands.lead) * has_nodata, block):
             missing = load_block(words, marks + bands.centre + x)
             own = load_block(words, kept + bands.centre + x)
             store(words, at + x, choose(missing, own, load_block(words, at + x)))
@@ -197,7 +197,7 @@ def _slide_bands(
                 row, base = 0, base + bands.image_size
 
 
-_slide = monomorphic(_slide_bands)
+_slide = monomorphic(_minmax_bands)
 
 
 @inlined

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 
 from gpumorph.core.dtypes import Number
-from gpumorph.core.nodata import Missing
+from gpumorph.core.nodata import MissingPixels
 from gpumorph.engines.cpu.jit import row_routines
 from gpumorph.engines.cpu.jit.simd import BLOCK_BYTES, VECTOR_BYTES
 from gpumorph.engines.cpu.minmax import column_kernel as k
 from gpumorph.engines.cpu.minmax.column_passes import Columns, Planes
 from gpumorph.engines.cpu.minmax.tiling import spread_pitch
 from gpumorph.plans.borders import source_indices
-from gpumorph.plans.minmax import Chain, Finish, Slide
+from gpumorph.plans.minmax import Epilogue, FilterSequence, MinMax
 from gpumorph.plans.sizes import round_up
 
 # Rows this long repay the extra block that it takes to align the others.
@@ -37,7 +37,11 @@ class Program:
     """
 
     def __init__(
-        self, chain: Chain, planes: Planes, strides: Sequence[Strides], missing: Missing | None
+        self,
+        chain: FilterSequence,
+        planes: Planes,
+        strides: Sequence[Strides],
+        missing: MissingPixels | None,
     ) -> None:
         self._planes, self._dtype, self._missing = planes, chain.steps[0].dtype, missing
         self.row_bytes = planes.width * planes.channels * self._dtype.itemsize
@@ -46,18 +50,18 @@ class Program:
         self._lists: list[int] = []
         self.cost = self.overlap = self.scratch_bytes = 0
         self.words: np.ndarray | None = None
-        slides = chain.slides
-        laid = {s: columns for s in slides if (columns := Columns.of(s, planes))}
+        filters = chain.filters
+        laid = {s: columns for s in filters if (columns := Columns.of(s, planes))}
         # Rings hold only rows that are near, and a wrap reads far ones.
-        wraps = slides[0].mode == "wrap" and (len(chain.steps) > 1 or missing is not None)
-        if len(laid) == len(set(slides)) and not wraps:
+        wraps = filters[0].mode == "wrap" and (len(chain.steps) > 1 or missing is not None)
+        if len(laid) == len(set(filters)) and not wraps:
             self._columns = laid
             self._follow(chain)
             self.words = self._assemble(strides)
 
-    def _follow(self, chain: Chain) -> None:
+    def _follow(self, chain: FilterSequence) -> None:
         last = chain.steps[-1]
-        halos = [max(self._halo(step), self._halo(step.partner or step)) for step in chain.steps]
+        halos = [max(self._halo(step), self._halo(step.second or step)) for step in chain.steps]
         self.overlap += 2 * sum(halos[1:])
         source = k.IMAGE
         for number, step in enumerate(chain.steps[:-1]):
@@ -69,21 +73,21 @@ class Program:
         visible = self._hidden(source, last, halos[-1], halos[-1])
         self._search(visible, last, len(chain.steps) - 1)
         result = k.RESULT if self._missing is None else self._ring(0)
-        unfinished = self._ring(0) if last.finish else result
-        self._slide(last, 0, visible, unfinished)
+        without_epilogue = self._ring(0) if last.epilogue else result
+        self._slide(last, 0, visible, without_epilogue)
         other = k.OTHER
-        if last.partner is not None:
-            other, visible = self._ring(0), self._hidden(source, last.partner, halos[-1], halos[-1])
-            self._slide(last.partner, 0, visible, other)
-        if last.finish:
-            self._finish(last, result, unfinished, other)
+        if last.second is not None:
+            other, visible = self._ring(0), self._hidden(source, last.second, halos[-1], halos[-1])
+            self._slide(last.second, 0, visible, other)
+        if last.epilogue:
+            self._finish(last, result, without_epilogue, other)
         if self._missing is not None:
             self._where_missing(0, k.RESULT, k.IMAGE, result)
 
-    def _halo(self, plan: Slide) -> int:
+    def _halo(self, plan: MinMax) -> int:
         return max(self._columns[plan].above, self._columns[plan].below)
 
-    def _hidden(self, source: int, plan: Slide, ahead: int, halo: int) -> int:
+    def _hidden(self, source: int, plan: MinMax, ahead: int, halo: int) -> int:
         """A buffer like `source`, in which missing pixels take no part in `plan`."""
         if self._missing is None:
             return source
@@ -91,10 +95,10 @@ class Program:
         self._where_missing(ahead, target, self._constant(plan.limit), source)
         return target
 
-    def _search(self, source: int, plan: Slide, number: int) -> None:
+    def _search(self, source: int, plan: MinMax, number: int) -> None:
         """Look for NaN in the first slide's input, unless that does so as it copies each row."""
         value = None if self._missing is None else self._missing.value
-        is_direct = any(self._columns[x].way == k.DIRECT for x in (plan, plan.partner or plan))
+        is_direct = any(self._columns[x].way == k.DIRECT for x in (plan, plan.second or plan))
         if self._dtype.kind == "f" and is_direct and not number and value == value:
             ahead = self._steps[-1][k.AHEAD] if self._steps else 0
             self._pointwise(row_routines.nan_search(self._dtype), ahead, source, source)
@@ -107,10 +111,13 @@ class Program:
         routine = row_routines.pointwise(name, self._dtype)
         self._pointwise(routine, ahead, target, chosen, otherwise, *tested)
 
-    def _finish(self, plan: Slide, target: int, result: int, other: int) -> None:
-        names = {Finish.CLIP: "least" if plan.maximum else "greatest", Finish.DIFFERS: "differs"}
-        name = names.get(plan.finish, "subtract_memberships" if plan.memberships else "subtract")
-        pair = (other, result) if plan.finish is Finish.SUBTRACT_FROM else (result, other)
+    def _finish(self, plan: MinMax, target: int, result: int, other: int) -> None:
+        names = {
+            Epilogue.CLIP: "least" if plan.maximum else "greatest",
+            Epilogue.DIFFERS: "differs",
+        }
+        name = names.get(plan.epilogue, "subtract_memberships" if plan.memberships else "subtract")
+        pair = (other, result) if plan.epilogue is Epilogue.SUBTRACT_FROM else (result, other)
         self._pointwise(row_routines.pointwise(name, self._dtype), 0, target, *pair)
 
     def _pointwise(self, routine: Any, ahead: int, target: int, *sources: int) -> None:
@@ -118,7 +125,7 @@ class Program:
         self._steps.append(step + [sources[0]] * (k.D + 1 - len(step)) + [0] * (k.STEP - k.D - 1))
         self.cost += POINTWISE_COST
 
-    def _slide(self, plan: Slide, ahead: int, source: int, target: int) -> None:
+    def _slide(self, plan: MinMax, ahead: int, source: int, target: int) -> None:
         c, planes = self._columns[plan], self._planes
         outside = np.r_[-c.above : 0, planes.height : planes.height + c.below]
         edge_rows = self._list(source_indices(outside, planes.height, plan.mode)) + c.above

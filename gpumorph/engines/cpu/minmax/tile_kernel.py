@@ -44,7 +44,7 @@ class Weights(NamedTuple):
 
 
 @kernel
-def slide_tiles(
+def minmax_tiles(
     image: np.ndarray,
     result: np.ndarray,
     keys: np.ndarray,

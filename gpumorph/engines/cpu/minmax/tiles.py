@@ -9,12 +9,12 @@ import numpy as np
 
 from gpumorph.engines.cpu.jit.decorators import monomorphic
 from gpumorph.engines.cpu.jit.keys import key_type, make_codec, weigh_code
-from gpumorph.engines.cpu.minmax.tile_kernel import Weights, slide_tiles
+from gpumorph.engines.cpu.minmax.tile_kernel import Weights, minmax_tiles
 from gpumorph.engines.cpu.minmax.tiling import make_tiling
 from gpumorph.engines.cpu.rows import as_pixels, scratch
 from gpumorph.engines.cpu.tasks import CALL_WORK, threads_for
 from gpumorph.engines.cpu.threads import for_each
-from gpumorph.plans.minmax import PLAN_CACHE_SIZE, Slide, Weighting
+from gpumorph.plans.minmax import PLAN_CACHE_SIZE, MinMax, Weighting
 from gpumorph.plans.window import Group
 
 # Tasks for each thread when there are tiles to spare, so that a slow thread holds nobody up.
@@ -22,7 +22,7 @@ TASKS_PER_THREAD = 4
 
 
 @lru_cache(maxsize=PLAN_CACHE_SIZE)
-def tile_pass(plan: Slide, shape: tuple[int, ...]) -> _TilePass:
+def tile_pass(plan: MinMax, shape: tuple[int, ...]) -> _TilePass:
     """For C-contiguous arrays that do not overlap."""
     return _TilePass(plan, shape)
 
@@ -30,12 +30,12 @@ def tile_pass(plan: Slide, shape: tuple[int, ...]) -> _TilePass:
 class _TilePass:
     """One trip of `tile_kernel` over images of one shape."""
 
-    def __init__(self, plan: Slide, shape: tuple[int, ...]) -> None:
+    def __init__(self, plan: MinMax, shape: tuple[int, ...]) -> None:
         self._plan, self._shape = plan, shape
         self._keys, self._codec = key_type(plan), make_codec(plan)
         groups = () if plan.weighting is Weighting.FLAT else plan.window.groups
         self._weights = Weights(np.array([g.weight for g in groups], self._keys), weigh_code(plan))
-        self._kernel = monomorphic(slide_tiles)
+        self._kernel = monomorphic(minmax_tiles)
         self._tiling = lru_cache(partial(make_tiling, plan, shape))
 
     def run(self, image: np.ndarray, out: np.ndarray) -> None:

@@ -23,8 +23,8 @@ from gpumorph.engines.cpu.jit.simd import BLOCK_BYTES, CACHE_LINE
 from gpumorph.engines.cpu.minmax.stages import Stage, build_stages
 from gpumorph.engines.cpu.tasks import CALL_WORK
 from gpumorph.plans.borders import OUTSIDE, source_indices
-from gpumorph.plans.minmax import Slide
-from gpumorph.plans.sizes import even_cut, pieces
+from gpumorph.plans.minmax import MinMax
+from gpumorph.plans.sizes import ceil_div, even_step
 
 # All rings together, which should stay in the level-2 cache.
 RINGS_BYTES = 512 << 10
@@ -99,7 +99,7 @@ class Span(NamedTuple):
         return self.before + self.after
 
 
-def make_tiling(plan: Slide, shape: tuple[int, ...], threads: int) -> Tiling:
+def make_tiling(plan: MinMax, shape: tuple[int, ...], threads: int) -> Tiling:
     """Tile a C-contiguous image of `shape` so that `threads` can share it."""
     batch, steps, middle, columns, channels = _collapse(plan, shape)
     stages, group_sizes = build_stages(plan.window, steps.active)
@@ -115,11 +115,11 @@ def make_tiling(plan: Slide, shape: tuple[int, ...], threads: int) -> Tiling:
     depths, first_steps = _ring_depths(stages, steps)
     slab = min(SLAB_BYTES, RINGS_BYTES // sum(depths)) // size
     least_rows = (OVERLAP_RATIO + 1) * row_overlap or 1
-    tile_width = even_cut(
+    tile_width = even_step(
         width, max(slab // least_rows, OVERLAP_RATIO * overlap, MIN_TILE_BYTES // size)
     )
     pitch = tile_width + overlap
-    tile_rows = even_cut(rows, max(slab // pitch, least_rows) - row_overlap)
+    tile_rows = even_step(rows, max(slab // pitch, least_rows) - row_overlap)
 
     step_work = (tile_rows + row_overlap) * pitch * size
     step_work *= MEMORY_COST + sum(len(stage.taps) for stage in stages)
@@ -144,7 +144,7 @@ def make_tiling(plan: Slide, shape: tuple[int, ...], threads: int) -> Tiling:
     return Tiling(grid, program, tiles, end * size, tiles * tile_steps * step_work)
 
 
-def _collapse(plan: Slide, shape: tuple[int, ...]) -> tuple[int, Span, list[Span], Span, int]:
+def _collapse(plan: MinMax, shape: tuple[int, ...]) -> tuple[int, Span, list[Span], Span, int]:
     """The batch size, the steps, the axes between, the columns and the number of channels."""
     margins = dict(zip(plan.window.axes, plan.window.margins, strict=True))
     spans = [Span(1)]
@@ -185,7 +185,7 @@ def _nest(outer: np.ndarray, stride: int, inner: np.ndarray) -> np.ndarray:
 
 def spread_pitch(size: int) -> int:
     """`size` bytes, rounded up to an odd count of cache lines, to spread rows over the cache."""
-    return (pieces(size, CACHE_LINE) | 1) * CACHE_LINE
+    return (ceil_div(size, CACHE_LINE) | 1) * CACHE_LINE
 
 
 def _band_height(steps: Span, slabs: int, step_work: int, threads: int) -> int:

@@ -20,7 +20,7 @@ from gpumorph.engines.cpu.watershed.flooding import (
     relax_in_order,
     sort_by_counting,
 )
-from gpumorph.plans.watershed import Basins
+from gpumorph.plans.watershed import Watershed
 
 # The pixels in a piece of a pass, and those that are flooded before Ctrl-C is seen.
 PIECE_PIXELS, FLOOD_PIXELS = 1 << 16, 1 << 21
@@ -30,7 +30,7 @@ def watershed(
     image: np.ndarray,
     markers: np.ndarray,
     walls: np.ndarray | None,
-    plan: Basins,
+    plan: Watershed,
     out: np.ndarray | None = None,
 ) -> np.ndarray:
     """Run `plan`. A batch is flooded as one image, with no neighbours along its other axes."""
@@ -144,7 +144,7 @@ def _sort_wide(values: np.ndarray, shift: int) -> np.ndarray:
 
 
 def relax(
-    values: np.ndarray, words: Sequence[np.ndarray], plan: Basins, increment: int
+    values: np.ndarray, words: Sequence[np.ndarray], plan: Watershed, increment: int
 ) -> np.ndarray:
     """Lower each value to those that it reads plus `increment`."""
     result = np.array(values, order="C")

@@ -6,14 +6,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gpumorph.engines.cuda.device_tables import Table
+from gpumorph.engines.cuda.device_tables import DeviceTable
 from gpumorph.engines.cuda.keys import make_keys, weight_bits
 from gpumorph.engines.cuda.launch import SHARED_BYTES, Launch, divisor, divisor_row, struct
 from gpumorph.engines.cuda.layout import lay_out
 from gpumorph.engines.cuda.minmax.passes import Pass
 from gpumorph.engines.cuda.sources import index_macros
-from gpumorph.plans.minmax import Slide
-from gpumorph.plans.sizes import even_cut, pieces
+from gpumorph.plans.minmax import MinMax
+from gpumorph.plans.sizes import ceil_div, even_step
 
 # OWN in chords.cu, and the keys in a tile of the most threads that it takes.
 OWN, TILE_KEYS = 8, 2048
@@ -23,13 +23,13 @@ TILE_WIDTH = 64
 MIN_PART_ROWS = 16
 
 
-def chord_pass(plan: Slide, shape: tuple[int, ...]) -> Pass:
+def chord_pass(plan: MinMax, shape: tuple[int, ...]) -> Pass:
     """The pass that takes `plan` as data."""
     keys, (stack, all_chords) = make_keys(plan), lay_out(plan.window, shape)
-    key_rows, channels = pieces(stack.height, keys.packed), stack.channels
+    key_rows, channels = ceil_div(stack.height, keys.packed), stack.channels
     wanted = min(stack.width, max(TILE_WIDTH, TILE_KEYS // key_rows // 2))
     shift = max((wanted - 1).bit_length(), 1)
-    tile = rows, width = even_cut(key_rows, TILE_KEYS >> shift), 1 << shift
+    tile = rows, width = even_step(key_rows, TILE_KEYS >> shift), 1 << shift
 
     parts, tables, largest, count = [], [], 0, 0
     for chords in _parts(all_chords, tile, channels, SHARED_BYTES // keys.word.itemsize):
@@ -37,7 +37,7 @@ def chord_pass(plan: Slide, shape: tuple[int, ...]) -> Pass:
         top, left = int(y.min()), int(x.min())
         pitch = width + (int((x + lengths).max()) - 1 - left) * channels
         size = (rows + int(y.max()) - top) * pitch
-        parts += [top, left * channels, size, pitch, pieces(2**32, pitch), count, count + len(x)]
+        parts += [top, left * channels, size, pitch, ceil_div(2**32, pitch), count, count + len(x)]
         for offsets, length in reversed(list(zip(planes, stack.depths, strict=True))):
             parts += [offsets[0], *divisor_row(length)]
         places = (y - top) * pitch + (x - left) * channels
@@ -54,19 +54,19 @@ def chord_pass(plan: Slide, shape: tuple[int, ...]) -> Pass:
         parts=np.int32(len(tables)),
         depth=np.int32(len(stack.depths)),
     )
-    across, down = pieces(stack.width, width), pieces(key_rows, rows)
+    across, down = ceil_div(stack.width, width), ceil_div(key_rows, rows)
     launch = Launch(
         "minmax/chords.cu",
-        "slide_chords",
+        "minmax_chords",
         keys.macros + index_macros(stack.height, stack.width, *stack.depths),
         blocks=stack.planes * down * across,
-        threads=pieces(rows * width, OWN),
+        threads=ceil_div(rows * width, OWN),
         shared_bytes=largest * keys.word.itemsize,
     )
     data = (
-        Table.of(parts, np.int64),
-        Table.of(np.concatenate(tables), np.int32),
-        Table.of(weight_bits(plan), keys.word),
+        DeviceTable.of(parts, np.int64),
+        DeviceTable.of(np.concatenate(tables), np.int32),
+        DeviceTable.of(weight_bits(plan), keys.word),
     )
     return Pass(launch, keys.pixel, (tiles, divisor(across), divisor(down), keys.rules), data)
 
@@ -78,8 +78,8 @@ def _parts(
     (top, left), (rows, width) = chords[:, -4:-2].min(axis=0), tile
     height, span = chords[:, -4].max() + 1 - top, (chords[:, -3] + chords[:, -2]).max() - left
     least_rows = min(rows - 1 + min(height, MIN_PART_ROWS), max(rows, room // (2 * width)))
-    part_width = even_cut(span, (room // least_rows - width) // channels + 1)
-    part_height = even_cut(height, room // (width + (part_width - 1) * channels) - rows + 1)
+    part_width = even_step(span, (room // least_rows - width) // channels + 1)
+    part_height = even_step(height, room // (width + (part_width - 1) * channels) - rows + 1)
 
     chords = _cut_at_columns(chords, left, part_width)
     *planes, y, x, lengths, group = chords.T

@@ -11,19 +11,19 @@ from gpumorph.engines.cuda.launch import SHARED_BYTES, WARP, Launch, divisor, st
 from gpumorph.engines.cuda.layout import MAX_CHANNELS, MAX_GRAIN, inner_size
 from gpumorph.engines.cuda.minmax.passes import Pass
 from gpumorph.engines.cuda.sources import Macros, define, index_macros
-from gpumorph.plans.minmax import Slide
-from gpumorph.plans.sizes import even_cut, pieces, round_up
+from gpumorph.plans.minmax import MinMax
+from gpumorph.plans.sizes import ceil_div, even_step, round_up
 
 # CHUNK in line_down.cu, and for bytes in line_along.cu. A long line is one that is longer.
 CHUNK = 16
 LONG = CHUNK + 1
 # The kernels' launch bounds.
 ALONG_THREADS, DOWN_THREADS = 512, 256
-# Going down, each block reads a whole line's worth of rows. Beyond this, `slide_far` reads less.
+# Going down, each block reads a whole line's worth of rows. Beyond this, `minmax_far` reads less.
 FAR = 2048
 
 
-def line_pass(plan: Slide, shape: tuple[int, ...], aligned: int) -> Pass:
+def line_pass(plan: MinMax, shape: tuple[int, ...], aligned: int) -> Pass:
     """The pass for a box on one axis, in arrays that begin at multiples of `aligned` elements."""
     (axis,), (start,), (extent,) = plan.window.axes, plan.window.start, plan.window.shape
     keys, inner = make_keys(plan), inner_size(plan.window, shape)
@@ -35,7 +35,7 @@ def line_pass(plan: Slide, shape: tuple[int, ...], aligned: int) -> Pass:
         extent=np.int32(extent),
     )
     macros = keys.macros + index_macros(shape[axis] * min(inner, MAX_CHANNELS), inner)
-    macros += define(FINISHES=bool(plan.finish), FILLS=plan.mode == "constant")
+    macros += define(HAS_EPILOGUE=bool(plan.epilogue), FILLS=plan.mode == "constant")
     along = _along(line, keys, macros, aligned) if inner <= MAX_CHANNELS else None
     return along or _down(line, keys, macros, aligned)
 
@@ -50,12 +50,12 @@ def _along(line: np.ndarray, keys: Keys, macros: Macros, aligned: int) -> Pass |
     storing = threads - margin * channels
     if storing < threads // 4:
         return None
-    chunks = pieces(length, chunk) + margin
-    blocks = pieces((pieces(outer, keys.packed) * chunks - margin) * channels, storing)
+    chunks = ceil_div(length, chunk) + margin
+    blocks = ceil_div((ceil_div(outer, keys.packed) * chunks - margin) * channels, storing)
     whole = math.gcd(aligned, length) * size == MAX_GRAIN
     macros += define(GRAIN=MAX_GRAIN if whole else size)
     shared = threads * (chunk + 1) * keys.word.itemsize
-    launch = Launch("minmax/line_along.cu", "slide_along", macros, blocks, threads, shared)
+    launch = Launch("minmax/line_along.cu", "minmax_along", macros, blocks, threads, shared)
     arguments = line, np.int32(storing), divisor(channels), divisor(chunks), keys.rules
     return Pass(launch, keys.pixel, arguments)
 
@@ -64,15 +64,18 @@ def _down(line: np.ndarray, keys: Keys, macros: Macros, aligned: int) -> Pass:
     outer, length, inner, _, extent = line.item()
     whole = math.gcd(aligned, inner) % keys.lanes == 0
     macros += define(GRAIN=(keys.word if whole else keys.pixel).itemsize)
-    across, warps = pieces(inner, keys.lanes), even_cut(pieces(length, CHUNK), DOWN_THREADS // WARP)
+    across, warps = (
+        ceil_div(inner, keys.lanes),
+        even_step(ceil_div(length, CHUNK), DOWN_THREADS // WARP),
+    )
     column_bytes = keys.lanes // keys.packed * keys.word.itemsize
     shared = (warps + extent // CHUNK - 1) * WARP * column_bytes
     far = extent > FAR or shared > SHARED_BYTES
-    down = pieces(length, extent if far else warps * CHUNK)
+    down = ceil_div(length, extent if far else warps * CHUNK)
     if far:
-        blocks = pieces(outer * down * across, DOWN_THREADS)
-        launch = Launch("minmax/line_down.cu", "slide_far", macros, blocks, DOWN_THREADS)
+        blocks = ceil_div(outer * down * across, DOWN_THREADS)
+        launch = Launch("minmax/line_down.cu", "minmax_far", macros, blocks, DOWN_THREADS)
     else:
-        blocks = pieces(outer * down * across, WARP)
-        launch = Launch("minmax/line_down.cu", "slide_down", macros, blocks, warps * WARP, shared)
+        blocks = ceil_div(outer * down * across, WARP)
+        launch = Launch("minmax/line_down.cu", "minmax_down", macros, blocks, warps * WARP, shared)
     return Pass(launch, keys.pixel, (line, divisor(across), divisor(down), keys.rules), spare=far)

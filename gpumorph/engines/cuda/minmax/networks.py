@@ -21,7 +21,7 @@ class Node(NamedTuple):
     operation: Operation
     a: int
     b: int = 0
-    slide: int = 0
+    filter_index: int = 0
 
     @property
     def inputs(self) -> tuple[int, ...]:
@@ -53,17 +53,17 @@ def _seconds_of_pairs(rows: Rows) -> set[int]:
 
 
 class Network:
-    """Makes `keys` results a row for each of `slides`. Equal values are computed only once."""
+    """Makes `keys` results a row for each of `filters`. Equal values are computed only once."""
 
-    def __init__(self, slides: Sequence[Rows], keys: int, channels: int) -> None:
+    def __init__(self, filters: Sequence[Rows], keys: int, channels: int) -> None:
         self._numbers: dict[Node, int] = {}
         self._channels = channels
         self.results: list[int] = []
         self.held: list[int] = []
-        for slide, rows in enumerate(slides):
+        for filter_index, rows in enumerate(filters):
             chords = [chord for row in rows for chord in row]
             span = min(c.column for c in chords) + max(c.column + c.length for c in chords)
-            self._slide, self._middle = slide, (span + (keys - 1) // channels) // 2
+            self._filter_index, self._middle = filter_index, (span + (keys - 1) // channels) // 2
             self._roll(rows, keys)
         self.nodes = list(self._numbers)
 
@@ -142,4 +142,6 @@ class Network:
         return reduce(lambda a, b: self._node(Operation.LEAST, min(a, b), max(a, b)), values)
 
     def _node(self, operation: Operation, a: int, b: int = 0) -> int:
-        return self._numbers.setdefault(Node(operation, a, b, self._slide), len(self._numbers))
+        return self._numbers.setdefault(
+            Node(operation, a, b, self._filter_index), len(self._numbers)
+        )

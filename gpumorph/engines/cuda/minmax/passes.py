@@ -8,7 +8,7 @@ import cupy
 import numpy as np
 
 from gpumorph.core.types import Array
-from gpumorph.engines.cuda.device_tables import Table, on_device
+from gpumorph.engines.cuda.device_tables import DeviceTable, on_device
 from gpumorph.engines.cuda.launch import NULL, Launch
 
 
@@ -21,7 +21,7 @@ class Pass(NamedTuple):
     launch: Launch
     pixel: np.dtype
     arguments: tuple[np.ndarray | np.generic, ...]
-    tables: tuple[Table, ...] = ()
+    tables: tuple[DeviceTable, ...] = ()
     spare: bool = False
 
     def with_flags(self, flags: Array) -> Pass:

@@ -15,8 +15,8 @@ from gpumorph.engines.cuda.layout import Stack, lay_out
 from gpumorph.engines.cuda.minmax.networks import Chord, Network, Operation, Rows
 from gpumorph.engines.cuda.minmax.passes import Pass
 from gpumorph.engines.cuda.sources import WIDE_LENGTH, Macros, define
-from gpumorph.plans.minmax import Slide, Weighting
-from gpumorph.plans.sizes import even_cut, pieces
+from gpumorph.plans.minmax import MinMax, Weighting
+from gpumorph.plans.sizes import ceil_div, even_step
 
 THREADS = 128
 # Four blocks fit on a multiprocessor while a thread has at most this many registers.
@@ -37,7 +37,7 @@ WARPS = 1024
 # Under this weight the short division of network.cuh may overflow.
 LEAST_DIVISOR = 2.0**-60
 # The `gaps` of a pass that is given flags.
-FLAGGED = define(FLAGGED=True)
+NODATA_MASK = define(NODATA_MASK=True)
 
 
 class _Cells(NamedTuple):
@@ -61,25 +61,27 @@ class _Design(NamedTuple):
     run: Pass
 
 
-def specialise(plan: Slide, shape: tuple[int, ...], aligned: int, gaps: Macros = ()) -> Pass | None:
+def specialise(
+    plan: MinMax, shape: tuple[int, ...], aligned: int, gaps: Macros = ()
+) -> Pass | None:
     """The cheapest kernel with `plan` compiled in, if any can take it, with its partner too.
 
     The arrays begin at multiples of `aligned` elements. Only `minmax/rolling.cu` takes `gaps`.
     """
-    slides = [plan] if plan.partner is None else [plan, plan.partner]
-    stacks, chords = zip(*(lay_out(slide.window, shape) for slide in slides), strict=True)
+    filters = [plan] if plan.second is None else [plan, plan.second]
+    stacks, chords = zip(*(lay_out(minmax.window, shape) for minmax in filters), strict=True)
     stack = stacks[0]
-    if not all(map(_is_small, slides, stacks, chords)) or stacks[-1] != stack:
+    if not all(map(_is_small, filters, stacks, chords)) or stacks[-1] != stack:
         return None
-    cells = list(map(_arrange, slides, chords))
+    cells = list(map(_arrange, filters, chords))
     if len(cells[0].rows) != len(cells[-1].rows):
         return None
-    designs = [] if stack.depths else list(_rolling(slides, cells, stack, aligned, gaps))
-    designs += _staged(plan, cells[0], stack) if len(slides) == 1 and not gaps else []
+    designs = [] if stack.depths else list(_rolling(filters, cells, stack, aligned, gaps))
+    designs += _staged(plan, cells[0], stack) if len(filters) == 1 and not gaps else []
     return min(designs, key=lambda design: design.cost).run if designs else None
 
 
-def _is_small(plan: Slide, stack: Stack, chords: np.ndarray) -> bool:
+def _is_small(plan: MinMax, stack: Stack, chords: np.ndarray) -> bool:
     if _divides(plan) and (plan.dtype.itemsize > 4 or plan.window.groups[0].weight < LEAST_DIVISOR):
         return False
     return (
@@ -91,11 +93,11 @@ def _is_small(plan: Slide, stack: Stack, chords: np.ndarray) -> bool:
     )
 
 
-def _divides(plan: Slide) -> bool:
+def _divides(plan: MinMax) -> bool:
     return plan.weighting is Weighting.SCALE and not plan.maximum
 
 
-def _arrange(plan: Slide, chords: np.ndarray) -> _Cells:
+def _arrange(plan: MinMax, chords: np.ndarray) -> _Cells:
     idle = {Weighting.FLAT: 0, Weighting.ADD: 0, Weighting.SCALE: 1}.get(plan.weighting)
     weights = [group.weight for group in plan.window.groups] or [0]
     planes: dict[int, list[tuple[int, ...]]] = {}
@@ -118,55 +120,55 @@ def _arrange(plan: Slide, chords: np.ndarray) -> _Cells:
 
 
 def _rolling(
-    slides: Sequence[Slide], cells: Sequence[_Cells], stack: Stack, aligned: int, gaps: Macros
+    filters: Sequence[MinMax], cells: Sequence[_Cells], stack: Stack, aligned: int, gaps: Macros
 ) -> Iterator[_Design]:
-    keys, height = make_keys(slides[0]), len(cells[0].rows)
+    keys, height = make_keys(filters[0]), len(cells[0].rows)
     size, registers_each = keys.pixel.itemsize, keys.word.itemsize // 4
     left, right = min(c.left for c in cells), max(c.right for c in cells)
     for pixels in (n // size for n in (16, 8, 4) if n >= size):
         count = pixels // keys.packed
         first, end = left * stack.channels, right * stack.channels + pixels
-        loaded = len(slides) * (pieces((end - first) * size, 4) + 1)
+        loaded = len(filters) * (ceil_div((end - first) * size, 4) + 1)
         if count * (height - 1) * registers_each + loaded > REGISTERS:
             continue
         network = Network([c.rows for c in cells], count, stack.channels)
         registers: float = network.most_alive() * registers_each + loaded + ROLLING_REGISTERS
         registers += GAP_REGISTERS if gaps else 0
-        registers += len(slides) * pieces(end - first, 4) if gaps == FLAGGED else 0
-        if registers > REGISTERS or _work(network, slides[0]) > MAX_NODES:
+        registers += len(filters) * ceil_div(end - first, 4) if gaps == NODATA_MASK else 0
+        if registers > REGISTERS or _work(network, filters[0]) > MAX_NODES:
             continue
-        across = pieces(stack.width, pixels)
+        across = ceil_div(stack.width, pixels)
         rows = _band_rows(height, stack.height, stack.planes * across)
-        down = pieces(stack.height, rows)
+        down = ceil_div(stack.height, rows)
         grain = math.gcd(aligned, pixels, stack.width) * size
-        if slides[0].mode != "constant" or grain < pixels * size:
-            registers += EDGE_REGISTERS * (end - first) * (2 if slides[0].finish else 1)
+        if filters[0].mode != "constant" or grain < pixels * size:
+            registers += EDGE_REGISTERS * (end - first) * (2 if filters[0].epilogue else 1)
         macros = (
             gaps
-            + _network_macros(network, slides, cells[0], stack)
+            + _network_macros(network, filters, cells[0], stack)
             + define(
                 # With flags the estimate is too rough to hold the compiler to.
-                BLOCKS=4 if registers <= REGISTERS and gaps != FLAGGED else 2,
+                BLOCKS=4 if registers <= REGISTERS and gaps != NODATA_MASK else 2,
                 KEYS=count,
                 FROM=first,
                 TO=end,
                 GRAIN=grain,
-                SLIDES=len(slides),
+                FILTERS=len(filters),
                 TOPS=[c.top for c in cells],
             )
         )
         threads = stack.planes * down * across
         launch = Launch(
-            "minmax/rolling.cu", "slide_rolling", macros, pieces(threads, THREADS), THREADS
+            "minmax/rolling.cu", "minmax_rolling", macros, ceil_div(threads, THREADS), THREADS
         )
-        recoding = 2 if slides[0].dtype.kind == "f" and not slides[0].weighting else 0.5
-        each = _work(network, slides[0]) + recoding * network.count(Operation.READ)
+        recoding = 2 if filters[0].dtype.kind == "f" and not filters[0].weighting else 0.5
+        each = _work(network, filters[0]) + recoding * network.count(Operation.READ)
         each += ROLLING_OVERHEAD
         run = Pass(launch, keys.pixel, (_bands(stack, rows), divisor(across), divisor(down), NULL))
         yield _Design(threads * (rows + height - 1) * each, run)
 
 
-def _staged(plan: Slide, cells: _Cells, stack: Stack) -> Iterator[_Design]:
+def _staged(plan: MinMax, cells: _Cells, stack: Stack) -> Iterator[_Design]:
     keys, height, layers = make_keys(plan), len(cells.rows), cells.layers[-1] + 1
     network = Network([cells.rows], 1, stack.channels)
     alive = network.most_alive() * keys.word.itemsize // 4
@@ -182,9 +184,9 @@ def _staged(plan: Slide, cells: _Cells, stack: Stack) -> Iterator[_Design]:
         shared = (2 * strips * layers * pitch + parked * THREADS) * keys.word.itemsize
         if shared > SHARED_BYTES or pitch > 4 * columns:
             continue
-        across, key_rows = pieces(stack.width, columns), pieces(stack.height, keys.packed)
+        across, key_rows = ceil_div(stack.width, columns), ceil_div(stack.height, keys.packed)
         rows = _band_rows(height, key_rows, stack.planes * across * columns)
-        down = pieces(key_rows, rows)
+        down = ceil_div(key_rows, rows)
         macros = _network_macros(network, [plan], cells, stack) + define(
             COLUMNS=columns,
             FROM=first,
@@ -196,9 +198,9 @@ def _staged(plan: Slide, cells: _Cells, stack: Stack) -> Iterator[_Design]:
             PARKED=parked,
             BLOCKS=4 if registers - parked <= REGISTERS else 2,
         )
-        blocks = pieces(stack.planes * down * across, strips)
-        launch = Launch("minmax/staged.cu", "slide_staged", macros, blocks, THREADS, shared)
-        loads = keys.packed * (1 + len(cells.offsets) * pieces(pitch, WARP) * WARP / columns)
+        blocks = ceil_div(stack.planes * down * across, strips)
+        launch = Launch("minmax/staged.cu", "minmax_staged", macros, blocks, THREADS, shared)
+        loads = keys.packed * (1 + len(cells.offsets) * ceil_div(pitch, WARP) * WARP / columns)
         # A read from shared memory does not compete with the minima.
         each = _work(network, plan) - network.count(Operation.READ) + 8 * loads + STAGED_OVERHEAD
         cuts = across, down, math.prod(stack.depths)
@@ -206,7 +208,7 @@ def _staged(plan: Slide, cells: _Cells, stack: Stack) -> Iterator[_Design]:
         yield _Design(blocks * THREADS * (rows + height - 1) * each, run)
 
 
-def _work(network: Network, plan: Slide) -> int:
+def _work(network: Network, plan: MinMax) -> int:
     """The network's instructions."""
     weighing = network.count(Operation.WEIGH) * (3 if _divides(plan) else 1)
     return network.count(Operation.READ) + network.count(Operation.LEAST) + weighing
@@ -219,7 +221,7 @@ def _band_rows(window_height: int, height: int, columns: int) -> int:
     """
     margin = window_height - 1
     filling = height * columns // (WARPS * WARP)
-    return even_cut(height, max(min(8 * max(margin, 1), filling), margin // 2, 1))
+    return even_step(height, max(min(8 * max(margin, 1), filling), margin // 2, 1))
 
 
 def _bands(stack: Stack, rows: int) -> np.ndarray:
@@ -228,12 +230,12 @@ def _bands(stack: Stack, rows: int) -> np.ndarray:
 
 
 def _network_macros(
-    network: Network, slides: Sequence[Slide], cells: _Cells, stack: Stack
+    network: Network, filters: Sequence[MinMax], cells: _Cells, stack: Stack
 ) -> Macros:
-    keys = [make_keys(slide) for slide in slides]
-    weights = [weight_bits(slide) for slide in slides]
+    keys = [make_keys(minmax) for minmax in filters]
+    weights = [weight_bits(minmax) for minmax in filters]
     nodes = [
-        node._replace(b=node.b + node.slide * len(weights[0]))
+        node._replace(b=node.b + node.filter_index * len(weights[0]))
         if node.operation is Operation.WEIGH
         else node
         for node in network.nodes
@@ -245,7 +247,7 @@ def _network_macros(
         HELD=len(network.held),
         WEIGHTS=itertools.chain(*weights),
         RULES=[number for each in keys for number in each.rules.item()],
-        DIVIDES=any(map(_divides, slides)),
+        DIVIDES=any(map(_divides, filters)),
         HEIGHT=len(cells.rows),
         CHANNELS=stack.channels,
     )
