@@ -9,7 +9,13 @@ from tests.processes import ROOT, run_python
 LIKE_ARM = """
 import platform, sys
 platform.machine = lambda: "aarch64"
-sys.modules["cupy"] = None
+
+class WithoutCupy:
+    def find_spec(name, path=None, target=None):
+        if name in ("cupy", "cupyx"):
+            raise ModuleNotFoundError(f"No module named {name!r}", name=name)
+
+sys.meta_path.insert(0, WithoutCupy)
 """
 
 

@@ -20,7 +20,7 @@ def test_scipys_own_morphology_tests_pass(tmp_path):
     (tmp_path / "pytest.ini").write_text("[pytest]")
     report = run_python(
         *("-m", "pytest", "-q", "-c", tmp_path / "pytest.ini", "--rootdir", tmp_path),
-        *("-p", "tests.compat.swap", "-p", "no:cacheprovider"),
+        *("-p", "tests.compat.swap", "-p", "no:cacheprovider", "--noconftest"),
         *(
             "--confcutdir",
             theirs.__path__[0] + "/..",

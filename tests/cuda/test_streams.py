@@ -31,15 +31,17 @@ def leave_free(simulated, monkeypatch):
 
 def test_a_footprint_that_another_stream_is_uploading():
     device_tables._uploaded.clear()
-    first, second = (cupy.cuda.Stream(non_blocking=True) for _ in range(2))
-    with first:
-        gm.erosion(cupy.asarray(STACK), gm.disk(2))
-    with second:
-        assert_same(gm.erosion(cupy.asarray(STACK), gm.disk(2)).get(), ERODED)
+    image, bump = cupy.asarray(STACK), gm.Footprint([[1, 1]], heights=[[3, 9]])
+    cupy.cuda.Device().synchronize()
+    with cupy.cuda.Stream(non_blocking=True):
+        gm.erosion(image, bump)
+    with cupy.cuda.Stream(non_blocking=True):
+        assert_same(gm.erosion(image, bump).get(), oracle.basic("erosion", STACK, bump))
 
 
 def test_a_footprint_is_dropped_only_once_no_stream_needs_it(simulated, monkeypatch):
     monkeypatch.setattr(device_tables, "MAX_TABLES", 1)
+    device_tables._uploaded.clear()
     owner, reader = (cupy.cuda.Stream(non_blocking=True) for _ in range(2))
     with owner:
         image = cupy.asarray(STACK)
@@ -80,10 +82,10 @@ def test_a_failed_batch_leaves_no_transfer_under_way(simulated):
 
 
 def test_batches_follow_the_free_memory(leave_free):
-    leave_free(16 * 5 * STACK[0].nbytes)
-    assert_same(gm.map_batches(erode := Erode(), STACK), ERODED)
-    assert erode.kinds == {"cupy"}
-    assert erode.sizes[0] == 5
+    stack, batches = np.zeros((7, 2048, 2048), np.uint8), []
+    leave_free(16 * 5 * stack[0].nbytes)
+    gm.map_batches(lambda batch: batches.append((type(batch), len(batch))) or batch, stack)
+    assert batches == [(cupy.ndarray, 5), (cupy.ndarray, 2)]
 
 
 @pytest.mark.parametrize("in_place", [False, True])
@@ -116,7 +118,7 @@ def test_a_cupy_stack_stays_on_its_device(device):
 def test_dask_chunks_on_a_stream_that_does_not_block(streamed):
     """Dask's threads work on the null stream, which neither waits for this one nor holds it up."""
     with cupy.cuda.Stream(non_blocking=True):
-        lazy = da.from_array(cupy.asarray(STACK), (9, 16, 20), asarray=False)
+        lazy = da.from_array(cupy.asarray(STACK), (9, 16, 20), asarray=False, name=False)
         if streamed:
             result = gm.map_batches(Erode(), lazy + 0, batch_size=5)
         else:
