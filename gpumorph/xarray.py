@@ -21,8 +21,9 @@ from typing import Any
 import numpy as np
 
 import gpumorph as gm
-from gpumorph.core.images import as_image, device_scope
-from gpumorph.core.nodata import as_image_with_nodata
+from gpumorph.core.images import as_image, device_scope, namespace
+from gpumorph.core.nodata import nodata_mask_of
+from gpumorph.core.tracing import is_lazy
 from gpumorph.core.types import Array
 from gpumorph.dispatch.selection import select_engine
 
@@ -106,18 +107,18 @@ def _declared_values(array: xr.DataArray) -> list[Any]:
 
 
 def _where(data: Array, nodata: Any) -> Array:
-    image, missing = as_image_with_nodata(data, nodata)
-    if missing is None:
-        with device_scope(image.array):
-            return image.xp.zeros_like(image.array, dtype=image.xp.bool)
-    return missing.where(image.array)
+    mask = nodata_mask_of(data, nodata)
+    if mask is not None:
+        return mask
+    with device_scope(data):
+        return (xp := namespace(data)).zeros_like(data, dtype=xp.bool)
 
 
 def _refusing(name: str, data: Array, nodata: Any) -> Array:
     """`data`, which raises if any of it is missing; if it is lazy, when it is computed."""
 
-    def check(flags: Array) -> None:
-        if bool(flags.any()):
+    def check(mask: Array) -> None:
+        if bool(namespace(mask).any(mask)):
             raise ValueError(
                 f"the image has missing pixels, which {name} cannot leave out; fill them, or "
                 "pass nodata=None to take them as ordinary values"
@@ -125,10 +126,9 @@ def _refusing(name: str, data: Array, nodata: Any) -> Array:
 
     image, engine = as_image(data), select_engine(data)
     with device_scope(data):
-        flags = engine.checked(check, _where(data, nodata))
-    return (
-        engine.pointwise(lambda x, _: x, image.dtype, data, flags) if engine.is_lazy(data) else data
-    )
+        mask = engine.check(check, [_where(data, nodata)])
+    # A lazy result must depend on the mask, or the check would never run.
+    return engine.pointwise(lambda x, _: x, image.dtype, data, mask) if is_lazy(data) else data
 
 
 def _like(array: xr.DataArray, data: Array, is_same_kind: bool) -> xr.DataArray:

@@ -2,6 +2,7 @@ import pytest
 from hypothesis import HealthCheck, Phase, settings
 
 import gpumorph as gm
+from gpumorph.core.cache import cache
 from tests.backends import BACKENDS, marked
 
 settings.register_profile(
@@ -14,6 +15,17 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def no_stale_plans(request):
+    """A test that patches the package neither finds earlier prepared calls, nor leaves its own."""
+    patches = "monkeypatch" in request.fixturenames
+    if patches:
+        cache.clear()
+    yield
+    if patches:
+        cache.clear()
 
 
 @pytest.fixture(params=marked(BACKENDS))

@@ -19,9 +19,7 @@ def test_the_report_covers_each_engine_and_notices_a_wrong_one(simulated, monkey
 def test_a_different_result_is_reported(monkeypatch, capsys):
     cases = [case for case in selfcheck._cases() if case[0] == "erosion, box, uint8"]
     monkeypatch.setattr(selfcheck, "_cases", lambda: cases)
-    monkeypatch.setattr("gpumorph.operators.shared.filters._prepared", {})
-    monkeypatch.setattr(CpuEngine, "prepare", lambda *_: None)
-    monkeypatch.setattr(CpuEngine, "run", lambda self, job, arrays, out: arrays[0])
+    monkeypatch.setattr(CpuEngine, "prepare", lambda *_: lambda arrays, out: arrays[0])
     assert selfcheck.main() == 1
     assert "FAILED erosion, box, uint8: differs" in capsys.readouterr().out
 

@@ -132,12 +132,12 @@ def _with_nodata(grey: Values, floats: Values) -> Iterator[Work]:
         ("disk 5, float32", 2, gm.erosion, disk, floats),
         ("opening, box 3, uint8", 4, gm.opening, box, grey),
     ):
-        call = partial(_with_flags, operator, footprint)
-        yield _work(f"with flags: {name}", target, call, image, nodata_mask)
+        call = partial(_with_mask, operator, footprint)
+        yield _work(f"with a nodata mask: {name}", target, call, image, nodata_mask)
 
 
-def _with_flags(operator: Callable[..., Any], footprint: Any, image: Any, flags: Any) -> Any:
-    return operator(image, footprint, nodata=flags)
+def _with_mask(operator: Callable[..., Any], footprint: Any, image: Any, mask: Any) -> Any:
+    return operator(image, footprint, nodata=mask)
 
 
 def _global_works() -> Iterator[Work]:

@@ -9,7 +9,7 @@ from gpumorph.cli.operations import LABELLING, ON_LABELS
 from gpumorph.cli.settings import Settings
 from gpumorph.cli.threshold import blank
 from gpumorph.core.elementwise import choose, foreground
-from gpumorph.core.nodata import as_image_with_nodata
+from gpumorph.core.nodata import nodata_mask_of
 from gpumorph.core.types import Array
 
 
@@ -94,8 +94,3 @@ class Chain:
             if self.meaning in ("levels", "amounts")
             else blank(result, nodata_mask)
         )
-
-
-def nodata_mask_of(batch: Array, nodata: float | None) -> Array | None:
-    missing = as_image_with_nodata(batch, nodata)[1]
-    return None if missing is None else missing.where(batch)

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from gpumorph.cli.chain import nodata_mask_of
 from gpumorph.cli.fonts import legible
+from gpumorph.core.nodata import nodata_mask_of
 from gpumorph.io.atomic import atomically
 from gpumorph.io.image_file import NODATA, PALETTE, Stack, palette_colours, white
 

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 import gpumorph as gm
-from gpumorph.cli.chain import nodata_mask_of
 from gpumorph.cli.planes import Blocks
 from gpumorph.cli.settings import Settings
 from gpumorph.core import dtypes
+from gpumorph.core.nodata import nodata_mask_of
 from gpumorph.core.types import Array
 from gpumorph.io.image_file import NODATA, ImageFile, Stack
 

@@ -14,7 +14,7 @@ _REBUILT = (*_SHAPED, "iterations", *_GEODESIC)
 
 # Nanoseconds a pixel on the portable engine, measured on 512² photographs and blobs. The second is
 # that of the slowest operators that spread, since any of them is slow on a maze.
-_LOCAL, SPREADING = 5, 3000
+_LOCAL, GLOBAL = 5, 3000
 
 
 class Operation(NamedTuple):
@@ -25,7 +25,7 @@ class Operation(NamedTuple):
 
     options: tuple[str, ...]
     result: str = "levels"
-    cost: int = SPREADING
+    cost: int = GLOBAL
     reads_shapes: bool = False
 
 

@@ -15,7 +15,7 @@ from gpumorph.cli import planes
 from gpumorph.cli.chain import Chain
 from gpumorph.cli.figures import Pair, middle_page, thumbnail
 from gpumorph.cli.markers import check_match, reconstruct
-from gpumorph.cli.operations import SPREADING
+from gpumorph.cli.operations import GLOBAL
 from gpumorph.cli.pipeline import Computer, portable_seconds
 from gpumorph.cli.planes import Blocks, SourceError
 from gpumorph.cli.tables import Columns, measure_objects
@@ -68,7 +68,7 @@ class Saver:
                 if self.marker is None
                 else self._markers(image_file, inputs)
             )
-            seconds = portable_seconds(image_file, self.chain.cost + SPREADING * self.tabulates)
+            seconds = portable_seconds(image_file, self.chain.cost + GLOBAL * self.tabulates)
             results = []
             for stack, marker in zip(image_file, markers, strict=True):
                 blocks = Blocks(stack, self.chain.ndim)

@@ -13,7 +13,7 @@ import numpy as np
 import gpumorph as gm
 from gpumorph import io
 from gpumorph.cli import paths, planes
-from gpumorph.cli.chain import Chain, nodata_mask_of
+from gpumorph.cli.chain import Chain
 from gpumorph.cli.figures import new_figure, save_figure
 from gpumorph.cli.fonts import legible
 from gpumorph.cli.pipeline import Computer, each_file, portable_seconds
@@ -21,6 +21,7 @@ from gpumorph.cli.report import reporting
 from gpumorph.cli.settings import Settings
 from gpumorph.cli.tables import write_csv
 from gpumorph.cli.text import cell
+from gpumorph.core.nodata import nodata_mask_of
 from gpumorph.core.types import Array, Device
 from gpumorph.io.atomic import refuse_existing
 from gpumorph.io.image_file import NODATA

@@ -9,14 +9,14 @@ import array_api_compat as compat
 import numpy as np
 
 from gpumorph.core import options
-from gpumorph.core.axes import planning_shape
+from gpumorph.core.dtypes import BOOL
 from gpumorph.core.elementwise import foreground
-from gpumorph.core.images import Image, as_image, cast, device_scope, namespace
+from gpumorph.core.images import Image, ImageInfo, as_image, cast, device_scope, namespace
 from gpumorph.core.tracing import refuse_capture
 from gpumorph.core.types import Array
-from gpumorph.dispatch.call import execute
+from gpumorph.dispatch.call import call
 from gpumorph.engines.base import Engine
-from gpumorph.operators.shared.binary import BOOL, foreground_of
+from gpumorph.operators.shared.binary import foreground_of
 from gpumorph.plans.distance import Distance, Outcome, plan_distance
 from gpumorph.plans.job import Job
 
@@ -53,13 +53,9 @@ def require_feature(image: Image, sought: bool) -> None:
 
 def distances(image: Image, spacing: Any) -> Array:
     """Each pixel's Euclidean distance to the nearest zero, over all axes, as float64."""
-    plan = _plan(image, spacing, Outcome.COST, False)
-
-    def compute(engine: Engine, array: Array, out: Array | None) -> Array:
-        costs = engine.distance(foreground_of(engine, array), plan)
-        return engine.pointwise(_root, _REAL, costs, out=out)
-
-    return execute(Job(compute, _REAL, plan.axes, [plan]), image, out=None, another_kind=True)
+    steps = _whole_spacings(image, spacing)
+    require_feature(image, sought=False)
+    return call(_plan_distances, image, steps)
 
 
 def spread(image: Image, radius: Any, spacing: Any, sought: bool) -> Array:
@@ -67,23 +63,48 @@ def spread(image: Image, radius: Any, spacing: Any, sought: bool) -> Array:
     reach = options.number(radius, "radius")
     if not 0 <= reach < 2**26:
         raise NotImplementedError(f"radius must lie from 0 to 2**26, got {reach}")
-    near = round(reach * reach)  # The peer compares with rounded roots.
-    plan = _plan(image, spacing, Outcome.SPREAD, sought, near - (math.sqrt(near) > reach))
+    limit = round(reach * reach)
+    if math.sqrt(limit) > reach:  # The peer compares the radius with rounded square roots.
+        limit -= 1
+    steps = _whole_spacings(image, spacing)
+    require_feature(image, sought)
+    return call(_plan_spread, image, steps, sought, limit)
+
+
+def _plan_distances(image: ImageInfo, steps: tuple[float, ...]) -> Job:
+    plan = _plan(image, steps, Outcome.COST, sought=False)
+
+    def compute(engine: Engine, array: Array, out: Array | None) -> Array:
+        costs = engine.distance(foreground_of(engine, array), plan)
+        return engine.pointwise(lambda x: namespace(x).sqrt(cast(x, _REAL)), _REAL, costs, out=out)
+
+    return Job(compute, _REAL, plan.axes, [plan], keeps_values=False)
+
+
+def _plan_spread(image: ImageInfo, steps: tuple[float, ...], sought: bool, limit: int) -> Job:
+    plan = _plan(image, steps, Outcome.SPREAD, sought, limit)
 
     def compute(engine: Engine, array: Array, out: Array | None) -> Array:
         return engine.distance(foreground_of(engine, array), plan, out)
 
-    return execute(Job(compute, BOOL, plan.axes, [plan]), image, out=None, another_kind=True)
-
-
-def _root(costs: Array) -> Array:
-    return namespace(costs).sqrt(cast(costs, _REAL))
+    return Job(compute, BOOL, plan.axes, [plan], keeps_values=False)
 
 
 def _plan(
-    image: Image, spacing: Any, outcome: Outcome, sought: bool, limit: float = math.inf
+    image: ImageInfo,
+    steps: tuple[float, ...],
+    outcome: Outcome,
+    sought: bool,
+    limit: float = math.inf,
 ) -> Distance:
-    shape = planning_shape(image)
+    weights = {axis: float(step) ** 2 for axis, step in enumerate(steps, -image.ndim)}
+    return plan_distance(
+        weights, image.planning_shape, "euclidean", outcome, sought=sought, limit=limit
+    )
+
+
+def _whole_spacings(image: Image, spacing: Any) -> tuple[float, ...]:
+    shape = ImageInfo.of(image).planning_shape
     steps = options.each(1 if spacing is None else spacing, "spacing", options.positive)
     steps *= len(shape) if np.ndim(spacing) == 0 else 1
     if not shape or len(steps) != len(shape):
@@ -93,6 +114,4 @@ def _plan(
             f"only small whole spacings give SciPy's own last bits, and these are {steps}; "
             "gpumorph's own distance_transform takes any"
         )
-    require_feature(image, sought)
-    weights = {axis - len(shape): float(step) ** 2 for axis, step in enumerate(steps)}
-    return plan_distance(weights, shape, "euclidean", outcome, sought, limit)
+    return steps

@@ -17,8 +17,8 @@ import numpy as np
 from gpumorph.compat import glossary
 from gpumorph.core.conversion import MaskError, is_foreign, sample_of
 from gpumorph.core.docstrings import with_parameters
-from gpumorph.dispatch import explain
 from gpumorph.dispatch.entry import hidden_from_torch_compile
+from gpumorph.dispatch.explain import is_explaining
 from gpumorph.dispatch.selection import requested
 from gpumorph.operators.shared.reconstruction import UnorderedError
 
@@ -77,9 +77,9 @@ class Peer(NamedTuple):
         """The peer's function, or if it may not have this call, `error` again."""
         missing = isinstance(error, NotImplementedError)
         foreign = [array for array in _leaves(arguments) if is_foreign(array)]
-        if isinstance(error, _FINAL) or explain.notes.get() is not None:
+        if isinstance(error, _FINAL) or is_explaining():
             raise error
-        if any(map(_is_on_gpu, foreign)) or requested.get() == "cuda":
+        if any(map(_is_on_gpu, foreign)) or requested.get().engine == "cuda":
             if missing:
                 error.add_note(f"{self.module} would take this call, but only on NumPy arrays")
             raise error

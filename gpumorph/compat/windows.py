@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from functools import lru_cache
 from typing import Any, Literal
 
 import array_api_compat as compat
@@ -12,12 +11,12 @@ import numpy as np
 
 import gpumorph as gm
 from gpumorph.core import dtypes
+from gpumorph.core.cache import cached
 from gpumorph.core.dtypes import DType, Number
 from gpumorph.core.elementwise import clip
 from gpumorph.core.images import as_image, cast, device_scope, namespace
 from gpumorph.core.types import Array
-from gpumorph.dispatch import explain
-from gpumorph.plans.minmax import PLAN_CACHE_SIZE
+from gpumorph.dispatch.explain import is_explaining
 
 
 def window(
@@ -33,7 +32,7 @@ def window(
     return _place(members, anchor, maximum, heights)
 
 
-@lru_cache(maxsize=PLAN_CACHE_SIZE)
+@cached
 def _flat_window(
     cells: bytes, shape: tuple[int, ...], anchor: tuple[int, ...], maximum: bool
 ) -> gm.Footprint:
@@ -88,7 +87,7 @@ def if_suited(output: Any, image: Array) -> Array | None:
 
 def deliver(result: Array, output: Any) -> Array:
     """`result`, in the array or the dtype that `output` is, if it is not None."""
-    if output is None or output is result or explain.notes.get() is not None:
+    if output is None or output is result or is_explaining():
         return result
     if compat.is_cupy_array(output) and compat.device(result) != output.device:
         raise ValueError(

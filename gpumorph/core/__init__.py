@@ -1,1 +1,1 @@
-"""Taking arrays and arguments in: dtypes, checks, pointwise helpers and frameworks."""
+"""Taking arguments in: arrays, dtypes, axes, missing pixels, options and types."""

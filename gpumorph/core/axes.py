@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from gpumorph.core import options
 from gpumorph.core.dtypes import Number
-from gpumorph.core.images import ColourImage, Image
+from gpumorph.core.images import ImageInfo
 from gpumorph.core.types import Axes, Spacing
 from gpumorph.core.warnings import warn
 
@@ -16,32 +16,23 @@ def looks_like_colour(shape: tuple[int, ...]) -> bool:
     return len(shape) > 2 and shape[-1] in (3, 4) and min(shape[-3:-1]) >= COLOUR_SIDE
 
 
-def with_default(image: Image, axes: Axes, count: int) -> Axes:
-    """`axes`, or if they are None, those that keep a Pillow image's channels apart."""
-    if axes is not None or count > 2:
-        return axes
-    if isinstance(image, ColourImage):
-        return (-3, -2)[-count:]
-    if looks_like_colour(image.array.shape):
-        warn(
-            "the last axis looks like colour channels, but is taken as columns, so the colours "
-            "mix; pass axes=(0, 1) for a colour image, or axes=(-2, -1) to keep this"
-        )
-    return None
+def image_axes(image: ImageInfo, axes: Axes, count: int, owner: str) -> tuple[int, ...]:
+    """The `count` axes that the argument called `owner` spans, counted from the end.
+
+    By default they are the last axes, or those before the channels of a Pillow image.
+    """
+    if axes is None and count <= 2:
+        if image.has_channels:
+            axes = (-3, -2)[-count:]
+        elif looks_like_colour(image.shape):
+            warn(
+                "the last axis looks like colour channels, but is taken as columns, so the colours "
+                "mix; pass axes=(0, 1) for a colour image, or axes=(-2, -1) to keep this"
+            )
+    return options.image_axes(axes, image.ndim, count, owner)
 
 
-def image_axes(image: Image, axes: Axes, count: int, owner: str) -> tuple[int, ...]:
-    """The `count` axes that `owner` spans, counted from the end."""
-    return options.image_axes(with_default(image, axes, count), image.array.ndim, count, owner)
-
-
-def planning_shape(image: Image) -> tuple[int, ...]:
-    """The shape to plan for. An empty image is planned too, so that its arguments are checked."""
-    shape = tuple(image.array.shape)
-    return shape if 0 not in shape else tuple(max(n, 1) for n in shape)
-
-
-def spaced_axes(image: Image, axes: Axes, spacing: Spacing = None) -> dict[int, Number]:
+def spaced_axes(image: ImageInfo, axes: Axes, spacing: Spacing = None) -> dict[int, Number]:
     """Each image axis, with its spacing: the last two, or as many as `axes` or `spacing` has."""
     steps = options.each(1 if spacing is None else spacing, "spacing", options.positive)
     if axes is not None:
@@ -49,10 +40,10 @@ def spaced_axes(image: Image, axes: Axes, spacing: Spacing = None) -> dict[int, 
     elif options.is_sequence(spacing):
         count, owner = len(steps), "spacing"
     else:
-        count, owner = min(image.array.ndim, 2), "image"
-    if not 0 < count <= image.array.ndim:
+        count, owner = min(image.ndim, 2), "image"
+    if not 0 < count <= image.ndim:
         raise ValueError(
-            f"{owner} gives {count} image axes, but an array of shape {tuple(image.array.shape)} "
+            f"{owner} gives {count} image axes, but an array of shape {image.shape} "
             "needs at least one, and no more than it has"
         )
     if options.is_sequence(spacing) and len(steps) != count:

@@ -34,7 +34,7 @@ def sample_of(value: Any) -> Any:
 
 def is_masked(value: Any) -> bool:
     """Whether `value` is a `numpy.ma` array, or a Dask array of them."""
-    masked = sys.modules.get("numpy.ma")
+    masked = None if type(value) is np.ndarray else sys.modules.get("numpy.ma")
     return masked is not None and isinstance(sample_of(value), masked.MaskedArray)
 
 

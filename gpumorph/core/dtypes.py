@@ -11,6 +11,8 @@ import numpy as np
 DType: TypeAlias = np.dtype[Any]
 Number: TypeAlias = int | float
 
+BOOL: DType = np.dtype(bool)
+
 NAMES = (
     "bool",
     *(f"{sign}int{bits}" for bits in (8, 16, 32, 64) for sign in ("u", "")),
@@ -47,9 +49,14 @@ def holds(dtype: DType, value: Number) -> bool:
     if isinstance(value, float) and not math.isfinite(value):
         return dtype.kind == "f"
     if dtype.kind == "f":
-        return abs(value) <= float(np.finfo(dtype).max)
+        return abs(value) <= _largest_finite(dtype)
     bottom, top = limits(dtype)
     return value == int(value) and bottom <= value <= top
+
+
+@cache
+def _largest_finite(dtype: DType) -> float:
+    return float(np.finfo(dtype).max)
 
 
 def arithmetic_float(dtype: DType) -> DType:

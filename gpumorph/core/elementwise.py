@@ -2,19 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 
-import array_api_compat as compat
 import numpy as np
 
 from gpumorph.core import dtypes
 from gpumorph.core.dtypes import DType
-from gpumorph.core.images import cast, library_dtype, namespace, scalar_like
-from gpumorph.core.tracing import is_traced
+from gpumorph.core.images import cast, namespace, scalar_like
+from gpumorph.core.tracing import refuse_traced
 from gpumorph.core.types import Array
 
 
-def reducer(array: Array, maximum: bool) -> Callable[[Array, Array], Array]:
+def reducer(array: Array, *, maximum: bool) -> Callable[[Array, Array], Array]:
     """The function that takes the larger, or the smaller, of two arrays like `array`."""
     xp = namespace(array)
     if array.dtype == xp.bool:
@@ -49,25 +48,6 @@ def background(array: Array) -> Array:
     return (
         xp.logical_not(array) if array.dtype == xp.bool else xp.equal(array, scalar_like(0, array))
     )
-
-
-def framed(
-    like: Array,
-    dtype: DType,
-    faces: Iterable[tuple[int, int]],
-    inside: dtypes.Number,
-    edge: dtypes.Number,
-) -> Array:
-    """An array of `inside`, with `edge` on `faces`. A face is an axis, and 0 or -1 for its end."""
-    xp, device = namespace(like), compat.device(like)
-    result = xp.full(like.shape, inside, dtype=library_dtype(xp, dtype), device=device)
-    for axis, end in faces:
-        if xp is np or compat.is_cupy_array(like):  # Other arrays may be immutable.
-            result[(..., end, *[slice(None)] * (-1 - axis))] = edge
-            continue
-        places = xp.reshape(xp.arange(like.shape[axis], device=device), (-1, *[1] * (-1 - axis)))
-        result = put(edge, places == end % like.shape[axis], result)
-    return result
 
 
 def clip(array: Array, low: dtypes.Number, high: dtypes.Number) -> Array:
@@ -137,25 +117,21 @@ def only_first(a: Array, b: Array) -> Array:
     return both(a, complement(b))
 
 
-def identical(a: Array, b: Array, dtype: DType) -> bool:
-    """Whether two arrays hold the same values, NaN included. This waits for the device."""
+def differs(a: Array, b: Array) -> Array:
+    """Where two arrays hold different values. Two NaNs count as the same."""
     xp = namespace(a)
-    same = xp.equal(a, b)
-    if dtype.kind == "f":
-        same = same | (xp.isnan(a) & xp.isnan(b))
-    return read_flag(xp.all(same))
+    different = xp.not_equal(a, b)
+    if xp.isdtype(a.dtype, "real floating"):
+        return different & ~(xp.isnan(a) & xp.isnan(b))
+    return different
+
+
+def identical(a: Array, b: Array) -> bool:
+    """Whether two arrays that are not lazy hold the same values. This waits for the device."""
+    return not read_flag(namespace(a).any(differs(a, b)))
 
 
 def read_flag(flag: Array) -> bool:
     """The value of a 0-d array that decides whether a loop goes on. This waits for the device."""
     refuse_traced(flag)
     return bool(flag)
-
-
-def refuse_traced(array: Array) -> None:
-    """Refuse an array whose values would have to decide when a loop ends, but cannot be read."""
-    if is_traced(array):
-        raise TypeError(
-            "this operator repeats until nothing changes, which a traced array cannot tell; "
-            "call it outside jit, vmap, grad and the capture of a CUDA graph"
-        )

@@ -27,17 +27,45 @@ class Image(NamedTuple):
     dtype: DType
 
 
+class ImageInfo(NamedTuple):
+    """All that an operator may know of an image while it plans. It never sees the pixels.
+
+    `has_channels` says that the last axis is known to hold colour channels, as in a Pillow image.
+    """
+
+    shape: tuple[int, ...]
+    dtype: DType
+    has_channels: bool = False
+    has_nodata: bool = False
+
+    @classmethod
+    def of(cls, image: Image, has_nodata: bool = False) -> ImageInfo:
+        shape = tuple(image.array.shape)
+        return cls(shape, image.dtype, isinstance(image, ColourImage), has_nodata)
+
+    @property
+    def ndim(self) -> int:
+        return len(self.shape)
+
+    @property
+    def planning_shape(self) -> tuple[int, ...]:
+        """The shape with no empty axis. An empty image is planned too, to check the arguments."""
+        return self.shape if 0 not in self.shape else tuple(max(n, 1) for n in self.shape)
+
+
 class ColourImage(Image):
-    """One whose last axis is known to hold channels."""
+    """An image whose last axis is known to hold channels."""
 
 
 class WidenedImage(Image):
-    """One that the caller holds in bfloat16, for which float32 stands in."""
+    """An image that the caller holds in bfloat16. The engines get it as float32."""
 
-    def narrow(self, array: Array) -> Array:
-        """A float32 `array` of the same library, in bfloat16."""
-        with device_scope(array):
-            return self.xp.astype(array, getattr(self.xp, "bfloat16", "bfloat16"))
+
+def to_bfloat16(array: Array) -> Array:
+    """A float32 array of a library that has bfloat16, in that dtype."""
+    xp = namespace(array)
+    with device_scope(array):
+        return xp.astype(array, getattr(xp, "bfloat16", "bfloat16"))
 
 
 def namespace(array: Array) -> Any:
@@ -70,11 +98,14 @@ def device_scope(array: Array) -> AbstractContextManager[object]:
 def as_image(value: Any, name: str = "image") -> Image:
     """Check the argument `name`. Anything that is no array becomes a NumPy array."""
     kind = Image
-    if type(value) is not np.ndarray and is_foreign(value):
-        refuse_mask(value, name)
-    elif type(value) is not np.ndarray:
-        kind = ColourImage if hasattr(value, "getbands") and len(value.getbands()) > 1 else Image
-        value = as_numpy(value, name)
+    if type(value) is not np.ndarray:
+        if isinstance(value, Image):
+            return value
+        if is_foreign(value):
+            refuse_mask(value, name)
+        else:
+            has_bands = hasattr(value, "getbands") and len(value.getbands()) > 1
+            kind, value = ColourImage if has_bands else Image, as_numpy(value, name)
     xp = namespace(value)
     dtype = dtypes.describe(xp, value.dtype)
     if dtype is None and str(value.dtype).endswith("bfloat16"):
@@ -97,17 +128,8 @@ def dtype_of(array: Array) -> DType:
     return dtype
 
 
-def check_alike(other: Image, name: str, image: Image, image_name: str) -> None:
-    """Refuse `other` unless it has the library, device, shape and dtype of `image`."""
-    check_placement(other, name, image, image_name)
-    if other.dtype != image.dtype:
-        raise TypeError(
-            f"{name} has dtype {other.dtype}, but {image_name} has {image.dtype}; they must match"
-        )
-
-
-def check_out(out: Array, image: Image, dtype: DType, narrow: bool = False) -> None:
-    """Refuse `out` unless it can take a result like `image`, of `dtype` or `narrow` in bfloat16."""
+def check_out(out: Array, image: Image, dtype: DType, is_bfloat16: bool) -> None:
+    """Refuse `out` unless it can take a result like `image`, of `dtype` or else in bfloat16."""
     if not isinstance(out, np.ndarray) and not is_foreign(out):
         raise TypeError(f"out must be an array or None, got {type(out).__name__}")
     if image.xp is not np and compat.is_dask_array(image.array):
@@ -115,7 +137,7 @@ def check_out(out: Array, image: Image, dtype: DType, narrow: bool = False) -> N
     target = as_image(out, "out")
     check_placement(target, "out", image, "the result")
     given = "bfloat16" if isinstance(target, WidenedImage) else target.dtype.name
-    if given != (needed := "bfloat16" if narrow else dtype.name):
+    if given != (needed := "bfloat16" if is_bfloat16 else dtype.name):
         raise TypeError(f"out has dtype {given}, but the result has {needed}")
     if not compat.is_writeable_array(out):
         raise ValueError("out is read-only; pass a writable array, or None")

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
+import operator
 import sys
+from functools import reduce
 from typing import Any, NamedTuple
 
 import array_api_compat as compat
@@ -20,23 +22,23 @@ from gpumorph.core.images import (
     is_same_library,
     namespace,
     scalar_like,
+    to_bfloat16,
 )
 from gpumorph.core.types import Array
 
 
 class MissingPixels(NamedTuple):
-    """The pixels that hold `value`, or else those that are True in `flags`.
-
-    `masked` has the caller's masked arrays, whose masks the result gets.
-    """
+    """The pixels that hold `value`, or if that is None, those that are True in `mask`."""
 
     value: Number | None = None
-    flags: Array | None = None
-    masked: tuple[Array, ...] = ()
+    mask: Array | None = None
 
     def where(self, levels: Array) -> Array:
         """True on the missing pixels of `levels`."""
-        return self.flags if self.value is None else holds_value(levels, self.value)
+        if self.value is not None:
+            return holds_value(levels, self.value)
+        assert self.mask is not None
+        return self.mask
 
 
 def holds_value(levels: Array, value: Number) -> Array:
@@ -46,23 +48,23 @@ def holds_value(levels: Array, value: Number) -> Array:
         return xp.isnan(levels) if value != value else xp.equal(levels, scalar_like(value, levels))
 
 
-def as_image_with_nodata(value: Any, nodata: Any) -> tuple[Image, MissingPixels | None]:
-    """Check the image of an operator that takes `nodata`."""
-    if nodata is None and type(value) is np.ndarray:
-        return as_image(value), None
-    image = as_image(unmasked(value))
-    return image, find_missing(image, nodata, value)
+def find_missing(image: Image, nodata: Any, *given: Any) -> tuple[MissingPixels | None, bool]:
+    """The pixels of `image` that `nodata` names, or that any of the arguments `given` masks.
 
-
-def find_missing(image: Image, nodata: Any, *given: Any) -> MissingPixels | None:
-    """The pixels of `image` that `nodata` names, or that any of the arguments `given` masks."""
+    The second result says whether any of those arguments is a masked array.
+    """
     missing = None if nodata is None else _as_missing(nodata, image)
-    if not (masked := tuple(filter(is_masked, given))):
-        return missing
-    flags = _mask_of(masked)
-    return MissingPixels(
-        None, flags if missing is None else flags | missing.where(image.array), masked
-    )
+    if not (masked := list(filter(is_masked, given))):
+        return missing, False
+    mask = _union_of_masks(masked)
+    return MissingPixels(mask=mask if missing is None else mask | missing.where(image.array)), True
+
+
+def nodata_mask_of(array: Any, nodata: Any) -> Array | None:
+    """True on the pixels that `nodata` names or that `array` masks, or None if neither does."""
+    image = as_image(unmasked(array))
+    missing, _ = find_missing(image, nodata, array)
+    return None if missing is None else missing.where(image.array)
 
 
 def unmasked(value: Any) -> Any:
@@ -70,29 +72,28 @@ def unmasked(value: Any) -> Any:
     return _library(value).getdata(value) if is_masked(value) else value
 
 
-def mask_again(result: Array, missing: MissingPixels | None) -> Array:
-    """`result`, with the masks of any masked arguments."""
-    if missing is None or not missing.masked:
+def mask_again(result: Any, *given: Any) -> Any:
+    """`result`, with the masks of those of the arguments `given` that are masked arrays."""
+    if not (masked := list(filter(is_masked, given))):
         return result
-    first, flags = missing.masked[0], _mask_of(missing.masked)
+    first = masked[0]
     fill = getattr(first, "fill_value", None) if first.dtype == result.dtype else None
-    return _library(result).masked_array(result, flags.copy(), fill_value=fill)
+    return _library(result).masked_array(result, _union_of_masks(masked).copy(), fill_value=fill)
 
 
-def _library(array: Array) -> Any:
+def _library(array: Any) -> Any:
     return sys.modules["dask.array"].ma if compat.is_dask_array(array) else np.ma
 
 
-def _mask_of(arrays: tuple[Array, ...]) -> Array:
-    first, *others = (_library(array).getmaskarray(array) for array in arrays)
-    return first | others[0] if others else first
+def _union_of_masks(arrays: list[Any]) -> Any:
+    return reduce(operator.or_, (_library(array).getmaskarray(array) for array in arrays))
 
 
 def _as_missing(nodata: Any, image: Image) -> MissingPixels | None:
     if isinstance(nodata, list | tuple) or hasattr(nodata, "shape"):
         given = as_image(nodata, "nodata")
         if given.dtype.kind == "b":  # A 0-d one too, since that is numpy.ma's empty mask.
-            return MissingPixels(flags=_spread(given, image))
+            return MissingPixels(mask=_broadcast(given, image))
         if given.array.ndim:
             raise TypeError(
                 f"nodata is an array of {given.dtype}; it must be one value, or a bool array "
@@ -100,34 +101,40 @@ def _as_missing(nodata: Any, image: Image) -> MissingPixels | None:
             )
     value = _as_stored(options.number(nodata, "nodata"), image.dtype)
     if value is not None and isinstance(image, WidenedImage):
-        value = float(image.narrow(image.xp.asarray(value, dtype=image.xp.float32)))
-    return None if value is None else MissingPixels(value)
+        value = float(to_bfloat16(image.xp.asarray(value, dtype=image.xp.float32)))
+    if value is None:
+        return None
+    return MissingPixels(value if value == value else math.nan)  # The cache finds only this NaN.
 
 
 def _as_stored(value: Number, dtype: DType) -> Number | None:
     """`value` as the image would hold it, or None if no pixel can."""
     if dtype.kind != "f":
         return dtype.type(value).item() if dtypes.holds(dtype, value) else None
-    with np.errstate(over="ignore"):
+    if dtypes.holds(dtype, value):
+        return dtype.type(value).item()
+    with np.errstate(over="ignore"):  # It may still round to the largest value.
         stored: float = dtype.type(value).item()
-    return None if math.isinf(stored) and not math.isinf(value) else stored
+    return None if math.isinf(stored) else stored
 
 
-def _spread(flags: Image, image: Image) -> Array:
-    """`flags` in the library, device and shape of `image`. Those on the host are moved there."""
-    array, shape, xp = flags.array, tuple(image.array.shape), image.xp
+def _broadcast(mask: Image, image: Image) -> Array:
+    """`mask` in the library, device and shape of `image`. A NumPy mask is moved there."""
+    array, shape, xp = mask.array, tuple(image.array.shape), image.xp
     sides = tuple(array.shape)
+    if sides == shape and mask.xp is xp is np:
+        return array
     if len(sides) > len(shape) or any(
         n not in (1, m) for n, m in zip(sides[::-1], shape[::-1], strict=False)
     ):
         raise ValueError(f"nodata has shape {sides}, which does not broadcast to {shape}")
-    if flags.xp is not np and not is_same_library(flags, image):
+    if mask.xp is not np and not is_same_library(mask, image):
         raise TypeError("nodata must be a NumPy array, or come from the image's library")
     if compat.is_dask_array(image.array):
         da = sys.modules["dask.array"]
         return da.broadcast_to(da.asarray(array), shape)
     with device_scope(image.array):
-        if flags.xp is not xp:
+        if mask.xp is not xp:
             array = xp.asarray(array.copy(), device=compat.device(image.array))
         elif compat.is_cupy_array(array) and array.device != image.array.device:
             raise ValueError(

@@ -13,6 +13,9 @@ from gpumorph.core.conversion import as_host_array
 
 MAX_CELLS = 2**27
 
+# The subclass of `Stencil` for each dtype character of its cells.
+_CLASSES: dict[str, Any] = {}
+
 
 def check_size(shape: tuple[int, ...], name: str) -> None:
     """Refuse a footprint of `shape` that has too many cells, or none."""
@@ -58,24 +61,31 @@ def frozen(array: np.ndarray) -> np.ndarray:
 class Stencil:
     """An immutable value that compares and hashes by its cells and origin."""
 
-    __slots__ = ("_cells", "_key", "_origin")
+    __slots__ = ("_cells", "_hash", "_key", "_origin")
+
+    def __init_subclass__(cls, cell_type: str | None = None) -> None:
+        if cell_type is not None:
+            _CLASSES[cell_type] = cls
 
     def __init__(self, cells: np.ndarray, origin: Any, heights: np.ndarray | None = None) -> None:
         self._origin = as_origin(origin, cells.shape)
         data = cells.tobytes()
         self._cells = np.frombuffer(data, cells.dtype).reshape(cells.shape)
-        # Text remembers its hash, so looking a plan up costs the same at any size. It is also what
-        # `torch.compile` takes for a constant.
+        # The key is text and bytes, because `torch.compile` takes those for constants. Exported
+        # PyTorch programs hold it, so its format must not change.
         kinds = cells.dtype.char, "" if heights is None else heights.dtype.char
         layout = repr((cells.shape, self._origin, *kinds))
         self._key = layout, data, b"" if heights is None else heights.tobytes()
+        self._hash = hash(self._key)
 
     @staticmethod
-    def _unpack(layout: str, cells: bytes, heights: bytes) -> tuple[np.ndarray, Any, Any]:
-        """The cells, the heights or None, and the origin that a key holds."""
+    def _from_key(layout: str, cells: bytes, heights: bytes) -> Stencil:
+        """The footprint or the fuzzy element whose key this is. Only a footprint's cells are bool."""
         shape, origin, kind, heights_kind = ast.literal_eval(layout)
-        tall = np.frombuffer(heights, heights_kind).reshape(shape) if heights else None
-        return np.frombuffer(cells, kind).reshape(shape), tall, origin
+        options = {"origin": origin}
+        if heights:
+            options["heights"] = np.frombuffer(heights, heights_kind).reshape(shape)
+        return _CLASSES[kind](np.frombuffer(cells, kind).reshape(shape), **options)
 
     @property
     def origin(self) -> tuple[int, ...]:
@@ -102,4 +112,4 @@ class Stencil:
         return isinstance(other, Stencil) and type(self) is type(other) and self._key == other._key
 
     def __hash__(self) -> int:
-        return hash(self._key)
+        return self._hash

@@ -24,6 +24,20 @@ def is_traced(array: Array) -> bool:
     return "jax" in sys.modules and isinstance(array, sys.modules["jax"].core.Tracer)
 
 
+def is_lazy(array: Array) -> bool:
+    """Whether the values of `array` are still to be computed, by Dask or by a trace."""
+    return compat.is_dask_array(array) or is_traced(array)
+
+
+def refuse_traced(array: Array) -> None:
+    """Refuse an array whose values would have to decide when a loop ends, but cannot be read."""
+    if is_traced(array):
+        raise TypeError(
+            "this operator repeats until nothing changes, which a traced array cannot tell; "
+            "call it outside jit, vmap, grad and the capture of a CUDA graph"
+        )
+
+
 def refuse_capture(array: Array) -> None:
     """Refuse to read a CuPy array on the host during a capture, which would break the capture."""
     if compat.is_cupy_array(array) and is_traced(array):

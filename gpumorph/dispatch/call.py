@@ -1,109 +1,222 @@
-"""The last step of every operator: hand a checked call to an engine."""
+"""The one path of every call: its signature finds or makes a prepared call, which then runs."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from functools import partial
+from types import MappingProxyType
+from typing import Any, NamedTuple
 
+import array_api_compat as compat
 import numpy as np
 
+from gpumorph.core.cache import cache
 from gpumorph.core.images import (
     Image,
+    ImageInfo,
     WidenedImage,
     as_image,
     check_out,
+    check_placement,
     device_scope,
     library_dtype,
+    namespace,
+    to_bfloat16,
 )
-from gpumorph.core.nodata import MissingPixels, mask_again
+from gpumorph.core.nodata import MissingPixels, find_missing, mask_again, unmasked
 from gpumorph.core.tracing import is_traced
 from gpumorph.core.types import Array
-from gpumorph.core.warnings import warn
-from gpumorph.dispatch import explain
-from gpumorph.dispatch.selection import select_engine, wants_portable
-from gpumorph.engines.masked import round_gaps
+from gpumorph.core.warnings import Warned, recording_warnings, warn
+from gpumorph.dispatch.explain import add_explanation, is_explaining
+from gpumorph.dispatch.selection import requested, select_engine
+from gpumorph.dispatch.signatures import NoSignatureError, by_value, signature_of
+from gpumorph.engines.base import Engine, Run
+from gpumorph.engines.masked import masked_job
 from gpumorph.interop.dlpack import borrow, needs_gradients
-from gpumorph.plans.job import Job, Kind
+from gpumorph.plans.job import Check, Job
+
+Planner = Callable[..., Job]
+"""``planner(image, *options, **others)`` checks the options, and returns the job.
+
+It gets an `ImageInfo` for each array, and its result must depend on nothing but its arguments.
+"""
+
+# The `nodata` of an operator that has no such parameter, and so refuses masked arrays.
+NOT_TAKEN: Any = object()
+_NO_OTHERS: Mapping[str, Any] = MappingProxyType({})
 
 
-def execute(
-    job: Job,
-    image: Image,
-    *others: Array,
-    out: Array | None,
-    missing: MissingPixels | None = None,
-    another_kind: bool = False,
-) -> Array:
-    """Run `job` on `image` and any `others` of its shape.
+class PreparedCall(NamedTuple):
+    """`run` computes `job`. The `warnings` of planning are given again at each call."""
 
-    Unless the result is of `another_kind` than the image, it is stored as that is, and any
-    `missing` pixels come back unchanged; otherwise they are 0. An empty image gives one blank
-    array, even for a summary.
+    job: Job
+    run: Run
+    warnings: Sequence[Warned]
+
+
+def call(
+    planner: Planner,
+    image: Any,
+    *options: Any,
+    name: str = "image",
+    others: Mapping[str, Any] = _NO_OTHERS,
+    nodata: Any = NOT_TAKEN,
+    out: Any = None,
+) -> Any:
+    """Run an operator on the caller's own arguments.
+
+    `name` is what the caller knows `image` by. `others` are more arrays of its shape, by name, and
+    the job gets them in that order. If the operator takes `nodata`, any of them may be masked.
     """
+    given = (image, *others.values())
+    takes_masks = nodata is not NOT_TAKEN
+    first = as_image(unmasked(image) if takes_masks else image, name)
+    images = {name: first}
+    for other_name, other in others.items():
+        images[other_name] = as_image(unmasked(other) if takes_masks else other, other_name)
+        check_placement(images[other_name], other_name, first, name)
+    arrays = [each.array for each in images.values()]
+
+    missing, is_masked = find_missing(first, nodata, *given) if takes_masks else (None, False)
+    if missing is not None and missing.mask is not None:
+        arrays.append(missing.mask)
+    if is_masked and out is not None:
+        raise TypeError(
+            "out cannot hold the mask of a masked image; pass None, and copy the result"
+        )
+
+    what = (planner, type(first), *images, missing is None)
+    key = _signature(what, (*options, missing and missing.value), arrays, out)
+    prepared = cache.get(key) or _keep(
+        key, _prepare(planner, images, options, missing, arrays, out)
+    )
+    for warning in prepared.warnings:
+        warn(*warning)
+    result = prepared.run(arrays, out)
+    return mask_again(result, *given) if is_masked and prepared.job.gives_image else result
+
+
+def run_job(job: Job, arrays: Sequence[Array], out: Array | None) -> Any:
+    """Run a job that is already planned, such as one on memory that is borrowed from PyTorch."""
+    key = _signature((job,), (), arrays, out)
+    run = cache.get(key) or _keep(key, _prepare_job(job, arrays, out))
+    return run(arrays, out)
+
+
+def _signature(
+    what: Hashable, options: Sequence[Any], arrays: Sequence[Array], out: Any
+) -> Hashable | None:
+    """The call's key in the cache, or None if it has none."""
+    if is_explaining():
+        return None
+    try:
+        layouts = *map(signature_of, arrays), None if out is None else signature_of(out)
+        return what, by_value(options), layouts, requested.get()
+    except NoSignatureError:
+        return None
+
+
+def _keep(key: Hashable | None, prepared: Any) -> Any:
+    return prepared if key is None else cache.put(key, prepared)
+
+
+def _prepare(
+    planner: Planner,
+    images: Mapping[str, Image],
+    options: Sequence[Any],
+    missing: MissingPixels | None,
+    arrays: Sequence[Array],
+    out: Any,
+) -> PreparedCall:
+    """Check and plan a call. Nothing that this returns refers to the caller's arrays."""
+    (_, image), *others = images.items()
+    with recording_warnings() as warnings:
+        described = {name: ImageInfo.of(other) for name, other in others}
+        job = planner(ImageInfo.of(image, missing is not None), *options, **described)
     if missing is not None:
-        return _execute_round_gaps(job, image, others, out, missing, another_kind)
-    alike = job.dtype == image.dtype and job.kind is not Kind.SUMMARY and not another_kind
-    if alike and isinstance(image, WidenedImage):
-        return _execute_widened(job, image, others, out)
+        job = masked_job(job, missing.value)
+
+    is_stored_alike = job.gives_image and job.keeps_values and job.dtype == image.dtype
+    is_bfloat16 = is_stored_alike and isinstance(image, WidenedImage)
     if out is not None:
-        check_out(out, image, job.dtype)
-    result, given = _run(job, image, others, out), image.array.dtype
-    if alike and out is None and not getattr(given, "isnative", True):
-        return result.byteswap(inplace=True).view(given) if image.xp is np else result.astype(given)
-    return result
+        check_out(out, image, job.dtype, is_bfloat16)
+    run = _prepare_job(job, arrays, None if is_bfloat16 else out)
+    if is_bfloat16:
+        run = partial(_in_bfloat16, run)
+    elif is_stored_alike and out is None and not getattr(image.array.dtype, "isnative", True):
+        run = partial(_in_byte_order, run)
+    if job.present is not None:
+        run = partial(_presented, job.present, run)
+    return PreparedCall(job, run, warnings)
 
 
-def _run(job: Job, image: Image, others: Sequence[Array], out: Array | None) -> Array:
-    array, xp = image.array, image.xp
-    arrays, empty = (array, *others), 0 in array.shape
-    if xp is not np and not empty and not wants_portable():
-        if loan := borrow(arrays, out):
-            return loan.call(job, _run_on)
-        if out is None and needs_gradients(arrays):
-            from gpumorph.interop.autograd import run_with_gradients
-
-            return run_with_gradients(job, arrays, _run_on)
-
-    engine, notes = select_engine(array), explain.notes.get()
-    if notes is not None:
-        notes.append(explain.describe(job, image, engine.name))
-    with device_scope(array):
-        if empty or notes is not None:
-            return xp.zeros_like(array, dtype=library_dtype(xp, job.dtype)) if out is None else out
-        readable = job.check is not None and not any(map(is_traced, arrays))
-        if job.check is not None and readable and (warning := engine.inspect(job.check, arrays)):
-            warn(warning)
-        return engine.run(job, arrays, out)
+def _prepare_job(job: Job, arrays: Sequence[Array], out: Array | None) -> Run:
+    array = arrays[0]
+    is_framework = compat.is_torch_array(array) or compat.is_jax_array(array)
+    if is_framework and 0 not in array.shape and requested.get().engine != "portable":
+        return partial(_run_for_framework, job)
+    return _prepare_on_engine(job, arrays, out)
 
 
-def _run_on(job: Job, arrays: Sequence[Array], out: Array | None) -> Array:
-    return _run(job, as_image(arrays[0]), arrays[1:], out)
+def _prepare_on_engine(job: Job, arrays: Sequence[Array], out: Array | None) -> Run:
+    engine = select_engine(arrays[0])
+    run: Run
+    if is_explaining():
+        add_explanation(job, arrays[0], engine)
+    if is_explaining() or 0 in arrays[0].shape:
+        run = partial(_blank, job)
+    else:
+        run = engine.prepare(job, arrays, out)
+        if job.check is not None:
+            run = partial(_checked, engine, job.check, run)
+    return run if isinstance(arrays[0], np.ndarray) else partial(_on_its_device, run)
 
 
-def _execute_widened(
-    job: Job, image: WidenedImage, others: Sequence[Array], out: Array | None
-) -> Array:
-    if out is not None:
-        check_out(out, image, job.dtype, narrow=True)
-    result = image.narrow(_run(job, image, others, None))
-    if out is not None and explain.notes.get() is None:
+def _run_for_framework(job: Job, arrays: Sequence[Array], out: Array | None) -> Any:
+    """Whether memory can be borrowed depends on tracing and gradients, so it is asked each time."""
+    if borrowed := borrow(arrays, out):
+        return borrowed.call(job, run_job)
+    if out is None and needs_gradients(arrays):
+        from gpumorph.interop.autograd import run_with_gradients
+
+        return run_with_gradients(job, arrays, run_job)
+    return _prepare_on_engine(job, arrays, out)(arrays, out)
+
+
+def _blank(job: Job, arrays: Sequence[Array], out: Array | None) -> Array:
+    xp = namespace(arrays[0])
+    return xp.zeros_like(arrays[0], dtype=library_dtype(xp, job.dtype)) if out is None else out
+
+
+def _checked(
+    engine: Engine, check: Check, run: Run, arrays: Sequence[Array], out: Array | None
+) -> Any:
+    if any(map(is_traced, arrays)):  # Their values cannot be read.
+        return run(arrays, out)
+    return run([engine.check(check, arrays), *arrays[1:]], out)
+
+
+def _on_its_device(run: Run, arrays: Sequence[Array], out: Array | None) -> Any:
+    with device_scope(arrays[0]):
+        return run(arrays, out)
+
+
+def _in_bfloat16(run: Run, arrays: Sequence[Array], out: Any) -> Array:
+    result = to_bfloat16(run(arrays, None))
+    if out is not None and not is_explaining():
         with device_scope(out):
             out[...] = result
     return result if out is None else out
 
 
-def _execute_round_gaps(
-    job: Job,
-    image: Image,
-    others: tuple[Array, ...],
-    out: Array | None,
-    missing: MissingPixels,
-    another_kind: bool,
-) -> Array:
-    if missing.masked and out is not None:
-        raise TypeError(
-            "out cannot hold the mask of a masked image; pass None, and copy the result"
-        )
-    flags = () if missing.flags is None else (missing.flags,)
-    job = round_gaps(job, missing, restores=not another_kind)
-    result = execute(job, image, *others, *flags, out=out, another_kind=another_kind)
-    return result if job.kind is Kind.SUMMARY else mask_again(result, missing)
+def _in_byte_order(run: Run, arrays: Sequence[Array], out: None) -> Array:
+    result, dtype = run(arrays, out), arrays[0].dtype
+    if isinstance(result, np.ndarray):
+        return result.byteswap(inplace=True).view(dtype)
+    return result.astype(dtype)
+
+
+def _presented(
+    present: Callable[[Any], Any], run: Run, arrays: Sequence[Array], out: Array | None
+) -> Any:
+    return present(run(arrays, out))

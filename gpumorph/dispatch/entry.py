@@ -1,29 +1,34 @@
-"""The decorator of public functions."""
+"""The decorators of public functions."""
 
 from __future__ import annotations
 
 import sys
 from collections.abc import Callable
-from functools import lru_cache, wraps
+from functools import wraps
 from typing import Any, TypeVar, cast
 
+from gpumorph.core.cache import cache
 from gpumorph.core.docstrings import COMMON, with_parameters
+from gpumorph.core.overloads import PublicDecorator
+from gpumorph.dispatch.signatures import NoSignatureError, by_value
 
 _F = TypeVar("_F", bound=Callable[..., Any])
 _modules = sys.modules
-# Each constructor keeps this many of its latest results.
-REMEMBERED = 16
-_PLAIN = {int, float, type(None)}
 
 
-def public(**words: str) -> Callable[[_F], _F]:
-    """Complete a function's docstring, from `words` and the glossary, and make it `hidden_from_torch_compile`."""
+def public(**descriptions: str) -> PublicDecorator:
+    """Make a function public.
+
+    Its docstring gains each parameter that it does not describe itself, from `descriptions` or else
+    from `docstrings.COMMON`. A type checker learns which kind of array comes back for which. And it
+    is `hidden_from_torch_compile`.
+    """
 
     def decorate(function: _F) -> _F:
-        function.__doc__ = with_parameters(function, COMMON | words)
+        function.__doc__ = with_parameters(function, COMMON | descriptions)
         return hidden_from_torch_compile(function)
 
-    return decorate
+    return cast(PublicDecorator, decorate)
 
 
 def hidden_from_torch_compile(function: _F) -> _F:
@@ -41,19 +46,19 @@ def hidden_from_torch_compile(function: _F) -> _F:
     return cast(_F, enter)
 
 
-def remembered(constructor: _F) -> _F:
-    """`constructor`, which gives the same immutable object again for the same plain numbers.
+def cached_by_value(constructor: _F) -> _F:
+    """Keep the results of a constructor of immutable objects, such as `disk`.
 
-    So a call that builds its footprint anew each time is still a prepared one.
+    A loop that builds its footprint anew for each call then pays for that only once.
     """
-    cached: Any = lru_cache(REMEMBERED)(lambda _, args, kwargs: constructor(*args, **dict(kwargs)))
 
     @wraps(constructor)
     def construct(*args: Any, **kwargs: Any) -> Any:
-        values = (*args, *kwargs.values())
-        kinds = tuple([type(x) for v in values for x in (v if type(v) is tuple else (v,))])
-        if not _PLAIN.issuperset(kinds):
+        try:
+            key = constructor, by_value(args), tuple(kwargs), by_value(kwargs.values())
+        except NoSignatureError:
             return constructor(*args, **kwargs)
-        return cached(kinds, args, tuple(kwargs.items()))
+        made = cache.get(key)
+        return cache.put(key, constructor(*args, **kwargs)) if made is None else made
 
     return cast(_F, construct)

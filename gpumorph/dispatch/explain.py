@@ -1,4 +1,4 @@
-"""`explain`: running an operator so that its jobs are noted down and not computed."""
+"""`explain`: running an operator so that its jobs are described and not computed."""
 
 from __future__ import annotations
 
@@ -6,27 +6,42 @@ from collections.abc import Callable
 from contextvars import ContextVar
 from typing import Any
 
-from gpumorph.core.images import Image
-from gpumorph.core.types import ImageLike
+import numpy as np
+
+from gpumorph.core.images import dtype_of
+from gpumorph.core.layout import Layout
+from gpumorph.core.types import Array, ImageLike
+from gpumorph.engines.base import Engine
 from gpumorph.plans.job import Job
 
-notes: ContextVar[list[str] | None] = ContextVar("gpumorph_notes", default=None)
-"""Where `execute` describes its jobs in place of running them, if anywhere."""
+_explanations: ContextVar[list[str] | None] = ContextVar("gpumorph_explanations", default=None)
 
 
-def describe(job: Job, image: Image, engine: str) -> str:
-    heading = [
-        f"engine: {engine}",
-        f"image: {image.dtype}, shape {tuple(image.array.shape)}, image axes {job.axes}",
-    ]
-    return "\n".join([*heading, *(f"{n}. {plan}" for n, plan in enumerate(job.plans, 1))])
+def is_explaining() -> bool:
+    """Whether this thread is inside `explain`, where calls compute and write nothing."""
+    return _explanations.get() is not None
+
+
+def add_explanation(job: Job, image: Array, engine: Engine) -> None:
+    """Describe how `engine` would run `job`. This thread must be inside `explain`."""
+    dtype, shape = dtype_of(image), tuple(image.shape)
+    lines = [f"engine: {engine.name}", f"image: {dtype}, shape {shape}, image axes {job.axes}"]
+    lines += [f"{number}. {plan}" for number, plan in enumerate(job.plans, 1)]
+    if isinstance(image, np.ndarray):
+        layout = Layout.of(image)
+    else:
+        layout = Layout.in_c_order(getattr(image, "chunksize", shape), dtype)
+    if 0 not in shape and (kernels := engine.kernels_for(job, layout)):
+        lines.append(f"kernels: {', '.join(kernels)}")
+    explanations = _explanations.get()
+    assert explanations is not None
+    explanations.append("\n".join(lines))
 
 
 def explain(operator: Callable[..., Any], image: ImageLike, *args: Any, **kwargs: Any) -> str:
-    """The engine and the plan that ``operator(image, *args, **kwargs)`` would use, as text.
+    """Say which engine, plans and kernels ``operator(image, *args, **kwargs)`` would use.
 
     The arguments are checked as usual, but no result is computed and `out` is not written.
-    The text is for people; its wording may change.
 
     Parameters
     ----------
@@ -35,21 +50,31 @@ def explain(operator: Callable[..., Any], image: ImageLike, *args: Any, **kwargs
     image, *args, **kwargs
         Its arguments.
 
+    Returns
+    -------
+    str
+        A description for people to read. Its wording may change in a later release.
+
+    See Also
+    --------
+    use_engine : Choose the engine yourself.
+
     Examples
     --------
-    >>> print(gm.explain(gm.opening, np.zeros((8, 64, 64), np.uint8), gm.disk(5)))
+    >>> print(gm.explain(gm.opening, np.zeros((8, 256, 256), np.uint8), gm.disk(5)))
     engine: cpu
-    image: uint8, shape (8, 64, 64), image axes (-2, -1)
+    image: uint8, shape (8, 256, 256), image axes (-2, -1)
     1. flat minimum of uint8: 81 cells in 11x11 on axes (-2, -1), as 11 chords; outside: 255
     2. flat maximum of uint8: 81 cells in 11x11 on axes (-2, -1), as 11 chords; outside: 0
+    kernels: columns
     """
-    noted: list[str] = []
+    explanations: list[str] = []
     if callable(operator):
-        token = notes.set(noted)
+        token = _explanations.set(explanations)
         try:
             operator(image, *args, **kwargs)
         finally:
-            notes.reset(token)
-    if not noted:
+            _explanations.reset(token)
+    if not explanations:
         raise TypeError(f"operator must be a gpumorph operator, such as erosion; got {operator!r}")
-    return "\n\n".join(noted)
+    return "\n\n".join(explanations)

@@ -1,23 +1,35 @@
-"""Which engine takes an array."""
+"""Which engine takes an array, and what this thread has asked for."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
+from dataclasses import replace
 from functools import cache
+from typing import Any, NamedTuple
 
 import array_api_compat as compat
 import numpy as np
 
 from gpumorph.core import options
+from gpumorph.core.conversion import sample_of
 from gpumorph.core.types import Array
 from gpumorph.core.warnings import warn
 from gpumorph.engines.base import Engine
 from gpumorph.engines.cuda.availability import cuda_obstacle
 from gpumorph.engines.portable.engine import PortableEngine
 
-requested: ContextVar[str] = ContextVar("gpumorph_engine", default="auto")
+
+class Request(NamedTuple):
+    """The engine that `use_engine` has named, and the kernels that `use_kernels` has."""
+
+    engine: str = "auto"
+    kernels: frozenset[str] = frozenset()
+
+
+_NO_REQUEST = Request()
+requested: ContextVar[Request] = ContextVar("gpumorph_request", default=_NO_REQUEST)
 _PORTABLE = PortableEngine()
 
 
@@ -32,40 +44,67 @@ def use_engine(name: str) -> AbstractContextManager[None]:
         and PyTorch and JAX arrays on their device that are not being differentiated or traced.
         An engine that cannot take an array raises.
 
+    Returns
+    -------
+    context manager
+        The choice holds until its ``with`` block ends.
+
+    See Also
+    --------
+    explain : See which engine a call would use.
+
     Examples
     --------
     >>> with gm.use_engine("portable"):
     ...     gm.dilation([0, 0, 7, 0, 0], [1, 1, 1])
     array([0, 7, 7, 7, 0])
     """
-    return _requesting(options.choice(name, "engine", ("auto", "portable", "cpu", "cuda")))
+    engine = options.choice(name, "engine", ("auto", "portable", "cpu", "cuda"))
+    return _requesting(engine=engine)
+
+
+def use_kernels(*names: str) -> AbstractContextManager[None]:
+    """For tests and benchmarks: a context in which this thread's calls use the named kernels.
+
+    The names are those in the engine's `kernels`, which `explain` prints. A call raises ValueError
+    if it has a plan for which one of them is meant, and which that kernel cannot run.
+    """
+    return _requesting(kernels=frozenset(names))
 
 
 @contextmanager
-def _requesting(name: str) -> Iterator[None]:
-    token = requested.set(name)
+def _requesting(**changes: Any) -> Iterator[None]:
+    token = requested.set(requested.get()._replace(**changes))
     try:
         yield
     finally:
         requested.reset(token)
 
 
-def wants_portable() -> bool:
-    """Whether this thread has asked for the portable engine."""
-    return requested.get() == "portable"
-
-
 def select_engine(array: Array) -> Engine:
     """The engine that runs a call on `array`."""
-    name = requested.get()
+    name, kernels = requested.get()
+    if compat.is_dask_array(array):
+        from gpumorph.engines.dask.engine import DaskEngine
+
+        return DaskEngine(inner=select_engine(sample_of(array)))
+    engine = _engine_named(name, array)
+    if not kernels:
+        return engine
+    known = {kernel for names in engine.kernels.values() for kernel in names}
+    if unknown := kernels - known:
+        raise ValueError(
+            f"the {engine.name} engine has no kernel {', '.join(sorted(unknown))}; "
+            f"it has {', '.join(sorted(known)) or 'none'}"
+        )
+    return replace(engine, forced=kernels)
+
+
+def _engine_named(name: str, array: Array) -> Engine:
     if name in ("auto", "cpu") and isinstance(array, np.ndarray):
         return _default_for_numpy() if name == "auto" else _cpu()
     if name in ("auto", "cuda") and compat.is_cupy_array(array):
         return _cuda()
-    if compat.is_dask_array(array):
-        from gpumorph.engines.dask.engine import DaskEngine
-
-        return DaskEngine(select_engine(array._meta))
     if name in ("auto", "portable"):
         return _PORTABLE
     obstacle = cuda_obstacle() if name == "cuda" else None
@@ -88,7 +127,7 @@ def _cpu() -> Engine:
     try:
         from gpumorph.engines.cpu.engine import CpuEngine
     except (AttributeError, ImportError, OSError) as error:
-        raise ImportError(f"the cpu engine needs Numba, which cannot serve: {error}") from error
+        raise ImportError(f"the cpu engine needs Numba, which cannot be used: {error}") from error
     return CpuEngine()
 
 
@@ -98,7 +137,7 @@ def _default_for_numpy() -> Engine:
         return _cpu()
     except ImportError as error:
         warn(
-            f"{error}. Using the slower portable engine; mend or update Numba, or ask for "
+            f"{error}. Using the slower portable engine; repair or update Numba, or ask for "
             "use_engine('portable')",
             RuntimeWarning,
         )

@@ -1,1 +1,1 @@
-"""The engines, and the one place that picks among them."""
+"""The engines, which own every pass over the pixels, and the functions that are built on them."""

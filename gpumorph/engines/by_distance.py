@@ -1,29 +1,35 @@
-"""Bool slides by large balls, or by many small ones, at a cost that does not follow the radius.
+"""Filtering a bool image by a large ball, or by many small ones, at a cost that ignores the radius.
 
-A ball is symmetric and convex, so whatever a reflection of the image brings within its reach was
-there already. Only a wrap, or a constant that is no neutral one, needs a margin.
+A pixel is in the dilation by a ball if its distance to the foreground is at most the radius. A ball
+is symmetric and convex, so whatever a reflection of the image brings within its reach was there
+already. Only a wrap, or a constant that does take part, needs the image to be padded.
 """
 
 from __future__ import annotations
 
 from dataclasses import replace
-from functools import lru_cache
+from typing import Literal
 
 import numpy as np
 
+from gpumorph.core.cache import cached
+from gpumorph.core.elementwise import clean_copy
 from gpumorph.core.types import Array
 from gpumorph.engines.base import Engine
+from gpumorph.engines.composites import repeat
 from gpumorph.engines.portable.shifts import cut, pad
 from gpumorph.plans.balls import Ball, fit_ball, strides_of
 from gpumorph.plans.distance import Outcome, plan_distance
-from gpumorph.plans.minmax import PLAN_CACHE_SIZE, MinMax
+from gpumorph.plans.minmax import MinMax
 
 # Measured on crosses: this many steps cost about as much as a distance transform.
 MANY_STEPS = 24
 
 
-def slide_by_distance(engine: Engine, image: Array, plan: MinMax, ball: Ball, out: Array) -> Array:
-    """Run a `plan` with no finish, whose cells are those of `ball`."""
+def filter_by_distance(
+    engine: Engine, image: Array, plan: MinMax, ball: Ball, out: Array | None
+) -> Array:
+    """Run a `plan` that has no epilogue, and whose cells are those of `ball`."""
     shape, weights = tuple(image.shape), dict(zip(ball.axes, ball.weights, strict=True))
     margins = dict.fromkeys(ball.axes, int(plan.mode == "constant" and plan.fill == plan.maximum))
     if plan.mode == "wrap":
@@ -36,37 +42,50 @@ def slide_by_distance(engine: Engine, image: Array, plan: MinMax, ball: Ball, ou
     for axis, margin in margins.items():
         image = pad(image, axis, (margin, margin), plan.mode, plan.fill)
     search = plan_distance(
-        weights, image.shape, ball.metric, Outcome.SPREAD, plan.maximum, ball.limit
+        weights, image.shape, ball.metric, Outcome.SPREAD, sought=plan.maximum, limit=ball.limit
     )
     result = engine.distance(image, search, None if margins else out)
     for axis, margin in margins.items():
         result = cut(result, axis, margin, shape[axis])
-    return engine.pointwise(lambda x: x.copy(), plan.dtype, result, out=out) if margins else result
+    return engine.pointwise(clean_copy, plan.dtype, result, out=out) if margins else result
+
+
+def choose_iteration(plan: MinMax, times: int) -> Literal["distance", "strides", "steps"]:
+    """How to apply a filter so many `times`.
+
+    Many diamonds are one large diamond, which a distance transform gives. Many disks are a few
+    sparse filters with long strides. Anything else goes step by step.
+    """
+    ball = _ball_of(plan) if times >= MANY_STEPS and plan.dtype.kind == "b" else None
+    if ball is None:
+        return "steps"
+    if ball.metric == "taxicab":
+        return "distance"
+    return "strides" if len(ball.axes) == 2 and not plan.window.is_box else "steps"
 
 
 def iterate(
     engine: Engine, image: Array, plan: MinMax, times: int, out: Array | None = None
 ) -> Array:
-    """`Engine.iterate`, for an engine whose arrays have every pixel at hand."""
-    ball = _ball_of(plan) if times >= MANY_STEPS and plan.dtype.kind == "b" else None
-    if ball is not None:
-        # After this many steps, every pixel has reached every other.
-        times = min(times, sum(image.shape[axis] for axis in ball.axes))
-        if ball.metric == "taxicab":
-            return slide_by_distance(
-                engine, image, plan, ball._replace(limit=ball.limit * times), out
-            )
-        if len(ball.axes) == 2 and not plan.window.is_box:
-            *earlier, last = _strides(plan, times)
-            for step in earlier:
-                image = engine.minmax(image, step)
-            return engine.minmax(image, last, out)
-    return Engine.iterate(engine, image, plan, times, out)
+    """`composites.iterate`, for an engine whose arrays have every pixel at hand."""
+    way = choose_iteration(plan, times)
+    if way == "steps":
+        return repeat(engine, lambda x, target: engine.minmax(x, plan, target), image, times, out)
+    ball = _ball_of(plan)
+    assert ball is not None
+    # After this many steps, every pixel has reached every other.
+    times = min(times, sum(image.shape[axis] for axis in ball.axes))
+    if way == "distance":
+        return filter_by_distance(engine, image, plan, ball._replace(limit=ball.limit * times), out)
+    *earlier, last = _strides(plan, times)
+    for step in earlier:
+        image = engine.minmax(image, step)
+    return engine.minmax(image, last, out)
 
 
-@lru_cache(maxsize=PLAN_CACHE_SIZE)
+@cached
 def _ball_of(plan: MinMax) -> Ball | None:
-    """The ball of a small window. Only a whole diamond's steps add up to a larger one."""
+    """The ball that a small window is. Of the taxicab balls, only a whole diamond counts."""
     window = plan.window
     cells, origin = window.ranks() > 0, tuple(-start for start in window.start)
     steps = sum(
@@ -82,7 +101,7 @@ def _ball_of(plan: MinMax) -> Ball | None:
     return ball if ball and ball.metric == "euclidean" else None
 
 
-@lru_cache(maxsize=PLAN_CACHE_SIZE // 8)
+@cached
 def _strides(plan: MinMax, times: int) -> list[MinMax]:
     if plan.mode not in ("constant", "wrap"):
         plan = replace(plan, mode="constant", fill=plan.limit)

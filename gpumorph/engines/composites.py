@@ -1,58 +1,233 @@
-"""A watershed from other primitives: its levels, steps and labels, each relaxed to convergence."""
+"""Plain functions over an engine's primitives.
+
+Those under `singledispatch` are replaced by any engine that has a faster way, in its engine.py.
+"""
 
 from __future__ import annotations
 
-from functools import partial
-from typing import TYPE_CHECKING
+import sys
+from collections.abc import Callable
+from functools import partial, singledispatch
+from typing import Any, NamedTuple
 
-from gpumorph.core import dtypes
-from gpumorph.core.dtypes import Number
-from gpumorph.core.elementwise import put
-from gpumorph.core.images import dtype_of, library_dtype, namespace, scalar_like
+import array_api_compat as compat
+import numpy as np
+
+from gpumorph.core import dtypes, elementwise
+from gpumorph.core.conversion import to_host
+from gpumorph.core.dtypes import BOOL, DType, Number
+from gpumorph.core.images import device_scope, dtype_of, library_dtype, namespace, scalar_like
+from gpumorph.core.tracing import is_lazy, refuse_traced
 from gpumorph.core.types import Array
-from gpumorph.plans.minmax import Epilogue, with_epilogue
+from gpumorph.engines.base import Engine
+from gpumorph.engines.portable.regions import paint
+from gpumorph.plans.border_image import BorderImage
+from gpumorph.plans.minmax import Epilogue, FilterSequence, MinMax, with_epilogue
+from gpumorph.plans.reconstruct import RegionalExtrema
+from gpumorph.plans.regions import Block, RegionProperties, RegionValues
 from gpumorph.plans.watershed import Watershed
 
-if TYPE_CHECKING:
-    from gpumorph.engines.base import Engine
+# Comparing two images costs about as much as a small filter and stalls a GPU, so it is done rarely.
+STEPS_PER_CHECK = 8
+# Up to this many steps on a lazy array only add to its graph. More are computed, to stop early.
+MAX_LAZY_STEPS = 128
+# A count of steps that only convergence ends.
+FOREVER = 2**62
 
 
-def watershed_by_relaxation(
-    engine: Engine, image: Array, markers: Array, walls: Array | None, plan: Watershed
+class RunFilters(NamedTuple):
+    """The `compute` of a job that is one sequence of min/max filters, such as an opening.
+
+    It is a class and not a closure, so that an engine can recognise it, and choose one kernel for
+    the whole call when it is prepared.
+    """
+
+    sequence: FilterSequence
+
+    def __call__(self, engine: Engine, image: Array, out: Array | None) -> Array:
+        return run_filters(engine, image, self.sequence, out)
+
+
+@singledispatch
+def run_filters(
+    engine: Engine, image: Array, sequence: FilterSequence, out: Array | None = None
 ) -> Array:
-    """Each image is let go once it has served, which bounds the memory."""
+    """Apply each filter of `sequence` to the result of the one before."""
+    *earlier, last = sequence.steps
+    current = image
+    for step in earlier:
+        current = engine.minmax(current, step)
+    return engine.minmax(current, last, out, image if last.needs_other else None)
+
+
+def filter_then_epilogue(
+    engine: Engine, image: Array, plan: MinMax, out: Array | None, other: Array | None
+) -> Array:
+    """Run a filter that has an epilogue, for a kernel that can only take the minimum or maximum."""
+    result = engine.minmax(image, plan.without_epilogue)
+    if plan.second is not None:
+        other = engine.minmax(image, plan.second)
+    assert other is not None
+    function = partial(apply_epilogue, plan)
+    return engine.pointwise(function, plan.result_dtype, result, other, out=out)
+
+
+def apply_epilogue(plan: MinMax, result: Array, other: Array) -> Array:
+    """The epilogue of `plan`, in array expressions."""
+    if plan.epilogue is Epilogue.CLIP:
+        return elementwise.reducer(result, maximum=not plan.maximum)(result, other)
+    if plan.epilogue is Epilogue.DIFFERS:
+        other = elementwise.clean_copy(other) if plan.dtype.kind == "b" else other
+        different: Array = namespace(result).not_equal(result, other)
+        return different
+    larger, smaller = (result, other) if plan.epilogue is Epilogue.SUBTRACT else (other, result)
+    difference = elementwise.difference(larger, smaller, plan.dtype)
+    return elementwise.clip(difference, 0.0, 1.0) if plan.memberships else difference
+
+
+@singledispatch
+def iterate(
+    engine: Engine, image: Array, plan: MinMax, times: int, out: Array | None = None
+) -> Array:
+    """Apply a filter that has no epilogue so many `times`."""
+    return repeat(engine, lambda x, target: engine.minmax(x, plan, target), image, times, out)
+
+
+def repeat(
+    engine: Engine,
+    step: Callable[[Array, Array | None], Array],
+    image: Array,
+    count: int,
+    out: Array | None = None,
+) -> Array:
+    """Apply ``step(image, out)`` `count` times, or until nothing changes."""
+    stops_early = count > MAX_LAZY_STEPS or (count > STEPS_PER_CHECK and not is_lazy(image))
+    for done in range(1, count):
+        previous, image = image, step(image, None)
+        if stops_early and done % STEPS_PER_CHECK == 0:
+            if compat.is_dask_array(image):  # Each comparison would otherwise start from scratch.
+                with device_scope(image):
+                    previous, image = sys.modules["dask"].persist(previous, image)
+            if identical(engine, previous, image):
+                return image
+    return step(image, out)
+
+
+def identical(engine: Engine, a: Array, b: Array) -> bool:
+    """Whether two arrays hold the same values, NaN included. This waits for the device."""
+    refuse_traced(a)
+    different = engine.pointwise(elementwise.differs, BOOL, a, b)
+    return not to_host(engine.reduce(different, "any", tuple(range(-a.ndim, 0)), BOOL), "a flag")
+
+
+def any_in_image(engine: Engine, shapes: Array, axes: tuple[int, ...]) -> Array:
+    """True all over each image on `axes` that has a True pixel."""
+    xp, found = namespace(shapes), engine.reduce(shapes, "any", axes, BOOL)
+    index = tuple(None if axis in axes else slice(None) for axis in range(-shapes.ndim, 0))
+    spread: Array = xp.broadcast_to(found[(*index, ...)], shapes.shape)
+    return spread
+
+
+@singledispatch
+def border_image(engine: Engine, like: Array, plan: BorderImage) -> Array:
+    """An image of the shape of `like`, with one value on its border and another inside."""
+    xp, device = namespace(like), compat.device(like)
+    result: Any = xp.full(
+        like.shape, plan.inside, dtype=library_dtype(xp, plan.dtype), device=device
+    )
+    for axis, end in plan.faces:
+        if xp is np or compat.is_cupy_array(like):  # Other arrays may be immutable.
+            result[(..., end, *[slice(None)] * (-1 - axis))] = plan.edge
+            continue
+        places = xp.reshape(xp.arange(like.shape[axis], device=device), (-1, *[1] * (-1 - axis)))
+        result = elementwise.put(plan.edge, places == end % like.shape[axis], result)
+    image: Array = result
+    return image
+
+
+def regional_extrema(
+    engine: Engine, image: Array, plan: RegionalExtrema, out: Array | None = None
+) -> Array:
+    """True on the regional maxima or minima of an image that has no NaN.
+
+    For maxima: a pixel with no higher neighbour is a candidate, and candidates that touch are equal.
+    Such a plateau is no maximum if it touches a pixel of its own level that is not a candidate.
+    """
+    step, flood = plan.step, plan.flood
+    changes = with_epilogue(step, Epilogue.DIFFERS)
+    beaten = engine.minmax(image, changes, None, image)
+    candidates = engine.pointwise(elementwise.complement, BOOL, beaten)
+    only_beaten = engine.where(candidates, step.limit, image)
+    no_equal_is_beaten = engine.minmax(only_beaten, changes, None, image)
+    del only_beaten
+    beside_beaten = with_epilogue(flood.step, Epilogue.SUBTRACT)
+    seeds = engine.minmax(beaten, beside_beaten, None, no_equal_is_beaten)
+    rejected = engine.reconstruct(seeds, candidates, flood)
+    return engine.pointwise(elementwise.only_first, BOOL, candidates, rejected, out=out)
+
+
+@singledispatch
+def map_regions(
+    engine: Engine,
+    labels: Array,
+    intensity: Array | None,
+    plan: RegionProperties,
+    values_of: RegionValues,
+    dtype: DType,
+) -> Array:
+    """Give each region the value of `dtype` that `values_of` finds for its row of the table."""
+    table = engine.measure_regions(labels, intensity, plan)
+    keys = table["image"], table["label"]
+    return paint(labels, plan, Block.whole(labels), *keys, values_of(table))
+
+
+@singledispatch
+def watershed(
+    engine: Engine,
+    image: Array,
+    markers: Array,
+    walls: Array | None,
+    plan: Watershed,
+    out: Array | None = None,
+) -> Array:
+    """Flood `image` from the markers above 0. No marker is on `walls`, and no NaN is off them.
+
+    The levels, the steps and the labels of the operator's definition are found in turn, each by
+    relaxation to convergence. Each image is deleted once it has served, which bounds the memory.
+    `out` may be `markers`.
+    """
     step, dtype, words = plan.flood.step, dtype_of(markers), range(len(plan.words))
-    floor = image if walls is None else engine.hide(image, walls, step.limit, step.dtype)
+    floor = image if walls is None else engine.where(walls, step.limit, image)
     start = engine.pointwise(partial(_unless_marked, step.limit), step.dtype, floor, markers)
     levels = engine.reconstruct(start, floor, plan.flood)
     del floor, start
-    drains = engine.minmax(levels, with_epilogue(step, Epilogue.DIFFERS), None, levels)
-    given = [markers, drains] if walls is None else [markers, drains, walls]
+    has_lower = engine.minmax(levels, with_epilogue(step, Epilogue.DIFFERS), None, levels)
+    given = [markers, has_lower] if walls is None else [markers, has_lower, walls]
     steps = engine.pointwise(partial(_first_steps, plan), plan.counter, *given)
-    steps = engine.relax(
-        steps, [engine.link(levels, steps, plan, n, False) for n in words], plan, 1
-    )
-    parents = [engine.link(levels, steps, plan, n, True) for n in words]
+    links = [engine.link(levels, steps, plan, word, for_labels=False) for word in words]
+    steps = engine.relax(steps, links, plan, increment=1)
+    del links
+    links = [engine.link(levels, steps, plan, word, for_labels=True) for word in words]
     del levels
     top = dtypes.limits(dtype)[1]
     labels = engine.pointwise(partial(_first_labels, plan, top), dtype, markers, steps)
     del steps
-    return engine.relax(labels, parents, plan, 0)
+    return engine.relax(labels, links, plan, increment=0)
 
 
 def _unless_marked(top: Number, floor: Array, markers: Array) -> Array:
-    return put(top, markers == 0, floor)
+    return elementwise.put(top, markers == 0, floor)
 
 
 def _first_steps(
-    plan: Watershed, markers: Array, drains: Array, walls: Array | None = None
+    plan: Watershed, markers: Array, has_lower: Array, walls: Array | None = None
 ) -> Array:
     xp = namespace(markers)
     one = xp.astype(scalar_like(1, markers), library_dtype(xp, plan.counter))
-    steps = put(0, markers != 0, xp.where(drains, one, one * plan.unreached))
-    return steps if walls is None else put(plan.wall, walls, steps)
+    steps = elementwise.put(0, markers != 0, xp.where(has_lower, one, one * plan.unreached))
+    return steps if walls is None else elementwise.put(plan.wall, walls, steps)
 
 
 def _first_labels(plan: Watershed, top: Number, markers: Array, steps: Array) -> Array:
-    """Nothing reads a pixel that is unreached, so it can be 0 already."""
-    return put(top, (steps > 0) & (steps < plan.unreached), markers)
+    """Nothing reads a pixel that no marker reaches, so such a pixel can be 0 from the start."""
+    return elementwise.put(top, (steps > 0) & (steps < plan.unreached), markers)

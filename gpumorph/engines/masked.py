@@ -1,142 +1,179 @@
-"""Running any job round missing pixels, through an engine that hides them from each primitive."""
+"""Missing pixels, for any job on any engine.
+
+The job runs on a `MaskedEngine`, which hides the missing pixels from each primitive by giving them
+a value that has no effect. At the end they get their own values back.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-from functools import partial
-from typing import Any
-
-import numpy as np
+from dataclasses import dataclass, field, replace
+from functools import partial, singledispatch
+from typing import Any, NamedTuple
 
 from gpumorph.core import elementwise
-from gpumorph.core.dtypes import DType, Number
-from gpumorph.core.images import dtype_of
-from gpumorph.core.nodata import MissingPixels
+from gpumorph.core.dtypes import BOOL, DType, Number
+from gpumorph.core.nodata import MissingPixels, holds_value
 from gpumorph.core.types import Array
-from gpumorph.engines.base import Engine
+from gpumorph.engines import composites
+from gpumorph.engines.base import Engine, Reduction
 from gpumorph.plans.border_image import BorderImage
-from gpumorph.plans.job import Check, Job, Kind, RunFilters
+from gpumorph.plans.job import Check, Job, Kind
 from gpumorph.plans.label import Label
-from gpumorph.plans.lut import Lut
 from gpumorph.plans.minmax import FilterSequence, MinMax
 from gpumorph.plans.reconstruct import Reconstruct
 
-_BOOL = np.dtype(bool)
 
+def masked_job(job: Job, value: Number | None) -> Job:
+    """`job`, for an image whose missing pixels hold `value`.
 
-def round_gaps(job: Job, missing: MissingPixels, restores: bool) -> Job:
-    """`job` for an image with `missing` pixels. Any array of flags is its last argument.
-
-    If it `restores` them they come back unchanged, and otherwise as 0.
+    If that is None, the job takes a mask of the missing pixels as its last array.
     """
-    value = missing.value
 
-    def split(arrays: Sequence[Array]) -> tuple[Sequence[Array], MissingPixels]:
-        return (
-            (arrays[:-1], MissingPixels(flags=arrays[-1]))
-            if value is None
-            else (arrays, MissingPixels(value))
-        )
-
-    def compute(engine: Engine, *arguments: Array) -> Array:
-        (images, part), out = split(arguments[:-1]), arguments[-1]
-        gaps = engine.nodata_mask_of(images[0], part)
-        result = job.compute(MaskedEngine(engine, gaps), *images, None)
+    def compute(engine: Engine, *arguments: Any) -> Any:
+        (images, nodata), out = split_nodata(arguments[:-1], value), arguments[-1]
+        mask = mask_of(engine, images[0], nodata)
+        result = job.compute(MaskedEngine(inner=engine, mask=mask), *images, None)
         if job.kind is Kind.SUMMARY:
             return result
-        if restores:
-            return engine.restore(result, gaps, images[0], job.dtype, out)
-        return engine.hide(result, gaps, 0, job.dtype)
+        return engine.where(mask, images[0] if job.keeps_values else 0, result, out)
 
     def check(*arrays: Array) -> str | None:
         assert job.check is not None
-        images, part = split(arrays)
-        gaps = part.where(images[0])
-        return job.check(*(elementwise.put(0, gaps, image) for image in images))
+        images, nodata = split_nodata(arrays, value)
+        mask = nodata.where(images[0])
+        return job.check(*(elementwise.put(0, mask, image) for image in images))
 
-    fused: Any = isinstance(job.compute, RunFilters) and job.compute._replace(
-        gaps=MissingPixels(value)
-    )
-    return replace(job, compute=fused or compute, check=job.check and check)
+    if isinstance(job.compute, composites.RunFilters):
+        job_compute: Callable[..., Any] = RunMaskedFilters(job.compute.sequence, value)
+    else:
+        job_compute = compute
+    return replace(job, compute=job_compute, check=None if job.check is None else check)
 
 
-@dataclass(frozen=True)
+def split_nodata(
+    arrays: Sequence[Array], value: Number | None
+) -> tuple[Sequence[Array], MissingPixels]:
+    """The images among a masked job's arrays, and their missing pixels."""
+    if value is None:
+        return arrays[:-1], MissingPixels(mask=arrays[-1])
+    return arrays, MissingPixels(value)
+
+
+def mask_of(engine: Engine, image: Array, nodata: MissingPixels) -> Array:
+    """True on the missing pixels."""
+    if nodata.value is None:
+        return nodata.where(image)
+    return engine.pointwise(partial(holds_value, value=nodata.value), BOOL, image)
+
+
+class RunMaskedFilters(NamedTuple):
+    """`composites.RunFilters` for an image whose missing pixels hold `value`, or come as a mask."""
+
+    sequence: FilterSequence
+    value: Number | None
+
+    def __call__(self, engine: Engine, *arguments: Any) -> Array:
+        (image,), nodata = split_nodata(arguments[:-1], self.value)
+        return run_masked_filters(engine, image, self.sequence, nodata, arguments[-1])
+
+
+@singledispatch
+def run_masked_filters(
+    engine: Engine, image: Array, sequence: FilterSequence, nodata: MissingPixels, out: Array | None
+) -> Array:
+    """Run `sequence` so that missing pixels take no part, and come back unchanged.
+
+    An engine may replace this with its one fused form, in which a kernel hides the missing pixels
+    as it loads them. Where that kernel does not apply, it calls `hide_around_filters`.
+    """
+    return hide_around_filters(engine, image, sequence, mask_of(engine, image, nodata), out)
+
+
+def hide_around_filters(
+    engine: Engine, image: Array, sequence: FilterSequence, mask: Array, out: Array | None
+) -> Array:
+    """The general form of `run_masked_filters`: hide before each filter, and restore at the end."""
+    masked, current = MaskedEngine(inner=engine, mask=mask), image
+    for step in sequence.steps:
+        current = masked.minmax(current, step, None, image if step.needs_other else None)
+    return engine.where(mask, image, current, out)
+
+
+@dataclass(frozen=True, kw_only=True)
 class MaskedEngine(Engine):
-    """`inner`, for which the pixels of `gaps` are like the outside. Results there mean nothing."""
+    """The `inner` engine, for which the pixels of `mask` are like those outside the image.
+
+    What a primitive gives for those pixels themselves means nothing. A primitive that is not
+    defined here raises, so a new one can never ignore missing pixels by accident.
+    """
 
     inner: Engine
-    gaps: Array
+    mask: Array = field(compare=False)
 
     @property
     def name(self) -> str:
-        return self.inner.name
+        return f"{self.inner.name}, with missing pixels"
 
-    def run(self, job: Job, arrays: Sequence[Array], out: Array | None) -> Array:
+    def run(self, job: Job, arrays: Sequence[Array], out: Array | None) -> Any:
         return job.compute(self, *arrays, None)
+
+    def check(self, check: Check, arrays: Sequence[Array]) -> Array:
+        return self.inner.check(check, [self._hide(array, 0) for array in arrays])
 
     def minmax(
         self, image: Array, plan: MinMax, out: Array | None = None, other: Array | None = None
     ) -> Array:
-        return self.inner.slide_round_gaps(image, self.gaps, plan, other)
-
-    def chain(
-        self,
-        image: Array,
-        plan: FilterSequence,
-        out: Array | None = None,
-        missing: MissingPixels | None = None,
-    ) -> Array:
-        return self.inner.chain(image, plan, None, MissingPixels(flags=self.gaps))
+        if plan.second is not None:
+            other = self.minmax(image, plan.second)
+        return self.inner.minmax(self._hide(image, plan.limit), plan.without_second, None, other)
 
     def reconstruct(
         self, marker: Array, mask: Array, plan: Reconstruct, out: Array | None = None
     ) -> Array:
         step = plan.step
-        hide = partial(self.inner.hide, gaps=self.gaps, value=step.limit, dtype=step.dtype)
-        # Clipping would hide the marker's missing pixels too, were they not NaN.
-        return self.inner.reconstruct(
-            hide(marker) if step.dtype.kind == "f" else marker, hide(mask), plan
-        )
-
-    def apply_lut(self, image: Array, plan: Lut, out: Array | None = None) -> Array:
-        raise NotImplementedError("table steps take no missing pixels")
+        # Clipping to the mask hides the marker's missing pixels too, unless they are NaN.
+        if step.dtype.kind == "f":
+            marker = self._hide(marker, step.limit)
+        return self.inner.reconstruct(marker, self._hide(mask, step.limit), plan)
 
     def label(self, image: Array, plan: Label) -> tuple[Array, Array]:
-        return self.inner.label(self.inner.hide(image, self.gaps, False, _BOOL), plan)
+        return self.inner.label(self._hide(image, 0), plan)
 
     def filter_by_size(self, image: Array, plan: Label, min_size: int) -> Array:
-        return self.inner.filter_by_size(
-            self.inner.hide(image, self.gaps, False, _BOOL), plan, min_size
-        )
-
-    def frame(self, like: Array, plan: BorderImage) -> Array:
-        assert plan.beside is not None
-        shore = self.inner.minmax(self.gaps, plan.beside)
-        return self.inner.hide(self.inner.frame(like, plan), shore, plan.edge, plan.dtype)
+        return self.inner.filter_by_size(self._hide(image, 0), plan, min_size)
 
     def pointwise(
-        self, function: Callable[..., Array], dtype: DType, *arrays: Array, out: Array | None = None
+        self, function: Callable[..., Any], dtype: DType, *arrays: Array, out: Array | None = None
     ) -> Array:
         return self.inner.pointwise(function, dtype, *arrays)
 
-    def hide(
-        self, image: Array, gaps: Array, value: Number, dtype: DType, out: Array | None = None
+    def where(
+        self, mask: Array, chosen: Array | Number, image: Array, out: Array | None = None
     ) -> Array:
-        return self.inner.hide(image, gaps, value, dtype)
+        return self.inner.where(mask, chosen, image)
 
-    def checked(self, check: Check, image: Array) -> Array:
-        return self.inner.checked(check, self.inner.hide(image, self.gaps, 0, dtype_of(image)))
+    def reduce(self, array: Array, name: Reduction, axes: tuple[int, ...], dtype: DType) -> Array:
+        if name == "max":  # Zeros would beat negative values.
+            raise self._lacks("reduce by max")
+        return self.inner.reduce(self._hide(array, 0), name, axes, dtype)
 
-    def is_lazy(self, array: Array) -> bool:
-        return self.inner.is_lazy(array)
+    def _hide(self, image: Array, value: Number) -> Array:
+        return self.inner.where(self.mask, value, image)
 
-    def settle(self, *arrays: Array) -> Sequence[Array]:
-        return self.inner.settle(*arrays)
 
-    def total(self, array: Array, axes: tuple[int, ...], dtype: DType) -> Array:
-        return self.inner.total(self.inner.hide(array, self.gaps, 0, dtype_of(array)), axes, dtype)
+@composites.run_filters.register(MaskedEngine)
+def _run_filters(
+    engine: MaskedEngine, image: Array, sequence: FilterSequence, out: Array | None = None
+) -> Array:
+    return run_masked_filters(engine.inner, image, sequence, MissingPixels(mask=engine.mask), None)
 
-    def identical(self, a: Array, b: Array, dtype: DType) -> bool:
-        a, b = (self.inner.hide(x, self.gaps, 0, dtype) for x in (a, b))
-        return self.inner.identical(a, b, dtype)
+
+@composites.border_image.register(MaskedEngine)
+def _border_image(engine: MaskedEngine, like: Array, plan: BorderImage) -> Array:
+    """The neighbours of missing pixels count as border too."""
+    assert plan.beside is not None
+    beside_missing = engine.inner.minmax(engine.mask, plan.beside)
+    return engine.where(
+        beside_missing, plan.edge, composites.border_image(engine.inner, like, plan)
+    )

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from functools import cache, lru_cache
+from functools import cache
 from typing import Any
 
 import numpy as np
 
 from gpumorph.core import options
+from gpumorph.core.cache import cached
 from gpumorph.footprints.footprint import Footprint, as_footprint
 
 # Neighbour count -> (axes spanned, most axes along which a neighbour may differ).
@@ -36,7 +37,7 @@ def as_mutual_neighbourhood(connectivity: Any) -> Footprint:
     return _symmetric(as_neighbourhood(connectivity))
 
 
-@lru_cache(maxsize=64)
+@cached
 def _symmetric(footprint: Footprint) -> Footprint:
     sides = [(i, n - 1 - i) for i, n in zip(footprint.origin, footprint.shape, strict=True)]
     centred = np.pad(footprint.mask, [(max(b - a, 0), max(a - b, 0)) for a, b in sides])

@@ -13,7 +13,7 @@ from gpumorph.core.stencil import Stencil, as_cells, frozen
 from gpumorph.dispatch.entry import hidden_from_torch_compile
 
 
-class Footprint(Stencil):
+class Footprint(Stencil, cell_type="?"):
     """A structuring element: member cells around an origin, flat or with heights.
 
     Footprints are immutable, hashable and picklable. `numpy.asarray` gives the mask.

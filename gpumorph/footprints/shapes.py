@@ -11,7 +11,7 @@ import numpy as np
 from gpumorph.core import options
 from gpumorph.core.stencil import MAX_CELLS, as_shape, check_size
 from gpumorph.core.types import Spacing
-from gpumorph.dispatch.entry import public, remembered
+from gpumorph.dispatch.entry import cached_by_value, public
 from gpumorph.footprints.footprint import Footprint
 
 # Keeps a line at 45 degrees shallow, whichever way its sine and cosine round.
@@ -28,7 +28,7 @@ _WORDS = {
 
 
 @public(**_WORDS)
-@remembered
+@cached_by_value
 def box(shape: int | Sequence[int]) -> Footprint:
     """Every cell of `shape`, in any number of axes. A lone integer gives one axis.
 
@@ -40,7 +40,7 @@ def box(shape: int | Sequence[int]) -> Footprint:
 
 
 @public(**_WORDS)
-@remembered
+@cached_by_value
 def square(*, radius: int) -> Footprint:
     """A square of side ``2 * radius + 1``.
 
@@ -54,7 +54,7 @@ def square(*, radius: int) -> Footprint:
 
 
 @public(**_WORDS)
-@remembered
+@cached_by_value
 def disk(radius: float, *, spacing: Spacing = None) -> Footprint:
     """The cells of a plane within `radius` of the centre: sum of (x * spacing)**2 <= radius**2.
 
@@ -69,7 +69,7 @@ def disk(radius: float, *, spacing: Spacing = None) -> Footprint:
 
 
 @public(**_WORDS)
-@remembered
+@cached_by_value
 def ball(radius: float, *, spacing: Spacing = None) -> Footprint:
     """The cells of a volume within `radius` of the centre: sum of (x * spacing)**2 <= radius**2.
 
@@ -80,7 +80,7 @@ def ball(radius: float, *, spacing: Spacing = None) -> Footprint:
 
 
 @public(**_WORDS)
-@remembered
+@cached_by_value
 def diamond(radius: int, *, ndim: int = 2) -> Footprint:
     """The cells within `radius` steps along the axes: sum of abs(x) <= radius.
 
@@ -94,7 +94,7 @@ def diamond(radius: int, *, ndim: int = 2) -> Footprint:
 
 
 @public(**_WORDS)
-@remembered
+@cached_by_value
 def cross(radius: int, *, ndim: int = 2) -> Footprint:
     """The centre, with arms of length `radius` along each axis.
 
@@ -107,7 +107,7 @@ def cross(radius: int, *, ndim: int = 2) -> Footprint:
 
 
 @public(**_WORDS)
-@remembered
+@cached_by_value
 def ellipse(shape: Sequence[int]) -> Footprint:
     """The cells whose centres lie in the ellipse inscribed in a box of `shape`.
 
@@ -129,7 +129,7 @@ def ellipse(shape: Sequence[int]) -> Footprint:
 
 
 @public(**_WORDS)
-@remembered
+@cached_by_value
 def line(length: int, angle: float) -> Footprint:
     """A line of `length` pixels, at `angle` degrees anticlockwise from the x axis.
 

@@ -9,12 +9,12 @@ import numpy as np
 
 from gpumorph.core import dtypes, options
 from gpumorph.core.dtypes import DType, Number
-from gpumorph.core.images import as_image, cast, namespace, scalar_like
+from gpumorph.core.images import ImageInfo, as_image, cast, namespace, scalar_like
 from gpumorph.core.types import Array, ImageLike
-from gpumorph.dispatch.call import execute
+from gpumorph.dispatch.call import call
 from gpumorph.dispatch.entry import public
 from gpumorph.engines.base import Engine
-from gpumorph.fuzzy.membership import as_membership, check_memberships, check_within
+from gpumorph.fuzzy.membership import check_memberships, check_within, require_floats
 from gpumorph.plans.job import Check, Job
 
 
@@ -45,32 +45,7 @@ def fuzzify(
     array([1. , 0.8, 0. ], dtype=float32)
     """
     grey = as_image(image)
-    dark = _is_dark(objects)
-    result_type = _as_dtype(dtype, grey.xp)
-    if result_type.kind != "f":
-        raise TypeError(f"dtype must be float16, float32 or float64, got {result_type}")
-    top = _white(max_value, grey.dtype)
-    work = dtypes.arithmetic_float(result_type)
-    if grey.dtype.kind == "f":
-        work = np.promote_types(work, grey.dtype)
-    options.stored(top, "max_value", work)
-    bottom, highest = dtypes.limits(grey.dtype)
-
-    def check(levels: Array) -> None:
-        limit = min(top, highest) if grey.dtype.kind == "f" else int(min(top, highest))
-        levels = cast(levels, np.dtype(np.uint8)) if grey.dtype.kind == "b" else levels
-        check_within(levels, limit, "image", "set max_value to the level of white")
-
-    def convert(levels: Array) -> Array:
-        xp, levels = namespace(levels), cast(levels, work)
-        # The check compares in the image's dtype, where `top` may have rounded upwards.
-        share = xp.minimum(xp.divide(levels, scalar_like(top, levels)), scalar_like(1, levels))
-        return cast(1 - share if dark else share, result_type)
-
-    always_valid = bottom == 0 and top >= highest
-    plan = f"{'1 - ' if dark else ''}g / {top}"
-    job = _pointwise_job(convert, result_type, plan, None if always_valid else check)
-    return execute(job, grey, out=None)
+    return call(_plan_fuzzify, grey, max_value, objects, _as_dtype(dtype, grey.xp))
 
 
 @public()
@@ -96,9 +71,40 @@ def defuzzify(
     >>> fuzzy.defuzzify([1.0, 0.8, 0.0], np.uint8)
     array([  0,  51, 255], dtype=uint8)
     """
-    image = as_membership(membership)
+    image = as_image(membership, "membership")
+    return call(_plan_defuzzify, image, max_value, objects, _as_dtype(dtype, image.xp))
+
+
+def _plan_fuzzify(grey: ImageInfo, max_value: Any, objects: str, result_type: DType) -> Job:
     dark = _is_dark(objects)
-    result_type = _as_dtype(dtype, image.xp)
+    if result_type.kind != "f":
+        raise TypeError(f"dtype must be float16, float32 or float64, got {result_type}")
+    top = _white(max_value, grey.dtype)
+    work = dtypes.arithmetic_float(result_type)
+    if grey.dtype.kind == "f":
+        work = np.promote_types(work, grey.dtype)
+    options.stored(top, "max_value", work)
+    bottom, highest = dtypes.limits(grey.dtype)
+
+    def check(levels: Array) -> None:
+        limit = min(top, highest) if grey.dtype.kind == "f" else int(min(top, highest))
+        levels = cast(levels, np.dtype(np.uint8)) if grey.dtype.kind == "b" else levels
+        check_within(levels, limit, "image", "set max_value to the level of white")
+
+    def convert(levels: Array) -> Array:
+        xp, levels = namespace(levels), cast(levels, work)
+        # The check compares in the image's dtype, where `top` may have rounded upwards.
+        share = xp.minimum(xp.divide(levels, scalar_like(top, levels)), scalar_like(1, levels))
+        return cast(1 - share if dark else share, result_type)
+
+    always_valid = bottom == 0 and top >= highest
+    plan = f"{'1 - ' if dark else ''}g / {top}"
+    return _pointwise_job(convert, result_type, plan, None if always_valid else check)
+
+
+def _plan_defuzzify(image: ImageInfo, max_value: Any, objects: str, result_type: DType) -> Job:
+    require_floats(image)
+    dark = _is_dark(objects)
     top = options.stored(_white(max_value, result_type), "max_value", result_type)
     wide = result_type == np.float64 or (result_type.kind in "iu" and top > 2**16)
     work = np.dtype(np.float64) if wide else dtypes.arithmetic_float(image.dtype)
@@ -115,7 +121,7 @@ def defuzzify(
         return xp.where(is_white, scalar_like(top, whole), whole)
 
     plan = f"{'(1 - m)' if dark else 'm'} * {top}"
-    return execute(_pointwise_job(convert, result_type, plan, check_memberships), image, out=None)
+    return _pointwise_job(convert, result_type, plan, check_memberships)
 
 
 def _pointwise_job(

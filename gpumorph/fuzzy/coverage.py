@@ -11,7 +11,7 @@ import numpy as np
 
 from gpumorph.core import options
 from gpumorph.core.stencil import as_origin, as_shape, check_size
-from gpumorph.dispatch.entry import public, remembered
+from gpumorph.dispatch.entry import cached_by_value, public
 from gpumorph.fuzzy.element import Element
 
 # Points tried in each pixel by default: 64 an axis in a plane, 16 in a volume.
@@ -20,7 +20,7 @@ _POINTS_PER_CALL = 2**20
 
 
 @public(radius="In pixels, above 0.")
-@remembered
+@cached_by_value
 def disk(radius: float) -> Element:
     """A disk centred on a pixel, with exact areas that sum to pi * radius**2.
 
@@ -34,7 +34,7 @@ def disk(radius: float) -> Element:
 
 
 @public(radii="The vertical and the horizontal radius, in pixels.")
-@remembered
+@cached_by_value
 def ellipse(radii: Sequence[float]) -> Element:
     """An ellipse centred on a pixel, with exact areas.
 

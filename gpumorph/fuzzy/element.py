@@ -12,7 +12,7 @@ from gpumorph.dispatch.entry import hidden_from_torch_compile
 from gpumorph.footprints.footprint import Footprint
 
 
-class Element(Stencil):
+class Element(Stencil, cell_type="d"):
     """A fuzzy structuring element: memberships in [0, 1] around an origin.
 
     Elements are immutable, hashable and picklable. `numpy.asarray` gives the memberships.

@@ -1,26 +1,25 @@
-"""The three fuzzy logics, expressed as weightings of the sliding minimum and maximum."""
+"""The three fuzzy logics, expressed as weightings of a min/max filter."""
 
 from __future__ import annotations
 
 from dataclasses import replace
-from functools import lru_cache
 from typing import Any
 
 from gpumorph.core import dtypes, options
-from gpumorph.core.types import Array, Axes, Cval
-from gpumorph.dispatch.call import execute
+from gpumorph.core.images import ImageInfo
+from gpumorph.core.types import Axes, Cval
 from gpumorph.fuzzy.element import Element
-from gpumorph.fuzzy.membership import as_membership, check_memberships
-from gpumorph.operators.shared.recipes import Algebra, Recipe, Setting, check_setting, compose
+from gpumorph.fuzzy.membership import check_memberships, require_floats
+from gpumorph.operators.shared.recipes import Algebra, Recipe, check_setting, compose
 from gpumorph.plans.job import Job
-from gpumorph.plans.minmax import PLAN_CACHE_SIZE, Weighting
+from gpumorph.plans.minmax import Weighting
 
 LOGICS = {"product": Weighting.SCALE, "lukasiewicz": Weighting.ADD, "godel": Weighting.GODEL}
 
 
-def apply_recipe(
+def plan_fuzzy(
+    image: ImageInfo,
     recipe: Recipe,
-    membership: Any,
     cells: Any,
     logic: str,
     check_range: bool,
@@ -28,22 +27,15 @@ def apply_recipe(
     mode: str,
     cval: Cval,
     axes: Axes,
-    out: Array | None,
-) -> Array:
-    """Check the arguments of a fuzzy operator, and run it."""
-    image = as_membership(membership)
+) -> Job:
+    """The planner of the fuzzy operators."""
+    require_floats(image)
     element = cells if isinstance(cells, Element) else Element(cells)
     weighting = LOGICS[options.choice(logic, "logic", LOGICS)]
-    setting = check_setting(image, element.ndim, "element", iterations, mode, cval, axes)
+    setting = check_setting(image, element.ndim, "element", axes, iterations, mode, cval)
     if not all(0 <= value <= 1 for value in setting.cval or ()):
         raise ValueError(f"cval must be a membership in [0, 1], got {cval!r}")
-    return execute(_plan(recipe, element, weighting, setting, bool(check_range)), image, out=out)
 
-
-@lru_cache(maxsize=PLAN_CACHE_SIZE)
-def _plan(
-    recipe: Recipe, element: Element, weighting: Weighting, setting: Setting, check_range: bool
-) -> Job:
     work = dtypes.arithmetic_float(setting.dtype)
     weights = element.membership.astype(work)
     # In every logic a cell of membership 0 constrains nothing and adds nothing.

@@ -2,21 +2,17 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 from gpumorph.core.dtypes import Number
-from gpumorph.core.images import Image, as_image, namespace, scalar_like
+from gpumorph.core.images import ImageInfo, namespace, scalar_like
 from gpumorph.core.types import Array
 
 _ADVICE = "convert grey levels with gpumorph.fuzzy.fuzzify"
 
 
-def as_membership(value: Any) -> Image:
-    """The `membership` argument. Its values are not read."""
-    image = as_image(value, "membership")
+def require_floats(image: ImageInfo) -> None:
+    """Refuse a `membership` argument of another dtype."""
     if image.dtype.kind != "f":
         raise TypeError(f"membership has dtype {image.dtype}, but must be floats; {_ADVICE}")
-    return image
 
 
 def check_memberships(array: Array) -> None:

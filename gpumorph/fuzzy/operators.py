@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from gpumorph.core.types import Array, Axes, Cval, ElementLike, ImageLike, Logic, Mode
+from gpumorph.dispatch.call import call
 from gpumorph.dispatch.entry import public
-from gpumorph.fuzzy.logics import apply_recipe
-from gpumorph.operators.shared import recipes
+from gpumorph.fuzzy.logics import plan_fuzzy
+from gpumorph.operators.shared.recipes import Recipe
 
 _WORDS = {
     "membership": "A float array with values in [0, 1], such as `fuzzify` returns. Outside it, 1 "
@@ -43,9 +44,8 @@ def erosion(
     >>> fuzzy.erosion([0.0, 0.25, 1.0, 1.0], [0.5, 1.0, 0.5])
     array([0. , 0. , 0.5, 1. ])
     """
-    return apply_recipe(
-        recipes.EROSION, membership, element, logic, check_range, iterations, mode, cval, axes, out
-    )
+    options = Recipe.EROSION, element, logic, check_range, iterations, mode, cval, axes
+    return call(plan_fuzzy, membership, *options, name="membership", out=out)
 
 
 @public(**_WORDS)
@@ -72,9 +72,8 @@ def dilation(
     >>> fuzzy.dilation([0.0, 0.0, 0.5, 0.0], [0.5, 1.0, 0.5])
     array([0.  , 0.25, 0.5 , 0.25])
     """
-    return apply_recipe(
-        recipes.DILATION, membership, element, logic, check_range, iterations, mode, cval, axes, out
-    )
+    options = Recipe.DILATION, element, logic, check_range, iterations, mode, cval, axes
+    return call(plan_fuzzy, membership, *options, name="membership", out=out)
 
 
 @public(**_WORDS)
@@ -95,9 +94,8 @@ def opening(
     >>> fuzzy.opening([0.25, 1.0, 0.25], [0.5, 1.0, 0.5])
     array([0.25, 0.5 , 0.25])
     """
-    return apply_recipe(
-        recipes.OPENING, membership, element, logic, check_range, iterations, mode, cval, axes, out
-    )
+    options = Recipe.OPENING, element, logic, check_range, iterations, mode, cval, axes
+    return call(plan_fuzzy, membership, *options, name="membership", out=out)
 
 
 @public(**_WORDS)
@@ -118,9 +116,8 @@ def closing(
     >>> fuzzy.closing([1.0, 0.0, 1.0], [0.5, 1.0, 0.5])
     array([1. , 0.5, 1. ])
     """
-    return apply_recipe(
-        recipes.CLOSING, membership, element, logic, check_range, iterations, mode, cval, axes, out
-    )
+    options = Recipe.CLOSING, element, logic, check_range, iterations, mode, cval, axes
+    return call(plan_fuzzy, membership, *options, name="membership", out=out)
 
 
 @public(**_WORDS)
@@ -141,9 +138,8 @@ def gradient(
     >>> fuzzy.gradient([0.0, 0.0, 1.0, 1.0], [0.5, 1.0, 0.5])
     array([0. , 0.5, 1. , 0. ])
     """
-    return apply_recipe(
-        recipes.GRADIENT, membership, element, logic, check_range, iterations, mode, cval, axes, out
-    )
+    options = Recipe.GRADIENT, element, logic, check_range, iterations, mode, cval, axes
+    return call(plan_fuzzy, membership, *options, name="membership", out=out)
 
 
 @public(**_WORDS)
@@ -164,18 +160,8 @@ def white_tophat(
     >>> fuzzy.white_tophat([0.25, 1.0, 0.25], [0.5, 1.0, 0.5])
     array([0. , 0.5, 0. ])
     """
-    return apply_recipe(
-        recipes.WHITE_TOPHAT,
-        membership,
-        element,
-        logic,
-        check_range,
-        iterations,
-        mode,
-        cval,
-        axes,
-        out,
-    )
+    options = Recipe.WHITE_TOPHAT, element, logic, check_range, iterations, mode, cval, axes
+    return call(plan_fuzzy, membership, *options, name="membership", out=out)
 
 
 @public(**_WORDS)
@@ -196,15 +182,5 @@ def black_tophat(
     >>> fuzzy.black_tophat([1.0, 0.0, 1.0], [0.5, 1.0, 0.5])
     array([0. , 0.5, 0. ])
     """
-    return apply_recipe(
-        recipes.BLACK_TOPHAT,
-        membership,
-        element,
-        logic,
-        check_range,
-        iterations,
-        mode,
-        cval,
-        axes,
-        out,
-    )
+    options = Recipe.BLACK_TOPHAT, element, logic, check_range, iterations, mode, cval, axes
+    return call(plan_fuzzy, membership, *options, name="membership", out=out)

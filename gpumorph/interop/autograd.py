@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 import torch
 
+from gpumorph.core.stencil import Stencil
 from gpumorph.core.types import Array
 from gpumorph.engines.portable.engine import PortableEngine
-from gpumorph.footprints.footprint import Footprint
 from gpumorph.interop.dlpack import Execute
 from gpumorph.plans.job import Job, Kind
 from gpumorph.plans.label import plan_labelling
@@ -38,7 +38,7 @@ class _Recomputed(torch.autograd.Function):  # type: ignore[misc]
         with torch.enable_grad():
             # A view each, since one tensor may have been passed twice.
             arrays = [array.view_as(array) for array in context.saved_tensors]
-            result = _Differentiable(context.execute).run(context.job, arrays, None)
+            result = _Differentiable(execute=context.execute).run(context.job, arrays, None)
         results = result if isinstance(result, tuple) else (result,)
         pairs = [pair for pair in zip(results, incoming, strict=True) if pair[0].requires_grad]
         if not pairs:
@@ -50,7 +50,7 @@ class _Recomputed(torch.autograd.Function):  # type: ignore[misc]
         return None, None, *(next(gradients) if x.requires_grad else None for x in arrays)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class _Differentiable(PortableEngine):
     """A reconstruction's gradient comes from its result, and not from its many rounds."""
 
@@ -78,11 +78,11 @@ class _Differentiable(PortableEngine):
     def _flat_zones(self, levels: Array, plan: Reconstruct) -> Array:
         """A number for each pixel's plateau, which no other in the batch has."""
         axes, shape = plan.step.window.axes, tuple(levels.shape)
-        cells = plan.neighbours.neighbourhood.mask
+        cells = np.asarray(plan.neighbours.neighbourhood)
         # The batch is one image, with no neighbours along its other axes.
         every = tuple(range(-len(shape), 0))
         cells = np.expand_dims(cells, tuple(a + len(shape) for a in every if a not in axes))
-        parts = plan_labelling(Footprint(cells), every, shape)
+        parts = plan_labelling(Stencil(cells, origin=None), every, shape)
         job = Job(lambda e, x, _: e.label(x, parts), parts.dtype, every, [], Kind.SUMMARY)
         # Only a NaN has all its bits set, so no plateau is taken for the background.
         bits = ~(levels + 0.0).view(getattr(torch, f"int{8 * levels.itemsize}"))

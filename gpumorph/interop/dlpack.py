@@ -1,4 +1,4 @@
-"""Lending the memory of PyTorch and JAX arrays to an engine, and knowing when that is wrong."""
+"""Running an engine on the memory of PyTorch and JAX arrays, which it borrows through DLPack."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from gpumorph.core.cupy_scope import on_stream, using_graph_safe_allocator
 from gpumorph.core.tracing import is_traced
 from gpumorph.core.types import Array
 from gpumorph.engines.cuda.availability import choose_device, require_cupy
-from gpumorph.plans.job import Job, Kind
+from gpumorph.plans.job import Job
 
 # DLPack's device types.
 _HOST, _PINNED_HOST, _CUDA = 1, 3, 2
@@ -41,7 +41,7 @@ def borrow(arrays: Sequence[Array], out: Array | None) -> BorrowedArrays | None:
 
 
 def needs_gradients(arrays: Sequence[Array]) -> bool:
-    """Whether these are tensors that could be lent, but for PyTorch's recording of gradients."""
+    """Whether these are tensors that could be borrowed if PyTorch were not recording gradients."""
     if not compat.is_torch_array(arrays[0]):
         return False
     with sys.modules["torch"].no_grad():
@@ -92,7 +92,7 @@ class _BorrowedTensors(BorrowedArrays):
 
     def _call(self, job: Job, execute: Execute) -> Array:
         torch, like, out = sys.modules["torch"], self.arrays[0], self.out
-        if out is None and self.gpu is not None and job.kind is not Kind.SUMMARY:
+        if out is None and self.gpu is not None and job.gives_image:
             # Only in memory of its own does PyTorch guard a result that other streams go on to use.
             out = torch.empty(like.shape, dtype=getattr(torch, job.dtype.name), device=like.device)
         with nullcontext() if self.gpu is None else _as_in_torch(torch, like.device):

@@ -9,17 +9,15 @@ from __future__ import annotations
 import importlib
 import json
 from collections.abc import Callable
-from functools import lru_cache, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
 import torch
 from torch.fx.experimental.symbolic_shapes import guard_scalar
 
+from gpumorph.core.cache import cached
 from gpumorph.core.stencil import Stencil
-from gpumorph.footprints.footprint import Footprint
-from gpumorph.fuzzy.element import Element
-from gpumorph.plans.minmax import PLAN_CACHE_SIZE
 
 _FAMILIES = ("gpumorph.operators.basic.", "gpumorph.fuzzy.operators.")
 _IMAGES, _STENCILS = ("image", "membership"), ("footprint", "element")
@@ -71,14 +69,12 @@ def _spell_stencil(layout: str, cells: bytes, heights: bytes) -> str:
     return json.dumps({"layout": layout, "cells": cells.hex(), "heights": heights.hex()})
 
 
-@lru_cache(maxsize=PLAN_CACHE_SIZE)
+@cached
 def _as_function(call: str) -> Callable[..., torch.Tensor]:
     name, cells, options = json.loads(call)
     if isinstance(cells, dict):
         key = cells["layout"], bytes.fromhex(cells["cells"]), bytes.fromhex(cells["heights"])
-        values, heights, origin = Stencil._unpack(*key)
-        kind = partial(Footprint, heights=heights) if values.dtype == bool else Element
-        cells = kind(values, origin=origin)
+        cells = Stencil._from_key(*key)
     module, _, short = name.rpartition(".")
     operator = getattr(importlib.import_module(module), short).__wrapped__
     return lambda image, array: operator(image, cells if array is None else array, **options)

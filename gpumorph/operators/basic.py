@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from gpumorph.core.types import Array, Axes, Cval, FootprintLike, ImageLike, Mode, NoData
+from gpumorph.dispatch.call import call
 from gpumorph.dispatch.entry import public
-from gpumorph.operators.shared import recipes
-from gpumorph.operators.shared.filters import apply_recipe
+from gpumorph.operators.shared.filters import plan_basic
+from gpumorph.operators.shared.recipes import Recipe
 
 
 @public()
@@ -37,9 +38,8 @@ def erosion(
            [0, 0, 9, 0, 0],
            [0, 0, 9, 0, 0]], dtype=uint8)
     """
-    return apply_recipe(
-        recipes.EROSION, image, footprint, iterations, mode, cval, axes, nodata, out
-    )
+    options = Recipe.EROSION, footprint, iterations, mode, cval, axes
+    return call(plan_basic, image, *options, nodata=nodata, out=out)
 
 
 @public()
@@ -67,9 +67,8 @@ def dilation(
            [0, 0, 0, 0, 0],
            [0, 0, 0, 0, 0]], dtype=uint8)
     """
-    return apply_recipe(
-        recipes.DILATION, image, footprint, iterations, mode, cval, axes, nodata, out
-    )
+    options = Recipe.DILATION, footprint, iterations, mode, cval, axes
+    return call(plan_basic, image, *options, nodata=nodata, out=out)
 
 
 @public()
@@ -89,9 +88,8 @@ def opening(
     >>> gm.opening([0, 9, 0, 5, 5, 5, 0], [1, 1, 1])
     array([0, 0, 0, 5, 5, 5, 0])
     """
-    return apply_recipe(
-        recipes.OPENING, image, footprint, iterations, mode, cval, axes, nodata, out
-    )
+    options = Recipe.OPENING, footprint, iterations, mode, cval, axes
+    return call(plan_basic, image, *options, nodata=nodata, out=out)
 
 
 @public()
@@ -111,9 +109,8 @@ def closing(
     >>> gm.closing([9, 0, 9, 5, 5, 5, 9], [1, 1, 1])
     array([9, 9, 9, 5, 5, 5, 9])
     """
-    return apply_recipe(
-        recipes.CLOSING, image, footprint, iterations, mode, cval, axes, nodata, out
-    )
+    options = Recipe.CLOSING, footprint, iterations, mode, cval, axes
+    return call(plan_basic, image, *options, nodata=nodata, out=out)
 
 
 @public()
@@ -133,9 +130,8 @@ def gradient(
     >>> gm.gradient([0, 0, 5, 5, 5, 0, 0], [1, 1, 1])
     array([0, 5, 5, 0, 5, 5, 0])
     """
-    return apply_recipe(
-        recipes.GRADIENT, image, footprint, iterations, mode, cval, axes, nodata, out
-    )
+    options = Recipe.GRADIENT, footprint, iterations, mode, cval, axes
+    return call(plan_basic, image, *options, nodata=nodata, out=out)
 
 
 @public()
@@ -155,9 +151,8 @@ def inner_boundary(
     >>> gm.inner_boundary([0, 0, 5, 5, 5, 0, 0], [1, 1, 1])
     array([0, 0, 5, 0, 5, 0, 0])
     """
-    return apply_recipe(
-        recipes.INNER_BOUNDARY, image, footprint, iterations, mode, cval, axes, nodata, out
-    )
+    options = Recipe.INNER_BOUNDARY, footprint, iterations, mode, cval, axes
+    return call(plan_basic, image, *options, nodata=nodata, out=out)
 
 
 @public()
@@ -177,9 +172,8 @@ def outer_boundary(
     >>> gm.outer_boundary([0, 0, 5, 5, 5, 0, 0], [1, 1, 1])
     array([0, 5, 0, 0, 0, 5, 0])
     """
-    return apply_recipe(
-        recipes.OUTER_BOUNDARY, image, footprint, iterations, mode, cval, axes, nodata, out
-    )
+    options = Recipe.OUTER_BOUNDARY, footprint, iterations, mode, cval, axes
+    return call(plan_basic, image, *options, nodata=nodata, out=out)
 
 
 @public()
@@ -199,9 +193,8 @@ def white_tophat(
     >>> gm.white_tophat([2, 9, 2, 5, 5, 5, 2], [1, 1, 1])
     array([0, 7, 0, 0, 0, 0, 0])
     """
-    return apply_recipe(
-        recipes.WHITE_TOPHAT, image, footprint, iterations, mode, cval, axes, nodata, out
-    )
+    options = Recipe.WHITE_TOPHAT, footprint, iterations, mode, cval, axes
+    return call(plan_basic, image, *options, nodata=nodata, out=out)
 
 
 @public()
@@ -221,6 +214,5 @@ def black_tophat(
     >>> gm.black_tophat([9, 2, 9, 5, 5, 5, 9], [1, 1, 1])
     array([0, 7, 0, 0, 0, 0, 0])
     """
-    return apply_recipe(
-        recipes.BLACK_TOPHAT, image, footprint, iterations, mode, cval, axes, nodata, out
-    )
+    options = Recipe.BLACK_TOPHAT, footprint, iterations, mode, cval, axes
+    return call(plan_basic, image, *options, nodata=nodata, out=out)

@@ -5,27 +5,27 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from functools import cache
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 
 from gpumorph.core import options
-from gpumorph.core.axes import planning_shape
 from gpumorph.core.docstrings import PLANES
+from gpumorph.core.dtypes import BOOL
 from gpumorph.core.elementwise import both, choose, clean_copy, either, only_first
-from gpumorph.core.images import Image
+from gpumorph.core.images import ImageInfo
 from gpumorph.core.types import Array, Axes, ImageLike
-from gpumorph.dispatch.call import execute
+from gpumorph.dispatch.call import call
 from gpumorph.dispatch.entry import public
+from gpumorph.engines import composites
 from gpumorph.engines.base import Engine
 from gpumorph.footprints.connectivity import as_neighbourhood
-from gpumorph.operators.shared.binary import BOOL, as_planes, binary_job
-from gpumorph.operators.shared.recipes import Repeated
+from gpumorph.operators.shared.binary import binary_job, plane_axes
 from gpumorph.operators.shared.templates import Match
 from gpumorph.plans.job import Job, Kind
 from gpumorph.plans.label import plan_labelling
 from gpumorph.plans.lut import CENTRE, RING, plan_lut, turns
-from gpumorph.plans.minmax import Epilogue, plan_flat, with_epilogue
+from gpumorph.plans.minmax import Epilogue, Repeated, plan_flat, with_epilogue
 from gpumorph.plans.reconstruct import plan_reconstruction
 
 
@@ -39,7 +39,7 @@ def endpoints(image: ImageLike, *, axes: Axes = None, out: Array | None = None) 
     >>> gm.endpoints([[0, 1, 1, 1, 1]]).astype(int)
     array([[0, 1, 0, 0, 1]])
     """
-    return _look_up(_ends(), image, axes, out)
+    return call(_plan_endpoints, image, axes, out=out)
 
 
 @public(**PLANES)
@@ -53,7 +53,7 @@ def branch_points(image: ImageLike, *, axes: Axes = None, out: Array | None = No
            [0, 0, 0],
            [0, 0, 0]])
     """
-    return _look_up(_forks(), image, axes, out)
+    return call(_plan_branch_points, image, axes, out=out)
 
 
 @public(**PLANES)
@@ -83,17 +83,35 @@ def pruning(
     array([[0, 0, 0, 0, 0, 0, 0],
            [1, 1, 1, 1, 1, 1, 1]])
     """
-    planes, spanned = as_planes(image, axes)
-    count = options.integer(length, "length", 0)
-    exact = options.choice(method, "method", ("regrow", "branches")) == "branches"
-    return execute((_cut_branches if exact else _regrow)(planes, spanned, count), planes, out=out)
+    return call(_plan_pruning, image, length, method, axes, out=out)
 
 
-def _regrow(planes: Image, axes: tuple[int, ...], count: int) -> Job:
+def _plan_endpoints(image: ImageInfo, axes: Axes) -> Job:
+    return _look_up(_ends(), image, axes)
+
+
+def _plan_branch_points(image: ImageInfo, axes: Axes) -> Job:
+    return _look_up(_forks(), image, axes)
+
+
+def _look_up(table: np.ndarray, image: ImageInfo, axes: Axes) -> Job:
+    spanned = plane_axes(image, axes)
+    match = Match([plan_lut([table], spanned, 1)])
+    return binary_job(match.find, image, spanned, match.steps, Kind.LOCAL)
+
+
+def _plan_pruning(image: ImageInfo, length: int, method: str, axes: Axes) -> Job:
+    spanned, count = plane_axes(image, axes), options.integer(length, "length", 0)
+    if options.choice(method, "method", ("regrow", "branches")) == "branches":
+        return _cut_branches(image, spanned, count)
+    return _regrow(image, spanned, count)
+
+
+def _regrow(planes: ImageInfo, axes: tuple[int, ...], count: int) -> Job:
     shorten = plan_lut([CENTRE & ~_ends()], axes, count)
     # A line may have shrunk to one pixel, which is then both of its ends.
     find_ends = plan_lut([_ends() | (CENTRE & ~RING.any(axis=0))], axes, 1)
-    grow = plan_flat(as_neighbourhood(8), axes, planning_shape(planes), BOOL, True)
+    grow = plan_flat(as_neighbourhood(8), axes, planes.planning_shape, BOOL, maximum=True)
 
     def prune(engine: Engine, shapes: Array, out: Array | None) -> Array:
         if not count:
@@ -103,25 +121,24 @@ def _regrow(planes: Image, axes: tuple[int, ...], count: int) -> Job:
             return engine.minmax(tips, with_epilogue(grow, Epilogue.CLIP), None, shapes)
 
         trunk = engine.apply_lut(shapes, shorten)
-        tips = engine.repeat(regrow, engine.apply_lut(trunk, find_ends), count, BOOL)
+        tips = composites.repeat(engine, regrow, engine.apply_lut(trunk, find_ends), count)
         return engine.pointwise(either, BOOL, trunk, tips, out=out)
 
     return binary_job(prune, planes, axes, [shorten, find_ends, Repeated(grow, count)], Kind.LOCAL)
 
 
-def _cut_branches(planes: Image, axes: tuple[int, ...], count: int) -> Job:
-    """The pixels that share a side with a fork, its collar, touch each other diagonally.
+def _cut_branches(planes: ImageInfo, axes: tuple[int, ...], count: int) -> Job:
+    """The job that removes exactly the short branches.
 
-    So branches come apart only once the collars are gone too. What is then left of one that has an
-    end is a twig. It meets its fork either at a corner, or through one pixel of the collar.
+    Call the pixels that share a side with a fork its collar. Those touch each other diagonally, so
+    the branches come apart only once the collars are gone too. What is then left of a branch that has
+    an end is called a twig. It meets its fork at a corner, or through one pixel of the collar.
     """
-    shape, eight = planning_shape(planes), as_neighbourhood(8)
+    shape, eight = planes.planning_shape, as_neighbourhood(8)
     find_ends, find_forks = (plan_lut([table], axes, 1) for table in (_ends(), _forks()))
-    beside = plan_flat(as_neighbourhood(4), axes, shape, BOOL, True)
-    spread, parts = (
-        plan_reconstruction(eight, axes, shape, BOOL, True),
-        plan_labelling(eight, axes, shape),
-    )
+    beside = plan_flat(as_neighbourhood(4), axes, shape, BOOL, maximum=True)
+    spread = plan_reconstruction(eight, axes, shape, BOOL, maximum=True)
+    parts = plan_labelling(eight, axes, shape)
     count = min(count, math.prod(shape))
 
     def prune(engine: Engine, shapes: Array, out: Array | None) -> Array:
@@ -158,11 +175,3 @@ def _ends() -> np.ndarray:
 def _forks() -> np.ndarray:
     arms = (RING & ~np.roll(RING, 1, axis=0)).sum(axis=0)
     return CENTRE & (arms + np.any(turns("11./11./...", 2), axis=0) >= 3)
-
-
-def _look_up(table: np.ndarray, image: Any, axes: Axes, out: Array | None) -> Array:
-    planes, spanned = as_planes(image, axes)
-    match = Match([plan_lut([table], spanned, 1)])
-    return execute(
-        binary_job(match.find, planes, spanned, match.steps, Kind.LOCAL), planes, out=out
-    )

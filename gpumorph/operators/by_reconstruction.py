@@ -3,19 +3,18 @@
 from __future__ import annotations
 
 from functools import partial
-from typing import Any
 
 from gpumorph.core.docstrings import GREY
 from gpumorph.core.elementwise import difference
-from gpumorph.core.nodata import as_image_with_nodata
+from gpumorph.core.images import ImageInfo
 from gpumorph.core.types import Array, Axes, Connectivity, FootprintLike, ImageLike, NoData
-from gpumorph.dispatch.call import execute
+from gpumorph.dispatch.call import call
 from gpumorph.dispatch.entry import public
 from gpumorph.engines.base import Engine
 from gpumorph.footprints.connectivity import as_neighbourhood
 from gpumorph.footprints.footprint import as_footprint
-from gpumorph.operators.shared.filters import plan_basic
-from gpumorph.operators.shared.recipes import DILATION, EROSION, check_setting
+from gpumorph.operators.shared.filters import plan_recipe
+from gpumorph.operators.shared.recipes import Recipe, check_setting
 from gpumorph.operators.shared.reconstruction import order_check, plan_geodesic
 from gpumorph.plans.job import Job, Kind
 
@@ -38,7 +37,8 @@ def opening_by_reconstruction(
     >>> gm.opening_by_reconstruction([0, 7, 0, 5, 6, 5, 3], [1, 1, 1], connectivity=2)
     array([0, 0, 0, 5, 5, 5, 3])
     """
-    return _rebuild(image, footprint, iterations, connectivity, axes, nodata, out, True, False)
+    options = Recipe.OPENING, footprint, iterations, connectivity, axes
+    return call(_plan, image, *options, nodata=nodata, out=out)
 
 
 @public(**GREY)
@@ -57,7 +57,8 @@ def closing_by_reconstruction(
     >>> gm.closing_by_reconstruction([9, 2, 9, 4, 3, 4, 6], [1, 1, 1], connectivity=2)
     array([9, 9, 9, 4, 4, 4, 6])
     """
-    return _rebuild(image, footprint, iterations, connectivity, axes, nodata, out, False, False)
+    options = Recipe.CLOSING, footprint, iterations, connectivity, axes
+    return call(_plan, image, *options, nodata=nodata, out=out)
 
 
 @public(**GREY)
@@ -76,7 +77,8 @@ def white_tophat_by_reconstruction(
     >>> gm.white_tophat_by_reconstruction([0, 7, 0, 5, 6, 5, 3], [1, 1, 1], connectivity=2)
     array([0, 7, 0, 0, 1, 0, 0])
     """
-    return _rebuild(image, footprint, iterations, connectivity, axes, nodata, out, True, True)
+    options = Recipe.WHITE_TOPHAT, footprint, iterations, connectivity, axes
+    return call(_plan, image, *options, nodata=nodata, out=out)
 
 
 @public(**GREY)
@@ -95,32 +97,29 @@ def black_tophat_by_reconstruction(
     >>> gm.black_tophat_by_reconstruction([9, 2, 9, 4, 3, 4, 6], [1, 1, 1], connectivity=2)
     array([0, 7, 0, 0, 1, 0, 0])
     """
-    return _rebuild(image, footprint, iterations, connectivity, axes, nodata, out, False, True)
+    options = Recipe.BLACK_TOPHAT, footprint, iterations, connectivity, axes
+    return call(_plan, image, *options, nodata=nodata, out=out)
 
 
-def _rebuild(
-    value: Any,
-    cells: Any,
+def _plan(
+    image: ImageInfo,
+    recipe: Recipe,
+    cells: FootprintLike,
     iterations: int,
-    connectivity: Any,
+    connectivity: Connectivity,
     axes: Axes,
-    nodata: NoData,
-    out: Array | None,
-    opens: bool,
-    tophat: bool,
-) -> Array:
-    image, missing = as_image_with_nodata(value, nodata)
+) -> Job:
+    """The operator of `recipe`, with a reconstruction in place of its second step."""
+    opens, tophat = recipe in (Recipe.OPENING, Recipe.WHITE_TOPHAT), recipe.minus is not None
     footprint, neighbours = as_footprint(cells), as_neighbourhood(connectivity)
     if footprint.ndim != neighbours.ndim:
         raise ValueError(
             f"footprint spans {footprint.ndim} axes, but connectivity spans {neighbours.ndim}; "
             "use connectivity 2 for lines, 4 or 8 for planes, and 6, 18 or 26 for volumes"
         )
-    setting = check_setting(
-        image, footprint.ndim, "footprint", iterations, "ignore", None, axes, missing
-    )
-    seed = plan_basic(EROSION if opens else DILATION, footprint, setting)
-    plan, spanned = plan_geodesic(image, neighbours, setting.axes, opens)
+    setting = check_setting(image, footprint.ndim, "footprint", axes, iterations)
+    seed = plan_recipe(Recipe.EROSION if opens else Recipe.DILATION, footprint, setting)
+    plan, spanned = plan_geodesic(image, neighbours, setting.axes, maximum=opens)
 
     def compute(engine: Engine, levels: Array, out: Array | None) -> Array:
         marker = seed.compute(engine, levels, None)
@@ -131,7 +130,6 @@ def _rebuild(
         return engine.pointwise(partial(difference, dtype=image.dtype), image.dtype, *pair, out=out)
 
     # Only integers have a check of their own, and only floats can hold NaN.
-    kind = Kind.FALLIBLE if seed.kind is Kind.FALLIBLE else Kind.SPREADING
+    kind = Kind.FALLIBLE if seed.kind is Kind.FALLIBLE else Kind.GLOBAL
     check = seed.check or order_check(image)
-    job = Job(compute, image.dtype, spanned, [*seed.plans, plan], kind, check)
-    return execute(job, image, out=out, missing=missing)
+    return Job(compute, image.dtype, spanned, [*seed.plans, plan], kind, check)

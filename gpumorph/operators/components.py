@@ -3,20 +3,21 @@
 from __future__ import annotations
 
 import math
-from typing import Any
+from dataclasses import replace
 
 from gpumorph.core import options
 from gpumorph.core.docstrings import BINARY
-from gpumorph.core.elementwise import complement
-from gpumorph.core.images import as_image
-from gpumorph.core.nodata import as_image_with_nodata, mask_again
+from gpumorph.core.dtypes import BOOL
+from gpumorph.core.elementwise import background, complement
+from gpumorph.core.images import ImageInfo
+from gpumorph.core.nodata import mask_again
 from gpumorph.core.types import Array, Axes, Connectivity, ImageLike, NoData
-from gpumorph.dispatch.call import execute
+from gpumorph.dispatch.call import call
 from gpumorph.dispatch.entry import public
 from gpumorph.engines.base import Engine
-from gpumorph.operators.shared.binary import BOOL, binary_job, foreground_of, nan_check
-from gpumorph.operators.shared.labelling import plan_components, with_counts
-from gpumorph.plans.job import Job, Kind
+from gpumorph.operators.shared.binary import binary_job, foreground_of, nan_check
+from gpumorph.operators.shared.labelling import labelling_job, plan_components
+from gpumorph.plans.job import Job
 
 
 @public(**BINARY)
@@ -45,15 +46,8 @@ def label(
     >>> int(counts)
     2
     """
-    checked, missing = as_image_with_nodata(image, nodata)
-    plan = plan_components(checked, connectivity, axes)
-
-    def compute(engine: Engine, shapes: Array, out: None) -> tuple[Array, Array]:
-        return engine.label(foreground_of(engine, shapes), plan)
-
-    job = Job(compute, plan.dtype, plan.axes, [plan], Kind.SUMMARY, nan_check(checked))
-    labels, counts = with_counts(execute(job, checked, out=None, missing=missing), plan.axes)
-    return mask_again(labels, missing), counts
+    labels, counts = call(_plan_label, image, connectivity, axes, nodata=nodata)
+    return mask_again(labels, image), counts
 
 
 @public(**BINARY)
@@ -75,7 +69,7 @@ def remove_small_objects(
     >>> gm.remove_small_objects([[1, 0, 1, 1]], 2).astype(int)
     array([[0, 0, 1, 1]])
     """
-    return _remove_small(image, min_size, connectivity, axes, out, holes=False)
+    return call(_plan_objects, image, min_size, connectivity, axes, out=out)
 
 
 @public(**BINARY)
@@ -100,21 +94,35 @@ def remove_small_holes(
     >>> gm.remove_small_holes([[1, 0, 1, 0, 0, 1]], 2).astype(int)
     array([[1, 1, 1, 0, 0, 1]])
     """
-    return _remove_small(image, min_size, connectivity, axes, out, holes=True)
+    return call(_plan_holes, image, min_size, connectivity, axes, out=out)
 
 
-def _remove_small(
-    value: Any, min_size: int, connectivity: Any, axes: Axes, out: Array | None, holes: bool
-) -> Array:
-    image = as_image(value)
+def _plan_label(image: ImageInfo, connectivity: Connectivity, axes: Axes) -> Job:
     plan = plan_components(image, connectivity, axes)
-    pixels = math.prod(image.array.shape[axis] for axis in plan.axes)
+
+    def compute(engine: Engine, array: Array, out: None) -> tuple[Array, Array]:
+        return engine.label(foreground_of(engine, array), plan)
+
+    return labelling_job(compute, plan, nan_check(image))
+
+
+def _plan_objects(image: ImageInfo, min_size: int, connectivity: Connectivity, axes: Axes) -> Job:
+    plan = plan_components(image, connectivity, axes)
+    pixels = math.prod(image.shape[axis] for axis in plan.axes)
     size = min(options.integer(min_size, "min_size", 0), pixels + 1)
 
     def compute(engine: Engine, shapes: Array, out: Array | None) -> Array:
-        if not holes:
-            return engine.filter_by_size(shapes, plan, size)
-        large = engine.filter_by_size(engine.pointwise(complement, BOOL, shapes), plan, size)
+        return engine.filter_by_size(shapes, plan, size)
+
+    return binary_job(compute, image, plan.axes, [plan])
+
+
+def _plan_holes(image: ImageInfo, min_size: int, connectivity: Connectivity, axes: Axes) -> Job:
+    """Holes are the objects of the background."""
+    objects = _plan_objects(image, min_size, connectivity, axes)
+
+    def compute(engine: Engine, array: Array, out: Array | None) -> Array:
+        large = objects.compute(engine, engine.pointwise(background, BOOL, array), None)
         return engine.pointwise(complement, BOOL, large, out=out)
 
-    return execute(binary_job(compute, image, plan.axes, [plan]), image, out=out)
+    return replace(objects, compute=compute)

@@ -8,12 +8,12 @@ from functools import partial
 import numpy as np
 
 from gpumorph.core import options
-from gpumorph.core.axes import planning_shape, spaced_axes
+from gpumorph.core.axes import spaced_axes
 from gpumorph.core.docstrings import SPACED
 from gpumorph.core.elementwise import difference
-from gpumorph.core.images import as_image
+from gpumorph.core.images import ImageInfo
 from gpumorph.core.types import Array, Axes, ImageLike, Metric, Spacing
-from gpumorph.dispatch.call import execute
+from gpumorph.dispatch.call import call
 from gpumorph.dispatch.entry import public
 from gpumorph.engines.base import Engine
 from gpumorph.operators.shared.binary import foreground_of, nan_check
@@ -52,16 +52,20 @@ def distance_transform(
     array([[0. , 1. , 2. , 3. ],
            [1. , 1.4, 2.2, 3.2]], dtype=float32)
     """
-    checked, metric = as_image(image), options.choice(metric, "metric", METRICS)
-    spacings = spaced_axes(checked, axes, spacing)
-    plan = plan_spaced_distance(spacings, planning_shape(checked), Outcome.DISTANCE, False, metric)
+    return call(_plan, image, metric, spacing, bool(signed), axes, out=out)
+
+
+def _plan(image: ImageInfo, metric: Metric, spacing: Spacing, signed: bool, axes: Axes) -> Job:
+    metric, spacings = options.choice(metric, "metric", METRICS), spaced_axes(image, axes, spacing)
+    shape = image.planning_shape
+    inside = plan_spaced_distance(spacings, shape, Outcome.DISTANCE, sought=False, metric=metric)
+    outside = replace(inside, sought=True)
 
     def compute(engine: Engine, array: Array, out: Array | None) -> Array:
         shapes = foreground_of(engine, array)
         if not signed:
-            return engine.distance(shapes, plan, out)
-        inner, outer = (engine.distance(shapes, p) for p in (plan, replace(plan, sought=True)))
+            return engine.distance(shapes, inside, out)
+        inner, outer = engine.distance(shapes, inside), engine.distance(shapes, outside)
         return engine.pointwise(partial(difference, dtype=_FLOAT), _FLOAT, inner, outer, out=out)
 
-    job = Job(compute, _FLOAT, plan.axes, [plan], check=nan_check(checked))
-    return execute(job, checked, out=out, another_kind=True)
+    return Job(compute, _FLOAT, inside.axes, [inside], check=nan_check(image), keeps_values=False)

@@ -2,24 +2,24 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 from gpumorph.core import dtypes, options
-from gpumorph.core.axes import image_axes, planning_shape
+from gpumorph.core.axes import image_axes
 from gpumorph.core.docstrings import GREY
+from gpumorph.core.dtypes import BOOL
 from gpumorph.core.elementwise import move
-from gpumorph.core.nodata import as_image_with_nodata
+from gpumorph.core.images import ImageInfo
 from gpumorph.core.types import Array, Axes, Connectivity, ImageLike, NoData
-from gpumorph.dispatch.call import execute
+from gpumorph.dispatch.call import call
 from gpumorph.dispatch.entry import public
+from gpumorph.engines import composites
 from gpumorph.engines.base import Engine
 from gpumorph.footprints.connectivity import as_mutual_neighbourhood
-from gpumorph.operators.shared.binary import BOOL
 from gpumorph.operators.shared.reconstruction import order_check, plan_geodesic
 from gpumorph.plans.job import Job
 from gpumorph.plans.reconstruct import plan_extrema
 
 _WORDS = GREY | {"h": "A depth of 0 or more, which is whole for an integer image."}
+_MAXIMA, _MINIMA = True, False
 
 
 @public(**_WORDS)
@@ -39,7 +39,7 @@ def suppress_maxima(
     >>> gm.suppress_maxima([0, 3, 2, 9, 2], 2, connectivity=2)
     array([0, 2, 2, 7, 2])
     """
-    return _suppress(image, h, True, connectivity, axes, nodata, out)
+    return call(_plan_suppression, image, _MAXIMA, h, connectivity, axes, nodata=nodata, out=out)
 
 
 @public(**_WORDS)
@@ -57,7 +57,7 @@ def suppress_minima(
     >>> gm.suppress_minima([9, 6, 7, 0, 7], 2, connectivity=2)
     array([9, 7, 7, 2, 7])
     """
-    return _suppress(image, h, False, connectivity, axes, nodata, out)
+    return call(_plan_suppression, image, _MINIMA, h, connectivity, axes, nodata=nodata, out=out)
 
 
 @public(**_WORDS)
@@ -74,7 +74,7 @@ def regional_maxima(
     >>> gm.regional_maxima([1, 3, 3, 2, 2, 4], connectivity=2).astype(int)
     array([0, 1, 1, 0, 0, 1])
     """
-    return _extrema(image, True, connectivity, axes, nodata, out)
+    return call(_plan_regional, image, _MAXIMA, connectivity, axes, nodata=nodata, out=out)
 
 
 @public(**_WORDS)
@@ -91,47 +91,33 @@ def regional_minima(
     >>> gm.regional_minima([1, 3, 3, 2, 2, 4], connectivity=2).astype(int)
     array([1, 0, 0, 1, 1, 0])
     """
-    return _extrema(image, False, connectivity, axes, nodata, out)
+    return call(_plan_regional, image, _MINIMA, connectivity, axes, nodata=nodata, out=out)
 
 
-def _suppress(
-    value: Any,
-    h: Any,
-    maximum: bool,
-    connectivity: Any,
-    axes: Axes,
-    nodata: NoData,
-    out: Array | None,
-) -> Array:
-    (image, missing), depth = as_image_with_nodata(value, nodata), options.finite(h, "h")
-    dtype = image.dtype
+def _plan_suppression(
+    image: ImageInfo, maximum: bool, h: float, connectivity: Connectivity, axes: Axes
+) -> Job:
+    depth, dtype = options.finite(h, "h"), image.dtype
     if depth < 0 or (dtype.kind != "f" and depth != int(depth)):
         kind = "a number" if dtype.kind == "f" else f"a whole number, for an image of {dtype},"
         raise ValueError(f"h must be {kind} of 0 or more; got {h!r}")
     if dtype.kind == "f":
         options.stored(depth, "h", dtypes.arithmetic_float(dtype))
-    plan, spanned = plan_geodesic(image, connectivity, axes, maximum)
+    plan, spanned = plan_geodesic(image, connectivity, axes, maximum=maximum)
 
     def compute(engine: Engine, levels: Array, out: Array | None) -> Array:
         moved = engine.pointwise(lambda x: move(x, depth, maximum, dtype), dtype, levels)
         return engine.reconstruct(moved, levels, plan, out)
 
-    job = Job(compute, dtype, spanned, [plan], check=order_check(image))
-    return execute(job, image, out=out, missing=missing)
+    return Job(compute, dtype, spanned, [plan], check=order_check(image))
 
 
-def _extrema(
-    value: Any, maximum: bool, connectivity: Any, axes: Axes, nodata: NoData, out: Array | None
-) -> Array:
-    image, missing = as_image_with_nodata(value, nodata)
+def _plan_regional(image: ImageInfo, maximum: bool, connectivity: Connectivity, axes: Axes) -> Job:
     neighbourhood = as_mutual_neighbourhood(connectivity)
     spanned = image_axes(image, axes, neighbourhood.ndim, "connectivity")
-    regional_extrema = plan_extrema(
-        neighbourhood, spanned, planning_shape(image), image.dtype, maximum
-    )
+    plan = plan_extrema(neighbourhood, spanned, image.planning_shape, image.dtype, maximum=maximum)
 
     def compute(engine: Engine, levels: Array, out: Array | None) -> Array:
-        return engine.regional_extrema(levels, regional_extrema, out)
+        return composites.regional_extrema(engine, levels, plan, out)
 
-    job = Job(compute, BOOL, spanned, [regional_extrema], check=order_check(image))
-    return execute(job, image, out=out, missing=missing, another_kind=True)
+    return Job(compute, BOOL, spanned, [plan], check=order_check(image), keeps_values=False)

@@ -1,22 +1,22 @@
-"""Reconstruction from the frame of the image: filling holes, and clearing the border."""
+"""Reconstruction from the border of the image: filling holes, and clearing the border."""
 
 from __future__ import annotations
 
 from functools import partial
-from typing import Any
 
 from gpumorph.core import dtypes
-from gpumorph.core.axes import planning_shape
+from gpumorph.core.conversion import refuse_mask
 from gpumorph.core.docstrings import GREY
+from gpumorph.core.dtypes import BOOL
 from gpumorph.core.elementwise import complement, difference, either
-from gpumorph.core.images import Image, as_image, check_placement
-from gpumorph.core.nodata import as_image_with_nodata
+from gpumorph.core.images import ImageInfo
 from gpumorph.core.types import Array, Axes, Connectivity, ImageLike, NoData
-from gpumorph.dispatch.call import execute
+from gpumorph.dispatch.call import call
 from gpumorph.dispatch.entry import public
+from gpumorph.engines import composites
 from gpumorph.engines.base import Engine
 from gpumorph.footprints.connectivity import as_mutual_neighbourhood
-from gpumorph.operators.shared.binary import BOOL, foreground_of, nan_check
+from gpumorph.operators.shared.binary import foreground_of, nan_check
 from gpumorph.operators.shared.reconstruction import order_check, plan_geodesic
 from gpumorph.plans.border_image import BorderImage, faces_of
 from gpumorph.plans.job import Job
@@ -50,19 +50,11 @@ def fill_holes(
     >>> gm.fill_holes([0, 5, 1, 3, 0], connectivity=2)
     array([0, 5, 3, 3, 0])
     """
-    checked, missing = as_image_with_nodata(image, nodata)
-    if seeds is not None:
-        marks = as_image(seeds, "seeds")
-        job = _plan_seeded(checked, marks, connectivity, axes)
-        return execute(job, checked, marks.array, out=out, missing=missing)
-    plan, spanned = plan_geodesic(checked, connectivity, axes, False)
-    frame = _plan_frame(checked, connectivity, spanned, plan)
-
-    def compute(engine: Engine, levels: Array, out: Array | None) -> Array:
-        return engine.reconstruct(engine.frame(levels, frame), levels, plan, out)
-
-    job = Job(compute, checked.dtype, spanned, [plan], check=order_check(checked))
-    return execute(job, checked, out=out, missing=missing)
+    if seeds is None:
+        return call(_plan_filling, image, connectivity, axes, nodata=nodata, out=out)
+    refuse_mask(seeds, "seeds")
+    others = {"seeds": seeds}
+    return call(_plan_seeded, image, connectivity, axes, others=others, nodata=nodata, out=out)
 
 
 @public(**GREY)
@@ -82,33 +74,46 @@ def clear_border(
     >>> gm.clear_border([1, 1, 0, 1, 0, 1], connectivity=2)
     array([0, 0, 0, 1, 0, 0])
     """
-    checked, missing = as_image_with_nodata(image, nodata)
-    plan, spanned = plan_geodesic(checked, connectivity, axes, True)
-    frame, dtype = _plan_frame(checked, connectivity, spanned, plan), checked.dtype
+    return call(_plan_clearing, image, connectivity, axes, nodata=nodata, out=out)
+
+
+def _plan_filling(image: ImageInfo, connectivity: Connectivity, axes: Axes) -> Job:
+    plan, spanned = plan_geodesic(image, connectivity, axes, maximum=False)
+    border = _plan_marker(image, connectivity, spanned, plan)
 
     def compute(engine: Engine, levels: Array, out: Array | None) -> Array:
-        touching = engine.reconstruct(engine.frame(levels, frame), levels, plan)
+        return engine.reconstruct(
+            composites.border_image(engine, levels, border), levels, plan, out
+        )
+
+    return Job(compute, image.dtype, spanned, [plan], check=order_check(image))
+
+
+def _plan_clearing(image: ImageInfo, connectivity: Connectivity, axes: Axes) -> Job:
+    plan, spanned = plan_geodesic(image, connectivity, axes, maximum=True)
+    border, dtype = _plan_marker(image, connectivity, spanned, plan), image.dtype
+
+    def compute(engine: Engine, levels: Array, out: Array | None) -> Array:
+        touching = engine.reconstruct(composites.border_image(engine, levels, border), levels, plan)
         return engine.pointwise(partial(difference, dtype=dtype), dtype, levels, touching, out=out)
 
-    job = Job(compute, dtype, spanned, [plan], check=order_check(checked))
-    return execute(job, checked, out=out, missing=missing)
+    return Job(compute, dtype, spanned, [plan], check=order_check(image))
 
 
-def _plan_frame(
-    image: Image, connectivity: Any, axes: tuple[int, ...], plan: Reconstruct
+def _plan_marker(
+    image: ImageInfo, connectivity: Connectivity, axes: tuple[int, ...], plan: Reconstruct
 ) -> BorderImage:
-    """The marker that, once clipped, is the image on its frame and has no effect inside."""
-    step, shape = plan.step, planning_shape(image)
-    beside = plan_flat(as_mutual_neighbourhood(connectivity), axes, shape, BOOL, True)
+    """The marker that, once clipped, equals the image on its border and has no effect inside."""
+    step, neighbours = plan.step, as_mutual_neighbourhood(connectivity)
+    beside = plan_flat(neighbours, axes, image.planning_shape, BOOL, maximum=True)
     strongest = dtypes.limits(step.dtype)[step.maximum]
-    return BorderImage(step.dtype, faces_of(axes), step.fill, strongest, beside)
+    return BorderImage(step.dtype, faces_of(axes), inside=step.fill, edge=strongest, beside=beside)
 
 
-def _plan_seeded(image: Image, seeds: Image, connectivity: Any, axes: Axes) -> Job:
+def _plan_seeded(image: ImageInfo, connectivity: Connectivity, axes: Axes, seeds: ImageInfo) -> Job:
     if image.dtype.kind != "b":
         raise TypeError(f"seeds need a bool image, got {image.dtype}; pass image != 0")
-    check_placement(seeds, "seeds", image, "image")
-    plan, spanned = plan_geodesic(image, connectivity, axes, True)
+    plan, spanned = plan_geodesic(image, connectivity, axes, maximum=True)
 
     def compute(engine: Engine, shapes: Array, marks: Array, out: Array | None) -> Array:
         background = engine.pointwise(complement, BOOL, shapes)

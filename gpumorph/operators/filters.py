@@ -3,37 +3,41 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import Literal, NamedTuple
+from typing import Any, Generic, Literal, NamedTuple, TypeVar, overload
 
 from gpumorph.core import options
-from gpumorph.core.images import as_image, device_scope
-from gpumorph.core.nodata import MissingPixels, as_image_with_nodata, holds_value, unmasked
+from gpumorph.core.axes import image_axes
+from gpumorph.core.conversion import is_masked
+from gpumorph.core.images import ImageInfo, as_image
+from gpumorph.core.nodata import (
+    mask_again,
+    nodata_mask_of,
+    unmasked,
+)
+from gpumorph.core.overloads import Foreign, NumPyArray, NumPyInput
 from gpumorph.core.types import Array, Axes, Cval, FootprintLike, ImageLike, Mode, NoData
-from gpumorph.dispatch.call import execute
+from gpumorph.dispatch.call import call
 from gpumorph.dispatch.entry import public
-from gpumorph.footprints.footprint import as_footprints
+from gpumorph.footprints.footprint import Footprint, as_footprints
 from gpumorph.footprints.shapes import box
-from gpumorph.operators.shared.filters import plan_basic
+from gpumorph.operators.basic import gradient
+from gpumorph.operators.shared.filters import plan_recipe
 from gpumorph.operators.shared.recipes import (
-    CLOSING,
-    GRADIENT,
-    OPENING,
     Recipe,
     check_setting,
     in_turn,
 )
+from gpumorph.plans.job import Job
 
-_SMOOTHINGS = {
-    "opening": Recipe(OPENING.steps + CLOSING.steps),
-    "closing": Recipe(CLOSING.steps + OPENING.steps),
-}
+_SMOOTHINGS = {"opening": Recipe.OPENING_THEN_CLOSING, "closing": Recipe.CLOSING_THEN_OPENING}
+_A = TypeVar("_A")
 
 
-class Segmentation(NamedTuple):
+class Segmentation(NamedTuple, Generic[_A]):
     """What `texture_segmentation` returns: two images of the input's dtype."""
 
-    regions: Array
-    boundary: Array
+    regions: _A
+    boundary: _A
 
 
 @public()
@@ -52,8 +56,8 @@ def smoothing(
     >>> gm.smoothing([5, 5, 9, 5, 5, 0, 5, 5], [1, 1])
     array([5, 5, 5, 5, 5, 5, 5, 5])
     """
-    return alternating_sequential_filter(
-        image, [footprint], mode=mode, cval=cval, axes=axes, nodata=nodata, out=out
+    return call(
+        _plan_sequential, image, [footprint], "opening", mode, cval, axes, nodata=nodata, out=out
     )
 
 
@@ -79,13 +83,38 @@ def alternating_sequential_filter(
     >>> gm.alternating_sequential_filter([5, 5, 5, 9, 9, 5, 0, 5, 5, 5], [[1, 1], [1, 1, 1]])
     array([5, 5, 5, 5, 5, 5, 5, 5, 5, 5])
     """
-    (checked, missing), sequence = as_image_with_nodata(image, nodata), as_footprints(footprints)
-    recipe = _SMOOTHINGS[options.choice(first, "first", _SMOOTHINGS)]
-    setting = check_setting(checked, sequence[0].ndim, "footprint", 1, mode, cval, axes, missing)
-    jobs = [plan_basic(recipe, footprint, setting) for footprint in sequence]
-    return execute(in_turn(jobs), checked, out=out, missing=missing)
+    return call(
+        _plan_sequential, image, footprints, first, mode, cval, axes, nodata=nodata, out=out
+    )
 
 
+@overload
+def texture_segmentation(
+    image: NumPyInput,
+    blob: FootprintLike,
+    gap: FootprintLike,
+    *,
+    axes: Axes = None,
+    nodata: NoData = None,
+) -> Segmentation[NumPyArray]: ...
+@overload
+def texture_segmentation(
+    image: Foreign,
+    blob: FootprintLike,
+    gap: FootprintLike,
+    *,
+    axes: Axes = None,
+    nodata: NoData = None,
+) -> Segmentation[Foreign]: ...
+@overload
+def texture_segmentation(
+    image: ImageLike,
+    blob: FootprintLike,
+    gap: FootprintLike,
+    *,
+    axes: Axes = None,
+    nodata: NoData = None,
+) -> Segmentation[Any]: ...
 @public()
 def texture_segmentation(
     image: ImageLike,
@@ -94,7 +123,7 @@ def texture_segmentation(
     *,
     axes: Axes = None,
     nodata: NoData = None,
-) -> Segmentation:
+) -> Segmentation[Any]:
     """Split a texture of small dark blobs from one of large dark blobs.
 
     Parameters
@@ -116,17 +145,29 @@ def texture_segmentation(
     >>> gm.texture_segmentation([9, 0, 9, 0, 9, 0, 0, 0, 9, 0, 0, 0], [1] * 3, [1] * 3).regions
     array([9, 9, 9, 9, 9, 0, 0, 0, 0, 0, 0, 0])
     """
-    (checked, missing), (small, large) = (
-        as_image_with_nodata(image, nodata),
-        as_footprints([blob, gap]),
+    small, large = as_footprints([blob, gap])
+    checked = as_image(unmasked(image))
+    spanned = image_axes(ImageInfo.of(checked), axes, small.ndim, "footprint")
+    # Missing pixels are found once, since a region may come to hold the value that means missing.
+    mask = nodata_mask_of(image if is_masked(image) else checked, nodata)
+    regions = call(_plan_regions, checked, small, large, spanned, nodata=mask)
+    boundary = gradient(regions, box((3,) * small.ndim), axes=spanned, nodata=mask)
+    return Segmentation(mask_again(regions, image), mask_again(boundary, image))
+
+
+def _plan_sequential(
+    image: ImageInfo, footprints: Any, first: str, mode: Mode, cval: Cval, axes: Axes
+) -> Job:
+    sequence, recipe = (
+        as_footprints(footprints),
+        _SMOOTHINGS[options.choice(first, "first", _SMOOTHINGS)],
     )
-    setting = check_setting(checked, small.ndim, "footprint", 1, "ignore", None, axes, missing)
-    both = in_turn([plan_basic(CLOSING, small, setting), plan_basic(OPENING, large, setting)])
-    regions = execute(both, checked, out=None, missing=missing)
-    if missing is not None and missing.value is not None:  # A region may have come to that value.
-        with device_scope(checked.array):
-            missing = MissingPixels(flags=holds_value(checked.array, missing.value))
-    edges = plan_basic(GRADIENT, box((3,) * small.ndim), setting)
-    return Segmentation(
-        regions, execute(edges, as_image(unmasked(regions)), out=None, missing=missing)
+    setting = check_setting(image, sequence[0].ndim, "footprint", axes, mode=mode, cval=cval)
+    return in_turn([plan_recipe(recipe, footprint, setting) for footprint in sequence])
+
+
+def _plan_regions(image: ImageInfo, blob: Footprint, gap: Footprint, axes: Axes) -> Job:
+    setting = check_setting(image, blob.ndim, "footprint", axes)
+    return in_turn(
+        [plan_recipe(Recipe.CLOSING, blob, setting), plan_recipe(Recipe.OPENING, gap, setting)]
     )

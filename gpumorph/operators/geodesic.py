@@ -3,21 +3,21 @@
 from __future__ import annotations
 
 import math
+from functools import partial
 from typing import Any, Literal
 
 from gpumorph.core import options
-from gpumorph.core.elementwise import reducer
-from gpumorph.core.images import as_image, check_alike
-from gpumorph.core.nodata import find_missing, unmasked
+from gpumorph.core.images import ImageInfo
 from gpumorph.core.types import Array, Axes, Connectivity, ImageLike, NoData
-from gpumorph.dispatch.call import execute
+from gpumorph.dispatch.call import call
 from gpumorph.dispatch.entry import public
+from gpumorph.engines import composites
 from gpumorph.engines.base import Engine
-from gpumorph.operators.shared.recipes import Repeated
 from gpumorph.operators.shared.reconstruction import plan_geodesic, refuse_nan
 from gpumorph.plans.job import Job, Kind
-from gpumorph.plans.minmax import Epilogue, with_epilogue
+from gpumorph.plans.minmax import Epilogue, Repeated, with_epilogue
 
+_METHODS = ("dilation", "erosion")
 _WORDS = {
     "marker": "What spreads. It is first clipped to the mask.",
     "mask": "What limits it: a binary or grey image with the marker's library, device, shape and "
@@ -43,7 +43,7 @@ def geodesic_dilation(
     array([7, 7, 4, 4, 0])
     """
     count = options.integer(iterations, "iterations", 1)
-    return _spread(marker, mask, True, count, connectivity, axes, nodata, out)
+    return _run(marker, mask, "dilation", count, connectivity, axes, nodata=nodata, out=out)
 
 
 @public(**_WORDS)
@@ -63,7 +63,7 @@ def geodesic_erosion(
     array([2, 2, 5, 5, 9])
     """
     count = options.integer(iterations, "iterations", 1)
-    return _spread(marker, mask, False, count, connectivity, axes, nodata, out)
+    return _run(marker, mask, "erosion", count, connectivity, axes, nodata=nodata, out=out)
 
 
 @public(**_WORDS)
@@ -98,46 +98,48 @@ def reconstruction(
            [0, 1, 0, 0, 0],
            [0, 0, 1, 0, 0]])
     """
-    maximum = options.choice(method, "method", ("dilation", "erosion")) == "dilation"
-    return _spread(marker, mask, maximum, None, connectivity, axes, nodata, out)
+    return _run(marker, mask, method, None, connectivity, axes, nodata=nodata, out=out)
 
 
-def _spread(
-    marker_array: Any,
-    mask_array: Any,
-    maximum: bool,
+def _run(marker: Any, mask: Any, *options: Any, nodata: NoData, out: Array | None) -> Array:
+    """The mask comes first, because `nodata` and the result's byte order follow it."""
+    others = {"marker": marker}
+    return call(_plan, mask, *options, name="mask", others=others, nodata=nodata, out=out)
+
+
+def _plan(
+    mask: ImageInfo,
+    method: str,
     count: int | None,
-    connectivity: Any,
+    connectivity: Connectivity,
     axes: Axes,
-    nodata: NoData,
-    out: Array | None,
-) -> Array:
-    marker = as_image(unmasked(marker_array), "marker")
-    mask = as_image(unmasked(mask_array), "mask")
-    check_alike(marker, "marker", mask, "mask")
-    missing = find_missing(mask, nodata, mask_array, marker_array)
-    plan, spanned = plan_geodesic(mask, connectivity, axes, maximum)
-
-    def refuse(mask: Array, marker: Array) -> None:
-        refuse_nan(marker, "marker")
-        refuse_nan(mask, "mask")
+    marker: ImageInfo,
+) -> Job:
+    """Take `count` steps, or if that is None, as many as change anything."""
+    maximum, dtype = options.choice(method, "method", _METHODS) == "dilation", mask.dtype
+    if marker.dtype != dtype:
+        raise TypeError(f"marker has dtype {marker.dtype}, but mask has {dtype}; they must match")
+    plan, spanned = plan_geodesic(mask, connectivity, axes, maximum=maximum)
+    check = _refuse_nan if dtype.kind == "f" else None
 
     def converge(engine: Engine, mask: Array, marker: Array, out: Array | None) -> Array:
         return engine.reconstruct(marker, mask, plan, out)
 
-    def apply_lut(engine: Engine, mask: Array, marker: Array, out: Array | None) -> Array:
-        clipped, dtype = with_epilogue(plan.step, Epilogue.CLIP), plan.step.dtype
-
-        def step(current: Array, to: Array | None) -> Array:
-            return engine.minmax(current, clipped, to, mask)
-
-        start = engine.pointwise(lambda a, b: reducer(a, not maximum)(a, b), dtype, marker, mask)
-        return engine.repeat(step, start, count or 1, dtype, out)
-
-    check = refuse if mask.dtype.kind == "f" else None
     # No path is longer than the image has pixels, so that many steps have converged.
-    if count is None or count >= math.prod(mask.array.shape[axis] for axis in spanned):
-        job = Job(converge, mask.dtype, spanned, [plan], Kind.SPREADING, check)
-    else:
-        job = Job(apply_lut, mask.dtype, spanned, [Repeated(plan.step, count)], Kind.LOCAL, check)
-    return execute(job, mask, marker.array, out=out, missing=missing)
+    if count is None or count >= math.prod(mask.shape[axis] for axis in spanned):
+        return Job(converge, dtype, spanned, [plan], Kind.GLOBAL, check)
+    clipped = with_epilogue(plan.step, Epilogue.CLIP)
+
+    def take_steps(engine: Engine, mask: Array, marker: Array, out: Array | None) -> Array:
+        def step(current: Array, target: Array | None) -> Array:
+            return engine.minmax(current, clipped, target, mask)
+
+        start = engine.pointwise(partial(composites.apply_epilogue, clipped), dtype, marker, mask)
+        return composites.repeat(engine, step, start, count, out)
+
+    return Job(take_steps, dtype, spanned, [Repeated(plan.step, count)], Kind.LOCAL, check)
+
+
+def _refuse_nan(mask: Array, marker: Array) -> None:
+    refuse_nan(marker, "marker")
+    refuse_nan(mask, "mask")

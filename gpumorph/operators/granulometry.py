@@ -5,33 +5,55 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Any, Generic, NamedTuple, TypeVar, overload
 
 import numpy as np
 
 from gpumorph.core import dtypes
 from gpumorph.core.dtypes import DType
-from gpumorph.core.images import device_scope, namespace
-from gpumorph.core.nodata import as_image_with_nodata
+from gpumorph.core.images import ImageInfo, device_scope, namespace
+from gpumorph.core.overloads import Foreign, NumPyArray, NumPyInput
 from gpumorph.core.tracing import refuse_capture
 from gpumorph.core.types import Array, Axes, FootprintLike, ImageLike, NoData
-from gpumorph.dispatch.call import execute
+from gpumorph.dispatch.call import call
 from gpumorph.dispatch.entry import public
 from gpumorph.engines.base import Engine
 from gpumorph.engines.portable.engine import PortableEngine
 from gpumorph.footprints.footprint import as_footprints
-from gpumorph.operators.shared.filters import plan_basic
-from gpumorph.operators.shared.recipes import OPENING, check_setting
+from gpumorph.operators.shared.filters import plan_recipe
+from gpumorph.operators.shared.recipes import Recipe, check_setting
 from gpumorph.plans.job import Job, Kind
 
+_A = TypeVar("_A")
 
-class Granulometry(NamedTuple):
+
+class Granulometry(NamedTuple, Generic[_A]):
     """What `granulometry` returns. Both have the batch's shape, and one more axis at the end."""
 
-    volumes: Array
-    spectrum: Array
+    volumes: _A
+    spectrum: _A
 
 
+@overload
+def granulometry(
+    image: NumPyInput,
+    footprints: Iterable[FootprintLike],
+    *,
+    axes: Axes = None,
+    nodata: NoData = None,
+) -> Granulometry[NumPyArray]: ...
+@overload
+def granulometry(
+    image: Foreign, footprints: Iterable[FootprintLike], *, axes: Axes = None, nodata: NoData = None
+) -> Granulometry[Foreign]: ...
+@overload
+def granulometry(
+    image: ImageLike,
+    footprints: Iterable[FootprintLike],
+    *,
+    axes: Axes = None,
+    nodata: NoData = None,
+) -> Granulometry[Any]: ...
 @public()
 def granulometry(
     image: ImageLike,
@@ -39,7 +61,7 @@ def granulometry(
     *,
     axes: Axes = None,
     nodata: NoData = None,
-) -> Granulometry:
+) -> Granulometry[Any]:
     """Measure bright particles by opening the image with larger and larger footprints.
 
     Returns
@@ -55,28 +77,30 @@ def granulometry(
     >>> gm.granulometry([0, 1, 0, 1, 1, 1, 0], [gm.box(2), gm.box(3), gm.box(4)])
     Granulometry(volumes=array([4, 3, 3, 0]), spectrum=array([1, 0, 3]))
     """
-    (checked, missing), sequence = as_image_with_nodata(image, nodata), as_footprints(footprints)
-    setting = check_setting(
-        checked, sequence[0].ndim, "footprint", 1, "ignore", None, axes, missing
-    )
-    openings = [plan_basic(OPENING, footprint, setting) for footprint in sequence]
+    return call(_plan, image, footprints, axes, nodata=nodata)
+
+
+def _plan(image: ImageInfo, footprints: Any, axes: Axes) -> Job:
+    sequence = as_footprints(footprints)
+    setting = check_setting(image, sequence[0].ndim, "footprint", axes)
+    openings = [plan_recipe(Recipe.OPENING, footprint, setting) for footprint in sequence]
 
     def compute(engine: Engine, levels: Array, out: None) -> tuple[Array, Array]:
-        dtype = _sum_type(levels, setting.dtype, setting.axes)
-        opened = (engine.run(job, [levels], None) for job in openings)
-        sums = [engine.total(x, setting.axes, dtype) for x in itertools.chain([levels], opened)]
-        return _with_drops(sums)
+        dtype = _sum_type(levels, image.dtype, setting.axes)
+        images = itertools.chain([levels], (engine.run(job, [levels], None) for job in openings))
+        return _with_drops([engine.reduce(each, "sum", setting.axes, dtype) for each in images])
+
+    def present(result: Any) -> Granulometry[Any]:
+        if isinstance(result, tuple):
+            return Granulometry(*result)
+        with device_scope(result):  # No engine has run, so the image and its openings are blank.
+            dtype = _sum_type(result, image.dtype, setting.axes)
+            zeros = PortableEngine().reduce(result, "sum", setting.axes, dtype)
+            return Granulometry(*_with_drops([zeros] * (len(openings) + 1)))
 
     plans = [plan for job in openings for plan in job.plans]
     check = next((job.check for job in openings if job.check), None)
-    job = Job(compute, setting.dtype, setting.axes, plans, Kind.SUMMARY, check)
-    result = execute(job, checked, out=None, missing=missing)
-    if not isinstance(result, tuple):  # The image is blank, and so is each of its openings.
-        with device_scope(result):
-            dtype = _sum_type(result, setting.dtype, setting.axes)
-            nothing = PortableEngine().total(result, setting.axes, dtype)
-            result = _with_drops([nothing] * (len(openings) + 1))
-    return Granulometry(*result)
+    return Job(compute, image.dtype, setting.axes, plans, Kind.SUMMARY, check, present=present)
 
 
 def _with_drops(sums: list[Array]) -> tuple[Array, Array]:

@@ -10,18 +10,19 @@ import array_api_compat as compat
 import numpy as np
 
 from gpumorph.core import options
-from gpumorph.core.axes import planning_shape
 from gpumorph.core.docstrings import PLANES
-from gpumorph.core.dtypes import DType
+from gpumorph.core.dtypes import BOOL, DType
 from gpumorph.core.elementwise import clean_copy, only_first
-from gpumorph.core.images import cast, namespace, scalar_like
+from gpumorph.core.images import ImageInfo, cast, namespace, scalar_like
 from gpumorph.core.types import Array, Axes, ImageLike
-from gpumorph.dispatch.call import execute
+from gpumorph.dispatch.call import call
 from gpumorph.dispatch.entry import public
-from gpumorph.engines.base import FOREVER, Engine
+from gpumorph.engines import composites
+from gpumorph.engines.base import Engine
+from gpumorph.engines.composites import FOREVER
 from gpumorph.footprints.footprint import Footprint
-from gpumorph.operators.shared.binary import BOOL, as_planes, binary_job
-from gpumorph.plans.job import Kind
+from gpumorph.operators.shared.binary import binary_job, plane_axes
+from gpumorph.plans.job import Job, Kind
 from gpumorph.plans.lut import CENTRE, plan_lut, turns
 from gpumorph.plans.minmax import MinMax, plan_flat
 
@@ -51,9 +52,7 @@ def convex_hull(
            [1, 1, 0],
            [1, 1, 1]])
     """
-    planes, spanned = as_planes(image, axes)
-    hull, plans = _plan(method, spanned, planning_shape(planes))
-    return execute(binary_job(hull, planes, spanned, plans, Kind.WHOLE), planes, out=out)
+    return call(_plan_hull, image, method, axes, out=out)
 
 
 @public(**_WORDS)
@@ -71,26 +70,37 @@ def convex_deficiency(
            [0, 1, 0],
            [0, 0, 0]])
     """
-    planes, spanned = as_planes(image, axes)
-    hull, plans = _plan(method, spanned, planning_shape(planes))
+    return call(_plan_deficiency, image, method, axes, out=out)
+
+
+def _plan_hull(image: ImageInfo, method: str, axes: Axes) -> Job:
+    spanned = plane_axes(image, axes)
+    hull, plans = _plan_method(method, spanned, image.planning_shape)
+    return binary_job(hull, image, spanned, plans, Kind.WHOLE)
+
+
+def _plan_deficiency(image: ImageInfo, method: str, axes: Axes) -> Job:
+    spanned = plane_axes(image, axes)
+    hull, plans = _plan_method(method, spanned, image.planning_shape)
 
     def compute(engine: Engine, shapes: Array, out: Array | None) -> Array:
         return engine.pointwise(only_first, BOOL, hull(engine, shapes, None), shapes, out=out)
 
-    return execute(binary_job(compute, planes, spanned, plans, Kind.WHOLE), planes, out=out)
+    return binary_job(compute, image, spanned, plans, Kind.WHOLE)
 
 
-def _plan(
+def _plan_method(
     method: str, axes: tuple[int, ...], shape: tuple[int, ...]
 ) -> tuple[_Hull, Sequence[object]]:
     if options.choice(method, "method", ("exact", "morphological")) == "exact":
         height = shape[axes[0]]
         earlier = Footprint(np.arange(height + 1) > 0, origin=0)
         scans = (
-            plan_flat(earlier, (-1,), (height,), _WIDE, True, -1),
-            plan_flat(earlier, (-1,), (height,), _WIDE, False),
+            plan_flat(earlier, (-1,), (height,), _WIDE, maximum=True, fill=-1),
+            plan_flat(earlier, (-1,), (height,), _WIDE, maximum=False),
         )
-        return lambda engine, shapes, out: _exact(engine, shapes, axes, scans), scans
+        plans = [f"{scan}; on the first column of each row" for scan in scans]
+        return lambda engine, shapes, out: _exact(engine, shapes, axes, scans), plans
     fillings = [plan_lut([CENTRE | side], axes, None) for side in turns("1../10./1..", 2)]
 
     def fill(engine: Engine, shapes: Array, out: Array | None) -> Array:
@@ -113,9 +123,9 @@ def _exact(
     planes = xp.moveaxis(shapes, axes, (-2, -1))
     pixels, width = cast(clean_copy(planes), np.dtype(np.uint8)), planes.shape[-1]
     # The right side is found as the left side of the mirror image.
-    gaps = xp.stack([xp.argmax(side, axis=-1) for side in (pixels, xp.flip(pixels, axis=-1))])
+    firsts = xp.stack([xp.argmax(side, axis=-1) for side in (pixels, xp.flip(pixels, axis=-1))])
     used = xp.any(planes, axis=-1)
-    edges = _left_edge(engine, cast(gaps, _WIDE), xp.stack([used, used]), width, scans)
+    edges = _left_edge(engine, cast(firsts, _WIDE), xp.stack([used, used]), width, scans)
     columns = xp.arange(width, dtype=edges.dtype, device=compat.device(shapes))
     bounds = columns, edges[0, ..., None], width - edges[1, ..., None]
     spread = (xp.broadcast_to(cast(x, _narrowest(width)), planes.shape) for x in bounds)
@@ -128,16 +138,16 @@ def _narrowest(width: int) -> DType:
 
 
 def _left_edge(
-    engine: Engine, gaps: Array, used: Array, width: int, scans: tuple[MinMax, MinMax]
+    engine: Engine, firsts: Array, used: Array, width: int, scans: tuple[MinMax, MinMax]
 ) -> Array:
     """Each row's first column in the hull, or `width`, from the first columns of the `used` rows.
 
     Corners that do not lie left of the line between the two next to them go, until none does.
     """
-    xp, height = namespace(gaps), gaps.shape[-1]
-    rows = xp.arange(height, dtype=gaps.dtype, device=compat.device(gaps))
-    points = rows * width + gaps
-    before_all, after_all = scalar_like(-1, gaps), scalar_like(height * width, gaps)
+    xp, height = namespace(firsts), firsts.shape[-1]
+    rows = xp.arange(height, dtype=firsts.dtype, device=compat.device(firsts))
+    points = rows * width + firsts
+    before_all, after_all = scalar_like(-1, firsts), scalar_like(height * width, firsts)
 
     def line(corners: Array) -> tuple[Array, Array]:
         """Where a row has a corner on either side, and the first column on or past their line."""
@@ -149,8 +159,8 @@ def _left_edge(
 
     def drop_corners(corners: Array, _: Array | None) -> Array:
         between, column = line(corners)
-        return corners & ~(between & (gaps >= column))
+        return corners & ~(between & (firsts >= column))
 
-    corners = engine.repeat(drop_corners, used, FOREVER, BOOL)
+    corners = composites.repeat(engine, drop_corners, used, FOREVER)
     between, column = line(corners)
-    return xp.where(corners, gaps, xp.where(between, column, scalar_like(width, gaps)))
+    return xp.where(corners, firsts, xp.where(between, column, scalar_like(width, firsts)))

@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-from gpumorph.core.axes import image_axes, planning_shape
+from gpumorph.core.axes import image_axes
 from gpumorph.core.docstrings import BINARY
-from gpumorph.core.images import as_image
+from gpumorph.core.images import ImageInfo
 from gpumorph.core.types import Array, Axes, FootprintLike, ImageLike
-from gpumorph.dispatch.call import execute
+from gpumorph.dispatch.call import call
 from gpumorph.dispatch.entry import public
 from gpumorph.operators.shared.binary import binary_job
 from gpumorph.operators.shared.templates import Match, as_template
-from gpumorph.plans.job import Kind
+from gpumorph.plans.job import Job, Kind
 
 
 @public(**BINARY)
@@ -36,8 +36,11 @@ def hit_or_miss(
     >>> gm.hit_or_miss([1, 0, 1, 1, 0, 1], [0, 1, 0]).astype(int)
     array([1, 0, 0, 0, 0, 1])
     """
-    checked, template = as_image(image), as_template(hit, miss)
-    spanned = image_axes(checked, axes, template.ndim, "footprint")
-    match = Match.plan(template, spanned, planning_shape(checked))
-    job = binary_job(match.find, checked, spanned, match.steps, Kind.LOCAL)
-    return execute(job, checked, out=out)
+    return call(_plan, image, hit, miss, axes, out=out)
+
+
+def _plan(image: ImageInfo, hit: FootprintLike, miss: FootprintLike | None, axes: Axes) -> Job:
+    template = as_template(hit, miss)
+    spanned = image_axes(image, axes, template.ndim, "footprint")
+    match = Match.plan(template, spanned, image.planning_shape)
+    return binary_job(match.find, image, spanned, match.steps, Kind.LOCAL)

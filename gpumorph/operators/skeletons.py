@@ -9,17 +9,21 @@ from typing import Any
 
 import numpy as np
 
-from gpumorph.core.axes import image_axes, planning_shape
+from gpumorph.core.axes import image_axes
 from gpumorph.core.conversion import to_host
 from gpumorph.core.docstrings import BINARY
-from gpumorph.core.elementwise import clean_copy, clip, put, read_flag, refuse_traced
-from gpumorph.core.images import Image, as_image, cast, namespace, scalar_like
+from gpumorph.core.dtypes import BOOL, DType
+from gpumorph.core.elementwise import clean_copy, clip, put, read_flag
+from gpumorph.core.images import ImageInfo, cast, namespace, scalar_like
+from gpumorph.core.tracing import refuse_traced
 from gpumorph.core.types import Array, Axes, FootprintLike, ImageLike
-from gpumorph.dispatch.call import execute
+from gpumorph.dispatch.call import call
 from gpumorph.dispatch.entry import public
-from gpumorph.engines.base import STEPS_PER_CHECK, Engine
+from gpumorph.engines import composites
+from gpumorph.engines.base import Engine
+from gpumorph.engines.composites import STEPS_PER_CHECK
 from gpumorph.footprints.footprint import Footprint
-from gpumorph.operators.shared.binary import BOOL, as_flat_footprint, foreground_of, nan_check
+from gpumorph.operators.shared.binary import as_flat_footprint, foreground_of, nan_check
 from gpumorph.plans.job import Job, Kind
 from gpumorph.plans.minmax import Epilogue, plan_flat, with_epilogue
 
@@ -45,7 +49,7 @@ def skeleton(
     >>> gm.skeleton([1, 1, 1, 1, 1, 0, 1], [1, 1, 1]).astype(int)
     array([0, 0, 1, 0, 0, 0, 1])
     """
-    return _skeleton(image, footprint, axes, out, BOOL)
+    return call(_plan_skeleton, image, footprint, axes, BOOL, out=out)
 
 
 @public(**_WORDS)
@@ -57,7 +61,7 @@ def skeleton_subsets(
     >>> gm.skeleton_subsets([1, 1, 1, 1, 1, 0, 1], [1, 1, 1])
     array([0, 0, 3, 0, 0, 0, 1], dtype=int32)
     """
-    return _skeleton(image, footprint, axes, out, _DEPTH)
+    return call(_plan_skeleton, image, footprint, axes, _DEPTH, out=out)
 
 
 @public(**_WORDS)
@@ -69,13 +73,16 @@ def restore_from_skeleton(
     >>> gm.restore_from_skeleton([0, 0, 3, 0, 0, 0, 1], [1, 1, 1]).astype(int)
     array([1, 1, 1, 1, 1, 0, 1])
     """
-    image = as_image(subsets, "subsets")
+    return call(_plan_restoring, subsets, footprint, axes, name="subsets", out=out)
+
+
+def _plan_restoring(image: ImageInfo, footprint: FootprintLike, axes: Axes) -> Job:
     if image.dtype.kind not in "iu":
         raise TypeError(
             f"subsets has dtype {image.dtype}; it must hold the integers of skeleton_subsets"
         )
     cells, spanned = _check(image, footprint, axes)
-    grow = plan_flat(cells, spanned, planning_shape(image), BOOL, True)
+    grow = plan_flat(cells, spanned, image.planning_shape, BOOL, maximum=True)
 
     def restore(engine: Engine, depths: Array, out: Array | None) -> Array:
         """From the deepest subset outwards: dilate what there is, and add the next."""
@@ -86,15 +93,14 @@ def restore_from_skeleton(
         for level, following in itertools.pairwise([*levels, 1]):
             shapes = engine.pointwise(partial(_with_subset, level), BOOL, shapes, depths)
             if level > following:
-                shapes = engine.iterate(shapes, grow, level - following)
+                shapes = composites.iterate(engine, shapes, grow, level - following)
         return shapes
 
-    job = Job(restore, BOOL, spanned, [f"{grow}; once for each subset"], Kind.WHOLE)
-    return execute(job, image, out=out)
+    return Job(restore, BOOL, spanned, [f"{grow}; once for each subset"], Kind.WHOLE)
 
 
 def _levels(depths: Array) -> list[int]:
-    """From the highest down, some numbers from 1, among which are all that `depths` hold."""
+    """Positive numbers in descending order, which include every one that `depths` holds."""
     xp = namespace(depths)
     refuse_traced(depths)
     highest = max(int(xp.max(depths)), 1)
@@ -108,7 +114,7 @@ def _with_subset(level: int, shapes: Array, depths: Array) -> Array:
     return shapes | (depths == scalar_like(level, depths))
 
 
-def _check(image: Image, footprint: Any, axes: Axes) -> tuple[Footprint, tuple[int, ...]]:
+def _check(image: ImageInfo, footprint: Any, axes: Axes) -> tuple[Footprint, tuple[int, ...]]:
     cells = as_flat_footprint(footprint, "footprint")
     if not cells.mask[cells.origin] or np.count_nonzero(cells.mask) < 2:
         raise ValueError(
@@ -118,11 +124,11 @@ def _check(image: Image, footprint: Any, axes: Axes) -> tuple[Footprint, tuple[i
     return cells, image_axes(image, axes, cells.ndim, "footprint")
 
 
-def _skeleton(value: Any, footprint: Any, axes: Axes, out: Array | None, dtype: np.dtype) -> Array:
-    image = as_image(value)
+def _plan_skeleton(image: ImageInfo, footprint: FootprintLike, axes: Axes, dtype: DType) -> Job:
+    """The skeleton as bool, or with the number of each pixel's subset."""
     cells, spanned = _check(image, footprint, axes)
-    erode = plan_flat(cells, spanned, planning_shape(image), BOOL, False, False)
-    grow = plan_flat(cells, spanned, planning_shape(image), _DEPTH, True)
+    erode = plan_flat(cells, spanned, image.planning_shape, BOOL, maximum=False, fill=False)
+    grow = plan_flat(cells, spanned, image.planning_shape, _DEPTH, maximum=True)
 
     def compute(engine: Engine, shapes: Array, out: Array | None) -> Array:
         # A pixel of depth k + 1 is in S_k unless the footprint reaches it from a deeper one.
@@ -142,9 +148,7 @@ def _skeleton(value: Any, footprint: Any, axes: Axes, out: Array | None, dtype: 
         return engine.pointwise(subsets, dtype, depth, covered, out=out)
 
     plans = [f"{erode}; until empty", grow]
-    return execute(
-        Job(compute, dtype, spanned, plans, Kind.WHOLE, nan_check(image)), image, out=out
-    )
+    return Job(compute, dtype, spanned, plans, Kind.WHOLE, nan_check(image))
 
 
 def _deepened(depth: Array, *layers: Array) -> Array:

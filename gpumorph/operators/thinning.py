@@ -10,15 +10,19 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 
 from gpumorph.core import options
-from gpumorph.core.axes import planning_shape
 from gpumorph.core.docstrings import PLANES
-from gpumorph.core.elementwise import both, choose, complement, either, only_first
+from gpumorph.core.dtypes import BOOL
+from gpumorph.core.elementwise import complement, either, only_first
+from gpumorph.core.images import ImageInfo
 from gpumorph.core.types import Array, Axes, FootprintLike, ImageLike
-from gpumorph.dispatch.call import execute
+from gpumorph.dispatch.call import call
 from gpumorph.dispatch.entry import public
-from gpumorph.engines.base import FOREVER, Engine
-from gpumorph.operators.shared.binary import BOOL, as_planes, binary_job
+from gpumorph.engines import composites
+from gpumorph.engines.base import Engine
+from gpumorph.engines.composites import FOREVER
+from gpumorph.operators.shared.binary import binary_job, plane_axes
 from gpumorph.operators.shared.templates import Match, Template, as_template
+from gpumorph.plans.job import Job
 from gpumorph.plans.lut import CENTRE, RING, plan_lut, turns
 
 Thinning: TypeAlias = Literal["guo-hall", "golay"] | Sequence[tuple[FootprintLike, FootprintLike]]
@@ -50,9 +54,7 @@ def thinning(
            [0, 1, 1, 1, 1, 1, 0],
            [0, 0, 0, 0, 0, 0, 0]])
     """
-    planes, spanned = as_planes(image, axes)
-    thin, plans = _plan(method, max_iterations, spanned, planning_shape(planes))
-    return execute(binary_job(thin, planes, spanned, plans), planes, out=out)
+    return call(_plan_thinning, image, method, max_iterations, axes, out=out)
 
 
 @public(**_WORDS)
@@ -75,19 +77,29 @@ def thickening(
            [1, 1, 0, 0, 0, 1, 1],
            [1, 1, 1, 1, 1, 1, 1]])
     """
-    planes, spanned = as_planes(image, axes)
-    thin, plans = _plan(method, max_iterations, spanned, planning_shape(planes))
-    accompanied = plan_lut([CENTRE & RING.any(axis=0)], spanned, 1)
+    return call(_plan_thickening, image, method, max_iterations, axes, out=out)
+
+
+def _plan_thinning(image: ImageInfo, method: Thinning, max_iterations: Any, axes: Axes) -> Job:
+    spanned = plane_axes(image, axes)
+    thin, plans = _plan_method(method, max_iterations, spanned, image.planning_shape)
+    return binary_job(thin, image, spanned, plans)
+
+
+def _plan_thickening(image: ImageInfo, method: Thinning, max_iterations: Any, axes: Axes) -> Job:
+    spanned = plane_axes(image, axes)
+    thin, plans = _plan_method(method, max_iterations, spanned, image.planning_shape)
+    not_isolated = plan_lut([CENTRE & RING.any(axis=0)], spanned, 1)
 
     def thicken(engine: Engine, shapes: Array, out: Array | None) -> Array:
         background = thin(engine, engine.pointwise(complement, BOOL, shapes), None)
-        grown = engine.apply_lut(engine.pointwise(complement, BOOL, background), accompanied)
+        grown = engine.apply_lut(engine.pointwise(complement, BOOL, background), not_isolated)
         return engine.pointwise(either, BOOL, grown, shapes, out=out)
 
-    return execute(binary_job(thicken, planes, spanned, [*plans, accompanied]), planes, out=out)
+    return binary_job(thicken, image, spanned, [*plans, not_isolated])
 
 
-def _plan(
+def _plan_method(
     method: Any, max_iterations: Any, axes: tuple[int, ...], shape: tuple[int, ...]
 ) -> tuple[_Thin, Sequence[object]]:
     rounds = (
@@ -116,9 +128,10 @@ def _plan_golay(axes: tuple[int, ...], rounds: int | None) -> tuple[_Thin, Seque
         if rounds is None:
             return engine.apply_lut(thinned, tidying, out)
         further = engine.apply_lut(thinned, replace(steps, rounds=1))
-        stable = engine.nowhere(engine.pointwise(only_first, BOOL, thinned, further), axes)
-        tidied = engine.apply_lut(engine.pointwise(both, BOOL, thinned, stable), tidying)
-        return engine.pointwise(choose, BOOL, stable, tidied, thinned, out=out)
+        changes = engine.pointwise(only_first, BOOL, thinned, further)
+        unstable = composites.any_in_image(engine, changes, axes)
+        tidied = engine.apply_lut(engine.pointwise(only_first, BOOL, thinned, unstable), tidying)
+        return engine.where(unstable, thinned, tidied, out)
 
     return thin, [steps, tidying]
 
@@ -130,7 +143,7 @@ def _plan_matches(sequence: list[Match], rounds: int | None) -> tuple[_Thin, Seq
                 current = engine.pointwise(only_first, BOOL, current, match.find(engine, current))
             return current
 
-        return engine.repeat(one_round, image, rounds or FOREVER, BOOL)
+        return composites.repeat(engine, one_round, image, rounds or FOREVER)
 
     return thin, [step for match in sequence for step in match.steps]
 

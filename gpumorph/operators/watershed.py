@@ -4,25 +4,27 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from gpumorph.core import options
-from gpumorph.core.axes import image_axes, planning_shape, spaced_axes
-from gpumorph.core.dtypes import DType
+from gpumorph.core.axes import image_axes, spaced_axes
+from gpumorph.core.dtypes import BOOL, DType
 from gpumorph.core.elementwise import background, both, complement, holds_nan, move, put
-from gpumorph.core.images import Image, as_image, check_placement, dtype_of, namespace
+from gpumorph.core.images import ImageInfo, dtype_of, namespace
 from gpumorph.core.types import Array, Axes, Connectivity, ImageLike, Spacing
-from gpumorph.dispatch.call import execute
+from gpumorph.dispatch.call import call
 from gpumorph.dispatch.entry import public
+from gpumorph.engines import composites
 from gpumorph.engines.base import Engine
 from gpumorph.engines.masked import MaskedEngine
 from gpumorph.footprints.connectivity import as_mutual_neighbourhood
-from gpumorph.operators.shared.binary import BOOL, foreground_of, nan_check
+from gpumorph.operators.shared.binary import foreground_of, nan_check
 from gpumorph.operators.shared.distances import plan_spaced_distance
-from gpumorph.operators.shared.labelling import counted
+from gpumorph.operators.shared.labelling import count_labels
 from gpumorph.operators.shared.reconstruction import UnorderedError
 from gpumorph.plans.distance import Outcome
 from gpumorph.plans.job import Job
@@ -70,39 +72,9 @@ def watershed(
     >>> gm.watershed([1, 2, 5, 3, 0, 1], connectivity=2)
     array([1, 1, 1, 2, 2, 2], dtype=int32)
     """
-    relief = as_image(image)
-    seeds, inside = _beside(markers, "markers", relief), _beside(mask, "mask", relief)
-    if seeds is not None and seeds.dtype.kind == "f":
-        raise TypeError(f"markers has dtype {seeds.dtype}; it must hold integer labels, or bools")
-    plans = _Plans.of(relief, relief.dtype, connectivity, axes)
-    dtype = plans.parts.dtype if seeds is None or seeds.dtype.kind == "b" else seeds.dtype
-
-    def split(rest: Sequence[Array]) -> tuple[Array | None, Array | None]:
-        return None if seeds is None else rest[0], None if inside is None else rest[-1]
-
-    def check(levels: Array, *rest: Array) -> str | None:
-        marks, within = split(rest)
-        if holds_nan(levels) and (within is None or holds_nan(put(0, background(within), levels))):
-            raise UnorderedError("image holds NaN, which has no order; leave it out with mask=")
-        if marks is not None and dtype_of(marks).kind == "i" and namespace(marks).min(marks) < 0:
-            raise ValueError("markers holds a negative number; labels are above 0, and 0 is none")
-        return warn(within) if inside and (warn := nan_check(inside)) else None
-
-    def compute(engine: Engine, levels: Array, *rest: Array) -> Array:
-        marks, within = split(rest[:-1])
-        walls = None if within is None else engine.pointwise(background, BOOL, within)
-        if marks is None:
-            visible = engine if walls is None else MaskedEngine(engine, walls)
-            marks = visible.label(visible.regional_extrema(levels, plans.minima), plans.parts)[0]
-        else:
-            marks = engine.label(marks, plans.parts)[0] if dtype_of(marks) == BOOL else marks
-            marks = marks if walls is None else engine.hide(marks, walls, 0, dtype, rest[-1])
-        marks = _moved(engine, marks, rest[-1])
-        return engine.watershed(levels, marks, walls, plans.watershed, rest[-1])
-
-    job = Job(compute, dtype, plans.parts.axes, [plans.watershed], check=check)
-    others = (given.array for given in (seeds, inside) if given is not None)
-    return execute(job, relief, *others, out=out, another_kind=True)
+    given = {"markers": markers, "mask": mask}
+    others = {name: array for name, array in given.items() if array is not None}
+    return call(_plan_watershed, image, connectivity, axes, others=others, out=out)
 
 
 @public(image="Non-zero pixels are foreground. The outside takes no part in the distances.")
@@ -139,34 +111,82 @@ def split_objects(
     >>> int(gm.label(pair)[1]), int(gm.split_objects(pair)[1])
     (1, 2)
     """
-    checked, least = as_image(image), options.finite(depth, "depth")
+    return call(_plan_splitting, image, depth, spacing, connectivity, axes)
+
+
+def _plan_watershed(
+    image: ImageInfo,
+    connectivity: Connectivity,
+    axes: Axes,
+    markers: ImageInfo | None = None,
+    mask: ImageInfo | None = None,
+) -> Job:
+    if markers is not None and markers.dtype.kind == "f":
+        raise TypeError(f"markers has dtype {markers.dtype}; it must hold integer labels, or bools")
+    plans = _Plans.of(image, image.dtype, connectivity, axes)
+    dtype = plans.parts.dtype if markers is None or markers.dtype.kind == "b" else markers.dtype
+    check_mask = None if mask is None else nan_check(mask)
+
+    def markers_and_mask(others: Sequence[Array]) -> tuple[Array | None, Array | None]:
+        return None if markers is None else others[0], None if mask is None else others[-1]
+
+    def check(levels: Array, *others: Array) -> str | None:
+        marks, within = markers_and_mask(others)
+        if holds_nan(levels) and (within is None or holds_nan(put(0, background(within), levels))):
+            raise UnorderedError("image holds NaN, which has no order; leave it out with mask=")
+        if marks is not None and dtype_of(marks).kind == "i" and namespace(marks).min(marks) < 0:
+            raise ValueError("markers holds a negative number; labels are above 0, and 0 is none")
+        return None if check_mask is None else check_mask(within)
+
+    def compute(engine: Engine, levels: Array, *others_and_out: Any) -> Array:
+        (marks, within), out = markers_and_mask(others_and_out[:-1]), others_and_out[-1]
+        walls = None if within is None else engine.pointwise(background, BOOL, within)
+        if marks is None:
+            visible = engine if walls is None else MaskedEngine(inner=engine, mask=walls)
+            minima = composites.regional_extrema(visible, levels, plans.minima)
+            marks = visible.label(minima, plans.parts)[0]
+            del minima
+        else:
+            marks = engine.label(marks, plans.parts)[0] if dtype_of(marks) == BOOL else marks
+            marks = marks if walls is None else engine.where(walls, 0, marks, out)
+        marks = _moved(engine, marks, out)
+        return composites.watershed(engine, levels, marks, walls, plans.watershed, out)
+
+    return Job(compute, dtype, plans.parts.axes, [plans.watershed], check=check, keeps_values=False)
+
+
+def _plan_splitting(
+    image: ImageInfo, depth: float, spacing: Spacing, connectivity: Connectivity, axes: Axes
+) -> Job:
+    least = options.finite(depth, "depth")
     if least < 0:
         raise ValueError(f"depth must be 0 or more, got {depth!r}")
-    least = options.stored(least, "depth", _FLOAT)
-    plans, shape = _Plans.of(checked, _FLOAT, connectivity, axes), planning_shape(checked)
-    spacings = spaced_axes(checked, plans.parts.axes, spacing)
-    search = plan_spaced_distance(spacings, shape, Outcome.DISTANCE, False)
+    lift = partial(move, depth=options.stored(least, "depth", _FLOAT), down=False, dtype=_FLOAT)
+    plans = _Plans.of(image, _FLOAT, connectivity, axes)
+    spanned = plans.parts.axes
+    spacings = spaced_axes(image, spanned, spacing)
+    distance = plan_spaced_distance(spacings, image.planning_shape, Outcome.DISTANCE, sought=False)
 
-    def compute(engine: Engine, array: Array, out: Array | None) -> Array:
+    def compute(engine: Engine, array: Array, out: Any) -> Array:
         shapes = foreground_of(engine, array)
-        relief = engine.pointwise(_as_relief, _FLOAT, engine.distance(shapes, search))
+        relief = engine.pointwise(_as_relief, _FLOAT, engine.distance(shapes, distance))
         # The result's memory is idle until the labels come.
         spare = out.view(_FLOAT) if out is not None and out.itemsize == _FLOAT.itemsize else None
-        lift = partial(move, depth=least, down=False, dtype=_FLOAT)
         pits = engine.pointwise(lift, _FLOAT, relief, out=spare)
         pits = engine.reconstruct(pits, relief, plans.watershed.flood, spare)
-        pits = engine.pointwise(both, BOOL, engine.regional_extrema(pits, plans.minima), shapes)
+        pits = composites.regional_extrema(engine, pits, plans.minima)
+        pits = engine.pointwise(both, BOOL, pits, shapes)
         markers = _moved(engine, engine.label(pits, plans.parts)[0], out)
         del pits
         walls = engine.pointwise(complement, BOOL, shapes)
         # With no name left for the relief here, the engine can free it once it is sorted.
-        handed = [relief]
+        flood, handed = composites.watershed.dispatch(type(engine)), [relief]
         del relief, shapes
-        return engine.watershed(handed.pop(), markers, walls, plans.watershed, markers)
+        return flood(engine, handed.pop(), markers, walls, plans.watershed, markers)
 
-    steps = [search, plans.watershed.flood, plans.minima, plans.parts, plans.watershed]
-    job = Job(compute, plans.parts.dtype, plans.parts.axes, steps, check=nan_check(checked))
-    return counted(execute(job, checked, out=None, another_kind=True), plans.parts.axes)
+    steps = [distance, plans.watershed.flood, plans.minima, plans.parts, plans.watershed]
+    job = Job(compute, plans.parts.dtype, spanned, steps, check=nan_check(image))
+    return replace(job, keeps_values=False, present=partial(count_labels, axes=spanned))
 
 
 class _Plans(NamedTuple):
@@ -175,19 +195,14 @@ class _Plans(NamedTuple):
     watershed: Watershed
 
     @classmethod
-    def of(cls, image: Image, dtype: DType, connectivity: Any, axes: Axes) -> _Plans:
-        cells, shape = as_mutual_neighbourhood(connectivity), planning_shape(image)
+    def of(cls, image: ImageInfo, dtype: DType, connectivity: Connectivity, axes: Axes) -> _Plans:
+        """The plans for a relief of `dtype`."""
+        cells, shape = as_mutual_neighbourhood(connectivity), image.planning_shape
         spanned = image_axes(image, axes, cells.ndim, "connectivity")
         parts = plan_labelling(cells, spanned, shape)
-        watershed = Watershed(plan_reconstruction(cells, spanned, shape, dtype, False), parts.dtype)
-        return cls(plan_extrema(cells, spanned, shape, dtype, False), parts, watershed)
-
-
-def _beside(value: Any, name: str, image: Image) -> Image | None:
-    if value is None:
-        return None
-    check_placement(checked := as_image(value, name), name, image, "image")
-    return checked
+        minima = plan_extrema(cells, spanned, shape, dtype, maximum=False)
+        flood = plan_reconstruction(cells, spanned, shape, dtype, maximum=False)
+        return cls(minima, parts, Watershed(flood, parts.dtype))
 
 
 def _moved(engine: Engine, markers: Array, out: Array | None) -> Array:

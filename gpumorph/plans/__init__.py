@@ -1,1 +1,1 @@
-"""Pure, cached translation of footprints into the plans that every engine executes."""
+"""Jobs, and the plan of each primitive: plain data that is the same for every engine."""

@@ -10,10 +10,10 @@ from gpumorph.plans.minmax import MinMax
 
 @dataclass(frozen=True, eq=False)
 class BorderImage:
-    """An image of `dtype` that is `edge` on its `faces`, and `inside` elsewhere.
+    """An image of `dtype` that holds `edge` on its `faces`, and `inside` everywhere else.
 
-    A face is an axis, and 0 or -1 for its end. `beside` dilates missing pixels to their neighbours,
-    which are then on the frame too.
+    A face is an axis, and 0 or -1 for one of its ends. Where pixels are missing, their neighbours
+    count as border too, and `beside` is the dilation that finds those.
     """
 
     dtype: DType

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from functools import lru_cache
 from typing import NamedTuple
 
+from gpumorph.core.cache import cached
 from gpumorph.plans.lut import RING_CELLS
 
 # Values are numbered: all False, all True, the nine cells of the neighbourhood, and then the nodes.
@@ -18,7 +18,7 @@ class Diagram(NamedTuple):
     answer: int
 
 
-@lru_cache(maxsize=256)
+@cached
 def diagram_of(table: bytes) -> Diagram:
     """Tables tend to follow the ring, and where the order starts changes a diagram's size."""
     orders = [(4, *RING_CELLS[i:], *RING_CELLS[:i]) for i in range(8)]

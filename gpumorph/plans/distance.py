@@ -76,6 +76,7 @@ def plan_distance(
     shape: tuple[int, ...],
     metric: str,
     outcome: Outcome,
+    *,
     sought: bool,
     limit: float = math.inf,
 ) -> Distance:

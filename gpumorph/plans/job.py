@@ -6,12 +6,9 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
-from typing import Any, NamedTuple
+from typing import Any
 
 from gpumorph.core.dtypes import DType
-from gpumorph.core.nodata import MissingPixels
-from gpumorph.core.types import Array
-from gpumorph.plans.minmax import FilterSequence
 
 Check = Callable[..., str | None]
 """Raises for bad values in a job's arrays, or in any part of them. It may return a warning."""
@@ -21,46 +18,57 @@ class Kind(Enum):
     """What an engine may assume of a job, from the most to the least."""
 
     LOCAL = auto()
-    """A pixel of the result depends only on those within the job's halo."""
-    SPREADING = auto()
+    """A pixel of the result depends only on the pixels within the job's halo."""
+    GLOBAL = auto()
     """Values may travel any distance, but only through the engine's primitives."""
     FALLIBLE = auto()
-    """The same, and it may refuse a value half way, so `out` must wait for the whole batch."""
+    """A global job that may raise half way, so `out` is written only once all of it is done."""
     WHOLE = auto()
-    """It must see each image in one piece."""
+    """The job uses array expressions of its own, so it must see each image in one piece."""
     SUMMARY = auto()
-    """It returns a tuple of any arrays, so it gets the whole batch at once."""
+    """The job returns a tuple of arrays of any shape, so it gets the whole batch at once."""
 
 
-class RunFilters(NamedTuple):
-    """The `compute` of a job that is one chain. If `gaps` has no value, flags follow the image."""
-
-    chain: FilterSequence
-    gaps: MissingPixels | None = None
-
-    def missing(self, arrays: Sequence[Array]) -> MissingPixels | None:
-        flagged = self.gaps is not None and self.gaps.value is None
-        return MissingPixels(flags=arrays[1]) if flagged else self.gaps
-
-    def __call__(self, engine: Any, *arguments: Array) -> Array:
-        return engine.chain(arguments[0], self.chain, arguments[-1], self.missing(arguments))
-
-
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True, slots=True, eq=False)
 class Job:
-    """An operator, ready to run on a batch or on any part of one.
+    """An operator with its options checked, ready to run on a batch or on any part of one.
 
-    `compute(engine, *arrays, out)` returns the result, of `dtype`. Its `out` is None or an array
-    that it may fill and return. `axes` are the image axes, counted from the end. `plans` lists the
-    steps that it takes. `check` sees all the arrays before anything is written.
+    A job is kept in the cache and run many times, so it must not refer to the caller's arrays.
+
+    Attributes
+    ----------
+    compute
+        ``compute(engine, *arrays, out)`` returns the result. Its `out` is None, or an array that it
+        may fill and return.
+    dtype
+        The result's dtype.
+    axes
+        The image axes, counted from the end.
+    plans
+        The steps that it takes. `explain` prints them, and the halo is the sum of theirs.
+    check
+        It sees all the arrays before anything is written.
+    keeps_values
+        Whether the result holds values on the image's own scale, and not labels or distances. If so
+        it is stored as the image is, and missing pixels come back unchanged. If not they are 0.
+    present
+        Turns the engine's result into what the caller gets. For an empty image, and in `explain`,
+        no engine runs, and it gets one array of zeros in the image's shape.
     """
 
-    compute: Callable[..., Array]
+    compute: Callable[..., Any]
     dtype: DType
     axes: tuple[int, ...]
     plans: Sequence[Any]
-    kind: Kind = Kind.SPREADING
+    kind: Kind = Kind.GLOBAL
     check: Check | None = None
+    keeps_values: bool = True
+    present: Callable[[Any], Any] | None = None
+
+    @property
+    def gives_image(self) -> bool:
+        """Whether the result is one array in the image's shape."""
+        return self.kind is not Kind.SUMMARY
 
     @property
     def halo(self) -> dict[int, int] | None:

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import numpy as np
 
+from gpumorph.core.cache import cached
 from gpumorph.core.dtypes import DType
-from gpumorph.footprints.footprint import Footprint
-from gpumorph.plans.minmax import PLAN_CACHE_SIZE
+from gpumorph.core.stencil import Stencil
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,24 +36,22 @@ class Label:
         return tuple(np.abs(self.offsets).max(axis=0, initial=0).tolist())
 
     @cached_property
-    def neighbourhood(self) -> Footprint:
+    def neighbourhood(self) -> Stencil:
         """A pixel and all its neighbours."""
         reach = np.array(self.reach)
         cells = np.zeros(2 * reach + 1, bool)
         cells[tuple((reach + np.vstack([self.offsets, -self.offsets, 0 * reach])).T)] = True
-        return Footprint(cells)
+        return Stencil(cells, origin=None)
 
     def __str__(self) -> str:
         return f"labelling: {2 * len(self.offsets)} neighbours on axes {self.axes}"
 
 
-@lru_cache(maxsize=PLAN_CACHE_SIZE)
-def plan_labelling(
-    neighbourhood: Footprint, axes: tuple[int, ...], shape: tuple[int, ...]
-) -> Label:
+@cached
+def plan_labelling(neighbourhood: Stencil, axes: tuple[int, ...], shape: tuple[int, ...]) -> Label:
     """Plan a labelling by a symmetric `neighbourhood`."""
     lengths = [shape[axis] for axis in sorted(axes)]
-    offsets = (np.argwhere(neighbourhood.mask) - neighbourhood.origin)[:, np.argsort(axes)]
+    offsets = (np.argwhere(np.asarray(neighbourhood)) - neighbourhood.origin)[:, np.argsort(axes)]
     reaching = offsets[(np.abs(offsets) < lengths).all(axis=1)].tolist()
     earlier = sorted(offset for offset in reaching if offset < [0] * len(axes))
     dtype = np.dtype(np.int32 if math.prod(lengths) < 2**31 - 1 else np.int64)

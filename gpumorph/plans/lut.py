@@ -43,7 +43,7 @@ class Lut:
 
     def __str__(self) -> str:
         limit = "to stability" if self.rounds is None else f"up to {self.rounds} times"
-        return f"{len(self.tables)} table steps on axes {self.axes}, {limit}"
+        return f"{len(self.tables)} 3×3 look-up tables on axes {self.axes}, {limit}"
 
 
 def plan_lut(tables: Iterable[np.ndarray], axes: tuple[int, ...], rounds: int | None) -> Lut:

@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import numpy as np
 
+from gpumorph.core.cache import cached
 from gpumorph.core.dtypes import DType
-from gpumorph.footprints.footprint import Footprint
+from gpumorph.core.stencil import Stencil
 from gpumorph.plans.label import Label
-from gpumorph.plans.minmax import PLAN_CACHE_SIZE, MinMax, plan_flat
+from gpumorph.plans.minmax import MinMax, plan_flat
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +37,7 @@ class Reconstruct:
         return neighbours
 
     def transposed(self, order: tuple[int, ...]) -> Reconstruct:
-        """The same, for an array whose axes have been put in this `order`."""
+        """The same plan, for an array whose axes have been put in this `order`."""
         return _reconstruction_by(self.step.transposed(order))
 
     @cached_property
@@ -50,7 +51,7 @@ class Reconstruct:
 
     @cached_property
     def components(self) -> Label | None:
-        """That labelling, if each pixel is a neighbour of its own ones."""
+        """That labelling, if the neighbourhood is symmetric, and otherwise None."""
         return self.neighbours if 2 * len(self.neighbours.offsets) == len(self.offsets) else None
 
     def __str__(self) -> str:
@@ -62,47 +63,51 @@ class Reconstruct:
 
 @dataclass(frozen=True, eq=False)
 class RegionalExtrema:
-    """Find the plateaus that have no stronger neighbour.
+    """Find the plateaus that have no higher neighbour, or no lower one.
 
-    `step` dilates or erodes the image, and `shapes` reconstructs bool, by one symmetric
-    neighbourhood.
+    `step` dilates or erodes the image, and `flood` reconstructs a bool image. Both use the same
+    symmetric neighbourhood.
     """
 
     step: MinMax
-    shapes: Reconstruct
+    flood: Reconstruct
 
     def __str__(self) -> str:
         step = self.step
         return (
             f"regional {'maxima' if step.maximum else 'minima'} of {step.dtype}: "
-            f"{len(self.shapes.offsets)} neighbours on axes {step.window.axes}"
+            f"{len(self.flood.offsets)} neighbours on axes {step.window.axes}"
         )
 
 
-@lru_cache(maxsize=PLAN_CACHE_SIZE)
+@cached
 def plan_reconstruction(
-    neighbourhood: Footprint,
+    neighbourhood: Stencil,
     axes: tuple[int, ...],
     shape: tuple[int, ...],
     dtype: DType,
+    *,
     maximum: bool,
 ) -> Reconstruct:
     """Plan a reconstruction by dilation (`maximum`) or erosion, for a non-empty image."""
-    return _reconstruction_by(plan_flat(neighbourhood, axes, shape, dtype, maximum))
+    return _reconstruction_by(plan_flat(neighbourhood, axes, shape, dtype, maximum=maximum))
 
 
-_reconstruction_by = lru_cache(maxsize=PLAN_CACHE_SIZE)(Reconstruct)
+@cached
+def _reconstruction_by(step: MinMax) -> Reconstruct:
+    return Reconstruct(step)
 
 
 def plan_extrema(
-    neighbourhood: Footprint,
+    neighbourhood: Stencil,
     axes: tuple[int, ...],
     shape: tuple[int, ...],
     dtype: DType,
+    *,
     maximum: bool,
 ) -> RegionalExtrema:
     """Plan the regional maxima (`maximum`) or minima."""
     return RegionalExtrema(
-        plan_flat(neighbourhood, axes, shape, dtype, maximum),
-        plan_reconstruction(neighbourhood, axes, shape, np.dtype(bool), True),
+        plan_flat(neighbourhood, axes, shape, dtype, maximum=maximum),
+        plan_reconstruction(neighbourhood, axes, shape, np.dtype(bool), maximum=True),
     )

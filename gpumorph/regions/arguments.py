@@ -2,19 +2,18 @@
 
 from __future__ import annotations
 
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 
-from gpumorph.core.dtypes import DType
-from gpumorph.core.elementwise import clean_copy
-from gpumorph.core.images import Image, as_image, cast
+from gpumorph.core.dtypes import BOOL, DType
+from gpumorph.core.elementwise import clean_copy, foreground
+from gpumorph.core.images import ImageInfo, cast, dtype_of
 from gpumorph.core.types import Array
-from gpumorph.dispatch.call import execute
 from gpumorph.engines.base import Engine
 from gpumorph.footprints.footprint import Footprint
 from gpumorph.plans.job import Job
-from gpumorph.plans.minmax import Epilogue, FilterSequence, plan_flat, with_epilogue
+from gpumorph.plans.minmax import Epilogue, MinMax, plan_flat, with_epilogue
 
 WORDS = {
     "labels": "Integers, in which 0 is the background and each other value is a region. A bool "
@@ -23,40 +22,36 @@ WORDS = {
 _BYTE = np.dtype(np.uint8)
 
 
-def as_labels(value: Any, name: str = "labels") -> Image:
-    image = as_image(value, name)
+def number_type(image: ImageInfo, name: str = "labels") -> DType:
+    """The dtype in which the engines see the labels. Floats are refused."""
     if image.dtype.kind == "f":
         raise TypeError(f"{name} has dtype {image.dtype}, but labels are integers; convert it")
-    return image
-
-
-def number_type(image: Image) -> DType:
-    """The dtype in which the engines see the labels."""
     return _BYTE if image.dtype.kind == "b" else image.dtype
 
 
-def as_numbers(engine: Engine, image: Image, labels: Array) -> Array:
-    if image.dtype.kind != "b":
+def as_numbers(engine: Engine, labels: Array) -> Array:
+    """Labels in their `number_type`."""
+    if dtype_of(labels) != BOOL:
         return labels
     return engine.pointwise(lambda x: cast(clean_copy(x), _BYTE), _BYTE, labels)
 
 
-def relabel(job: Job, image: Image, out: Array | None) -> Array:
-    """Run a job from labels to labels, which was planned for their `number_type`."""
-    if image.dtype.kind != "b":
-        return execute(job, image, out=out)
+def in_dtype_of(image: ImageInfo, job: Job) -> Job:
+    """A job from labels to labels that was planned for their `number_type`, for `image` itself."""
+    if image.dtype != BOOL:
+        return job
 
     def compute(engine: Engine, labels: Array, out: Array | None) -> Array:
-        result = job.compute(engine, as_numbers(engine, image, labels), None)
-        return engine.pointwise(lambda x: x != 0, image.dtype, result, out=out)
+        result = job.compute(engine, as_numbers(engine, labels), None)
+        return engine.pointwise(foreground, BOOL, result, out=out)
 
-    return execute(Job(compute, image.dtype, job.axes, job.plans, job.kind), image, out=out)
+    return replace(job, compute=compute, dtype=BOOL)
 
 
 def plan_mixed(
     footprint: Footprint, axes: tuple[int, ...], shape: tuple[int, ...], dtype: DType
-) -> FilterSequence:
-    """True where the footprint covers more than one value."""
-    lowest = plan_flat(footprint, axes, shape, dtype, False)
-    highest = plan_flat(footprint.reflected(), axes, shape, dtype, True)
-    return with_epilogue(highest, Epilogue.DIFFERS, lowest).alone
+) -> MinMax:
+    """The filter that is True where the footprint covers more than one value."""
+    lowest = plan_flat(footprint, axes, shape, dtype, maximum=False)
+    highest = plan_flat(footprint.reflected(), axes, shape, dtype, maximum=True)
+    return with_epilogue(highest, Epilogue.DIFFERS, lowest)

@@ -6,22 +6,29 @@ import math
 import operator
 from functools import reduce
 
-from gpumorph.core import dtypes, options
-from gpumorph.core.axes import image_axes, planning_shape, spaced_axes
-from gpumorph.core.elementwise import either, put
-from gpumorph.core.images import Image
+from gpumorph.core import options
+from gpumorph.core.axes import image_axes, spaced_axes
+from gpumorph.core.dtypes import BOOL
+from gpumorph.core.elementwise import background, either, put
+from gpumorph.core.images import ImageInfo
 from gpumorph.core.types import Array, Axes, Connectivity, ImageLike
+from gpumorph.dispatch.call import call
 from gpumorph.dispatch.entry import public
+from gpumorph.engines import composites
 from gpumorph.engines.base import Engine
 from gpumorph.footprints.connectivity import as_mutual_neighbourhood
-from gpumorph.operators.shared.binary import BOOL
 from gpumorph.plans.border_image import BorderImage, faces_of
 from gpumorph.plans.job import Job
 from gpumorph.plans.label import plan_labelling
 from gpumorph.plans.minmax import plan_flat
 from gpumorph.plans.reconstruct import plan_reconstruction
 from gpumorph.plans.regions import RegionProperties, RegionValues, Table
-from gpumorph.regions.arguments import WORDS, as_labels, number_type, plan_mixed, relabel
+from gpumorph.regions.arguments import (
+    WORDS,
+    in_dtype_of,
+    number_type,
+    plan_mixed,
+)
 
 _WORDS = WORDS | {"axes": "The image axes. Default: the last two."}
 
@@ -42,10 +49,7 @@ def remove_small(
     >>> gm.regions.remove_small([[5, 2, 2, 0, 9, 0, 9]], 2)
     array([[0, 2, 2, 0, 9, 0, 9]])
     """
-    image = as_labels(labels)
-    least = min(options.integer(min_size, "min_size", 0), math.prod(image.array.shape) + 1)
-    plan = RegionProperties(tuple(spaced_axes(image, axes)), places=False)
-    return _remove(image, plan, lambda table: table["area"] < least, out)
+    return call(_plan_remove_small, labels, min_size, axes, name="labels", out=out)
 
 
 @public(**_WORDS)
@@ -64,24 +68,7 @@ def clear_border(
     >>> gm.regions.clear_border([2, 5, 5, 0, 3])
     array([0, 5, 5, 0, 0])
     """
-    image = as_labels(labels)
-    plan, shape = RegionProperties(tuple(spaced_axes(image, axes))), tuple(image.array.shape)
-    faced = plan.axes
-    if border_axes is not None:
-        given = options.each(border_axes, "border_axes", options.integer)
-        faced = tuple(axis - len(shape) * (axis >= 0) for axis in given)
-        if not set(faced) <= set(plan.axes) or max(given, default=0) >= len(shape):
-            raise ValueError(
-                f"border_axes must be among the image axes {plan.axes}, got {given}; "
-                "for a volume, name all three in axes="
-            )
-
-    def touches(table: Table) -> Array:
-        ends = [(plan.axes.index(axis), shape[axis]) for axis in faced]
-        faces = ((table[f"start-{k}"] == 0) | (table[f"stop-{k}"] == n) for k, n in ends)
-        return reduce(either, faces, table["area"] == 0)
-
-    return _remove(image, plan, touches, out)
+    return call(_plan_clear_border, labels, border_axes, axes, name="labels", out=out)
 
 
 @public(**WORDS)
@@ -99,44 +86,73 @@ def fill_holes(
     >>> gm.regions.fill_holes([0, 3, 0, 3, 0, 8, 0], connectivity=2)
     array([0, 3, 3, 3, 0, 8, 0])
     """
-    image, cells = as_labels(labels), as_mutual_neighbourhood(connectivity)
-    spanned, shape = image_axes(image, axes, cells.ndim, "connectivity"), planning_shape(image)
+    return call(_plan_fill_holes, labels, connectivity, axes, name="labels", out=out)
+
+
+def _plan_remove_small(image: ImageInfo, min_size: int, axes: Axes) -> Job:
+    least = min(options.integer(min_size, "min_size", 0), math.prod(image.shape) + 1)
+    plan = RegionProperties(tuple(spaced_axes(image, axes)), positions=False)
+    return _removing(image, plan, lambda table: table["area"] < least)
+
+
+def _plan_clear_border(image: ImageInfo, border_axes: Axes, axes: Axes) -> Job:
+    plan = RegionProperties(tuple(spaced_axes(image, axes)))
+    counted = plan.axes
+    if border_axes is not None:
+        given = options.each(border_axes, "border_axes", options.integer)
+        counted = tuple(axis - image.ndim if axis >= 0 else axis for axis in given)
+        if not set(counted) <= set(plan.axes) or max(given, default=0) >= image.ndim:
+            raise ValueError(
+                f"border_axes must be among the image axes {plan.axes}, got {given}; "
+                "for a volume, name all three in axes="
+            )
+    ends = [(plan.axes.index(axis), image.shape[axis]) for axis in counted]
+
+    def touches(table: Table) -> Array:
+        faces = ((table[f"start-{k}"] == 0) | (table[f"stop-{k}"] == n) for k, n in ends)
+        return reduce(either, faces, table["area"] == 0)
+
+    return _removing(image, plan, touches)
+
+
+def _removing(image: ImageInfo, plan: RegionProperties, is_removed: RegionValues) -> Job:
+    """The job that removes each region for whose row of the table `is_removed` is True."""
     dtype = number_type(image)
-    parts, properties = (
-        plan_labelling(cells, spanned, shape),
-        RegionProperties(spanned, False, dtype),
-    )
-    highest, mixed = (
-        plan_flat(cells, spanned, shape, dtype, True),
-        plan_mixed(cells, spanned, shape, dtype),
-    )
-    frame = BorderImage(BOOL, faces_of(spanned), False, True)
-    spread = plan_reconstruction(cells, spanned, shape, BOOL, True)
 
-    def compute(engine: Engine, array: Array, out: Array | None) -> Array:
-        # Each piece tries the highest label on its shore, and is emptied again if it meets another.
-        blank = engine.pointwise(lambda x: x == 0, BOOL, array)
-        neighbouring = engine.minmax(
-            engine.hide(array, blank, dtypes.limits(dtype)[0], dtype), highest, out
-        )
-        pieces = engine.label(blank, parts)[0]
-        filled = engine.map_regions(
-            pieces, neighbouring, properties, operator.itemgetter("intensity_max"), dtype
-        )
-        del neighbouring, pieces
-        filled = engine.pointwise(operator.add, dtype, filled, array)
-        leaks = engine.pointwise(
-            either, BOOL, engine.chain(filled, mixed), engine.frame(blank, frame)
-        )
-        return engine.hide(filled, engine.reconstruct(leaks, blank, spread), 0, dtype, out)
-
-    return relabel(Job(compute, dtype, spanned, [highest, parts, properties, spread]), image, out)
-
-
-def _remove(image: Image, plan: RegionProperties, goes: RegionValues, out: Array | None) -> Array:
-    dtype = number_type(image)
+    def new_labels(table: Table) -> Array:
+        return put(0, is_removed(table), table["label"])
 
     def compute(engine: Engine, labels: Array, out: Array | None) -> Array:
-        return engine.map_regions(labels, None, plan, lambda t: put(0, goes(t), t["label"]), dtype)
+        return composites.map_regions(engine, labels, None, plan, new_labels, dtype)
 
-    return relabel(Job(compute, dtype, plan.axes, [plan]), image, out)
+    return in_dtype_of(image, Job(compute, dtype, plan.axes, [plan]))
+
+
+def _plan_fill_holes(image: ImageInfo, connectivity: Connectivity, axes: Axes) -> Job:
+    """Each piece of background takes the highest label beside it.
+
+    It is emptied again if it then meets another label, or the border of the image.
+    """
+    dtype, cells = number_type(image), as_mutual_neighbourhood(connectivity)
+    spanned, shape = image_axes(image, axes, cells.ndim, "connectivity"), image.planning_shape
+    parts = plan_labelling(cells, spanned, shape)
+    properties = RegionProperties(spanned, positions=False, sum_dtype=dtype)
+    highest = plan_flat(cells, spanned, shape, dtype, maximum=True)
+    mixed = plan_mixed(cells, spanned, shape, dtype)
+    border = BorderImage(BOOL, faces_of(spanned), inside=False, edge=True)
+    spread = plan_reconstruction(cells, spanned, shape, BOOL, maximum=True)
+    highest_beside = operator.itemgetter("intensity_max")
+
+    def compute(engine: Engine, labels: Array, out: Array | None) -> Array:
+        blank = engine.pointwise(background, BOOL, labels)
+        beside = engine.minmax(engine.where(blank, highest.limit, labels), highest, out)
+        pieces = engine.label(blank, parts)[0]
+        filled = composites.map_regions(engine, pieces, beside, properties, highest_beside, dtype)
+        del beside, pieces
+        filled = engine.pointwise(operator.add, dtype, filled, labels)
+        on_border = composites.border_image(engine, blank, border)
+        leaks = engine.pointwise(either, BOOL, engine.minmax(filled, mixed), on_border)
+        del on_border
+        return engine.where(engine.reconstruct(leaks, blank, spread), 0, filled, out)
+
+    return in_dtype_of(image, Job(compute, dtype, spanned, [highest, parts, properties, spread]))

@@ -2,28 +2,30 @@
 
 from __future__ import annotations
 
-from typing import Any
+from functools import reduce
 
 from gpumorph.core import options
-from gpumorph.core.axes import image_axes, planning_shape, spaced_axes
+from gpumorph.core.axes import image_axes, spaced_axes
 from gpumorph.core.docstrings import SPACED
+from gpumorph.core.dtypes import BOOL
+from gpumorph.core.images import ImageInfo
 from gpumorph.core.types import Array, Axes, Connectivity, FootprintLike, ImageLike, Spacing
-from gpumorph.dispatch.call import execute
+from gpumorph.dispatch.call import call
 from gpumorph.dispatch.entry import public
 from gpumorph.engines.base import Engine
 from gpumorph.footprints.connectivity import as_neighbourhood
-from gpumorph.operators.shared.binary import BOOL, as_flat_footprint
+from gpumorph.operators.shared.binary import as_flat_footprint
 from gpumorph.operators.shared.distances import plan_spaced_distance
+from gpumorph.operators.shared.recipes import Recipe
 from gpumorph.plans.distance import Outcome
 from gpumorph.plans.job import Job, Kind
 from gpumorph.plans.minmax import plan_flat
 from gpumorph.regions.arguments import (
     WORDS,
-    as_labels,
     as_numbers,
+    in_dtype_of,
     number_type,
     plan_mixed,
-    relabel,
 )
 
 _WORDS = WORDS | {"footprint": "A flat footprint that holds its origin."}
@@ -40,7 +42,7 @@ def erosion(
     >>> gm.regions.erosion([1, 1, 1, 2, 2, 2, 0], [1, 1, 1])
     array([1, 1, 0, 0, 2, 0, 0])
     """
-    return _fit(labels, footprint, axes, out, regrows=False)
+    return call(_plan_fitting, labels, Recipe.EROSION, footprint, axes, name="labels", out=out)
 
 
 @public(**_WORDS)
@@ -52,7 +54,7 @@ def opening(
     >>> gm.regions.opening([1, 1, 1, 3, 2, 2, 2, 0], [1, 1, 1])
     array([1, 1, 1, 0, 2, 2, 2, 0])
     """
-    return _fit(labels, footprint, axes, out, regrows=True)
+    return call(_plan_fitting, labels, Recipe.OPENING, footprint, axes, name="labels", out=out)
 
 
 @public(**WORDS, **SPACED)
@@ -78,18 +80,7 @@ def expand(
     >>> gm.regions.expand([[7, 0, 0, 0, 4, 0, 0, 0]], 2)
     array([[7, 7, 4, 4, 4, 4, 4, 0]])
     """
-    image, reach = as_labels(labels), options.number(distance, "distance")
-    if not reach >= 0:
-        raise ValueError(f"distance must be 0 or more, got {distance!r}")
-    spacings, shape = spaced_axes(image, axes, spacing), planning_shape(image)
-    # A pixel on the rim stays, although its spacing was rounded, as in `disk`.
-    reach = float(min(reach, 1e150)) * (1 + options.slack(distance, spacing))
-    plan = plan_spaced_distance(spacings, shape, Outcome.LABEL, True, reach=reach)
-
-    def compute(engine: Engine, array: Array, out: Array | None) -> Array:
-        return engine.distance(array, plan, out)
-
-    return relabel(Job(compute, number_type(image), plan.axes, [plan], Kind.LOCAL), image, out)
+    return call(_plan_expand, labels, distance, spacing, axes, name="labels", out=out)
 
 
 @public(**WORDS)
@@ -105,32 +96,49 @@ def boundaries(
     >>> gm.regions.boundaries([1, 1, 2, 2, 2, 0], connectivity=2).astype(int)
     array([0, 1, 1, 0, 1, 0])
     """
-    image, cells = as_labels(labels), as_neighbourhood(connectivity)
-    spanned = image_axes(image, axes, cells.ndim, "connectivity")
-    mixed = plan_mixed(cells, spanned, planning_shape(image), number_type(image))
-
-    def compute(engine: Engine, array: Array, out: Array | None) -> Array:
-        array = as_numbers(engine, image, array)
-        edges = engine.chain(array, mixed)
-        return engine.pointwise(lambda a, b: a & (b != 0), BOOL, edges, array, out=out)
-
-    return execute(Job(compute, BOOL, spanned, mixed.steps, Kind.LOCAL), image, out=out)
+    return call(_plan_boundaries, labels, connectivity, axes, name="labels", out=out)
 
 
-def _fit(labels: Any, cells: Any, axes: Axes, out: Array | None, regrows: bool) -> Array:
-    image, footprint = as_labels(labels), as_flat_footprint(cells, "footprint")
+def _plan_fitting(image: ImageInfo, recipe: Recipe, cells: FootprintLike, axes: Axes) -> Job:
+    """An erosion or an opening: only where the footprint fits within one region do labels stay."""
+    dtype, footprint = number_type(image), as_flat_footprint(cells, "footprint")
     if not footprint.mask[footprint.origin]:
         raise ValueError("footprint must hold its origin, or regions would move into each other")
-    spanned, shape = image_axes(image, axes, footprint.ndim, "footprint"), planning_shape(image)
-    dtype = number_type(image)
-    mixed = plan_mixed(footprint, spanned, shape, dtype)
-    # A pixel goes if every placing of the footprint that covers it is mixed.
-    uncovered = [plan_flat(footprint.reflected(), spanned, shape, BOOL, False)] if regrows else []
+    spanned, shape = image_axes(image, axes, footprint.ndim, "footprint"), image.planning_shape
+    plans = [plan_mixed(footprint, spanned, shape, dtype)]
+    if recipe is Recipe.OPENING:
+        # A pixel goes only if every placing of the footprint that covers it is mixed.
+        plans.append(plan_flat(footprint.reflected(), spanned, shape, BOOL, maximum=False))
+
+    def compute(engine: Engine, labels: Array, out: Array | None) -> Array:
+        return engine.where(reduce(engine.minmax, plans, labels), 0, labels, out)
+
+    return in_dtype_of(image, Job(compute, dtype, spanned, plans, Kind.LOCAL))
+
+
+def _plan_expand(image: ImageInfo, distance: float, spacing: Spacing, axes: Axes) -> Job:
+    dtype, reach = number_type(image), options.number(distance, "distance")
+    if not reach >= 0:
+        raise ValueError(f"distance must be 0 or more, got {distance!r}")
+    spacings, shape = spaced_axes(image, axes, spacing), image.planning_shape
+    # As in `disk`, a pixel on the rim stays although its spacing was rounded.
+    reach = float(min(reach, 1e150)) * (1 + options.slack(distance, spacing))
+    plan = plan_spaced_distance(spacings, shape, Outcome.LABEL, sought=True, reach=reach)
+
+    def compute(engine: Engine, labels: Array, out: Array | None) -> Array:
+        return engine.distance(labels, plan, out)
+
+    return in_dtype_of(image, Job(compute, dtype, plan.axes, [plan], Kind.LOCAL))
+
+
+def _plan_boundaries(image: ImageInfo, connectivity: Connectivity, axes: Axes) -> Job:
+    dtype, cells = number_type(image), as_neighbourhood(connectivity)
+    spanned = image_axes(image, axes, cells.ndim, "connectivity")
+    mixed = plan_mixed(cells, spanned, image.planning_shape, dtype)
 
     def compute(engine: Engine, array: Array, out: Array | None) -> Array:
-        lost = engine.chain(array, mixed)
-        return engine.hide(
-            array, engine.minmax(lost, uncovered[0]) if regrows else lost, 0, dtype, out
-        )
+        labels = as_numbers(engine, array)
+        edges = engine.minmax(labels, mixed)
+        return engine.pointwise(lambda a, b: a & (b != 0), BOOL, edges, labels, out=out)
 
-    return relabel(Job(compute, dtype, spanned, [*mixed.steps, *uncovered], Kind.LOCAL), image, out)
+    return Job(compute, BOOL, spanned, [mixed], Kind.LOCAL)

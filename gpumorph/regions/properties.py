@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -10,15 +11,21 @@ from gpumorph.core import dtypes
 from gpumorph.core.axes import spaced_axes
 from gpumorph.core.docstrings import SPACED
 from gpumorph.core.dtypes import DType, Number
-from gpumorph.core.images import as_image, cast, check_placement, device_scope, library_dtype
+from gpumorph.core.images import (
+    ImageInfo,
+    cast,
+    device_scope,
+    library_dtype,
+    namespace,
+)
 from gpumorph.core.types import Array, Axes, Connectivity, ImageLike, Spacing
-from gpumorph.dispatch.call import execute
+from gpumorph.dispatch.call import call
 from gpumorph.dispatch.entry import public
 from gpumorph.engines.base import Engine
-from gpumorph.operators.shared.labelling import plan_components, with_counts
+from gpumorph.operators.shared.labelling import labelling_job, plan_components
 from gpumorph.plans.job import Job, Kind
 from gpumorph.plans.regions import RegionProperties, Table
-from gpumorph.regions.arguments import WORDS, as_labels, as_numbers
+from gpumorph.regions.arguments import WORDS, as_numbers, number_type
 
 _REAL, _WHOLE = np.dtype(np.float64), np.dtype(np.int64)
 
@@ -42,12 +49,7 @@ def label(
     >>> gm.regions.label([[7, 7, 4, 0, 7]])[0]
     array([[1, 1, 2, 0, 3]], dtype=int32)
     """
-    checked = as_labels(image, "image")
-    plan = plan_components(checked, connectivity, axes)
-    job = Job(
-        lambda engine, x, _: engine.label(x, plan), plan.dtype, plan.axes, [plan], Kind.SUMMARY
-    )
-    return with_counts(execute(job, checked, out=None), plan.axes)
+    return call(_plan_label, image, connectivity, axes)
 
 
 @public(**WORDS, **SPACED)
@@ -79,30 +81,48 @@ def measure(
     >>> table["label"], table["area"], table["centroid-1"]
     (array([4, 9]), array([2, 4]), array([0.5, 1.5]))
     """
-    image = as_labels(labels)
-    spacings, values = spaced_axes(image, axes, spacing), None
-    if intensity is not None:
-        check_placement(values := as_image(intensity, "intensity"), "intensity", image, "labels")
-    pixels = math.prod(image.array.shape[axis] for axis in spacings)
-    plan = RegionProperties(tuple(spacings), total=values and _sum_type(values.dtype, pixels))
-    kinds = plan.columns(image.dtype, values and values.dtype)
+    others = {} if intensity is None else {"intensity": intensity}
+    return call(_plan_measure, labels, spacing, axes, name="labels", others=others)
 
-    def finish(table: Table) -> Table:
+
+def _plan_label(image: ImageInfo, connectivity: Connectivity, axes: Axes) -> Job:
+    number_type(image, "image")
+    plan = plan_components(image, connectivity, axes)
+    return labelling_job(lambda engine, array, _: engine.label(array, plan), plan)
+
+
+def _plan_measure(
+    image: ImageInfo, spacing: Spacing, axes: Axes, intensity: ImageInfo | None = None
+) -> Job:
+    number_type(image)
+    spacings = spaced_axes(image, axes, spacing)
+    pixels = math.prod(image.shape[axis] for axis in spacings)
+    sum_dtype = None if intensity is None else _sum_type(intensity.dtype, pixels)
+    plan = RegionProperties(tuple(spacings), sum_dtype=sum_dtype)
+    kinds = plan.columns(image.dtype, None if intensity is None else intensity.dtype)
+    is_scaled = spacing is not None
+
+    def publish(table: Table) -> Table:
         typed = {name: cast(table[name], dtype) for name, dtype in kinds.items()}
-        return _as_published(typed, list(spacings.values()), spacing is not None)
+        return _as_published(typed, list(spacings.values()), is_scaled)
 
-    def compute(engine: Engine, array: Array, *rest: Array) -> tuple[Array, ...]:
-        table = engine.measure_regions(as_numbers(engine, image, array), rest[0], plan)
-        return tuple(finish(table).values())
+    def compute(engine: Engine, labels: Array, *intensity_and_out: Any) -> tuple[Array, ...]:
+        values = None if intensity is None else intensity_and_out[0]
+        return tuple(
+            publish(engine.measure_regions(as_numbers(engine, labels), values, plan)).values()
+        )
 
-    job = Job(compute, image.dtype, plan.axes, [plan], Kind.SUMMARY)
-    columns = execute(job, image, *([values.array] if values else []), out=None)
-    empty = finish({name: np.zeros(0) for name in kinds})
-    if isinstance(columns, tuple):
-        return dict(zip(empty, columns, strict=True))
-    with device_scope(columns):
-        nothing, xp = image.xp.reshape(columns, (-1,))[:0], image.xp
-        return {name: xp.astype(nothing, library_dtype(xp, x.dtype)) for name, x in empty.items()}
+    empty = publish({name: np.zeros(0) for name in kinds})
+
+    def present(columns: Any) -> Table:
+        if isinstance(columns, tuple):
+            return dict(zip(empty, columns, strict=True))
+        with device_scope(columns):  # No engine has run, so there are no rows.
+            xp = namespace(columns)
+            rows = xp.reshape(columns, (-1,))[:0]
+            return {name: xp.astype(rows, library_dtype(xp, x.dtype)) for name, x in empty.items()}
+
+    return Job(compute, image.dtype, plan.axes, [plan], Kind.SUMMARY, present=present)
 
 
 def _sum_type(dtype: DType, pixels: int) -> DType:

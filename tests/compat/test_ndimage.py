@@ -1,5 +1,6 @@
 import inspect
 import re
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -9,7 +10,7 @@ from scipy import ndimage as theirs
 
 from gpumorph.compat import ndimage as ours
 from tests.backends import assert_same
-from tests.processes import run_python
+from tests.processes import ROOT, run_python
 from tests.strategies import random_mask, rngs
 
 GREY = [name for name in ours.__all__ if re.search("grey|tophat|morphological|filter", name)]
@@ -20,13 +21,11 @@ def test_scipys_own_morphology_tests_pass(tmp_path):
     (tmp_path / "pytest.ini").write_text("[pytest]")
     report = run_python(
         *("-m", "pytest", "-q", "-c", tmp_path / "pytest.ini", "--rootdir", tmp_path),
-        *("-p", "tests.compat.swap", "-p", "no:cacheprovider", "--noconftest"),
-        *(
-            "--confcutdir",
-            theirs.__path__[0] + "/..",
-            "--pyargs",
-            "scipy.ndimage.tests.test_morphology",
-        ),
+        *("-p", "tests.compat.swap", "-p", "no:cacheprovider"),
+        *("--confcutdir", Path(theirs.__file__).parents[1]),
+        *("--pyargs", "scipy.ndimage.tests.test_morphology"),
+        path=tmp_path,  # Away from our own conftest.py.
+        PYTHONPATH=str(ROOT),
     ).stdout
     assert int(re.search(r"(\d+) passed", report)[1]) >= 1515
     untested = set(ours.__all__) - set(re.search("called: (.*)", report)[1].split())

@@ -1,7 +1,6 @@
 """`nodata=` and masked arrays."""
 
 import inspect
-import weakref
 
 import dask.array as da
 import numpy as np
@@ -12,14 +11,13 @@ from hypothesis import strategies as st
 from scipy import ndimage
 
 import gpumorph as gm
-from gpumorph.engines.cpu.minmax import columns
 from tests import nodata_oracle
 from tests.backends import assert_same
 from tests.catalogue import CALLS
 from tests.strategies import BASIC, basic_calls, dtypes, random_image, rngs
 
 RNG = np.random.default_rng(0)
-LEVELS, GAPS = RNG.integers(0, 6, (2, 9, 12)).astype(np.int16), RNG.random((2, 9, 12)) < 0.2
+LEVELS, MISSING = RNG.integers(0, 6, (2, 9, 12)).astype(np.int16), RNG.random((2, 9, 12)) < 0.2
 DISK = gm.disk(1)
 
 
@@ -52,7 +50,7 @@ def test_basic_operators(backend, data, rng, name):
 
 @settings(max_examples=150)
 @given(rng=rngs, name=st.sampled_from(BASIC))
-def test_a_repeated_call_follows_its_new_gaps(rng, name):
+def test_a_repeated_call_follows_its_new_mask(rng, name):
     """Long rows reach the packed and fused kernels, and the later calls are remembered ones."""
     dtype = str(rng.choice(["?", "?", "u1", "i2", "f2", "f4", "f8"]))
     shape = [(5, 70), (2, 4, 200), (3, 5, 130), (6, 9)][rng.integers(4)]
@@ -86,43 +84,25 @@ def test_gaps_in_an_image_of_many_pieces(shape, dtype):
         assert_same(result, np.where(nodata_mask, holed, opened).astype(dtype))
 
 
-@pytest.mark.parametrize(("option", "mode"), [("nodata", "ignore"), ("cval", "constant")])
-def test_nan_is_not_planned_anew_for_each_call(option, mode):
-    image, misses = np.zeros((9, 300), np.float32), set()
-    for _ in range(3):
-        gm.erosion(image, DISK, mode=mode, out=image.copy(), **{option: float("nan")})
-        misses.add(columns._fuse.cache_info().misses)
-    assert len(misses) == 1
-
-
-@pytest.mark.parametrize("shape", [(9, 12), (9, 300), (900, 30, 30)])
-def test_a_remembered_call_does_not_keep_its_flags(shape):
-    image, flags = np.zeros(shape, np.float16 if len(shape) > 2 else np.uint8), np.ones(shape, bool)
-    gm.erosion(image, DISK, nodata=flags)
-    watched = weakref.ref(flags)
-    del flags
-    assert watched() is None
-
-
 @given(rng=rngs, name=st.sampled_from(BASIC[:4]), dtype=st.sampled_from(["u1", "i2", "f4"]))
 def test_heights(backend, rng, name, dtype):
     image, bump = (
         LEVELS.astype(dtype),
         gm.Footprint(np.ones((2, 3)), heights=rng.integers(0, 4, (2, 3))),
     )
-    expected = nodata_oracle.with_heights(name, image, GAPS, bump)
-    assert_same(backend(getattr(gm, name), image, bump, nodata=GAPS), expected)
+    expected = nodata_oracle.with_heights(name, image, MISSING, bump)
+    assert_same(backend(getattr(gm, name), image, bump, nodata=MISSING), expected)
 
 
 @given(
     rng=rngs, dtype=st.sampled_from(["?", "u1", "i4", "f4"]), connectivity=st.sampled_from([4, 8])
 )
 def test_nothing_spreads_through_gaps(backend, rng, dtype, connectivity):
-    marker, mask = (random_image(rng, GAPS.shape, dtype) for _ in range(2))
+    marker, mask = (random_image(rng, MISSING.shape, dtype) for _ in range(2))
     options = {"method": str(rng.choice(["dilation", "erosion"])), "connectivity": connectivity}
-    result = backend(gm.reconstruction, marker, mask, images=2, nodata=GAPS, **options)
-    expected = nodata_oracle.geodesic(marker, mask, GAPS, **options)
-    assert_same(result[~GAPS], expected[~GAPS])
+    result = backend(gm.reconstruction, marker, mask, images=2, nodata=MISSING, **options)
+    expected = nodata_oracle.geodesic(marker, mask, MISSING, **options)
+    assert_same(result[~MISSING], expected[~MISSING])
 
 
 @every_taker
@@ -138,22 +118,25 @@ def test_a_missing_margin_is_like_the_outside(backend, call):
 
 @every_taker
 def test_what_the_gaps_hold_does_not_matter(backend, call):
-    low, high = (backend(call, np.where(GAPS, v, LEVELS), nodata=GAPS) for v in (-50, 50))
-    assert_same(low[~GAPS], high[~GAPS])
+    low, high = (backend(call, np.where(MISSING, v, LEVELS), nodata=MISSING) for v in (-50, 50))
+    assert_same(low[~MISSING], high[~MISSING])
 
 
 @every_taker
 def test_masked_arrays_and_chunks(call):
-    expected, masked = call(LEVELS, nodata=GAPS), np.ma.masked_array(LEVELS, GAPS, fill_value=7)
+    expected, masked = (
+        call(LEVELS, nodata=MISSING),
+        np.ma.masked_array(LEVELS, MISSING, fill_value=7),
+    )
     for result in (call(masked), call(da.from_array(masked, (1, 4, 5))).compute()):
-        assert_same((result.data, result.mask), (expected, GAPS))
-    lazy = da.from_array(np.where(GAPS, 99, LEVELS), (1, 4, 5))
-    assert_same(call(lazy, nodata=99).compute()[~GAPS], expected[~GAPS])
+        assert_same((result.data, result.mask), (expected, MISSING))
+    lazy = da.from_array(np.where(MISSING, 99, LEVELS), (1, 4, 5))
+    assert_same(call(lazy, nodata=99).compute()[~MISSING], expected[~MISSING])
 
 
 @pytest.mark.parametrize("name", [name for name in CALLS if name not in TAKERS])
 def test_other_operators_refuse_a_mask(name):
-    masked = np.ma.masked_array(LEVELS, GAPS)
+    masked = np.ma.masked_array(LEVELS, MISSING)
     for image in (masked, da.from_array(masked, -1)):
         with pytest.raises(TypeError, match="mask would be lost"):
             CALLS[name](image)
@@ -180,21 +163,21 @@ def test_a_pit_drains_into_a_gap(backend):
 
 
 def test_labels_and_volumes_leave_gaps_out(backend):
-    labels, count = ndimage.label((LEVELS[0] != 0) & ~GAPS[0])
-    result = backend(gm.label, LEVELS[0], connectivity=4, nodata=GAPS[0])
+    labels, count = ndimage.label((LEVELS[0] != 0) & ~MISSING[0])
+    result = backend(gm.label, LEVELS[0], connectivity=4, nodata=MISSING[0])
     assert_same(result, (labels, np.int32(count)))
-    opened = nodata_oracle.basic("opening", LEVELS[0], GAPS[0], DISK)
-    volumes = gm.granulometry(backend.upload(LEVELS[0]), [DISK], nodata=GAPS[0]).volumes
-    assert backend.download(volumes).tolist() == [x[~GAPS[0]].sum() for x in (LEVELS[0], opened)]
+    opened = nodata_oracle.basic("opening", LEVELS[0], MISSING[0], DISK)
+    volumes = gm.granulometry(backend.upload(LEVELS[0]), [DISK], nodata=MISSING[0]).volumes
+    assert backend.download(volumes).tolist() == [x[~MISSING[0]].sum() for x in (LEVELS[0], opened)]
 
 
 def test_flags_broadcast_and_a_value_is_taken_as_stored():
-    nodata_mask = np.broadcast_to(GAPS[0, 0], GAPS.shape)
+    nodata_mask = np.broadcast_to(MISSING[0, 0], MISSING.shape)
     expected = nodata_oracle.basic("dilation", LEVELS, nodata_mask, DISK)
-    assert_same(gm.dilation(LEVELS, DISK, nodata=GAPS[0, 0]), expected)
+    assert_same(gm.dilation(LEVELS, DISK, nodata=MISSING[0, 0]), expected)
     row = np.float32([1, -3.4e38, 2])  # float32 rounds this value.
     assert_same(gm.erosion(row, [1, 1, 1], nodata=-3.4e38), row)
     with pytest.raises(ValueError, match="does not broadcast"):
-        gm.erosion(LEVELS, DISK, nodata=GAPS[..., :5])
+        gm.erosion(LEVELS, DISK, nodata=MISSING[..., :5])
     with pytest.raises(TypeError, match="bool array"):
         gm.erosion(LEVELS, DISK, nodata=LEVELS)

@@ -1,4 +1,4 @@
-"""Calls that, between them, take every route through every kernel, with the oracle's answers."""
+"""Calls that, between them, take every path through every kernel, with the oracle's answers."""
 
 from collections.abc import Callable
 from functools import partial
@@ -110,7 +110,7 @@ def large_objects(shape):
 
 
 def with_nodata(kernel, name, dtype, shape, footprint, nodata, **options):
-    """Without a `nodata`, the gaps come as flags."""
+    """Without a `nodata`, the missing pixels come as a mask."""
     nodata_mask = np.random.default_rng(1).random(shape) < 0.2
     image = noise(shape, dtype)
     if nodata is not None:
@@ -138,7 +138,7 @@ def regions(kernel, name, dtype, *arguments):
     return KernelCase(kernel, call, (image,), partial(getattr(segment_oracle, name), image, *given))
 
 
-def basins(kernel, dtype, names, shape):
+def watershed(kernel, dtype, names, shape):
     image, cells = noise(shape, dtype) // 9, ndimage.generate_binary_structure(len(shape), 2)
     markers = np.arange(image.size).reshape(shape)
     markers = (markers % 100 * (markers % 131 == 0)).astype(names)
@@ -214,32 +214,36 @@ KERNEL_CASES = {
             ("int64", (3, 9, 9)),
         ]
     },
-    "steps: compiled": thinning((60, 560), True),
-    "steps: as data": thinning((20, 45), False),
+    "look-up tables: compiled": thinning((60, 560), True),
+    "look-up tables: as data": thinning((20, 45), False),
     "labels: planes": labels((30, 75), 8),
     "labels: volumes": labels((5, 6, 48), 26),
     "labels: sizes": large_objects((30, 75)),
     "labels: values": regions("unite_trees", "label", "int16"),
-    "gaps: bytes": with_nodata("minmax_rolling", "gradient", "uint8", (9, 48), gm.disk(1), 40),
-    "gaps: ragged": with_nodata(
+    "nodata: bytes": with_nodata("minmax_rolling", "gradient", "uint8", (9, 48), gm.disk(1), 40),
+    "nodata: ragged": with_nodata(
         "minmax_rolling", "inner_boundary", "int16", (9, 37), BOX, 0, mode="wrap"
     ),
-    "gaps: NaN": with_nodata(
+    "nodata: NaN": with_nodata(
         "minmax_rolling", "dilation", "float32", (9, 20), scattered(3, 4), np.nan
     ),
-    "gaps: hidden": with_nodata("hide_gaps", "opening", "uint8", (9, 37), BOX, 40),
-    "gaps: flags": with_nodata("fill_gaps", "erosion", "float64", (2, 9, 20), BOX, None),
-    "gaps: flagged bytes": with_nodata("minmax_rolling", "opening", "uint8", (9, 48), BOX, None),
-    "gaps: flagged floats": with_nodata(
+    "nodata: a value in two filters": with_nodata(
+        "minmax_rolling", "opening", "uint8", (9, 37), BOX, 40
+    ),
+    "nodata: the general form": with_nodata(
+        "minmax_chords", "closing", "float64", (2, 9, 20), BOX, None
+    ),
+    "nodata: masked bytes": with_nodata("minmax_rolling", "opening", "uint8", (9, 48), BOX, None),
+    "nodata: masked floats": with_nodata(
         "minmax_rolling", "gradient", "float32", (2, 9, 21), BOX, None, mode="reflect"
     ),
-    "nearest: floats": distances((3, 1100)),
-    "nearest: doubles": distances((3, 5, 20), spacing=(5000, 1, 2)),
-    "nearest: chessboard": distances((9, 40), metric="chessboard"),
-    "nearest: labels": regions("find_nearest", "expand", "uint64", 3),
-    "fold": regions("reduce_segments", "fill_holes", "uint8"),
-    "watershed: planes": basins("link_pixels", "float32", "int32", (36, 40)),
-    "watershed: volumes": basins("relax_round", "uint8", "int64", (9, 5, 18)),
+    "distance: floats": distances((3, 1100)),
+    "distance: doubles": distances((3, 5, 20), spacing=(5000, 1, 2)),
+    "distance: chessboard": distances((9, 40), metric="chessboard"),
+    "distance: labels": regions("find_nearest", "expand", "uint64", 3),
+    "segmented reduction": regions("reduce_segments", "fill_holes", "uint8"),
+    "watershed: planes": watershed("link_pixels", "float32", "int32", (36, 40)),
+    "watershed: volumes": watershed("relax_round", "uint8", "int64", (9, 5, 18)),
 }
 
 

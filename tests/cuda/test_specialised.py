@@ -111,7 +111,7 @@ def test_missing_pixels_are_hidden_as_they_load(cuda, specialising, rng, dtype):
 @pytest.mark.thorough
 @settings(max_examples=30)
 @given(rng=rngs, dtype=st.sampled_from(["?", "u1", "i1", "i2", "f2", "f4", "u8", "f8"]))
-def test_flagged_pixels_are_hidden_as_they_load(cuda, specialising, rng, dtype):
+def test_masked_pixels_are_hidden_as_they_load(cuda, specialising, rng, dtype):
     shape = (2, 7, rng.choice([32, 20, 37]))
     image, nodata_mask = rng.integers(0, 4, shape).astype(dtype), rng.random(shape) < 0.3
     if dtype[0] == "f":
@@ -119,6 +119,6 @@ def test_flagged_pixels_are_hidden_as_they_load(cuda, specialising, rng, dtype):
     name = str(rng.choice(["erosion", "dilation", "gradient", "opening", "black_tophat"]))
     options = [{}, {"mode": "reflect"}, {"mode": "constant", "cval": 1}][rng.integers(3)]
     footprint = [[0, 0, 1], [1, 0, 1]]
-    flags = cupy.asarray(nodata_mask * rng.choice([1, 2, 128], shape).astype("u1")).view(bool)
-    result = cuda(getattr(gm, name), image, footprint, nodata=flags, **options)
+    any_bytes = cupy.asarray(nodata_mask * rng.choice([1, 2, 128], shape).astype("u1")).view(bool)
+    result = cuda(getattr(gm, name), image, footprint, nodata=any_bytes, **options)
     assert_same(result, nodata_oracle.basic(name, image, nodata_mask, footprint, **options))

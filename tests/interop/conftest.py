@@ -1,3 +1,4 @@
+from functools import partial
 from types import SimpleNamespace
 
 import numpy as np
@@ -10,14 +11,14 @@ from gpumorph.engines.cpu.engine import CpuEngine
 @pytest.fixture
 def addresses(monkeypatch):
     """Where the cpu engine's inputs and results lie."""
-    seen, run = [], CpuEngine.run
+    seen, prepare = [], CpuEngine.prepare
 
-    def watch(self, job, arrays, out):
-        result = run(self, job, arrays, out)
+    def watched(run, arrays, out):
+        result = run(arrays, out)
         seen.extend([arrays[0].ctypes.data, result.ctypes.data])
         return result
 
-    monkeypatch.setattr(CpuEngine, "run", watch)
+    monkeypatch.setattr(CpuEngine, "prepare", lambda *args: partial(watched, prepare(*args)))
     return seen
 
 

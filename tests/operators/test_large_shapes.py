@@ -37,7 +37,7 @@ def sparse(rng, ndim, name):
 @given(rng=rngs, data=st.data(), footprint=st.sampled_from(ROUND), name=st.sampled_from(BASIC[:5]))
 def test_by_distance(fast_backend, monkeypatch, rng, data, footprint, name):  # noqa: F811
     monkeypatch.setattr("gpumorph.plans.minmax.BALL_ROWS", 0)
-    monkeypatch.setattr("gpumorph.engines.cpu.minmax.packed.MAX_CHORDS", 0)
+    monkeypatch.setattr("gpumorph.engines.cpu.minmax.choice.MAX_PACKED_CHORDS", 0)
     image = sparse(rng, footprint.ndim, name)
     options = data.draw(borders(image)) | {"axes": (1 + rng.permutation(footprint.ndim)).tolist()}
     result = fast_backend(getattr(gm, name), image, footprint, **options)

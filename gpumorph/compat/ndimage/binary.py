@@ -17,9 +17,9 @@ from gpumorph.core.elementwise import background, clean_copy, foreground, identi
 from gpumorph.core.images import as_image, device_scope, namespace
 from gpumorph.core.types import Array
 from gpumorph.dispatch.selection import select_engine
-from gpumorph.engines.base import STEPS_PER_CHECK
+from gpumorph.engines import composites
+from gpumorph.engines.composites import STEPS_PER_CHECK
 from gpumorph.footprints.connectivity import neighbours
-from gpumorph.operators.shared.binary import BOOL
 
 
 @SCIPY.drop_in
@@ -211,9 +211,9 @@ class BinaryOperator:
             return within_mask(extremum(current, footprint, maximum, **common), current)
 
         if count >= 1:
-            return select_engine(shapes).repeat(step, shapes, count, BOOL)
+            return composites.repeat(select_engine(shapes), step, shapes, count)
         if not footprint.mask[footprint.origin]:
-            return _settle(step, shapes)
+            return _converge(step, shapes)
         # After one step, the border and the pixels off the mask have nothing more to give.
         limit = xp.ones_like(shapes) if mask is None else mask
         limit = limit if maximum else xp.logical_not(limit)
@@ -223,15 +223,15 @@ class BinaryOperator:
         return (xp.logical_or if maximum else xp.logical_and)(spread, shapes)
 
 
-def _settle(step: Callable[[Array], Array], shapes: Array) -> Array:
+def _converge(step: Callable[[Array], Array], shapes: Array) -> Array:
     """Repeat a step that may cycle, watching for that by Brent's method."""
     remembered = shapes
     for done in itertools.count(1):
         for _ in range(STEPS_PER_CHECK):
             previous, shapes = shapes, step(shapes)
-        if identical(previous, shapes, BOOL):
+        if identical(previous, shapes):
             break
-        if identical(remembered, shapes, BOOL):
+        if identical(remembered, shapes):
             raise UnsafeError("the iterations never settle, because the structure lacks its origin")
         if done.bit_count() == 1:
             remembered = shapes

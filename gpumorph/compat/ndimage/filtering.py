@@ -175,5 +175,6 @@ class Filter:
             )
 
         return cast(
-            reduce(reducer(levels, maximum), (term(*group) for group in groups)) % 256, _BYTE
+            reduce(reducer(levels, maximum=maximum), (term(*group) for group in groups)) % 256,
+            _BYTE,
         )

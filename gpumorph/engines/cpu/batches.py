@@ -1,4 +1,4 @@
-"""How a job walks through a batch: in pieces that stay in the cache, shared among the threads."""
+"""Running a job in pieces of the batch that stay in the cache, and are shared among the threads."""
 
 from __future__ import annotations
 
@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from gpumorph.engines.cpu.layouts import Box, box_size, cut_boxes, memory_order
+from gpumorph.core.layout import memory_order
+from gpumorph.engines.cpu.layouts import Box, box_size, cut_boxes
 from gpumorph.engines.cpu.threads import available_threads, for_each
 from gpumorph.plans.job import Job
 from gpumorph.plans.lut import Lut
@@ -26,7 +27,7 @@ BAND_BYTES, BAND_RATIO = 1 << 20, 16
 Compute = Callable[[Sequence[np.ndarray], np.ndarray | None], np.ndarray]
 
 
-def walk(
+def run_in_pieces(
     job: Job, compute: Compute, arrays: Sequence[np.ndarray], result: np.ndarray, in_place: bool
 ) -> None:
     """Fill `result` with ``compute(parts, out)``. If `in_place`, it is one of the `arrays`."""
@@ -46,7 +47,7 @@ def walk(
         elif done is not target:
             target[...] = done
 
-    # A lone step of tables keeps no temporary that bands would save.
+    # One round of look-up tables keeps no temporary that bands would save.
     is_lone = len(job.plans) == 1 and isinstance(job.plans[0], Lut) and job.plans[0].rounds == 1
     halo = None if in_place or job.wraps or is_lone else job.halo
     if halo is not None and size > 2 * BAND_BYTES and len(outer) < len(order):

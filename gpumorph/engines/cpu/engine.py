@@ -1,148 +1,230 @@
-"""The cpu engine's entry points."""
+"""The cpu engine: how it runs a job, its primitives, and the composites that it does better."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from typing import Any, ClassVar
 
 import numpy as np
 
-from gpumorph.core.dtypes import DType, Number
+from gpumorph.core.dtypes import BOOL, DType, Number
+from gpumorph.core.layout import Layout
 from gpumorph.core.nodata import MissingPixels
-from gpumorph.engines import by_distance
-from gpumorph.engines.base import Engine
+from gpumorph.core.warnings import warn
+from gpumorph.engines import by_distance, composites, masked
+from gpumorph.engines.base import Engine, Reduction, Run, pick_kernel
 from gpumorph.engines.cpu import batches, pointwise, regions
 from gpumorph.engines.cpu.distance.driver import distance
 from gpumorph.engines.cpu.label.driver import filter_by_size, keep_seeded, label
 from gpumorph.engines.cpu.layouts import empty_like, native
 from gpumorph.engines.cpu.lut import apply_lut
-from gpumorph.engines.cpu.minmax import choice
-from gpumorph.engines.cpu.minmax.packed import suits_packing
-from gpumorph.engines.cpu.minmax.prepared import prepare
+from gpumorph.engines.cpu.minmax.choice import KERNELS, Kernel, Layouts, choose_kernel
 from gpumorph.engines.cpu.reconstruct.driver import reconstruct
 from gpumorph.engines.cpu.watershed.driver import relax, watershed
-from gpumorph.engines.cpu.where import chain_round_gaps, where_missing
+from gpumorph.engines.cpu.where import where
+from gpumorph.engines.portable.watershed import link
 from gpumorph.plans.border_image import BorderImage
 from gpumorph.plans.distance import Distance
-from gpumorph.plans.job import Job, Kind, RunFilters
+from gpumorph.plans.job import Check, Job, Kind
+from gpumorph.plans.label import Label
 from gpumorph.plans.lut import Lut
 from gpumorph.plans.minmax import FilterSequence, MinMax
 from gpumorph.plans.reconstruct import Reconstruct
+from gpumorph.plans.regions import Block, RegionProperties, Table
+from gpumorph.plans.watershed import Watershed
+
+# Fills a result from a job's arrays, which it does not overlap.
+_Fill = Callable[[Sequence[Any], Any], None]
 
 
 class CpuEngine(Engine):
-    """Runs on NumPy arrays. The primitives take any strides, and results lie as their inputs do."""
+    """Runs on NumPy arrays. Primitives take any strides, and lay results out like their inputs."""
 
     name = "cpu"
+    kernels: ClassVar[Mapping[type, Sequence[str]]] = {
+        MinMax: KERNELS,
+        Reconstruct: ("components", "sweeps"),
+        Lut: ("diagrams",),
+        Label: ("union-find",),
+        Distance: ("envelopes",),
+        Watershed: ("flood",),
+        RegionProperties: ("runs",),
+    }
 
-    def run(self, job: Job, arrays: Sequence[np.ndarray], out: np.ndarray | None) -> np.ndarray:
-        if job.kind is Kind.SUMMARY:
-            with np.errstate(all="ignore"):
-                return job.compute(self, *map(native, arrays), None)
-        shared = [] if out is None else [a for a in arrays if np.may_share_memory(out, a)]
-        if out is not None and (job.kind is Kind.FALLIBLE or any(_crosses(out, a) for a in shared)):
-            out[...] = self.run(job, arrays, None)
+    def run(self, job: Job, arrays: Sequence[Any], out: Any) -> Any:
+        return self.prepare(job, arrays, out)(arrays, out)
+
+    def prepare(self, job: Job, arrays: Sequence[Any], out: Any) -> Run:
+        if not job.gives_image:
+            return partial(self._compute, job)
+        layouts = [Layout.of(array) for array in arrays]
+        result = layouts[0].like(job.dtype) if out is None else Layout.of(out)
+        fill = self._choose_fill(job, layouts, result)
+
+        def run(arrays: Sequence[Any], out: Any) -> Any:
+            if out is None:
+                out = empty_like(arrays[0], job.dtype)
+            elif job.kind is Kind.FALLIBLE or any(np.may_share_memory(out, x) for x in arrays):
+                return self._overwrite(job, arrays, out)
+            fill(arrays, out)
             return out
-        result = empty_like(arrays[0], job.dtype) if out is None else out
-        if isinstance(job.compute, RunFilters) and not shared:
-            chain, missing = job.compute.chain, job.compute.missing(arrays)
-            if choice.run_whole(arrays[0], chain, result, missing):
-                return result
 
-        def compute(parts: Sequence[np.ndarray], target: np.ndarray | None) -> np.ndarray:
-            usable = target is not None and target.flags.aligned and target.dtype.isnative
-            return job.compute(self, *map(native, parts), target if usable else None)
+        return run
 
-        batches.walk(job, compute, arrays, result, bool(shared))
-        return result
+    def kernels_for(self, job: Job, layout: Layout) -> list[str]:
+        layouts = [layout._replace(is_native=True), layout.like(BOOL)]
+        kernel = self._kernel_for_job(job, layouts, layout.like(job.dtype))
+        return super().kernels_for(job, layout) if kernel is None else list(kernel.names)
 
-    prepare = staticmethod(prepare)
+    def check(self, check: Check, arrays: Sequence[Any]) -> Any:
+        if warning := pointwise.check_in_pieces(check, arrays):
+            warn(warning)
+        return arrays[0]
 
-    def chain(
-        self,
-        image: np.ndarray,
-        plan: FilterSequence,
-        out: np.ndarray | None = None,
-        missing: MissingPixels | None = None,
-    ) -> np.ndarray:
-        out = empty_like(image, plan.dtype) if out is None else out
-        if choice.run_fused(image, plan, out, image, missing):
-            return out
-        if missing is None:
-            return super().chain(image, plan, out)
-        return chain_round_gaps(self.minmax, image, plan, out, missing)
+    def minmax(self, image: Any, plan: MinMax, out: Any = None, other: Any = None) -> Any:
+        return _run_filters(self, image, plan.alone, out, other)
 
-    def minmax(
-        self,
-        image: np.ndarray,
-        plan: MinMax,
-        out: np.ndarray | None = None,
-        other: np.ndarray | None = None,
-    ) -> np.ndarray:
-        out = empty_like(image, plan.result_dtype) if out is None else out
-        if choice.run_fused(image, plan.alone, out, image if other is None else other, None):
-            return out
-        if plan.epilogue:
-            return self.slide_then_finish(image, plan, out, other)
-        if plan.ball is not None and not suits_packing(plan, image.shape):
-            return by_distance.slide_by_distance(self, image, plan, plan.ball, out)
-        choice.run_unfused(image, plan, out)
-        return out
-
-    iterate = by_distance.iterate
-
-    def reconstruct(
-        self, marker: np.ndarray, mask: np.ndarray, plan: Reconstruct, out: np.ndarray | None = None
-    ) -> np.ndarray:
+    def reconstruct(self, marker: Any, mask: Any, plan: Reconstruct, out: Any = None) -> Any:
         out = empty_like(mask, plan.step.dtype) if out is None else out
-        is_shapes = plan.step.dtype.kind == "b" and plan.components is not None
-        (keep_seeded if is_shapes else reconstruct)(marker, mask, plan, out)
+        kernel = keep_seeded if self._choose_reconstruction(plan) == "components" else reconstruct
+        kernel(marker, mask, plan, out)
         return out
 
-    def apply_lut(self, image: np.ndarray, plan: Lut, out: np.ndarray | None = None) -> Any:
+    def apply_lut(self, image: Any, plan: Lut, out: Any = None) -> Any:
         return apply_lut(image, plan, out)
 
-    def distance(self, image: np.ndarray, plan: Distance, out: np.ndarray | None = None) -> Any:
+    def label(self, image: Any, plan: Label) -> tuple[Any, Any]:
+        return label(image, plan)
+
+    def filter_by_size(self, image: Any, plan: Label, min_size: int) -> Any:
+        return filter_by_size(image, plan, min_size)
+
+    def distance(self, image: Any, plan: Distance, out: Any = None) -> Any:
         return distance(image, plan, out)
 
-    label = staticmethod(label)
-    filter_by_size = staticmethod(filter_by_size)
-    relax = staticmethod(relax)
-    watershed = staticmethod(watershed)
-    measure_regions = staticmethod(regions.measure_regions)
-    map_regions = staticmethod(regions.map_regions)
-    inspect = staticmethod(pointwise.inspect)
-    total = staticmethod(pointwise.total)
+    def link(self, levels: Any, steps: Any, plan: Watershed, word: int, *, for_labels: bool) -> Any:
+        return link(levels, steps, plan, word, for_labels=for_labels)
+
+    def relax(self, values: Any, words: Sequence[Any], plan: Watershed, increment: int) -> Any:
+        return relax(values, words, plan, increment)
+
+    def measure_regions(
+        self, labels: Any, intensity: Any, plan: RegionProperties, block: Block | None = None
+    ) -> Table:
+        return regions.measure_regions(labels, intensity, plan, block or Block.whole(labels))
 
     def pointwise(
         self, function: Callable[..., Any], dtype: DType, *arrays: Any, out: Any = None
-    ) -> np.ndarray:
+    ) -> Any:
         return pointwise.pointwise(function, dtype, arrays, out)
 
-    def hide(
-        self,
-        image: np.ndarray,
-        nodata_mask: np.ndarray,
-        value: Number,
-        dtype: DType,
-        out: Any = None,
-    ) -> np.ndarray:
-        return where_missing(image, MissingPixels(flags=nodata_mask), value, image, out)
+    def where(self, mask: Any, chosen: Any | Number, image: Any, out: Any = None) -> Any:
+        return where(mask, chosen, image, out)
 
-    def restore(
-        self, result: Any, nodata_mask: Any, image: Any, dtype: DType, out: Any = None
-    ) -> Any:
-        return where_missing(image, MissingPixels(flags=nodata_mask), image, result, out)
+    def reduce(self, array: Any, name: Reduction, axes: tuple[int, ...], dtype: DType) -> Any:
+        if name == "sum":
+            return pointwise.sum_in_pieces(array, axes, dtype)
+        return super().reduce(array, name, axes, dtype)
 
-    def frame(self, like: np.ndarray, plan: BorderImage) -> np.ndarray:
-        result = empty_like(like, plan.dtype)
-        pointwise.in_pieces(lambda box: result[box].fill(plan.inside), [result])
-        for axis, end in plan.faces:
-            np.moveaxis(result, axis, 0)[end] = plan.edge
-        return result
+    def _choose_fill(self, job: Job, layouts: Sequence[Layout], result: Layout) -> _Fill:
+        """A job goes in one piece if it is small or needs no temporaries, and else in many."""
+        if not all(layout.is_native for layout in (*layouts, result)):
+            return partial(self._fill_in_pieces, job)
+        is_small = layouts[0].nbytes <= batches.CHUNK_BYTES
+        kernel = self._kernel_for_job(job, layouts, result)
+        if kernel is not None and (is_small or not kernel.needs_temporaries):
+            run = kernel.run
+            return lambda arrays, out: run(arrays[0], out, arrays[0], arrays[-1])
+        return partial(self._fill if is_small else self._fill_in_pieces, job)
+
+    def _kernel_for_job(self, job: Job, layouts: Sequence[Layout], result: Layout) -> Kernel | None:
+        """The kernel of a job that is just a filter sequence. Any nodata mask comes last."""
+        compute, image = job.compute, layouts[0]
+        if isinstance(compute, composites.RunFilters):
+            return choose_kernel(self, compute.sequence, Layouts(image, result, image, image), None)
+        if not isinstance(compute, masked.RunMaskedFilters):
+            return None
+        laid = Layouts(image, result, image, layouts[-1] if compute.value is None else image)
+        return choose_kernel(self, compute.sequence, laid, MissingPixels(compute.value))
+
+    def _compute(self, job: Job, arrays: Sequence[Any], out: Any) -> Any:
+        usable = out is not None and out.flags.aligned and out.dtype.isnative
+        with np.errstate(all="ignore"):
+            return job.compute(self, *map(native, arrays), out if usable else None)
+
+    def _fill(self, job: Job, arrays: Sequence[Any], out: Any) -> None:
+        if (result := self._compute(job, arrays, out)) is not out:
+            out[...] = result
+
+    def _fill_in_pieces(self, job: Job, arrays: Sequence[Any], out: Any) -> None:
+        batches.run_in_pieces(job, partial(self._compute, job), arrays, out, in_place=False)
+
+    def _overwrite(self, job: Job, arrays: Sequence[Any], out: Any) -> Any:
+        """Write into an `out` that overlaps an input, or that an error must leave as it was."""
+        overlapping = [array for array in arrays if np.may_share_memory(out, array)]
+        if job.kind is not Kind.FALLIBLE and all(_is_same_view(out, x) for x in overlapping):
+            batches.run_in_pieces(job, partial(self._compute, job), arrays, out, in_place=True)
+        else:
+            out[...] = self.run(job, arrays, None)
+        return out
+
+    def _choose_reconstruction(self, plan: Reconstruct) -> str:
+        """On a bool image with symmetric neighbours, it keeps the components that hold a seed."""
+        by_components = plan.step.dtype.kind == "b" and plan.components is not None
+        return pick_kernel(
+            self, Reconstruct, ["components", "sweeps"] if by_components else ["sweeps"]
+        )
+
+    def _kernel_for(self, plan: Any, layout: Layout) -> str:
+        if isinstance(plan, MinMax):
+            image, result = layout.like(plan.dtype), layout.like(plan.result_dtype)
+            kernel = choose_kernel(self, plan.alone, Layouts(image, result, image, image), None)
+            return ", ".join(kernel.names)
+        if isinstance(plan, Reconstruct):
+            return self._choose_reconstruction(plan)
+        return super()._kernel_for(plan, layout)
 
 
-def _crosses(out: np.ndarray, array: np.ndarray) -> bool:
-    """Whether writing one image of `out` might change another of an `array` that it overlaps."""
+def _is_same_view(out: np.ndarray, array: np.ndarray) -> bool:
+    """Whether each image of `out` overlaps only the same image of `array`."""
     same_layout = (out.strides, out.itemsize) == (array.strides, array.itemsize)
-    return not (same_layout and out.ctypes.data == array.ctypes.data)
+    return same_layout and out.ctypes.data == array.ctypes.data
+
+
+@composites.run_filters.register(CpuEngine)
+def _run_filters(
+    engine: CpuEngine,
+    image: Any,
+    sequence: FilterSequence,
+    out: Any = None,
+    other: Any = None,
+    nodata: MissingPixels | None = None,
+) -> Any:
+    out = empty_like(image, sequence.dtype) if out is None else out
+    mask = image if nodata is None or nodata.mask is None else nodata.mask
+    arrays = image, out, image if other is None else other, mask
+    layouts = Layouts(*map(Layout.of, arrays))
+    choose_kernel(engine, sequence, layouts, nodata and MissingPixels(nodata.value)).run(*arrays)
+    return out
+
+
+@masked.run_masked_filters.register(CpuEngine)
+def _run_masked_filters(
+    engine: CpuEngine, image: Any, sequence: FilterSequence, nodata: MissingPixels, out: Any
+) -> Any:
+    return _run_filters(engine, image, sequence, out, None, nodata)
+
+
+@composites.border_image.register(CpuEngine)
+def _border_image(engine: CpuEngine, like: Any, plan: BorderImage) -> Any:
+    result = empty_like(like, plan.dtype)
+    pointwise.in_pieces(lambda box: result[box].fill(plan.inside), [result])
+    for axis, end in plan.faces:
+        np.moveaxis(result, axis, 0)[end] = plan.edge
+    return result
+
+
+composites.iterate.register(CpuEngine, by_distance.iterate)
+composites.map_regions.register(CpuEngine, lambda _, *args: regions.map_regions(*args))
+composites.watershed.register(CpuEngine, watershed)

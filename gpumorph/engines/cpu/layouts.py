@@ -9,20 +9,10 @@ from collections.abc import Iterable
 import numpy as np
 
 from gpumorph.core.dtypes import DType
+from gpumorph.core.layout import memory_order
 from gpumorph.plans.sizes import even_step
 
 Box = tuple[slice, ...]
-
-
-def memory_order(array: np.ndarray) -> tuple[int, ...]:
-    """The axes, counted from the end, from the slowest in memory to the fastest."""
-    axes = tuple(range(-array.ndim, 0))
-    if array.flags.c_contiguous:
-        return axes
-    # Axes of one element, and broadcast ones, keep their places.
-    moving = [a for a in axes if array.shape[a] > 1 and array.strides[a]]
-    ordered = iter(sorted(moving, key=lambda a: -abs(array.strides[a])))
-    return tuple(next(ordered) if a in moving else a for a in axes)
 
 
 def axes_last(order: tuple[int, ...], axes: tuple[int, ...]) -> tuple[int, ...]:

@@ -7,11 +7,12 @@ neighbour is a fixed distance away. A block is visited only while something near
 
 from __future__ import annotations
 
-from functools import lru_cache, partial
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from gpumorph.core.cache import cached
 from gpumorph.engines.cpu.jit.bits import (
     BYTE,
     WORD,
@@ -97,7 +98,7 @@ def _take_steps(image: np.ndarray, plan: Lut, out: np.ndarray | None) -> np.ndar
     return result if usable else np.moveaxis(result, (-2, -1), plan.axes)
 
 
-@lru_cache(maxsize=8)
+@cached
 def _lay_out(rows: int, height: int, width: int) -> tuple[np.ndarray, np.ndarray, int, int]:
     """Where each row begins, the bits of a row, the words before the first, and all the words."""
     pitch = width // 64 + 1
@@ -107,7 +108,7 @@ def _lay_out(rows: int, height: int, width: int) -> tuple[np.ndarray, np.ndarray
     return places, row_bits, guard, round_up(int(places[-1]) + pitch, BLOCK) + guard
 
 
-@lru_cache(maxsize=64)
+@cached
 def _compile(tables: tuple[bytes, ...]) -> _Diagrams:
     best = [diagram_of(table) for table in tables]
     return _Diagrams(

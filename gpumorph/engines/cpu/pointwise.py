@@ -8,8 +8,10 @@ from typing import Any, TypeVar
 import numpy as np
 
 from gpumorph.core.dtypes import DType
-from gpumorph.engines.cpu.layouts import Box, cut_boxes, empty_like, memory_order, native
+from gpumorph.core.layout import memory_order
+from gpumorph.engines.cpu.layouts import Box, cut_boxes, empty_like, native
 from gpumorph.engines.cpu.threads import available_threads, for_each
+from gpumorph.plans.job import Check
 
 # Measured on float32 differences: with smaller pieces, threads spend their time handing over the
 # GIL.
@@ -21,6 +23,10 @@ _T = TypeVar("_T")
 def in_pieces(function: Callable[[Box], _T], arrays: Sequence[np.ndarray]) -> list[tuple[Box, _T]]:
     """``function(box)`` for boxes that cover `arrays`, in any order."""
     most = PIECE_BYTES // max(array.itemsize for array in arrays)
+    if arrays[0].size <= most:
+        whole = (slice(None),) * arrays[0].ndim
+        with np.errstate(all="ignore"):
+            return [(whole, function((...,)))]  # type: ignore[arg-type]
     boxes, results = cut_boxes(arrays[0], memory_order(arrays[0]), most), []
 
     def run(box: Box) -> None:
@@ -43,15 +49,18 @@ def pointwise(
     return result
 
 
-def inspect(check: Callable[..., str | None], arrays: Sequence[np.ndarray]) -> str | None:
+def check_in_pieces(check: Check, arrays: Sequence[np.ndarray]) -> str | None:
+    """Run `check` on each piece, and return the first warning."""
     try:
         found = in_pieces(lambda box: check(*(native(array[box]) for array in arrays)), arrays)
     except (ValueError, OverflowError):
-        return check(*arrays)  # So that the error speaks of the whole.
+        return check(*arrays)  # The error then describes the whole image, not a piece.
     return next((warning for _, warning in found if warning), None)
 
 
-def total(array: np.ndarray, axes: tuple[int, ...], dtype: DType) -> np.ndarray:
+def sum_in_pieces(array: np.ndarray, axes: tuple[int, ...], dtype: DType) -> np.ndarray:
+    """The sums over `axes`. Every True counts as 1, whichever byte holds it."""
+
     def add_up(box: Box) -> Any:
         part = array[box]
         return np.sum(

@@ -5,10 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from gpumorph.core.dtypes import DType
-from gpumorph.engines.cpu.layouts import Box, cut_boxes, empty_like, memory_order
+from gpumorph.core.layout import memory_order
+from gpumorph.engines.cpu.layouts import Box, cut_boxes, empty_like
 from gpumorph.engines.cpu.threads import for_each
 from gpumorph.engines.portable import regions
-from gpumorph.plans.regions import RegionProperties, RegionValues, Table
+from gpumorph.plans.regions import Block, RegionProperties, RegionValues, Table
 
 # A run takes some 100 bytes of temporaries, so a block has one for so many pixels of the batch.
 PIXELS_PER_RUN = 32
@@ -20,9 +21,10 @@ INTENSITY_PARTS = 2
 
 
 def measure_regions(
-    labels: np.ndarray, intensity: np.ndarray | None, plan: RegionProperties
+    labels: np.ndarray, intensity: np.ndarray | None, plan: RegionProperties, within: Block
 ) -> Table:
-    blocks = _cut(labels, 1 if intensity is None else INTENSITY_PARTS)
+    """The table of regions, where `labels` is the part of the batch that `within` says."""
+    blocks = _cut(labels, within, 1 if intensity is None else INTENSITY_PARTS)
     tables: list[Table] = [{}] * len(blocks)
 
     def measure(number: int) -> None:
@@ -41,25 +43,30 @@ def map_regions(
     labels: np.ndarray,
     intensity: np.ndarray | None,
     plan: RegionProperties,
-    decide: RegionValues,
+    values_of: RegionValues,
     dtype: DType,
 ) -> np.ndarray:
-    table = measure_regions(labels, intensity, plan)
-    columns, result = (table["image"], table["label"], decide(table)), empty_like(labels, dtype)
+    """`composites.map_regions`, in blocks."""
+    table = measure_regions(labels, intensity, plan, Block.whole(labels))
+    columns, result = (table["image"], table["label"], values_of(table)), empty_like(labels, dtype)
 
-    def paint(task: tuple[Box, regions.Block]) -> None:
+    def paint(task: tuple[Box, Block]) -> None:
         box, block = task
         result[box] = regions.paint(labels[box], plan, block, *columns)
 
-    for_each(paint, _cut(labels))
+    for_each(paint, _cut(labels, Block.whole(labels)))
     return result
 
 
-def _cut(labels: np.ndarray, parts: int = 1) -> list[tuple[Box, regions.Block]]:
+def _cut(labels: np.ndarray, within: Block, parts: int = 1) -> list[tuple[Box, Block]]:
     least, most = BLOCK_PIXELS
     rows = np.linspace(0, labels.size // labels.shape[-1] - 1, SAMPLED_ROWS).astype(int)
     sample = labels[None, ..., :least][np.unravel_index(rows, (1, *labels.shape[:-1]))]
     density = (np.count_nonzero(sample[:, 1:] != sample[:, :-1]) + len(sample)) / sample.size
     pixels = min(max(int(labels.size / PIXELS_PER_RUN / density), least), most) // parts
     boxes = cut_boxes(labels, memory_order(labels), pixels)
-    return [(b, regions.Block(tuple(s.start or 0 for s in b), labels.shape)) for b in boxes]
+    corners = (
+        tuple(at + (side.start or 0) for at, side in zip(within.corner, box, strict=True))
+        for box in boxes
+    )
+    return [(box, Block(corner, within.shape)) for box, corner in zip(boxes, corners, strict=True)]

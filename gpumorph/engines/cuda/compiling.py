@@ -32,11 +32,19 @@ class History:
         self._uses: OrderedDict[Hashable, int] = OrderedDict()
         self._trusted = 0
 
+    def would_pay(self, kernel: Hashable, pixels: int, eager: bool) -> bool:
+        """What `pays` would say now. This counts nothing."""
+        is_proven = self._uses.get(kernel, 0) + 1 >= USES
+        return pixels >= MIN_PIXELS and (is_proven or (eager and self._trusted < ON_TRUST))
+
     def pays(self, kernel: Hashable, pixels: int, eager: bool) -> bool:
-        """Count a use of `kernel`, and say whether to run it in place of a general one."""
+        """Count a use of `kernel`, and say whether to compile it in place of a general one.
+
+        An `eager` job may have it compiled for its first use.
+        """
         if pixels < MIN_PIXELS:
             return False
-        if is_capturing():  # A graph gets the kernel that the warm call has loaded.
+        if is_capturing():  # A graph gets the kernel that the call before the capture has loaded.
             return self._uses.get(kernel, 0) >= USES
         with self._lock:
             uses = self._uses.pop(kernel, 0) + 1

@@ -1,33 +1,43 @@
-"""The cuda engine's entry points. The array's device is the current one throughout."""
+"""The cuda engine: how it runs a job, its primitives, and the composites that it does better.
+
+The array's device is the current one throughout.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, ClassVar
 
+import cupy
 import numpy as np
 
 from gpumorph.core.dtypes import DType
-from gpumorph.core.elementwise import reducer, refuse_traced
+from gpumorph.core.layout import Layout
 from gpumorph.core.nodata import MissingPixels
-from gpumorph.core.types import Array
-from gpumorph.engines import by_distance
-from gpumorph.engines.base import Engine
+from gpumorph.core.tracing import refuse_capture, refuse_traced
+from gpumorph.engines import by_distance, composites, masked
+from gpumorph.engines.base import Engine, Reduction, pick_kernel
+from gpumorph.engines.cuda import lut, watershed
 from gpumorph.engines.cuda.distance import distance
 from gpumorph.engines.cuda.label import filter_by_size, label
-from gpumorph.engines.cuda.layout import overlap
-from gpumorph.engines.cuda.lut import apply_lut
-from gpumorph.engines.cuda.minmax.choice import minmax
-from gpumorph.engines.cuda.minmax.nodata import chain_round_gaps
-from gpumorph.engines.cuda.reconstruct import reconstruct
+from gpumorph.engines.cuda.layout import MAX_GRAIN, alignment, overlap
+from gpumorph.engines.cuda.minmax.choice import KERNELS, Target, choose_kernel, may_compile
+from gpumorph.engines.cuda.minmax.nodata import choose_fused, nodata_macros, run_fused
+from gpumorph.engines.cuda.minmax.specialised import NODATA_MASK
+from gpumorph.engines.cuda.reconstruct import reconstruct_by_steps, reconstruct_in_tiles
 from gpumorph.engines.cuda.regions import segmented_reduce
-from gpumorph.engines.cuda.tiles import ROUNDS_PER_CHECK, fits_tiles
-from gpumorph.engines.cuda.watershed import link, relax
+from gpumorph.engines.cuda.sources import Macros
+from gpumorph.engines.cuda.tiles import fits_tiles
+from gpumorph.engines.portable import regions
+from gpumorph.engines.portable import watershed as portable_watershed
 from gpumorph.plans.distance import Distance
 from gpumorph.plans.job import Job, Kind
+from gpumorph.plans.label import Label
 from gpumorph.plans.lut import Lut
-from gpumorph.plans.minmax import Epilogue, FilterSequence, MinMax, with_epilogue
+from gpumorph.plans.minmax import FilterSequence, MinMax
 from gpumorph.plans.reconstruct import Reconstruct
+from gpumorph.plans.regions import Block, RegionProperties, Table
 from gpumorph.plans.watershed import Watershed
 
 # A job of more plans than a top-hat or an opening and closing is a series, such as a granulometry.
@@ -36,106 +46,168 @@ FEW_PLANS = 4
 
 @dataclass(frozen=True)
 class CudaEngine(Engine):
-    """Runs on CuPy arrays. If `eager`, a large job may compile a kernel for its first use.
+    """Runs on CuPy arrays. If `_eager`, a large job may compile a kernel for its first use.
 
-    `given` are the caller's arrays, in which True may be any byte.
+    `_given` are the caller's arrays, in which True may be any byte.
     """
 
-    eager: bool = True
-    given: Sequence[Array] = ()
-    name = "cuda"
+    _eager: bool = field(default=True, compare=False)
+    _given: Sequence[Any] = field(default=(), compare=False)
 
-    def run(self, job: Job, arrays: Sequence[Array], out: Array | None) -> Array:
+    name = "cuda"
+    kernels: ClassVar[Mapping[type, Sequence[str]]] = {
+        MinMax: KERNELS,
+        Reconstruct: ("tiles", "steps"),
+        Lut: ("compiled", "interpreted"),
+        Label: ("union-find",),
+        Distance: ("levels",),
+        Watershed: ("tiles", "expressions"),
+        RegionProperties: ("runs",),
+    }
+
+    def run(self, job: Job, arrays: Sequence[Any], out: Any) -> Any:
         usable = (
             out is not None
             and out.flags.c_contiguous
             and job.kind is not Kind.FALLIBLE
             and not any(overlap(out, array) for array in arrays)
         )
-        if job.kind is Kind.WHOLE:  # These use array expressions of their own.
-            arrays = list(map(_normalised, arrays))
-        engine = CudaEngine(self.eager and len(job.plans) <= FEW_PLANS, arrays)
-        result = job.compute(engine, *arrays, out if usable else None)
+        if job.kind is Kind.WHOLE:  # Such a job uses array expressions of its own.
+            arrays = list(map(_with_true_as_one, arrays))
+        result = job.compute(self._for(job, arrays), *arrays, out if usable else None)
         if out is None or result is out:
             return result
         out[...] = result
         return out
 
-    def minmax(
-        self, image: Array, plan: MinMax, out: Array | None = None, other: Array | None = None
-    ) -> Array:
-        if plan.ball is None:
-            return minmax(image, plan, out, other, self.eager)
-        if plan.epilogue:
-            return self.slide_then_finish(image, plan, out, other)
-        return by_distance.slide_by_distance(self, image, plan, plan.ball, out)
+    def kernels_for(self, job: Job, layout: Layout) -> list[str]:
+        engine, compute = self._for(job, ()), job.compute
+        if isinstance(compute, masked.RunMaskedFilters):
+            macros = nodata_macros(compute.sequence, compute.value)
+            targets = engine._targets(layout.shape, MAX_GRAIN // layout.itemsize, False, macros)
+            if passes := choose_fused(engine._chooser, compute.sequence, macros, targets):
+                return [each.name for each in passes]
+        if isinstance(compute, composites.RunFilters | masked.RunMaskedFilters):
+            return [engine._kernel_for(plan, layout) for plan in compute.sequence.steps]
+        return Engine.kernels_for(engine, job, layout)
 
-    def chain(
-        self,
-        image: Array,
-        plan: FilterSequence,
-        out: Array | None = None,
-        missing: MissingPixels | None = None,
-    ) -> Array:
-        if missing is None:
-            return super().chain(image, plan, out)
-        if plan.dtype.kind == "b":  # True may be any byte.
-            image = self._trusted(image)
-            missing = MissingPixels(flags=self.nodata_mask_of(image, missing))
-        return chain_round_gaps(self, image, plan, out, missing, self.eager)
+    def minmax(self, image: Any, plan: MinMax, out: Any = None, other: Any = None) -> Any:
+        image = cupy.ascontiguousarray(image)
+        result = cupy.empty(image.shape, plan.result_dtype) if out is None else out
+        if other is not None:
+            # The kernel "distance" leaves the epilogue to CuPy.
+            other = cupy.ascontiguousarray(other if plan.ball is None else self._trusted(other))
+        aligned = alignment(image, result) if other is None else alignment(image, result, other)
+        target = self._targets(image.shape, aligned, True)(plan)
+        choose_kernel(self._chooser, plan, target).run(image, result, other)
+        return result
 
-    iterate = by_distance.iterate
-
-    def reconstruct(
-        self, marker: Array, mask: Array, plan: Reconstruct, out: Array | None = None
-    ) -> Array:
+    def reconstruct(self, marker: Any, mask: Any, plan: Reconstruct, out: Any = None) -> Any:
         refuse_traced(mask)
-        if fits_tiles(plan):
-            return reconstruct(marker, mask, plan, out)
-        step = with_epilogue(plan.step, Epilogue.CLIP)
-        current = self.pointwise(reducer(mask, not step.maximum), step.dtype, marker, mask)
-        while True:
-            for _ in range(ROUNDS_PER_CHECK):
-                previous, current = current, self.minmax(current, step, None, mask)
-            if self.identical(previous, current, step.dtype):
-                return current
+        if self._choose_reconstruction(plan) == "tiles":
+            return reconstruct_in_tiles(marker, mask, plan, out)
+        return reconstruct_by_steps(self, marker, mask, plan)
 
-    def pointwise(
-        self, function: Callable[..., Array], dtype: DType, *arrays: Array, out: Array | None = None
-    ) -> Array:
-        return function(*map(self._trusted, arrays))
+    def apply_lut(self, image: Any, plan: Lut, out: Any = None) -> Any:
+        kernel = lut.choose_kernel(self, plan, image.size, self._eager, counts=True)
+        return lut.apply_lut(image, plan, kernel)
 
-    def total(self, array: Array, axes: tuple[int, ...], dtype: DType) -> Array:
-        return super().total(self._trusted(array), axes, dtype)
+    def label(self, image: Any, plan: Label) -> tuple[Any, Any]:
+        return label(image, plan)
 
-    def _trusted(self, array: Array) -> Array:
-        return _normalised(array) if any(array is given for given in self.given) else array
+    def filter_by_size(self, image: Any, plan: Label, min_size: int) -> Any:
+        return filter_by_size(image, plan, min_size)
 
-    def apply_lut(self, image: Array, plan: Lut, out: Array | None = None) -> Array:
-        return apply_lut(image, plan, self.eager)
-
-    def distance(self, image: Array, plan: Distance, out: Array | None = None) -> Array:
+    def distance(self, image: Any, plan: Distance, out: Any = None) -> Any:
         return distance(image, plan, out)
 
-    def link(
-        self, levels: Array, steps: Array, plan: Watershed, word: int, labelling: bool
-    ) -> Array:
-        if fits_tiles(plan.flood):
-            return link(levels, steps, plan, labelling)
-        return super().link(levels, steps, plan, word, labelling)
+    def link(self, levels: Any, steps: Any, plan: Watershed, word: int, *, for_labels: bool) -> Any:
+        if self._choose_watershed(plan) == "tiles":
+            return watershed.link(levels, steps, plan, for_labels)
+        return portable_watershed.link(levels, steps, plan, word, for_labels=for_labels)
 
-    def relax(
-        self, values: Array, words: Sequence[Array], plan: Watershed, increment: int
-    ) -> Array:
-        if fits_tiles(plan.flood):
-            return relax(values, words[0], plan, increment)
-        return super().relax(values, words, plan, increment)
+    def relax(self, values: Any, words: Sequence[Any], plan: Watershed, increment: int) -> Any:
+        if self._choose_watershed(plan) == "tiles":
+            return watershed.relax(values, words[0], plan, increment)
+        return portable_watershed.relax(values, words, plan, increment)
 
-    segmented_reduce = staticmethod(segmented_reduce)
-    label = staticmethod(label)
-    filter_by_size = staticmethod(filter_by_size)
+    def measure_regions(
+        self, labels: Any, intensity: Any, plan: RegionProperties, block: Block | None = None
+    ) -> Table:
+        refuse_capture(labels)
+        block = block or Block.whole(labels)
+        return regions.measure_regions(labels, intensity, plan, block, segmented_reduce)
+
+    def pointwise(
+        self, function: Callable[..., Any], dtype: DType, *arrays: Any, out: Any = None
+    ) -> Any:
+        return function(*map(self._trusted, arrays))
+
+    def reduce(self, array: Any, name: Reduction, axes: tuple[int, ...], dtype: DType) -> Any:
+        return super().reduce(self._trusted(array), name, axes, dtype)
+
+    def _for(self, job: Job, arrays: Sequence[Any]) -> CudaEngine:
+        return replace(self, _eager=self._eager and len(job.plans) <= FEW_PLANS, _given=arrays)
+
+    @property
+    def _chooser(self) -> CudaEngine:
+        """The same engine without the caller's arrays, which the cache of kernels must not keep."""
+        return CudaEngine(self.forced)
+
+    def _trusted(self, array: Any) -> Any:
+        return _with_true_as_one(array) if any(array is given for given in self._given) else array
+
+    def _targets(
+        self, shape: tuple[int, ...], aligned: int, counts: bool, nodata: Macros = ()
+    ) -> Callable[[MinMax], Target]:
+        return lambda plan: Target(
+            shape, aligned, may_compile(self, plan, shape, self._eager, counts, nodata)
+        )
+
+    def _choose_reconstruction(self, plan: Reconstruct) -> str:
+        return pick_kernel(self, Reconstruct, ["tiles", "steps"] if fits_tiles(plan) else ["steps"])
+
+    def _choose_watershed(self, plan: Watershed) -> str:
+        suitable = ["tiles", "expressions"] if fits_tiles(plan.flood) else ["expressions"]
+        return pick_kernel(self, Watershed, suitable)
+
+    def _kernel_for(self, plan: Any, layout: Layout) -> str:
+        if isinstance(plan, MinMax):
+            target = self._targets(layout.shape, MAX_GRAIN // plan.dtype.itemsize, False)(plan)
+            return ", ".join(choose_kernel(self._chooser, plan, target).names)
+        if isinstance(plan, Lut):
+            pixels = layout.nbytes // layout.itemsize
+            return lut.choose_kernel(self, plan, pixels, self._eager, counts=False)
+        if isinstance(plan, Reconstruct):
+            return self._choose_reconstruction(plan)
+        if isinstance(plan, Watershed):
+            return self._choose_watershed(plan)
+        return super()._kernel_for(plan, layout)
 
 
-def _normalised(array: Array) -> Array:
+def _with_true_as_one(array: Any) -> Any:
     """CuPy's own kernels may take True to be exactly 1."""
     return array.view(np.uint8) != 0 if array.dtype.kind == "b" else array
+
+
+@masked.run_masked_filters.register(CudaEngine)
+def _run_masked_filters(
+    engine: CudaEngine, image: Any, sequence: FilterSequence, nodata: MissingPixels, out: Any
+) -> Any:
+    macros = nodata_macros(sequence, nodata.value)
+    image = cupy.ascontiguousarray(engine._trusted(image))
+    result = cupy.empty(image.shape, sequence.dtype) if out is None else out
+    mask = None
+    if macros == NODATA_MASK:
+        mask = cupy.ascontiguousarray(masked.mask_of(engine, image, nodata))
+    aligned = alignment(image, result) if mask is None else alignment(image, result, mask)
+    targets = engine._targets(image.shape, aligned, True, macros)
+    if passes := choose_fused(engine._chooser, sequence, macros, targets):
+        run_fused(passes, image, result, image if sequence.steps[-1].needs_other else None, mask)
+        return result
+    del result
+    mask = masked.mask_of(engine, image, nodata) if mask is None else mask
+    return masked.hide_around_filters(engine, image, sequence, mask, out)
+
+
+composites.iterate.register(CudaEngine, by_distance.iterate)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gpumorph.core.cache import cached
 from gpumorph.engines.cuda.launch import struct
 from gpumorph.engines.cuda.sources import Macros, define
 from gpumorph.plans.minmax import MinMax, Weighting
@@ -38,6 +39,7 @@ class Keys(NamedTuple):
         return self.word.itemsize // self.pixel.itemsize
 
 
+@cached
 def make_keys(plan: MinMax) -> Keys:
     """The recoding under which `plan` takes a minimum."""
     dtype, size = plan.dtype, plan.dtype.itemsize

@@ -38,13 +38,13 @@ def label(image: Array, plan: Label) -> tuple[Array, Array]:
 def filter_by_size(image: Array, plan: Label, min_size: int) -> Array:
     """The components of at least `min_size` pixels."""
 
-    def sift(image: Array, out: None) -> Array:
+    def keep_large(image: Array, out: None) -> Array:
         forest, kept = _Forest(image, plan), cupy.empty(image.shape, bool)
         forest.measure()
         forest.read(NULL, kept.view(np.uint8), min(max(min_size, 1), image.size + 1))
         return kept
 
-    return with_axes_last(sift, plan.axes, image, out=None)
+    return with_axes_last(keep_large, plan.axes, image, out=None)
 
 
 class _Forest:

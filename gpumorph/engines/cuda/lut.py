@@ -1,16 +1,18 @@
-"""Table steps: launches of `lut/lut.cu`, until a whole round has changed nothing."""
+"""3×3 look-up tables: launches of `lut/lut.cu`, until a whole round has changed nothing."""
 
 from __future__ import annotations
 
 import itertools
 import math
-from functools import lru_cache, partial
+from functools import partial
 
 import cupy
 import numpy as np
 
-from gpumorph.core.elementwise import refuse_traced
+from gpumorph.core.cache import cached
+from gpumorph.core.tracing import refuse_traced
 from gpumorph.core.types import Array
+from gpumorph.engines.base import Engine, pick_kernel
 from gpumorph.engines.cuda.bits import WORD_BITS, pack, unpack
 from gpumorph.engines.cuda.compiling import history
 from gpumorph.engines.cuda.device_tables import DeviceTable, on_device
@@ -23,23 +25,35 @@ from gpumorph.plans.sizes import ceil_div, round_up
 
 # OWN and STEPS in lut.cu, its launch bound, and the words across its widest tile.
 OWN, STEPS_PER_LAUNCH, THREADS, TILE_WORDS = 4, 8, 256, 16
-LAUNCHES_PER_CHECK = 8
+# Reading whether anything still changes stalls the GPU, so it is done after this many steps.
+STEPS_PER_CHECK = 8 * STEPS_PER_LAUNCH
 # Diagrams beyond either limit take too long to compile.
 MAX_NUMBERS, MAX_TABLES = 1500, 32
 
 
-def apply_lut(image: Array, plan: Lut, eager: bool) -> Array:
-    """Run `plan`."""
-    return with_axes_last(partial(_step, plan, eager), plan.axes, image, out=None)
+def choose_kernel(engine: Engine, plan: Lut, pixels: int, eager: bool, counts: bool) -> str:
+    """Whether the tables are "compiled" in, or "interpreted". If it `counts`, this is a use."""
+    steps = len(plan.tables) * (plan.rounds or STEPS_PER_CHECK)
+    ask = history.pays if counts else history.would_pay
+    if not _diagrams(plan.tables)[1]:
+        return pick_kernel(engine, Lut, ["interpreted"])
+    if ask(plan.tables, pixels * min(steps, STEPS_PER_CHECK), eager):
+        return pick_kernel(engine, Lut, ["compiled", "interpreted"])
+    return pick_kernel(engine, Lut, ["interpreted", "compiled"])
 
 
-def _step(plan: Lut, eager: bool, image: Array, out: None) -> Array:
-    period, per_check = len(plan.tables), STEPS_PER_LAUNCH * LAUNCHES_PER_CHECK
+def apply_lut(image: Array, plan: Lut, kernel: str) -> Array:
+    """Run `plan` by the `kernel` that `choose_kernel` has named."""
+    return with_axes_last(partial(_apply, plan, kernel), plan.axes, image, out=None)
+
+
+def _apply(plan: Lut, kernel: str, image: Array, out: None) -> Array:
+    period = len(plan.tables)
     limit = math.inf if plan.rounds is None else plan.rounds * period
-    if limit > per_check:
+    if limit > STEPS_PER_CHECK:
         refuse_traced(image)
     table, macros = _diagrams(plan.tables)
-    if macros and history.pays(plan.tables, image.size * int(min(limit, per_check)), eager):
+    if kernel == "compiled":
         diagrams = NULL
     else:
         (diagrams,), macros = on_device(table), ()
@@ -48,7 +62,7 @@ def _step(plan: Lut, eager: bool, image: Array, out: None) -> Array:
     current, latest = pack(image), cupy.zeros(1, np.int64)
     spare, done = cupy.empty(current.shape, np.uint32), 0
     while done < limit:
-        if done and done % per_check == 0 and done - latest.get()[0] >= period:
+        if done and done % STEPS_PER_CHECK == 0 and done - latest.get()[0] >= period:
             break
         count = int(min(STEPS_PER_LAUNCH, limit - done))
         steps = struct(
@@ -62,7 +76,7 @@ def _step(plan: Lut, eager: bool, image: Array, out: None) -> Array:
     return unpack(current, image.shape[-1])
 
 
-@lru_cache(maxsize=64)
+@cached
 def _diagrams(tables: tuple[bytes, ...]) -> tuple[DeviceTable, Macros]:
     """The kernel's numbers as data, and as macros if they are few enough."""
     diagrams = [diagram_of(table) for table in tables]

@@ -14,7 +14,7 @@ from gpumorph.engines.cuda.sources import define
 from gpumorph.plans.sizes import ceil_div
 
 RADIX, THREADS = 32, 256
-_FOLDS = ("add", "minimum", "maximum")
+_REDUCTIONS = ("add", "minimum", "maximum")
 
 
 def segmented_reduce(values: Array, firsts: Array, name: str, dtype: DType) -> Array:
@@ -22,7 +22,9 @@ def segmented_reduce(values: Array, firsts: Array, name: str, dtype: DType) -> A
     row = cupy.ascontiguousarray(values.astype(_usable(values.dtype), copy=False))
     totals = cupy.empty(firsts.shape, _usable(dtype))
     pyramid = cupy.empty(row.size // (RADIX - 1) + 1, totals.dtype)
-    macros = define(VALUE=row.dtype.name, TOTAL=totals.dtype.name, REDUCTION=_FOLDS.index(name))
+    macros = define(
+        VALUE=row.dtype.name, TOTAL=totals.dtype.name, REDUCTION=_REDUCTIONS.index(name)
+    )
 
     def launch(kernel: str, threads: int, *arguments: Any) -> None:
         run = Launch(

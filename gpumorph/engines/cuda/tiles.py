@@ -1,20 +1,18 @@
-"""The kernels of `common/tiles.cuh`: reconstruction, and a watershed's links and their relaxation."""
+"""The tiles of `common/tiles.cuh`, in which reconstruction and the watershed's primitives work."""
 
 from __future__ import annotations
 
 import itertools
 import math
-from functools import lru_cache
 from typing import Any, NamedTuple
 
 import cupy
 import numpy as np
 
+from gpumorph.core.cache import cached
 from gpumorph.core.types import Array
-from gpumorph.engines.cuda.keys import make_keys
 from gpumorph.engines.cuda.launch import Launch, divisor, struct
 from gpumorph.engines.cuda.sources import Macros, define, index_macros
-from gpumorph.plans.minmax import PLAN_CACHE_SIZE
 from gpumorph.plans.reconstruct import Reconstruct
 from gpumorph.plans.sizes import ceil_div
 
@@ -30,7 +28,7 @@ def fits_tiles(plan: Reconstruct) -> bool:
     return len(window.axes) <= 3 and max(map(max, window.margins)) <= 1
 
 
-class _Tiles(NamedTuple):
+class Tiles(NamedTuple):
     """A tile has `size` pixels with its margin. If `whole`, each image lies in one."""
 
     macros: Macros
@@ -67,11 +65,9 @@ class _Tiles(NamedTuple):
         return result
 
 
-_keys = lru_cache(maxsize=PLAN_CACHE_SIZE)(make_keys)
-
-
-@lru_cache(maxsize=PLAN_CACHE_SIZE)
-def _tiles(plan: Reconstruct, shape: tuple[int, ...]) -> _Tiles:
+@cached
+def cut_tiles(plan: Reconstruct, shape: tuple[int, ...]) -> Tiles:
+    """The tiles of a contiguous array whose last axes are those of a `plan` that `fits_tiles`."""
     rank = len(plan.step.window.axes)
     images, lengths = math.prod(shape[:-rank]), (1,) * (3 - rank) + shape[-rank:]
     if rank == 1:  # Lines share a tile, as rows that are not neighbours.
@@ -81,7 +77,7 @@ def _tiles(plan: Reconstruct, shape: tuple[int, ...]) -> _Tiles:
     counts = list(map(ceil_div, lengths, tile))
     sides = dict(zip(("depth", "height", "width"), map(np.int64, lengths), strict=True))
     neighbours = sum(1 << int(13 + step) for step in plan.offsets @ [9, 3, 1][-rank:])
-    return _Tiles(
+    return Tiles(
         define(VOLUME=volume) + index_macros(*lengths),
         images * math.prod(counts),
         (depth + 2 * volume) * (rows + 2) * (columns + 3),

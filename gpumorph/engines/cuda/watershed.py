@@ -6,24 +6,25 @@ import cupy
 import numpy as np
 
 from gpumorph.core.types import Array
+from gpumorph.engines.cuda.keys import make_keys
 from gpumorph.engines.cuda.layout import with_axes_last
 from gpumorph.engines.cuda.sources import define
-from gpumorph.engines.cuda.tiles import _keys, _tiles
+from gpumorph.engines.cuda.tiles import cut_tiles
 from gpumorph.plans.watershed import Watershed
 
 
-def link(levels: Array, steps: Array, plan: Watershed, labelling: bool) -> Array:
+def link(levels: Array, steps: Array, plan: Watershed, for_labels: bool) -> Array:
     """Each pixel's links, as bits that stand for directions."""
 
     def compute(levels: Array, steps: Array, out: None) -> Array:
-        tiles, keys = _tiles(plan.flood, levels.shape), _keys(plan.flood.step)
+        tiles, keys = cut_tiles(plan.flood, levels.shape), make_keys(plan.flood.step)
         macros, size = (
             keys.macros + define(COUNTER=steps.dtype.name),
             keys.word.itemsize + steps.itemsize,
         )
         links, numbers = (
             cupy.empty(levels.shape, np.int32),
-            (np.int64(plan.unreached), np.int32(labelling)),
+            (np.int64(plan.unreached), np.int32(for_labels)),
         )
         launch = tiles.launch("watershed/link.cu", "link_pixels", macros, size)
         launch(levels.view(keys.pixel), steps, links, *numbers, *tiles.arguments, keys.rules)
@@ -36,7 +37,7 @@ def relax(values: Array, links: Array, plan: Watershed, increment: int) -> Array
     """Lower each value to those that it reads plus `increment`."""
 
     def converge(values: Array, links: Array, out: None) -> Array:
-        tiles, size = _tiles(plan.flood, values.shape), values.itemsize
+        tiles, size = cut_tiles(plan.flood, values.shape), values.itemsize
         launch = tiles.launch("watershed/relax.cu", "relax_round", define(BYTES=size), max(size, 4))
         return tiles.converge(launch, values, links, None, np.int32(increment))
 

@@ -1,1 +1,1 @@
-"""The chunked engine: Dask arrays, whose chunks go to one of the other engines."""
+"""The dask engine: Dask arrays, whose chunks go to one of the other engines."""

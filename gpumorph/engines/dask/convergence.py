@@ -79,7 +79,7 @@ def spread(
         near = {patch.chunk for index in active for patch in extensions[index].patches}
         active = sorted(index for index in near if has_news(index, fresh))
     name = new_name("spread")
-    layer = {(name, *index): call(_finish, index) for index in grid}
+    layer = {(name, *index): call(_final_chunk, index) for index in grid}
     return as_array(name, layer, arrays, arrays[0], arrays[0].dtype)
 
 
@@ -92,7 +92,7 @@ def _report(
     return _Report(rims, [download(result[patch.target].copy()) for patch in extension.patches])
 
 
-def _finish(
+def _final_chunk(
     function: Callable[..., Array], depths: Any, extension: Extension, near: Any, *chunks: Array
 ) -> Array:
     return function(*extend_all(extension, chunks, near))[extension.own]
@@ -119,7 +119,7 @@ def repeat(
         moved = [i for i, flag in zip(active, dask.compute(*changed), strict=True) if flag]
         active = sorted({*moved, *(patch.chunk for i in moved for patch in extensions[i].patches)})
         most -= 1
-    name = new_name("settled")
+    name = new_name("converged")
     layer = {(name, *index): block.key for index, block in current.items()}
     return as_array(name, layer, list(current.values()), array, array.dtype)
 

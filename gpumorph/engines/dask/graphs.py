@@ -13,7 +13,7 @@ import numpy as np
 from dask.graph_manipulation import bind
 from dask.highlevelgraph import HighLevelGraph
 
-from gpumorph.core.conversion import refuse_mask, sample_of
+from gpumorph.core.conversion import refuse_mask, sample_of, to_host
 from gpumorph.core.cupy_scope import wait_for_gpu
 from gpumorph.core.images import device_scope, namespace
 from gpumorph.core.types import Array
@@ -133,3 +133,25 @@ def read_again(array: da.Array, after: Any) -> da.Array:
     """`array`, computed afresh once `after` is known, so that no chunk is held in the meantime."""
     with device_scope(array):
         return bind(array, after, seed=uuid.uuid4().hex, split_every=False)
+
+
+def reduce_chunks(array: da.Array, name: str, axes: tuple[int, ...], dtype: Any) -> da.Array:
+    """The "sum", "max" or "any" over `axes`.
+
+    Partial results meet in host memory, where Dask can join them whatever their devices.
+    """
+    keywords = {"dtype": dtype} if name == "sum" else {}
+
+    def reduce_chunk(chunk: Array, axis: Any, keepdims: bool) -> np.ndarray:
+        with device_scope(chunk):
+            reduce = getattr(namespace(chunk), name)
+            return to_host(reduce(chunk, axis=axis, keepdims=True, **keywords), "totals")
+
+    with device_scope(array):
+        combine = partial(getattr(np, name), **keywords)
+        meta = np.empty((0,) * (array.ndim - len(axes)), dtype)
+        on_host = da.reduction(array, reduce_chunk, combine, axes, False, dtype, meta=meta)
+        if isinstance(array._meta, np.ndarray):
+            return on_host
+        upload = partial(on_its_device(lambda _, x: x), array._meta)
+        return on_host.map_blocks(lambda x: upload(np.asarray(x)), meta=upload(meta))

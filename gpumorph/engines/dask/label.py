@@ -20,16 +20,21 @@ from dask.highlevelgraph import HighLevelGraph
 from gpumorph.core.conversion import to_host
 from gpumorph.core.images import namespace
 from gpumorph.core.types import Array
+from gpumorph.engines.base import Engine
+from gpumorph.engines.dask.chunks import is_split, on_chunk
 from gpumorph.engines.dask.graphs import (
     as_array,
     keys_of,
+    map_chunks,
     new_name,
     on_its_device,
     read_again,
+    reduce_chunks,
     task,
 )
 from gpumorph.engines.dask.grid import Extension, Grid, Index, Rim
 from gpumorph.engines.portable.shifts import cut
+from gpumorph.plans.job import Job, Kind
 from gpumorph.plans.label import Label
 
 LabelChunk = Callable[[Array], tuple[Array, Array]]
@@ -49,8 +54,12 @@ class _Pieces(NamedTuple):
     rim: Rim
 
 
-def label_across(image: da.Array, plan: Label, label_chunk: LabelChunk) -> tuple[Array, Array]:
+def label(inner: Engine, image: da.Array, plan: Label) -> tuple[Array, Array]:
     """The labels, and each image's count. Both are lazy."""
+    label_chunk = _labeller(inner, plan)
+    if not is_split(image, plan.axes):
+        labels = map_chunks(lambda chunk: label_chunk(chunk)[0], [image], plan.dtype)
+        return labels, reduce_chunks(labels, "max", plan.axes, plan.dtype)
     batch = tuple(n for axis, n in enumerate(image.shape, -image.ndim) if axis not in plan.axes)
     pixels = math.prod(image.shape[axis] for axis in plan.axes)
     tables = _collect_pieces([image], plan, label_chunk, partial(_number, plan, batch, pixels))
@@ -61,10 +70,19 @@ def label_across(image: da.Array, plan: Label, label_chunk: LabelChunk) -> tuple
     return labels, da.Array(graph, name, [(n,) for n in batch], meta=labels._meta)
 
 
-def keep_heavy(arrays: list[da.Array], plan: Label, label_chunk: LabelChunk, least: int) -> Array:
-    """The components of the first array with at least so many pixels, or of the second's."""
+def keep_heavy(inner: Engine, arrays: list[da.Array], plan: Label, least: int) -> Array:
+    """The components of the first array that have at least `least` pixels.
+
+    If there is a second array, only the pixels that are True in it count.
+    """
+    label_chunk = _labeller(inner, plan)
     tables = _collect_pieces(arrays, plan, label_chunk, partial(_weigh, least))
     return _paint_all(arrays[0], plan, label_chunk, tables, bool)
+
+
+def _labeller(inner: Engine, plan: Label) -> LabelChunk:
+    job = Job(lambda engine, x, _: engine.label(x, plan), plan.dtype, plan.axes, [], Kind.SUMMARY)
+    return on_chunk(inner, job)
 
 
 def _collect_pieces(

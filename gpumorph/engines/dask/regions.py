@@ -16,17 +16,16 @@ from gpumorph.core.conversion import to_host
 from gpumorph.core.dtypes import DType
 from gpumorph.core.images import dtype_of, namespace
 from gpumorph.core.types import Array
+from gpumorph.engines.base import Engine
 from gpumorph.engines.dask.graphs import as_array, keys_of, new_name, read_again, task
 from gpumorph.engines.dask.grid import Grid
 from gpumorph.engines.portable import regions
-from gpumorph.plans.regions import RegionProperties, RegionValues, Table
+from gpumorph.plans.regions import Block, RegionProperties, RegionValues, Table
 
 
-def measure_regions(
-    arrays: list[da.Array], plan: RegionProperties, segmented_reduce: regions.SegmentedReduce
-) -> Table:
+def measure_regions(inner: Engine, arrays: list[da.Array], plan: RegionProperties) -> Table:
     """Lazy columns, whose length is not known until they are computed."""
-    table, intensity = _merged(arrays, plan, segmented_reduce), dtype_of(arrays[-1])
+    table, intensity = _merged(inner, arrays, plan), dtype_of(arrays[-1])
     kinds = plan.columns(
         dtype_of(arrays[0]), np.dtype("u1") if intensity.kind == "b" else intensity
     )
@@ -34,45 +33,45 @@ def measure_regions(
 
 
 def map_regions(
+    inner: Engine,
     arrays: list[da.Array],
     plan: RegionProperties,
-    segmented_reduce: regions.SegmentedReduce,
-    decide: RegionValues,
+    values_of: RegionValues,
     dtype: DType,
 ) -> da.Array:
     """The labels are read a second time, once the table is known."""
-    columns = dask.delayed(partial(_columns, decide))(_merged(arrays, plan, segmented_reduce))
-    labels, name, grid = read_again(arrays[0], columns), new_name("repaint"), Grid(arrays[0].chunks)
+    columns = dask.delayed(partial(_columns, values_of))(_merged(inner, arrays, plan))
+    labels, name, grid = (
+        read_again(arrays[0], columns),
+        new_name("map-regions"),
+        Grid(arrays[0].chunks),
+    )
     layer = {}
     for index in grid:
-        paint = partial(_paint, plan, regions.Block(grid.corner(index), labels.shape))
+        paint = partial(_paint, plan, Block(grid.corner(index), labels.shape))
         layer[name, *index] = task(paint, (labels.name, *index), columns.key)
     return as_array(name, layer, [labels, columns], labels, dtype)
 
 
-def _merged(
-    arrays: list[da.Array], plan: RegionProperties, segmented_reduce: regions.SegmentedReduce
-) -> Delayed:
+def _merged(inner: Engine, arrays: list[da.Array], plan: RegionProperties) -> Delayed:
     grid, parts, name = Grid(arrays[0].chunks), new_name("regions"), new_name("table")
     layer: dict[Any, Any] = {}
     for index in grid:
-        measure = partial(
-            _measure, plan, regions.Block(grid.corner(index), arrays[0].shape), segmented_reduce
-        )
+        measure = partial(_measure, inner, plan, Block(grid.corner(index), arrays[0].shape))
         layer[parts, *index] = task(measure, *keys_of(arrays, index))
     layer[name] = _merge, list(layer)
     return Delayed(name, HighLevelGraph.from_collections(name, layer, dependencies=arrays))
 
 
 def _measure(
+    inner: Engine,
     plan: RegionProperties,
-    block: regions.Block,
-    segmented_reduce: regions.SegmentedReduce,
+    block: Block,
     labels: Array,
-    intensity: Array = None,
+    intensity: Array | None = None,
 ) -> Table:
     with np.errstate(all="ignore"):
-        table = regions.measure_regions(labels, intensity, plan, block, segmented_reduce)
+        table = inner.measure_regions(labels, intensity, plan, block)
     return {name: to_host(column, name) for name, column in table.items()}
 
 
@@ -81,11 +80,11 @@ def _merge(tables: list[Table]) -> Table:
     return regions.merge([dict(table) for table in tables])
 
 
-def _columns(decide: Callable[[Table], Array], table: Table) -> tuple[Array, ...]:
-    return table["image"], table["label"], decide(table)
+def _columns(values_of: Callable[[Table], Array], table: Table) -> tuple[Array, ...]:
+    return table["image"], table["label"], values_of(table)
 
 
 def _paint(
-    plan: RegionProperties, block: regions.Block, labels: Array, columns: tuple[Array, ...]
+    plan: RegionProperties, block: Block, labels: Array, columns: tuple[Array, ...]
 ) -> Array:
     return regions.paint(labels, plan, block, *map(namespace(labels).asarray, columns))

@@ -50,7 +50,9 @@ def _roots(image: Array, plan: Label) -> tuple[Array, Array]:
 
     last, start = tuple(range(-len(plan.axes), 0)), xp.reshape(indices, image.shape)
     if image.dtype == xp.bool:
-        spreading = plan_reconstruction(plan.neighbourhood, last, tuple(image.shape), dtype, False)
+        spreading = plan_reconstruction(
+            plan.neighbourhood, last, tuple(image.shape), dtype, maximum=False
+        )
         roots = reconstruct(start, xp.where(image, none, top), spreading)
     else:
         offsets = [*plan.offsets.tolist(), *(-plan.offsets).tolist()]

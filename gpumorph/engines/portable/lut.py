@@ -5,7 +5,6 @@ from __future__ import annotations
 import itertools
 
 import array_api_compat as compat
-import numpy as np
 
 from gpumorph.core.elementwise import clean_copy, identical
 from gpumorph.core.images import namespace
@@ -25,7 +24,7 @@ def apply_lut(image: Array, plan: Lut) -> Array:
             numbers = _add_up(_add_up(current, plan.axes[1], 2), plan.axes[0], 8)
             indices = xp.astype(xp.reshape(numbers, (-1,)), xp.int32)
             current = xp.reshape(xp.take(table, indices), image.shape)
-        if done == plan.rounds or identical(current, before, np.dtype(np.int16)):
+        if done == plan.rounds or identical(current, before):
             break
     return current != 0
 

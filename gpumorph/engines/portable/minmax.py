@@ -31,7 +31,7 @@ class _Runs:
 
     def __init__(self, array: Array, axis: int, maximum: bool) -> None:
         self._table, self._length = array, 1
-        self._axis, self._reduce = axis, reducer(array, maximum)
+        self._axis, self._reduce = axis, reducer(array, maximum=maximum)
 
     def of_length(self, length: int) -> Array:
         while 2 * self._length <= length:
@@ -56,7 +56,7 @@ def _box(image: Array, plan: MinMax) -> Array:
 
 
 def _chords(image: Array, plan: MinMax) -> Array:
-    window, combine = plan.window, reducer(image, plan.maximum)
+    window, combine = plan.window, reducer(image, maximum=plan.maximum)
     padded = image
     for axis, margins in zip(window.axes, window.margins, strict=True):
         padded = pad(padded, axis, margins, plan.mode, plan.fill)

@@ -15,14 +15,14 @@ from gpumorph.plans.reconstruct import Reconstruct
 def reconstruct(marker: Array, mask: Array, plan: Reconstruct) -> Array:
     """Run `plan`. The number of rounds follows the turns of a path, not its length."""
     step = plan.step
-    restrain = reducer(mask, not step.maximum)
+    restrain = reducer(mask, maximum=not step.maximum)
     along_axes = plan.offsets[np.abs(plan.offsets).sum(axis=1) == 1]
     directions = [(step.window.axes[np.abs(row).argmax()], int(row.sum())) for row in along_axes]
 
     current = restrain(marker, mask)
     while True:
         grown = restrain(minmax(current, step), mask)
-        if identical(grown, current, step.dtype):
+        if identical(grown, current):
             return grown
         current = grown
         for axis, sign in directions:
@@ -31,7 +31,7 @@ def reconstruct(marker: Array, mask: Array, plan: Reconstruct) -> Array:
 
 def _scan(values: Array, mask: Array, axis: int, sign: int, step: MinMax) -> Array:
     """Let each pixel take from all that lie in one direction, as far as the mask passes it."""
-    spread, restrain = reducer(mask, step.maximum), reducer(mask, not step.maximum)
+    spread, restrain = reducer(mask, maximum=step.maximum), reducer(mask, maximum=not step.maximum)
     length = values.shape[axis]
 
     def ahead(array: Array, distance: int) -> Array:

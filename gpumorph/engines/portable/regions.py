@@ -7,7 +7,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
 
 import array_api_compat as compat
 import numpy as np
@@ -17,24 +16,13 @@ from gpumorph.core.elementwise import clean_copy, either, put
 from gpumorph.core.images import cast, dtype_of, namespace
 from gpumorph.core.types import Array
 from gpumorph.engines.portable.shifts import pad, shifted
-from gpumorph.plans.regions import RegionProperties, Table, reduction_of
+from gpumorph.plans.regions import Block, RegionProperties, Table, reduction_of
 
 SegmentedReduce = Callable[[Array, Array, str, DType], Array]
 """Takes values, the indices at which segments begin, a NumPy ufunc's name, and a dtype."""
 
 _WHOLE = np.dtype(np.int64)
 _KEYS = ("label", "image")
-
-
-class Block(NamedTuple):
-    """Part of a batch of `shape`, which begins at index `corner`."""
-
-    corner: tuple[int, ...]
-    shape: tuple[int, ...]
-
-    @classmethod
-    def whole(cls, array: Array) -> Block:
-        return cls((0,) * array.ndim, tuple(array.shape))
 
 
 def segmented_reduce(values: Array, firsts: Array, name: str, dtype: DType) -> Array:
@@ -65,16 +53,16 @@ def measure_regions(
     lengths = xp.take(_ends(runs.firsts, runs.size) - runs.firsts, kept)
     image, places = runs.locate(xp.take(runs.firsts, kept))
     rows = {"image": image, "label": xp.take(runs.labels, kept), "area": lengths}
-    for k, axis in enumerate(plan.axes if plan.places else ()):
+    for k, axis in enumerate(plan.axes if plan.positions else ()):
         start, is_last = places[axis], axis == runs.order[-1]
         rows[f"sum-{k}"] = start * lengths + (lengths * (lengths - 1) // 2 if is_last else 0)
         rows[f"start-{k}"], rows[f"stop-{k}"] = start, start + (lengths if is_last else 1)
-    if intensity is not None and plan.total is not None:
+    if intensity is not None and plan.sum_dtype is not None:
         values = runs.flat(intensity)
         if values.dtype == xp.bool:
             values = xp.astype(clean_copy(values), xp.uint8)
         for name in ("intensity_sum", "intensity_min", "intensity_max"):
-            dtype = plan.total if name == "intensity_sum" else dtype_of(values)
+            dtype = plan.sum_dtype if name == "intensity_sum" else dtype_of(values)
             rows[name] = xp.take(
                 segmented_reduce(values, runs.firsts, reduction_of(name), dtype), kept
             )

@@ -17,7 +17,7 @@ Link = tuple[list[int], Array]
 """An offset, and the pixels that read the one so far away."""
 
 
-def link(levels: Array, steps: Array, plan: Watershed, word: int, labelling: bool) -> Array:
+def link(levels: Array, steps: Array, plan: Watershed, word: int, *, for_labels: bool) -> Array:
     """One word of each pixel's links."""
     xp = namespace(levels)
     if levels.dtype == xp.bool:
@@ -28,14 +28,14 @@ def link(levels: Array, steps: Array, plan: Watershed, word: int, labelling: boo
         return shifted(levels, plan.axes, offset, top), shifted(steps, plan.axes, offset, plan.wall)
 
     reads, lowest, fewest = steps == plan.unreached, levels, steps
-    if labelling:
+    if for_labels:
         reads = (steps > 0) & (steps < plan.unreached)
         for level, count in map(at, plan.flood.offsets.tolist()):
             better = xp.less(level, lowest) | (xp.equal(level, lowest) & (count < fewest))
             lowest, fewest = xp.where(better, level, lowest), xp.where(better, count, fewest)
     links = xp.zeros_like(steps, dtype=xp.int32)
     for bit, (level, count) in enumerate(map(at, plan.words[word].tolist())):
-        steps_agree = count == fewest if labelling else count < plan.wall
+        steps_agree = count == fewest if for_labels else count < plan.wall
         linked = reads & xp.equal(level, lowest) & steps_agree
         links = links | cast(linked, np.dtype(np.int32)) * (1 << bit)
     return links
@@ -55,7 +55,7 @@ def relax(values: Array, words: Sequence[Array], plan: Watershed, increment: int
 
 def lower_along(values: Array, links: list[Link], axes: tuple[int, ...], increment: int) -> Array:
     """A round carries values along whole straight runs of links, by doubling."""
-    xp, dtype = namespace(values), dtype_of(values)
+    xp = namespace(values)
     while True:
         before = values
         for offset, passage in links:
@@ -68,5 +68,5 @@ def lower_along(values: Array, links: list[Link], axes: tuple[int, ...], increme
                 step, added = 2 * step, 2 * added
                 if not bool(xp.any(passage)):
                     break
-        if identical(before, values, dtype):
+        if identical(before, values):
             return values

@@ -1,1 +1,1 @@
-"""What every public function shares: its types, the words for its parameters, and its entry."""
+"""Planning that several families of operators share."""

@@ -5,17 +5,14 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from typing import Any
 
-import numpy as np
-
 from gpumorph.core.axes import image_axes
+from gpumorph.core.dtypes import BOOL
 from gpumorph.core.elementwise import foreground, holds_nan
-from gpumorph.core.images import Image, as_image, namespace
+from gpumorph.core.images import ImageInfo, namespace
 from gpumorph.core.types import Array, Axes
 from gpumorph.engines.base import Engine
 from gpumorph.footprints.footprint import Footprint, as_footprint
 from gpumorph.plans.job import Check, Job, Kind
-
-BOOL = np.dtype(bool)
 
 
 def foreground_of(engine: Engine, image: Array) -> Array:
@@ -24,7 +21,7 @@ def foreground_of(engine: Engine, image: Array) -> Array:
     return image if is_bool else engine.pointwise(foreground, BOOL, image)
 
 
-def nan_check(image: Image) -> Check | None:
+def nan_check(image: ImageInfo) -> Check | None:
     """For an image of floats, the check that warns of NaN."""
     return _warn_of_nan if image.dtype.kind == "f" else None
 
@@ -38,15 +35,14 @@ def _warn_of_nan(*arrays: Array) -> str | None:
     )
 
 
-def as_planes(value: Any, axes: Axes) -> tuple[Image, tuple[int, ...]]:
-    """The image of an operator that works on planes, and the axes of their rows and columns."""
-    image = as_image(value)
-    if image.array.ndim < 2:
+def plane_axes(image: ImageInfo, axes: Axes) -> tuple[int, ...]:
+    """The axes of the rows and the columns, for an operator that works on planes."""
+    if image.ndim < 2:
         raise ValueError(
-            f"image has shape {tuple(image.array.shape)}, but this operator works on planes; "
+            f"image has shape {image.shape}, but this operator works on planes; "
             "it needs at least 2 axes"
         )
-    return image, image_axes(image, axes, 2, "a plane")
+    return image_axes(image, axes, 2, "a plane")
 
 
 def as_flat_footprint(value: Any, name: str) -> Footprint:
@@ -59,13 +55,14 @@ def as_flat_footprint(value: Any, name: str) -> Footprint:
 
 def binary_job(
     compute: Callable[[Engine, Array, Array | None], Array],
-    image: Image,
+    image: ImageInfo,
     axes: tuple[int, ...],
     plans: Sequence[object],
-    kind: Kind = Kind.SPREADING,
+    kind: Kind = Kind.GLOBAL,
 ) -> Job:
     """The job whose bool result is ``compute(engine, foreground, out)``."""
-    return Job(
-        lambda engine, array, out: compute(engine, foreground_of(engine, array), out),
-        *(BOOL, axes, plans, kind, nan_check(image)),
-    )
+
+    def on_foreground(engine: Engine, array: Array, out: Array | None) -> Array:
+        return compute(engine, foreground_of(engine, array), out)
+
+    return Job(on_foreground, BOOL, axes, plans, kind, nan_check(image))

@@ -15,15 +15,16 @@ def plan_spaced_distance(
     spacings: dict[int, Number],
     shape: tuple[int, ...],
     outcome: Outcome,
+    *,
     sought: bool,
     metric: str = "euclidean",
     reach: float = math.inf,
 ) -> Distance:
-    """Plan a search for features, no further off than `reach`."""
+    """Plan the distance to the nearest pixel that is `sought`, if that lies within `reach`."""
     low, high = _SPACINGS
     if not all(low <= step <= high for step in spacings.values()):
         raise ValueError(f"spacing must lie from {low} to {high}, got {tuple(spacings.values())}")
     weights = {axis: float(step) for axis, step in spacings.items()}
     if metric == "euclidean":
         weights, reach = {axis: step * step for axis, step in weights.items()}, reach * reach
-    return plan_distance(weights, shape, metric, outcome, sought, reach)
+    return plan_distance(weights, shape, metric, outcome, sought=sought, limit=reach)

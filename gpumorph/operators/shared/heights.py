@@ -29,7 +29,7 @@ def is_flat(footprint: Footprint) -> bool:
 
 
 def algebra_for(footprint: Footprint, dtype: DType, steps: int = 1) -> Algebra:
-    """The arithmetic for a chain of `steps` erosions and dilations."""
+    """The arithmetic for a sequence of `steps` erosions and dilations."""
     mask, origin, heights = footprint.mask, footprint.origin, footprint.heights
     if heights is None or is_flat(footprint):
         return Algebra(mask, origin, dtype, dtypes.limits(dtype))

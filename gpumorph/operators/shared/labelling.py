@@ -2,37 +2,59 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
-from gpumorph.core.axes import image_axes, planning_shape
-from gpumorph.core.images import Image, as_image, device_scope, namespace
+from gpumorph.core.axes import image_axes
+from gpumorph.core.images import ImageInfo, device_scope, namespace
 from gpumorph.core.types import Array, Axes
-from gpumorph.dispatch import explain
-from gpumorph.dispatch.call import execute
+from gpumorph.dispatch.call import call
+from gpumorph.dispatch.explain import is_explaining
+from gpumorph.engines.base import Engine
 from gpumorph.footprints.connectivity import as_mutual_neighbourhood
-from gpumorph.plans.job import Job, Kind
+from gpumorph.plans.job import Check, Job, Kind
 from gpumorph.plans.label import Label, plan_labelling
 
 
-def plan_components(image: Image, connectivity: Any, axes: Axes) -> Label:
+def plan_components(image: ImageInfo, connectivity: Any, axes: Axes) -> Label:
     """Check `connectivity` and `axes`, and plan a labelling."""
     neighbourhood = as_mutual_neighbourhood(connectivity)
     spanned = image_axes(image, axes, neighbourhood.ndim, "connectivity")
-    return plan_labelling(neighbourhood, spanned, planning_shape(image))
+    return plan_labelling(neighbourhood, spanned, image.planning_shape)
 
 
-def with_counts(result: Any, axes: tuple[int, ...]) -> tuple[Array, Array]:
-    """A labelling job's labels and counts, also where it gave only a blank image."""
+def labelling_job(compute: Callable[..., Any], plan: Label, check: Check | None = None) -> Job:
+    """The job whose `compute` returns labels, and each image's count of them."""
+    present = partial(_with_counts, plan.axes)
+    return Job(
+        compute,
+        plan.dtype,
+        plan.axes,
+        [plan],
+        Kind.SUMMARY,
+        check,
+        keeps_values=False,
+        present=present,
+    )
+
+
+def _with_counts(axes: tuple[int, ...], result: Any) -> tuple[Array, Array]:
     if isinstance(result, tuple):
         return result
-    with device_scope(result):
+    with device_scope(result):  # No engine has run, and the labels are all 0.
         return result, namespace(result).sum(result, axis=axes, dtype=result.dtype)
 
 
-def counted(labels: Array, axes: tuple[int, ...]) -> tuple[Array, Array]:
-    """Labels 1..n, and each image's n."""
-    image = as_image(labels)
-    job = Job(lambda engine, x, _: (engine.highest(x, axes),), image.dtype, axes, [], Kind.SUMMARY)
-    if explain.notes.get() is None and 0 not in labels.shape:
-        return labels, execute(job, image, out=None)[0]
-    return with_counts(labels, axes)
+def count_labels(labels: Array, axes: tuple[int, ...]) -> tuple[Array, Array]:
+    """Labels that run from 1 to n in each image, and each image's n."""
+    if is_explaining() or 0 in labels.shape:
+        return _with_counts(axes, labels)
+    return labels, call(_plan_highest, labels, axes)[0]
+
+
+def _plan_highest(labels: ImageInfo, axes: tuple[int, ...]) -> Job:
+    def compute(engine: Engine, array: Array, out: None) -> tuple[Array]:
+        return (engine.reduce(array, "max", axes, labels.dtype),)
+
+    return Job(compute, labels.dtype, axes, [], Kind.SUMMARY)

@@ -4,24 +4,26 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache, partial
+from enum import Enum
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from gpumorph.core import options
-from gpumorph.core.axes import planning_shape, with_default
+from gpumorph.core.axes import image_axes
 from gpumorph.core.dtypes import DType, Number
-from gpumorph.core.images import Image, cast
-from gpumorph.core.nodata import MissingPixels
-from gpumorph.core.types import Array
-from gpumorph.engines.base import STEPS_PER_CHECK, Engine
-from gpumorph.plans.job import Job, Kind, RunFilters
+from gpumorph.core.images import ImageInfo, cast
+from gpumorph.core.types import Array, Axes, Cval
+from gpumorph.engines import composites
+from gpumorph.engines.base import Engine
+from gpumorph.engines.composites import STEPS_PER_CHECK, RunFilters
+from gpumorph.plans.job import Job, Kind
 from gpumorph.plans.minmax import (
-    PLAN_CACHE_SIZE,
     Epilogue,
     FilterSequence,
     MinMax,
+    Repeated,
     Weighting,
     large_ball,
     with_epilogue,
@@ -31,26 +33,24 @@ from gpumorph.plans.window import place_window
 ERODE, DILATE = False, True
 
 
-class Recipe(NamedTuple):
-    """The image after `steps`, less the image after `minus` if that is given."""
+class Recipe(Enum):
+    """An operator: the image after `steps`, less the image after `minus` unless that is None."""
 
-    steps: tuple[bool, ...]
-    minus: tuple[bool, ...] | None = None
+    EROSION = (ERODE,), None
+    DILATION = (DILATE,), None
+    OPENING = (ERODE, DILATE), None
+    CLOSING = (DILATE, ERODE), None
+    GRADIENT = (DILATE,), (ERODE,)
+    INNER_BOUNDARY = (), (ERODE,)
+    OUTER_BOUNDARY = (DILATE,), ()
+    WHITE_TOPHAT = (), (ERODE, DILATE)
+    BLACK_TOPHAT = (DILATE, ERODE), ()
+    OPENING_THEN_CLOSING = (ERODE, DILATE, DILATE, ERODE), None
+    CLOSING_THEN_OPENING = (DILATE, ERODE, ERODE, DILATE), None
 
-    @property
-    def all_steps(self) -> tuple[bool, ...]:
-        return self.steps + (self.minus or ())
-
-
-EROSION = Recipe((ERODE,))
-DILATION = Recipe((DILATE,))
-OPENING = Recipe((ERODE, DILATE))
-CLOSING = Recipe((DILATE, ERODE))
-GRADIENT = Recipe(DILATION.steps, minus=EROSION.steps)
-INNER_BOUNDARY = Recipe((), minus=EROSION.steps)
-OUTER_BOUNDARY = Recipe(DILATION.steps, minus=())
-WHITE_TOPHAT = Recipe((), minus=OPENING.steps)
-BLACK_TOPHAT = Recipe(CLOSING.steps, minus=())
+    def __init__(self, steps: tuple[bool, ...], minus: tuple[bool, ...] | None) -> None:
+        self.steps, self.minus = steps, minus
+        self.all_steps = steps + (minus or ())
 
 
 class Setting(NamedTuple):
@@ -66,44 +66,23 @@ class Setting(NamedTuple):
 
 
 def check_setting(
-    image: Image,
+    image: ImageInfo,
     ndim: int,
     owner: str,
-    iterations: Any,
-    mode: Any,
-    cval: Any,
-    axes: Any,
-    missing: MissingPixels | None = None,
+    axes: Axes,
+    iterations: int = 1,
+    mode: str = "ignore",
+    cval: Cval = None,
 ) -> Setting:
-    """Check the options of a call whose argument `owner` spans `ndim` axes."""
-    axes = with_default(image, axes, ndim)
-    plain = cval is None and axes is None and type(iterations) is int and type(mode) is str
-    check = _check_plain_setting if plain else _check_setting
-    setting = check(planning_shape(image), image.dtype, ndim, owner, iterations, mode, cval, axes)
-    return setting if missing is None else setting._replace(has_nodata=True)
-
-
-def _check_setting(
-    shape: tuple[int, ...],
-    dtype: DType,
-    ndim: int,
-    owner: str,
-    iterations: Any,
-    mode: Any,
-    cval: Any,
-    axes: Any,
-) -> Setting:
+    """Check the options of a call whose argument called `owner` spans `ndim` axes."""
     return Setting(
-        shape,
-        dtype,
-        options.image_axes(axes, len(shape), ndim, owner),
+        image.planning_shape,
+        image.dtype,
+        image_axes(image, axes, ndim, owner),
         options.integer(iterations, "iterations", 1),
-        *options.border(mode, cval, dtype),
+        *options.border(mode, cval, image.dtype),
+        image.has_nodata,
     )
-
-
-# The checks would be a fifth of a call on a small image.
-_check_plain_setting = lru_cache(maxsize=PLAN_CACHE_SIZE)(_check_setting)
 
 
 @dataclass(frozen=True)
@@ -124,24 +103,6 @@ class Algebra:
     memberships: bool = False
 
 
-class Repeated(NamedTuple):
-    """An erosion or a dilation, applied several `times`."""
-
-    plan: MinMax
-    times: int
-
-    @property
-    def halo(self) -> dict[int, int]:
-        return {axis: depth * self.times for axis, depth in self.plan.halo.items()}
-
-    @property
-    def mode(self) -> str:
-        return self.plan.mode
-
-    def __str__(self) -> str:
-        return str(self.plan) + (f"; up to {self.times} times" if self.times > 1 else "")
-
-
 def plan_step(algebra: Algebra, setting: Setting, maximum: bool) -> Repeated:
     """Plan the erosions, or the dilations (`maximum`), of one call."""
     mode = "constant" if setting.mode == "ignore" else setting.mode
@@ -149,12 +110,9 @@ def plan_step(algebra: Algebra, setting: Setting, maximum: bool) -> Repeated:
         algebra.mask, algebra.weights, algebra.origin, setting.axes, setting.shape, mode, maximum
     )
     count = setting.iterations
-    # One large step would jump over missing pixels.
-    if (
-        count > 1
-        and not setting.has_nodata
-        and (grown := window.repeated(count, setting.shape, mode))
-    ):
+    # One large box would reach across missing pixels, which several small ones cannot.
+    may_merge = count > 1 and not setting.has_nodata
+    if may_merge and (grown := window.repeated(count, setting.shape, mode)):
         window, count = grown, 1
     ball = large_ball(algebra.mask, algebra.origin, setting.axes, algebra.dtype)
     ball = ball if count == setting.iterations else None
@@ -168,8 +126,8 @@ def compose(recipe: Recipe, algebra: Algebra, setting: Setting) -> Job:
     """The job that follows `recipe`."""
     planned = {kind: plan_step(algebra, setting, kind) for kind in set(recipe.all_steps)}
     plans = [planned[kind] for kind in recipe.all_steps]
-    chain = _as_chain(recipe, plans)
-    follow: Any = RunFilters(chain) if chain else partial(_follow_in_loops, recipe, planned)
+    sequence = _as_sequence(recipe, plans)
+    follow: Any = RunFilters(sequence) if sequence else partial(_follow_in_loops, recipe, planned)
     if algebra.dtype == setting.dtype and algebra.saturate is None:
         return Job(follow, setting.dtype, setting.axes, plans, Kind.LOCAL)
 
@@ -183,23 +141,21 @@ def compose(recipe: Recipe, algebra: Algebra, setting: Setting) -> Job:
     return Job(follow_converted, setting.dtype, setting.axes, plans, Kind.LOCAL)
 
 
-def _as_chain(recipe: Recipe, plans: list[Repeated]) -> FilterSequence | None:
-    """None if there are so many steps that they may stop early, or two rows of them."""
+def _as_sequence(recipe: Recipe, plans: list[Repeated]) -> FilterSequence | None:
+    """None for an iterated gradient, or if there are so many steps that they may stop early."""
     if sum(times for _, times in plans) > STEPS_PER_CHECK:
         return None
-    *earlier, last = steps = [plan for plan, times in plans for _ in range(times)]
-    if recipe == GRADIENT:
+    *earlier, last = [plan for plan, times in plans for _ in range(times)]
+    if recipe is Recipe.GRADIENT:
         return (
-            FilterSequence((with_epilogue(steps[0], Epilogue.SUBTRACT, last),))
-            if len(steps) == 2
-            else None
+            with_epilogue(earlier[0], Epilogue.SUBTRACT, last).alone if len(earlier) == 1 else None
         )
-    return FilterSequence(
-        (*earlier, last if recipe.minus is None else with_epilogue(last, _finish(recipe)))
-    )
+    if recipe.minus is not None:
+        last = with_epilogue(last, _subtraction(recipe))
+    return FilterSequence((*earlier, last))
 
 
-def _finish(recipe: Recipe) -> Epilogue:
+def _subtraction(recipe: Recipe) -> Epilogue:
     return Epilogue.SUBTRACT if recipe.steps else Epilogue.SUBTRACT_FROM
 
 
@@ -209,7 +165,9 @@ def _follow_in_loops(
     def take(kinds: Sequence[bool], out: Array | None = None) -> Array:
         current = image
         for number, kind in enumerate(kinds, 1):
-            current = engine.iterate(current, *planned[kind], out if number == len(kinds) else None)
+            current = composites.iterate(
+                engine, current, *planned[kind], out if number == len(kinds) else None
+            )
         return current
 
     if recipe.minus is None:
@@ -218,8 +176,8 @@ def _follow_in_loops(
     other = take(recipe.minus) if recipe.steps else image
     *earlier, kind = recipe.steps or recipe.minus
     (plan, times), current = planned[kind], take(earlier)
-    current = engine.iterate(current, plan, times - 1) if times > 1 else current
-    return engine.minmax(current, with_epilogue(plan, _finish(recipe)), out, other)
+    current = composites.iterate(engine, current, plan, times - 1) if times > 1 else current
+    return engine.minmax(current, with_epilogue(plan, _subtraction(recipe)), out, other)
 
 
 def iterate(job: Job, count: int) -> Job:
@@ -229,7 +187,7 @@ def iterate(job: Job, count: int) -> Job:
         def step(current: Array, to: Array | None) -> Array:
             return job.compute(engine, _checked(engine, job, current), to)
 
-        return engine.repeat(step, image, count, job.dtype, out)
+        return composites.repeat(engine, step, image, count, out)
 
     plans = [Repeated(plan, times * count) for plan, times in job.plans]
     return Job(compute, job.dtype, job.axes, plans, Kind.FALLIBLE if job.check else Kind.LOCAL)
@@ -255,4 +213,4 @@ def in_turn(jobs: Sequence[Job]) -> Job:
 
 
 def _checked(engine: Engine, job: Job, image: Array) -> Array:
-    return image if job.check is None else engine.checked(job.check, image)
+    return image if job.check is None else engine.check(job.check, [image])

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from typing import Any
 
-from gpumorph.core.axes import image_axes, planning_shape
+from gpumorph.core.axes import image_axes
 from gpumorph.core.elementwise import holds_nan
-from gpumorph.core.images import Image
+from gpumorph.core.images import ImageInfo
 from gpumorph.core.types import Array, Axes
 from gpumorph.footprints.connectivity import as_neighbourhood
 from gpumorph.plans.job import Check
@@ -18,15 +18,15 @@ class UnorderedError(ValueError):
 
 
 def plan_geodesic(
-    image: Image, connectivity: Any, axes: Axes, maximum: bool
+    image: ImageInfo, connectivity: Any, axes: Axes, *, maximum: bool
 ) -> tuple[Reconstruct, tuple[int, ...]]:
     """Check `connectivity` and `axes`; return the reconstruction's plan and the image axes."""
-    neighbourhood, shape = as_neighbourhood(connectivity), planning_shape(image)
+    neighbourhood, shape = as_neighbourhood(connectivity), image.planning_shape
     spanned = image_axes(image, axes, neighbourhood.ndim, "connectivity")
-    return plan_reconstruction(neighbourhood, spanned, shape, image.dtype, maximum), spanned
+    return plan_reconstruction(neighbourhood, spanned, shape, image.dtype, maximum=maximum), spanned
 
 
-def order_check(image: Image) -> Check | None:
+def order_check(image: ImageInfo) -> Check | None:
     """For an image of floats, the check that refuses NaN."""
     return refuse_nan if image.dtype.kind == "f" else None
 

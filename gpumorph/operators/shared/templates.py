@@ -2,19 +2,19 @@
 
 from __future__ import annotations
 
-from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from gpumorph.core.dtypes import BOOL
 from gpumorph.core.elementwise import complement
 from gpumorph.core.stencil import Stencil, as_cells
 from gpumorph.core.types import Array
 from gpumorph.engines.base import Engine
 from gpumorph.footprints.footprint import Footprint
-from gpumorph.operators.shared.binary import BOOL, as_flat_footprint
+from gpumorph.operators.shared.binary import as_flat_footprint
 from gpumorph.plans.lut import Lut, matches, plan_lut
-from gpumorph.plans.minmax import PLAN_CACHE_SIZE, Epilogue, plan_flat, with_epilogue
+from gpumorph.plans.minmax import Epilogue, plan_flat, with_epilogue
 
 
 class Template(NamedTuple):
@@ -64,18 +64,17 @@ def _as_optional_footprint(value: Any, name: str) -> tuple[Footprint | None, np.
 
 
 class Match(NamedTuple):
-    """One table step, or else a minimum over the hits less a maximum over the misses."""
+    """One look-up table, or else a minimum over the hits less a maximum over the misses."""
 
     steps: list[Any]
 
     @classmethod
-    @lru_cache(maxsize=PLAN_CACHE_SIZE)
     def plan(cls, template: Template, axes: tuple[int, ...], shape: tuple[int, ...]) -> Match:
         hit, miss, _ = template
         if (table := template.as_table()) is not None:
             return cls([plan_lut([table], axes, 1)])
-        filters = [plan_flat(hit, axes, shape, BOOL, False, False)] if hit else []
-        filters += [plan_flat(miss.reflected(), axes, shape, BOOL, True)] if miss else []
+        filters = [plan_flat(hit, axes, shape, BOOL, maximum=False, fill=False)] if hit else []
+        filters += [plan_flat(miss.reflected(), axes, shape, BOOL, maximum=True)] if miss else []
         return cls(filters)
 
     def find(self, engine: Engine, image: Array, out: Array | None = None) -> Array:

@@ -41,7 +41,7 @@ def test_racing_processes_and_damaged_entries(tmp_path):
         list(pool.map(lambda dtype: compiled(tmp_path, dtype, before=TOGETHER), ["uint8", "int8"]))
     assert compiled(tmp_path, "uint8", "int8") == 0
 
-    signed, unsigned = (next(tmp_path.rglob(f"minimum_{name}-*")) for name in ("int8", "uint8"))
+    signed, unsigned = (next(tmp_path.rglob(f"minimum_{name}_*")) for name in ("int8", "uint8"))
     whole = signed.read_bytes()
     signed.write_bytes(unsigned.read_bytes())
     unsigned.write_bytes(b"")

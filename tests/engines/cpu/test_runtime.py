@@ -16,7 +16,7 @@ from tests.processes import run_python, run_script
 
 def test_the_kernels_stay_in_bounds():
     arguments = ["-m", "pytest", "-q", "-p", "no:cacheprovider", "tests/engines/cpu/test_tiles.py"]
-    arguments.append("tests/arrays/test_missing.py::test_a_repeated_call_follows_its_new_gaps")
+    arguments.append("tests/core/test_nodata.py::test_a_repeated_call_follows_its_new_mask")
     assert " passed" in run_python(*arguments, NUMBA_BOUNDSCHECK="1").stdout
 
 

@@ -8,13 +8,12 @@ from scipy import ndimage
 from skimage import data, morphology
 
 import gpumorph as gm
-from gpumorph.engines.cpu import batches, pointwise, tasks
-from gpumorph.engines.cpu import lut as steps
+from gpumorph.dispatch.selection import use_kernels
+from gpumorph.engines.cpu import batches, lut, pointwise, tasks
 from gpumorph.engines.cpu.jit.simd import BLOCK_BYTES
 from gpumorph.engines.cpu.label import driver as label_module
 from gpumorph.engines.cpu.minmax import columns, packed, row_program, tiles, tiling
 from gpumorph.engines.cpu.reconstruct import driver as reconstruct
-from gpumorph.operators.shared import filters
 from tests import binary_oracle, oracle
 from tests.backends import assert_same
 from tests.strategies import (
@@ -46,21 +45,12 @@ def tiny_tiles(monkeypatch, set_threads):
         pointwise: {"PIECE_BYTES": 200},
         tasks: {"TASK_BYTES": (32, 256), "SHARED_WORK": 1},
         packed: {"BAND_BYTES": 64, "MIN_WIDTH": 1},
-        steps: {"WORDS_PER_CALL": 1},
+        lut: {"WORDS_PER_CALL": 1},
         label_module: {"RUNS_PER_CALL": 5},
         reconstruct: {"MAX_SWEEPS": 2, "FULL_SWEEPS": 1, "FLOOD_VISITS": 50, "RING": 2},
     }.items():
         for name, value in values.items():
             monkeypatch.setattr(module, name, value)
-    forget_plans()
-    yield
-    forget_plans()
-
-
-def forget_plans():
-    filters._prepared.clear()
-    for cached in (columns._fuse, tiles.tile_pass, packed._prepare):
-        cached.cache_clear()
 
 
 @settings(max_examples=300)
@@ -81,7 +71,7 @@ def test_weighted(tiny_tiles, call, name):
 @settings(max_examples=250)
 @given(data=st.data(), rng=rngs, dtype=dtypes, name=st.sampled_from(BASIC))
 def test_wide_planes(tiny_tiles, data, rng, dtype, name):
-    """Rows of a block or more, which the kernel of columns takes unless it meets NaN."""
+    """Rows of a block or more, which the kernel "columns" takes."""
     channels = int(rng.choice([1, 1, 3, 70]))
     width = -(-(BLOCK_BYTES // np.dtype(dtype).itemsize) // channels) + int(
         rng.choice([0, 1, 37, 64])
@@ -101,11 +91,19 @@ def test_wide_planes(tiny_tiles, data, rng, dtype, name):
 @pytest.mark.parametrize(
     "footprint", [gm.box((3, 3)), gm.box((6, 2)), gm.disk(2), gm.disk(5)], ids=repr
 )
-def test_a_lone_nan_is_met_in_any_row(tiny_tiles, footprint):
+@pytest.mark.parametrize(
+    ("name", "mode"), [("erosion", "wrap"), ("gradient", "ignore"), ("white_tophat", "reflect")]
+)
+@pytest.mark.parametrize("threads", [1, 3])
+def test_a_lone_nan_is_met_in_any_row(tiny_tiles, set_threads, footprint, name, mode, threads):
+    """The kernel goes on from the row where it met the NaN, with what it has kept so far."""
+    set_threads(threads)
     for y in range(24):
-        image = np.zeros((24, 70), np.float32)
-        image[y, 3 * y] = np.nan
-        assert_same(gm.erosion(image, footprint), oracle.basic("erosion", image, footprint))
+        image = np.random.default_rng(y).random((2, 24, 70), np.float32)
+        image[y % 2, y, 3 * y] = np.nan
+        with use_kernels("columns"):
+            result = getattr(gm, name)(image, footprint, mode=mode)
+        assert_same(result, oracle.basic(name, image, footprint, mode=mode))
 
 
 @pytest.mark.parametrize("mode", MODES)
@@ -144,7 +142,7 @@ def test_labelling(tiny_tiles, call):
 
 
 @pytest.mark.parametrize("width", [1, 63, 64, 65, 128, 1023, 1025, 2049])
-def test_table_steps(tiny_tiles, width):
+def test_look_up_tables(tiny_tiles, width):
     noise = np.random.default_rng(width).random((2, 21, width))
     image = ndimage.uniform_filter(noise, (1, 5, 5)) > 0.47
     assert_same(gm.thinning(image), np.stack([morphology.thin(plane) for plane in image]))

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from gpumorph.core.layout import memory_order
 from gpumorph.engines.cpu.distance.lower_envelope import (
     Rule,
     count_steps,
@@ -18,7 +19,7 @@ from gpumorph.engines.cpu.distance.lower_envelope import (
 from gpumorph.engines.cpu.distance.near_offsets import REACH, try_offsets
 from gpumorph.engines.cpu.jit.bits import BYTE
 from gpumorph.engines.cpu.jit.simd import BLOCK_BYTES
-from gpumorph.engines.cpu.layouts import empty_like, memory_order
+from gpumorph.engines.cpu.layouts import empty_like
 from gpumorph.engines.cpu.pointwise import pointwise
 from gpumorph.engines.cpu.rows import as_pixels, scratch
 from gpumorph.engines.cpu.threads import available_threads, for_each
@@ -38,7 +39,7 @@ Passes = list[tuple[int, Rule]]
 
 
 def distance(image: np.ndarray, plan: Distance, out: np.ndarray | None) -> np.ndarray:
-    """Run `plan`, with the axes in the order in which they lie."""
+    """Run `plan`, with the axes in the order in which they lie in memory."""
     order, dtype = memory_order(image), plan.result_dtype(image.dtype)
     usable = out is not None and out.transpose(order).flags.c_contiguous
     result = out if out is not None and usable else empty_like(image, dtype)

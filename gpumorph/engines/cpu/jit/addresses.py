@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import types
+from numba import from_dtype, types
 
 from gpumorph.engines.cpu.jit.simd import (
     BLOCK_BYTES,
@@ -118,7 +118,15 @@ def require_inside(e: Emitter, inside: Any) -> None:
     e.check_bounds(lambda: e.builder.not_(inside))
 
 
-@operation(lambda array, index: types.CPointer(types.int64))
-def words_from(e: Emitter, array: Any, index: Any) -> Any:
-    """``array[index:]`` as a bare pointer, which costs no arithmetic on its bounds."""
-    return e.address(array, index, I64(1))
+def record_reader(fields: tuple[str, ...]) -> Any:
+    """The operation that takes an address for a record with these `fields`, each a 64-bit integer.
+
+    A kernel then reads each field by its name. Nothing is copied.
+    """
+    record = from_dtype(np.dtype([(name, np.int64) for name in fields], align=True))
+
+    @operation(lambda address: record)
+    def record_at(e: Emitter, address: Any) -> Any:
+        return e.builder.inttoptr(address, e.result)
+
+    return record_at

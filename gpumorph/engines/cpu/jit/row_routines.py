@@ -27,7 +27,6 @@ from gpumorph.engines.cpu.jit.keys import (
     block_holds_nan,
     emit_extreme,
     greatest,
-    holds_nan,
     is_float,
     least,
 )
@@ -53,17 +52,39 @@ def _unreached(operands: int, size: int, searches: bool) -> int:
     return 0
 
 
-@cache
-def reduction(dtype: DType, maximum: bool, short: bool) -> Any:
-    """The minimum or maximum of rows. A negative operand is a store: -(4 × address + what follows).
+def _carrying_nan(comparison: str) -> Any:
+    @operation(lambda a, b: a)
+    def extreme(e: Emitter, a: Any, b: Any) -> Any:
+        # The plain comparison gives b if either is NaN.
+        is_nan = e.builder.fcmp_unordered("uno", a, a)
+        return e.builder.select(is_nan, a, emit_extreme(e, a, b, comparison))
 
+    return extreme
+
+
+_EXTREMES = {
+    ("minimum", False): least,
+    ("maximum", False): greatest,
+    ("minimum", True): _carrying_nan("<"),
+    ("maximum", True): _carrying_nan(">"),
+}
+
+
+@cache
+def reduction(name: str, dtype: DType, short: bool, carries_nan: bool) -> Any:
+    """The "minimum" or "maximum" of rows.
+
+    A positive operand is a row to read. A negative one is a store: -(4 × address + what follows).
     Blocks start where `skew` plus the column is a multiple of their size. Meanwhile the row at
-    `coming`, unless that is 0, is fetched. With SEARCH added to `skew`, the first row is searched
-    for NaN. Rows of under a block take code that is compiled only if they may be `short`.
+    `coming`, unless that is 0, is prefetched. Rows of under a block need code that is compiled only
+    if they may be `short`.
+
+    A processor's own minimum of floats drops NaN, and one that `carries_nan` is slower. So the usual
+    routine only reports a NaN in its first row, if SEARCH is added to `skew`.
     """
-    element, best = numba.from_dtype(dtype), greatest if maximum else least
+    element, best = numba.from_dtype(dtype), _EXTREMES[name, carries_nan]
     read, read_short = reader(element, BLOCK_BYTES), short_reader(element)
-    is_real = dtype.kind == "f"
+    may_search = dtype.kind == "f" and not carries_nan
 
     def by_vectors(operands: int, size: int, searches: bool) -> int:
         at, follows, last = operands, AFRESH, size - VECTOR_BYTES
@@ -86,7 +107,7 @@ def reduction(dtype: DType, maximum: bool, short: bool) -> Any:
 
     def routine(operands: int, size: int, skew: int, coming: int) -> int:
         x, last, found = 0, size - BLOCK_BYTES, False
-        searches = is_real and skew >= SEARCH
+        searches = may_search and skew >= SEARCH
         while last >= 0:
             if coming:
                 prefetch(coming + x)
@@ -112,25 +133,7 @@ def reduction(dtype: DType, maximum: bool, short: bool) -> Any:
             x = min(((x + skew) | (BLOCK_BYTES - 1)) + 1 - skew, last)
         return reduce_short(operands, size, searches)
 
-    return callback(
-        routine, f"{'maximum' if maximum else 'minimum'}_{dtype}" + "_short" * short, _SIGNATURE
-    )
-
-
-@cache
-def nan_search(dtype: DType) -> Any:
-    """Looks through the row of operand 1."""
-    read = reader(numba.from_dtype(dtype), VECTOR_BYTES)
-
-    def routine(operands: int, size: int, skew: int, coming: int) -> int:
-        row, last = word_at(operands + 8), size - VECTOR_BYTES
-        found, x = holds_nan(read(row + last), read(row + last)), 0
-        while x < last:
-            found |= holds_nan(read(row + x), read(row + min(x + VECTOR_BYTES, last)))
-            x += 2 * VECTOR_BYTES
-        return found
-
-    return callback(routine, f"nan_search_{dtype}", _SIGNATURE)
+    return callback(routine, f"{name}_{dtype}_{short:d}{carries_nan:d}", _SIGNATURE)
 
 
 def _equal(e: Emitter, a: Any, b: Any) -> Any:
@@ -157,8 +160,8 @@ def _differs(e: Emitter, a: Any, b: Any, *_: Any) -> Any:
 
 
 @operation(lambda a, *_: a)
-def _if_flagged(e: Emitter, a: Any, b: Any, flags: Any, _: Any) -> Any:
-    return e.builder.select(e.builder.icmp_signed("!=", flags, flags.type(0)), a, b)
+def _if_masked(e: Emitter, a: Any, b: Any, mask: Any, _: Any) -> Any:
+    return e.builder.select(e.builder.icmp_signed("!=", mask, mask.type(0)), a, b)
 
 
 @operation(lambda a, *_: a)
@@ -177,7 +180,7 @@ _POINTWISE = {
     "least": least,
     "greatest": greatest,
     "differs": _differs,
-    "if_flagged": _if_flagged,
+    "if_masked": _if_masked,
     "if_equal": _if_equal,
     "if_nan": _if_nan,
 }
@@ -187,13 +190,13 @@ _POINTWISE = {
 def pointwise(name: str, dtype: DType) -> Any:
     """Operand 0 becomes a function of operands a, b, c and d. An "if" gives a, or else b.
 
-    The result of "differs", and the c of "if_flagged", have a byte for each pixel. Only an "if" may
+    The result of "differs", and the c of "if_masked", have a byte for each pixel. Only an "if" may
     store over its b. Meanwhile the row at `coming`, unless that is 0, is fetched.
     """
     function, each = _POINTWISE[name], dtype.itemsize
-    narrow_c, narrow_result = (each if name == n else 1 for n in ("if_flagged", "differs"))
+    narrow_c, narrow_result = (each if name == n else 1 for n in ("if_masked", "differs"))
     read = reader(numba.from_dtype(dtype), VECTOR_BYTES)
-    read_c = reader(types.uint8, VECTOR_BYTES // each) if name == "if_flagged" else read
+    read_c = reader(types.uint8, VECTOR_BYTES // each) if name == "if_masked" else read
     step, step_c, step_result = (VECTOR_BYTES // n for n in (1, narrow_c, narrow_result))
 
     def routine(operands: int, size: int, skew: int, coming: int) -> int:

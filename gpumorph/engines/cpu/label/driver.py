@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import math
-from functools import lru_cache, partial
+from functools import partial
 
 import numpy as np
 
+from gpumorph.core.cache import cached
+from gpumorph.core.layout import memory_order
 from gpumorph.engines.cpu.jit.bits import BYTE, WORD, pack_rows
 from gpumorph.engines.cpu.label.union_find import (
     Links,
@@ -19,12 +21,11 @@ from gpumorph.engines.cpu.label.union_find import (
     paint_runs,
     read_values,
 )
-from gpumorph.engines.cpu.layouts import axes_last, memory_order
+from gpumorph.engines.cpu.layouts import axes_last
 from gpumorph.engines.cpu.rows import as_pixels
 from gpumorph.engines.cpu.tasks import cut_tasks, share
 from gpumorph.engines.cpu.threads import for_each
 from gpumorph.plans.label import Label
-from gpumorph.plans.minmax import PLAN_CACHE_SIZE
 from gpumorph.plans.reconstruct import Reconstruct
 
 # The runs that are numbered before Ctrl-C is seen.
@@ -122,7 +123,7 @@ def _connect(image: np.ndarray, plan: Label, flip: int = 0) -> Runs:
     return runs
 
 
-@lru_cache(maxsize=PLAN_CACHE_SIZE // 8)
+@cached
 def _link(plan: Label, row_shape: tuple[int, ...]) -> tuple[Links, int]:
     """The links between rows, and the most rows back that one reaches."""
     walls = plan.reach[:-1]

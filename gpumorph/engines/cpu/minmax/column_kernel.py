@@ -1,25 +1,30 @@
-"""The kernel that takes minima down columns, and then along the row, for a whole chain of slides.
+"""The kernel "columns": minima down the columns and then along the row, for a sequence of filters.
 
-It deals in bytes and addresses, and leaves the pixels to `runtime/routines.py`, so it is compiled
-only once. A band of the result goes row by row. Each *step* makes one row, some way `ahead` of the
-result, in a small ring that the next step reads. An opening by a 3×3 box:
+It interprets a row program, whose records are in `records`. It deals only in bytes and addresses,
+and leaves the pixels to `row_routines`, so it is compiled once for all dtypes.
+
+A band of the result is made row by row. Each step makes one row, some way ahead of the result, in a
+small ring that the next step reads. This is an opening by a 3×3 box:
 
     image           ring of 4         result
     y     ─┐        y - 1 ─┐
     y + 1  ├ min ─┐ y      ├ max ───> y
     y + 2 ─┘      └>y + 1 ─┘
 
-A slide first goes *down*: each distinct column of its window gives a *line*, the minimum of those
-rows. It then goes *along*: stages take minima of shifted lines. Its scratch is rows of `pitch`
-bytes:
+A filter first goes down: each distinct column of its window gives a line, which is the minimum of
+those rows. It then goes along: stages take the minima of shifted lines. Its part of the scratch
+memory holds rows of `pitch` bytes:
 
-    |<- lead ->|
     | . margin | pixels ......... | margin . |   each line
     | . margin | pixels ......... | margin . |   RING: a copy of each row of the window
     |          | pixels ......... |          |   VAN_HERK: the prefix, and then each suffix
+
+Scratch memory begins with the address of each buffer, and then the operands of the next routine.
 """
 
 from __future__ import annotations
+
+from typing import Any
 
 import numpy as np
 
@@ -29,241 +34,256 @@ from gpumorph.engines.cpu.jit.addresses import (
     read_like,
     require_inside,
     word_at,
-    words_from,
     write,
 )
 from gpumorph.engines.cpu.jit.decorators import inlined, kernel
 from gpumorph.engines.cpu.jit.internals import CHECKS_BOUNDS
 from gpumorph.engines.cpu.jit.row_routines import LAST, NESTED, SEARCH
 from gpumorph.engines.cpu.jit.simd import BLOCK_BYTES, VECTOR_BYTES, atomic_add, fill_vector
+from gpumorph.engines.cpu.minmax.records import (
+    ARRAY_COUNT,
+    BUFFER_BYTES,
+    DIRECT,
+    IMAGE,
+    POINTWISE,
+    RESULT,
+    RING,
+    STEP_BYTES,
+    VAN_HERK,
+    buffer_at,
+    header_at,
+    mark,
+    step_at,
+)
 
-# Ways down: read the rows where they are; read aligned copies, which have their margins already;
-# or, for a box, keep van Herk/Gil-Werman suffixes and a running prefix. POINTWISE is no slide.
-DIRECT, RING, VAN_HERK, POINTWISE = range(4)
-# The caller's arrays are the first buffers.
-IMAGE, RESULT, OTHER, FLAGS, ARRAYS = range(5)
 # The entries of `progress`, which count bands.
 NEXT, FINISHED = range(2)
+# The position from which a thread starts, and the one that it returns when no band is left.
+NO_POSITION = -1
 
-# A program is 64-bit words: this head, and then records and lists, each found by its first word.
-HEIGHT, ROW_BYTES, BAND_ROWS, BANDS, SKEW_MASK, FETCH_MASK = range(6)
-FURTHEST, BUFFERS, STEPS, LISTS, HEAD = range(6, 11)
-# Row y of a buffer's plane p is at START + p × PLANE_STRIDE + (y & ROW_MASK) × ROW_STRIDE. A
-# constant buffer is one row, full of its PATTERN. LOWEST and END bound it, for bounds checking.
-START, PLANE_STRIDE, ROW_STRIDE, ROW_MASK, IS_CONSTANT, PATTERN, LOWEST, END, BUFFER = range(9)
-# A slide reads buffer A, and B outside it. Its window has TALL rows from TOP, and its margins
-# BEFORE and AFTER bytes. ROWS lists each line's rows and TAPS each stage's taps, with a mark -1 -
-# NESTED, AFRESH or LAST after each. EDGE_ROWS and EDGE_BYTES say what each place outside reads, or
-# -1.
-WAY, ROUTINE, AHEAD, TARGET, A, B, C, D, TOP, TALL, BEFORE, AFTER, AREA, PITCH, LINES = range(15)
-ROWS, TAPS, EDGE_ROWS, EDGE_BYTES, STEP = range(15, 20)
+_LAST_MARK = mark(LAST)
 
 
 @kernel
 def run_bands(
-    program: np.ndarray,
+    program: int,
     scratch: np.ndarray,
     progress: np.ndarray,
     arrays: tuple[int, int, int, int],
     end_band: int,
     patience: int,
-) -> bool:
-    """Compute bands until none is left, or meet NaN, leave one unfinished and return True.
+    position: int,
+) -> int:
+    """Compute bands until none is left, and return NO_POSITION.
 
-    `arrays` are the identities of the caller's arrays. `scratch` begins with the address of each
-    buffer and a list of operands. With a negative `patience` there is no other thread. Otherwise,
-    look that many times at the end whether the others have finished their bands.
+    `program` is the address of a `Header`, and `arrays` are the `id` of each of the caller's arrays.
+    With a negative `patience` there is no other thread. Otherwise, this thread looks that many times
+    at the end whether the others have finished their bands.
+
+    If a routine that cannot carry NaN meets one, this returns its position before the NaN has had
+    any effect. The caller then passes that `position` back, with a program that does carry NaN.
     """
-    size, base, band = program[ROW_BYTES], np.int64(scratch.ctypes.data), -1
-    for number in range((program[STEPS] - program[BUFFERS]) // BUFFER):
-        buffer = program[BUFFERS] + number * BUFFER
-        start = data_of(arrays[number]) if number < ARRAYS else base + program[buffer + START]
+    header, base = header_at(program), np.int64(scratch.ctypes.data)
+    for number in range(header.buffer_count):
+        buffer = buffer_at(header.buffers + number * BUFFER_BYTES)
+        start = data_of(arrays[number]) if number < ARRAY_COUNT else base + buffer.start
         scratch[number], x = start, 0
-        while program[buffer + IS_CONSTANT] and x < size:
-            write(start + x, fill_vector(program[buffer + PATTERN]))
+        while buffer.is_constant and x < header.row_bytes:
+            write(start + x, fill_vector(buffer.pattern))
             x += VECTOR_BYTES
+
+    lead = 2 * header.furthest
+    span = header.band_rows + lead
+    band, done = (-1, -1) if position < 0 else (position // span, position % span)
     while True:
-        band = band + 1 if patience < 0 else atomic_add(progress, NEXT, 1)
+        if done < 0:
+            band, done = band + 1 if patience < 0 else atomic_add(progress, NEXT, 1), 0
         if band >= end_band:
             while patience > 0 and atomic_add(progress, FINISHED, 0) < end_band:
                 patience -= 1
-            return False
-        plane, top = band // program[BANDS], band % program[BANDS] * program[BAND_ROWS]
-        bottom = min(top + program[BAND_ROWS], program[HEIGHT])
-        for y in range(top - 2 * program[FURTHEST], bottom):
-            for step in range(program[STEPS], program[LISTS], STEP):
-                ahead = program[np.uintp(step + AHEAD)]
-                first, end = max(top - ahead, 0), min(bottom + ahead, program[HEIGHT])
-                if first <= y + ahead < end and _make_row(
-                    program, scratch, step, plane, y + ahead, first, end
-                ):
-                    if patience >= 0:
-                        atomic_add(progress, NEXT, end_band)
-                    return True
+            return NO_POSITION
+        plane, top = band // header.bands, band % header.bands * header.band_rows
+        bottom = min(top + header.band_rows, header.height)
+        for y in range(top - lead + done, bottom):
+            for number in range(header.step_count):
+                step = step_at(header.steps + number * STEP_BYTES)
+                first, end = max(top - step.ahead, 0), min(bottom + step.ahead, header.height)
+                row = y + step.ahead
+                if first <= row < end and _make_row(header, scratch, step, plane, row, first, end):
+                    return band * span + y - top + lead
+        done = -1
         if patience >= 0:
             atomic_add(progress, FINISHED, 1)
 
 
 @inlined
 def _make_row(
-    program: np.ndarray, scratch: np.ndarray, step: int, plane: int, y: int, first: int, end: int
+    header: Any, scratch: np.ndarray, step: Any, plane: int, y: int, first: int, end: int
 ) -> bool:
-    """Take a `step` for row `y`, of the rows `first` to `end` that it makes in this band."""
-    p, size = words_from(program, step), program[ROW_BYTES]
-    at = _operands(program, scratch)
-    target = _row(program, scratch, p[TARGET], plane, y)
-    if p[WAY] == POINTWISE:
-        for i in range(5):
-            write(at + 8 * i, _row(program, scratch, p[TARGET + i], plane, y))
-        coming = _row(program, scratch, RESULT if p[TARGET] == RESULT else IMAGE, plane, y + 1)
-        return call_at(p[ROUTINE], at, size, 0, coming & program[FETCH_MASK]) != 0
+    """Take `step` for row `y`, of the rows `first` to `end` that it makes in this band.
 
-    # Lines lie as the source does, so that loads and stores are both aligned.
-    skew = 0 if p[WAY] == RING else scratch[p[A]] & program[SKEW_MASK]
-    lines = np.int64(scratch.ctypes.data) + p[AREA] + skew
-    kept, pitch, tall, top = lines + p[LINES] * p[PITCH], p[PITCH], p[TALL], y + p[TOP]
+    Return True if it has met a NaN that its routine cannot carry. Taking it again does no harm.
+    """
+    size, operands = header.row_bytes, _operands(header, scratch)
+    target = _row(header, scratch, step.target, plane, y)
+    if step.method == POINTWISE:
+        write(operands, target)
+        write(operands + 8, _row(header, scratch, step.a, plane, y))
+        write(operands + 16, _row(header, scratch, step.b, plane, y))
+        write(operands + 24, _row(header, scratch, step.c, plane, y))
+        write(operands + 32, _row(header, scratch, step.d, plane, y))
+        coming = _row(header, scratch, RESULT if step.target == RESULT else IMAGE, plane, y + 1)
+        call_at(step.routine, operands, size, 0, coming & header.fetch_mask)
+        return False
+
+    # Lines are aligned as the source is, so that loads and stores are both aligned.
+    method, pitch, height, top = step.method, step.pitch, step.window_height, y + step.top
+    skew = 0 if method == RING else scratch[np.uintp(step.a)] & header.skew_mask
+    lines = np.int64(scratch.ctypes.data) + step.lines + skew
+    kept = lines + step.line_count * pitch
+
     # Rows enter the ring one at a time, and the suffixes a period at a time, from the bottom up.
-    phase = (y - first) % tall if p[WAY] != DIRECT else 0
-    entering = 0 if p[WAY] == DIRECT else tall if y == first else 1
-    if p[WAY] == VAN_HERK:
-        entering = 1 if phase else tall + 1
+    phase = (y - first) % height if method != DIRECT else 0
+    entering = 0 if method == DIRECT else height if y == first else 1
+    if method == VAN_HERK:
+        entering = 1 if phase else height + 1
     for i in range(entering):
-        row, count, follows = tall - 1 - i % tall, 1, LAST
-        source = _source(program, scratch, p, plane, top + row)
+        row, count, follows = height - 1 - i % height, 1, LAST
+        source = _source(header, scratch, step, plane, top + row)
         place, coming = kept + (1 + min(row, end - 1 - y)) * pitch, source - size
-        if p[WAY] == RING:
-            place, coming = (
-                kept + (phase + row - (tall if phase + row >= tall else 0)) * pitch,
-                source,
-            )
+        if method == RING:
+            place, coming = kept + _wrapped(phase + row, height) * pitch, source
         elif i == entering - 1:
             place, coming, follows = kept, target, NESTED
-        write(at, source)
-        if p[WAY] == VAN_HERK and (phase or 0 < i < tall):
-            write(at + 8, kept if phase else kept + (1 + min(row + 1, end - 1 - y)) * pitch)
+        write(operands, source)
+        if method == VAN_HERK and (phase or 0 < i < height):
+            write(operands + 8, kept if phase else kept + (1 + min(row + 1, end - 1 - y)) * pitch)
             count = 2
-        write(at + 8 * count, -4 * place - follows)
-        write(at + 8 * count + 8, kept + (1 + phase) * pitch)
-        write(at + 8 * count + 16, -4 * lines - LAST)
-        if _reduce(program, scratch, p, size, skew + SEARCH, coming):
+        write(operands + 8 * count, -4 * place - follows)
+        write(operands + 8 * count + 8, kept + (1 + phase) * pitch)
+        write(operands + 8 * count + 16, -4 * lines - LAST)
+        if _reduce(header, scratch, step, size, skew + SEARCH, coming):
             return True
-        if p[WAY] == RING:
-            _add_margins(program, scratch, p, place)
+        if method == RING:
+            _add_margins(header, scratch, step, place)
 
-    if p[WAY] != VAN_HERK:
+    if method != VAN_HERK:
         # A ring goes by whole aligned blocks, from before one margin to beyond the other.
-        back = (p[BEFORE] + VECTOR_BYTES - 1) & -VECTOR_BYTES if p[WAY] == RING else 0
-        i, line, operand = p[ROWS], lines - back, at
+        back = (step.before + VECTOR_BYTES - 1) & -VECTOR_BYTES if method == RING else 0
+        entry, line, operand = step.rows, lines - back, operands
         # Rows of the image itself, away from its edges, are evenly spaced.
-        even = p[A] == IMAGE and top >= 0 and top + tall <= program[HEIGHT]
-        origin = _row(program, scratch, IMAGE, plane, top)
-        stride = program[np.uintp(program[BUFFERS] + ROW_STRIDE)]
+        even = step.a == IMAGE and top >= 0 and top + height <= header.height
+        origin = _row(header, scratch, IMAGE, plane, top)
+        stride = buffer_at(header.buffers + IMAGE * BUFFER_BYTES).row_stride
         while True:
-            row = program[np.uintp(i)]
+            row = word_at(entry)
             if row < 0:
                 write(operand, -4 * line + 1 + row)
                 line += pitch
-            elif p[WAY] == RING:
-                write(
-                    operand,
-                    kept + (phase + row - (tall if phase + row >= tall else 0)) * pitch - back,
-                )
+            elif method == RING:
+                write(operand, kept + _wrapped(phase + row, height) * pitch - back)
             elif even:
                 write(operand, origin + row * stride)
             else:
-                write(operand, _source(program, scratch, p, plane, top + row))
-            if row == -1 - LAST:
+                write(operand, _source(header, scratch, step, plane, top + row))
+            if row == _LAST_MARK:
                 break
-            i, operand = i + 1, operand + 8
-        whole = (back + size + p[AFTER] + BLOCK_BYTES - 1) & -BLOCK_BYTES
-        _reduce(program, scratch, p, whole if p[WAY] == RING else size, skew, target)
-    for i in range(0 if p[WAY] == RING else p[LINES]):
-        _add_margins(program, scratch, p, lines + i * pitch)
+            entry, operand = entry + 8, operand + 8
+        whole = (back + size + step.after + BLOCK_BYTES - 1) & -BLOCK_BYTES
+        _reduce(header, scratch, step, whole if method == RING else size, skew, target)
+    for i in range(0 if method == RING else step.line_count):
+        _add_margins(header, scratch, step, lines + i * pitch)
 
-    i, operand, left = p[TAPS], at, lines - p[BEFORE]
-    coming = _row(program, scratch, p[A], plane, top + tall)
+    entry, operand, left = step.taps, operands, lines - step.before
+    coming = _row(header, scratch, step.a, plane, top + height)
     while True:
-        tap = program[np.uintp(i)]
-        i += 1
+        tap = word_at(entry)
+        entry += 8
         if tap >= 0:
             write(operand, left + tap)
             operand += 8
             continue
-        # Taps only look ahead, so whole blocks of a line can be overwritten from its start.
-        final, start = tap == -1 - LAST, left & -BLOCK_BYTES
-        for other in range(at, at if final else operand, 8):
-            write(other, word_at(other) - left + start)
-        write(operand, -4 * (target if final else start) - LAST)
-        length = (
-            size if final else (lines + size + p[AFTER] - start + BLOCK_BYTES - 1) & -BLOCK_BYTES
-        )
-        _reduce(program, scratch, p, length, target & program[SKEW_MASK] if final else 0, coming)
-        if final:
+        if tap == _LAST_MARK:
+            length, start, skew = size, target, target & header.skew_mask
+        else:
+            # Taps only look ahead, so whole blocks of a line can be overwritten from its start.
+            start, skew = left & -BLOCK_BYTES, 0
+            length = (lines + size + step.after - start + BLOCK_BYTES - 1) & -BLOCK_BYTES
+            for other in range(operands, operand, 8):
+                write(other, word_at(other) - left + start)
+        write(operand, -4 * start - LAST)
+        _reduce(header, scratch, step, length, skew, coming)
+        if tap == _LAST_MARK:
             return False
-        operand = at
+        operand = operands
 
 
 @inlined
-def _operands(program: np.ndarray, scratch: np.ndarray) -> int:
-    return np.int64(scratch.ctypes.data) + 8 * ((program[STEPS] - program[BUFFERS]) // BUFFER)
+def _wrapped(index: int, count: int) -> int:
+    """``index % count`` for an index below twice the count, without a division."""
+    return index - count if index >= count else index
 
 
 @inlined
-def _row(program: np.ndarray, scratch: np.ndarray, number: int, plane: int, y: int) -> int:
-    at = np.uintp(program[BUFFERS] + number * BUFFER)
-    offset = plane * program[at + np.uintp(PLANE_STRIDE)]
-    offset += (y & program[at + np.uintp(ROW_MASK)]) * program[at + np.uintp(ROW_STRIDE)]
+def _operands(header: Any, scratch: np.ndarray) -> int:
+    return np.int64(scratch.ctypes.data) + 8 * header.buffer_count
+
+
+@inlined
+def _row(header: Any, scratch: np.ndarray, number: int, plane: int, y: int) -> int:
+    """The address of a row of the buffer with this `number`."""
+    buffer = buffer_at(header.buffers + number * BUFFER_BYTES)
+    offset = plane * buffer.plane_stride + (y & buffer.row_mask) * buffer.row_stride
     return scratch[np.uintp(number)] + offset
 
 
 @inlined
-def _source(program: np.ndarray, scratch: np.ndarray, p: np.ndarray, plane: int, y: int) -> int:
-    """The row that a slide reads at `y`, which may be outside the image."""
-    if not 0 <= y < program[HEIGHT]:
-        y = program[p[EDGE_ROWS] + (y if y < 0 else y - program[HEIGHT])]
-    return _row(program, scratch, p[A] if y >= 0 else p[B], plane, y)
+def _source(header: Any, scratch: np.ndarray, step: Any, plane: int, y: int) -> int:
+    """The address of the row that a filter reads at `y`, which may be outside the image."""
+    if not 0 <= y < header.height:
+        y = word_at(step.edge_rows + 8 * (y if y < 0 else y - header.height))
+    return _row(header, scratch, step.a if y >= 0 else step.b, plane, y)
 
 
 @inlined
-def _add_margins(program: np.ndarray, scratch: np.ndarray, p: np.ndarray, line: int) -> None:
-    size, edge, x = program[ROW_BYTES], p[EDGE_BYTES], 0
-    if not edge:
-        fill = read_like(fill_vector(0), scratch[np.uintp(p[B])])
-        while x < max(p[BEFORE], p[AFTER]):
+def _add_margins(header: Any, scratch: np.ndarray, step: Any, line: int) -> None:
+    """Write what lies outside the image to the left and to the right of a line."""
+    size, sources, x = header.row_bytes, step.edge_bytes, 0
+    if not sources:
+        fill = read_like(fill_vector(0), scratch[np.uintp(step.b)])
+        while x < max(step.before, step.after):
             write(line + size + x, fill)
             x += VECTOR_BYTES
             write(line - x, fill)
         return
-    for i in range(-p[BEFORE], p[AFTER]):
-        byte = read_like(np.uint8(0), line + program[np.uintp(edge + i)])
+    for i in range(-step.before, step.after):
+        byte = read_like(np.uint8(0), line + word_at(sources + 8 * i))
         write(line + (i if i < 0 else size + i), byte)
 
 
 def _reduce_unchecked(
-    program: np.ndarray, scratch: np.ndarray, p: np.ndarray, size: int, skew: int, coming: int
+    header: Any, scratch: np.ndarray, step: Any, size: int, skew: int, coming: int
 ) -> int:
-    return call_at(
-        p[ROUTINE], _operands(program, scratch), size, skew, coming & program[FETCH_MASK]
-    )
+    operands = _operands(header, scratch)
+    return call_at(step.routine, operands, size, skew, coming & header.fetch_mask)
 
 
 def _reduce_checked(
-    program: np.ndarray, scratch: np.ndarray, p: np.ndarray, size: int, skew: int, coming: int
+    header: Any, scratch: np.ndarray, step: Any, size: int, skew: int, coming: int
 ) -> int:
     """Numba cannot check an address, so each row is looked for in the scratch and the arrays."""
-    at, operand = _operands(program, scratch), 1
+    operands = _operands(header, scratch)
+    at, operand = operands, 1
     while operand > 0 or -operand & 3 != LAST:
         operand = word_at(at)
         row = operand if operand > 0 else -operand >> 2
         inside = 0 <= row - np.int64(scratch.ctypes.data) <= 8 * len(scratch) - size
-        for number in range(ARRAYS):
-            bounds = program[program[BUFFERS] + number * BUFFER :]
-            inside |= bounds[LOWEST] <= row - scratch[number] <= bounds[END] - size
+        for number in range(ARRAY_COUNT):
+            buffer = buffer_at(header.buffers + number * BUFFER_BYTES)
+            inside |= buffer.lowest <= row - scratch[number] <= buffer.end - size
         require_inside(inside)
         at += 8
-    return call_at(
-        p[ROUTINE], _operands(program, scratch), size, skew, coming & program[FETCH_MASK]
-    )
+    return call_at(step.routine, operands, size, skew, coming & header.fetch_mask)
 
 
 _reduce = inlined(_reduce_checked if CHECKS_BOUNDS else _reduce_unchecked)

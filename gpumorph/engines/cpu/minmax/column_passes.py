@@ -1,4 +1,4 @@
-"""Boxes, disks and their like on planes: one slide, as `column_kernel` takes it."""
+"""One flat filter on planes, such as a box or a disk, in the form that `column_kernel` takes."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ import numpy as np
 
 from gpumorph.engines.cpu.jit.row_routines import AFRESH, LAST, NESTED
 from gpumorph.engines.cpu.jit.simd import BLOCK_BYTES, VECTOR_BYTES
-from gpumorph.engines.cpu.minmax.column_kernel import DIRECT, RING, VAN_HERK
+from gpumorph.engines.cpu.minmax.records import DIRECT, RING, VAN_HERK, mark
 from gpumorph.engines.cpu.minmax.stages import STORE_COST, build_stages, cover, run_lengths
 from gpumorph.engines.cpu.minmax.tiling import MEMORY_COST, spread_pitch
 from gpumorph.plans.minmax import MinMax, Weighting
@@ -45,7 +45,7 @@ class Planes(NamedTuple):
 
     @classmethod
     def of(cls, plan: MinMax, shape: tuple[int, ...]) -> Planes | None:
-        """None if the plan or the shape is unsuited."""
+        """The planes for `plan` on an array of `shape`, or None if the kernel cannot run it."""
         first, last, size = plan.window.axes[0], plan.window.axes[-1], plan.dtype.itemsize
         unsuited = plan.dtype.name in ("bool", "float16") or plan.fill != plan.fill
         if unsuited or plan.weighting is not Weighting.FLAT or last - first > 1:
@@ -61,42 +61,43 @@ class Planes(NamedTuple):
 
 
 class Columns(NamedTuple):
-    """A slide's way, window, lines and lists, as `column_kernel` describes them.
+    """The fields of a filter's `Step` that do not depend on the rest of the program.
 
-    `above` and `below` are its margins in rows, and `cost` is its taps for each byte.
+    `above` and `below` are its margins in rows, and `lead` is the bytes before a line's first pixel.
+    Its `cost` is the loads that it takes for each byte of the result.
     """
 
-    way: int
+    method: int
     top: int
-    tall: int
+    window_height: int
     above: int
     below: int
     before: int
     after: int
     lead: int
     pitch: int
-    lines: int
+    line_count: int
     rows: list[int]
     taps: list[int]
     cost: int
 
     @property
     def scratch_bytes(self) -> int:
-        kept = {DIRECT: 0, RING: self.tall, VAN_HERK: 1 + self.tall}[self.way]
-        return round_up((self.lines + kept) * self.pitch, BLOCK_BYTES)
+        kept = {DIRECT: 0, RING: self.window_height, VAN_HERK: 1 + self.window_height}[self.method]
+        return round_up((self.line_count + kept) * self.pitch, BLOCK_BYTES)
 
     @classmethod
     def of(cls, plan: MinMax, planes: Planes) -> Columns | None:
-        """None if chords would be cheaper."""
+        """The filter on these planes, or None if the kernel "tiles" would be faster."""
         window, pixel = plan.window, planes.channels * plan.dtype.itemsize
         row_bytes = planes.width * pixel
-        top, tall, (above, below) = window.start[0], window.shape[0], window.margins[0]
-        left, wide, (before, after) = window.start[-1], window.shape[-1], window.margins[-1]
+        top, height, (above, below) = window.start[0], window.shape[0], window.margins[0]
+        left, width, (before, after) = window.start[-1], window.shape[-1], window.margins[-1]
         if not planes.down:
-            top, tall, above, below = 0, 1, 0, 0
+            top, height, above, below = 0, 1, 0, 0
         if not planes.along:
-            left, wide, before, after = 0, 1, 0, 0
-        if not window.is_box and tall * row_bytes > MAX_WINDOW_BYTES:
+            left, width, before, after = 0, 1, 0, 0
+        if not window.is_box and height * row_bytes > MAX_WINDOW_BYTES:
             return None
 
         reach = max(before, after) * pixel + VECTOR_BYTES
@@ -105,14 +106,14 @@ class Columns(NamedTuple):
         pitch = spread_pitch(lead + row_bytes + 3 * reach + BLOCK_BYTES)
         origin = (before + left) * pixel
         if window.is_box:
-            way, lines = VAN_HERK if tall > DIRECT_HEIGHT else DIRECT, 1
-            rows = [*range(tall if way == DIRECT else 0), -1 - LAST]
-            *earlier, last = [cover(b, a) for a, b in pairwise(run_lengths(wide))] or [[0]]
-            taps = [tap for stage in earlier for tap in (*(d * pixel for d in stage), -1 - AFRESH)]
+            method, lines = VAN_HERK if height > DIRECT_HEIGHT else DIRECT, 1
+            rows = [*range(height if method == DIRECT else 0), mark(LAST)]
+            *earlier, last = [cover(b, a) for a, b in pairwise(run_lengths(width))] or [[0]]
+            taps = [tap for stage in earlier for tap in (*(d * pixel for d in stage), mark(AFRESH))]
             taps += [origin + d * pixel for d in last]
         else:
-            way = RING if tall >= RING_HEIGHT else DIRECT
-            rows, used, which = _nest_columns(window.ranks().reshape(tall, wide) > 0)
+            method = RING if height >= RING_HEIGHT else DIRECT
+            rows, used, which = _nest_columns(window.ranks().reshape(height, width) > 0)
             lines, taps = int(which.max()) + 1, sorted(origin + used * pixel + which * pitch)
         cost = MEMORY_COST + len(rows) + len(taps) + 1 + STORE_COST * lines
         if not window.is_box:
@@ -120,7 +121,9 @@ class Columns(NamedTuple):
             if cost > TILE_TAP_COST * (MEMORY_COST + chords):
                 return None
         margins = above, below, before * pixel, after * pixel
-        return cls(way, top, tall, *margins, lead, pitch, lines, rows, [*taps, -1 - LAST], cost)
+        return cls(
+            method, top, height, *margins, lead, pitch, lines, rows, [*taps, mark(LAST)], cost
+        )
 
 
 def _nest_columns(cells: np.ndarray) -> tuple[list[int], np.ndarray, np.ndarray]:
@@ -137,5 +140,5 @@ def _nest_columns(cells: np.ndarray) -> tuple[list[int], np.ndarray, np.ndarray]
     rows = np.flatnonzero(distinct[order[0]]).tolist()
     for earlier, column in pairwise(distinct[order]):
         nested = not (earlier & ~column).any()
-        rows += [-1 - (NESTED if nested else AFRESH), *np.flatnonzero(column & ~(earlier & nested))]
-    return [*rows, -1 - LAST], used, np.argsort(order)[which.ravel()]
+        rows += [mark(NESTED if nested else AFRESH), *np.flatnonzero(column & ~(earlier & nested))]
+    return [*rows, mark(LAST)], used, np.argsort(order)[which.ravel()]

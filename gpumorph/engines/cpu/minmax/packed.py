@@ -1,16 +1,16 @@
-"""Erosion and dilation of bool images, packed 64 pixels to a word.
+"""The kernel "packed": erosion and dilation of bool images, packed 64 pixels to a word.
 
 A band of padded rows is packed end to end, so that each tap of `stages` is a fixed number of bits
 away, and a minimum is an AND. A maximum is the minimum of the complement. With missing pixels, the
-image and its flags are packed behind the stages, for the first to hide and the last to restore:
+image and its nodata mask are packed behind the stages. The missing pixels are hidden before the
+first stage, and put back after the last:
 
-    | first stage | ... | last stage | image | flags |
+    | first stage | ... | last stage | image | mask |
 """
 
 from __future__ import annotations
 
 import math
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -23,7 +23,7 @@ from gpumorph.engines.cpu.minmax.tiling import OVERLAP_RATIO, Span, row_tables
 from gpumorph.engines.cpu.rows import as_pixels, scratch
 from gpumorph.engines.cpu.tasks import share
 from gpumorph.plans.borders import source_indices
-from gpumorph.plans.minmax import PLAN_CACHE_SIZE, MinMax
+from gpumorph.plans.minmax import MinMax
 
 # Narrower rows would be mostly padding; the byte kernel joins them instead.
 MIN_WIDTH = 64
@@ -31,10 +31,8 @@ MIN_WIDTH = 64
 BAND_BYTES = 32 << 10
 # The taps that cost about as much as packing and unpacking, for sharing the work out.
 TAPS_PER_PACKING = 32
-# Measured on balls in 192³.
-MAX_CHORDS = 600
 
-_NO_FLAGS = as_pixels(np.empty(0, BYTE), BYTE)
+_NO_MASK = as_pixels(np.empty(0, BYTE), BYTE)
 
 
 class _Bands(NamedTuple):
@@ -67,37 +65,29 @@ class _Program(NamedTuple):
     taps: np.ndarray
 
 
-def suits_packing(plan: MinMax, shape: tuple[int, ...]) -> bool:
-    """Whether this kernel beats a distance transform, for a `plan` that has a ball."""
-    chords = sum(len(group.chords) for group in plan.window.groups)
-    return chords < MAX_CHORDS and _prepare(plan, shape) is not None
+class PackedFilter(NamedTuple):
+    """One filter, for C-contiguous arrays of one shape that have `rows` padded rows in all."""
+
+    bands: _Bands
+    program: _Program
+    rows: int
+
+    def run(self, image: np.ndarray, out: np.ndarray, mask: np.ndarray | None = None) -> None:
+        """Fill `out`. The pixels of any nodata `mask` take no part, and come back unchanged."""
+        bands, program, rows = self
+        pixels, result = as_pixels(image, BYTE), as_pixels(out, BYTE, writable=True)
+        missing, layers = (_NO_MASK, 1) if mask is None else (as_pixels(mask, BYTE), 3)
+
+        def run_rows(first: int, end: int) -> None:
+            words = scratch.take(8 * program.size * (len(program.ends) + layers), WORD)
+            _filter_rows(pixels, missing, result, words, bands, program, first, end)
+
+        packings = (1 if mask is None else 2) + len(program.taps) // TAPS_PER_PACKING
+        share(run_rows, range(rows), image.size * packings // 4)
 
 
-def minmax_packed(
-    image: np.ndarray, plan: MinMax, out: np.ndarray, nodata_mask: np.ndarray | None = None
-) -> bool:
-    """Run `plan` on C-contiguous arrays and return True, unless their shape is unsuited.
-
-    Pixels with `nodata_mask` take no part, and come back unchanged.
-    """
-    prepared = _prepare(plan, image.shape)
-    if prepared is None:
-        return False
-    bands, program, rows = prepared
-    pixels, result = as_pixels(image, BYTE), as_pixels(out, BYTE, writable=True)
-    flags, kept = (_NO_FLAGS, 0) if nodata_mask is None else (as_pixels(nodata_mask, BYTE), 2)
-
-    def run(first: int, end: int) -> None:
-        words = scratch.take(8 * program.size * (len(program.ends) + 1 + kept), WORD)
-        _slide(pixels, flags, result, words, bands, program, first, end)
-
-    packings = 1 + kept // 2 + len(program.taps) // TAPS_PER_PACKING
-    share(run, range(rows), image.size * packings // 4)
-    return True
-
-
-@lru_cache(maxsize=PLAN_CACHE_SIZE)
-def _prepare(plan: MinMax, shape: tuple[int, ...]) -> tuple[_Bands, _Program, int] | None:
+def plan_packed(plan: MinMax, shape: tuple[int, ...]) -> PackedFilter | None:
+    """A filter that has no epilogue, on a bool image of `shape`, if this kernel can run it."""
     window, width = plan.window, shape[-1]
     margins = dict(zip(window.axes, window.margins, strict=True))
     if width < MIN_WIDTH:
@@ -138,17 +128,14 @@ def _prepare(plan: MinMax, shape: tuple[int, ...]) -> tuple[_Bands, _Program, in
         *(64 * lead + outside, source_indices(outside, width, plan.mode)),
         *(flip, -int(plan.fill) ^ flip),
     )
-    return (
-        bands,
-        _Program(size, np.array(ends), np.array(reaches[1:]) // 64, np.array(taps)),
-        all_rows,
-    )
+    program = _Program(size, np.array(ends), np.array(reaches[1:]) // 64, np.array(taps))
+    return PackedFilter(bands, program, all_rows)
 
 
 @kernel
 def _minmax_bands(
     image: np.ndarray,
-    flags: np.ndarray,
+    mask: np.ndarray,
     result: np.ndarray,
     words: np.ndarray,
     bands: _Bands,
@@ -156,23 +143,23 @@ def _minmax_bands(
     first: int,
     end: int,
 ) -> None:
-    image_rows, has_nodata = len(bands.sources), len(flags) > 0
+    image_rows, has_nodata = len(bands.sources), len(mask) > 0
     kept = program.size * (len(program.ends) + 1) if has_nodata else 0
     for top in range(first, end, bands.rows):
         rows = min(bands.rows, end - top)
         row, base = top % image_rows, top // image_rows * bands.image_size
         for i in range(rows + bands.overlap):
             for layer in range(1 + has_nodata):
-                pixels, flip, fill = (flags, 0, 0) if layer else (image, bands.flip, bands.fill)
+                pixels, flip, fill = (mask, 0, 0) if layer else (image, bands.flip, bands.fill)
                 at = kept + layer * program.size + i * bands.pitch
                 _pack_padded(pixels, base, bands.sources[row], words, at, bands, flip, fill)
             row += 1
             if row == image_rows:
                 row, base = 0, base + bands.image_size
 
-        block, marks = elements_in(words, BLOCK_BYTES), kept + program.size
+        block, packed_mask = elements_in(words, BLOCK_BYTES), kept + program.size
         for x in range(0, (rows + bands.overlap) * bands.pitch * has_nodata, block):
-            missing = load_block(words, marks + x)
+            missing = load_block(words, packed_mask + x)
             store(words, x, choose(missing, missing, load_block(words, kept + x)))
         at, tap = 0, 0
         for stage in range(len(program.ends)):
@@ -181,7 +168,7 @@ def _minmax_bands(
             _and_taps(words, at, count, program.taps, tap, program.ends[stage])
             tap = program.ends[stage]
         for x in range(0, (rows * bands.pitch - bands.lead) * has_nodata, block):
-            missing = load_block(words, marks + bands.centre + x)
+            missing = load_block(words, packed_mask + bands.centre + x)
             own = load_block(words, kept + bands.centre + x)
             store(words, at + x, choose(missing, own, load_block(words, at + x)))
 
@@ -197,7 +184,7 @@ def _minmax_bands(
                 row, base = 0, base + bands.image_size
 
 
-_slide = monomorphic(_minmax_bands)
+_filter_rows = monomorphic(_minmax_bands)
 
 
 @inlined

@@ -1,8 +1,8 @@
-"""Assembling a chain of slides into a program for `column_kernel`."""
+"""Writing the row program of a filter sequence, for `column_kernel` to run."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,190 +11,234 @@ from gpumorph.core.dtypes import Number
 from gpumorph.core.nodata import MissingPixels
 from gpumorph.engines.cpu.jit import row_routines
 from gpumorph.engines.cpu.jit.simd import BLOCK_BYTES, VECTOR_BYTES
-from gpumorph.engines.cpu.minmax import column_kernel as k
 from gpumorph.engines.cpu.minmax.column_passes import Columns, Planes
+from gpumorph.engines.cpu.minmax.records import (
+    DIRECT,
+    IMAGE,
+    MASK,
+    OTHER,
+    POINTWISE,
+    RESULT,
+    VAN_HERK,
+    Buffer,
+    Header,
+    Step,
+)
 from gpumorph.engines.cpu.minmax.tiling import spread_pitch
 from gpumorph.plans.borders import source_indices
 from gpumorph.plans.minmax import Epilogue, FilterSequence, MinMax
-from gpumorph.plans.sizes import round_up
+from gpumorph.plans.sizes import ceil_div, round_up
 
 # Rows this long repay the extra block that it takes to align the others.
 SKEWED_ROW_BYTES = 16 * BLOCK_BYTES
 # Fetching rows ahead only slows an image that is small enough to be in the cache already.
 CACHED_BYTES = 1 << 20
-# The cost of a pointwise step, in taps.
+# The cost of a pointwise step, in loads.
 POINTWISE_COST = 4
+# The most buffers that one filter adds, and the most that a program has beside those.
+BUFFERS_PER_FILTER, OTHER_BUFFERS = 4, 8
 
 Strides = tuple[int, int]
 """The bytes from one plane to the next, and from one row to the next."""
 
 
-class Program:
-    """The steps of `chain`, for the caller's arrays with these `strides`.
+class RowProgram:
+    """The `buffers` and `steps` of a sequence, for caller's arrays that have these `strides`.
 
-    `words` is None if it is unsuited. `cost` is in taps for each byte, and a band should be several
-    times `overlap` rows.
+    Nothing is compiled until the program is loaded. Its `cost` is the loads for each byte of the
+    result. Each band repeats about `overlap` rows of work, so it should be several times as tall.
     """
 
     def __init__(
         self,
-        chain: FilterSequence,
+        sequence: FilterSequence,
         planes: Planes,
+        columns: Mapping[MinMax, Columns],
         strides: Sequence[Strides],
-        missing: MissingPixels | None,
+        nodata: MissingPixels | None,
     ) -> None:
-        self._planes, self._dtype, self._missing = planes, chain.steps[0].dtype, missing
+        self.planes, self._columns, self._nodata = planes, columns, nodata
+        self._dtype = sequence.steps[0].dtype
         self.row_bytes = planes.width * planes.channels * self._dtype.itemsize
-        self._buffers = [self._callers(*stride) for stride in strides]
-        self._steps: list[list[int]] = []
-        self._lists: list[int] = []
-        self.cost = self.overlap = self.scratch_bytes = 0
-        self.words: np.ndarray | None = None
-        filters = chain.filters
-        laid = {s: columns for s in filters if (columns := Columns.of(s, planes))}
-        # Rings hold only rows that are near, and a wrap reads far ones.
-        wraps = filters[0].mode == "wrap" and (len(chain.steps) > 1 or missing is not None)
-        if len(laid) == len(set(filters)) and not wraps:
-            self._columns = laid
-            self._follow(chain)
-            self.words = self._assemble(strides)
+        self.buffers = [self._callers_array(*pair) for pair in strides]
+        self.steps: list[Step] = []
+        self.routines: list[str] = []
+        self.cost = self.overlap = 0
+        # The records hold the addresses of these arrays, which must therefore stay alive.
+        self._arrays: list[np.ndarray] = []
+        self._loaded: dict[tuple[int, bool], int] = {}
 
-    def _follow(self, chain: FilterSequence) -> None:
-        last = chain.steps[-1]
-        halos = [max(self._halo(step), self._halo(step.second or step)) for step in chain.steps]
+        # Scratch memory begins with the address of each buffer, and the operands of a routine.
+        operands = max(max(len(each.rows), len(each.taps)) for each in columns.values()) + 8
+        most_buffers = BUFFERS_PER_FILTER * len(sequence.filters) + OTHER_BUFFERS
+        self.scratch_bytes = round_up(8 * (most_buffers + operands), BLOCK_BYTES)
+        self._write(sequence)
+        assert len(self.buffers) <= most_buffers
+
+    def load(self, band_rows: int, carries_nan: bool) -> int:
+        """Compile the routines, and return the address of a header for bands of this height."""
+        if (address := self._loaded.get((band_rows, carries_nan))) is not None:
+            return address
+        steps = [
+            step._replace(routine=self._compile(step, name, carries_nan))
+            for step, name in zip(self.steps, self.routines, strict=True)
+        ]
+        height, images = self.planes.height, self.buffers[: RESULT + 1]
+        is_even = not any((each.plane_stride | each.row_stride) % VECTOR_BYTES for each in images)
+        is_large = self.planes.planes * height * self.row_bytes > CACHED_BYTES
+        header = Header(
+            height=height,
+            row_bytes=self.row_bytes,
+            band_rows=band_rows,
+            bands=ceil_div(height, band_rows),
+            skew_mask=VECTOR_BYTES - 1 if is_even and self.row_bytes >= SKEWED_ROW_BYTES else 0,
+            fetch_mask=-1 if is_large else 0,
+            furthest=max(step.ahead for step in steps),
+            buffers=self._address_of(self.buffers),
+            buffer_count=len(self.buffers),
+            steps=self._address_of(steps),
+            step_count=len(steps),
+        )
+        return self._loaded.setdefault((band_rows, carries_nan), self._address_of(header))
+
+    def _compile(self, step: Step, name: str, carries_nan: bool) -> int:
+        if step.method == POINTWISE:
+            return row_routines.pointwise(name, self._dtype).address
+        # Only the other methods look at each row as it enters, and so can notice a NaN in time.
+        carries_nan = self._dtype.kind == "f" and (carries_nan or step.method == DIRECT)
+        is_short = self.row_bytes < BLOCK_BYTES
+        return row_routines.reduction(name, self._dtype, is_short, carries_nan).address
+
+    def _write(self, sequence: FilterSequence) -> None:
+        *earlier, last = sequence.steps
+        halos = [max(self._halo(plan), self._halo(plan.second or plan)) for plan in sequence.steps]
         self.overlap += 2 * sum(halos[1:])
-        source = k.IMAGE
-        for number, step in enumerate(chain.steps[:-1]):
-            visible = self._hidden(source, step, sum(halos[number:]), halos[number])
-            self._search(visible, step, number)
+        source = IMAGE
+        for number, plan in enumerate(earlier):
+            visible = self._hide_nodata(source, plan, sum(halos[number:]), halos[number])
             source = self._ring(halos[number + 1])
-            self._slide(step, sum(halos[number + 1 :]), visible, source)
+            self._filter(plan, sum(halos[number + 1 :]), visible, source)
 
-        visible = self._hidden(source, last, halos[-1], halos[-1])
-        self._search(visible, last, len(chain.steps) - 1)
-        result = k.RESULT if self._missing is None else self._ring(0)
-        without_epilogue = self._ring(0) if last.epilogue else result
-        self._slide(last, 0, visible, without_epilogue)
-        other = k.OTHER
+        visible = self._hide_nodata(source, last, halos[-1], halos[-1])
+        result = RESULT if self._nodata is None else self._ring(0)
+        filtered = self._ring(0) if last.epilogue else result
+        self._filter(last, 0, visible, filtered)
+        other = OTHER
         if last.second is not None:
-            other, visible = self._ring(0), self._hidden(source, last.second, halos[-1], halos[-1])
-            self._slide(last.second, 0, visible, other)
+            other = self._ring(0)
+            visible = self._hide_nodata(source, last.second, halos[-1], halos[-1])
+            self._filter(last.second, 0, visible, other)
         if last.epilogue:
-            self._finish(last, result, without_epilogue, other)
-        if self._missing is not None:
-            self._where_missing(0, k.RESULT, k.IMAGE, result)
+            self._epilogue(last, result, filtered, other)
+        if self._nodata is not None:
+            self._where_missing(0, RESULT, IMAGE, result)
 
     def _halo(self, plan: MinMax) -> int:
         return max(self._columns[plan].above, self._columns[plan].below)
 
-    def _hidden(self, source: int, plan: MinMax, ahead: int, halo: int) -> int:
-        """A buffer like `source`, in which missing pixels take no part in `plan`."""
-        if self._missing is None:
+    def _hide_nodata(self, source: int, plan: MinMax, ahead: int, halo: int) -> int:
+        """A buffer like `source`, in which any missing pixels take no part in `plan`."""
+        if self._nodata is None:
             return source
-        target = self._ring(halo) if source == k.IMAGE else source
+        target = self._ring(halo) if source == IMAGE else source
         self._where_missing(ahead, target, self._constant(plan.limit), source)
         return target
 
-    def _search(self, source: int, plan: MinMax, number: int) -> None:
-        """Look for NaN in the first slide's input, unless that does so as it copies each row."""
-        value = None if self._missing is None else self._missing.value
-        is_direct = any(self._columns[x].way == k.DIRECT for x in (plan, plan.second or plan))
-        if self._dtype.kind == "f" and is_direct and not number and value == value:
-            ahead = self._steps[-1][k.AHEAD] if self._steps else 0
-            self._pointwise(row_routines.nan_search(self._dtype), ahead, source, source)
-
     def _where_missing(self, ahead: int, target: int, chosen: int, otherwise: int) -> None:
-        assert self._missing is not None
-        value = self._missing.value
-        name = "if_flagged" if value is None else "if_nan" if value != value else "if_equal"
-        tested = [k.FLAGS] if value is None else [k.IMAGE, self._constant(value)]
-        routine = row_routines.pointwise(name, self._dtype)
-        self._pointwise(routine, ahead, target, chosen, otherwise, *tested)
+        assert self._nodata is not None
+        value = self._nodata.value
+        if value is None:
+            self._pointwise("if_masked", ahead, target, chosen, otherwise, MASK)
+        else:
+            name = "if_equal" if value == value else "if_nan"
+            self._pointwise(name, ahead, target, chosen, otherwise, IMAGE, self._constant(value))
 
-    def _finish(self, plan: MinMax, target: int, result: int, other: int) -> None:
-        names = {
-            Epilogue.CLIP: "least" if plan.maximum else "greatest",
-            Epilogue.DIFFERS: "differs",
-        }
-        name = names.get(plan.epilogue, "subtract_memberships" if plan.memberships else "subtract")
-        pair = (other, result) if plan.epilogue is Epilogue.SUBTRACT_FROM else (result, other)
-        self._pointwise(row_routines.pointwise(name, self._dtype), 0, target, *pair)
+    def _epilogue(self, plan: MinMax, target: int, filtered: int, other: int) -> None:
+        if plan.epilogue is Epilogue.CLIP:
+            name = "least" if plan.maximum else "greatest"
+        elif plan.epilogue is Epilogue.DIFFERS:
+            name = "differs"
+        else:
+            name = "subtract_memberships" if plan.memberships else "subtract"
+        a, b = (other, filtered) if plan.epilogue is Epilogue.SUBTRACT_FROM else (filtered, other)
+        self._pointwise(name, 0, target, a, b)
 
-    def _pointwise(self, routine: Any, ahead: int, target: int, *sources: int) -> None:
-        step = [k.POINTWISE, routine.address, ahead, target, *sources]
-        self._steps.append(step + [sources[0]] * (k.D + 1 - len(step)) + [0] * (k.STEP - k.D - 1))
+    def _pointwise(
+        self, name: str, ahead: int, target: int, a: int, b: int, c: int = IMAGE, d: int = IMAGE
+    ) -> None:
+        self.steps.append(
+            Step(POINTWISE, routine=0, ahead=ahead, target=target, a=a, b=b, c=c, d=d)
+        )
+        self.routines.append(name)
         self.cost += POINTWISE_COST
 
-    def _slide(self, plan: MinMax, ahead: int, source: int, target: int) -> None:
-        c, planes = self._columns[plan], self._planes
-        outside = np.r_[-c.above : 0, planes.height : planes.height + c.below]
-        edge_rows = self._list(source_indices(outside, planes.height, plan.mode)) + c.above
-        edge_bytes, pixel = 0, self.row_bytes // planes.width
-        if plan.mode != "constant":
-            columns, parts = np.divmod(
-                np.r_[-c.before : 0, self.row_bytes : self.row_bytes + c.after], pixel
-            )
-            sources = source_indices(columns, planes.width, plan.mode) * pixel + parts
-            edge_bytes = self._list(sources) + c.before
-        routine = row_routines.reduction(
-            self._dtype, plan.maximum, self.row_bytes < BLOCK_BYTES
-        ).address
-        step = [c.way, routine, ahead, target, source, self._constant(plan.fill), 0, 0]
-        step += [c.top, c.tall, c.before, c.after, self._reserve(c.scratch_bytes) + c.lead, c.pitch]
-        self._steps.append(
-            [*step, c.lines, self._list(c.rows), self._list(c.taps), edge_rows, edge_bytes]
+    def _filter(self, plan: MinMax, ahead: int, source: int, target: int) -> None:
+        columns, height = self._columns[plan], self.planes.height
+        outside = np.r_[-columns.above : 0, height : height + columns.below]
+        edge_rows = self._address_of(source_indices(outside, height, plan.mode))
+        step = Step(
+            columns.method,
+            routine=0,
+            ahead=ahead,
+            target=target,
+            a=source,
+            b=self._constant(plan.fill),
+            top=columns.top,
+            window_height=columns.window_height,
+            before=columns.before,
+            after=columns.after,
+            lines=self._reserve(columns.scratch_bytes) + columns.lead,
+            line_count=columns.line_count,
+            pitch=columns.pitch,
+            rows=self._address_of(columns.rows),
+            taps=self._address_of(columns.taps),
+            edge_rows=edge_rows + 8 * columns.above,
+            edge_bytes=0 if plan.mode == "constant" else self._edge_bytes(columns, plan.mode),
         )
-        self.cost += c.cost
+        self.steps.append(step)
+        self.routines.append("maximum" if plan.maximum else "minimum")
+        self.cost += columns.cost
         # A band starts by reading a whole window, which for van Herk is as much work as its rows.
-        self.overlap += c.tall if c.way == k.VAN_HERK else 0
+        self.overlap += columns.window_height if columns.method == VAN_HERK else 0
 
-    def _callers(self, plane: int, row: int) -> list[int]:
-        reaches = plane * (self._planes.planes - 1), row * (self._planes.height - 1)
+    def _edge_bytes(self, columns: Columns, mode: str) -> int:
+        width, size = self.planes.width, self.row_bytes
+        outside = np.r_[-columns.before : 0, size : size + columns.after]
+        pixels, within = np.divmod(outside, size // width)
+        sources = source_indices(pixels, width, mode) * (size // width) + within
+        return self._address_of(sources) + 8 * columns.before
+
+    def _callers_array(self, plane_stride: int, row_stride: int) -> Buffer:
+        reaches = plane_stride * (self.planes.planes - 1), row_stride * (self.planes.height - 1)
         lowest = sum(min(reach, 0) for reach in reaches)
-        return [0, plane, row, -1, 0, 0, lowest, lowest + sum(map(abs, reaches)) + self.row_bytes]
+        end = lowest + sum(map(abs, reaches)) + self.row_bytes
+        return Buffer(0, plane_stride, row_stride, row_mask=-1, lowest=lowest, end=end)
 
     def _ring(self, halo: int) -> int:
+        """A new buffer that keeps the latest rows, enough for a filter with this `halo`."""
         rows, pitch = 1 << (2 * halo).bit_length(), spread_pitch(self.row_bytes)
-        self._buffers.append([self._reserve(rows * pitch), 0, pitch, rows - 1, 0, 0, 0, 0])
-        return len(self._buffers) - 1
+        self.buffers.append(
+            Buffer(self._reserve(rows * pitch), row_stride=pitch, row_mask=rows - 1)
+        )
+        return len(self.buffers) - 1
 
     def _constant(self, value: Number) -> int:
+        """The buffer whose every pixel is `value`."""
         pattern = int(np.full(8 // self._dtype.itemsize, value, self._dtype).view(np.int64)[0])
-        for number, buffer in enumerate(self._buffers):
-            if buffer[k.IS_CONSTANT] and buffer[k.PATTERN] == pattern:
+        for number, buffer in enumerate(self.buffers):
+            if buffer.is_constant and buffer.pattern == pattern:
                 return number
-        self._buffers.append(
-            [self._reserve(self.row_bytes + VECTOR_BYTES), 0, 0, 0, 1, pattern, 0, 0]
-        )
-        return len(self._buffers) - 1
+        start = self._reserve(self.row_bytes + VECTOR_BYTES)
+        self.buffers.append(Buffer(start, is_constant=1, pattern=pattern))
+        return len(self.buffers) - 1
 
     def _reserve(self, size: int) -> int:
-        start, self.scratch_bytes = (
-            self.scratch_bytes,
-            self.scratch_bytes + round_up(size, BLOCK_BYTES),
-        )
+        """The offset of `size` new bytes of scratch memory."""
+        start = self.scratch_bytes
+        self.scratch_bytes += round_up(size, BLOCK_BYTES)
         return start
 
-    def _list(self, numbers: Any) -> int:
-        """Where the numbers begin among the lists. That is never 0."""
-        self._lists += [0, *numbers]
-        return len(self._lists) - len(numbers)
-
-    def _assemble(self, strides: Sequence[Strides]) -> np.ndarray:
-        """Scratch begins with the kernel's own tables, and the program with its records."""
-        operands = max(max(len(c.rows), len(c.taps)) for c in self._columns.values()) + 8
-        tables = round_up(8 * (len(self._buffers) + operands), BLOCK_BYTES)
-        self.scratch_bytes += tables
-        buffers, steps = np.array(self._buffers), np.array(self._steps)
-        first_step = k.HEAD + buffers.size
-        lists = first_step + steps.size
-        buffers[:, k.START] += tables
-        steps[:, k.AREA] += tables
-        steps[:, k.ROWS :] += lists * (steps[:, k.ROWS :] > 0)
-        even = not any(stride % VECTOR_BYTES for pair in strides[: k.RESULT + 1] for stride in pair)
-        skew_mask = (VECTOR_BYTES - 1) * (even and self.row_bytes >= SKEWED_ROW_BYTES)
-        fetch_mask = -(self._planes.planes * self._planes.height * self.row_bytes > CACHED_BYTES)
-        height, ahead = self._planes.height, steps[:, k.AHEAD].max()
-        head = [height, self.row_bytes, height, 1, skew_mask, fetch_mask]
-        head += [ahead, k.HEAD, first_step, lists]
-        return np.concatenate([head, buffers.ravel(), steps.ravel(), self._lists], dtype=np.int64)
+    def _address_of(self, numbers: Any) -> int:
+        """Keep `numbers`, or records of them, as 64-bit integers, and return their address."""
+        self._arrays.append(array := np.array(numbers, np.int64))
+        return array.ctypes.data

@@ -10,12 +10,12 @@ from __future__ import annotations
 from bisect import bisect_right
 from collections import Counter
 from collections.abc import Sequence
-from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
+from gpumorph.core.cache import cached
 from gpumorph.plans.window import Window
 
 # Taps a stage when a run is built up in steps. On boxes of 15 to 201, 2 to 4 measure alike.
@@ -44,7 +44,7 @@ class Stage(NamedTuple):
     period: int = 0
 
 
-@lru_cache(maxsize=64)
+@cached
 def build_stages(window: Window, streamed: bool) -> tuple[list[Stage], list[int]]:
     """The stages after the input, and how many of the last one's taps each weight group has."""
     if window.is_box:

@@ -1,12 +1,13 @@
-"""Running `tile_kernel`, which takes any slide."""
+"""Running the kernel "tiles", which takes any filter."""
 
 from __future__ import annotations
 
 from dataclasses import replace
-from functools import cached_property, lru_cache, partial
+from functools import cached_property
 
 import numpy as np
 
+from gpumorph.core.cache import cached
 from gpumorph.engines.cpu.jit.decorators import monomorphic
 from gpumorph.engines.cpu.jit.keys import key_type, make_codec, weigh_code
 from gpumorph.engines.cpu.minmax.tile_kernel import Weights, minmax_tiles
@@ -14,21 +15,17 @@ from gpumorph.engines.cpu.minmax.tiling import make_tiling
 from gpumorph.engines.cpu.rows import as_pixels, scratch
 from gpumorph.engines.cpu.tasks import CALL_WORK, threads_for
 from gpumorph.engines.cpu.threads import for_each
-from gpumorph.plans.minmax import PLAN_CACHE_SIZE, MinMax, Weighting
+from gpumorph.plans.minmax import MinMax, Weighting
 from gpumorph.plans.window import Group
 
 # Tasks for each thread when there are tiles to spare, so that a slow thread holds nobody up.
 TASKS_PER_THREAD = 4
 
-
-@lru_cache(maxsize=PLAN_CACHE_SIZE)
-def tile_pass(plan: MinMax, shape: tuple[int, ...]) -> _TilePass:
-    """For C-contiguous arrays that do not overlap."""
-    return _TilePass(plan, shape)
+_shared_tiling = cached(make_tiling)
 
 
-class _TilePass:
-    """One trip of `tile_kernel` over images of one shape."""
+class TiledFilter:
+    """One filter that has no epilogue, for C-contiguous arrays of one shape that do not overlap."""
 
     def __init__(self, plan: MinMax, shape: tuple[int, ...]) -> None:
         self._plan, self._shape = plan, shape
@@ -36,12 +33,13 @@ class _TilePass:
         groups = () if plan.weighting is Weighting.FLAT else plan.window.groups
         self._weights = Weights(np.array([g.weight for g in groups], self._keys), weigh_code(plan))
         self._kernel = monomorphic(minmax_tiles)
-        self._tiling = lru_cache(partial(make_tiling, plan, shape))
+        self._alone = make_tiling(plan, shape, threads=1)
 
     def run(self, image: np.ndarray, out: np.ndarray) -> None:
-        work = self._tiling(1).work
+        work = self._alone.work
         threads = threads_for(work)
-        grid, program, tiles, scratch_size, _ = self._tiling(threads)
+        tiling = self._alone if threads == 1 else _shared_tiling(self._plan, self._shape, threads)
+        grid, program, tiles, scratch_size, _ = tiling
         pixels, result = as_pixels(image, self._keys), as_pixels(out, self._keys, writable=True)
         tasks = min(tiles, max(work // CALL_WORK, TASKS_PER_THREAD * threads if threads > 1 else 1))
         met_nan = []
@@ -57,15 +55,15 @@ class _TilePass:
             )
 
         for_each(run_task, range(tasks))
-        if any(met_nan):
+        if any(met_nan):  # Weighted floats have dropped it, so its windows are marked apart.
             flat = np.empty_like(out)
             self._unweighted.run(image, flat)
             np.copyto(out, flat, where=np.isnan(flat))
 
     @cached_property
-    def _unweighted(self) -> _TilePass:
+    def _unweighted(self) -> TiledFilter:
         """The same cells without their weights, whose integer keys do carry NaN."""
         plan = self._plan
         chords = np.concatenate([group.chords for group in plan.window.groups])
         window = replace(plan.window, groups=(Group(0, chords),))
-        return _TilePass(replace(plan, window=window, weighting=Weighting.FLAT), self._shape)
+        return TiledFilter(replace(plan, window=window, weighting=Weighting.FLAT), self._shape)

@@ -3,19 +3,20 @@
 from __future__ import annotations
 
 import math
-from functools import lru_cache, partial
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from gpumorph.core.cache import cached
+from gpumorph.core.layout import memory_order
 from gpumorph.engines.cpu.jit.keys import Codec, key_type, make_codec
 from gpumorph.engines.cpu.jit.simd import VECTOR_BYTES
-from gpumorph.engines.cpu.layouts import axes_last, memory_order
+from gpumorph.engines.cpu.layouts import axes_last
 from gpumorph.engines.cpu.reconstruct.priority_flood import HEAD, HEAP_SIZE, TAIL, flood, seed_heap
 from gpumorph.engines.cpu.reconstruct.sweeps import Agenda, load_rows, store_rows, sweep
 from gpumorph.engines.cpu.rows import aligned_bytes, as_pixels
 from gpumorph.engines.cpu.tasks import share
-from gpumorph.plans.minmax import PLAN_CACHE_SIZE
 from gpumorph.plans.reconstruct import Reconstruct
 
 # Sweeps go on while more than one pixel sinks in this many bytes. Measured on photographs.
@@ -72,7 +73,7 @@ def _reconstruct(marker: np.ndarray, mask: np.ndarray, plan: Reconstruct, out: n
     share(partial(store_rows, levels, result, starts, width, codec), rows, out.nbytes)
 
 
-@lru_cache(maxsize=PLAN_CACHE_SIZE // 8)
+@cached
 def _lay_out(plan: Reconstruct, shape: tuple[int, ...]) -> _Layout:
     """One wall after each row, plane and image serves as the wall before the next, too."""
     lanes = VECTOR_BYTES // plan.step.dtype.itemsize

@@ -1,4 +1,4 @@
-"""Sorting the pixels, and running `flood_kernels`."""
+"""The watershed: sorting the pixels, and running the kernels of `flooding`."""
 
 from __future__ import annotations
 
@@ -7,7 +7,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gpumorph.engines.cpu.layouts import empty_like, memory_order
+from gpumorph.core.layout import memory_order
+from gpumorph.engines.base import Engine
+from gpumorph.engines.cpu.layouts import empty_like
 from gpumorph.engines.cpu.rows import as_pixels
 from gpumorph.engines.cpu.tasks import cut_tasks
 from gpumorph.engines.cpu.threads import available_threads, for_each
@@ -27,6 +29,7 @@ PIECE_PIXELS, FLOOD_PIXELS = 1 << 16, 1 << 21
 
 
 def watershed(
+    engine: Engine,
     image: np.ndarray,
     markers: np.ndarray,
     walls: np.ndarray | None,

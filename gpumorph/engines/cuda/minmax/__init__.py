@@ -1,1 +1,1 @@
-"""3×3 table steps."""
+"""Min/max filters."""

@@ -1,81 +1,108 @@
-"""The sliding minimum and maximum: cutting a plan into passes, and choosing a kernel for each."""
+"""Choosing the kernel for a min/max filter, and cutting the filter into passes if it needs several."""
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+import math
+from collections.abc import Callable, Hashable
 from dataclasses import replace
-from functools import lru_cache
+from functools import partial
+from typing import Any, NamedTuple
 
 import cupy
 
-from gpumorph.core.types import Array
+from gpumorph.core.cache import cached
+from gpumorph.engines.base import Engine, allowed_kernels, unsuitable_kernel
+from gpumorph.engines.by_distance import filter_by_distance
+from gpumorph.engines.composites import apply_epilogue
 from gpumorph.engines.cuda.compiling import history
-from gpumorph.engines.cuda.layout import MAX_CHANNELS, alignment, inner_size
+from gpumorph.engines.cuda.layout import MAX_CHANNELS, MAX_GRAIN, inner_size
 from gpumorph.engines.cuda.minmax.chords import chord_pass
 from gpumorph.engines.cuda.minmax.lines import LONG, line_pass
 from gpumorph.engines.cuda.minmax.passes import Pass
 from gpumorph.engines.cuda.minmax.specialised import specialise
 from gpumorph.engines.cuda.sources import Macros
-from gpumorph.plans.minmax import PLAN_CACHE_SIZE, MinMax
+from gpumorph.plans.minmax import MinMax
 
+KERNELS = ("rolling", "staged", "lines", "chords", "distance")
+# These two have the footprint compiled in.
+_COMPILED = frozenset({"rolling", "staged"})
 # With axes behind the window's, each cell costs a read. From this many, two transposes are cheaper.
 MANY_CELLS = 128
 
 
-def minmax(
-    image: Array, plan: MinMax, out: Array | None, other: Array | None, eager: bool
-) -> Array:
-    """Run `plan`: in one launch, unless it is a long or deep box, or its partner needs its own."""
-    if moved := _with_axes_last(plan, image.shape):
-        return _slide_moved(image, plan, moved, other, eager)
-    image = cupy.ascontiguousarray(image)
-    result = cupy.empty(image.shape, plan.result_dtype) if out is None else out
+class Target(NamedTuple):
+    """Contiguous arrays of `shape`, which begin at multiples of `aligned` elements.
+
+    `may_compile` says whether a kernel for just this footprint would repay its compiling.
+    """
+
+    shape: tuple[int, ...]
+    aligned: int
+    may_compile: bool
+
+
+class Kernel(NamedTuple):
+    """``run(image, result, other)`` fills `result`. `names` has the kernel of each pass."""
+
+    names: tuple[str, ...]
+    run: Callable[[Any, Any, Any], None]
+
+
+def may_compile(
+    engine: Engine,
+    plan: MinMax,
+    shape: tuple[int, ...],
+    eager: bool,
+    counts: bool,
+    nodata: Macros = (),
+) -> bool:
+    """Whether to compile `plan` in, given this process's history. If it `counts`, this is a use."""
+    if engine.forced & _COMPILED:
+        return True
+    if plan.ball is not None or all(map(_is_long_line, _passes(plan, shape))):
+        return False
+    ask = history.pays if counts else history.would_pay
+    return ask((_content(plan), nodata), math.prod(shape), eager)
+
+
+@cached
+def choose_kernel(engine: Engine, plan: MinMax, target: Target) -> Kernel:
+    """The cheapest way to run `plan`. This reads no pixel, and compiles nothing."""
+    allowed = allowed_kernels(engine, MinMax)
+    if plan.ball is not None and "distance" in allowed:
+        return Kernel(("distance",), partial(_by_distance, engine, plan))
+    needs_moving = _needs_axes_last(plan, target.shape)
+    if not needs_moving and (whole := compiled_pass(engine, plan, target)):
+        return Kernel((whole.name,), whole)
     if plan.second is not None:
-        if both := in_one_launch(plan, [image, result], eager):
-            both(image, result, None)
-            return result
-        other = minmax(image, plan.second, None, None, eager)
-
-    *earlier, last = _cut(plan, image.shape)
-    for part in earlier:
-        image = _run(part, image, cupy.empty(image.shape, image.dtype), None, eager)
-    other = None if other is None else cupy.ascontiguousarray(other)
-    return _run(last, image, result, other, eager)
-
-
-def in_one_launch(plan: MinMax, arrays: list[Array], eager: bool, gaps: Macros = ()) -> Pass | None:
-    """The kernel that has `plan` compiled in, with any partner and `gaps`, if there is one."""
-    lone = all(len(_cut(x, arrays[0].shape)) == 1 for x in (plan, plan.second or plan))
-    return _compiled_in(plan, arrays, eager, gaps) if lone else None
+        return _after_second(engine, plan, target)
+    if needs_moving:
+        return _with_axes_last(engine, plan, target)
+    if len(passes := _passes(plan, target.shape)) > 1:
+        return _in_turn([choose_kernel(engine, each, target) for each in passes])
+    if _is_long_line(plan) and "lines" in allowed:
+        return Kernel(("lines",), line_pass(plan, target.shape, target.aligned))
+    if "chords" in allowed:
+        return Kernel(("chords",), chord_pass(plan, target.shape))
+    raise unsuitable_kernel(allowed)
 
 
-def _run(plan: MinMax, image: Array, result: Array, other: Array | None, eager: bool) -> Array:
-    arrays = [image, result] if other is None else [image, result, other]
-    if _is_long_line(plan):
-        run = _line_pass(plan, image.shape, alignment(*arrays))
-    else:
-        run = _compiled_in(plan, arrays, eager) or _chord_pass(plan, image.shape)
-    run(image, result, other)
-    return result
-
-
-def _compiled_in(plan: MinMax, arrays: list[Array], eager: bool, gaps: Macros = ()) -> Pass | None:
-    image = arrays[0]
-    if _is_long_line(plan) or not history.pays((_content(plan), gaps), image.size, eager):
+@cached
+def compiled_pass(engine: Engine, plan: MinMax, target: Target, nodata: Macros = ()) -> Pass | None:
+    """One launch with `plan` compiled in, and any second filter and `nodata` too, if there is one."""
+    filters = plan.alone.filters
+    is_one_pass = all(len(_passes(each, target.shape)) == 1 for each in filters)
+    if not target.may_compile or not is_one_pass or _is_long_line(plan):
         return None
-    return _specialised(plan, image.shape, alignment(*arrays), gaps)
-
-
-_line_pass = lru_cache(maxsize=PLAN_CACHE_SIZE)(line_pass)
-_chord_pass = lru_cache(maxsize=PLAN_CACHE_SIZE)(chord_pass)
-_specialised = lru_cache(maxsize=PLAN_CACHE_SIZE)(specialise)
+    allowed = allowed_kernels(engine, MinMax) & _COMPILED
+    return specialise(plan, target.shape, target.aligned, allowed, nodata)
 
 
 def _is_long_line(plan: MinMax) -> bool:
     return plan.window.is_box and max(plan.window.shape) >= LONG
 
 
-@lru_cache(maxsize=PLAN_CACHE_SIZE)
+@cached
 def _content(plan: MinMax) -> Hashable:
     """A digest of what is compiled in, which is the same for images of any size."""
     window = plan.window
@@ -84,42 +111,82 @@ def _content(plan: MinMax) -> Hashable:
     return hash((window.axes, cells, rules, plan.second is None))
 
 
-@lru_cache(maxsize=PLAN_CACHE_SIZE)
-def _cut(plan: MinMax, shape: tuple[int, ...]) -> list[MinMax]:
-    """The passes, with no partner. A box goes an axis at a time, but for a plane of short sides."""
+@cached
+def _passes(plan: MinMax, shape: tuple[int, ...]) -> list[MinMax]:
+    """A box goes an axis at a time, except that a plane of short sides is one pass.
+
+    Any second filter is left out.
+    """
     plan, window = plan.without_second, plan.window
-    if not window.is_box:
-        return [plan]
     rank = len(window.axes)
-    planar = (
+    is_planar = (
         rank > 1
         and window.axes[-1] - window.axes[-2] == 1
         and max(window.shape[-2:]) < LONG
         and inner_size(window, shape) <= MAX_CHANNELS
     )
-    last = rank - 1 - planar
+    last = rank - 2 if is_planar else rank - 1
+    if not window.is_box or not last:
+        return [plan]
     earlier = [replace(plan.without_epilogue, window=window.part(i, i + 1)) for i in range(last)]
     return [*earlier, replace(plan, window=window.part(last, rank))]
 
 
-@lru_cache(maxsize=PLAN_CACHE_SIZE)
-def _with_axes_last(plan: MinMax, shape: tuple[int, ...]) -> MinMax | None:
-    """The plan for the array with the window's axes moved to the end, if that is worth doing."""
-    window = plan.window
-    cells = sum(int(group.chords[:, -1].sum()) for group in window.groups)
-    if cells < MANY_CELLS or inner_size(window, shape) <= MAX_CHANNELS:
-        return None
-    return replace(
-        plan, window=replace(window, axes=tuple(range(-len(window.axes), 0))), second=None
-    )
+def _needs_axes_last(plan: MinMax, shape: tuple[int, ...]) -> bool:
+    cells = sum(int(group.chords[:, -1].sum()) for group in plan.window.groups)
+    return cells >= MANY_CELLS and inner_size(plan.window, shape) > MAX_CHANNELS
 
 
-def _slide_moved(
-    image: Array, plan: MinMax, moved: MinMax, other: Array | None, eager: bool
-) -> Array:
-    if plan.second is not None:
-        other = minmax(image, plan.second, None, None, eager)
-    given, last = plan.window.axes, moved.window.axes
-    other = None if other is None else cupy.moveaxis(other, given, last)
-    result = minmax(cupy.moveaxis(image, given, last), moved, None, other, eager)
-    return cupy.ascontiguousarray(cupy.moveaxis(result, last, given))
+def _in_turn(kernels: list[Kernel]) -> Kernel:
+    """Each pass on the result of the one before."""
+    *earlier, last = kernels
+
+    def run(image: Any, result: Any, other: Any) -> None:
+        for kernel in earlier:
+            kernel.run(image, following := cupy.empty(image.shape, image.dtype), None)
+            image = following
+        last.run(image, result, other)
+
+    return Kernel(tuple(name for kernel in kernels for name in kernel.names), run)
+
+
+def _after_second(engine: Engine, plan: MinMax, target: Target) -> Kernel:
+    """The second filter by itself, whose result is then the other image of the epilogue."""
+    assert plan.second is not None
+    second, first = (choose_kernel(engine, x, target) for x in (plan.second, plan.without_second))
+
+    def run(image: Any, result: Any, _: None) -> None:
+        second.run(image, other := cupy.empty(image.shape, image.dtype), None)
+        first.run(image, result, other)
+
+    return Kernel(second.names + first.names, run)
+
+
+def _with_axes_last(engine: Engine, plan: MinMax, target: Target) -> Kernel:
+    """The filter on copies of the arrays in which the window's axes come last."""
+    axes, shape = plan.window.axes, target.shape
+    last = tuple(range(-len(axes), 0))
+    order = sorted(range(-len(shape), 0), key=lambda axis: axis in axes)
+    moved = replace(plan, window=replace(plan.window, axes=last), ball=None)
+    aligned = MAX_GRAIN // plan.dtype.itemsize
+    inner = Target(tuple(shape[axis] for axis in order), aligned, target.may_compile)
+    kernel = choose_kernel(engine, moved, inner)
+
+    def move(array: Any) -> Any:
+        return None if array is None else cupy.moveaxis(array, axes, last).copy()
+
+    def run(image: Any, result: Any, other: Any) -> None:
+        kernel.run(move(image), done := cupy.empty(inner.shape, result.dtype), move(other))
+        result[...] = cupy.moveaxis(done, last, axes)
+
+    return Kernel(kernel.names, run)
+
+
+def _by_distance(engine: Engine, plan: MinMax, image: Any, result: Any, other: Any) -> None:
+    assert plan.ball is not None
+    done = filter_by_distance(engine, image, plan, plan.ball, None if plan.epilogue else result)
+    if plan.epilogue:
+        other = other if plan.second is None else engine.minmax(image, plan.second)
+        done = engine.pointwise(partial(apply_epilogue, plan), plan.result_dtype, done, other)
+    if done is not result:
+        result[...] = done

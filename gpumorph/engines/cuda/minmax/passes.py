@@ -1,8 +1,8 @@
-"""One launch of a slide, ready to run on any arrays of the shape that it was made for."""
+"""One launch of a min/max filter, ready to run on any arrays of the shape that it was made for."""
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import cupy
 import numpy as np
@@ -24,9 +24,14 @@ class Pass(NamedTuple):
     tables: tuple[DeviceTable, ...] = ()
     spare: bool = False
 
-    def with_flags(self, flags: Array) -> Pass:
-        """For `minmax/rolling.cu`, whose last argument marks the missing pixels."""
-        return self._replace(arguments=(*self.arguments[:-1], flags))
+    @property
+    def name(self) -> str:
+        """What `explain` calls the kernel."""
+        return self.launch.kernel.removeprefix("minmax_")
+
+    def with_mask(self, mask: Any) -> Pass:
+        """For `minmax/rolling.cu`, whose last argument is the nodata mask."""
+        return self._replace(arguments=(*self.arguments[:-1], mask))
 
     def __call__(self, image: Array, result: Array, other: Array | None) -> None:
         arrays = [image.view(self.pixel), result, NULL if other is None else other.view(self.pixel)]

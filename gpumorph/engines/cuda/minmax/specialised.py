@@ -1,4 +1,4 @@
-"""Footprints that are compiled in: sizing `minmax/rolling.cu` or `minmax/staged.cu` for one, and choosing."""
+"""Designing the kernels "rolling" and "staged", which have a footprint compiled in."""
 
 from __future__ import annotations
 
@@ -22,9 +22,9 @@ THREADS = 128
 # Four blocks fit on a multiprocessor while a thread has at most this many registers.
 REGISTERS = 128
 # The registers that each kernel needs beside its network and its loads, from NVRTC's reports.
-ROLLING_REGISTERS, STAGED_REGISTERS, GAP_REGISTERS = 30, 20, 8
-# Rows that are unaligned, or whose ends are folded, take up to so many more for each element
-# loaded.
+ROLLING_REGISTERS, STAGED_REGISTERS, NODATA_REGISTERS = 30, 20, 8
+# If rows are unaligned, or the border repeats the image, each element that is loaded takes up to
+# this many more registers.
 EDGE_REGISTERS = 1.5
 # Up to MAX_HELD keys, staged.cu keeps within REGISTERS by parking its excess and some to spare.
 MAX_HELD, SPARE_REGISTERS = 92, 24
@@ -36,12 +36,12 @@ MAX_NODES, MAX_CHORDS, MAX_SIDE, MAX_PLANES = 900, 400, 100, 21
 WARPS = 1024
 # Under this weight the short division of network.cuh may overflow.
 LEAST_DIVISOR = 2.0**-60
-# The `gaps` of a pass that is given flags.
+# The macros of a pass that is given a nodata mask.
 NODATA_MASK = define(NODATA_MASK=True)
 
 
 class _Cells(NamedTuple):
-    """A slide's chords in `rows` from `top`, and between two columns.
+    """A filter's chords in `rows` from `top`, and between two columns.
 
     They read the planes at `offsets`, each of which goes to its one of `layers`.
     """
@@ -62,11 +62,12 @@ class _Design(NamedTuple):
 
 
 def specialise(
-    plan: MinMax, shape: tuple[int, ...], aligned: int, gaps: Macros = ()
+    plan: MinMax, shape: tuple[int, ...], aligned: int, allowed: frozenset[str], nodata: Macros
 ) -> Pass | None:
-    """The cheapest kernel with `plan` compiled in, if any can take it, with its partner too.
+    """The cheapest of the `allowed` kernels with `plan` compiled in, and any second filter too.
 
-    The arrays begin at multiples of `aligned` elements. Only `minmax/rolling.cu` takes `gaps`.
+    It is None if neither can take it. The arrays begin at multiples of `aligned` elements. Only the
+    kernel "rolling" takes the macros for `nodata`.
     """
     filters = [plan] if plan.second is None else [plan, plan.second]
     stacks, chords = zip(*(lay_out(minmax.window, shape) for minmax in filters), strict=True)
@@ -76,8 +77,11 @@ def specialise(
     cells = list(map(_arrange, filters, chords))
     if len(cells[0].rows) != len(cells[-1].rows):
         return None
-    designs = [] if stack.depths else list(_rolling(filters, cells, stack, aligned, gaps))
-    designs += _staged(plan, cells[0], stack) if len(filters) == 1 and not gaps else []
+    designs: list[_Design] = []
+    if "rolling" in allowed and not stack.depths:
+        designs += _rolling(filters, cells, stack, aligned, nodata)
+    if "staged" in allowed and len(filters) == 1 and not nodata:
+        designs += _staged(plan, cells[0], stack)
     return min(designs, key=lambda design: design.cost).run if designs else None
 
 
@@ -120,7 +124,7 @@ def _arrange(plan: MinMax, chords: np.ndarray) -> _Cells:
 
 
 def _rolling(
-    filters: Sequence[MinMax], cells: Sequence[_Cells], stack: Stack, aligned: int, gaps: Macros
+    filters: Sequence[MinMax], cells: Sequence[_Cells], stack: Stack, aligned: int, nodata: Macros
 ) -> Iterator[_Design]:
     keys, height = make_keys(filters[0]), len(cells[0].rows)
     size, registers_each = keys.pixel.itemsize, keys.word.itemsize // 4
@@ -133,8 +137,8 @@ def _rolling(
             continue
         network = Network([c.rows for c in cells], count, stack.channels)
         registers: float = network.most_alive() * registers_each + loaded + ROLLING_REGISTERS
-        registers += GAP_REGISTERS if gaps else 0
-        registers += len(filters) * ceil_div(end - first, 4) if gaps == NODATA_MASK else 0
+        registers += NODATA_REGISTERS if nodata else 0
+        registers += len(filters) * ceil_div(end - first, 4) if nodata == NODATA_MASK else 0
         if registers > REGISTERS or _work(network, filters[0]) > MAX_NODES:
             continue
         across = ceil_div(stack.width, pixels)
@@ -144,11 +148,11 @@ def _rolling(
         if filters[0].mode != "constant" or grain < pixels * size:
             registers += EDGE_REGISTERS * (end - first) * (2 if filters[0].epilogue else 1)
         macros = (
-            gaps
+            nodata
             + _network_macros(network, filters, cells[0], stack)
             + define(
-                # With flags the estimate is too rough to hold the compiler to.
-                BLOCKS=4 if registers <= REGISTERS and gaps != NODATA_MASK else 2,
+                # With a mask, the estimate is too rough to hold the compiler to.
+                BLOCKS=4 if registers <= REGISTERS and nodata != NODATA_MASK else 2,
                 KEYS=count,
                 FROM=first,
                 TO=end,

@@ -1,0 +1,69 @@
+"""How an array lies in memory, as plain data that a kernel can be chosen by."""
+
+from __future__ import annotations
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gpumorph.core.dtypes import DType
+
+
+class Layout(NamedTuple):
+    """An array's shape, strides and item size.
+
+    It `is_native` if its elements are aligned and in the machine's byte order.
+    """
+
+    shape: tuple[int, ...]
+    strides: tuple[int, ...]
+    itemsize: int
+    is_native: bool = True
+
+    @classmethod
+    def of(cls, array: np.ndarray) -> Layout:
+        is_native = array.flags.aligned and array.dtype.isnative
+        return cls(array.shape, array.strides, array.itemsize, is_native)
+
+    @classmethod
+    def in_c_order(cls, shape: tuple[int, ...], dtype: DType) -> Layout:
+        strides = (dtype.itemsize * math.prod(shape[axis + 1 :]) for axis in range(len(shape)))
+        return cls(shape, tuple(strides), dtype.itemsize)
+
+    @property
+    def nbytes(self) -> int:
+        return math.prod(self.shape) * self.itemsize
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether the array is as most kernels need it: C-contiguous and native."""
+        expected = self.itemsize
+        for length, stride in zip(self.shape[::-1], self.strides[::-1], strict=True):
+            if length > 1 and stride != expected:
+                return False
+            expected *= length
+        return self.is_native
+
+    def transposed(self, order: tuple[int, ...]) -> Layout:
+        shape, strides = (tuple(x[axis] for axis in order) for x in (self.shape, self.strides))
+        return Layout(shape, strides, self.itemsize, self.is_native)
+
+    def like(self, dtype: DType) -> Layout:
+        """The layout of a new array of `dtype` whose axes lie in the same order."""
+        order = memory_order(self)
+        if order == tuple(sorted(order)):
+            return Layout.in_c_order(self.shape, dtype)
+        dense = Layout.in_c_order(self.transposed(order).shape, dtype)
+        return dense.transposed(tuple(np.argsort(order).tolist()))
+
+
+def memory_order(array: Layout | np.ndarray[Any, Any]) -> tuple[int, ...]:
+    """The axes, counted from the end, from the slowest in memory to the fastest."""
+    axes = tuple(range(-len(array.shape), 0))
+    if isinstance(array, np.ndarray) and array.flags.c_contiguous:
+        return axes
+    # Axes of one element, and broadcast ones, keep their places.
+    moving = [a for a in axes if array.shape[a] > 1 and array.strides[a]]
+    ordered = iter(sorted(moving, key=lambda a: -abs(array.strides[a])))
+    return tuple(next(ordered) if a in moving else a for a in axes)

@@ -1,0 +1,56 @@
+"""The signature of a call: all that planning depends on, as a hashable value."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable
+from enum import Enum
+from typing import Any
+
+import array_api_compat as compat
+import numpy as np
+
+from gpumorph.core.conversion import is_foreign, sample_of
+from gpumorph.core.stencil import Stencil
+
+# A larger array, such as a huge footprint, would take longer to copy and hash than to plan.
+MAX_OPTION_BYTES = 1 << 20
+
+_PLAIN_TYPES = frozenset({int, str, type(None)})
+_IMMUTABLE = (Stencil, Enum, type, np.dtype)
+
+
+class NoSignatureError(Exception):
+    """An argument cannot be compared by value, so the call is prepared each time it is made."""
+
+
+def by_value(options: Iterable[Any]) -> tuple[Hashable, ...]:
+    """Options as a key. Values that are equal but may act differently, like 1 and True, differ."""
+    return tuple([value if type(value) in _PLAIN_TYPES else _key_of(value) for value in options])
+
+
+def _key_of(value: Any) -> Hashable:
+    if isinstance(value, _IMMUTABLE):
+        return value
+    kind = type(value)
+    if kind is tuple or kind is list or kind is range:
+        return kind, by_value(value)
+    if kind is bool:
+        return kind, value
+    if kind is float:  # As text, NaN equals itself, and -0.0 differs from 0.0.
+        return kind, value.hex()
+    is_numpy = kind is np.ndarray or isinstance(value, np.generic)
+    if is_numpy and value.dtype.kind in "biuf" and value.nbytes <= MAX_OPTION_BYTES:
+        return kind, value.shape, value.dtype, value.tobytes()
+    raise NoSignatureError
+
+
+def signature_of(array: Any) -> Hashable:
+    """An array's library, device, shape, dtype and layout in memory, but none of its values."""
+    if isinstance(array, np.ndarray):
+        return type(array), array.shape, array.strides, array.dtype, array.flags.num
+    if not is_foreign(array):
+        raise NoSignatureError
+    sample = sample_of(array)
+    device = sample.device.id if compat.is_cupy_array(sample) else compat.device(sample)
+    strides = getattr(array, "strides", None)
+    return type(array), type(sample), device, tuple(array.shape), strides, array.dtype
