@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
+from enum import Enum, auto
 from functools import partial
 from types import MappingProxyType
 from typing import Any, NamedTuple
@@ -11,6 +12,7 @@ import array_api_compat as compat
 import numpy as np
 
 from gpumorph.core.cache import cache
+from gpumorph.core.errors import ArgumentTypeError
 from gpumorph.core.images import (
     Image,
     ImageInfo,
@@ -29,7 +31,7 @@ from gpumorph.core.types import Array
 from gpumorph.core.warnings import Warned, recording_warnings, warn
 from gpumorph.dispatch.explain import add_explanation, is_explaining
 from gpumorph.dispatch.selection import requested, select_engine
-from gpumorph.dispatch.signatures import NoSignatureError, by_value, signature_of
+from gpumorph.dispatch.signatures import NoSignatureError, by_value, is_plain_array, signature_of
 from gpumorph.engines.base import Engine, Run
 from gpumorph.engines.masked import masked_job
 from gpumorph.interop.dlpack import borrow, needs_gradients
@@ -41,8 +43,18 @@ Planner = Callable[..., Job]
 It gets an `ImageInfo` for each array, and its result must depend on nothing but its arguments.
 """
 
-# The `nodata` of an operator that has no such parameter, and so refuses masked arrays.
-NOT_TAKEN: Any = object()
+
+class _NoData(Enum):
+    """What may stand in the place of a `nodata` value."""
+
+    NOT_TAKEN = auto()
+    """The operator has no such parameter, and so refuses masked arrays."""
+    LAST_ARRAY = auto()
+    """The last of the arrays is a mask of the missing pixels."""
+
+
+NOT_TAKEN = _NoData.NOT_TAKEN
+_SCALARS = frozenset({_NoData, type(None), int, float})
 _NO_OTHERS: Mapping[str, Any] = MappingProxyType({})
 
 
@@ -68,27 +80,14 @@ def call(
     `name` is what the caller knows `image` by. `others` are more arrays of its shape, by name, and
     the job gets them in that order. If the operator takes `nodata`, any of them may be masked.
     """
-    given = (image, *others.values())
-    takes_masks = nodata is not NOT_TAKEN
-    first = as_image(unmasked(image) if takes_masks else image, name)
-    images = {name: first}
-    for other_name, other in others.items():
-        images[other_name] = as_image(unmasked(other) if takes_masks else other, other_name)
-        check_placement(images[other_name], other_name, first, name)
-    arrays = [each.array for each in images.values()]
+    given = arrays = (image, *others.values())
+    kind, is_masked, names = Image, False, (name, *others)
+    if not (type(nodata) in _SCALARS and all(map(is_plain_array, given))):
+        arrays, kind, nodata, is_masked = _convert(names, given, nodata, out)
 
-    missing, is_masked = find_missing(first, nodata, *given) if takes_masks else (None, False)
-    if missing is not None and missing.mask is not None:
-        arrays.append(missing.mask)
-    if is_masked and out is not None:
-        raise TypeError(
-            "out cannot hold the mask of a masked image; pass None, and copy the result"
-        )
-
-    what = (planner, type(first), *images, missing is None)
-    key = _signature(what, (*options, missing and missing.value), arrays, out)
+    key = _signature((planner, kind, names), (*options, nodata), arrays, out)
     prepared = cache.get(key) or _keep(
-        key, _prepare(planner, images, options, missing, arrays, out)
+        key, _prepare(planner, kind, names, arrays, options, nodata, out)
     )
     for warning in prepared.warnings:
         warn(*warning)
@@ -103,15 +102,45 @@ def run_job(job: Job, arrays: Sequence[Array], out: Array | None) -> Any:
     return run(arrays, out)
 
 
+def _convert(
+    names: Sequence[str], given: Sequence[Any], nodata: Any, out: Any
+) -> tuple[tuple[Array, ...], type[Image], Any, bool]:
+    """Turn lists, masked arrays and the like into arrays that have a signature.
+
+    Returns those, the first one's kind, what `nodata` has become, and whether any was masked.
+    """
+    takes_masks = nodata is not NOT_TAKEN
+    images = _as_images(names, list(map(unmasked, given)) if takes_masks else given)
+    arrays, kind = tuple(image.array for image in images), type(images[0])
+    if not takes_masks:
+        return arrays, kind, nodata, False
+    missing, is_masked = find_missing(images[0], nodata, *given)
+    if is_masked and out is not None:
+        raise ArgumentTypeError(
+            "out cannot hold the mask of a masked image; pass None, and copy the result"
+        )
+    if missing is not None and missing.mask is not None:
+        return (*arrays, missing.mask), kind, _NoData.LAST_ARRAY, is_masked
+    return arrays, kind, missing and missing.value, is_masked
+
+
+def _as_images(names: Sequence[str], given: Sequence[Any]) -> list[Image]:
+    images = [as_image(given[0], names[0])]
+    for name, other in zip(names[1:], given[1:], strict=False):
+        images.append(as_image(other, name))
+        check_placement(images[-1], name, images[0], names[0])
+    return images
+
+
 def _signature(
-    what: Hashable, options: Sequence[Any], arrays: Sequence[Array], out: Any
+    what: Hashable, options: tuple[Any, ...], arrays: Sequence[Array], out: Any
 ) -> Hashable | None:
     """The call's key in the cache, or None if it has none."""
     if is_explaining():
         return None
     try:
-        layouts = *map(signature_of, arrays), None if out is None else signature_of(out)
-        return what, by_value(options), layouts, requested.get()
+        target = None if out is None else signature_of(out)
+        return what, by_value(options), requested.get(), target, *map(signature_of, arrays)
     except NoSignatureError:
         return None
 
@@ -122,16 +151,22 @@ def _keep(key: Hashable | None, prepared: Any) -> Any:
 
 def _prepare(
     planner: Planner,
-    images: Mapping[str, Image],
-    options: Sequence[Any],
-    missing: MissingPixels | None,
+    kind: type[Image],
+    names: Sequence[str],
     arrays: Sequence[Array],
+    options: Sequence[Any],
+    nodata: Any,
     out: Any,
 ) -> PreparedCall:
     """Check and plan a call. Nothing that this returns refers to the caller's arrays."""
-    (_, image), *others = images.items()
+    first, *others = _as_images(names, arrays)
+    image, missing = kind(*first), None
+    if nodata is _NoData.LAST_ARRAY:
+        missing = MissingPixels()
+    elif nodata is not NOT_TAKEN:
+        missing = find_missing(first, nodata)[0]
     with recording_warnings() as warnings:
-        described = {name: ImageInfo.of(other) for name, other in others}
+        described = dict(zip(names[1:], map(ImageInfo.of, others), strict=True))
         job = planner(ImageInfo.of(image, missing is not None), *options, **described)
     if missing is not None:
         job = masked_job(job, missing.value)

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable
+import sys
+from collections.abc import Collection, Hashable
 from enum import Enum
 from typing import Any
 
@@ -15,7 +16,8 @@ from gpumorph.core.stencil import Stencil
 # A larger array, such as a huge footprint, would take longer to copy and hash than to plan.
 MAX_OPTION_BYTES = 1 << 20
 
-_PLAIN_TYPES = frozenset({int, str, type(None)})
+# Values of these types are their own keys. Each immutable type is added when it is first met.
+_PLAIN_TYPES: set[type] = {int, str, type(None)}
 _IMMUTABLE = (Stencil, Enum, type, np.dtype)
 
 
@@ -23,15 +25,18 @@ class NoSignatureError(Exception):
     """An argument cannot be compared by value, so the call is prepared each time it is made."""
 
 
-def by_value(options: Iterable[Any]) -> tuple[Hashable, ...]:
+def by_value(options: Collection[Any]) -> tuple[Hashable, ...]:
     """Options as a key. Values that are equal but may act differently, like 1 and True, differ."""
+    if _PLAIN_TYPES.issuperset(map(type, options)):
+        return tuple(options)
     return tuple([value if type(value) in _PLAIN_TYPES else _key_of(value) for value in options])
 
 
 def _key_of(value: Any) -> Hashable:
+    kind: Any = type(value)
     if isinstance(value, _IMMUTABLE):
+        _PLAIN_TYPES.add(kind)
         return value
-    kind = type(value)
     if kind is tuple or kind is list or kind is range:
         return kind, by_value(value)
     if kind is bool:
@@ -44,7 +49,14 @@ def _key_of(value: Any) -> Hashable:
     raise NoSignatureError
 
 
-def signature_of(array: Any) -> Hashable:
+def is_plain_array(value: Any) -> bool:
+    """Whether `value` is a NumPy or CuPy array that needs no converting, as bfloat16 would."""
+    kind = type(value)
+    is_array = kind is np.ndarray or kind is getattr(sys.modules.get("cupy"), "ndarray", None)
+    return is_array and value.dtype.kind != "V"
+
+
+def signature_of(array: Any) -> tuple[Any, ...]:
     """An array's library, device, shape, dtype and layout in memory, but none of its values."""
     if isinstance(array, np.ndarray):
         return type(array), array.shape, array.strides, array.dtype, array.flags.num

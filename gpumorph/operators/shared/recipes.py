@@ -52,6 +52,8 @@ class Recipe(Enum):
         self.steps, self.minus = steps, minus
         self.all_steps = steps + (minus or ())
 
+    __hash__ = object.__hash__  # Every call hashes its recipe, and Enum's own hash is slow.
+
 
 class Setting(NamedTuple):
     """A call's checked options, and the shape and dtype of its image."""
