@@ -8,9 +8,11 @@ from typing import Any
 import array_api_compat as compat
 import numpy as np
 
+from bench.gpucost.listing import UnsupportedError
 from gpumorph.core import options
 from gpumorph.core.dtypes import BOOL
 from gpumorph.core.elementwise import foreground
+from gpumorph.core.errors import ArgumentRuntimeError
 from gpumorph.core.images import Image, ImageInfo, as_image, cast, device_scope, namespace
 from gpumorph.core.tracing import refuse_capture
 from gpumorph.core.types import Array
@@ -35,7 +37,7 @@ def as_eager(value: Any, name: str) -> Image:
     image = as_image(value, name)
     plain = image.xp is np or compat.is_cupy_array(image.array)
     if not plain or not image.array.ndim or 0 in image.array.shape:
-        raise NotImplementedError(f"{name} must be a NumPy or CuPy array with axes and pixels")
+        raise UnsupportedError(f"{name} must be a NumPy or CuPy array with axes and pixels")
     return image
 
 
@@ -45,7 +47,7 @@ def require_feature(image: Image, sought: bool) -> None:
     with device_scope(image.array):
         found = bool(image.xp.any(image.array) if sought else ~image.xp.all(image.array))
     if not found:
-        raise NotImplementedError(
+        raise UnsupportedError(
             f"the image has no {'non-zero' if sought else 'zero'} pixel to measure to; "
             "gpumorph's own distance_transform, erosion and dilation take such images"
         )
@@ -62,7 +64,7 @@ def spread(image: Image, radius: Any, spacing: Any, sought: bool) -> Array:
     """As bool, `sought` wherever such a pixel lies within `radius`."""
     reach = options.number(radius, "radius")
     if not 0 <= reach < 2**26:
-        raise NotImplementedError(f"radius must lie from 0 to 2**26, got {reach}")
+        raise UnsupportedError(f"radius must lie from 0 to 2**26, got {reach}")
     limit = round(reach * reach)
     if math.sqrt(limit) > reach:  # The peer compares the radius with rounded square roots.
         limit -= 1
@@ -108,9 +110,11 @@ def _whole_spacings(image: Image, spacing: Any) -> tuple[float, ...]:
     steps = options.each(1 if spacing is None else spacing, "spacing", options.positive)
     steps *= len(shape) if np.ndim(spacing) == 0 else 1
     if not shape or len(steps) != len(shape):
-        raise RuntimeError(f"an image of shape {shape} needs an axis, and a spacing for each")
+        raise ArgumentRuntimeError(
+            f"an image of shape {shape} needs an axis, and a spacing for each"
+        )
     if any(step % 1 for step in steps) or math.hypot(*np.multiply(steps, shape)) > 2**26:
-        raise NotImplementedError(
+        raise UnsupportedError(
             f"only small whole spacings give SciPy's own last bits, and these are {steps}; "
             "gpumorph's own distance_transform takes any"
         )

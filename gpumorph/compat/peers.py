@@ -5,6 +5,7 @@ from __future__ import annotations
 import dis
 import importlib
 import importlib.util
+import inspect
 import sys
 from collections.abc import Callable, Iterator
 from functools import cache, wraps
@@ -14,24 +15,20 @@ from typing import Any, NamedTuple, TypeVar, cast
 import array_api_compat as compat
 import numpy as np
 
+from bench.gpucost.listing import UnsupportedError
 from gpumorph.compat import glossary
-from gpumorph.core.conversion import MaskError, is_foreign, sample_of
+from gpumorph.core.conversion import is_foreign, sample_of
 from gpumorph.core.docstrings import with_parameters
+from gpumorph.core.errors import ArgumentError, ArgumentTypeError
 from gpumorph.dispatch.entry import hidden_from_torch_compile
 from gpumorph.dispatch.explain import is_explaining
 from gpumorph.dispatch.selection import requested
-from gpumorph.operators.shared.reconstruction import UnorderedError
 
 _F = TypeVar("_F", bound=Callable[..., Any])
 
 
 class UnsafeError(RuntimeError):
     """A call on which the peer would hang, or lose data without a word."""
-
-
-_REFUSALS = (TypeError, ValueError, RuntimeError, IndexError)
-# The peer would accept these calls, and give a wrong answer.
-_FINAL = (MaskError, UnorderedError, UnsafeError)
 
 
 class Peer(NamedTuple):
@@ -55,15 +52,15 @@ class Peer(NamedTuple):
         )
 
     def drop_in(self, function: _F) -> _F:
-        """`function`, but the peer's of that name decides the calls that it refuses."""
+        """`function`, but if it raises `ArgumentError`, the peer's of that name gets the call."""
 
         function.__doc__ = with_parameters(function, self.words)
 
         @wraps(function)
         def call(*args: Any, **kwargs: Any) -> Any:
             try:
-                return _in_c_order(function(*args, **kwargs), args, kwargs)
-            except _REFUSALS as error:
+                return _in_c_order(_call_ours(function, args, kwargs), args, kwargs)
+            except ArgumentError as error:
                 theirs = self._stand_in(function.__name__, error, [*args, *kwargs.values()])
                 refusal = error
             try:
@@ -75,9 +72,9 @@ class Peer(NamedTuple):
 
     def _stand_in(self, name: str, error: Exception, arguments: list[Any]) -> Callable[..., Any]:
         """The peer's function, or if it may not have this call, `error` again."""
-        missing = isinstance(error, NotImplementedError)
+        missing = isinstance(error, UnsupportedError)
         foreign = [array for array in _leaves(arguments) if is_foreign(array)]
-        if isinstance(error, _FINAL) or is_explaining():
+        if is_explaining():
             raise error
         if any(map(_is_on_gpu, foreign)) or requested.get().engine == "cuda":
             if missing:
@@ -86,7 +83,7 @@ class Peer(NamedTuple):
         if foreign and not missing:
             raise error
         if (module := self._load()) is None and missing:
-            raise NotImplementedError(f"{error}; {self._advice}") from None
+            raise UnsupportedError(f"{error}; {self._advice}") from None
         if not hasattr(module, name):
             raise error
         return getattr(module, name)
@@ -106,6 +103,18 @@ class Peer(NamedTuple):
 OPENCV = Peer("cv2", "opencv-python", glossary.OPENCV)
 SCIPY = Peer("scipy.ndimage", "scipy", glossary.SCIPY)
 SKIMAGE = Peer("skimage.morphology", "scikit-image", glossary.SKIMAGE)
+
+
+def _call_ours(function: Callable[..., Any], args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
+    """Call `function`. Arguments that do not fit its parameters may still fit the peer's."""
+    try:
+        return function(*args, **kwargs)
+    except TypeError as error:
+        try:
+            inspect.signature(function).bind(*args, **kwargs)
+        except TypeError:
+            raise ArgumentTypeError(str(error)) from None
+        raise
 
 
 def _leaves(values: list[Any] | tuple[Any, ...]) -> Iterator[Any]:

@@ -14,6 +14,7 @@ from gpumorph.core import dtypes
 from gpumorph.core.cache import cached
 from gpumorph.core.dtypes import DType, Number
 from gpumorph.core.elementwise import clip
+from gpumorph.core.errors import ArgumentValueError
 from gpumorph.core.images import as_image, cast, device_scope, namespace
 from gpumorph.core.types import Array
 from gpumorph.dispatch.explain import is_explaining
@@ -66,7 +67,7 @@ def saturated(value: Number, dtype: DType) -> Number:
     if dtype.kind == "f":
         return value if dtypes.holds(dtype, value) else math.copysign(math.inf, value)
     if value != value:
-        raise ValueError(f"the border value is NaN, which dtype {dtype} cannot hold")
+        raise ArgumentValueError(f"the border value is NaN, which dtype {dtype} cannot hold")
     bottom, top = dtypes.limits(dtype)
     return int(min(max(value, bottom), top))
 
@@ -90,7 +91,7 @@ def deliver(result: Array, output: Any) -> Array:
     if output is None or output is result or is_explaining():
         return result
     if compat.is_cupy_array(output) and compat.device(result) != output.device:
-        raise ValueError(
+        raise ArgumentValueError(
             f"the output is on device {output.device}, but the image is on "
             f"{compat.device(result)}; they must match"
         )
@@ -103,7 +104,9 @@ def deliver(result: Array, output: Any) -> Array:
         if not is_array(output):
             return cast(result, dtype)
         if tuple(output.shape) != tuple(result.shape):
-            raise ValueError(f"the output has shape {output.shape}, but needs {result.shape}")
+            raise ArgumentValueError(
+                f"the output has shape {output.shape}, but needs {result.shape}"
+            )
         output[...] = cast(result, dtype)
     return output
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from gpumorph.core import options
 from gpumorph.core.cache import cached
+from gpumorph.core.errors import ArgumentValueError
 from gpumorph.footprints.footprint import Footprint, as_footprint
 
 # Neighbour count -> (axes spanned, most axes along which a neighbour may differ).
@@ -26,7 +27,7 @@ def as_neighbourhood(connectivity: Any) -> Footprint:
         return _standard(options.integer(connectivity, "connectivity"))
     footprint = as_footprint(connectivity)
     if footprint.heights is not None and footprint.heights.any():
-        raise ValueError("connectivity has heights; it must be a flat footprint")
+        raise ArgumentValueError("connectivity has heights; it must be a flat footprint")
     mask = footprint.mask.copy()
     mask[footprint.origin] = True
     return Footprint(mask, origin=footprint.origin)
@@ -47,7 +48,7 @@ def _symmetric(footprint: Footprint) -> Footprint:
 @cache
 def _standard(count: int) -> Footprint:
     if count not in _COUNTS:
-        raise ValueError(
+        raise ArgumentValueError(
             "connectivity must be 2 (lines), 4 or 8 (planes), 6, 18 or 26 (volumes), "
             f"or a footprint; got {count}"
         )

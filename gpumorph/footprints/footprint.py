@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from gpumorph.core.conversion import as_host_array
+from gpumorph.core.errors import ArgumentTypeError, ArgumentValueError
 from gpumorph.core.stencil import Stencil, as_cells, frozen
 from gpumorph.dispatch.entry import hidden_from_torch_compile
 
@@ -44,10 +45,12 @@ class Footprint(Stencil, cell_type="?"):
             origin = mask.origin if origin is None else origin
         cells = as_cells(mask, "footprint")
         if cells.dtype.kind == "f" and np.isnan(cells).any():
-            raise ValueError("footprint holds NaN; cells must be zero, or non-zero for members")
+            raise ArgumentValueError(
+                "footprint holds NaN; cells must be zero, or non-zero for members"
+            )
         members = cells.astype(bool) if cells.dtype.kind != "b" else cells.view(np.uint8) != 0
         if not np.count_nonzero(members):
-            raise ValueError("footprint is empty (all zero); it needs at least one member")
+            raise ArgumentValueError("footprint is empty (all zero); it needs at least one member")
         self._heights = None if heights is None else _as_heights(heights, members)
         super().__init__(members, origin, self._heights)
 
@@ -81,7 +84,7 @@ def as_footprint(value: Any) -> Footprint:
     if isinstance(value, Footprint):
         return value
     if isinstance(value, Stencil):
-        raise TypeError(
+        raise ArgumentTypeError(
             "footprint is a fuzzy Element, whose memberships would be lost; "
             "use the operators of gpumorph.fuzzy"
         )
@@ -91,24 +94,28 @@ def as_footprint(value: Any) -> Footprint:
 def as_footprints(values: Any) -> list[Footprint]:
     """The `footprints` argument: one or more, which span the same number of axes."""
     if isinstance(values, str) or not isinstance(values, Iterable):
-        raise TypeError(f"footprints must be a sequence of footprints, got {values!r}")
+        raise ArgumentTypeError(f"footprints must be a sequence of footprints, got {values!r}")
     footprints = [as_footprint(value) for value in values]
     if not footprints:
-        raise ValueError("footprints is empty; it needs at least one footprint")
+        raise ArgumentValueError("footprints is empty; it needs at least one footprint")
     if len(spans := {footprint.ndim for footprint in footprints}) > 1:
-        raise ValueError(f"the footprints must span the same number of axes, got {sorted(spans)}")
+        raise ArgumentValueError(
+            f"the footprints must span the same number of axes, got {sorted(spans)}"
+        )
     return footprints
 
 
 def _as_heights(value: Any, members: np.ndarray) -> np.ndarray:
     heights = as_host_array(value, "heights")
     if heights.shape != members.shape:
-        raise ValueError(
+        raise ArgumentValueError(
             f"heights has shape {heights.shape}, but the mask has {members.shape}; they must match"
         )
     heights = np.where(members, heights, heights.dtype.type(0))
     if not np.isfinite(heights).all():
-        raise ValueError("heights must be finite on every member; leave cells out with the mask")
+        raise ArgumentValueError(
+            "heights must be finite on every member; leave cells out with the mask"
+        )
     # Integers stay integers, because float64 cannot hold every int64.
     exact = heights.dtype.kind != "f" and int(heights.max()) <= np.iinfo(np.int64).max
     return frozen(heights.astype(np.int64) if exact else heights.astype(np.float64) + 0.0)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from gpumorph.core import options
+from gpumorph.core.errors import ArgumentValueError
 from gpumorph.core.stencil import MAX_CELLS, as_shape, check_size
 from gpumorph.core.types import Spacing
 from gpumorph.dispatch.entry import cached_by_value, public
@@ -120,7 +121,7 @@ def ellipse(shape: Sequence[int]) -> Footprint:
     """
     sides = as_shape(shape, "ellipse")
     if len(sides) != 2:
-        raise ValueError(f"shape must be (height, width), got {sides}")
+        raise ArgumentValueError(f"shape must be (height, width), got {sides}")
     height, width = sides
     # Doubled coordinates are whole numbers for even sides too, so the test is exact.
     y, x = np.ix_(np.arange(1 - height, height, 2), np.arange(1 - width, width, 2))
@@ -161,13 +162,13 @@ def line(length: int, angle: float) -> Footprint:
 def _round(radius: Any, spacing: Any, ndim: int, name: str) -> Footprint:
     given, radius = radius, options.finite(radius, "radius")
     if radius < 0:
-        raise ValueError(f"radius must be at least 0, got {radius}")
+        raise ArgumentValueError(f"radius must be at least 0, got {radius}")
     steps = options.each(1 if spacing is None else spacing, "spacing", options.positive)
     if len(steps) not in (1, ndim):
-        raise ValueError(f"spacing must be one number or {ndim}, got {spacing!r}")
+        raise ArgumentValueError(f"spacing must be one number or {ndim}, got {spacing!r}")
     steps *= ndim // len(steps)
     if radius > MAX_CELLS * min(steps):
-        raise ValueError(f"{name} of radius {radius} would pass the limit of 2**27 cells")
+        raise ArgumentValueError(f"{name} of radius {radius} would pass the limit of 2**27 cells")
     # A cell on the rim stays, although its spacing was rounded, as in a NIfTI header.
     reach = [radius / step * (1 + options.slack(given, spacing)) for step in steps]
     grid = _centred_grid([int(r) for r in reach], name)
@@ -178,7 +179,7 @@ def _round(radius: Any, spacing: Any, ndim: int, name: str) -> Footprint:
 def _centred_cube(radius: Any, ndim: Any, name: str) -> tuple[np.ndarray, ...]:
     ndim = options.integer(ndim, "ndim", 1)
     if ndim > _MAX_NDIM:
-        raise ValueError(f"ndim must be at most {_MAX_NDIM}, got {ndim}")
+        raise ArgumentValueError(f"ndim must be at most {_MAX_NDIM}, got {ndim}")
     return _centred_grid([options.integer(radius, "radius", 0)] * ndim, name)
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from gpumorph.core import dtypes, options
 from gpumorph.core.dtypes import DType, Number
+from gpumorph.core.errors import ArgumentTypeError
 from gpumorph.core.images import ImageInfo, as_image, cast, namespace, scalar_like
 from gpumorph.core.types import Array, ImageLike
 from gpumorph.dispatch.call import call
@@ -78,7 +79,7 @@ def defuzzify(
 def _plan_fuzzify(grey: ImageInfo, max_value: Any, objects: str, result_type: DType) -> Job:
     dark = _is_dark(objects)
     if result_type.kind != "f":
-        raise TypeError(f"dtype must be float16, float32 or float64, got {result_type}")
+        raise ArgumentTypeError(f"dtype must be float16, float32 or float64, got {result_type}")
     top = _white(max_value, grey.dtype)
     work = dtypes.arithmetic_float(result_type)
     if grey.dtype.kind == "f":
@@ -150,5 +151,5 @@ def _as_dtype(dtype: Any, xp: Any) -> DType:
         result = dtypes.describe(xp, dtype)
     if result is None or not hasattr(xp, result.name):
         accepted = ", ".join(name for name in dtypes.NAMES if hasattr(xp, name))
-        raise TypeError(f"dtype must be one of {accepted}; got {dtype!r}")
+        raise ArgumentTypeError(f"dtype must be one of {accepted}; got {dtype!r}")
     return result

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from gpumorph.core import options
+from gpumorph.core.errors import ArgumentTypeError, ArgumentValueError
 from gpumorph.core.stencil import as_origin, as_shape, check_size
 from gpumorph.dispatch.entry import cached_by_value, public
 from gpumorph.fuzzy.element import Element
@@ -44,7 +45,7 @@ def ellipse(radii: Sequence[float]) -> Element:
     """
     lengths = options.each(radii, "radii", options.positive)
     if len(lengths) != 2:
-        raise ValueError(f"radii must be a pair (vertical, horizontal), got {radii!r}")
+        raise ArgumentValueError(f"radii must be a pair (vertical, horizontal), got {radii!r}")
     reach = [math.ceil(radius - 0.5) for radius in lengths]
     check_size(tuple(2 * r + 1 for r in reach), "element")
 
@@ -96,7 +97,7 @@ def from_shape(
     array([[0.25, 1.  , 0.25]])
     """
     if not callable(inside):
-        raise TypeError(f"inside must be a function of the coordinates, got {inside!r}")
+        raise ArgumentTypeError(f"inside must be a function of the coordinates, got {inside!r}")
     sides = as_shape(shape, "element")
     index = as_origin(origin, sides)
     if samples is None:

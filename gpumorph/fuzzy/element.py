@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from gpumorph.core.errors import ArgumentValueError
 from gpumorph.core.stencil import Stencil, as_cells
 from gpumorph.dispatch.entry import hidden_from_torch_compile
 from gpumorph.footprints.footprint import Footprint
@@ -35,15 +36,19 @@ class Element(Stencil, cell_type="d"):
     @hidden_from_torch_compile
     def __init__(self, membership: Any, *, origin: Any = None) -> None:
         if isinstance(membership, Footprint) and np.any(membership.heights):
-            raise ValueError("element is a footprint with heights; fuzzy operators need a flat one")
+            raise ArgumentValueError(
+                "element is a footprint with heights; fuzzy operators need a flat one"
+            )
         if isinstance(membership, Stencil) and origin is None:
             origin = membership.origin
         cells = as_cells(membership, "element").astype(np.float64) + 0.0
         low, high = cells.min(), cells.max()
         if not 0 <= low <= high <= 1:
-            raise ValueError(f"element must hold memberships in [0, 1], got {low} to {high}")
+            raise ArgumentValueError(
+                f"element must hold memberships in [0, 1], got {low} to {high}"
+            )
         if high == 0:
-            raise ValueError("element is empty (all zero); it needs a membership above 0")
+            raise ArgumentValueError("element is empty (all zero); it needs a membership above 0")
         super().__init__(cells, origin)
 
     @property

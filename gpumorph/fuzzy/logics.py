@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from gpumorph.core import dtypes, options
+from gpumorph.core.errors import ArgumentValueError
 from gpumorph.core.images import ImageInfo
 from gpumorph.core.types import Axes, Cval
 from gpumorph.fuzzy.element import Element
@@ -34,14 +35,14 @@ def plan_fuzzy(
     weighting = LOGICS[options.choice(logic, "logic", LOGICS)]
     setting = check_setting(image, element.ndim, "element", axes, iterations, mode, cval)
     if not all(0 <= value <= 1 for value in setting.cval or ()):
-        raise ValueError(f"cval must be a membership in [0, 1], got {cval!r}")
+        raise ArgumentValueError(f"cval must be a membership in [0, 1], got {cval!r}")
 
     work = dtypes.arithmetic_float(setting.dtype)
     weights = element.membership.astype(work)
     # In every logic a cell of membership 0 constrains nothing and adds nothing.
     mask = weights > 0
     if not mask.any():
-        raise ValueError(f"element is empty in {work}; it needs a larger membership")
+        raise ArgumentValueError(f"element is empty in {work}; it needs a larger membership")
     # A difference can fall below 0: by rounding, or in a gradient whose element is weak.
     algebra = Algebra(mask, element.origin, work, (0.0, 1.0), memberships=True)
     if (weights[mask] < 1).any():

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from gpumorph.core.dtypes import Number
+from gpumorph.core.errors import ArgumentTypeError, ArgumentValueError
 from gpumorph.core.images import ImageInfo, namespace, scalar_like
 from gpumorph.core.types import Array
 
@@ -12,7 +13,9 @@ _ADVICE = "convert grey levels with gpumorph.fuzzy.fuzzify"
 def require_floats(image: ImageInfo) -> None:
     """Refuse a `membership` argument of another dtype."""
     if image.dtype.kind != "f":
-        raise TypeError(f"membership has dtype {image.dtype}, but must be floats; {_ADVICE}")
+        raise ArgumentTypeError(
+            f"membership has dtype {image.dtype}, but must be floats; {_ADVICE}"
+        )
 
 
 def check_memberships(array: Array) -> None:
@@ -28,6 +31,6 @@ def check_within(array: Array, top: Number, name: str, advice: str) -> None:
         high, scalar_like(top, array)
     )
     if not bool(inside):
-        raise ValueError(
+        raise ArgumentValueError(
             f"{name} must lie in [0, {top}], but runs from {float(low)} to {float(high)}; {advice}"
         )

@@ -6,6 +6,7 @@ from functools import partial
 
 from gpumorph.core.docstrings import GREY
 from gpumorph.core.elementwise import difference
+from gpumorph.core.errors import ArgumentValueError
 from gpumorph.core.images import ImageInfo
 from gpumorph.core.types import Array, Axes, Connectivity, FootprintLike, ImageLike, NoData
 from gpumorph.dispatch.call import call
@@ -113,7 +114,7 @@ def _plan(
     opens, tophat = recipe in (Recipe.OPENING, Recipe.WHITE_TOPHAT), recipe.minus is not None
     footprint, neighbours = as_footprint(cells), as_neighbourhood(connectivity)
     if footprint.ndim != neighbours.ndim:
-        raise ValueError(
+        raise ArgumentValueError(
             f"footprint spans {footprint.ndim} axes, but connectivity spans {neighbours.ndim}; "
             "use connectivity 2 for lines, 4 or 8 for planes, and 6, 18 or 26 for volumes"
         )

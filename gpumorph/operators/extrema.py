@@ -7,6 +7,7 @@ from gpumorph.core.axes import image_axes
 from gpumorph.core.docstrings import GREY
 from gpumorph.core.dtypes import BOOL
 from gpumorph.core.elementwise import move
+from gpumorph.core.errors import ArgumentValueError
 from gpumorph.core.images import ImageInfo
 from gpumorph.core.types import Array, Axes, Connectivity, ImageLike, NoData
 from gpumorph.dispatch.call import call
@@ -100,7 +101,7 @@ def _plan_suppression(
     depth, dtype = options.finite(h, "h"), image.dtype
     if depth < 0 or (dtype.kind != "f" and depth != int(depth)):
         kind = "a number" if dtype.kind == "f" else f"a whole number, for an image of {dtype},"
-        raise ValueError(f"h must be {kind} of 0 or more; got {h!r}")
+        raise ArgumentValueError(f"h must be {kind} of 0 or more; got {h!r}")
     if dtype.kind == "f":
         options.stored(depth, "h", dtypes.arithmetic_float(dtype))
     plan, spanned = plan_geodesic(image, connectivity, axes, maximum=maximum)

@@ -9,6 +9,7 @@ from gpumorph.core.conversion import refuse_mask
 from gpumorph.core.docstrings import GREY
 from gpumorph.core.dtypes import BOOL
 from gpumorph.core.elementwise import complement, difference, either
+from gpumorph.core.errors import ArgumentTypeError
 from gpumorph.core.images import ImageInfo
 from gpumorph.core.types import Array, Axes, Connectivity, ImageLike, NoData
 from gpumorph.dispatch.call import call
@@ -112,7 +113,7 @@ def _plan_marker(
 
 def _plan_seeded(image: ImageInfo, connectivity: Connectivity, axes: Axes, seeds: ImageInfo) -> Job:
     if image.dtype.kind != "b":
-        raise TypeError(f"seeds need a bool image, got {image.dtype}; pass image != 0")
+        raise ArgumentTypeError(f"seeds need a bool image, got {image.dtype}; pass image != 0")
     plan, spanned = plan_geodesic(image, connectivity, axes, maximum=True)
 
     def compute(engine: Engine, shapes: Array, marks: Array, out: Array | None) -> Array:

@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any, Literal
 
 from gpumorph.core import options
+from gpumorph.core.errors import ArgumentTypeError
 from gpumorph.core.images import ImageInfo
 from gpumorph.core.types import Array, Axes, Connectivity, ImageLike, NoData
 from gpumorph.dispatch.call import call
@@ -118,7 +119,9 @@ def _plan(
     """Take `count` steps, or if that is None, as many as change anything."""
     maximum, dtype = options.choice(method, "method", _METHODS) == "dilation", mask.dtype
     if marker.dtype != dtype:
-        raise TypeError(f"marker has dtype {marker.dtype}, but mask has {dtype}; they must match")
+        raise ArgumentTypeError(
+            f"marker has dtype {marker.dtype}, but mask has {dtype}; they must match"
+        )
     plan, spanned = plan_geodesic(mask, connectivity, axes, maximum=maximum)
     check = _refuse_nan if dtype.kind == "f" else None
 

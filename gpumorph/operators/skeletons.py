@@ -14,6 +14,7 @@ from gpumorph.core.conversion import to_host
 from gpumorph.core.docstrings import BINARY
 from gpumorph.core.dtypes import BOOL, DType
 from gpumorph.core.elementwise import clean_copy, clip, put, read_flag
+from gpumorph.core.errors import ArgumentTypeError, ArgumentValueError
 from gpumorph.core.images import ImageInfo, cast, namespace, scalar_like
 from gpumorph.core.tracing import refuse_traced
 from gpumorph.core.types import Array, Axes, FootprintLike, ImageLike
@@ -78,7 +79,7 @@ def restore_from_skeleton(
 
 def _plan_restoring(image: ImageInfo, footprint: FootprintLike, axes: Axes) -> Job:
     if image.dtype.kind not in "iu":
-        raise TypeError(
+        raise ArgumentTypeError(
             f"subsets has dtype {image.dtype}; it must hold the integers of skeleton_subsets"
         )
     cells, spanned = _check(image, footprint, axes)
@@ -117,7 +118,7 @@ def _with_subset(level: int, shapes: Array, depths: Array) -> Array:
 def _check(image: ImageInfo, footprint: Any, axes: Axes) -> tuple[Footprint, tuple[int, ...]]:
     cells = as_flat_footprint(footprint, "footprint")
     if not cells.mask[cells.origin] or np.count_nonzero(cells.mask) < 2:
-        raise ValueError(
+        raise ArgumentValueError(
             "footprint must hold its origin and at least one more cell, so that each erosion "
             f"shrinks the image; got {cells!r}"
         )

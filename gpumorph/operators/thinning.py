@@ -13,6 +13,7 @@ from gpumorph.core import options
 from gpumorph.core.docstrings import PLANES
 from gpumorph.core.dtypes import BOOL
 from gpumorph.core.elementwise import complement, either, only_first
+from gpumorph.core.errors import ArgumentTypeError, ArgumentValueError
 from gpumorph.core.images import ImageInfo
 from gpumorph.core.types import Array, Axes, FootprintLike, ImageLike
 from gpumorph.dispatch.call import call
@@ -176,10 +177,10 @@ def _as_templates(method: Any) -> list[Template]:
         isinstance(pair, tuple | list) and len(pair) == 2 for pair in method
     )
     if not pairs or not method:
-        raise TypeError(
+        raise ArgumentTypeError(
             f"method must be 'guo-hall', 'golay' or a list of (hit, miss) pairs; got {method!r}"
         )
     templates = [as_template(*pair) for pair in method]
     if wrong := [template.ndim for template in templates if template.ndim != 2]:
-        raise ValueError(f"method's footprints must span 2 axes, but one spans {wrong[0]}")
+        raise ArgumentValueError(f"method's footprints must span 2 axes, but one spans {wrong[0]}")
     return templates

@@ -14,6 +14,7 @@ from gpumorph.core import options
 from gpumorph.core.axes import image_axes, spaced_axes
 from gpumorph.core.dtypes import BOOL, DType
 from gpumorph.core.elementwise import background, both, complement, holds_nan, move, put
+from gpumorph.core.errors import ArgumentTypeError, ArgumentValueError
 from gpumorph.core.images import ImageInfo, dtype_of, namespace
 from gpumorph.core.types import Array, Axes, Connectivity, ImageLike, Spacing
 from gpumorph.dispatch.call import call
@@ -122,7 +123,9 @@ def _plan_watershed(
     mask: ImageInfo | None = None,
 ) -> Job:
     if markers is not None and markers.dtype.kind == "f":
-        raise TypeError(f"markers has dtype {markers.dtype}; it must hold integer labels, or bools")
+        raise ArgumentTypeError(
+            f"markers has dtype {markers.dtype}; it must hold integer labels, or bools"
+        )
     plans = _Plans.of(image, image.dtype, connectivity, axes)
     dtype = plans.parts.dtype if markers is None or markers.dtype.kind == "b" else markers.dtype
     check_mask = None if mask is None else nan_check(mask)
@@ -135,7 +138,9 @@ def _plan_watershed(
         if holds_nan(levels) and (within is None or holds_nan(put(0, background(within), levels))):
             raise UnorderedError("image holds NaN, which has no order; leave it out with mask=")
         if marks is not None and dtype_of(marks).kind == "i" and namespace(marks).min(marks) < 0:
-            raise ValueError("markers holds a negative number; labels are above 0, and 0 is none")
+            raise ArgumentValueError(
+                "markers holds a negative number; labels are above 0, and 0 is none"
+            )
         return None if check_mask is None else check_mask(within)
 
     def compute(engine: Engine, levels: Array, *others_and_out: Any) -> Array:
@@ -160,7 +165,7 @@ def _plan_splitting(
 ) -> Job:
     least = options.finite(depth, "depth")
     if least < 0:
-        raise ValueError(f"depth must be 0 or more, got {depth!r}")
+        raise ArgumentValueError(f"depth must be 0 or more, got {depth!r}")
     lift = partial(move, depth=options.stored(least, "depth", _FLOAT), down=False, dtype=_FLOAT)
     plans = _Plans.of(image, _FLOAT, connectivity, axes)
     spanned = plans.parts.axes

@@ -8,6 +8,7 @@ import numpy as np
 
 from gpumorph.core.dtypes import BOOL, DType
 from gpumorph.core.elementwise import clean_copy, foreground
+from gpumorph.core.errors import ArgumentTypeError
 from gpumorph.core.images import ImageInfo, cast, dtype_of
 from gpumorph.core.types import Array
 from gpumorph.engines.base import Engine
@@ -25,7 +26,9 @@ _BYTE = np.dtype(np.uint8)
 def number_type(image: ImageInfo, name: str = "labels") -> DType:
     """The dtype in which the engines see the labels. Floats are refused."""
     if image.dtype.kind == "f":
-        raise TypeError(f"{name} has dtype {image.dtype}, but labels are integers; convert it")
+        raise ArgumentTypeError(
+            f"{name} has dtype {image.dtype}, but labels are integers; convert it"
+        )
     return _BYTE if image.dtype.kind == "b" else image.dtype
 
 

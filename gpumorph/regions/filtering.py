@@ -10,6 +10,7 @@ from gpumorph.core import options
 from gpumorph.core.axes import image_axes, spaced_axes
 from gpumorph.core.dtypes import BOOL
 from gpumorph.core.elementwise import background, either, put
+from gpumorph.core.errors import ArgumentValueError
 from gpumorph.core.images import ImageInfo
 from gpumorph.core.types import Array, Axes, Connectivity, ImageLike
 from gpumorph.dispatch.call import call
@@ -102,7 +103,7 @@ def _plan_clear_border(image: ImageInfo, border_axes: Axes, axes: Axes) -> Job:
         given = options.each(border_axes, "border_axes", options.integer)
         counted = tuple(axis - image.ndim if axis >= 0 else axis for axis in given)
         if not set(counted) <= set(plan.axes) or max(given, default=0) >= image.ndim:
-            raise ValueError(
+            raise ArgumentValueError(
                 f"border_axes must be among the image axes {plan.axes}, got {given}; "
                 "for a volume, name all three in axes="
             )

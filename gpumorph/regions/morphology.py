@@ -8,6 +8,7 @@ from gpumorph.core import options
 from gpumorph.core.axes import image_axes, spaced_axes
 from gpumorph.core.docstrings import SPACED
 from gpumorph.core.dtypes import BOOL
+from gpumorph.core.errors import ArgumentValueError
 from gpumorph.core.images import ImageInfo
 from gpumorph.core.types import Array, Axes, Connectivity, FootprintLike, ImageLike, Spacing
 from gpumorph.dispatch.call import call
@@ -103,7 +104,9 @@ def _plan_fitting(image: ImageInfo, recipe: Recipe, cells: FootprintLike, axes: 
     """An erosion or an opening: only where the footprint fits within one region do labels stay."""
     dtype, footprint = number_type(image), as_flat_footprint(cells, "footprint")
     if not footprint.mask[footprint.origin]:
-        raise ValueError("footprint must hold its origin, or regions would move into each other")
+        raise ArgumentValueError(
+            "footprint must hold its origin, or regions would move into each other"
+        )
     spanned, shape = image_axes(image, axes, footprint.ndim, "footprint"), image.planning_shape
     plans = [plan_mixed(footprint, spanned, shape, dtype)]
     if recipe is Recipe.OPENING:
@@ -119,7 +122,7 @@ def _plan_fitting(image: ImageInfo, recipe: Recipe, cells: FootprintLike, axes: 
 def _plan_expand(image: ImageInfo, distance: float, spacing: Spacing, axes: Axes) -> Job:
     dtype, reach = number_type(image), options.number(distance, "distance")
     if not reach >= 0:
-        raise ValueError(f"distance must be 0 or more, got {distance!r}")
+        raise ArgumentValueError(f"distance must be 0 or more, got {distance!r}")
     spacings, shape = spaced_axes(image, axes, spacing), image.planning_shape
     # As in `disk`, a pixel on the rim stays although its spacing was rounded.
     reach = float(min(reach, 1e150)) * (1 + options.slack(distance, spacing))

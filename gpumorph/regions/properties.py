@@ -112,7 +112,7 @@ def _plan_measure(
             publish(engine.measure_regions(as_numbers(engine, labels), values, plan)).values()
         )
 
-    empty = publish({name: np.zeros(0) for name in kinds})
+    empty = publish(dict.fromkeys(kinds, np.zeros(0)))
 
     def present(columns: Any) -> Table:
         if isinstance(columns, tuple):

@@ -8,8 +8,10 @@ import scipy.ndimage
 import skimage.morphology
 from skimage import data, io
 
+import gpumorph as gm
 from gpumorph.compat import cv2, ndimage
 from gpumorph.compat import skimage as morphology
+from gpumorph.engines.portable.engine import PortableEngine
 from tests.backends import assert_same
 from tests.processes import run_script
 
@@ -121,3 +123,28 @@ def test_the_peer_never_gets_to_drop_a_mask_or_misorder_nan():
         ndimage.grey_dilation(np.ma.masked_greater([1, 9, 2], 5), 3)
     with pytest.raises(ValueError, match="NaN"):
         morphology.local_maxima(np.array([1, np.nan, 2]))
+
+
+@pytest.mark.parametrize(
+    "fault", [TypeError, ValueError, RuntimeError, IndexError, NotImplementedError]
+)
+@pytest.mark.parametrize(
+    "drop_in",
+    [
+        lambda image: cv2.erode(image, None),
+        lambda image: ndimage.grey_erosion(image, 3),
+        morphology.erosion,
+    ],
+)
+def test_a_fault_of_ours_is_not_passed_off_as_the_peers_result(monkeypatch, drop_in, fault):
+    def fail(*args, **kwargs):
+        raise fault("a fault in an engine")
+
+    monkeypatch.setattr(PortableEngine, "minmax", fail)
+    with gm.use_engine("portable"), pytest.raises(fault, match="a fault in an engine"):
+        drop_in(np.eye(4, dtype=np.uint8))
+
+
+def test_a_keyword_that_only_the_peer_has_goes_to_the_peer(monkeypatch):
+    monkeypatch.setattr(scipy.ndimage, "label", lambda image, newer: newer)
+    assert ndimage.label([1], newer=7) == 7

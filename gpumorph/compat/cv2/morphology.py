@@ -32,6 +32,7 @@ from gpumorph.core import options
 from gpumorph.core.conversion import as_host_array
 from gpumorph.core.dtypes import DType, Number
 from gpumorph.core.elementwise import difference
+from gpumorph.core.errors import ArgumentTypeError, ArgumentValueError
 from gpumorph.core.images import as_image, device_scope, namespace
 from gpumorph.core.stencil import check_size
 from gpumorph.core.types import Array
@@ -60,7 +61,7 @@ def getStructuringElement(shape: int, ksize: Sequence[int], anchor: Any = (-1, -
            [0, 0, 1, 0, 0]], dtype=uint8)
     """
     if (shape := as_code(shape, "shape", MORPH_RECT)) not in range(4):
-        raise ValueError(
+        raise ArgumentValueError(
             f"shape must be one of MORPH_RECT, CROSS, ELLIPSE or DIAMOND; got {shape!r}"
         )
     size = _as_point(ksize, "ksize", 1)
@@ -128,7 +129,7 @@ def _morph(
     src: Any,
     op: Any,
     kernel: Any,
-    dst: Array | None,
+    dst: Any,
     anchor: Any,
     iterations: Any,
     borderType: Any,
@@ -137,13 +138,15 @@ def _morph(
     op, borderType = as_code(op, "op", 0), as_code(borderType, "borderType", BORDER_CONSTANT)
     image, _, dtype = as_image(src, "src")
     if not 1 <= image.ndim <= 3 or 0 in image.shape:
-        raise ValueError(
+        raise ArgumentValueError(
             f"src has shape {image.shape}; it must have rows and columns, and any channels"
         )
     if op not in range(8):
-        raise ValueError(f"op must be one of the MORPH_ operations, got {op!r}")
+        raise ArgumentValueError(f"op must be one of the MORPH_ operations, got {op!r}")
     if (border := borderType & ~BORDER_ISOLATED) not in range(5):
-        raise ValueError(f"borderType must be one of the BORDER_ constants, got {borderType!r}")
+        raise ArgumentValueError(
+            f"borderType must be one of the BORDER_ constants, got {borderType!r}"
+        )
     target = None if dst is None else if_suited(as_image(dst, "dst").array, image)
     if image.ndim == 1 or image.shape[2:] == (1,):
         plane = np.s_[None, :] if image.ndim == 1 else np.s_[..., 0]
@@ -213,7 +216,9 @@ def _compose(op: int, steps: _Steps, image: Array, dtype: DType, out: Array | No
     if op == MORPH_BLACKHAT:
         return difference(apply(apply(image, True), False), image, dtype)
     if dtype.name not in ("uint8", "bool") or image.ndim != 2:
-        raise TypeError(f"MORPH_HITMISS needs one channel of uint8, got {dtype} {image.shape}")
+        raise ArgumentTypeError(
+            f"MORPH_HITMISS needs one channel of uint8, got {dtype} {image.shape}"
+        )
     if not steps.cells.any():
         return steps._replace(iterations=0).apply(image, False, out)
     result = ~namespace(image).zeros_like(image)
@@ -236,7 +241,7 @@ def _as_kernel(kernel: Any) -> np.ndarray:
         return np.ones((3, 3), np.uint8)
     cells = as_host_array(kernel, "kernel")
     if cells.ndim not in (1, 2):
-        raise ValueError(f"kernel has shape {cells.shape}; it must have 1 or 2 axes")
+        raise ArgumentValueError(f"kernel has shape {cells.shape}; it must have 1 or 2 axes")
     # OpenCV takes a tuple of numbers as a column, and a 1-D array as a row.
     return cells[:, None] if isinstance(kernel, tuple) and cells.ndim == 1 else np.atleast_2d(cells)
 
@@ -245,14 +250,14 @@ def _as_point(value: Any, name: str, least: int) -> tuple[int, ...]:
     """An (x, y) argument as (row, column)."""
     point = options.each(value, name, lambda number, label: options.integer(number, label, least))
     if len(point) != 2:
-        raise ValueError(f"{name} must be a pair (x, y), got {value!r}")
+        raise ArgumentValueError(f"{name} must be a pair (x, y), got {value!r}")
     return point[::-1]
 
 
 def _as_anchor(anchor: Any, shape: tuple[int, ...]) -> tuple[int, ...]:
     given = _as_point((-1, -1) if anchor is None else anchor, "anchor", -1)
     if given[0] >= shape[0] or given[1] >= shape[1]:
-        raise ValueError(f"anchor {anchor} lies outside the kernel of size {shape[::-1]}")
+        raise ArgumentValueError(f"anchor {anchor} lies outside the kernel of size {shape[::-1]}")
     return tuple(n // 2 if a == -1 else a for a, n in zip(given, shape, strict=True))
 
 
@@ -262,7 +267,7 @@ def _as_fills(value: Any, image: Array, dtype: DType) -> list[Any]:
         return [None]
     given: list[Number] = list(options.each(value, "borderValue", options.number))
     if len(given) > _SCALAR_LENGTH:
-        raise ValueError(f"borderValue has {len(given)} numbers; it may have up to 4")
+        raise ArgumentValueError(f"borderValue has {len(given)} numbers; it may have up to 4")
     given += [0 if np.ndim(value) == 0 else _NO_VALUE] * (_SCALAR_LENGTH - len(given))
     if set(given) == {_NO_VALUE}:
         return [None]
@@ -272,5 +277,7 @@ def _as_fills(value: Any, image: Array, dtype: DType) -> list[Any]:
     if len(set(fills[:channels])) == 1:
         return fills[:1]
     if channels > _SCALAR_LENGTH:
-        raise ValueError(f"with {channels} channels, borderValue must be four equal numbers")
+        raise ArgumentValueError(
+            f"with {channels} channels, borderValue must be four equal numbers"
+        )
     return fills[:channels]

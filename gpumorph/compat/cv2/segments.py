@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 import gpumorph as gm
+from bench.gpucost.listing import UnsupportedError
 from gpumorph.compat.cv2.arguments import as_code, write_back
 from gpumorph.compat.cv2.constants import (
     CV_16U,
@@ -23,6 +24,7 @@ from gpumorph.compat.cv2.constants import (
 from gpumorph.compat.exact import as_eager, require_feature
 from gpumorph.compat.peers import OPENCV
 from gpumorph.core.conversion import to_host
+from gpumorph.core.errors import ArgumentTypeError, ArgumentValueError
 from gpumorph.core.images import Image, as_image, cast, device_scope, namespace
 from gpumorph.core.types import Array, Metric
 from gpumorph.dispatch.selection import select_engine
@@ -83,7 +85,7 @@ def distanceTransform(
     else:
         exact = mask in (DIST_MASK_PRECISE, DIST_MASK_3, DIST_MASK_5) and size <= _LONGEST_PATH
     if metric is None or not exact or as_code(dstType, "dstType", CV_32F) != CV_32F:
-        raise NotImplementedError(
+        raise UnsupportedError(
             "only DIST_L2 with DIST_MASK_PRECISE, DIST_L1 and DIST_C are ours, as CV_32F"
         )
     require_feature(image, False)
@@ -100,7 +102,7 @@ def _opencv_would_use_ipp(image: Image) -> bool:
 
 def _as_bytes(image: Image, name: str) -> Image:
     if image.array.ndim != 2 or image.dtype.name not in ("uint8", "bool"):
-        raise TypeError(
+        raise ArgumentTypeError(
             f"{name} must be one channel of uint8, got {image.dtype} {tuple(image.array.shape)}"
         )
     return image
@@ -113,14 +115,14 @@ def _plus_one(labels: Array) -> Array:
 def _components(value: Any, connectivity: Any, ltype: Any) -> tuple[int, Array]:
     image = _as_bytes(as_eager(value, "image"), "image")
     if (neighbours := as_code(connectivity, "connectivity", 8)) not in (4, 8):
-        raise ValueError(f"connectivity must be 4 or 8, got {neighbours}")
+        raise ArgumentValueError(f"connectivity must be 4 or 8, got {neighbours}")
     if (ltype := as_code(ltype, "ltype", CV_32S)) not in (CV_16U, CV_32S):
-        raise ValueError(f"ltype must be CV_32S or CV_16U, got {ltype}")
+        raise ArgumentValueError(f"ltype must be CV_32S or CV_16U, got {ltype}")
     with device_scope(image.array):
         labels, counts = gm.label(image.array, connectivity=neighbours, axes=(0, 1))
         count = int(to_host(counts, "counts")) + 1
         if ltype == CV_16U and count > 2**16:
-            raise ValueError(f"CV_16U cannot hold {count} labels")
+            raise ArgumentValueError(f"CV_16U cannot hold {count} labels")
         labels = _in_block_order(labels, count) if neighbours == 8 and count > 2 else labels
         return count, cast(labels, np.dtype(np.uint16)) if ltype == CV_16U else labels
 

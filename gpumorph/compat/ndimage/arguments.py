@@ -8,6 +8,7 @@ import numpy as np
 
 from gpumorph.compat.windows import is_array
 from gpumorph.core import options
+from gpumorph.core.errors import ArgumentRuntimeError
 from gpumorph.core.types import Array
 
 
@@ -24,7 +25,9 @@ def for_each_axis(value: Any, count: int, name: str) -> list[Any]:
     if isinstance(value, str) or np.ndim(value) == 0:
         return [value] * count
     if len(value) != count:
-        raise RuntimeError(f"{name} must have one value for each of {count} axes, got {value!r}")
+        raise ArgumentRuntimeError(
+            f"{name} must have one value for each of {count} axes, got {value!r}"
+        )
     return list(value)
 
 
@@ -39,9 +42,9 @@ def as_origins(origin: Any, count: int) -> list[int]:
 
 def check_rank(cells: np.ndarray, axes: tuple[int, ...], name: str) -> None:
     if cells.ndim != len(axes):
-        raise RuntimeError(f"{name} has {cells.ndim} axes, but must span {len(axes)}")
+        raise ArgumentRuntimeError(f"{name} has {cells.ndim} axes, but must span {len(axes)}")
     if not cells.size:
-        raise RuntimeError(f"{name} must not be empty")
+        raise ArgumentRuntimeError(f"{name} must not be empty")
 
 
 def reflect_origins(origins: list[int], shape: tuple[int, ...]) -> list[int]:
@@ -60,4 +63,6 @@ def anchor_of(
 
 def check_output(output: Any, image: Array) -> None:
     if is_array(output) and tuple(output.shape) != tuple(image.shape):
-        raise RuntimeError(f"output has shape {output.shape}, but the input has {image.shape}")
+        raise ArgumentRuntimeError(
+            f"output has shape {output.shape}, but the input has {image.shape}"
+        )

@@ -14,6 +14,7 @@ from gpumorph.compat.peers import SCIPY, UnsafeError
 from gpumorph.compat.windows import deliver, extremum, if_suited, is_array, method_of, window
 from gpumorph.core.conversion import as_host_array
 from gpumorph.core.elementwise import background, clean_copy, foreground, identical
+from gpumorph.core.errors import ArgumentRuntimeError
 from gpumorph.core.images import as_image, device_scope, namespace
 from gpumorph.core.types import Array
 from gpumorph.dispatch.selection import select_engine
@@ -168,7 +169,7 @@ class BinaryOperator:
         self._border = arguments.as_count(border, "border_value") != 0
         self._mask = None if mask is None else as_image(mask, "mask").array
         if self._mask is not None and self._mask.shape != self.image.shape:
-            raise RuntimeError(
+            raise ArgumentRuntimeError(
                 f"mask has shape {self._mask.shape}, but the input {self.image.shape}"
             )
 

@@ -12,6 +12,7 @@ from gpumorph.compat.windows import deliver, extremum, if_suited, is_array, satu
 from gpumorph.core import dtypes, options
 from gpumorph.core.conversion import as_host_array
 from gpumorph.core.elementwise import reducer
+from gpumorph.core.errors import ArgumentRuntimeError, ArgumentValueError
 from gpumorph.core.images import as_image, cast, device_scope, namespace
 from gpumorph.core.stencil import check_size
 from gpumorph.core.types import Array
@@ -37,7 +38,7 @@ class Filter:
         axes: Any,
     ) -> None:
         if size is None and footprint is None and structure is None:
-            raise ValueError("one of size, footprint and structure must be given")
+            raise ArgumentValueError("one of size, footprint and structure must be given")
         if size is not None and footprint is not None:
             warn("ignoring size because footprint is set")
         self.image, _, self._dtype = as_image(input, "input")
@@ -58,16 +59,18 @@ class Filter:
             self._cells = np.ones(sides, bool)
         arguments.check_rank(self._cells, self._axes, "footprint")
         if self._heights is not None and self._heights.shape != self._cells.shape:
-            raise RuntimeError("structure and footprint must have one shape")
+            raise ArgumentRuntimeError("structure and footprint must have one shape")
         if not self._cells.any():
-            raise ValueError("footprint is empty (all zero); it needs at least one member")
+            raise ArgumentValueError("footprint is empty (all zero); it needs at least one member")
 
         self._separable = structure is None and bool(self._cells.all())
         if not self._separable and not isinstance(mode, str):
-            raise RuntimeError("a mode for each axis needs a footprint that is a full box")
+            raise ArgumentRuntimeError("a mode for each axis needs a footprint that is a full box")
         modes = arguments.for_each_axis(mode, count, "mode")
         if unknown := [name for name in modes if name not in _MODES]:
-            raise RuntimeError(f"mode must be one of {', '.join(_MODES)}; got {unknown[0]!r}")
+            raise ArgumentRuntimeError(
+                f"mode must be one of {', '.join(_MODES)}; got {unknown[0]!r}"
+            )
         self._modes = [_MODES[name] for name in modes]
         if self._heights is not None and not self._heights[self._cells].any():
             self._heights = None
@@ -104,7 +107,7 @@ class Filter:
         else:
             anchor = arguments.anchor_of(cells.shape, origins, self._axes, image.ndim)
         if not all(0 <= a < n for a, n in zip(anchor, cells.shape, strict=True)):
-            raise ValueError(f"invalid origin {self._origins} for shape {cells.shape}")
+            raise ArgumentValueError(f"invalid origin {self._origins} for shape {cells.shape}")
 
         with device_scope(image):
             if heights is not None and self._dtype.kind == "b":

@@ -7,6 +7,7 @@ from typing import Any
 from gpumorph.compat.ndimage.filtering import Filter
 from gpumorph.compat.peers import SCIPY
 from gpumorph.compat.windows import is_array, subtract
+from gpumorph.core.errors import ArgumentRuntimeError, ArgumentTypeError
 from gpumorph.core.images import device_scope, namespace
 from gpumorph.core.types import Array
 
@@ -197,12 +198,12 @@ def maximum_filter(
 
 def _sized(input: Any, size: Any, footprint: Any, *rest: Any) -> Filter:
     if size is None and footprint is None:
-        raise RuntimeError("one of size and footprint must be given")
+        raise ArgumentRuntimeError("one of size and footprint must be given")
     return Filter(input, size, footprint, None, *rest)
 
 
 def _array_or_none(output: Any) -> Array | None:
     """SciPy's gradient and Laplacian take no dtype as their output."""
     if output is not None and not is_array(output):
-        raise TypeError(f"output must be an array or None here, got {output!r}")
+        raise ArgumentTypeError(f"output must be an array or None here, got {output!r}")
     return output

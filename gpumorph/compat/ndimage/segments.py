@@ -7,11 +7,13 @@ from typing import Any
 import numpy as np
 
 import gpumorph as gm
+from bench.gpucost.listing import UnsupportedError
 from gpumorph.compat import exact
 from gpumorph.compat.peers import SCIPY
 from gpumorph.compat.windows import deliver
 from gpumorph.core import options
 from gpumorph.core.conversion import to_host
+from gpumorph.core.errors import ArgumentRuntimeError, ArgumentTypeError
 from gpumorph.core.images import as_image
 from gpumorph.core.types import Array
 
@@ -28,12 +30,12 @@ def distance_transform_edt(
     """As `scipy.ndimage.distance_transform_edt`, for distances alone and a whole `sampling`."""
     image = as_image(input, "input")
     if return_indices or indices is not None or not return_distances:
-        raise NotImplementedError("only the distances are ours, and not the indices")
+        raise UnsupportedError("only the distances are ours, and not the indices")
     if distances is None:
         return exact.distances(image, sampling)
     target = as_image(distances, "distances")
     if target.dtype != np.float64 or target.array.shape != image.array.shape:
-        raise RuntimeError("distances must be a float64 array of the input's shape")
+        raise ArgumentRuntimeError("distances must be a float64 array of the input's shape")
     deliver(exact.distances(image, sampling), target.array)
     return None
 
@@ -43,7 +45,9 @@ def find_objects(input: Any, max_label: int = 0) -> list[tuple[slice, ...] | Non
     """As `scipy.ndimage.find_objects`: the slices round each of the labels 1, 2, ..., or None."""
     labels, most = exact.as_eager(input, "input").array, options.integer(max_label, "max_label")
     if labels.dtype == bool and most < 1:
-        raise TypeError("input is bool, and so has no highest label; label it, or give max_label")
+        raise ArgumentTypeError(
+            "input is bool, and so has no highest label; label it, or give max_label"
+        )
     axes = tuple(range(labels.ndim))
     table = gm.regions.measure(labels, axes=axes)
     numbers, *bounds = (

@@ -13,6 +13,7 @@ from gpumorph.compat.peers import SCIPY
 from gpumorph.compat.windows import deliver, is_array
 from gpumorph.core import dtypes, options
 from gpumorph.core.conversion import as_host_array, to_host
+from gpumorph.core.errors import ArgumentRuntimeError, ArgumentValueError
 from gpumorph.core.images import as_image, device_scope
 from gpumorph.footprints.connectivity import neighbours
 
@@ -47,7 +48,9 @@ def label(input: Any, structure: Any = None, output: Any = None) -> Any:
     )
     arguments.check_rank(cells, tuple(range(image.ndim)), "structure")
     if set(cells.shape) - {3} or not np.array_equal(cells != 0, np.flip(cells) != 0):
-        raise ValueError(f"structure must be symmetric, with sides of 3; got shape {cells.shape}")
+        raise ArgumentValueError(
+            f"structure must be symmetric, with sides of 3; got shape {cells.shape}"
+        )
     connectivity = np.atleast_1d(cells != 0)
     connectivity.flat[connectivity.size // 2] = True
     labels, counts = gm.label(image if image.ndim else image[None], connectivity=connectivity)
@@ -57,6 +60,6 @@ def label(input: Any, structure: Any = None, output: Any = None) -> Any:
         dtype = as_image(output, "output").dtype if is_array(output) else np.dtype(output)
         most = 2 ** (np.finfo(dtype).nmant + 1) if dtype.kind == "f" else dtypes.limits(dtype)[1]
         if count > most:
-            raise RuntimeError(f"the output's dtype {dtype} cannot hold {count} labels")
+            raise ArgumentRuntimeError(f"the output's dtype {dtype} cannot hold {count} labels")
     labels = deliver(labels, output)
     return count if is_array(output) else (labels, count)

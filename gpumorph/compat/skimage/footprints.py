@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 
 import gpumorph as gm
+from bench.gpucost.listing import UnsupportedError
 from gpumorph.compat.peers import SKIMAGE
 from gpumorph.core import options
 from gpumorph.core.conversion import as_host_array
+from gpumorph.core.errors import ArgumentRuntimeError, ArgumentValueError
 from gpumorph.core.stencil import check_size
 from gpumorph.core.warnings import warn
 from gpumorph.footprints.connectivity import neighbours
@@ -85,23 +87,23 @@ def as_sequence(footprint: Any, ndim: int) -> list[tuple[np.ndarray, int]]:
         for cells, count in (footprint if decomposed else [(footprint, 1)])
     ]
     if not parts or any(cells.ndim != ndim for cells, _ in parts):
-        raise RuntimeError(f"footprint must have {ndim} axes, as many as the image")
+        raise ArgumentRuntimeError(f"footprint must have {ndim} axes, as many as the image")
     return parts
 
 
 def _whole(value: Any, name: str) -> int:
     if (number := options.finite(value, name)) % 1:
-        raise NotImplementedError(f"only a whole {name} is ours, got {number}")
+        raise UnsupportedError(f"only a whole {name} is ours, got {number}")
     return int(number)
 
 
 def _round(radius: float, ndim: int, strict: bool, decomposition: None) -> np.ndarray:
     if decomposition is not None:
-        raise NotImplementedError(
+        raise UnsupportedError(
             f"decomposition={decomposition!r} is not ours, since a whole disk or ball is fast here"
         )
     if options.finite(radius, "radius") < 0:
-        raise ValueError(f"radius must be 0 or more, got {radius}")
+        raise ArgumentValueError(f"radius must be 0 or more, got {radius}")
     check_size((int(2 * radius) + 1,) * ndim, "the footprint")
     # With a fractional radius, a disk steps by 1 from its edge, and a ball steps evenly.
     steps = np.arange(-radius, radius + 1)

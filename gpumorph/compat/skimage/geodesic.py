@@ -12,6 +12,7 @@ from gpumorph.compat.windows import method_of
 from gpumorph.core import options
 from gpumorph.core.conversion import as_host_array
 from gpumorph.core.elementwise import difference, move
+from gpumorph.core.errors import ArgumentValueError
 from gpumorph.core.images import as_image, cast, device_scope, scalar_like
 from gpumorph.core.tracing import refuse_capture
 from gpumorph.core.types import Array
@@ -35,7 +36,9 @@ def reconstruction(
         passes = xp.greater if maximum else xp.less
         if marker.shape == limit.shape and bool(xp.any(passes(marker, limit))):
             side = "above" if maximum else "below"
-            raise ValueError(f"for a reconstruction by {method}, seed must nowhere be {side} mask")
+            raise ArgumentValueError(
+                f"for a reconstruction by {method}, seed must nowhere be {side} mask"
+            )
         if seed_type != dtype:
             marker, limit = cast(marker, real), cast(limit, real)
         result = gm.reconstruction(
@@ -92,9 +95,9 @@ def _as_connectivity(footprint: Any, offset: Any, ndim: int, maximum: bool) -> g
     """Values flow towards the footprint's cells in both methods, so an erosion's is reflected."""
     cells = neighbours(ndim, ndim) if footprint is None else as_host_array(footprint, "footprint")
     if cells.ndim != ndim:
-        raise ValueError(f"footprint must have {ndim} axes, as many as the image")
+        raise ArgumentValueError(f"footprint must have {ndim} axes, as many as the image")
     if offset is None and not all(n % 2 for n in cells.shape):
-        raise ValueError(
+        raise ArgumentValueError(
             f"footprint has shape {cells.shape}; with no offset, its sides must be odd"
         )
     origin = gm.Footprint(np.ones(cells.shape), origin=offset).origin
@@ -147,7 +150,7 @@ def _local(
     cells = neighbours(image.ndim, image.ndim if reach is None else reach)
     cells = cells if footprint is None else as_host_array(footprint, "footprint") != 0
     if cells.shape != (3,) * image.ndim or not np.array_equal(cells, np.flip(cells)):
-        raise ValueError(f"footprint must be symmetric, with {image.ndim} sides of 3")
+        raise ArgumentValueError(f"footprint must be symmetric, with {image.ndim} sides of 3")
     with device_scope(image):
         found = (gm.regional_maxima if maximum else gm.regional_minima)(image, connectivity=cells)
         if not allow_borders and 0 < min(image.shape) < 3:

@@ -7,11 +7,13 @@ from typing import Any
 import numpy as np
 
 import gpumorph as gm
+from bench.gpucost.listing import UnsupportedError
 from gpumorph.compat.exact import as_foreground
 from gpumorph.compat.peers import SKIMAGE
 from gpumorph.compat.windows import deliver
 from gpumorph.core import dtypes, options
 from gpumorph.core.conversion import to_host
+from gpumorph.core.errors import ArgumentTypeError, ArgumentValueError
 from gpumorph.core.images import Image, as_image, cast, device_scope, scalar_like
 from gpumorph.core.tracing import refuse_capture
 from gpumorph.core.types import Array
@@ -34,9 +36,9 @@ def thin(image: Any, max_num_iter: int | None = None) -> Array:
     """As `skimage.morphology.thin`."""
     plane = as_foreground(image, "image")
     if plane.ndim != 2:
-        raise ValueError(f"image has shape {plane.shape}; gpumorph.thinning takes batches")
+        raise ArgumentValueError(f"image has shape {plane.shape}; gpumorph.thinning takes batches")
     if 0 in plane.shape:
-        raise ValueError(f"image has shape {plane.shape}, and so no pixels")
+        raise ArgumentValueError(f"image has shape {plane.shape}, and so no pixels")
     return gm.thinning(plane, max_iterations=max_num_iter or None)
 
 
@@ -51,12 +53,12 @@ def label(
     image, _, dtype = as_image(label_image, "label_image")
     reach = image.ndim if connectivity is None else options.integer(connectivity, "connectivity")
     if not 1 <= reach <= image.ndim:
-        raise ValueError(f"connectivity must lie from 1 to {image.ndim}, got {reach}")
+        raise ArgumentValueError(f"connectivity must lie from 1 to {image.ndim}, got {reach}")
     blank = 0 if background is None else options.number(background, "background")
     if dtype.kind == "f" or not dtypes.holds(dtype, blank):
-        raise NotImplementedError("only integers or bools, with a background among them, are ours")
+        raise UnsupportedError("only integers or bools, with a background among them, are ours")
     if dtype.kind != "b" and (image.ndim > 3 or (image.ndim == 3 and 1 in image.shape[1:])):
-        raise NotImplementedError(
+        raise UnsupportedError(
             f"scikit-image does not number shape {image.shape} in raster order; "
             "gpumorph's own regions.label does"
         )
@@ -90,7 +92,7 @@ def remove_small_objects(
         if least > 1 and 0 not in labels.shape:
             refuse_capture(labels)
             if dtype.kind == "i" and int(xp.min(labels)) < 0:
-                raise ValueError("ar has negative labels; relabel it, or pass ar != 0")
+                raise ArgumentValueError("ar has negative labels; relabel it, or pass ar != 0")
             if int(xp.max(labels)) == 1:
                 warn("Only one label was given, so it is one object; for a mask, pass ar != 0")
         return deliver(gm.regions.remove_small(labels, least, axes=list(range(labels.ndim))), out)
@@ -117,9 +119,9 @@ def _check(ar: Any, max_size: Any, alias: str, value: Any) -> tuple[Image, int]:
     """The image, and the least size that stays. `value` is that of max_size's `alias`."""
     image = as_image(ar, "ar")
     if image.dtype.kind == "f":
-        raise TypeError(f"ar has dtype {image.dtype}; it must be bool or an integer type")
+        raise ArgumentTypeError(f"ar has dtype {image.dtype}; it must be bool or an integer type")
     if value is not None and max_size is not _MAX_SIZE:
-        raise ValueError(f"give either {alias} or max_size, and not both")
+        raise ArgumentValueError(f"give either {alias} or max_size, and not both")
     size = options.number(max_size if value is None else value, "max_size")
     if value is not None:
         warn(

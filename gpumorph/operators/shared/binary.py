@@ -8,6 +8,7 @@ from typing import Any
 from gpumorph.core.axes import image_axes
 from gpumorph.core.dtypes import BOOL
 from gpumorph.core.elementwise import foreground, holds_nan
+from gpumorph.core.errors import ArgumentValueError
 from gpumorph.core.images import ImageInfo, namespace
 from gpumorph.core.types import Array, Axes
 from gpumorph.engines.base import Engine
@@ -38,7 +39,7 @@ def _warn_of_nan(*arrays: Array) -> str | None:
 def plane_axes(image: ImageInfo, axes: Axes) -> tuple[int, ...]:
     """The axes of the rows and the columns, for an operator that works on planes."""
     if image.ndim < 2:
-        raise ValueError(
+        raise ArgumentValueError(
             f"image has shape {image.shape}, but this operator works on planes; "
             "it needs at least 2 axes"
         )
@@ -49,7 +50,7 @@ def as_flat_footprint(value: Any, name: str) -> Footprint:
     """A footprint for a binary image."""
     footprint = as_footprint(value)
     if footprint.heights is not None and footprint.heights.any():
-        raise ValueError(f"{name} has heights; this operator needs a flat footprint")
+        raise ArgumentValueError(f"{name} has heights; this operator needs a flat footprint")
     return footprint
 
 

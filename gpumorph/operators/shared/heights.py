@@ -9,6 +9,7 @@ import numpy as np
 from gpumorph.core import dtypes
 from gpumorph.core.dtypes import DType
 from gpumorph.core.elementwise import clip
+from gpumorph.core.errors import ArgumentTypeError, ArgumentValueError
 from gpumorph.core.images import cast, namespace, scalar_like
 from gpumorph.core.types import Array
 from gpumorph.footprints.footprint import Footprint
@@ -34,15 +35,17 @@ def algebra_for(footprint: Footprint, dtype: DType, steps: int = 1) -> Algebra:
     if heights is None or is_flat(footprint):
         return Algebra(mask, origin, dtype, dtypes.limits(dtype))
     if dtype.kind == "b":
-        raise TypeError("footprint has heights, but the image is bool; use a flat footprint")
+        raise ArgumentTypeError(
+            "footprint has heights, but the image is bool; use a flat footprint"
+        )
     tallest = max(heights.max().item(), -heights.min().item())
     if dtype.kind == "f":
         work = dtypes.arithmetic_float(dtype)
         if not dtypes.holds(work, tallest):
-            raise ValueError(f"heights reach {tallest}, which does not fit dtype {work}")
+            raise ArgumentValueError(f"heights reach {tallest}, which does not fit dtype {work}")
         return Algebra(mask, origin, work, dtypes.limits(work), Weighting.ADD, heights.astype(work))
     if heights.dtype.kind == "f" and (heights % 1).any():
-        raise ValueError(
+        raise ArgumentValueError(
             f"heights must be whole numbers for an image of {dtype}, got "
             f"{heights[heights % 1 != 0][0]}; round them, or convert the image to a float type"
         )

@@ -8,6 +8,7 @@ import numpy as np
 
 from gpumorph.core.dtypes import BOOL
 from gpumorph.core.elementwise import complement
+from gpumorph.core.errors import ArgumentValueError
 from gpumorph.core.stencil import Stencil, as_cells
 from gpumorph.core.types import Array
 from gpumorph.engines.base import Engine
@@ -46,11 +47,11 @@ def as_template(hit: Any, miss: Any) -> Template:
         miss = Footprint(rest, origin=hits.origin) if hits and rest.any() else rest
     misses, miss_cells = _as_optional_footprint(miss, "miss")
     if hit_cells.ndim != miss_cells.ndim:
-        raise ValueError(
+        raise ArgumentValueError(
             f"hit spans {hit_cells.ndim} axes, but miss spans {miss_cells.ndim}; they must match"
         )
     if hits is None and misses is None:
-        raise ValueError("hit and miss are both empty (all zero); one needs a member")
+        raise ArgumentValueError("hit and miss are both empty (all zero); one needs a member")
     return Template(hits, misses, hit_cells.ndim)
 
 
