@@ -39,6 +39,7 @@ lint: .venv/lint/ready
 	.venv/lint/bin/ruff check .
 	.venv/lint/bin/ruff format --check .
 	.venv/lint/bin/mypy
+	.venv/lint/bin/lint-imports --no-cache
 
 docs: .venv/docs/ready
 	.venv/docs/bin/mkdocs build --strict

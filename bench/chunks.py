@@ -48,7 +48,7 @@ def tasks() -> Iterator[Result]:
 
     large = workloads.photo(side=5120)
     small = large[:1280, :2048]
-    operators = {**_OPERATORS, "grey `fill_holes`": gm.fill_holes}
+    operators: dict[str, Any] = {**_OPERATORS, "grey `fill_holes`": gm.fill_holes}
     for name, operator in operators.items():
         images = [x if name.startswith(("grey", "opening")) else x > 110 for x in (small, large)]
         (few, quick), (many, slow) = (count_tasks(operator, image, 128) for image in images)

@@ -143,7 +143,7 @@ def _time_to_stop(call: Callable[[], Any]) -> float:
 
 def interruption() -> Iterator[Result]:
     batch = workloads.crops(5 * BATCH, 1024)
-    calls = [
+    calls: list[Callable[[], Any]] = [
         partial(gm.erosion, batch, gm.disk(40)),
         partial(gm.opening_by_reconstruction, batch, gm.box((15, 15))),
         partial(gm.label, batch > 110),
@@ -207,7 +207,7 @@ def idle_share(call: Callable[[], Any]) -> float:
 
 def sharing() -> Iterator[Result]:
     batch = np.stack([np.roll(workloads.photo(), 99 * n, 1) for n in range(8)])
-    calls = {
+    calls: dict[str, Callable[[], Any]] = {
         "top-hat": partial(gm.white_tophat, batch, gm.disk(5)),
         "grey `fill_holes`": partial(gm.fill_holes, batch),
         "thinning": partial(gm.thinning, batch > 110),

@@ -33,7 +33,7 @@ def on_files(files, config):
         pages[f"reference/{module.__name__}.md"] = (
             f"# {module.__name__}\n\n{module.__doc__}\n\n{entries}"
         )
-    aliases = "".join(inspect.getsource(types).partition("Array: ")[1:])
+    aliases = "".join(inspect.getsource(types).partition("class Shaped")[1:])
     pages["reference/types.md"] = f"# Types in signatures\n\n```python\n{aliases}```\n"
     for script in ROOT.glob("examples/gallery/*.py"):
         pages[script.relative_to(ROOT).as_posix()] = script.read_text("utf-8")

@@ -82,13 +82,13 @@ def _cases() -> Iterator[_Case]:
         partial(gm.erosion, footprint=gm.ball(2)),
         (noise * 255).astype("u1"),
     )
-    shapes = gm.opening(noise > 0.3, gm.box((2, 2)))
-    yield "thinning", gm.thinning, shapes
-    yield "labelling", lambda image: gm.label(image)[0], shapes
-    yield "small objects", partial(gm.remove_small_objects, min_size=9), shapes
-    yield "distances", partial(gm.distance_transform, spacing=(1, 2), signed=True), shapes
+    masks = gm.opening(noise > 0.3, gm.box((2, 2)))
+    yield "thinning", gm.thinning, masks
+    yield "labelling", lambda image: gm.label(image)[0], masks
+    yield "small objects", partial(gm.remove_small_objects, min_size=9), masks
+    yield "distances", partial(gm.distance_transform, spacing=(1, 2), signed=True), masks
     yield "watershed", gm.watershed, (noise * 9).astype("u1")
-    labels = (noise * 4).astype("i4") * shapes
+    labels = (noise * 4).astype("i4") * masks
     yield "expanded regions", partial(gm.regions.expand, distance=3), labels
     yield "measured regions", lambda image: gm.regions.measure(image)["centroid-1"], labels
     yield "missing pixels", partial(gm.opening, footprint=gm.disk(2), nodata=3), labels

@@ -14,7 +14,6 @@ import numpy as np
 from gpumorph.batch.sink import Sink, check_result
 from gpumorph.core.conversion import to_host
 from gpumorph.core.cupy_scope import on_stream
-from gpumorph.core.types import Array
 
 SLOTS = 3
 
@@ -23,7 +22,7 @@ Read = Callable[[int, int], np.ndarray]
 
 
 def stream_through_gpu(
-    function: Callable[[Array], Array], read: Read, sink: Sink, size: int
+    function: Callable[[cupy.ndarray], cupy.ndarray], read: Read, sink: Sink, size: int
 ) -> None:
     """Fill `sink`. After running out of memory, go on from there with batches of half the size."""
     size = min(size, sink.count)
@@ -45,9 +44,9 @@ class _Batch:
 
     slot: int
     host_dtype: np.dtype[Any]
-    images: Array
+    images: cupy.ndarray
     ready: Any
-    result: Array = None
+    result: cupy.ndarray = None
     landing: np.ndarray | None = None
 
 
@@ -55,7 +54,7 @@ class _Pipeline:
     """`function` runs on the caller's stream, and each direction of transfer on one of its own."""
 
     def __init__(
-        self, function: Callable[[Array], Array], read: Read, sink: Sink, size: int
+        self, function: Callable[[cupy.ndarray], cupy.ndarray], read: Read, sink: Sink, size: int
     ) -> None:
         self._function, self._read, self._sink, self._size = function, read, sink, size
         self._compute = cupy.cuda.get_current_stream()

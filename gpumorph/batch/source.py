@@ -42,7 +42,7 @@ class Source:
         self.stack, self.count, self.edges = stack, stack.shape[0], stored_edges(stack)
         self.item_bytes = max(math.prod(stack.shape[1:]) * getattr(stack.dtype, "itemsize", 8), 1)
         self.sample = sample_of(stack)
-        self._held: tuple[int, int, Array] = 0, 0, None
+        self._held: tuple[int, int, Any] = 0, 0, None
 
     def read(self, start: int, size: int, most: int) -> Array:
         """Up to `size` items from `start`. Up to `most` more may be read, and kept for the next."""

@@ -116,7 +116,7 @@ class Explorer:
         """Only the page that is shown is computed."""
         chain, blocks = Chain((self.settings,)), planes.Blocks(self._stack, 2)
         batch, began = blocks.to_batch(self._page[None]), time.perf_counter()
-        result = chain(batch, self._stack.extras.get(NODATA))
+        result = np.asarray(chain(batch, self._stack.extras.get(NODATA)))
         elapsed = 1e3 * (time.perf_counter() - began)
         page = blocks.from_batch(result, self._page[None])[0]
         self.result.set_data(thumbnail(replace(self._stack, meaning=chain.meaning), page))

@@ -47,14 +47,14 @@ class Computer:
 
     def __call__(
         self, function: Callable[[Array], Array], batch: np.ndarray, seconds: float
-    ) -> Array:
+    ) -> np.ndarray:
         """`seconds` are the `portable_seconds` of the batch's file."""
         self._is_small = self._is_small and seconds * self._files <= PORTABLE_SECONDS
         if not self._is_small:
             with self._lock:  # One batch at a time has the GPU's memory.
                 if self._choose(self._asked) == "cuda":
                     return gm.map_batches(function, batch, device="cuda")
-        return self.on_host(function, batch)
+        return np.asarray(self.on_host(function, batch))
 
     def on_host(self, function: Callable[..., _T], *arrays: np.ndarray) -> _T:
         with gm.use_engine("portable" if self._is_small else "auto"):

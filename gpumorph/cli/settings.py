@@ -12,6 +12,7 @@ import numpy as np
 import gpumorph as gm
 from gpumorph.cli import threshold
 from gpumorph.cli.operations import ON_LABELS, OPERATIONS, SHAPE_ALIASES, Operation
+from gpumorph.core.images import namespace
 from gpumorph.core.options import stored
 from gpumorph.core.types import Array
 
@@ -148,7 +149,7 @@ class Settings:
             return self._on_labels(batch, keywords)
         operator: Callable[..., Any] = getattr(gm, self.operator)
         if nodata_mask is not None and (self.fuzzy or self.operator == "watershed"):
-            if self.fuzzy and bool(nodata_mask.any()):
+            if self.fuzzy and bool(namespace(nodata_mask).any(nodata_mask)):
                 raise ValueError("it has missing pixels, which --fuzzy cannot leave out")
             keywords |= {} if self.fuzzy else {"mask": ~nodata_mask}
         elif nodata_mask is not None and self.operation.reads_shapes:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from gpumorph.core import options
 from gpumorph.core.dtypes import Number
+from gpumorph.core.errors import ArgumentValueError
 from gpumorph.core.images import ImageInfo
 from gpumorph.core.types import Axes, Spacing
 from gpumorph.core.warnings import warn
@@ -42,11 +43,13 @@ def spaced_axes(image: ImageInfo, axes: Axes, spacing: Spacing = None) -> dict[i
     else:
         count, owner = min(image.ndim, 2), "image"
     if not 0 < count <= image.ndim:
-        raise ValueError(
+        raise ArgumentValueError(
             f"{owner} gives {count} image axes, but an array of shape {image.shape} "
             "needs at least one, and no more than it has"
         )
     if options.is_sequence(spacing) and len(steps) != count:
-        raise ValueError(f"spacing must be one number or {count}, one for each axis; got {steps}")
+        raise ArgumentValueError(
+            f"spacing must be one number or {count}, one for each axis; got {steps}"
+        )
     spanned = image_axes(image, axes, count, "image")
     return dict(zip(spanned, steps * (count // len(steps)), strict=True))

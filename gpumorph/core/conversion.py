@@ -12,6 +12,7 @@ import array_api_compat as compat
 import numpy as np
 
 from gpumorph.core.cupy_scope import wait_for_gpu
+from gpumorph.core.errors import ArgumentTypeError, ArgumentValueError
 from gpumorph.core.tracing import refuse_capture
 from gpumorph.core.warnings import warn
 
@@ -71,7 +72,9 @@ def as_numpy(value: Any, name: str, just_read: bool = False) -> np.ndarray:
         return value.data
     refuse_mask(value, name)
     if isinstance(value, _NO_ARRAYS):
-        raise TypeError(f"{name} is a {type(value).__name__}; it must be an array or a nested list")
+        raise ArgumentTypeError(
+            f"{name} is a {type(value).__name__}; it must be an array or a nested list"
+        )
     graph = getattr(type(value), "__dask_graph__", None)
     if graph is not None and not compat.is_dask_array(value) and graph(value) is not None:
         warn(
@@ -81,7 +84,7 @@ def as_numpy(value: Any, name: str, just_read: bool = False) -> np.ndarray:
     try:
         array = np.asanyarray(value)
     except ValueError as error:
-        raise ValueError(f"{name} is not a rectangular array: {error}") from None
+        raise ArgumentValueError(f"{name} is not a rectangular array: {error}") from None
     if array is not value and type(array) is not np.ndarray:  # It may show its mask only now.
         return as_numpy(array, name, just_read=True)
     return np.asarray(array)
@@ -138,7 +141,9 @@ def as_host_array(value: Any, name: str) -> np.ndarray:
     """A small argument, such as a footprint, as a NumPy array of bools or real numbers."""
     array = value if type(value) is np.ndarray else to_host(value, name)
     if array.dtype.kind not in "biuf":
-        raise TypeError(f"{name} has dtype {array.dtype}; it must hold bools or real numbers")
+        raise ArgumentTypeError(
+            f"{name} has dtype {array.dtype}; it must hold bools or real numbers"
+        )
     return array
 
 

@@ -18,8 +18,6 @@ import array_api_compat.cupy as plain
 import cupy
 import numpy as np
 
-from gpumorph.core.types import Array
-
 _FLOAT32, _FLOAT64 = np.dtype(np.float32), np.dtype(np.float64)
 
 _PREAMBLE = r"""
@@ -84,7 +82,7 @@ def __getattr__(name: str) -> Any:
     return value
 
 
-def astype(array: Array, dtype: Any, /, *, copy: bool = True) -> Array:
+def astype(array: cupy.ndarray, dtype: Any, /, *, copy: bool = True) -> cupy.ndarray:
     """`array` with elements of `dtype`."""
     dtype = np.dtype(dtype)
     if isinstance(array, cupy.ndarray):
@@ -97,12 +95,14 @@ def astype(array: Array, dtype: Any, /, *, copy: bool = True) -> Array:
     return array.astype(dtype, copy=copy)
 
 
-def full(shape: Any, value: Any, *, dtype: Any = None, device: Any = None) -> Array:
+def full(shape: Any, value: Any, *, dtype: Any = None, device: Any = None) -> cupy.ndarray:
     """An array of one value, which is converted to `dtype` on the host."""
     return plain.full(shape, np.array(value, dtype)[()], dtype=dtype, device=device)
 
 
-def _apply(name: str, for_other_dtypes: Callable[..., Array], *operands: Any) -> Array:
+def _apply(
+    name: str, for_other_dtypes: Callable[..., cupy.ndarray], *operands: Any
+) -> cupy.ndarray:
     common = np.result_type(*(getattr(x, "dtype", x) for x in operands))
     if common not in (_FLOAT32, _FLOAT64):
         return for_other_dtypes(*operands)
@@ -117,8 +117,8 @@ def _apply(name: str, for_other_dtypes: Callable[..., Array], *operands: Any) ->
 
 
 def _reduce(
-    name: str, for_other_dtypes: Callable[..., Array], array: Array, /, **options: Any
-) -> Array:
+    name: str, for_other_dtypes: Callable[..., cupy.ndarray], array: cupy.ndarray, /, **options: Any
+) -> cupy.ndarray:
     """A sum of float32 is taken in float64, and then converted to the dtype that was asked for."""
     if array.dtype != _FLOAT32 or not array.size:
         return for_other_dtypes(array, **options)

@@ -15,7 +15,6 @@ import dask.array as da
 
 from gpumorph.core import cupy_namespace
 from gpumorph.core.conversion import sample_of
-from gpumorph.core.types import Array
 
 
 def __getattr__(name: str) -> Any:
@@ -26,7 +25,7 @@ def __getattr__(name: str) -> Any:
     return getattr(plain, name)
 
 
-def astype(array: Array, dtype: Any, /, *, copy: bool = True) -> Array:
+def astype(array: da.Array, dtype: Any, /, *, copy: bool = True) -> da.Array:
     """`array` with elements of `dtype`."""
     if array.dtype == dtype:
         return array
@@ -34,15 +33,15 @@ def astype(array: Array, dtype: Any, /, *, copy: bool = True) -> Array:
     return array.map_blocks(convert, meta=convert(array._meta))
 
 
-def _apply(name: str, *operands: Any) -> Array:
+def _apply(name: str, *operands: Any) -> da.Array:
     function = partial(_on_chunks, name)
     samples = [x if not isinstance(x, da.Array) else sample_of(x).reshape(-1)[:1] for x in operands]
     return da.core.elemwise(function, *operands, dtype=function(*samples).dtype)
 
 
 def _reduce(
-    name: str, array: Array, /, axis: Any = None, keepdims: bool = False, **options: Any
-) -> Array:
+    name: str, array: da.Array, /, axis: Any = None, keepdims: bool = False, **options: Any
+) -> da.Array:
     function = partial(_on_chunks, name, **options)
     with array._meta.device:
         dtype = function(cupy.zeros(1, array.dtype)).dtype
@@ -51,6 +50,6 @@ def _reduce(
         )
 
 
-def _on_chunks(name: str, *operands: Any, extra: tuple[Any, ...] = (), **options: Any) -> Array:
+def _on_chunks(name: str, *operands: Any, extra: tuple[Any, ...] = (), **options: Any) -> Any:
     with next(x for x in operands if isinstance(x, cupy.ndarray)).device:
         return getattr(cupy_namespace, name)(*operands, *extra, **options)

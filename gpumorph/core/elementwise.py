@@ -98,7 +98,7 @@ def holds_nan(array: Array) -> bool:
     if not xp.isdtype(array.dtype, "real floating"):
         return False
     # NumPy's minimum is sure to pass NaN on, and needs no temporary.
-    return bool(np.isnan(array.min()) if xp is np else xp.any(xp.isnan(array)))
+    return bool(np.isnan(array.min()) if isinstance(array, np.ndarray) else xp.any(xp.isnan(array)))
 
 
 def either(a: Array, b: Array) -> Array:

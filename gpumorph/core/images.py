@@ -14,6 +14,7 @@ from gpumorph.core import dtypes
 from gpumorph.core.conversion import as_numpy, is_foreign, refuse_mask, sample_of
 from gpumorph.core.cupy_scope import on_gpu
 from gpumorph.core.dtypes import DType
+from gpumorph.core.errors import ArgumentTypeError, ArgumentValueError
 from gpumorph.core.types import Array
 
 _ANY_DEVICE = nullcontext()
@@ -89,7 +90,7 @@ def is_same_library(a: Image, b: Image) -> bool:
 
 def device_scope(array: Array) -> AbstractContextManager[object]:
     """A context for work on `array`. CuPy works on the current device, whatever the array's."""
-    if type(array) is np.ndarray:
+    if isinstance(array, np.ndarray):
         return _ANY_DEVICE
     sample = sample_of(array)
     return on_gpu(sample.device) if compat.is_cupy_array(sample) else _ANY_DEVICE
@@ -112,12 +113,14 @@ def as_image(value: Any, name: str = "image") -> Image:
         with device_scope(value):
             return WidenedImage(xp.astype(value, xp.float32), xp, np.dtype(np.float32))
     if dtype is None:
-        raise TypeError(
+        raise ArgumentTypeError(
             f"{name} has dtype {value.dtype}; it must be bool, an integer type, "
             "bfloat16, float16, float32 or float64"
         )
     if xp is not np and any(length != length for length in value.shape):
-        raise ValueError(f"{name} has chunks of unknown size; call its compute_chunk_sizes() first")
+        raise ArgumentValueError(
+            f"{name} has chunks of unknown size; call its compute_chunk_sizes() first"
+        )
     return kind(value, xp, dtype)
 
 
@@ -131,20 +134,24 @@ def dtype_of(array: Array) -> DType:
 def check_out(out: Array, image: Image, dtype: DType, is_bfloat16: bool) -> None:
     """Refuse `out` unless it can take a result like `image`, of `dtype` or else in bfloat16."""
     if not isinstance(out, np.ndarray) and not is_foreign(out):
-        raise TypeError(f"out must be an array or None, got {type(out).__name__}")
+        raise ArgumentTypeError(f"out must be an array or None, got {type(out).__name__}")
     if image.xp is not np and compat.is_dask_array(image.array):
-        raise TypeError("out cannot be used with a Dask array; write the result with its store()")
+        raise ArgumentTypeError(
+            "out cannot be used with a Dask array; write the result with its store()"
+        )
     target = as_image(out, "out")
     check_placement(target, "out", image, "the result")
     given = "bfloat16" if isinstance(target, WidenedImage) else target.dtype.name
     if given != (needed := "bfloat16" if is_bfloat16 else dtype.name):
-        raise TypeError(f"out has dtype {given}, but the result has {needed}")
+        raise ArgumentTypeError(f"out has dtype {given}, but the result has {needed}")
     if not compat.is_writeable_array(out):
-        raise ValueError("out is read-only; pass a writable array, or None")
+        raise ArgumentValueError("out is read-only; pass a writable array, or None")
     strides = getattr(out, "strides", None) or ()
     repeats = any(step == 0 and n > 1 for step, n in zip(strides, out.shape, strict=False))
     if repeats and 0 not in out.shape:
-        raise ValueError("out is a broadcast view, whose elements share memory; pass a real array")
+        raise ArgumentValueError(
+            "out is a broadcast view, whose elements share memory; pass a real array"
+        )
 
 
 def cast(array: Array, dtype: DType) -> Array:
@@ -155,7 +162,7 @@ def cast(array: Array, dtype: DType) -> Array:
 
 def scalar_like(value: dtypes.Number, array: Array) -> Array:
     """`value` as a scalar with the dtype and device of `array`."""
-    if type(array) is np.ndarray or compat.is_cupy_array(array) or compat.is_dask_array(array):
+    if isinstance(array, np.ndarray) or compat.is_cupy_array(array) or compat.is_dask_array(array):
         return array.dtype.type(value)  # A NumPy scalar goes with an array on any of their devices.
     return namespace(array).full((), value, dtype=array.dtype, device=compat.device(array))
 
@@ -169,12 +176,12 @@ def library_dtype(xp: Any, dtype: DType) -> Any:
 def check_placement(other: Image, name: str, image: Image, image_name: str) -> None:
     """Refuse `other` unless it has the library, device and shape of `image`."""
     if not is_same_library(other, image):
-        raise TypeError(
+        raise ArgumentTypeError(
             f"{name} is a {_kind(other.array)}, but {image_name} is a {_kind(image.array)}; "
             "they must come from one library"
         )
     if other.array.shape != image.array.shape:
-        raise ValueError(
+        raise ArgumentValueError(
             f"{name} has shape {tuple(other.array.shape)}, "
             f"but {image_name} has {tuple(image.array.shape)}; they must match"
         )
@@ -183,7 +190,7 @@ def check_placement(other: Image, name: str, image: Image, image_name: str) -> N
     # A traced array has no device yet.
     devices = [compat.device(other.array), compat.device(image.array)]
     if all(device is not None for device in devices) and devices[0] != devices[1]:
-        raise ValueError(
+        raise ArgumentValueError(
             f"{name} is on device {devices[0]}, but {image_name} is on {devices[1]}; "
             "they must match"
         )

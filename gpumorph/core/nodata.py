@@ -14,6 +14,7 @@ import numpy as np
 from gpumorph.core import dtypes, options
 from gpumorph.core.conversion import is_masked
 from gpumorph.core.dtypes import DType, Number
+from gpumorph.core.errors import ArgumentTypeError, ArgumentValueError
 from gpumorph.core.images import (
     Image,
     WidenedImage,
@@ -60,7 +61,7 @@ def find_missing(image: Image, nodata: Any, *given: Any) -> tuple[MissingPixels 
     return MissingPixels(mask=mask if missing is None else mask | missing.where(image.array)), True
 
 
-def nodata_mask_of(array: Any, nodata: Any) -> Array | None:
+def nodata_mask_of(array: Any, nodata: Any) -> Any:
     """True on the pixels that `nodata` names or that `array` masks, or None if neither does."""
     image = as_image(unmasked(array))
     missing, _ = find_missing(image, nodata, array)
@@ -95,13 +96,14 @@ def _as_missing(nodata: Any, image: Image) -> MissingPixels | None:
         if given.dtype.kind == "b":  # A 0-d one too, since that is numpy.ma's empty mask.
             return MissingPixels(mask=_broadcast(given, image))
         if given.array.ndim:
-            raise TypeError(
+            raise ArgumentTypeError(
                 f"nodata is an array of {given.dtype}; it must be one value, or a bool array "
                 "that is True on the missing pixels"
             )
     value = _as_stored(options.number(nodata, "nodata"), image.dtype)
     if value is not None and isinstance(image, WidenedImage):
-        value = float(to_bfloat16(image.xp.asarray(value, dtype=image.xp.float32)))
+        rounded: Any = to_bfloat16(image.xp.asarray(value, dtype=image.xp.float32))
+        value = float(rounded)
     if value is None:
         return None
     return MissingPixels(value if value == value else math.nan)  # The cache finds only this NaN.
@@ -127,17 +129,17 @@ def _broadcast(mask: Image, image: Image) -> Array:
     if len(sides) > len(shape) or any(
         n not in (1, m) for n, m in zip(sides[::-1], shape[::-1], strict=False)
     ):
-        raise ValueError(f"nodata has shape {sides}, which does not broadcast to {shape}")
+        raise ArgumentValueError(f"nodata has shape {sides}, which does not broadcast to {shape}")
     if mask.xp is not np and not is_same_library(mask, image):
-        raise TypeError("nodata must be a NumPy array, or come from the image's library")
+        raise ArgumentTypeError("nodata must be a NumPy array, or come from the image's library")
     if compat.is_dask_array(image.array):
         da = sys.modules["dask.array"]
         return da.broadcast_to(da.asarray(array), shape)
     with device_scope(image.array):
         if mask.xp is not xp:
-            array = xp.asarray(array.copy(), device=compat.device(image.array))
+            array = xp.asarray(np.array(array), device=compat.device(image.array))
         elif compat.is_cupy_array(array) and array.device != image.array.device:
-            raise ValueError(
+            raise ArgumentValueError(
                 f"nodata is on device {array.device}, but the image is on {image.array.device}; "
                 "they must match"
             )

@@ -12,6 +12,7 @@ import numpy as np
 from gpumorph.core import dtypes
 from gpumorph.core.conversion import as_host_array, as_scalar, to_host
 from gpumorph.core.dtypes import DType, Number
+from gpumorph.core.errors import ArgumentTypeError, ArgumentValueError
 from gpumorph.core.types import Axes
 
 _T = TypeVar("_T")
@@ -23,10 +24,10 @@ def integer(value: Any, name: str, minimum: int | None = None) -> int:
     """`value` as a Python int of at least `minimum`."""
     value = as_scalar(value, name)
     if isinstance(value, bool) or not hasattr(value, "__index__"):
-        raise TypeError(f"{name} must be an integer, got {value!r}")
+        raise ArgumentTypeError(f"{name} must be an integer, got {value!r}")
     result = operator.index(value)
     if minimum is not None and result < minimum:
-        raise ValueError(f"{name} must be at least {minimum}, got {result}")
+        raise ArgumentValueError(f"{name} must be at least {minimum}, got {result}")
     return result
 
 
@@ -34,7 +35,7 @@ def number(value: Any, name: str) -> Number:
     """`value` as a Python bool, int or float."""
     value = as_scalar(value, name)
     if not isinstance(value, int | float):
-        raise TypeError(f"{name} must be a real number, got {value!r}")
+        raise ArgumentTypeError(f"{name} must be a real number, got {value!r}")
     return value
 
 
@@ -42,7 +43,7 @@ def finite(value: Any, name: str) -> Number:
     """`value` as a finite Python number."""
     result = number(value, name)
     if isinstance(result, float) and not math.isfinite(result):
-        raise ValueError(f"{name} must be finite, got {result}")
+        raise ArgumentValueError(f"{name} must be finite, got {result}")
     return result
 
 
@@ -50,7 +51,7 @@ def positive(value: Any, name: str) -> Number:
     """`value` as a finite Python number above zero."""
     result = finite(value, name)
     if result <= 0:
-        raise ValueError(f"{name} must be above 0, got {result}")
+        raise ArgumentValueError(f"{name} must be above 0, got {result}")
     return result
 
 
@@ -88,7 +89,7 @@ def choice(value: Any, name: str, accepted: Collection[str]) -> Any:
     """`value`, if it is one of the `accepted` words."""
     if isinstance(value, str) and value in accepted:
         return value
-    error = ValueError if isinstance(value, str) else TypeError
+    error = ArgumentValueError if isinstance(value, str) else ArgumentTypeError
     raise error(f"{name} must be one of {', '.join(map(repr, accepted))}; got {value!r}")
 
 
@@ -98,7 +99,7 @@ def image_axes(axes: Axes, ndim: int, count: int, owner: str) -> tuple[int, ...]
     Negative numbers stay true when batch axes are indexed away.
     """
     if count > ndim:
-        raise ValueError(
+        raise ArgumentValueError(
             f"{owner} spans {count} axes, but the image has only {ndim}; "
             f"use a {owner} of at most {ndim} dimensions"
         )
@@ -106,12 +107,16 @@ def image_axes(axes: Axes, ndim: int, count: int, owner: str) -> tuple[int, ...]
         return tuple(range(-count, 0))
     given = each(axes, "axes", integer)
     if len(given) != count:
-        raise ValueError(f"axes must name {count} axes, as many as {owner} spans; got {given}")
+        raise ArgumentValueError(
+            f"axes must name {count} axes, as many as {owner} spans; got {given}"
+        )
     if not all(-ndim <= axis < ndim for axis in given):
-        raise ValueError(f"axes must lie in {-ndim}..{ndim - 1} for this image, got {given}")
+        raise ArgumentValueError(
+            f"axes must lie in {-ndim}..{ndim - 1} for this image, got {given}"
+        )
     result = tuple(axis % ndim - ndim for axis in given)
     if len(set(result)) != count:
-        raise ValueError(f"axes must not name an axis twice, got {given}")
+        raise ArgumentValueError(f"axes must not name an axis twice, got {given}")
     return result
 
 
@@ -120,11 +125,11 @@ def border(mode: Any, cval: Any, dtype: DType) -> tuple[str, tuple[Number, Numbe
     mode = choice(mode, "mode", MODES)
     if mode != "constant":
         if cval is not None:
-            raise ValueError(f"cval={cval!r} needs mode='constant', got mode={mode!r}")
+            raise ArgumentValueError(f"cval={cval!r} needs mode='constant', got mode={mode!r}")
         return ("nearest" if mode == "replicate" else mode), None
     values = each(0 if cval is None else cval, "cval", number)
     if len(values) not in (1, 2):
-        raise ValueError(
+        raise ArgumentValueError(
             f"cval must be a number or a pair (for_erosion, for_dilation), got {cval!r}"
         )
     return mode, (stored(values[0], "cval", dtype), stored(values[-1], "cval", dtype))
@@ -139,6 +144,8 @@ def stored(value: Number, name: str, dtype: DType) -> Number:
             if dtype.kind == "f"
             else f"a whole number from {int(bottom)} to {int(top)}"
         )
-        raise ValueError(f"{name}={value!r} does not fit dtype {dtype}, which needs {accepted}")
+        raise ArgumentValueError(
+            f"{name}={value!r} does not fit dtype {dtype}, which needs {accepted}"
+        )
     result: Number = dtype.type(value).item()
     return result if result == result else math.nan  # Caches find only the same NaN again.

@@ -85,15 +85,15 @@ class PublicDecorator(Protocol):
     """Gives an operator the protocol that suits its result. Any other function keeps its type."""
 
     @overload
-    def __call__(  # type: ignore[overload-overlap]
+    def __call__(
         self, function: Callable[Concatenate[ImageLike, _P], Array]
     ) -> ImageOperator[_P]: ...
     @overload
-    def __call__(  # type: ignore[overload-overlap]
+    def __call__(
         self, function: Callable[Concatenate[ImageLike, _P], tuple[Array, Array]]
     ) -> LabellingOperator[_P]: ...
     @overload
-    def __call__(  # type: ignore[overload-overlap]
+    def __call__(
         self, function: Callable[Concatenate[ImageLike, _P], dict[str, Array]]
     ) -> TableOperator[_P]: ...
     @overload

@@ -10,6 +10,7 @@ import numpy as np
 
 from gpumorph.core import options
 from gpumorph.core.conversion import as_host_array
+from gpumorph.core.errors import ArgumentValueError
 
 MAX_CELLS = 2**27
 
@@ -20,11 +21,13 @@ _CLASSES: dict[str, Any] = {}
 def check_size(shape: tuple[int, ...], name: str) -> None:
     """Refuse a footprint of `shape` that has too many cells, or none."""
     if not shape:
-        raise ValueError(f"{name} must have at least one axis")
+        raise ArgumentValueError(f"{name} must have at least one axis")
     if math.prod(shape) > MAX_CELLS:
-        raise ValueError(f"{name} would have shape {shape}, more than the limit of 2**27 cells")
+        raise ArgumentValueError(
+            f"{name} would have shape {shape}, more than the limit of 2**27 cells"
+        )
     if 0 in shape:
-        raise ValueError(f"{name} is empty (shape {shape}); it needs at least one member")
+        raise ArgumentValueError(f"{name} is empty (shape {shape}); it needs at least one member")
 
 
 def as_cells(value: Any, name: str) -> np.ndarray:
@@ -49,7 +52,7 @@ def as_origin(origin: Any, shape: tuple[int, ...]) -> tuple[int, ...]:
         return tuple(side // 2 for side in shape)
     index = options.each(origin, "origin", options.integer)
     if len(index) != len(shape) or not all(0 <= i < n for i, n in zip(index, shape, strict=True)):
-        raise ValueError(f"origin must be an index inside shape {shape}, got {index}")
+        raise ArgumentValueError(f"origin must be an index inside shape {shape}, got {index}")
     return index
 
 

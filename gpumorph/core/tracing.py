@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import sys
+from typing import Any
 
 import array_api_compat as compat
 import numpy as np
@@ -10,9 +11,9 @@ import numpy as np
 from gpumorph.core.types import Array
 
 
-def is_traced(array: Array) -> bool:
+def is_traced(array: Any) -> bool:
     """Whether `array` stands for later values: in a trace, or in a CUDA graph's capture."""
-    if type(array) is np.ndarray:
+    if isinstance(array, np.ndarray):
         return False
     if compat.is_cupy_array(array):
         with array.device:

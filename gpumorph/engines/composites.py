@@ -7,8 +7,9 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial, singledispatch
-from typing import Any, NamedTuple
+from typing import Any
 
 import array_api_compat as compat
 import numpy as np
@@ -35,7 +36,8 @@ MAX_LAZY_STEPS = 128
 FOREVER = 2**62
 
 
-class RunFilters(NamedTuple):
+@dataclass(frozen=True)
+class RunFilters:
     """The `compute` of a job that is one sequence of min/max filters, such as an opening.
 
     It is a class and not a closure, so that an engine can recognise it, and choose one kernel for

@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial, singledispatch
-from typing import Any, NamedTuple
+from typing import Any
 
 from gpumorph.core import elementwise
 from gpumorph.core.dtypes import BOOL, DType, Number
@@ -44,10 +44,9 @@ def masked_job(job: Job, value: Number | None) -> Job:
         mask = nodata.where(images[0])
         return job.check(*(elementwise.put(0, mask, image) for image in images))
 
+    job_compute: Callable[..., Any] = compute
     if isinstance(job.compute, composites.RunFilters):
-        job_compute: Callable[..., Any] = RunMaskedFilters(job.compute.sequence, value)
-    else:
-        job_compute = compute
+        job_compute = RunMaskedFilters(job.compute.sequence, value)
     return replace(job, compute=job_compute, check=None if job.check is None else check)
 
 
@@ -67,7 +66,8 @@ def mask_of(engine: Engine, image: Array, nodata: MissingPixels) -> Array:
     return engine.pointwise(partial(holds_value, value=nodata.value), BOOL, image)
 
 
-class RunMaskedFilters(NamedTuple):
+@dataclass(frozen=True)
+class RunMaskedFilters:
     """`composites.RunFilters` for an image whose missing pixels hold `value`, or come as a mask."""
 
     sequence: FilterSequence

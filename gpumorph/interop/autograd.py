@@ -13,7 +13,6 @@ import numpy as np
 import torch
 
 from gpumorph.core.stencil import Stencil
-from gpumorph.core.types import Array
 from gpumorph.engines.portable.engine import PortableEngine
 from gpumorph.interop.dlpack import Execute
 from gpumorph.plans.job import Job, Kind
@@ -21,20 +20,20 @@ from gpumorph.plans.label import plan_labelling
 from gpumorph.plans.reconstruct import Reconstruct
 
 
-def run_with_gradients(job: Job, arrays: Sequence[Array], execute: Execute) -> Array:
+def run_with_gradients(job: Job, arrays: Sequence[torch.Tensor], execute: Execute) -> torch.Tensor:
     """The result of `job`, which `execute` computes for tensors that need no gradients."""
     return _Recomputed.apply(job, execute, *arrays)
 
 
 class _Recomputed(torch.autograd.Function):  # type: ignore[misc]
     @staticmethod
-    def forward(context: Any, job: Job, execute: Execute, *arrays: Array) -> Array:
+    def forward(context: Any, job: Job, execute: Execute, *arrays: torch.Tensor) -> torch.Tensor:
         context.job, context.execute = job, execute
         context.save_for_backward(*arrays)
         return execute(job, arrays, None)
 
     @staticmethod
-    def backward(context: Any, *incoming: Array) -> tuple[Array | None, ...]:
+    def backward(context: Any, *incoming: torch.Tensor) -> tuple[torch.Tensor | None, ...]:
         with torch.enable_grad():
             # A view each, since one tensor may have been passed twice.
             arrays = [array.view_as(array) for array in context.saved_tensors]
@@ -57,8 +56,12 @@ class _Differentiable(PortableEngine):
     execute: Execute
 
     def reconstruct(
-        self, marker: Array, mask: Array, plan: Reconstruct, out: Array | None = None
-    ) -> Array:
+        self,
+        marker: torch.Tensor,
+        mask: torch.Tensor,
+        plan: Reconstruct,
+        out: torch.Tensor | None = None,
+    ) -> torch.Tensor:
         step = plan.step
         job = Job(
             lambda e, a, b, to: e.reconstruct(a, b, plan, to), step.dtype, step.window.axes, []
@@ -75,7 +78,7 @@ class _Differentiable(PortableEngine):
             counts = counts.index_add(0, zones, supplies.ravel().to(result.dtype))
         return _Disguised.apply((sums / counts.clamp(min=1))[zones].view(result.shape), result)
 
-    def _flat_zones(self, levels: Array, plan: Reconstruct) -> Array:
+    def _flat_zones(self, levels: torch.Tensor, plan: Reconstruct) -> torch.Tensor:
         """A number for each pixel's plateau, which no other in the batch has."""
         axes, shape = plan.step.window.axes, tuple(levels.shape)
         cells = np.asarray(plan.neighbours.neighbourhood)
@@ -93,9 +96,9 @@ class _Disguised(torch.autograd.Function):  # type: ignore[misc]
     """The second tensor's values, with the first one's gradients."""
 
     @staticmethod
-    def forward(context: Any, approximate: Array, exact: Array) -> Array:
+    def forward(context: Any, approximate: torch.Tensor, exact: torch.Tensor) -> torch.Tensor:
         return exact.clone()
 
     @staticmethod
-    def backward(context: Any, incoming: Array) -> tuple[Array, None]:
+    def backward(context: Any, incoming: torch.Tensor) -> tuple[torch.Tensor, None]:
         return incoming, None

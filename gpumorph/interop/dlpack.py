@@ -7,24 +7,25 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from functools import cache
-from typing import Any
+from typing import Any, TypeAlias
 
 import array_api_compat as compat
 import numpy as np
 
 from gpumorph.core.cupy_scope import on_stream, using_graph_safe_allocator
 from gpumorph.core.tracing import is_traced
-from gpumorph.core.types import Array
 from gpumorph.engines.cuda.availability import choose_device, require_cupy
 from gpumorph.plans.job import Job
 
 # DLPack's device types.
 _HOST, _PINNED_HOST, _CUDA = 1, 3, 2
 
-Execute = Callable[[Job, Sequence[Array], Array | None], Array]
+FrameworkArray: TypeAlias = Any
+"""A PyTorch or JAX array, or the NumPy or CuPy view of one."""
+Execute = Callable[[Job, Sequence[FrameworkArray], FrameworkArray | None], FrameworkArray]
 
 
-def borrow(arrays: Sequence[Array], out: Array | None) -> BorrowedArrays | None:
+def borrow(arrays: Sequence[FrameworkArray], out: FrameworkArray | None) -> BorrowedArrays | None:
     """A way to run a job on the memory of `arrays`, or None if their framework must compute."""
     kind: type[BorrowedArrays] = (
         _BorrowedTensors if compat.is_torch_array(arrays[0]) else _BorrowedJaxArrays
@@ -40,7 +41,7 @@ def borrow(arrays: Sequence[Array], out: Array | None) -> BorrowedArrays | None:
     return kind(arrays, out, number) if device_type == _CUDA and _has_cupy() else None
 
 
-def needs_gradients(arrays: Sequence[Array]) -> bool:
+def needs_gradients(arrays: Sequence[FrameworkArray]) -> bool:
     """Whether these are tensors that could be borrowed if PyTorch were not recording gradients."""
     if not compat.is_torch_array(arrays[0]):
         return False
@@ -57,30 +58,30 @@ def _has_cupy() -> bool:
 class BorrowedArrays:
     """A framework's `arrays` and `out`, on the GPU of this number or else on the host."""
 
-    arrays: Sequence[Array]
-    out: Array | None
+    arrays: Sequence[FrameworkArray]
+    out: FrameworkArray | None
     gpu: int | None
 
     @staticmethod
-    def can_borrow(array: Array) -> bool:
+    def can_borrow(array: FrameworkArray) -> bool:
         """Whether `array` has known values, on one device, that the engines may work on."""
         raise NotImplementedError
 
-    def call(self, job: Job, execute: Execute) -> Array:
+    def call(self, job: Job, execute: Execute) -> FrameworkArray:
         """The result of `job`, as the framework's own kind of array."""
         with nullcontext() if self.gpu is None else require_cupy().cuda.Device(self.gpu):
             return self._call(job, execute)
 
-    def _call(self, job: Job, execute: Execute) -> Array:
+    def _call(self, job: Job, execute: Execute) -> FrameworkArray:
         raise NotImplementedError
 
-    def _view(self, array: Array) -> Array:
+    def _view(self, array: FrameworkArray) -> FrameworkArray:
         return (np if self.gpu is None else require_cupy()).from_dlpack(array)
 
 
 class _BorrowedTensors(BorrowedArrays):
     @staticmethod
-    def can_borrow(array: Array) -> bool:
+    def can_borrow(array: FrameworkArray) -> bool:
         torch = sys.modules["torch"]
         return not (
             is_traced(array)
@@ -90,7 +91,7 @@ class _BorrowedTensors(BorrowedArrays):
             or torch.autograd.forward_ad.unpack_dual(array).tangent is not None
         )
 
-    def _call(self, job: Job, execute: Execute) -> Array:
+    def _call(self, job: Job, execute: Execute) -> FrameworkArray:
         torch, like, out = sys.modules["torch"], self.arrays[0], self.out
         if out is None and self.gpu is not None and job.gives_image:
             # Only in memory of its own does PyTorch guard a result that other streams go on to use.
@@ -104,7 +105,7 @@ class _BorrowedTensors(BorrowedArrays):
         torch.autograd.graph.increment_version(out)
         return out
 
-    def _adopt(self, result: Array) -> Array:
+    def _adopt(self, result: FrameworkArray) -> FrameworkArray:
         tensor = sys.modules["torch"].from_dlpack(
             np.asarray(result) if self.gpu is None else result
         )
@@ -139,10 +140,10 @@ class _StreamHandle:
 
 class _BorrowedJaxArrays(BorrowedArrays):
     @staticmethod
-    def can_borrow(array: Array) -> bool:
+    def can_borrow(array: FrameworkArray) -> bool:
         return compat.is_jax_array(array) and not is_traced(array) and len(array.devices()) == 1
 
-    def _call(self, job: Job, execute: Execute) -> Array:
+    def _call(self, job: Job, execute: Execute) -> FrameworkArray:
         views = list(map(self._view, self.arrays))
         try:
             result = execute(job, views, None)
@@ -152,7 +153,7 @@ class _BorrowedJaxArrays(BorrowedArrays):
             if self.gpu is not None:  # JAX may free an input as soon as this returns.
                 require_cupy().cuda.get_current_stream().synchronize()
 
-    def _adopt(self, result: Array) -> Array:
+    def _adopt(self, result: FrameworkArray) -> FrameworkArray:
         jax, like = sys.modules["jax"], self.arrays[0]
         dtype = jax.dtypes.canonicalize_dtype(result.dtype)
         narrow = result.astype(dtype, order="C", copy=False)

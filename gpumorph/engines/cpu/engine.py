@@ -203,7 +203,7 @@ def _run_filters(
 ) -> Any:
     out = empty_like(image, sequence.dtype) if out is None else out
     mask = image if nodata is None or nodata.mask is None else nodata.mask
-    arrays = image, out, image if other is None else other, mask
+    arrays: tuple[Any, ...] = image, out, image if other is None else other, mask
     layouts = Layouts(*map(Layout.of, arrays))
     choose_kernel(engine, sequence, layouts, nodata and MissingPixels(nodata.value)).run(*arrays)
     return out

@@ -7,7 +7,6 @@ import math
 import cupy
 import numpy as np
 
-from gpumorph.core.types import Array
 from gpumorph.engines.cuda.launch import Launch, divisor
 from gpumorph.engines.cuda.layout import MAX_GRAIN, alignment
 from gpumorph.engines.cuda.sources import define, index_macros
@@ -16,21 +15,23 @@ from gpumorph.plans.sizes import ceil_div
 WORD_BITS, THREADS = 32, 256
 
 
-def pack(image: Array) -> Array:
+def pack(image: cupy.ndarray) -> cupy.ndarray:
     """The words of a contiguous image, which differ from it in shape only on the last axis."""
     bits = cupy.empty((*image.shape[:-1], ceil_div(image.shape[-1], WORD_BITS)), np.uint32)
     _convert("pack_bits", (image.view(np.uint8), bits), image, bits)
     return bits
 
 
-def unpack(bits: Array, width: int) -> Array:
+def unpack(bits: cupy.ndarray, width: int) -> cupy.ndarray:
     """The image whose rows have `width` pixels."""
     image = cupy.empty((*bits.shape[:-1], width), bool)
     _convert("unpack_bits", (bits, image.view(np.uint8)), image, bits)
     return image
 
 
-def _convert(kernel: str, arrays: tuple[Array, Array], image: Array, bits: Array) -> None:
+def _convert(
+    kernel: str, arrays: tuple[cupy.ndarray, cupy.ndarray], image: cupy.ndarray, bits: cupy.ndarray
+) -> None:
     width = image.shape[-1]
     whole = math.gcd(alignment(image), width) == MAX_GRAIN
     macros = define(BYTES=1, GRAIN=MAX_GRAIN if whole else 1) + index_macros(width)

@@ -10,7 +10,6 @@ import numpy as np
 
 from gpumorph.core.cupy_scope import keep_for_graph
 from gpumorph.core.tracing import is_capturing
-from gpumorph.core.types import Array
 
 # Past either limit, a device's tables are all dropped.
 MAX_TABLES = 4096
@@ -29,11 +28,11 @@ class DeviceTable(NamedTuple):
         return cls(array.tobytes(), array.dtype.str)
 
 
-_uploaded: dict[int, dict[DeviceTable, tuple[Array, Any]]] = {}
+_uploaded: dict[int, dict[DeviceTable, tuple[cupy.ndarray, Any]]] = {}
 _uploading = threading.Lock()
 
 
-def on_device(*tables: DeviceTable) -> list[Array]:
+def on_device(*tables: DeviceTable) -> list[cupy.ndarray]:
     """The tables on the current device, ready for work on the current stream."""
     stream = cupy.cuda.get_current_stream()
     with _uploading:
@@ -54,7 +53,7 @@ def on_device(*tables: DeviceTable) -> list[Array]:
     return [array for array, _ in found]
 
 
-def _for_graph(missing: list[DeviceTable], arrays: list[Array]) -> list[Array]:
+def _for_graph(missing: list[DeviceTable], arrays: list[cupy.ndarray]) -> list[cupy.ndarray]:
     """A capture may neither upload, nor wait for the upload of the call that came before it."""
     if missing:
         raise RuntimeError(

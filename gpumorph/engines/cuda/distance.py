@@ -7,7 +7,6 @@ import math
 import cupy
 import numpy as np
 
-from gpumorph.core.types import Array
 from gpumorph.engines.cuda.launch import NULL, Launch, divisor, struct
 from gpumorph.engines.cuda.sources import WIDE_LENGTH, define, index_macros
 from gpumorph.plans.distance import METRICS, Distance, Outcome
@@ -19,7 +18,7 @@ THREADS = 256
 RADIX, NARROW_BYTES = 32, 4
 
 
-def distance(image: Array, plan: Distance, out: Array | None) -> Array:
+def distance(image: cupy.ndarray, plan: Distance, out: cupy.ndarray | None) -> cupy.ndarray:
     """Run `plan`."""
     source = cupy.ascontiguousarray(image)
     labels = source if plan.outcome is Outcome.LABEL else None
@@ -34,7 +33,12 @@ def distance(image: Array, plan: Distance, out: Array | None) -> Array:
 
 
 def _search(
-    source: Array, labels: Array | None, result: Array, named: Array, plan: Distance, sought: bool
+    source: cupy.ndarray,
+    labels: cupy.ndarray | None,
+    result: cupy.ndarray,
+    named: cupy.ndarray,
+    plan: Distance,
+    sought: bool,
 ) -> None:
     (axis,), (weight,), shape = plan.axes, plan.weights, source.shape
     length, inner = shape[axis], math.prod(shape[axis:]) // shape[axis]

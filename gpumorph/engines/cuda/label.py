@@ -8,7 +8,6 @@ from typing import Any
 import cupy
 import numpy as np
 
-from gpumorph.core.types import Array
 from gpumorph.engines.cuda.bits import pack
 from gpumorph.engines.cuda.device_tables import DeviceTable, on_device
 from gpumorph.engines.cuda.launch import NULL, Launch, divisor, divisor_row, struct
@@ -22,11 +21,11 @@ THREADS = 256
 MAX_SCAN = 2**30
 
 
-def label(image: Array, plan: Label) -> tuple[Array, Array]:
+def label(image: cupy.ndarray, plan: Label) -> tuple[cupy.ndarray, cupy.ndarray]:
     """Run `plan`."""
     counts = []
 
-    def number(image: Array, out: None) -> Array:
+    def number(image: cupy.ndarray, out: None) -> cupy.ndarray:
         forest, labels = _Forest(image, plan), cupy.empty(image.shape, plan.dtype)
         counts.append(forest.number())
         forest.read(labels, NULL, 0)
@@ -35,10 +34,10 @@ def label(image: Array, plan: Label) -> tuple[Array, Array]:
     return with_axes_last(number, plan.axes, image, out=None), counts[0]
 
 
-def filter_by_size(image: Array, plan: Label, min_size: int) -> Array:
+def filter_by_size(image: cupy.ndarray, plan: Label, min_size: int) -> cupy.ndarray:
     """The components of at least `min_size` pixels."""
 
-    def keep_large(image: Array, out: None) -> Array:
+    def keep_large(image: cupy.ndarray, out: None) -> cupy.ndarray:
         forest, kept = _Forest(image, plan), cupy.empty(image.shape, bool)
         forest.measure()
         forest.read(NULL, kept.view(np.uint8), min(max(min_size, 1), image.size + 1))
@@ -50,7 +49,7 @@ def filter_by_size(image: Array, plan: Label, min_size: int) -> Array:
 class _Forest:
     """The united trees of a contiguous batch whose last axes are the plan's."""
 
-    def __init__(self, image: Array, plan: Label) -> None:
+    def __init__(self, image: cupy.ndarray, plan: Label) -> None:
         self._batch, lengths = image.shape[: -len(plan.axes)], image.shape[-len(plan.axes) :]
         valued = image.dtype.kind != "b"
         self._bits = bits = pack(image != 0 if valued else image)
@@ -76,7 +75,7 @@ class _Forest:
         """Make each root's value the size of its component."""
         self._launch("flatten_trees", self._bits.size, self._values, NULL)
 
-    def number(self) -> Array:
+    def number(self) -> cupy.ndarray:
         """Make each root's value its number in its image, and return each image's count."""
         roots = cupy.empty(self._bits.size, np.uint8)
         self._launch("flatten_trees", roots.size, self._values, roots)
@@ -84,7 +83,7 @@ class _Forest:
         self._launch("number_roots", roots.size, self._values, _running_sum(roots), totals)
         return totals
 
-    def read(self, labels: Array, kept: Array, min_size: int) -> None:
+    def read(self, labels: cupy.ndarray, kept: cupy.ndarray, min_size: int) -> None:
         """Fill `labels` with the roots' values, or `kept` with whether they reach `min_size`."""
         pixels, width = self._values.size, divisor(self._values.shape[-1])
         numbers = np.int64(min_size), np.int64(pixels), width
@@ -95,8 +94,8 @@ class _Forest:
         launch(self._bits, self._parents, *arguments, *self._layout)
 
 
-def _running_sum(counts: Array) -> Array:
-    sums: list[Array] = []
+def _running_sum(counts: cupy.ndarray) -> cupy.ndarray:
+    sums: list[cupy.ndarray] = []
     for start in range(0, counts.size, MAX_SCAN):
         piece = cupy.cumsum(counts[start : start + MAX_SCAN], dtype=np.int64)
         sums.append(piece + sums[-1][-1] if sums else piece)

@@ -9,7 +9,6 @@ from typing import NamedTuple
 import cupy
 import numpy as np
 
-from gpumorph.core.types import Array
 from gpumorph.plans.window import Window
 
 # A trailing axis of up to this many elements stays interleaved with the columns: RGB and RGBA.
@@ -68,16 +67,16 @@ def _chords_of(window: Window) -> np.ndarray:
     return np.concatenate([np.insert(rows, rows.shape[1], n, axis=1) for n, rows in numbered])
 
 
-def alignment(*arrays: Array) -> int:
+def alignment(*arrays: cupy.ndarray) -> int:
     """The most elements that all `arrays` are aligned to, up to a grain of the first."""
     starts = (array.data.ptr // array.itemsize for array in arrays)
     return math.gcd(MAX_GRAIN // arrays[0].itemsize, *starts)
 
 
-def overlap(a: Array, b: Array) -> bool:
+def overlap(a: cupy.ndarray, b: cupy.ndarray) -> bool:
     """Whether two arrays may share memory. CuPy's own test misses two views from DLPack."""
 
-    def span(array: Array) -> tuple[int, int]:
+    def span(array: cupy.ndarray) -> tuple[int, int]:
         reaches = [step * (n - 1) for step, n in zip(array.strides, array.shape, strict=True)]
         first = array.data.ptr + sum(min(reach, 0) for reach in reaches)
         return first, first + sum(map(abs, reaches)) + array.itemsize
@@ -87,8 +86,11 @@ def overlap(a: Array, b: Array) -> bool:
 
 
 def with_axes_last(
-    compute: Callable[..., Array], axes: tuple[int, ...], *arrays: Array, out: Array | None
-) -> Array:
+    compute: Callable[..., cupy.ndarray],
+    axes: tuple[int, ...],
+    *arrays: cupy.ndarray,
+    out: cupy.ndarray | None,
+) -> cupy.ndarray:
     """``compute(*arrays, out)`` on contiguous arrays whose last axes are `axes`."""
     last = tuple(range(-len(axes), 0))
     if axes == last:

@@ -11,7 +11,6 @@ import numpy as np
 
 from gpumorph.core.cache import cached
 from gpumorph.core.tracing import refuse_traced
-from gpumorph.core.types import Array
 from gpumorph.engines.base import Engine, pick_kernel
 from gpumorph.engines.cuda.bits import WORD_BITS, pack, unpack
 from gpumorph.engines.cuda.compiling import history
@@ -42,12 +41,12 @@ def choose_kernel(engine: Engine, plan: Lut, pixels: int, eager: bool, counts: b
     return pick_kernel(engine, Lut, ["interpreted", "compiled"])
 
 
-def apply_lut(image: Array, plan: Lut, kernel: str) -> Array:
+def apply_lut(image: cupy.ndarray, plan: Lut, kernel: str) -> cupy.ndarray:
     """Run `plan` by the `kernel` that `choose_kernel` has named."""
     return with_axes_last(partial(_apply, plan, kernel), plan.axes, image, out=None)
 
 
-def _apply(plan: Lut, kernel: str, image: Array, out: None) -> Array:
+def _apply(plan: Lut, kernel: str, image: cupy.ndarray, out: None) -> cupy.ndarray:
     period = len(plan.tables)
     limit = math.inf if plan.rounds is None else plan.rounds * period
     if limit > STEPS_PER_CHECK:

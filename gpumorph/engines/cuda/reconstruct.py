@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import cupy
+
 from gpumorph.core.elementwise import identical, reducer
-from gpumorph.core.types import Array
 from gpumorph.engines.base import Engine
 from gpumorph.engines.cuda.keys import make_keys
 from gpumorph.engines.cuda.layout import with_axes_last
@@ -12,7 +13,9 @@ from gpumorph.plans.minmax import Epilogue, with_epilogue
 from gpumorph.plans.reconstruct import Reconstruct
 
 
-def reconstruct_by_steps(engine: Engine, marker: Array, mask: Array, plan: Reconstruct) -> Array:
+def reconstruct_by_steps(
+    engine: Engine, marker: cupy.ndarray, mask: cupy.ndarray, plan: Reconstruct
+) -> cupy.ndarray:
     """Repeat a geodesic dilation or erosion until nothing changes. This takes any neighbourhood."""
     step = with_epilogue(plan.step, Epilogue.CLIP)
     current = engine.pointwise(reducer(mask, maximum=not step.maximum), step.dtype, marker, mask)
@@ -23,10 +26,14 @@ def reconstruct_by_steps(engine: Engine, marker: Array, mask: Array, plan: Recon
             return current
 
 
-def reconstruct_in_tiles(marker: Array, mask: Array, plan: Reconstruct, out: Array | None) -> Array:
+def reconstruct_in_tiles(
+    marker: cupy.ndarray, mask: cupy.ndarray, plan: Reconstruct, out: cupy.ndarray | None
+) -> cupy.ndarray:
     """Run a `plan` that `fits_tiles`."""
 
-    def converge(marker: Array, mask: Array, out: Array | None) -> Array:
+    def converge(
+        marker: cupy.ndarray, mask: cupy.ndarray, out: cupy.ndarray | None
+    ) -> cupy.ndarray:
         tiles, keys = cut_tiles(plan, mask.shape), make_keys(plan.step)
         launch = tiles.launch(
             "reconstruct/reconstruct.cu", "reconstruct_round", keys.macros, 2 * keys.word.itemsize

@@ -8,7 +8,6 @@ import cupy
 import numpy as np
 
 from gpumorph.core.dtypes import DType
-from gpumorph.core.types import Array
 from gpumorph.engines.cuda.launch import Launch
 from gpumorph.engines.cuda.sources import define
 from gpumorph.plans.sizes import ceil_div
@@ -17,7 +16,9 @@ RADIX, THREADS = 32, 256
 _REDUCTIONS = ("add", "minimum", "maximum")
 
 
-def segmented_reduce(values: Array, firsts: Array, name: str, dtype: DType) -> Array:
+def segmented_reduce(
+    values: cupy.ndarray, firsts: cupy.ndarray, name: str, dtype: DType
+) -> cupy.ndarray:
     """As ``numpy.<name>.reduceat(values, firsts, dtype=dtype)``."""
     row = cupy.ascontiguousarray(values.astype(_usable(values.dtype), copy=False))
     totals = cupy.empty(firsts.shape, _usable(dtype))

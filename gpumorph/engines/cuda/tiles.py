@@ -10,7 +10,6 @@ import cupy
 import numpy as np
 
 from gpumorph.core.cache import cached
-from gpumorph.core.types import Array
 from gpumorph.engines.cuda.launch import Launch, divisor, struct
 from gpumorph.engines.cuda.sources import Macros, define, index_macros
 from gpumorph.plans.reconstruct import Reconstruct
@@ -42,8 +41,13 @@ class Tiles(NamedTuple):
         return Launch(file, kernel, macros + self.macros, self.blocks, THREADS, shared)
 
     def converge(
-        self, launch: Launch, start: Array, other: Array, out: Array | None, last: Any
-    ) -> Array:
+        self,
+        launch: Launch,
+        start: cupy.ndarray,
+        other: cupy.ndarray,
+        out: cupy.ndarray | None,
+        last: Any,
+    ) -> cupy.ndarray:
         """Rounds of `launch`, until no tile is due."""
         result = cupy.empty(start.shape, start.dtype) if out is None else out
         first, values = (array.view(f"u{start.itemsize}") for array in (start, result))

@@ -5,7 +5,6 @@ from __future__ import annotations
 import cupy
 import numpy as np
 
-from gpumorph.core.types import Array
 from gpumorph.engines.cuda.keys import make_keys
 from gpumorph.engines.cuda.layout import with_axes_last
 from gpumorph.engines.cuda.sources import define
@@ -13,10 +12,12 @@ from gpumorph.engines.cuda.tiles import cut_tiles
 from gpumorph.plans.watershed import Watershed
 
 
-def link(levels: Array, steps: Array, plan: Watershed, for_labels: bool) -> Array:
+def link(
+    levels: cupy.ndarray, steps: cupy.ndarray, plan: Watershed, for_labels: bool
+) -> cupy.ndarray:
     """Each pixel's links, as bits that stand for directions."""
 
-    def compute(levels: Array, steps: Array, out: None) -> Array:
+    def compute(levels: cupy.ndarray, steps: cupy.ndarray, out: None) -> cupy.ndarray:
         tiles, keys = cut_tiles(plan.flood, levels.shape), make_keys(plan.flood.step)
         macros, size = (
             keys.macros + define(COUNTER=steps.dtype.name),
@@ -33,10 +34,12 @@ def link(levels: Array, steps: Array, plan: Watershed, for_labels: bool) -> Arra
     return with_axes_last(compute, plan.axes, levels, steps, out=None)
 
 
-def relax(values: Array, links: Array, plan: Watershed, increment: int) -> Array:
+def relax(
+    values: cupy.ndarray, links: cupy.ndarray, plan: Watershed, increment: int
+) -> cupy.ndarray:
     """Lower each value to those that it reads plus `increment`."""
 
-    def converge(values: Array, links: Array, out: None) -> Array:
+    def converge(values: cupy.ndarray, links: cupy.ndarray, out: None) -> cupy.ndarray:
         tiles, size = cut_tiles(plan.flood, values.shape), values.itemsize
         launch = tiles.launch("watershed/relax.cu", "relax_round", define(BYTES=size), max(size, 4))
         return tiles.converge(launch, values, links, None, np.int32(increment))

@@ -18,7 +18,6 @@ from dask.optimization import cull
 
 from gpumorph.core.conversion import to_host
 from gpumorph.core.images import namespace
-from gpumorph.core.types import Array
 from gpumorph.engines.dask.graphs import (
     as_array,
     extend_all,
@@ -28,7 +27,7 @@ from gpumorph.engines.dask.graphs import (
     rechunk,
     task,
 )
-from gpumorph.engines.dask.grid import Extension, Grid, Index, Rim
+from gpumorph.engines.dask.grid import Chunk, Extension, Grid, Index, Rim
 
 # Inputs up to this size are computed once and kept. Larger ones are read again for each round.
 KEPT_BYTES = 128 << 20
@@ -42,7 +41,7 @@ class _Report(NamedTuple):
 
 
 def spread(
-    function: Callable[..., Array], arrays: Sequence[da.Array], grid: Grid, maximum: bool
+    function: Callable[..., Chunk], arrays: Sequence[da.Array], grid: Grid, maximum: bool
 ) -> da.Array:
     """The fixed point of a `function` that only raises (`maximum`) or only lowers its first array.
 
@@ -84,7 +83,7 @@ def spread(
 
 
 def _report(
-    function: Callable[..., Array], depths: Any, extension: Extension, near: Any, *chunks: Array
+    function: Callable[..., Chunk], depths: Any, extension: Extension, near: Any, *chunks: Chunk
 ) -> _Report:
     download = partial(to_host, name="rim")
     result = function(*extend_all(extension, chunks, near))
@@ -93,13 +92,13 @@ def _report(
 
 
 def _final_chunk(
-    function: Callable[..., Array], depths: Any, extension: Extension, near: Any, *chunks: Array
-) -> Array:
+    function: Callable[..., Chunk], depths: Any, extension: Extension, near: Any, *chunks: Chunk
+) -> Chunk:
     return function(*extend_all(extension, chunks, near))[extension.own]
 
 
 def repeat(
-    function: Callable[[Array], Array], array: da.Array, grid: Grid, most: float
+    function: Callable[[Chunk], Chunk], array: da.Array, grid: Grid, most: float
 ) -> da.Array:
     """Apply `function` up to `most` times. The result stays in the workers' memory."""
     extensions = {index: grid.extension(index) for index in grid}
@@ -124,10 +123,10 @@ def repeat(
     return as_array(name, layer, list(current.values()), array, array.dtype)
 
 
-def _step(function: Callable[..., Array], extension: Extension, chunk: Array, near: Any) -> Array:
+def _step(function: Callable[..., Chunk], extension: Extension, chunk: Chunk, near: Any) -> Chunk:
     whole = [Rim([(-1, 0, other)]) for other in near]
     return function(extension.assemble(chunk, whole))[extension.own]
 
 
-def _differ(before: Array, after: Array) -> bool:
+def _differ(before: Chunk, after: Chunk) -> bool:
     return bool(namespace(after).any(before != after))

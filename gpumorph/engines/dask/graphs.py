@@ -16,8 +16,7 @@ from dask.highlevelgraph import HighLevelGraph
 from gpumorph.core.conversion import refuse_mask, sample_of, to_host
 from gpumorph.core.cupy_scope import wait_for_gpu
 from gpumorph.core.images import device_scope, namespace
-from gpumorph.core.types import Array
-from gpumorph.engines.dask.grid import Extension, Grid, Index, Patch, Rim
+from gpumorph.engines.dask.grid import Chunk, Extension, Grid, Index, Patch, Rim
 
 Task = tuple[Any, ...]
 
@@ -37,7 +36,7 @@ def on_its_device(function: Callable[..., Any]) -> Callable[..., Any]:
     return partial(_on_its_device, function)
 
 
-def _on_its_device(function: Callable[..., Any], chunk: Array, *others: Any) -> Any:
+def _on_its_device(function: Callable[..., Any], chunk: Chunk, *others: Any) -> Any:
     for value in (chunk, *others):
         if isinstance(value, np.ndarray):
             refuse_mask(value, "chunk")
@@ -48,7 +47,7 @@ def _on_its_device(function: Callable[..., Any], chunk: Array, *others: Any) -> 
     return result
 
 
-def wait_if_on_gpu(array: Array) -> None:
+def wait_if_on_gpu(array: Chunk) -> None:
     """Finish this thread's work on the GPU of a CuPy chunk, or of a Dask array's chunks.
 
     Dask hands chunks from thread to thread, and each thread has a current stream of its own.
@@ -85,7 +84,7 @@ def rechunk(array: da.Array, chunks: tuple[Any, ...]) -> da.Array:
     return as_array(name, layer, [array], like, array.dtype)
 
 
-def _join(patches: list[Patch], *chunks: Array) -> Array:
+def _join(patches: list[Patch], *chunks: Chunk) -> Chunk:
     shape = tuple(side.stop for side in patches[-1].target)
     joined = namespace(chunks[0]).empty(shape, dtype=chunks[0].dtype)
     for patch, chunk in zip(patches, chunks, strict=True):
@@ -93,13 +92,13 @@ def _join(patches: list[Patch], *chunks: Array) -> Array:
     return joined
 
 
-def map_chunks(function: Callable[..., Array], arrays: Sequence[da.Array], dtype: Any) -> da.Array:
+def map_chunks(function: Callable[..., Chunk], arrays: Sequence[da.Array], dtype: Any) -> da.Array:
     """`function` of the same chunk of each array."""
     return map_with_halos(function, arrays, Grid(arrays[0].chunks), dtype)
 
 
 def map_with_halos(
-    function: Callable[..., Array], arrays: Sequence[da.Array], grid: Grid, dtype: Any
+    function: Callable[..., Chunk], arrays: Sequence[da.Array], grid: Grid, dtype: Any
 ) -> da.Array:
     """`function` of the same extended chunk of each array, cut back. Only rims are passed round."""
     arrays = [rechunk(array, arrays[0].chunks) for array in arrays]
@@ -116,16 +115,16 @@ def map_with_halos(
     return as_array(name, layer, arrays, arrays[0], dtype)
 
 
-def _rims_of(depths: dict[int, int], *chunks: Array) -> list[Rim]:
+def _rims_of(depths: dict[int, int], *chunks: Chunk) -> list[Rim]:
     return [Rim.of(chunk, depths) for chunk in chunks]
 
 
-def extend_all(extension: Extension, chunks: Sequence[Array], near: Sequence[Any]) -> list[Array]:
+def extend_all(extension: Extension, chunks: Sequence[Chunk], near: Sequence[Any]) -> list[Chunk]:
     """`near` has, for each patch, a rim for each of `chunks`."""
     return [extension.assemble(c, [rims[n] for rims in near]) for n, c in enumerate(chunks)]
 
 
-def _compute_extended(function: Callable[..., Array], extension: Extension, *values: Any) -> Array:
+def _compute_extended(function: Callable[..., Chunk], extension: Extension, *values: Any) -> Chunk:
     return function(*extend_all(extension, values[:-1], values[-1]))[extension.own]
 
 
@@ -142,7 +141,7 @@ def reduce_chunks(array: da.Array, name: str, axes: tuple[int, ...], dtype: Any)
     """
     keywords = {"dtype": dtype} if name == "sum" else {}
 
-    def reduce_chunk(chunk: Array, axis: Any, keepdims: bool) -> np.ndarray:
+    def reduce_chunk(chunk: Chunk, axis: Any, keepdims: bool) -> np.ndarray:
         with device_scope(chunk):
             reduce = getattr(namespace(chunk), name)
             return to_host(reduce(chunk, axis=axis, keepdims=True, **keywords), "totals")

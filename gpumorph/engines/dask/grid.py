@@ -7,11 +7,12 @@ from bisect import bisect_right
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 from gpumorph.core.images import namespace
-from gpumorph.core.types import Array
 
+Chunk: TypeAlias = Any
+"""A NumPy or CuPy array. The two have more in common than the array API does."""
 Index = tuple[int, ...]
 Box = tuple[slice, ...]
 Depths = dict[int, int]
@@ -58,7 +59,7 @@ class Extension:
         del combinations[own]
         return combinations
 
-    def assemble(self, chunk: Array, rims: list[Rim]) -> Array:
+    def assemble(self, chunk: Chunk, rims: list[Rim]) -> Chunk:
         """The extended chunk, given the rim of each patch's chunk."""
         if not self.patches:
             return chunk
@@ -73,10 +74,10 @@ class Extension:
 class Rim(NamedTuple):
     """What a chunk's neighbours need of it: a slab at each end of some axes, with its start."""
 
-    slabs: list[tuple[int, int, Array]]
+    slabs: list[tuple[int, int, Chunk]]
 
     @classmethod
-    def of(cls, chunk: Array, depths: Depths, keep: Callable[[Array], Array] | None = None) -> Rim:
+    def of(cls, chunk: Chunk, depths: Depths, keep: Callable[[Chunk], Chunk] | None = None) -> Rim:
         """The slabs are copies, so that the chunk can be freed. `keep` may then move them."""
         slabs = []
         for axis, depth in depths.items():
@@ -87,7 +88,7 @@ class Rim(NamedTuple):
                 slabs.append((axis, start, keep(slab) if keep else slab))
         return cls(slabs)
 
-    def take(self, box: Box) -> Array:
+    def take(self, box: Box) -> Chunk:
         """A box of the chunk that lies within one of the slabs."""
         for axis, start, slab in self.slabs:
             if start <= box[axis].start and box[axis].stop <= start + slab.shape[axis]:

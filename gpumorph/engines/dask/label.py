@@ -19,7 +19,6 @@ from dask.highlevelgraph import HighLevelGraph
 
 from gpumorph.core.conversion import to_host
 from gpumorph.core.images import namespace
-from gpumorph.core.types import Array
 from gpumorph.engines.base import Engine
 from gpumorph.engines.dask.chunks import is_split, on_chunk
 from gpumorph.engines.dask.graphs import (
@@ -32,12 +31,12 @@ from gpumorph.engines.dask.graphs import (
     reduce_chunks,
     task,
 )
-from gpumorph.engines.dask.grid import Extension, Grid, Index, Rim
+from gpumorph.engines.dask.grid import Chunk, Extension, Grid, Index, Rim
 from gpumorph.engines.portable.shifts import cut
 from gpumorph.plans.job import Job, Kind
 from gpumorph.plans.label import Label
 
-LabelChunk = Callable[[Array], tuple[Array, Array]]
+LabelChunk = Callable[[Chunk], tuple[Chunk, Chunk]]
 # A piece's name is its chunk's number, shifted by this, plus its number in the chunk from 1.
 PIECE_BITS = 36
 
@@ -54,7 +53,7 @@ class _Pieces(NamedTuple):
     rim: Rim
 
 
-def label(inner: Engine, image: da.Array, plan: Label) -> tuple[Array, Array]:
+def label(inner: Engine, image: da.Array, plan: Label) -> tuple[Chunk, Chunk]:
     """The labels, and each image's count. Both are lazy."""
     label_chunk = _labeller(inner, plan)
     if not is_split(image, plan.axes):
@@ -70,7 +69,7 @@ def label(inner: Engine, image: da.Array, plan: Label) -> tuple[Array, Array]:
     return labels, da.Array(graph, name, [(n,) for n in batch], meta=labels._meta)
 
 
-def keep_heavy(inner: Engine, arrays: list[da.Array], plan: Label, least: int) -> Array:
+def keep_heavy(inner: Engine, arrays: list[da.Array], plan: Label, least: int) -> Chunk:
     """The components of the first array that have at least `least` pixels.
 
     If there is a second array, only the pixels that are True in it count.
@@ -115,7 +114,7 @@ def _paint_all(
     return as_array(name, layer, [again, tables], image, dtype)
 
 
-def _numbers(label_chunk: LabelChunk, plan: Label, chunk: Array) -> Array:
+def _numbers(label_chunk: LabelChunk, plan: Label, chunk: Chunk) -> Chunk:
     """The pieces of a chunk, numbered on through all its images."""
     xp, (labels, counts) = namespace(chunk), label_chunk(chunk)
     if counts.size == 1:
@@ -132,8 +131,8 @@ def _measure(
     shape: tuple[int, ...],
     corner: Index,
     number: int,
-    chunk: Array,
-    seeds: Array | None = None,
+    chunk: Chunk,
+    seeds: Chunk | None = None,
 ) -> _Pieces:
     numbers = to_host(_numbers(label_chunk, plan, chunk), "labels")
     rim = Rim.of(numbers, depths, lambda x: (x.astype(np.int64) + (number << PIECE_BITS)) * (x > 0))
@@ -177,7 +176,7 @@ def _touching(plan: Label, extension: Extension, own: _Pieces, near: list[_Piece
     return pairs[np.r_[True, (pairs[1:] != pairs[:-1]).any(axis=1)][: len(pairs)]]
 
 
-def _seam(extension: Extension, axis: int, end: int, own: _Pieces, near: list[_Pieces]) -> Array:
+def _seam(extension: Extension, axis: int, end: int, own: _Pieces, near: list[_Pieces]) -> Chunk:
     """The names in the extended chunk, up to `end` along `axis`."""
     shape = list(extension.shape)
     shape[axis] = end
@@ -212,8 +211,8 @@ def _unite(decide: Callable[..., Any], chunks: list[_Pieces], seams: list[np.nda
 
 
 def _number(
-    plan: Label, batch: Index, pixels: int, roots: Array, firsts: Array, weights: Array
-) -> tuple[Array, Array]:
+    plan: Label, batch: Index, pixels: int, roots: Chunk, firsts: Chunk, weights: Chunk
+) -> tuple[Chunk, Chunk]:
     is_root, images = roots == np.arange(len(roots)), firsts // pixels
     counted = np.cumsum(is_root)
     labels = counted[roots] - counted[np.searchsorted(images, images)] + 1
@@ -221,7 +220,7 @@ def _number(
     return labels.astype(plan.dtype), counts.astype(plan.dtype)
 
 
-def _weigh(least: int, roots: Array, firsts: Array, weights: Array) -> tuple[Array, None]:
+def _weigh(least: int, roots: Chunk, firsts: Chunk, weights: Chunk) -> tuple[Chunk, None]:
     return np.bincount(roots, weights)[roots] >= least, None
 
 
@@ -229,9 +228,9 @@ def _table_of(number: int, tables: Any) -> np.ndarray:
     return tables[0][number]
 
 
-def _counts(meta: Array, tables: Any) -> Array:
+def _counts(meta: Chunk, tables: Any) -> Chunk:
     return on_its_device(lambda _, counts: counts)(meta, tables[1])
 
 
-def _paint(label_chunk: LabelChunk, plan: Label, chunk: Array, table: Array) -> Array:
+def _paint(label_chunk: LabelChunk, plan: Label, chunk: Chunk, table: Chunk) -> Chunk:
     return table[_numbers(label_chunk, plan, chunk)]

@@ -15,10 +15,9 @@ from dask.highlevelgraph import HighLevelGraph
 from gpumorph.core.conversion import to_host
 from gpumorph.core.dtypes import DType
 from gpumorph.core.images import dtype_of, namespace
-from gpumorph.core.types import Array
 from gpumorph.engines.base import Engine
 from gpumorph.engines.dask.graphs import as_array, keys_of, new_name, read_again, task
-from gpumorph.engines.dask.grid import Grid
+from gpumorph.engines.dask.grid import Chunk, Grid
 from gpumorph.engines.portable import regions
 from gpumorph.plans.regions import Block, RegionProperties, RegionValues, Table
 
@@ -67,8 +66,8 @@ def _measure(
     inner: Engine,
     plan: RegionProperties,
     block: Block,
-    labels: Array,
-    intensity: Array | None = None,
+    labels: Chunk,
+    intensity: Chunk | None = None,
 ) -> Table:
     with np.errstate(all="ignore"):
         table = inner.measure_regions(labels, intensity, plan, block)
@@ -80,11 +79,11 @@ def _merge(tables: list[Table]) -> Table:
     return regions.merge([dict(table) for table in tables])
 
 
-def _columns(values_of: Callable[[Table], Array], table: Table) -> tuple[Array, ...]:
+def _columns(values_of: Callable[[Table], Chunk], table: Table) -> tuple[Chunk, ...]:
     return table["image"], table["label"], values_of(table)
 
 
 def _paint(
-    plan: RegionProperties, block: Block, labels: Array, columns: tuple[Array, ...]
-) -> Array:
+    plan: RegionProperties, block: Block, labels: Chunk, columns: tuple[Chunk, ...]
+) -> Chunk:
     return regions.paint(labels, plan, block, *map(namespace(labels).asarray, columns))

@@ -69,7 +69,9 @@ def _along(
 class _Tree:
     """Lines of costs and any labels, padded to a power of two and laid end to end."""
 
-    def __init__(self, weight: float, plan: Distance, costs: Array, labels: Array = None) -> None:
+    def __init__(
+        self, weight: float, plan: Distance, costs: Array, labels: Array | None = None
+    ) -> None:
         self._xp, self._weight, self._plan = namespace(costs), weight, plan
         (self._count, self._length), self._given = costs.shape, costs.dtype
         self._depth = (self._length - 1).bit_length()

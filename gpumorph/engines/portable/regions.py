@@ -26,7 +26,7 @@ _KEYS = ("label", "image")
 
 
 def segmented_reduce(values: Array, firsts: Array, name: str, dtype: DType) -> Array:
-    """The `SegmentedReduce` for any library. Each value takes in twice as many later ones at each round."""
+    """The `SegmentedReduce` for any library. A value takes in twice as many at each round."""
     if isinstance(values, np.ndarray):
         return getattr(np, name).reduceat(values, firsts, dtype=dtype)
     xp, values = namespace(values), cast(values, dtype)
@@ -71,7 +71,8 @@ def measure_regions(
 
 def merge(tables: Sequence[Table]) -> Table:
     """One table, from those of several blocks in host memory, which are left empty."""
-    rows = {name: np.concatenate([table.pop(name) for table in tables]) for name in list(tables[0])}
+    names = list(tables[0])
+    rows: Table = {name: np.concatenate([table.pop(name) for table in tables]) for name in names}
     _reorder(rows, np.lexsort((rows["image"], rows["label"])))
     return _combine(rows, segmented_reduce)
 
@@ -129,7 +130,7 @@ class _Runs:
     def spread(self, values: Array) -> Array:
         """The block, with each run's value on its pixels."""
         xp = self._xp
-        if xp is np:
+        if isinstance(values, np.ndarray):
             flat = np.repeat(values, _ends(self.firsts, self.size) - self.firsts)
         else:
             flat = xp.take(values, xp.cumulative_sum(cast(self._begins, _WHOLE)) - 1)

@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any
 
 import cupy
 import numpy as np
 
-from gpumorph.core.types import Array
 from gpumorph.engines.cuda.device_tables import DeviceTable, on_device
 from gpumorph.engines.cuda.launch import NULL, Launch
 
 
-class Pass(NamedTuple):
+@dataclass(frozen=True, slots=True)
+class Pass:
     """The kernel takes the image, the result and the other image, whose pixels are `pixel`.
 
     Then come a `spare` image if it needs one, its `tables`, and its `arguments`.
@@ -31,9 +32,11 @@ class Pass(NamedTuple):
 
     def with_mask(self, mask: Any) -> Pass:
         """For `minmax/rolling.cu`, whose last argument is the nodata mask."""
-        return self._replace(arguments=(*self.arguments[:-1], mask))
+        return replace(self, arguments=(*self.arguments[:-1], mask))
 
-    def __call__(self, image: Array, result: Array, other: Array | None) -> None:
+    def __call__(
+        self, image: cupy.ndarray, result: cupy.ndarray, other: cupy.ndarray | None
+    ) -> None:
         arrays = [image.view(self.pixel), result, NULL if other is None else other.view(self.pixel)]
         if self.spare:
             arrays.append(cupy.empty(image.shape, self.pixel))
