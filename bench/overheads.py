@@ -166,12 +166,14 @@ def missing_pixels() -> Iterator[Result]:
         whole = workloads.photo() > 110 if dtype == "bool" else workloads.photo(dtype)
         for name, call in calls.items():
             part = np.s_[:224, :224] if "224" in name else ...
-            image, flags = whole[part].copy(), nodata_mask[part].copy()
-            holed = image if value is None else np.where(flags, value, image).astype(dtype)
-            given = partial(call, holed, nodata=flags if value is None else value)
-            times = timing.race({"plain": partial(call, image), "gaps": given}, 0.5)
-            ratio = statistics.median(np.divide(times["gaps"], times["plain"]))
-            yield Result(f"time with `nodata`, {dtype}, {value or 'flags'}: {name}", ratio, 2, " ×")
+            image, missing = whole[part].copy(), nodata_mask[part].copy()
+            holed = image if value is None else np.where(missing, value, image).astype(dtype)
+            given = partial(call, holed, nodata=missing if value is None else value)
+            times = timing.race({"plain": partial(call, image), "with nodata": given}, 0.5)
+            ratio = statistics.median(np.divide(times["with nodata"], times["plain"]))
+            yield Result(
+                f"time with `nodata`, {dtype}, {value or 'a mask'}: {name}", ratio, 2, " ×"
+            )
 
 
 def _awkward(side: int) -> dict[str, Callable[[], Any]]:

@@ -104,7 +104,7 @@ def _erosion() -> Work:
         return fastmorph.erode(labels, parallel=gm.get_num_threads(), erode_border=False)
 
     def agrees(ours: Any, theirs: Any) -> bool:
-        """fastmorph differs from the definition on a few pixels of the frame."""
+        """fastmorph differs from the definition on a few pixels of the image border."""
         return np.array_equal(ours[1:-1, 1:-1, 1:-1], theirs[1:-1, 1:-1, 1:-1])
 
     return Work(gm.regions.erosion, (labels,), (gm.box((3, 3, 3)),), {"fastmorph": peer}, agrees)

@@ -44,7 +44,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
     counts = {folder: len(list(folder.glob("*.kernel"))) for folder in folders()}
     for folder, count in counts.items():
-        print(f"{count} kernels are in {folder}\n" * bool(count), end="")
+        if count:
+            print(f"{count} kernels are in {folder}")
     if not any(counts.values()):
         print(
             "No kernel could be saved; set NUMBA_CACHE_DIR to a folder with room", file=sys.stderr

@@ -105,7 +105,7 @@ def boundaries(labels, cells):
     return np.reshape(found, labels.shape)
 
 
-def frame(shape, axes=None):
+def image_border(shape, axes=None):
     places = np.indices(shape)
     return np.any(
         [(places[a] == 0) | (places[a] == shape[a] - 1) for a in axes or range(len(shape))], 0
@@ -118,7 +118,7 @@ def fill_holes(labels, cells):
         neighbours(np.ones(labels.shape), cells),
         labels.copy(),
     )
-    for number in np.setdiff1d(pieces, [0, *pieces[frame(labels.shape)]]):
+    for number in np.setdiff1d(pieces, [0, *pieces[image_border(labels.shape)]]):
         shore = {labels[q] for p in near if pieces[p] == number for q in near[p]} - {0}
         if len(shore) == 1:
             result[pieces == number] = shore.pop()
@@ -126,7 +126,7 @@ def fill_holes(labels, cells):
 
 
 def clear_border(labels, axes=None):
-    return labels * ~np.isin(labels, labels[frame(labels.shape, axes)])
+    return labels * ~np.isin(labels, labels[image_border(labels.shape, axes)])
 
 
 def remove_small(labels, least):

@@ -19,7 +19,7 @@ CUBE = xr.DataArray(
     "height",
     {"units": "m"},
 )
-GAPS = LEVELS == 3
+MISSING = LEVELS == 3
 
 
 def no_computing():
@@ -55,11 +55,11 @@ def test_every_operator_is_a_method():
     ],
 )
 def test_a_declared_value_is_honoured(value, attrs, encoding, chunks):
-    cube = CUBE.copy(data=np.where(GAPS, value, LEVELS)).assign_attrs(attrs)
+    cube = CUBE.copy(data=np.where(MISSING, value, LEVELS)).assign_attrs(attrs)
     cube.encoding = encoding
     cube = cube.chunk(chunks) if chunks else cube
     result = cube.morph.erosion(DISK, dims=YX).morph.dilation(DISK, dims=YX)
-    expected = nodata_oracle.basic("opening", cube.values, GAPS, DISK, axes=(0, 2))
+    expected = nodata_oracle.basic("opening", cube.values, MISSING, DISK, axes=(0, 2))
     assert_same(result.values, expected)
     assert result.attrs == cube.attrs
     assert cube.morph.regional_maxima(dims=YX).attrs == {"units": "m"}

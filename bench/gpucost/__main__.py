@@ -18,7 +18,9 @@ def main() -> None:
     parser.add_argument("--no-cupy", action="store_true", help="leave out CuPy's kernels")
     parser.add_argument("--every-block", action="store_true", help="do not sample our blocks")
     parser.add_argument("--list", action="store_true", help="only name the rows")
-    parser.add_argument("--plain", action="store_true", help="use the twins for GPUs before sm_80")
+    parser.add_argument(
+        "--plain", action="store_true", help="use the fallbacks for GPUs before sm_80"
+    )
     parser.add_argument("--general", action="store_true", help="compile no footprint in")
     parser.add_argument("--json", type=Path, metavar="FILE", help="save the results there")
     options = parser.parse_args()

@@ -1,4 +1,4 @@
-"""Fill holes, drop the objects that touch the frame, and count the rest."""
+"""Fill holes, drop the objects that touch the image border, and count the rest."""
 
 from sheet import panels, save
 from skimage import color, data
@@ -12,4 +12,4 @@ labels, count = gm.label(gm.clear_border(filled))
 
 print(f"{count} whole coins")
 images = {"Coins": coins, "Threshold": shapes, "Holes filled": filled}
-save(panels({**images, f"{count} clear of the frame": color.label2rgb(labels)}))
+save(panels({**images, f"{count} clear of the image border": color.label2rgb(labels)}))

@@ -55,7 +55,7 @@ class Sink:
         self.done += result.shape[0]
         self._advance(result.shape[0])
 
-    def finish(self) -> Any:
+    def result(self) -> Any:
         if isinstance(self._out, np.memmap):
             self._out.flush()
         return self._out

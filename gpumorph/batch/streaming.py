@@ -70,21 +70,21 @@ def map_batches(
     device = options.choice(device, "device", ("auto", "cpu", "cuda"))
     size = None if batch_size is None else options.integer(batch_size, "batch_size", 1)
     stack = Source(source)
-    resident = is_foreign(stack.sample)
-    if not resident or device == "cuda":
+    stays_in_place = is_foreign(stack.sample)
+    if not stays_in_place or device == "cuda":
         device = choose_device(device)
 
     with (
         device_scope(stack.sample),
         tqdm(total=stack.count, unit="image", disable=not progress) as bar,
     ):
-        on_gpu = compat.is_cupy_array(stack.sample) if resident else device == "cuda"
+        on_gpu = compat.is_cupy_array(stack.sample) if stays_in_place else device == "cuda"
         fitting, best = _choose_size(stack, out, "cuda" if on_gpu else "cpu")
         size, read = size or best, partial(stack.read, most=fitting)
         # An empty stack still makes one call, which gives the result's shape and dtype.
         batches = (read(start, size) for start in range(0, stack.count or 1, size))
         results = (check_result(function(batch), batch.shape[0]) for batch in batches)
-        if resident and out is None:
+        if stays_in_place and out is None:
             kept = []
             for result in results:
                 kept.append(result)
@@ -92,14 +92,14 @@ def map_batches(
             with device_scope(kept[0]):
                 return namespace(kept[0]).concat(kept)
         sink = Sink(stack.stack, out, bar.update)
-        if on_gpu and not resident and stack.count:
+        if on_gpu and not stays_in_place and stack.count:
             from gpumorph.batch.overlap import stream_through_gpu
 
             stream_through_gpu(function, lambda *span: to_host(read(*span), "source"), sink, size)
         else:
             for result in results:
                 sink.append(result)
-        return sink.finish()
+        return sink.result()
 
 
 def _choose_size(source: Source, out: Any, device: str) -> tuple[int, int]:

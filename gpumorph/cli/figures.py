@@ -1,4 +1,4 @@
-"""Drawing pictures with Matplotlib."""
+"""Drawing figures with Matplotlib."""
 
 from __future__ import annotations
 

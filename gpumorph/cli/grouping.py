@@ -54,4 +54,5 @@ def unknown(kind: str, name: str, known: list[str]) -> str:
     near = (
         [_OTHER_NAMES[word]] if word in _OTHER_NAMES else difflib.get_close_matches(word, known, 2)
     )
-    return f"No such {kind} {name!r}." + f" Did you mean {' or '.join(near)}?" * bool(near)
+    suggestion = f" Did you mean {' or '.join(near)}?" if near else ""
+    return f"No such {kind} {name!r}.{suggestion}"

@@ -56,7 +56,7 @@ class Computer:
                     return gm.map_batches(function, batch, device="cuda")
         return np.asarray(self.on_host(function, batch))
 
-    def on_host(self, function: Callable[..., _T], *arrays: np.ndarray) -> _T:
+    def on_host(self, function: Callable[..., _T], *arrays: np.ndarray | None) -> _T:
         with gm.use_engine("portable" if self._is_small else "auto"):
             return function(*arrays)
 

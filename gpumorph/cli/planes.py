@@ -66,7 +66,7 @@ def _without_palette(stack: Stack, reading: Reading, is_labelled: bool) -> Stack
 
 
 class Blocks(NamedTuple):
-    """The pages of `stack`, cut so that no image of `ndim` axes is."""
+    """The pages of `stack`, in blocks that each hold only whole images of `ndim` axes."""
 
     stack: Stack
     ndim: int

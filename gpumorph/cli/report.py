@@ -65,7 +65,8 @@ class Report:
         if self._bar is not None:
             self._bar.close()
         counts = [f"{self._counts[name]} {name}" for name in (outcome, "skipped", "failed")]
-        counts += [f"{ignored} not images"] * bool(ignored)
+        if ignored:
+            counts.append(f"{ignored} not images")
         click.echo(f"{', '.join(counts)} in {time.perf_counter() - self._began:.1f} s")
         if self._counts["failed"]:
             raise click.exceptions.Exit(1)

@@ -1,4 +1,4 @@
-"""One file's way from its pages to the file of its result."""
+"""Computing the result of one file, and writing it."""
 
 from __future__ import annotations
 
@@ -48,7 +48,7 @@ class Saver:
     computer: Computer
     compression: int | None = None
     overwrite: bool = False
-    tabulates: bool = False
+    makes_table: bool = False
     marker: Path | None = None
 
     def save(self, source: Path, target: Path | None, draws: bool = False) -> Outcome:
@@ -68,7 +68,7 @@ class Saver:
                 if self.marker is None
                 else self._markers(image_file, inputs)
             )
-            seconds = portable_seconds(image_file, self.chain.cost + GLOBAL * self.tabulates)
+            seconds = portable_seconds(image_file, self.chain.cost + GLOBAL * self.makes_table)
             results = []
             for stack, marker in zip(image_file, markers, strict=True):
                 blocks = Blocks(stack, self.chain.ndim)
@@ -129,12 +129,13 @@ class Saver:
         if not start and (chain.steps[0].binary or chain.steps[0].operation.reads_shapes):
             _warn_of_grey(batch)
         result = self.computer(partial(chain, nodata=nodata), batch, seconds)
-        if self.tabulates or chain.gives_labels:
+        if self.makes_table or chain.gives_labels:
             measure = partial(measure_objects, ndim=chain.object_ndim, first_image=outcome.images)
-            table = self.computer.on_host(measure, result, *[batch] * self.tabulates)
+            table = self.computer.on_host(measure, result, batch if self.makes_table else None)
             outcome.images += result.size // int(np.prod(result.shape[-chain.object_ndim :]))
             outcome.objects += len(table["label"])
-            outcome.tables += [table] * self.tabulates
+            if self.makes_table:
+                outcome.tables.append(table)
         return result
 
 
@@ -150,7 +151,7 @@ def _warn_of_grey(batch: np.ndarray) -> None:
 
 
 def _drawn(before: Stack, after: Stack, name: str, outcome: Outcome) -> Stack:
-    """`after`, which leaves a picture of its middle page in the `outcome` as that passes."""
+    """`after`, which leaves a thumbnail of its middle page in the `outcome` as that passes."""
 
     def load(index: int) -> np.ndarray:
         page = after.page(index)

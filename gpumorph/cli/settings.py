@@ -126,7 +126,7 @@ class Settings:
     def neighbours(self) -> dict[str, int]:
         """The keyword for the connectivity, whose default in a volume matches that in a plane."""
         faces = self.operator in ("fill_holes", "remove_small_holes", "watershed")
-        default = {2: (8, 4), 3: (26, 6)}[self.ndim][faces]
+        default = 2 * self.ndim if faces else 3**self.ndim - 1
         return {"connectivity": self.connectivity or default}
 
     def __call__(

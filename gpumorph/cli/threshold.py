@@ -39,10 +39,12 @@ def threshold(
     if level is not None:
         return _compare(batch, level, dark)
     images = xp.reshape(batch, (-1, *batch.shape[-ndim:]))
-    flags = None if nodata_mask is None else xp.reshape(nodata_mask, images.shape)
+    missing = None if nodata_mask is None else xp.reshape(nodata_mask, images.shape)
     result = xp.empty(images.shape, dtype=bool)
     for n in range(images.shape[0]):
-        result[n] = _compare(images[n], otsu(images[n], None if flags is None else flags[n]), dark)
+        result[n] = _compare(
+            images[n], otsu(images[n], None if missing is None else missing[n]), dark
+        )
     return xp.reshape(result, batch.shape)
 
 

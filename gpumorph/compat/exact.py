@@ -60,7 +60,7 @@ def distances(image: Image, spacing: Any) -> Array:
     return call(_plan_distances, image, steps)
 
 
-def spread(image: Image, radius: Any, spacing: Any, sought: bool) -> Array:
+def within_radius(image: Image, radius: Any, spacing: Any, sought: bool) -> Array:
     """As bool, `sought` wherever such a pixel lies within `radius`."""
     reach = options.number(radius, "radius")
     if not 0 <= reach < 2**26:
@@ -70,7 +70,7 @@ def spread(image: Image, radius: Any, spacing: Any, sought: bool) -> Array:
         limit -= 1
     steps = _whole_spacings(image, spacing)
     require_feature(image, sought)
-    return call(_plan_spread, image, steps, sought, limit)
+    return call(_plan_within_radius, image, steps, sought, limit)
 
 
 def _plan_distances(image: ImageInfo, steps: tuple[float, ...]) -> Job:
@@ -83,8 +83,10 @@ def _plan_distances(image: ImageInfo, steps: tuple[float, ...]) -> Job:
     return Job(compute, _REAL, plan.axes, [plan], keeps_values=False)
 
 
-def _plan_spread(image: ImageInfo, steps: tuple[float, ...], sought: bool, limit: int) -> Job:
-    plan = _plan(image, steps, Outcome.SPREAD, sought, limit)
+def _plan_within_radius(
+    image: ImageInfo, steps: tuple[float, ...], sought: bool, limit: int
+) -> Job:
+    plan = _plan(image, steps, Outcome.WITHIN_LIMIT, sought, limit)
 
     def compute(engine: Engine, array: Array, out: Array | None) -> Array:
         return engine.distance(foreground_of(engine, array), plan, out)

@@ -72,7 +72,7 @@ SKIMAGE = {
     "h": "The least height, or depth, of an extremum that is kept.",
     "connectivity": "The most axes along which a neighbour may differ.",
     "indices": "Give the places of the extrema, and not a mask.",
-    "allow_borders": "Whether an extremum may touch the frame.",
+    "allow_borders": "Whether an extremum may touch the image border.",
     "max_num_iter": "The most rounds. Default: until nothing changes.",
     "background": "The value that is not labelled. Default: 0.",
     "return_num": "Give the count too.",

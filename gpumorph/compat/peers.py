@@ -32,11 +32,11 @@ class UnsafeError(RuntimeError):
 
 
 class Peer(NamedTuple):
-    """A library's `module`, the `package` that installs it, and `words` for its parameters."""
+    """A library's `module`, the `package` that installs it, and `descriptions` for its parameters."""
 
     module: str
     package: str
-    words: dict[str, str]
+    descriptions: dict[str, str]
 
     def attribute(self, name: str) -> Any:
         """The ``__getattr__`` of a drop-in module."""
@@ -54,7 +54,7 @@ class Peer(NamedTuple):
     def drop_in(self, function: _F) -> _F:
         """`function`, but if it raises `ArgumentError`, the peer's of that name gets the call."""
 
-        function.__doc__ = with_parameters(function, self.words)
+        function.__doc__ = with_parameters(function, self.descriptions)
 
         @wraps(function)
         def call(*args: Any, **kwargs: Any) -> Any:
@@ -71,7 +71,7 @@ class Peer(NamedTuple):
         return hidden_from_torch_compile(cast(_F, call))
 
     def _stand_in(self, name: str, error: Exception, arguments: list[Any]) -> Callable[..., Any]:
-        """The peer's function, or if it may not have this call, `error` again."""
+        """The peer's function. If the peer may not be given this call, raise `error` again."""
         missing = isinstance(error, UnsupportedError)
         foreign = [array for array in _leaves(arguments) if is_foreign(array)]
         if is_explaining():
@@ -127,7 +127,7 @@ def _is_on_gpu(array: Any) -> bool:
 
 
 def _in_c_order(result: Any, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
-    """Ours follow the layout of the input, but OpenCV, for one, draws only on C order."""
+    """`result` in C order. Ours follow the input's layout, but OpenCV draws only on C order."""
     if type(result) is tuple:
         return tuple([_in_c_order(part, args, kwargs) for part in result])
     if type(result) is not np.ndarray or result.flags.c_contiguous:

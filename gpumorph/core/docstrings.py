@@ -44,8 +44,8 @@ _HEADING = "Parameters\n----------\n"
 _INDENT = " " * 4
 
 
-def with_parameters(function: Callable[..., Any], words: Mapping[str, str]) -> str | None:
-    """The docstring with every parameter: in its own words, or else in `words`."""
+def with_parameters(function: Callable[..., Any], descriptions: Mapping[str, str]) -> str | None:
+    """The docstring with every parameter: as it describes it itself, or else from `descriptions`."""
     if function.__doc__ is None:  # Python was told to drop docstrings.
         return None
     text, code = inspect.cleandoc(function.__doc__), inspect.unwrap(function).__code__
@@ -58,7 +58,7 @@ def with_parameters(function: Callable[..., Any], words: Mapping[str, str]) -> s
     def entry(name: str) -> str:
         if name in entries:
             return f"{name}\n{entries[name].rstrip()}"
-        return f"{name}\n{_wrapped(words[name])}"
+        return f"{name}\n{_wrapped(descriptions[name])}"
 
     names = code.co_varnames[: code.co_argcount + code.co_kwonlyargcount]
     return "\n\n".join([head, _HEADING + "\n".join(map(entry, names)), *sections])

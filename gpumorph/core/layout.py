@@ -13,7 +13,7 @@ from gpumorph.core.dtypes import DType
 class Layout(NamedTuple):
     """An array's shape, strides and item size.
 
-    It `is_native` if its elements are aligned and in the machine's byte order.
+    `is_native` says that its elements are aligned and in the machine's byte order.
     """
 
     shape: tuple[int, ...]

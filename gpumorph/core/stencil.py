@@ -83,7 +83,7 @@ class Stencil:
 
     @staticmethod
     def _from_key(layout: str, cells: bytes, heights: bytes) -> Stencil:
-        """The footprint or the fuzzy element whose key this is. Only a footprint's cells are bool."""
+        """The footprint or the fuzzy element whose key this is."""
         shape, origin, kind, heights_kind = ast.literal_eval(layout)
         options = {"origin": origin}
         if heights:

@@ -129,7 +129,7 @@ class Engine(ABC):
     def pointwise(
         self, function: Callable[..., Any], dtype: DType, *arrays: Array, out: Array | None = None
     ) -> Array:
-        """``function(*arrays)``, which makes each pixel of `dtype` from that pixel of each array."""
+        """``function(*arrays)``, which makes each pixel of `dtype` from that pixel of each."""
         result: Array = function(*arrays)
         return result
 

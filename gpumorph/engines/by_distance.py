@@ -42,7 +42,12 @@ def filter_by_distance(
     for axis, margin in margins.items():
         image = pad(image, axis, (margin, margin), plan.mode, plan.fill)
     search = plan_distance(
-        weights, image.shape, ball.metric, Outcome.SPREAD, sought=plan.maximum, limit=ball.limit
+        weights,
+        image.shape,
+        ball.metric,
+        Outcome.WITHIN_LIMIT,
+        sought=plan.maximum,
+        limit=ball.limit,
     )
     result = engine.distance(image, search, None if margins else out)
     for axis, margin in margins.items():

@@ -152,8 +152,9 @@ def regional_extrema(
 ) -> Array:
     """True on the regional maxima or minima of an image that has no NaN.
 
-    For maxima: a pixel with no higher neighbour is a candidate, and candidates that touch are equal.
-    Such a plateau is no maximum if it touches a pixel of its own level that is not a candidate.
+    For maxima, a pixel with no higher neighbour is a candidate, and candidates that touch are
+    equal. Such a plateau is no maximum if it touches a pixel of its own level that is not a
+    candidate.
     """
     step, flood = plan.step, plan.flood
     changes = with_epilogue(step, Epilogue.DIFFERS)

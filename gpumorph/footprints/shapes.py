@@ -18,7 +18,7 @@ from gpumorph.footprints.footprint import Footprint
 # Keeps a line at 45 degrees shallow, whichever way its sine and cosine round.
 _SLOPE_TOLERANCE = 1 + 1e-14
 _MAX_NDIM = 64  # NumPy's limit
-_WORDS = {
+_PARAMETERS = {
     "shape": "The number of cells along each axis.",
     "radius": "The distance from the centre to the furthest cells, 0 or more.",
     "spacing": "The size of a pixel in the unit of the radius: one number, or one for each axis.",
@@ -28,7 +28,7 @@ _WORDS = {
 }
 
 
-@public(**_WORDS)
+@public(**_PARAMETERS)
 @cached_by_value
 def box(shape: int | Sequence[int]) -> Footprint:
     """Every cell of `shape`, in any number of axes. A lone integer gives one axis.
@@ -40,7 +40,7 @@ def box(shape: int | Sequence[int]) -> Footprint:
     return Footprint(np.ones(as_shape(shape, "box"), bool))
 
 
-@public(**_WORDS)
+@public(**_PARAMETERS)
 @cached_by_value
 def square(*, radius: int) -> Footprint:
     """A square of side ``2 * radius + 1``.
@@ -54,7 +54,7 @@ def square(*, radius: int) -> Footprint:
     return box((side, side))
 
 
-@public(**_WORDS)
+@public(**_PARAMETERS)
 @cached_by_value
 def disk(radius: float, *, spacing: Spacing = None) -> Footprint:
     """The cells of a plane within `radius` of the centre: sum of (x * spacing)**2 <= radius**2.
@@ -69,7 +69,7 @@ def disk(radius: float, *, spacing: Spacing = None) -> Footprint:
     return _round(radius, spacing, 2, "disk")
 
 
-@public(**_WORDS)
+@public(**_PARAMETERS)
 @cached_by_value
 def ball(radius: float, *, spacing: Spacing = None) -> Footprint:
     """The cells of a volume within `radius` of the centre: sum of (x * spacing)**2 <= radius**2.
@@ -80,7 +80,7 @@ def ball(radius: float, *, spacing: Spacing = None) -> Footprint:
     return _round(radius, spacing, 3, "ball")
 
 
-@public(**_WORDS)
+@public(**_PARAMETERS)
 @cached_by_value
 def diamond(radius: int, *, ndim: int = 2) -> Footprint:
     """The cells within `radius` steps along the axes: sum of abs(x) <= radius.
@@ -94,7 +94,7 @@ def diamond(radius: int, *, ndim: int = 2) -> Footprint:
     return Footprint(np.abs(last) <= radius - sum(np.abs(x) for x in leading))
 
 
-@public(**_WORDS)
+@public(**_PARAMETERS)
 @cached_by_value
 def cross(radius: int, *, ndim: int = 2) -> Footprint:
     """The centre, with arms of length `radius` along each axis.
@@ -107,7 +107,7 @@ def cross(radius: int, *, ndim: int = 2) -> Footprint:
     )
 
 
-@public(**_WORDS)
+@public(**_PARAMETERS)
 @cached_by_value
 def ellipse(shape: Sequence[int]) -> Footprint:
     """The cells whose centres lie in the ellipse inscribed in a box of `shape`.
@@ -129,7 +129,7 @@ def ellipse(shape: Sequence[int]) -> Footprint:
     return Footprint(inside | (np.abs(y) <= 1) | (np.abs(x) <= 1))
 
 
-@public(**_WORDS)
+@public(**_PARAMETERS)
 @cached_by_value
 def line(length: int, angle: float) -> Footprint:
     """A line of `length` pixels, at `angle` degrees anticlockwise from the x axis.

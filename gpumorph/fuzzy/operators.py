@@ -8,7 +8,7 @@ from gpumorph.dispatch.entry import public
 from gpumorph.fuzzy.logics import plan_fuzzy
 from gpumorph.operators.shared.recipes import Recipe
 
-_WORDS = {
+_PARAMETERS = {
     "membership": "A float array with values in [0, 1], such as `fuzzify` returns. Outside it, 1 "
     "is the top value and 0 the bottom.",
     "element": "An `Element`, an array of memberships, or a flat `Footprint`.",
@@ -18,7 +18,7 @@ _WORDS = {
 }
 
 
-@public(**_WORDS)
+@public(**_PARAMETERS)
 def erosion(
     membership: ImageLike,
     element: ElementLike,
@@ -48,7 +48,7 @@ def erosion(
     return call(plan_fuzzy, membership, *options, name="membership", out=out)
 
 
-@public(**_WORDS)
+@public(**_PARAMETERS)
 def dilation(
     membership: ImageLike,
     element: ElementLike,
@@ -76,7 +76,7 @@ def dilation(
     return call(plan_fuzzy, membership, *options, name="membership", out=out)
 
 
-@public(**_WORDS)
+@public(**_PARAMETERS)
 def opening(
     membership: ImageLike,
     element: ElementLike,
@@ -98,7 +98,7 @@ def opening(
     return call(plan_fuzzy, membership, *options, name="membership", out=out)
 
 
-@public(**_WORDS)
+@public(**_PARAMETERS)
 def closing(
     membership: ImageLike,
     element: ElementLike,
@@ -120,7 +120,7 @@ def closing(
     return call(plan_fuzzy, membership, *options, name="membership", out=out)
 
 
-@public(**_WORDS)
+@public(**_PARAMETERS)
 def gradient(
     membership: ImageLike,
     element: ElementLike,
@@ -142,7 +142,7 @@ def gradient(
     return call(plan_fuzzy, membership, *options, name="membership", out=out)
 
 
-@public(**_WORDS)
+@public(**_PARAMETERS)
 def white_tophat(
     membership: ImageLike,
     element: ElementLike,
@@ -164,7 +164,7 @@ def white_tophat(
     return call(plan_fuzzy, membership, *options, name="membership", out=out)
 
 
-@public(**_WORDS)
+@public(**_PARAMETERS)
 def black_tophat(
     membership: ImageLike,
     element: ElementLike,

@@ -66,7 +66,7 @@ def name_sidecars(path: Path) -> None:
 
 
 def write(image_file: ImageFile, file: BinaryIO, encoding: Encoding) -> None:
-    """Write in the format of the encoding's suffix, unless that cannot hold the picture."""
+    """Write in the format of the encoding's suffix, unless that cannot hold the image."""
     name = FORMATS[encoding.suffix]
     if len(image_file) > 1 and name != "TIFF":
         raise ValueError(

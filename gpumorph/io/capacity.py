@@ -1,4 +1,4 @@
-"""What the formats of plain pictures can hold."""
+"""What the formats of plain images can hold."""
 
 from __future__ import annotations
 

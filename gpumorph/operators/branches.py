@@ -131,8 +131,8 @@ def _cut_branches(planes: ImageInfo, axes: tuple[int, ...], count: int) -> Job:
     """The job that removes exactly the short branches.
 
     Call the pixels that share a side with a fork its collar. Those touch each other diagonally, so
-    the branches come apart only once the collars are gone too. What is then left of a branch that has
-    an end is called a twig. It meets its fork at a corner, or through one pixel of the collar.
+    the branches come apart only once the collars are gone too. What is then left of a branch that
+    has an end is called a twig. It meets its fork at a corner, or through one pixel of the collar.
     """
     shape, eight = planes.planning_shape, as_neighbourhood(8)
     find_ends, find_forks = (plan_lut([table], axes, 1) for table in (_ends(), _forks()))

@@ -83,8 +83,8 @@ def remove_small_holes(
 ) -> Array:
     """The foreground, as bool, with background regions of fewer than `min_size` pixels filled.
 
-    A region that touches the frame is measured by its pixels inside the image, like any other.
-    The connectivity is the background's.
+    A region that touches the image border is measured by its pixels inside the image, like any
+    other. The connectivity is the background's.
 
     Parameters
     ----------

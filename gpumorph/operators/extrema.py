@@ -19,11 +19,11 @@ from gpumorph.operators.shared.reconstruction import order_check, plan_geodesic
 from gpumorph.plans.job import Job
 from gpumorph.plans.reconstruct import plan_extrema
 
-_WORDS = GREY | {"h": "A depth of 0 or more, which is whole for an integer image."}
+_PARAMETERS = GREY | {"h": "A depth of 0 or more, which is whole for an integer image."}
 _MAXIMA, _MINIMA = True, False
 
 
-@public(**_WORDS)
+@public(**_PARAMETERS)
 def suppress_maxima(
     image: ImageLike,
     h: float,
@@ -43,7 +43,7 @@ def suppress_maxima(
     return call(_plan_suppression, image, _MAXIMA, h, connectivity, axes, nodata=nodata, out=out)
 
 
-@public(**_WORDS)
+@public(**_PARAMETERS)
 def suppress_minima(
     image: ImageLike,
     h: float,
@@ -61,7 +61,7 @@ def suppress_minima(
     return call(_plan_suppression, image, _MINIMA, h, connectivity, axes, nodata=nodata, out=out)
 
 
-@public(**_WORDS)
+@public(**_PARAMETERS)
 def regional_maxima(
     image: ImageLike,
     *,
@@ -78,7 +78,7 @@ def regional_maxima(
     return call(_plan_regional, image, _MAXIMA, connectivity, axes, nodata=nodata, out=out)
 
 
-@public(**_WORDS)
+@public(**_PARAMETERS)
 def regional_minima(
     image: ImageLike,
     *,

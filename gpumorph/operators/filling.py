@@ -37,14 +37,14 @@ def fill_holes(
 ) -> Array:
     """Fill the background that the frame cannot reach; if grey, raise each basin to its rim.
 
-    The connectivity is the background's. A pixel beside a missing one is on the frame, so a pit
-    drains into it. Labels would be taken as heights, so use `regions.fill_holes` for them.
+    The connectivity is the background's. A pixel beside a missing one is on the image border, so a
+    pit drains into it. Labels would be taken as heights, so use `regions.fill_holes` for them.
 
     Parameters
     ----------
     seeds
         For a bool image only: an array of its shape. Just the background regions that hold a
-        non-zero seed are filled, even if they touch the frame.
+        non-zero seed are filled, even if they touch the image border.
 
     Examples
     --------
@@ -67,10 +67,11 @@ def clear_border(
     nodata: NoData = None,
     out: Array | None = None,
 ) -> Array:
-    """Remove what touches the frame: the image less its reconstruction from there.
+    """Remove what touches the image border: the image less its reconstruction from there.
 
-    This is a grey operator: it lowers a 5 beside a 2 that touches the frame to 3. For a label
-    image use `gpumorph.regions.clear_border`. A pixel beside a missing one is on the frame.
+    This is a grey operator: it lowers a 5 beside a 2 that touches the image border to 3. For a
+    label image use `gpumorph.regions.clear_border`. A pixel beside a missing one is on the image
+    border.
 
     >>> gm.clear_border([1, 1, 0, 1, 0, 1], connectivity=2)
     array([0, 0, 0, 1, 0, 0])

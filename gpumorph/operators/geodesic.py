@@ -19,7 +19,7 @@ from gpumorph.plans.job import Job, Kind
 from gpumorph.plans.minmax import Epilogue, Repeated, with_epilogue
 
 _METHODS = ("dilation", "erosion")
-_WORDS = {
+_PARAMETERS = {
     "marker": "What spreads. It is first clipped to the mask.",
     "mask": "What limits it: a binary or grey image with the marker's library, device, shape and "
     "dtype. Neither may hold NaN, except on the mask's missing pixels.",
@@ -27,7 +27,7 @@ _WORDS = {
 }
 
 
-@public(**_WORDS)
+@public(**_PARAMETERS)
 def geodesic_dilation(
     marker: ImageLike,
     mask: ImageLike,
@@ -47,7 +47,7 @@ def geodesic_dilation(
     return _run(marker, mask, "dilation", count, connectivity, axes, nodata=nodata, out=out)
 
 
-@public(**_WORDS)
+@public(**_PARAMETERS)
 def geodesic_erosion(
     marker: ImageLike,
     mask: ImageLike,
@@ -67,7 +67,7 @@ def geodesic_erosion(
     return _run(marker, mask, "erosion", count, connectivity, axes, nodata=nodata, out=out)
 
 
-@public(**_WORDS)
+@public(**_PARAMETERS)
 def reconstruction(
     marker: ImageLike,
     mask: ImageLike,

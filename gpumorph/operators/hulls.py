@@ -26,7 +26,7 @@ from gpumorph.plans.job import Job, Kind
 from gpumorph.plans.lut import CENTRE, plan_lut, turns
 from gpumorph.plans.minmax import MinMax, plan_flat
 
-_WORDS = PLANES | {
+_PARAMETERS = PLANES | {
     "method": '"exact" gives the pixels whose centres lie in the hull of the foreground\'s '
     'centres. "morphological" keeps adding, for each of four sides, the pixels whose three '
     "neighbours on that side are set, and cuts the union to the bounding box."
@@ -35,7 +35,7 @@ _Hull = Callable[[Engine, Array, Array | None], Array]
 _WIDE = np.dtype(np.int64)
 
 
-@public(**_WORDS)
+@public(**_PARAMETERS)
 def convex_hull(
     image: ImageLike,
     *,
@@ -55,7 +55,7 @@ def convex_hull(
     return call(_plan_hull, image, method, axes, out=out)
 
 
-@public(**_WORDS)
+@public(**_PARAMETERS)
 def convex_deficiency(
     image: ImageLike,
     *,

@@ -28,7 +28,7 @@ from gpumorph.operators.shared.binary import as_flat_footprint, foreground_of, n
 from gpumorph.plans.job import Job, Kind
 from gpumorph.plans.minmax import Epilogue, plan_flat, with_epilogue
 
-_WORDS = BINARY | {
+_PARAMETERS = BINARY | {
     "footprint": "A flat footprint that holds its origin and at least one more cell.",
     "subsets": "An integer image, as `skeleton_subsets` returns.",
 }
@@ -37,7 +37,7 @@ DENSE_LEVELS = 1024
 _BYTE, _DEPTH = np.dtype(np.uint8), np.dtype(np.int32)
 
 
-@public(**_WORDS)
+@public(**_PARAMETERS)
 def skeleton(
     image: ImageLike, footprint: FootprintLike, *, axes: Axes = None, out: Array | None = None
 ) -> Array:
@@ -53,7 +53,7 @@ def skeleton(
     return call(_plan_skeleton, image, footprint, axes, BOOL, out=out)
 
 
-@public(**_WORDS)
+@public(**_PARAMETERS)
 def skeleton_subsets(
     image: ImageLike, footprint: FootprintLike, *, axes: Axes = None, out: Array | None = None
 ) -> Array:
@@ -65,7 +65,7 @@ def skeleton_subsets(
     return call(_plan_skeleton, image, footprint, axes, _DEPTH, out=out)
 
 
-@public(**_WORDS)
+@public(**_PARAMETERS)
 def restore_from_skeleton(
     subsets: ImageLike, footprint: FootprintLike, *, axes: Axes = None, out: Array | None = None
 ) -> Array:

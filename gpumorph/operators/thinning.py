@@ -28,7 +28,7 @@ from gpumorph.plans.lut import CENTRE, RING, plan_lut, turns
 
 Thinning: TypeAlias = Literal["guo-hall", "golay"] | Sequence[tuple[FootprintLike, FootprintLike]]
 _Thin = Callable[[Engine, Array, Array | None], Array]
-_WORDS = PLANES | {
+_PARAMETERS = PLANES | {
     "method": '"guo-hall" is Guo and Hall\'s two-step algorithm. "golay" removes, in turn, the '
     "matches of ``000/.1./111`` and its seven 45° rotations; once an image is stable, it also "
     "drops the pixels that only form a second path. A sequence of ``(hit, miss)`` pairs of "
@@ -37,7 +37,7 @@ _WORDS = PLANES | {
 }
 
 
-@public(**_WORDS)
+@public(**_PARAMETERS)
 def thinning(
     image: ImageLike,
     *,
@@ -58,7 +58,7 @@ def thinning(
     return call(_plan_thinning, image, method, max_iterations, axes, out=out)
 
 
-@public(**_WORDS)
+@public(**_PARAMETERS)
 def thickening(
     image: ImageLike,
     *,

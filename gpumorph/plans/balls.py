@@ -59,7 +59,7 @@ def _separate(
 
 
 def strides_of(window: Window, times: int) -> list[Window]:
-    """Sparse windows that, in turn, do what a disk does so many `times`. There are few of them.
+    """A few sparse windows that, applied in turn, equal a disk that is applied many `times`.
 
     A point of a convex polygon is a mean of three corners, and one has a third of the weight or
     more. So a third of the steps can always be taken as one stride, to a corner.

@@ -23,7 +23,7 @@ class Outcome(IntEnum):
     """The least cost. One above the limit means nothing."""
     DISTANCE = 1
     """The distance of that cost, as float32."""
-    SPREAD = 2
+    WITHIN_LIMIT = 2
     """As bool, the features' value if one is within the limit, and otherwise the other value."""
     LABEL = 3
     """The lowest label among the nearest features, or 0. The image has labels, not bools."""

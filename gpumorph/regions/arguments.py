@@ -16,7 +16,7 @@ from gpumorph.footprints.footprint import Footprint
 from gpumorph.plans.job import Job
 from gpumorph.plans.minmax import Epilogue, MinMax, plan_flat, with_epilogue
 
-WORDS = {
+LABELS = {
     "labels": "Integers, in which 0 is the background and each other value is a region. A bool "
     "image is one region."
 }

@@ -25,16 +25,16 @@ from gpumorph.plans.minmax import plan_flat
 from gpumorph.plans.reconstruct import plan_reconstruction
 from gpumorph.plans.regions import RegionProperties, RegionValues, Table
 from gpumorph.regions.arguments import (
-    WORDS,
+    LABELS,
     in_dtype_of,
     number_type,
     plan_mixed,
 )
 
-_WORDS = WORDS | {"axes": "The image axes. Default: the last two."}
+_PARAMETERS = LABELS | {"axes": "The image axes. Default: the last two."}
 
 
-@public(**_WORDS)
+@public(**_PARAMETERS)
 def remove_small(
     labels: ImageLike, min_size: int, *, axes: Axes = None, out: Array | None = None
 ) -> Array:
@@ -53,11 +53,11 @@ def remove_small(
     return call(_plan_remove_small, labels, min_size, axes, name="labels", out=out)
 
 
-@public(**_WORDS)
+@public(**_PARAMETERS)
 def clear_border(
     labels: ImageLike, *, border_axes: Axes = None, axes: Axes = None, out: Array | None = None
 ) -> Array:
-    """Remove the regions that touch the frame. The others keep their labels.
+    """Remove the regions that touch the image border. The others keep their labels.
 
     Parameters
     ----------
@@ -72,7 +72,7 @@ def clear_border(
     return call(_plan_clear_border, labels, border_axes, axes, name="labels", out=out)
 
 
-@public(**WORDS)
+@public(**LABELS)
 def fill_holes(
     labels: ImageLike,
     *,
@@ -80,7 +80,7 @@ def fill_holes(
     axes: Axes = None,
     out: Array | None = None,
 ) -> Array:
-    """Fill each piece of background that is off the frame and borders on just one label.
+    """Fill each piece of background that is off the image border and borders on just one label.
 
     The connectivity is the background's.
 

@@ -22,17 +22,17 @@ from gpumorph.plans.distance import Outcome
 from gpumorph.plans.job import Job, Kind
 from gpumorph.plans.minmax import plan_flat
 from gpumorph.regions.arguments import (
-    WORDS,
+    LABELS,
     as_numbers,
     in_dtype_of,
     number_type,
     plan_mixed,
 )
 
-_WORDS = WORDS | {"footprint": "A flat footprint that holds its origin."}
+_PARAMETERS = LABELS | {"footprint": "A flat footprint that holds its origin."}
 
 
-@public(**_WORDS)
+@public(**_PARAMETERS)
 def erosion(
     labels: ImageLike, footprint: FootprintLike, *, axes: Axes = None, out: Array | None = None
 ) -> Array:
@@ -46,7 +46,7 @@ def erosion(
     return call(_plan_fitting, labels, Recipe.EROSION, footprint, axes, name="labels", out=out)
 
 
-@public(**_WORDS)
+@public(**_PARAMETERS)
 def opening(
     labels: ImageLike, footprint: FootprintLike, *, axes: Axes = None, out: Array | None = None
 ) -> Array:
@@ -58,7 +58,7 @@ def opening(
     return call(_plan_fitting, labels, Recipe.OPENING, footprint, axes, name="labels", out=out)
 
 
-@public(**WORDS, **SPACED)
+@public(**LABELS, **SPACED)
 def expand(
     labels: ImageLike,
     distance: float,
@@ -84,7 +84,7 @@ def expand(
     return call(_plan_expand, labels, distance, spacing, axes, name="labels", out=out)
 
 
-@public(**WORDS)
+@public(**LABELS)
 def boundaries(
     labels: ImageLike,
     *,

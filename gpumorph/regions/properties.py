@@ -25,12 +25,12 @@ from gpumorph.engines.base import Engine
 from gpumorph.operators.shared.labelling import labelling_job, plan_components
 from gpumorph.plans.job import Job, Kind
 from gpumorph.plans.regions import RegionProperties, Table
-from gpumorph.regions.arguments import WORDS, as_numbers, number_type
+from gpumorph.regions.arguments import LABELS, as_numbers, number_type
 
 _REAL, _WHOLE = np.dtype(np.float64), np.dtype(np.int64)
 
 
-@public(image=WORDS["labels"])
+@public(image=LABELS["labels"])
 def label(
     image: ImageLike, *, connectivity: Connectivity = 8, axes: Axes = None
 ) -> tuple[Array, Array]:
@@ -52,7 +52,7 @@ def label(
     return call(_plan_label, image, connectivity, axes)
 
 
-@public(**WORDS, **SPACED)
+@public(**LABELS, **SPACED)
 def measure(
     labels: ImageLike,
     intensity: ImageLike | None = None,
@@ -112,7 +112,8 @@ def _plan_measure(
             publish(engine.measure_regions(as_numbers(engine, labels), values, plan)).values()
         )
 
-    empty = publish(dict.fromkeys(kinds, np.zeros(0)))
+    no_rows: Table = {name: np.zeros(0) for name in kinds}
+    empty = publish(no_rows)
 
     def present(columns: Any) -> Table:
         if isinstance(columns, tuple):

@@ -3,7 +3,7 @@
 #include "common/grid.cuh"
 #include "common/pixels.cuh"
 
-// The place that `i` reads on an axis of `length`, or -1 for the fill value. Plans fold their windows
+// The place that `i` reads on an axis of `length`, or -1 for the fill value. Plans clip their windows
 // to within one period of the image. What lies further out is read only for results that are dropped.
 __device__ inline Index source(Index i, Index length, int mode) {
   if (within(i, length)) return i;

@@ -1,4 +1,4 @@
-// All the inline PTX. Each instruction has a plain twin, which simgpu's checker runs.
+// All the inline PTX. Each instruction has a fallback in plain C++, which simgpu's checker runs.
 
 // CuPy compiles with -ftz=true, under which C++ arithmetic takes a subnormal float for zero.
 // These keep it, on every GPU.
@@ -70,7 +70,7 @@ __device__ inline int least_or_nan(int a, int b) {
 }
 #endif
 
-// The next two came with sm_80. Older GPUs run the twins, and PLAIN forces those on any GPU.
+// The next two came with sm_80. Older GPUs run the fallbacks, and PLAIN forces those on any GPU.
 #if __CUDA_ARCH__ >= 800 && !defined(PLAIN)
 ARITHMETIC(least_or_nan, "min.NaN.f32", )
 

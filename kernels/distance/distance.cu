@@ -15,7 +15,7 @@
 #include "common/integers.cuh"
 
 enum Metric { EUCLIDEAN, TAXICAB, CHESSBOARD };
-enum Outcome { COSTS, DISTANCE, SPREAD, LABELS };
+enum Outcome { COSTS, DISTANCE, WITHIN_LIMIT, LABELS };
 enum Source { FROM_COSTS, FROM_BOOLS, FROM_LABELS };
 
 typedef COST Cost;
@@ -150,6 +150,6 @@ extern "C" __global__ void __launch_bounds__(256, 2)
     if (LABELLED) new_labels[at] = is_near ? names[i] : 0;
     if (OUTCOME == COSTS) ((Cost*)result)[at] = is_near ? best[i] : infinity();
     if (OUTCOME == DISTANCE) ((float*)result)[at] = as_float(METRIC == EUCLIDEAN ? sqrt(best[i]) : best[i]);
-    if (OUTCOME == SPREAD) ((uint8*)result)[at] = is_near == level.sought;
+    if (OUTCOME == WITHIN_LIMIT) ((uint8*)result)[at] = is_near == level.sought;
   }
 }

@@ -142,13 +142,13 @@ extern "C" __global__ void __launch_bounds__(256, 2)
   for (unsigned starts = run_starts(word, batch); starts;) {
     const int bit = pop(starts);
     const Index i = place.first + bit;
-    // Only a run's own thread moves its parent. Others profit at once, so long chains halve each time.
+    // Only a run's own thread moves its parent. Others profit at once, so long paths halve each time.
     Index root = parents[i];
     for (Index above = parents[root]; above != root; above = parents[root]) parents[i] = root = above;
     roots += root == i;
     if (counts) continue;
-    const unsigned gaps = ~(word >> bit);
-    const Index length = !batch.runs ? 1 : gaps ? __ffs(gaps) - 1 : 32;
+    const unsigned background = ~(word >> bit);
+    const Index length = !batch.runs ? 1 : background ? __ffs(background) - 1 : 32;
 #ifdef WIDE
     atomicAdd((unsigned long long*)values + place.image * batch.size + root, (unsigned long long)length);
 #else

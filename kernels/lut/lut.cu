@@ -1,10 +1,10 @@
-// Several 3x3 table steps on packed planes, in one trip through memory.
+// Several 3x3 look-up tables on packed planes, in one trip through memory.
 //
 // The planes are taken as one, stacked with a blank row between them. A block owns a tile of that, and
 // shared memory holds two copies of it, which take turns. Each step makes one more ring of the tile
 // wrong, so tiles overlap by STEPS rows and by a word. A thread owns a word in each of OWN rows.
 //
-// A table is a decision diagram (gpumorph/planning/diagrams.py), each node of which is one bitwise
+// A table is a decision diagram (gpumorph/plans/decision_diagrams.py), each node of which is one bitwise
 // choice for 32 pixels. The diagrams are compiled in if DIAGRAMS is defined, and are otherwise data:
 // for each table its first node, its end and its answer; then for each node its three inputs.
 

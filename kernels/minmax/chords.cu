@@ -1,4 +1,4 @@
-// The sliding minimum over any footprint, flat or weighted, by Urbach and Wilkinson's chords.
+// The min/max filter by any footprint, flat or weighted, by Urbach and Wilkinson's chords.
 // The footprint comes as data, so a new one needs no compilation.
 //
 // A block owns a tile, and each thread keeps OWN of its keys in registers. The two bytes of a key come

@@ -1,4 +1,4 @@
-// What becomes of a result before it is stored: the Epilogue of gpumorph/planning/plans.py.
+// What becomes of a result before it is stored: the Epilogue of gpumorph/plans/minmax.py.
 
 #include "common/keys.cuh"
 #include "common/runs.cuh"
@@ -50,7 +50,7 @@ __device__ inline Pixel apply_epilogue(Pixel result, Pixel other, const Rules& r
   return difference(from ? other : result, from ? result : other, rules);
 }
 
-// Finishes and stores element `at` of the batch.
+// Applies the epilogue to, and stores, element `at` of the batch.
 __device__ inline void put(void* result, const Pixel* other, long long at, Pixel pixel,
                            const Rules& rules) {
   if (rules.epilogue) pixel = apply_epilogue(pixel, other[at], rules);
@@ -74,7 +74,7 @@ struct Destination {
   int stride = 1;
 };
 
-// Finishes the COUNT pixels in `words` with those in `others`, and stores them from element `x`.
+// Applies the epilogue to the COUNT pixels in `words` and `others`, and stores them from element `x`.
 template <int COUNT, int ALIGN>
 __device__ inline void put_with_epilogue(void* result, const Destination& to, Index x, const Word* words,
                                   const Word* others, const Rules& rules) {
@@ -90,22 +90,22 @@ __device__ inline void put_with_epilogue(void* result, const Destination& to, In
     return store_run<COUNT, ALIGN>(row, x, finished);
   }
 #endif
-  unsigned flags[(COUNT + 3) / 4] = {};
+  unsigned differs[(COUNT + 3) / 4] = {};
 #pragma unroll
   for (int i = 0; i < COUNT; i++) {
     const Pixel pixel = apply_epilogue(element_at<Pixel>(words, i), element_at<Pixel>(others, i), rules);
     set_element(finished, i, pixel);
-    set_element(flags, i, (unsigned char)pixel);
+    set_element(differs, i, (unsigned char)pixel);
   }
   if (BYTES > 1 && rules.epilogue == DIFFERS) {
     const Row<unsigned char> bytes = {(unsigned char*)result + to.offset, to.width, 1, to.stride};
-    store_run<COUNT, ALIGN / BYTES>(bytes, x, flags);
+    store_run<COUNT, ALIGN / BYTES>(bytes, x, differs);
   } else {
     store_run<COUNT, ALIGN>(row, x, finished);
   }
 }
 
-// The same with the image `other`, if there is any finish.
+// The same with the image `other`, if there is any epilogue.
 template <int COUNT, int ALIGN>
 __device__ inline void put_run(void* result, const Pixel* other, const Destination& to, Index x,
                                const Word* words, const Rules& rules) {

@@ -9,7 +9,7 @@ struct Line {
   int start, extent;
 };
 
-// HAS_EPILOGUE is defined if there is a finish, and FILLS if the outside is a constant.
+// HAS_EPILOGUE is defined if there is an epilogue, and FILLS if the outside is a constant.
 __device__ inline Rules known(Rules rules) {
 #ifndef HAS_EPILOGUE
   rules.epilogue = NONE;

@@ -1,4 +1,4 @@
-// The sliding minimum over a long line that runs along the rows, whose pixels have 1 to 4 channels.
+// The min/max filter by a long line that runs along the rows, whose pixels have 1 to 4 channels.
 //
 // A thread owns a chunk of one channel, and keeps its suffixes in registers. Shared memory holds the
 // prefixes of every thread's chunk. The two bytes of a key come from two rows. The chunks of all the

@@ -1,10 +1,10 @@
-// The sliding minimum over a long line that runs down the columns. A thread owns a word's column.
+// The min/max filter by a long line that runs down the columns. A thread owns a word's column.
 
 #include "minmax/line.cuh"
 
 constexpr int CHUNK = 16, KEYS = LANES / PACKED, WARP = 32;
 
-// Copies of a finish or of a ragged store are slow to compile, so the suffixes move up past a short loop.
+// Copies of an epilogue or of a ragged store are slow to compile, so the suffixes move up past a short loop.
 #if defined(HAS_EPILOGUE) || GRAIN < 4
 constexpr int UNROLLED = 2;
 #else

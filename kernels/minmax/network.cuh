@@ -1,13 +1,13 @@
 // A footprint that is compiled in, as a network of minima that takes one row of the image at a time.
 //
 // Each row offers a term to each of the HEIGHT results that see it. The unfinished results are
-// `held` in registers from row to row. gpumorph/engines/cuda/networks.py designs the network, and
+// `held` in registers from row to row. gpumorph/engines/cuda/minmax/networks.py designs the network, and
 // passes it as lists of numbers, which vanish when the loops below are unrolled:
 //
 //   NODES    an operation and three numbers for each value, which refer only to earlier values
 //   OUTPUTS  the values that are the RESULTS finished keys, and then the HELD keys for the next row
 //   WEIGHTS  the bits of each weight
-//   RULES    the Rules of each slide in the network: one, or two for a gradient
+//   RULES    the Rules of each filter in the network: one, or two for a gradient
 
 #include "common/keys.cuh"
 
@@ -90,7 +90,7 @@ __device__ inline void evaluate(Key* results, Held& held, Read read) {
   for (int i = 0; i < HELD; i++) held[i] = values[places[RESULTS + i]];
 }
 
-// Takes in a row, whose keys come from `read(key, layer, slide)`, and finishes the oldest results.
+// Takes in a row, whose keys come from `read(key, layer, filter)`, and completes the oldest results.
 template <class Held, class Read>
 __device__ inline void advance(Key* results, Held& held, bool delicate, Read read) {
 #ifdef DIVIDES

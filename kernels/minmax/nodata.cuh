@@ -1,4 +1,4 @@
-// Missing pixels, which are known by their value or by a flag.
+// Missing pixels, which are known by their value or by a mask.
 
 #include "common/runs.cuh"
 
@@ -22,7 +22,7 @@ struct NodataValue {
   }
 };
 
-// The flags of the pixels in a Loaded<BEGIN, END, ALIGN>. A byte that is not 0 marks a missing one.
+// The nodata mask of the pixels in a Loaded<BEGIN, END, ALIGN>. A byte that is not 0 marks a missing one.
 template <int BEGIN, int END, int ALIGN> struct NodataMask : Loaded<BEGIN, END, ALIGN / BYTES, unsigned char> {
   typedef Loaded<BEGIN, END, ALIGN> Pixels;
 

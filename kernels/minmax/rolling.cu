@@ -1,11 +1,11 @@
-// The sliding minimum over a small footprint that is compiled in. No shared memory, and no barrier.
+// The min/max filter by a small footprint that is compiled in. No shared memory, and no barrier.
 //
 // A thread owns a run of KEYS keys, up to 16 bytes of pixels, in every row of a band. It walks down,
 // loads that run and its surroundings from each row, and passes them through the network.
 //
-// Each of FILTERS slides reads elements FROM to TO of the run's row, in HEIGHT rows from its one of TOPS.
+// Each of FILTERS filters reads elements FROM to TO of the run's row, in HEIGHT rows from its one of TOPS.
 // Missing pixels are hidden as they load, and stored again over their results. They are those that
-// NODATA_VALUE describes, or if NODATA_MASK is defined, those with `flags`.
+// NODATA_VALUE describes, or if NODATA_MASK is defined, those in the `nodata_mask`.
 
 #include "minmax/epilogue.cuh"
 #include "minmax/nodata.cuh"
@@ -14,7 +14,7 @@
 constexpr int PIXELS = KEYS * PACKED;
 
 // Copies the missing pixels of the run at `x`, in the row that `to` names.
-__device__ inline void restore(const Pixel* image, const unsigned char* flags, Pixel* result,
+__device__ inline void restore(const Pixel* image, const unsigned char* nodata_mask, Pixel* result,
                                const Destination& to, Index x) {
   Loaded<0, PIXELS, GRAIN> own;
   Word found = 0;
@@ -26,7 +26,7 @@ __device__ inline void restore(const Pixel* image, const unsigned char* flags, P
   auto is_missing = [&](int i) { return NodataValue{NODATA_VALUE}.has(element_at<Pixel>(own.words, i)); };
 #else
   NodataMask<0, PIXELS, GRAIN> marks;
-  marks.load({flags + to.offset, to.width}, x, CONSTANT, 0);
+  marks.load({nodata_mask + to.offset, to.width}, x, CONSTANT, 0);
 #pragma unroll
   for (unsigned word : marks.words) found |= word;
   if (!found) return;
@@ -42,7 +42,7 @@ __device__ inline void restore(const Pixel* image, const unsigned char* flags, P
 extern "C" __global__ void __launch_bounds__(128, BLOCKS)
     minmax_rolling(long long first_block, const Pixel* __restrict__ image, void* __restrict__ result,
                   const Pixel* __restrict__ other, Bands bands, Divisor across, Divisor down,
-                  const unsigned char* __restrict__ flags) {
+                  const unsigned char* __restrict__ nodata_mask) {
   constexpr int tops[] = {TOPS};
   long long plane = thread_number(first_block);
   const int x = (int)split(plane, across) * PIXELS, top = (int)split(plane, down) * bands.rows;
@@ -69,7 +69,7 @@ extern "C" __global__ void __launch_bounds__(128, BLOCKS)
       for (Word& word : loaded[filter].words) word = NodataValue{NODATA_VALUE}.hidden(word, (Word)rules.limit);
 #elif defined(NODATA_MASK)
       NodataMask<FROM, TO, GRAIN> marks;
-      marks.load({flags + start + row, present, CHANNELS}, x, rules.mode, 0);
+      marks.load({nodata_mask + start + row, present, CHANNELS}, x, rules.mode, 0);
       marks.hide(loaded[filter], (Word)rules.limit);
 #endif
 #pragma unroll
@@ -95,7 +95,7 @@ extern "C" __global__ void __launch_bounds__(128, BLOCKS)
       put_with_epilogue<PIXELS, GRAIN>(result, to, x, words[0], words[FILTERS - 1], rules_of(0));
     }
 #if defined(NODATA_VALUE) || defined(NODATA_MASK)
-    restore(image, flags, (Pixel*)result, to, x);
+    restore(image, nodata_mask, (Pixel*)result, to, x);
 #endif
   }
 }

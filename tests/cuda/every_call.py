@@ -52,7 +52,7 @@ OPERATORS = {
     "tiny spacing": partial(gm.distance_transform, spacing=TINY, signed=True),
     "nodata of 0": partial(gm.opening, footprint=CELLS, nodata=0),
     "nodata of 0, filled": partial(gm.fill_holes, nodata=0),
-    "nodata as flags": lambda x: gm.closing(x, gm.box((3, 19)), nodata=_mask(x)),
+    "nodata as a mask": lambda x: gm.closing(x, gm.box((3, 19)), nodata=_mask(x)),
     "label": gm.label,
     "split_objects": gm.split_objects,
     "split_objects, tiny spacing": partial(gm.split_objects, spacing=TINY, depth=TINY),

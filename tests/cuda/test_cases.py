@@ -1,4 +1,4 @@
-"""Every route through the kernels: in the checker, as translated PTX, and as sm_80 machine code."""
+"""Every path through the kernels: in the checker, as translated PTX, and as sm_80 machine code."""
 
 import numpy as np
 import pytest

@@ -1,4 +1,4 @@
-"""Each route through the kernels, on images of several tiles."""
+"""Each path through the kernels, on images of several tiles."""
 
 import re
 

@@ -12,7 +12,7 @@ from tests.cuda.cases import each_case
 @pytest.mark.thorough
 @each_case
 def test_routes_compile(simulated, monkeypatch, case):
-    """Each build is tried on one GPU with the plain twins and one without; tests/slow tries all."""
+    """Each build is tried on one GPU with the fallbacks and one without; tests/slow tries all."""
     old, new = nvrtc.ARCHITECTURES[:3], nvrtc.ARCHITECTURES[3:]
     for file, macros in nvrtc.builds_of(case.call, case.images, monkeypatch):
         turn = zlib.crc32(repr((file, macros)).encode())

@@ -17,7 +17,7 @@ TEXT = data.text()[:100, :160] < 90
 few = settings(max_examples=20)
 
 
-def picture(*rows):
+def drawn(*rows):
     return np.array([[cell != "." for cell in row] for row in rows])
 
 
@@ -74,15 +74,15 @@ def test_golay_leaves_no_second_path(backend, batch):
         elbows = [naive.hit_or_miss(plane, *p) for p in naive.rotations([".1.", ".11", "..."], 2)]
         for pixel in np.argwhere(np.any(elbows, axis=0)):
             patch = np.pad(plane, 1)[pixel[0] : pixel[0] + 3, pixel[1] : pixel[1] + 3]
-            without = patch & ~picture("...", ".#.", "...")
+            without = patch & ~drawn("...", ".#.", "...")
             assert topology(without) != topology(patch)
 
 
 def test_golay_tidies_only_the_images_that_are_stable(backend):
-    elbow = np.pad(picture("###..", "..#..", "..#.."), 4)
+    elbow = np.pad(drawn("###..", "..#..", "..#.."), 4)
     batch = np.stack([elbow, np.ones_like(elbow)])
     result = backend(gm.thinning, batch, method="golay", max_iterations=1)
-    assert_same(result[0], np.pad(picture("##...", "..#..", "..#.."), 4))
+    assert_same(result[0], np.pad(drawn("##...", "..#..", "..#.."), 4))
     assert_same(result[1], naive.thin_by(batch[1], naive.GOLAY, 1))
 
 
@@ -135,8 +135,8 @@ def test_ends_and_pruning(backend, batch, length):
 
 
 def test_short_spurs_go_and_long_branches_keep_their_tips(backend):
-    tree = picture(".....#.......", ".....#.......", "#############")
-    assert_same(backend(gm.pruning, tree, 2), picture("." * 13, "." * 13, "#" * 13))
+    tree = drawn(".....#.......", ".....#.......", "#############")
+    assert_same(backend(gm.pruning, tree, 2), drawn("." * 13, "." * 13, "#" * 13))
 
 
 @pytest.mark.parametrize(
@@ -150,7 +150,7 @@ def test_short_spurs_go_and_long_branches_keep_their_tips(backend):
 )
 def test_branch_points(backend, rows):
     expected = np.array([[cell == "X" for cell in row] for row in rows])
-    assert_same(backend(gm.branch_points, picture(*rows)), expected)
+    assert_same(backend(gm.branch_points, drawn(*rows)), expected)
 
 
 @few

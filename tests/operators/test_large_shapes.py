@@ -1,4 +1,4 @@
-"""Shapes that have shortcuts: large balls on bools, many steps of small ones, and long lines."""
+"""Shapes that have algorithms of their own: large balls on bools, many steps of small ones, and long lines."""
 
 import numpy as np
 import pytest

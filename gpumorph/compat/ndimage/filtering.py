@@ -88,7 +88,7 @@ class Filter:
         dtype = as_image(output, "output").dtype if is_array(output) else output
         return deliver(result, self._dtype if output is None else dtype)
 
-    def finish(self, result: Array, output: Any) -> Array:
+    def deliver_to(self, result: Array, output: Any) -> Array:
         """`result` in `output` if that is an array, and otherwise `like` it."""
         arguments.check_output(output, self.image)
         return deliver(result, output) if is_array(output) else self.like(result, output)
@@ -113,9 +113,9 @@ class Filter:
             if heights is not None and self._dtype.kind == "b":
                 return self._on_bytes(image, cells, anchor, heights, maximum)
             if self._needs_reals(output):
-                real = self._slide(cast(image, _REAL), cells, anchor, heights, maximum, None)
+                real = self._filter(cast(image, _REAL), cells, anchor, heights, maximum, None)
                 return deliver(real, self._dtype) if output is None else real
-            return self._slide(image, cells, anchor, heights, maximum, if_suited(output, image))
+            return self._filter(image, cells, anchor, heights, maximum, if_suited(output, image))
 
     def _needs_reals(self, output: Any) -> bool:
         """Whether the input's dtype would lose something that the output's can hold."""
@@ -132,7 +132,7 @@ class Filter:
         stray_cval = "constant" in self._modes and not dtypes.holds(self._dtype, self._cval)
         return heights is not None or stray_cval
 
-    def _slide(
+    def _filter(
         self,
         image: Array,
         cells: np.ndarray,
@@ -157,7 +157,10 @@ class Filter:
     def _on_bytes(
         self, image: Array, cells: np.ndarray, anchor: list[int], heights: np.ndarray, maximum: bool
     ) -> Array:
-        """Bools with heights, as SciPy's tests expect: bytes, which wrap but at the first cell."""
+        """Filter a bool image by a structure with heights, as SciPy does.
+
+        It computes in bytes. The terms of all cells but the first wrap round at 256.
+        """
         levels, first = (
             cast(image, _WHOLE),
             np.arange(cells.size).reshape(cells.shape) == cells.argmax(),

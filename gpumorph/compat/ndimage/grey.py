@@ -27,7 +27,7 @@ def grey_erosion(
 ) -> Array:
     """As `scipy.ndimage.grey_erosion`."""
     f = Filter(input, size, footprint, structure, mode, cval, origin, axes)
-    return f.finish(f.erode(f.image, output), output)
+    return f.deliver_to(f.erode(f.image, output), output)
 
 
 @SCIPY.drop_in
@@ -45,7 +45,7 @@ def grey_dilation(
 ) -> Array:
     """As `scipy.ndimage.grey_dilation`."""
     f = Filter(input, size, footprint, structure, mode, cval, origin, axes)
-    return f.finish(f.dilate(f.image, output), output)
+    return f.deliver_to(f.dilate(f.image, output), output)
 
 
 @SCIPY.drop_in
@@ -63,7 +63,7 @@ def grey_opening(
 ) -> Array:
     """As `scipy.ndimage.grey_opening`."""
     f = Filter(input, size, footprint, structure, mode, cval, origin, axes)
-    return f.finish(f.dilate(f.erode(f.image), output), output)
+    return f.deliver_to(f.dilate(f.erode(f.image), output), output)
 
 
 @SCIPY.drop_in
@@ -81,7 +81,7 @@ def grey_closing(
 ) -> Array:
     """As `scipy.ndimage.grey_closing`."""
     f = Filter(input, size, footprint, structure, mode, cval, origin, axes)
-    return f.finish(f.erode(f.dilate(f.image), output), output)
+    return f.deliver_to(f.erode(f.dilate(f.image), output), output)
 
 
 @SCIPY.drop_in
@@ -100,7 +100,7 @@ def morphological_gradient(
     """As `scipy.ndimage.morphological_gradient`."""
     f = Filter(input, size, footprint, structure, mode, cval, origin, axes)
     dilated, eroded = f.like(f.dilate(f.image), None), f.like(f.erode(f.image), output)
-    return f.finish(subtract(dilated, eroded), _array_or_none(output))
+    return f.deliver_to(subtract(dilated, eroded), _array_or_none(output))
 
 
 @SCIPY.drop_in
@@ -123,7 +123,7 @@ def morphological_laplace(
     with device_scope(f.image):
         xp = namespace(f.image)
         total = xp.subtract(xp.subtract(xp.add(dilated, eroded), f.image), f.image)
-        return f.finish(total, output)
+        return f.deliver_to(total, output)
 
 
 @SCIPY.drop_in
@@ -141,7 +141,7 @@ def white_tophat(
 ) -> Array:
     """As `scipy.ndimage.white_tophat`."""
     f = Filter(input, size, footprint, structure, mode, cval, origin, axes)
-    return f.finish(subtract(f.image, f.like(f.dilate(f.erode(f.image)), output)), output)
+    return f.deliver_to(subtract(f.image, f.like(f.dilate(f.erode(f.image)), output)), output)
 
 
 @SCIPY.drop_in
@@ -159,7 +159,7 @@ def black_tophat(
 ) -> Array:
     """As `scipy.ndimage.black_tophat`."""
     f = Filter(input, size, footprint, structure, mode, cval, origin, axes)
-    return f.finish(subtract(f.like(f.erode(f.dilate(f.image)), output), f.image), output)
+    return f.deliver_to(subtract(f.like(f.erode(f.dilate(f.image)), output), f.image), output)
 
 
 @SCIPY.drop_in
@@ -176,7 +176,7 @@ def minimum_filter(
 ) -> Array:
     """As `scipy.ndimage.minimum_filter`."""
     f = _sized(input, size, footprint, mode, cval, origin, axes)
-    return f.finish(f.erode(f.image, output), output)
+    return f.deliver_to(f.erode(f.image, output), output)
 
 
 @SCIPY.drop_in
@@ -193,7 +193,7 @@ def maximum_filter(
 ) -> Array:
     """As `scipy.ndimage.maximum_filter`, whose footprint is not reflected."""
     f = _sized(input, size, footprint, mode, cval, origin, axes)
-    return f.finish(f.apply(f.image, True, False, output), output)
+    return f.deliver_to(f.apply(f.image, True, False, output), output)
 
 
 def _sized(input: Any, size: Any, footprint: Any, *rest: Any) -> Filter:

@@ -21,7 +21,7 @@ def erosion(
     image: Any, footprint: Any = None, out: Any = None, *, mode: str = "reflect", cval: float = 0.0
 ) -> Array:
     """As `skimage.morphology.erosion`."""
-    return _chain(image, footprint, [False], out, mode, cval)
+    return _in_turn(image, footprint, [False], out, mode, cval)
 
 
 @SKIMAGE.drop_in
@@ -29,7 +29,7 @@ def dilation(
     image: Any, footprint: Any = None, out: Any = None, *, mode: str = "reflect", cval: float = 0.0
 ) -> Array:
     """As `skimage.morphology.dilation`, whose footprint is not reflected."""
-    return _chain(image, footprint, [True], out, mode, cval)
+    return _in_turn(image, footprint, [True], out, mode, cval)
 
 
 @SKIMAGE.drop_in
@@ -37,7 +37,7 @@ def opening(
     image: Any, footprint: Any = None, out: Any = None, *, mode: str = "reflect", cval: float = 0.0
 ) -> Array:
     """As `skimage.morphology.opening`."""
-    return _chain(image, footprint, [False, True], out, mode, cval)
+    return _in_turn(image, footprint, [False, True], out, mode, cval)
 
 
 @SKIMAGE.drop_in
@@ -45,7 +45,7 @@ def closing(
     image: Any, footprint: Any = None, out: Any = None, *, mode: str = "reflect", cval: float = 0.0
 ) -> Array:
     """As `skimage.morphology.closing`."""
-    return _chain(image, footprint, [True, False], out, mode, cval)
+    return _in_turn(image, footprint, [True, False], out, mode, cval)
 
 
 @SKIMAGE.drop_in
@@ -55,7 +55,7 @@ def white_tophat(
     """As `skimage.morphology.white_tophat`."""
     levels = as_image(image).array
     return deliver(
-        subtract(levels, _chain(levels, footprint, [False, True], None, mode, cval)), out
+        subtract(levels, _in_turn(levels, footprint, [False, True], None, mode, cval)), out
     )
 
 
@@ -66,11 +66,11 @@ def black_tophat(
     """As `skimage.morphology.black_tophat`."""
     levels = as_image(image).array
     return deliver(
-        subtract(_chain(levels, footprint, [True, False], None, mode, cval), levels), out
+        subtract(_in_turn(levels, footprint, [True, False], None, mode, cval), levels), out
     )
 
 
-def _chain(
+def _in_turn(
     value: Any, footprint: Any, kinds: list[bool], out: Any, mode: str, cval: float
 ) -> Array:
     """Erode (False) and dilate (True) in the order of `kinds`. The second is reflected."""

@@ -21,7 +21,7 @@ def binary_erosion(
     image: Any, footprint: Any = None, out: Any = None, *, mode: str = "ignore"
 ) -> Array:
     """As `skimage.morphology.binary_erosion`."""
-    return _chain(image, footprint, [False], out, mode)
+    return _in_turn(image, footprint, [False], out, mode)
 
 
 @SKIMAGE.drop_in
@@ -29,7 +29,7 @@ def binary_dilation(
     image: Any, footprint: Any = None, out: Any = None, *, mode: str = "ignore"
 ) -> Array:
     """As `skimage.morphology.binary_dilation`, whose footprint is reflected."""
-    return _chain(image, footprint, [True], out, mode)
+    return _in_turn(image, footprint, [True], out, mode)
 
 
 @SKIMAGE.drop_in
@@ -37,7 +37,7 @@ def binary_opening(
     image: Any, footprint: Any = None, out: Any = None, *, mode: str = "ignore"
 ) -> Array:
     """As `skimage.morphology.binary_opening`."""
-    return _chain(image, footprint, [False, True], out, mode)
+    return _in_turn(image, footprint, [False, True], out, mode)
 
 
 @SKIMAGE.drop_in
@@ -45,34 +45,34 @@ def binary_closing(
     image: Any, footprint: Any = None, out: Any = None, *, mode: str = "ignore"
 ) -> Array:
     """As `skimage.morphology.binary_closing`."""
-    return _chain(image, footprint, [True, False], out, mode)
+    return _in_turn(image, footprint, [True, False], out, mode)
 
 
 @SKIMAGE.drop_in
 def isotropic_erosion(image: Any, radius: float, out: Any = None, spacing: Any = None) -> Array:
     """As `skimage.morphology.isotropic_erosion`, for a whole `spacing`."""
-    return _spread(image, radius, [False], out, spacing)
+    return _by_radius(image, radius, [False], out, spacing)
 
 
 @SKIMAGE.drop_in
 def isotropic_dilation(image: Any, radius: float, out: Any = None, spacing: Any = None) -> Array:
     """As `skimage.morphology.isotropic_dilation`, for a whole `spacing`."""
-    return _spread(image, radius, [True], out, spacing)
+    return _by_radius(image, radius, [True], out, spacing)
 
 
 @SKIMAGE.drop_in
 def isotropic_opening(image: Any, radius: float, out: Any = None, spacing: Any = None) -> Array:
     """As `skimage.morphology.isotropic_opening`, for a whole `spacing`."""
-    return _spread(image, radius, [False, True], out, spacing)
+    return _by_radius(image, radius, [False, True], out, spacing)
 
 
 @SKIMAGE.drop_in
 def isotropic_closing(image: Any, radius: float, out: Any = None, spacing: Any = None) -> Array:
     """As `skimage.morphology.isotropic_closing`, for a whole `spacing`."""
-    return _spread(image, radius, [True, False], out, spacing)
+    return _by_radius(image, radius, [True, False], out, spacing)
 
 
-def _chain(value: Any, footprint: Any, kinds: list[bool], out: Any, mode: str) -> Array:
+def _in_turn(value: Any, footprint: Any, kinds: list[bool], out: Any, mode: str) -> Array:
     """Erode (False) and dilate (True) in the order of `kinds`."""
     image, mode = as_image(value).array, options.choice(mode, "mode", ("max", "min", "ignore"))
     parts = as_sequence(footprint, image.ndim)
@@ -84,7 +84,7 @@ def _chain(value: Any, footprint: Any, kinds: list[bool], out: Any, mode: str) -
     return deliver(image, out)
 
 
-def _spread(image: Any, radius: Any, kinds: list[bool], out: Any, spacing: Any) -> Array:
+def _by_radius(image: Any, radius: Any, kinds: list[bool], out: Any, spacing: Any) -> Array:
     for maximum in kinds:
-        image = exact.spread(as_image(image), radius, spacing, maximum)
+        image = exact.within_radius(as_image(image), radius, spacing, maximum)
     return deliver(image, out)

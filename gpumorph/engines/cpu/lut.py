@@ -1,4 +1,4 @@
-"""Table steps on packed planes.
+"""3×3 look-up tables on packed planes.
 
 A table becomes a binary decision diagram, each node of which chooses between two others for a whole
 block of words at once. Planes lie end to end with a blank row and column between them, so that a
@@ -53,11 +53,11 @@ def apply_lut(image: np.ndarray, plan: Lut, out: np.ndarray | None) -> np.ndarra
     """Run `plan`."""
     if abs(image.strides[plan.axes[0]]) < abs(image.strides[plan.axes[1]]):
         turned = np.swapaxes(image, *plan.axes)
-        return np.swapaxes(_take_steps(turned, plan.transposed, None), *plan.axes)
-    return _take_steps(image, plan, out)
+        return np.swapaxes(_apply_to_planes(turned, plan.transposed, None), *plan.axes)
+    return _apply_to_planes(image, plan, out)
 
 
-def _take_steps(image: np.ndarray, plan: Lut, out: np.ndarray | None) -> np.ndarray:
+def _apply_to_planes(image: np.ndarray, plan: Lut, out: np.ndarray | None) -> np.ndarray:
     planes = np.ascontiguousarray(
         image if plan.axes == (-2, -1) else np.moveaxis(image, plan.axes, (-2, -1))
     )

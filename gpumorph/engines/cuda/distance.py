@@ -1,4 +1,4 @@
-"""The nearest feature: the levels of `distance/distance.cu`, along each axis in turn. Nothing waits."""
+"""Distances, by the levels of `distance/distance.cu` along each axis in turn. Nothing waits."""
 
 from __future__ import annotations
 

@@ -51,8 +51,8 @@ class Tiles(NamedTuple):
         """Rounds of `launch`, until no tile is due."""
         result = cupy.empty(start.shape, start.dtype) if out is None else out
         first, values = (array.view(f"u{start.itemsize}") for array in (start, result))
-        flags = cupy.zeros(self.blocks + 1, np.int64)
-        due, latest = flags[:-1], flags[-1:]
+        rounds = cupy.zeros(self.blocks + 1, np.int64)
+        due, latest = rounds[:-1], rounds[-1:]
         for done in range(1) if self.whole else itertools.count():
             if done and done % ROUNDS_PER_CHECK == 0 and latest.get()[0] < done:
                 break

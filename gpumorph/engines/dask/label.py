@@ -192,7 +192,11 @@ def _seam(extension: Extension, axis: int, end: int, own: _Pieces, near: list[_P
 
 
 def _unite(decide: Callable[..., Any], chunks: list[_Pieces], seams: list[np.ndarray]) -> Any:
-    """For each chunk, what the background and each of its pieces becomes; and any summary."""
+    """Unite the pieces that touch, and let `decide` give each component its value.
+
+    Returns a table for each chunk, with the values of its background and its pieces, and whatever
+    summary `decide` has made.
+    """
     firsts, values, weights = (np.concatenate([chunk[n] for chunk in chunks]) for n in range(3))
     bases = np.cumsum([0, *(len(chunk.firsts) for chunk in chunks)])
     names = np.concatenate(seams)
@@ -206,8 +210,8 @@ def _unite(decide: Callable[..., Any], chunks: list[_Pieces], seams: list[np.nda
         np.minimum.at(roots, roots[pairs].max(axis=1), roots[pairs].min(axis=1))
         while (roots[roots] != roots).any():
             roots = roots[roots]
-    fates, summary = decide(roots, firsts[order], weights[order])
-    return [np.insert(table, 0, 0) for table in np.split(fates[ranks], bases[1:-1])], summary
+    new_values, summary = decide(roots, firsts[order], weights[order])
+    return [np.insert(table, 0, 0) for table in np.split(new_values[ranks], bases[1:-1])], summary
 
 
 def _number(

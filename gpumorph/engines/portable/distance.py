@@ -39,7 +39,7 @@ def distance(image: Array, plan: Distance) -> Array:
     if plan.outcome is Outcome.DISTANCE:
         return xp.astype(xp.sqrt(costs) if plan.metric == "euclidean" else costs, xp.float32)
     beyond = costs == math.inf
-    if plan.outcome is Outcome.SPREAD:
+    if plan.outcome is Outcome.WITHIN_LIMIT:
         return ~beyond if plan.sought else beyond
     return costs if labels is None else put(0, beyond, labels)
 

@@ -1,4 +1,4 @@
-"""Table steps: add each neighbourhood up into its number, and look that up."""
+"""3×3 look-up tables: add each neighbourhood up into its number, and look that up."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""Sliding minimum and maximum by doubling: a run of k pixels takes log k passes."""
+"""Min/max filters by doubling: a run of k pixels takes log k passes."""
 
 from __future__ import annotations
 

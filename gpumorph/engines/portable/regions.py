@@ -73,7 +73,7 @@ def merge(tables: Sequence[Table]) -> Table:
     """One table, from those of several blocks in host memory, which are left empty."""
     names = list(tables[0])
     rows: Table = {name: np.concatenate([table.pop(name) for table in tables]) for name in names}
-    _reorder(rows, np.lexsort((rows["image"], rows["label"])))
+    _reorder(rows, np.lexsort([np.asarray(rows[key]) for key in ("image", "label")]))
     return _combine(rows, segmented_reduce)
 
 

@@ -62,7 +62,7 @@ class _File:
     def __init__(self, file: BinaryIO, tiff: Any, reading: Reading) -> None:
         self._file, self._tiff, self._reading = file, tiff, reading
         self._size = os.fstat(file.fileno()).st_size
-        self._kinds = dict(self._survey())
+        self._kinds = dict(self._image_pages())
         for message in _complaints.messages:
             if "TiffPages" in message and "circular" not in message:
                 raise ValueError(f"it is damaged: {message.rpartition('> ')[2]}")
@@ -73,7 +73,7 @@ class _File:
     def _page(self, index: int) -> Any:
         return self._tiff.pages[index].aspage()
 
-    def _survey(self) -> Iterator[tuple[int, object]]:
+    def _image_pages(self) -> Iterator[tuple[int, object]]:
         """The index of each page that is an image, and what it must share with those of a stack."""
         count, known = len(self._tiff.pages), dict[object, object]()
         for index in range(count):

@@ -14,7 +14,7 @@ from gpumorph.engines.cpu.distance.lower_envelope import (
     Rule,
     count_steps,
     lower_envelopes,
-    spread_lines,
+    mark_within_limit,
 )
 from gpumorph.engines.cpu.distance.near_offsets import REACH, try_offsets
 from gpumorph.engines.cpu.jit.bits import BYTE
@@ -31,7 +31,7 @@ BLOCK_PIXELS = 1 << 17
 # Fewer columns than this gain nothing from vectors, and more leave the level-2 cache.
 MIN_COLUMNS, MAX_COLUMNS = 16, 64
 # Reaches are counted in float32.
-MAX_SPREAD = 1 << 20
+MAX_MARKED_LENGTH = 1 << 20
 
 _NO_LABELS = np.empty((0, 0), np.int64)
 
@@ -62,21 +62,21 @@ def _measure(image: np.ndarray, target: np.ndarray, plan: Distance, passes: Pass
         (_, first), (axis, second), *later = passes
         passes = [(axis, second._replace(steps=first.weight)), *later]
     else:
-        _price(image, costs, plan.sought)
+        _initial_costs(image, costs, plan.sought)
     *earlier, (axis, rule) = passes
     for step in earlier:
         _each_block(partial(_lower, step[1], None), step[0], costs)
     length, is_row = costs.shape[axis], math.prod(costs.shape[axis + 1 :]) == 1
-    if plan.outcome is Outcome.SPREAD and is_row and length < MAX_SPREAD:
-        _each_block(partial(_spread, rule, bool(plan.sought)), axis, costs, target)
+    if plan.outcome is Outcome.WITHIN_LIMIT and is_row and length < MAX_MARKED_LENGTH:
+        _each_block(partial(_mark_within_limit, rule, bool(plan.sought)), axis, costs, target)
     else:
         _each_block(partial(_lower, rule, partial(_store, plan)), axis, costs, target)
 
 
-def _price(image: np.ndarray, costs: np.ndarray, sought: bool) -> None:
-    """Features cost nothing, and other pixels infinity."""
-    prices = np.array([math.inf, 0] if sought else [0, math.inf], costs.dtype)
-    pointwise(lambda x: prices.take((x != 0).view(BYTE)), costs.dtype, [image], costs)
+def _initial_costs(image: np.ndarray, costs: np.ndarray, sought: bool) -> None:
+    """Fill `costs` with 0 on the features, and with infinity on the other pixels."""
+    by_value = np.array([math.inf, 0] if sought else [0, math.inf], costs.dtype)
+    pointwise(lambda x: by_value.take((x != 0).view(BYTE)), costs.dtype, [image], costs)
 
 
 def _scan(image: np.ndarray, steps: np.ndarray, axis: int, sought: bool) -> bool:
@@ -122,12 +122,12 @@ def _lower(
         costs, scratch.take(size, costs.dtype), rule, 0, len(costs), columns.start, lanes
     )
     if done < len(costs):
-        _envelop(rule, columns, costs[done:])
+        _by_envelopes(rule, columns, costs[done:])
     if target is not None:
         store(costs[..., columns], target[..., columns])
 
 
-def _envelop(
+def _by_envelopes(
     rule: Rule, columns: slice, costs: np.ndarray, names: np.ndarray | None = None
 ) -> None:
     turned = costs[..., columns].transpose(0, 2, 1)
@@ -142,10 +142,12 @@ def _envelop(
         np.copyto(names, (labels ^ turn).reshape(lines.shape) * (lines < math.inf), "unsafe")
 
 
-def _spread(rule: Rule, value: bool, _: slice, costs: np.ndarray, target: np.ndarray) -> None:
+def _mark_within_limit(
+    rule: Rule, value: bool, _: slice, costs: np.ndarray, target: np.ndarray
+) -> None:
     lines, length = costs.shape[:2], costs.shape[1]
     rule = rule._replace(limit=min(rule.limit, float(np.finfo(costs.dtype).max)))
-    spread_lines(
+    mark_within_limit(
         costs.reshape(lines),
         target.reshape(lines).view(BYTE),
         np.empty(length, np.int32),
@@ -155,7 +157,7 @@ def _spread(rule: Rule, value: bool, _: slice, costs: np.ndarray, target: np.nda
 
 
 def _store(plan: Distance, costs: np.ndarray, target: np.ndarray) -> None:
-    if plan.outcome is Outcome.SPREAD:
+    if plan.outcome is Outcome.WITHIN_LIMIT:
         limit = np.float64(min(plan.limit, float(np.finfo(float).max)))
         (np.less_equal if plan.sought else np.greater)(costs, limit, out=target)
     elif plan.outcome is Outcome.DISTANCE:
@@ -163,7 +165,11 @@ def _store(plan: Distance, costs: np.ndarray, target: np.ndarray) -> None:
 
 
 def _label(image: np.ndarray, target: np.ndarray, plan: Distance, passes: Passes) -> None:
-    """If they are small enough, a cost and a label make one number, whose minimum has both."""
+    """Give each pixel the label of its nearest feature.
+
+    If costs and labels are small enough, they are packed into one float, with the cost in the high
+    bits. A plain minimum then finds the least cost, and the lowest label among equal costs.
+    """
     is_near = plan.limit < math.inf and max(plan.halo.values()) <= REACH
     if is_near and not any(weight % 1 for weight in plan.weights) and image.min() >= 0:
         unit = 1 << int(image.max()).bit_length()
@@ -187,7 +193,7 @@ def _label(image: np.ndarray, target: np.ndarray, plan: Distance, passes: Passes
             )
             return
     costs = np.empty(image.shape, plan.dtype)
-    _price(image, costs, True)
+    _initial_costs(image, costs, True)
     np.copyto(target, image)
     for axis, rule in passes:
-        _each_block(partial(_envelop, rule), axis, costs, target)
+        _each_block(partial(_by_envelopes, rule), axis, costs, target)

@@ -20,7 +20,11 @@ EUCLIDEAN, TAXICAB, CHESSBOARD = range(3)
 
 
 class Rule(NamedTuple):
-    """If the costs are still `steps` along another axis, that axis has the weight `steps` > 0."""
+    """How one pass prices an offset along its axis.
+
+    Usually `steps` is 0. If the input still holds plain counts of steps along an earlier axis, and
+    not yet their costs, `steps` is the weight of that axis.
+    """
 
     metric: int
     weight: float
@@ -53,7 +57,7 @@ def count_steps(
 
 
 @vectorised
-def spread_lines(
+def mark_within_limit(
     costs: np.ndarray, result: np.ndarray, reaches: np.ndarray, rule: Rule, value: bool
 ) -> None:
     """Each row of `result` is `value` where one of `costs` reaches within the limit."""

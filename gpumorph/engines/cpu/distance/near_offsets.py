@@ -72,9 +72,11 @@ def try_offsets(
             at = max(min(at, size - block), 0)
             best, k = load_block(scratch, margin + at), 1
             while True:
-                toll = rule.weight * (k * k if squares else k)
-                tolls = fill_block(number(toll))
-                if k & 3 == 1 and (toll > rule.limit or k >= length or not _any_above(best, tolls)):
+                offset_cost = rule.weight * (k * k if squares else k)
+                offset_costs = fill_block(number(offset_cost))
+                if k & 3 == 1 and (
+                    offset_cost > rule.limit or k >= length or not _any_above(best, offset_costs)
+                ):
                     break
                 if k > REACH:
                     return plane
@@ -83,7 +85,10 @@ def try_offsets(
                     load_block(scratch, margin + at + k * lanes),
                 )
                 best = least(
-                    best, greatest(pair, tolls) if rule.metric == CHESSBOARD else _plus(pair, tolls)
+                    best,
+                    greatest(pair, offset_costs)
+                    if rule.metric == CHESSBOARD
+                    else _plus(pair, offset_costs),
                 )
                 k += 1
             store(found, at, best)

@@ -1,1 +1,1 @@
-"""What every primitive stands on: SIMD, compiling, the cache of kernels, and threads."""
+"""All that touches the insides of Numba and LLVM: SIMD, compiling, and the cache of kernels."""

@@ -79,8 +79,8 @@ def reduction(name: str, dtype: DType, short: bool, carries_nan: bool) -> Any:
     `coming`, unless that is 0, is prefetched. Rows of under a block need code that is compiled only
     if they may be `short`.
 
-    A processor's own minimum of floats drops NaN, and one that `carries_nan` is slower. So the usual
-    routine only reports a NaN in its first row, if SEARCH is added to `skew`.
+    A processor's own minimum of floats drops NaN, and one that `carries_nan` is slower. So the
+    usual routine only reports a NaN in its first row, if SEARCH is added to `skew`.
     """
     element, best = numba.from_dtype(dtype), _EXTREMES[name, carries_nan]
     read, read_short = reader(element, BLOCK_BYTES), short_reader(element)

@@ -71,7 +71,7 @@ def keep_seeded(marker: np.ndarray, mask: np.ndarray, plan: Reconstruct, out: np
         mark_seeded(runs, seeds, pitch, seeded, first, end)
 
     share(sow, rows, mask.size)
-    result = target if target.flags.c_contiguous else np.empty(target.shape, bool)
+    result = target if target.bits.c_contiguous else np.empty(target.shape, bool)
     _fill(runs, seeded ^ BYTE.type(-flip), result.view(BYTE))
     if result is not target:
         target[...] = result
@@ -82,7 +82,10 @@ def _with_axes_last(image: np.ndarray, plan: Label) -> np.ndarray:
 
 
 def _connect(image: np.ndarray, plan: Label, flip: int = 0) -> Runs:
-    """The united runs of the foreground, or with a `flip` of -1 of the background."""
+    """Find the runs of the foreground and unite those that touch.
+
+    With a `flip` of -1, the runs are those of the background.
+    """
     width, valued = image.shape[-1], image.dtype.kind != "b"
     rows, pitch = range(image.size // width), width // 64 + 1
     words, firsts = np.zeros(1 + len(rows) * pitch, WORD), np.zeros(len(rows) + 1, np.int64)
@@ -99,8 +102,8 @@ def _connect(image: np.ndarray, plan: Label, flip: int = 0) -> Runs:
             # A row's first pixel has no run on its left, whatever its bit says.
             same = np.zeros(part.size, bool)
             np.equal(flat[1:], flat[:-1], out=same[1:])
-            for flags, packed in [(flat != 0, words), (same, joins)][: 1 + plan.joins_runs]:
-                pack_rows(as_pixels(flags, BYTE), width, packed, places[start:], 0, 0, len(part))
+            for bits, packed in [(flat != 0, words), (same, joins)][: 1 + plan.joins_runs]:
+                pack_rows(as_pixels(bits, BYTE), width, packed, places[start:], 0, 0, len(part))
         count_runs(words, pitch, joins, firsts, first, end)
 
     share(count, rows, image.nbytes)
@@ -125,7 +128,7 @@ def _connect(image: np.ndarray, plan: Label, flip: int = 0) -> Runs:
 
 @cached
 def _link(plan: Label, row_shape: tuple[int, ...]) -> tuple[Links, int]:
-    """The links between rows, and the most rows back that one reaches."""
+    """Which earlier rows hold a row's neighbours, and how many rows back the furthest one is."""
     walls = plan.reach[:-1]
     rows = np.arange(math.prod(row_shape)).reshape(row_shape)
     padded = np.pad(rows, [(w, w) for w in walls], constant_values=-1) if walls else rows

@@ -1,1 +1,1 @@
-"""The sliding minimum and maximum."""
+"""Min/max filters."""

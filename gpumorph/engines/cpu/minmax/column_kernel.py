@@ -76,9 +76,9 @@ def run_bands(
 ) -> int:
     """Compute bands until none is left, and return NO_POSITION.
 
-    `program` is the address of a `Header`, and `arrays` are the `id` of each of the caller's arrays.
-    With a negative `patience` there is no other thread. Otherwise, this thread looks that many times
-    at the end whether the others have finished their bands.
+    `program` is the address of a `Header`, and `arrays` are the `id` of each of the caller's
+    arrays. With a negative `patience` there is no other thread. Otherwise, this thread looks that
+    many times at the end whether the others have finished their bands.
 
     If a routine that cannot carry NaN meets one, this returns its position before the NaN has had
     any effect. The caller then passes that `position` back, with a program that does carry NaN.

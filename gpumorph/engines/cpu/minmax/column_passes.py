@@ -63,8 +63,8 @@ class Planes(NamedTuple):
 class Columns(NamedTuple):
     """The fields of a filter's `Step` that do not depend on the rest of the program.
 
-    `above` and `below` are its margins in rows, and `lead` is the bytes before a line's first pixel.
-    Its `cost` is the loads that it takes for each byte of the result.
+    `above` and `below` are its margins in rows, and `lead` is the bytes before a line's first
+    pixel. Its `cost` is the loads that it takes for each byte of the result.
     """
 
     method: int

@@ -11,7 +11,8 @@ from gpumorph.engines.cpu.jit.addresses import record_reader
 
 # How a step finds the minimum down its columns, unless it is POINTWISE and no filter at all.
 # DIRECT reads the window's rows where they are. RING reads aligned copies of them, which have their
-# margins already. VAN_HERK, for a tall box, keeps van Herk/Gil-Werman suffixes and a running prefix.
+# margins already. VAN_HERK, for a tall box, keeps van Herk/Gil-Werman suffixes and a running
+# prefix.
 DIRECT, RING, VAN_HERK, POINTWISE = range(4)
 
 # The first buffers are the caller's arrays: the image, the result, the other image of an epilogue,
@@ -44,10 +45,10 @@ class Header(NamedTuple):
 
 
 class Buffer(NamedTuple):
-    """Rows of pixels. Row y of plane p is at start + p × plane_stride + (y & row_mask) × row_stride.
+    """Rows of pixels.
 
-    So a mask of -1 gives a whole image, one of 3 gives a ring of four rows, and one of 0 gives a
-    single row.
+    Row y of plane p is at start + p × plane_stride + (y & row_mask) × row_stride. So a mask of -1
+    gives a whole image, one of 3 gives a ring of four rows, and one of 0 gives a single row.
     """
 
     start: int = 0
@@ -59,15 +60,16 @@ class Buffer(NamedTuple):
     """Whether the buffer is one row, filled with the eight bytes of `pattern`."""
     pattern: int = 0
     lowest: int = 0
-    """With `end`, the offsets between which a caller's array lies. Only bounds checking reads it."""
+    """With `end`, the offsets between which a caller's array lies, for bounds checking."""
     end: int = 0
 
 
 class Step(NamedTuple):
     """Makes one row of the buffer `target`, `ahead` rows below the current row of the result.
 
-    A pointwise step applies its routine to the same row of the buffers a, b, c and d. A filter reads
-    buffer a, and the constant buffer b outside the image. The later fields are for filters alone.
+    A pointwise step applies its routine to the same row of the buffers a, b, c and d. A filter
+    reads buffer a, and the constant buffer b outside the image. The later fields are for filters
+    alone.
     """
 
     method: int

@@ -102,7 +102,7 @@ def _box_stages(window: Window, streamed: bool) -> list[Stage]:
 def _chord_stages(window: Window) -> tuple[list[Stage], list[int]]:
     """The cheapest stages, by chords along the rows or, for a thin shape, along its own period."""
     along = np.eye(len(window.axes), dtype=int)[-1]
-    choices = [_tabulate(window, along, [group.chords for group in window.groups])]
+    choices = [_run_tables(window, along, [group.chords for group in window.groups])]
     chords = window.groups[0].chords
     if (
         len(window.groups) == 1
@@ -111,7 +111,7 @@ def _chord_stages(window: Window) -> tuple[list[Stage], list[int]]:
     ):
         cells = np.argwhere(window.ranks()) + window.start
         for period in cells[1 : 1 + PERIODS] - cells[0]:
-            choices.append(_tabulate(window, period, [_chords_along(cells, period)]))
+            choices.append(_run_tables(window, period, [_chords_along(cells, period)]))
     return min(choices, key=lambda found: sum(len(s.taps) + STORE_COST for s in found[0]))
 
 
@@ -123,7 +123,7 @@ def _chords_along(cells: np.ndarray, period: np.ndarray) -> np.ndarray:
     return np.array([(*cell, length) for cell, length in lengths.items()])
 
 
-def _tabulate(
+def _run_tables(
     window: Window, period: np.ndarray, groups: list[np.ndarray]
 ) -> tuple[list[Stage], list[int]]:
     """Urbach and Wilkinson's chords: tables of runs, then one or a few taps for each chord.
@@ -157,7 +157,7 @@ def _tabulate(
 
 
 def _table_lengths(chords: Counter[int]) -> list[int]:
-    """The run lengths to tabulate, from 1, that cover all `chords` in the fewest taps.
+    """The run lengths to keep tables of, from 1, that cover all `chords` in the fewest taps.
 
     This is a shortest path: a table serves the chords from its length up to the next table's.
     """

@@ -1,4 +1,4 @@
-"""How an image is cut into tiles for the sliding kernel, and where its stages lie in scratch.
+"""How an image is cut into tiles for the kernel "tiles", and where its stages lie in scratch.
 
 Whatever its rank, an image is seen as (batch, steps, rows, columns):
 

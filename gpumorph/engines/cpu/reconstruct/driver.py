@@ -75,7 +75,7 @@ def _reconstruct(marker: np.ndarray, mask: np.ndarray, plan: Reconstruct, out: n
 
 @cached
 def _lay_out(plan: Reconstruct, shape: tuple[int, ...]) -> _Layout:
-    """One wall after each row, plane and image serves as the wall before the next, too."""
+    """The wall after each row, plane and image is also the one before the next."""
     lanes = VECTOR_BYTES // plan.step.dtype.itemsize
     walls = [0, *(max(margins) for margins in plan.step.window.margins)]
     batch_ndim = len(shape) - len(walls) + 1

@@ -1,4 +1,4 @@
-"""The priority flood that finishes a reconstruction; `sweep_kernels` describes the arrays.
+"""The priority flood that finishes a reconstruction; `sweeps` describes the arrays.
 
 Pixels spread their level lowest first, so each sinks at most once more, whatever the image. A
 plain queue would let wave after wave run down one long path. Only the pixels that stop on a

@@ -1,4 +1,4 @@
-"""Choosing the kernel for a min/max filter, and cutting the filter into passes if it needs several."""
+"""Choosing the kernel for a min/max filter, and cutting it into passes if it needs several."""
 
 from __future__ import annotations
 
@@ -89,7 +89,7 @@ def choose_kernel(engine: Engine, plan: MinMax, target: Target) -> Kernel:
 
 @cached
 def compiled_pass(engine: Engine, plan: MinMax, target: Target, nodata: Macros = ()) -> Pass | None:
-    """One launch with `plan` compiled in, and any second filter and `nodata` too, if there is one."""
+    """One launch with `plan` compiled in, with any second filter and `nodata`, or else None."""
     filters = plan.alone.filters
     is_one_pass = all(len(_passes(each, target.shape)) == 1 for each in filters)
     if not target.may_compile or not is_one_pass or _is_long_line(plan):
