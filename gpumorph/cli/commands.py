@@ -15,11 +15,11 @@ import click
 import gpumorph as gm
 from gpumorph import selfcheck
 from gpumorph.cli import sizes, threshold, transform
-from gpumorph.cli.chain import Chain
 from gpumorph.cli.grouping import Commands, unknown
 from gpumorph.cli.operations import OPERATIONS
 from gpumorph.cli.parameters import FILE, OPTIONS, READING, WRITING
 from gpumorph.cli.settings import Settings
+from gpumorph.cli.steps import Steps
 from gpumorph.engines.cuda.availability import choose_device
 from gpumorph.io.options import Reading
 
@@ -55,14 +55,14 @@ def _add(
 ) -> None:
     def callback(**values: Any) -> None:
         settings = _take_settings(name, values)
-        steps = _parse_steps(values.pop("steps"), settings, values) if name == "run" else [settings]
-        (chain := Chain(tuple(steps))).check()
+        each = _parse_steps(values.pop("steps"), settings, values) if name == "run" else [settings]
+        (steps := Steps(tuple(each))).check()
         reading = Reading(*map(values.pop, Reading._fields))
         if reading.grey and reading.indices:
             raise ValueError("--grey takes a palette's colours; it cannot go with --indices")
         if values.get("device") == "cuda":
             choose_device("cuda")
-        run(chain=chain, reading=reading, **values)
+        run(steps=steps, reading=reading, **values)
 
     parameters: list[click.Parameter] = [*arguments, *(OPTIONS[option] for option in options)]
     gpumorph.add_command(click.Command(name, callback=callback, params=parameters, help=text))
@@ -104,10 +104,10 @@ def _granulometry(plot: Path | None, **values: Any) -> None:
     sizes.measure(table=table, plot=plot or table.with_suffix(".png"), **values)
 
 
-def _explore(image: Path, chain: Chain, reading: Reading, output: Path | None) -> None:
+def _explore(image: Path, steps: Steps, reading: Reading, output: Path | None) -> None:
     from gpumorph.cli.explore import explore
 
-    explore(image, Settings("opening", chain.steps[0].binary, radius=2), reading, output)
+    explore(image, Settings("opening", steps.first.binary, radius=2), reading, output)
 
 
 _TRANSFORM = partial(_writing, transform.transform)

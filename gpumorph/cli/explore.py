@@ -17,12 +17,12 @@ from matplotlib.widgets import Button, RadioButtons, Slider
 
 from gpumorph import io
 from gpumorph.cli import planes
-from gpumorph.cli.chain import Chain
 from gpumorph.cli.figures import middle_page, show, thumbnail
 from gpumorph.cli.operations import OPERATIONS, SHAPES
 from gpumorph.cli.pipeline import Computer
 from gpumorph.cli.saving import Saver
 from gpumorph.cli.settings import Settings
+from gpumorph.cli.steps import Steps
 from gpumorph.cli.text import printable, reason
 from gpumorph.core.options import MODES
 from gpumorph.io.image_file import NODATA
@@ -54,7 +54,7 @@ class Explorer:
         self.figure, self.settings = figure, settings
         self._source, self._output, self._reading = source, output, reading
         with io.opened(source, reading) as image_file:
-            self._stack = planes.prepare(image_file, reading, Chain((settings,)))[0]
+            self._stack = planes.prepare(image_file, reading, Steps((settings,)))[0]
             self._page = self._stack.page(middle_page(self._stack))
         before = thumbnail(self._stack, self._page)
         left = figure.add_axes((0.19, 0.27, 0.39, 0.67))
@@ -114,19 +114,19 @@ class Explorer:
 
     def _update(self) -> None:
         """Only the page that is shown is computed."""
-        chain, blocks = Chain((self.settings,)), planes.Blocks(self._stack, 2)
+        steps, blocks = Steps((self.settings,)), planes.Blocks(self._stack, 2)
         batch, began = blocks.to_batch(self._page[None]), time.perf_counter()
-        result = np.asarray(chain(batch, self._stack.extras.get(NODATA)))
+        result = np.asarray(steps(batch, self._stack.extras.get(NODATA)))
         elapsed = 1e3 * (time.perf_counter() - began)
         page = blocks.from_batch(result, self._page[None])[0]
-        self.result.set_data(thumbnail(replace(self._stack, meaning=chain.meaning), page))
+        self.result.set_data(thumbnail(replace(self._stack, meaning=steps.meaning), page))
         changed = np.mean(result != (batch != 0 if self.settings.binary else batch))
         self._say(f"{self._stack}: {changed:.1%} of the values changed, in {elapsed:.1f} ms")
 
     def _save(self) -> None:
         target, command = self._target(), self._command()
         try:
-            Saver(Chain((self.settings,)), self._reading, Computer("cpu", 1)).save(
+            Saver(Steps((self.settings,)), self._reading, Computer("cpu", 1)).save(
                 self._source, target
             )
         except Exception as error:  # Codecs raise errors of every kind for damaged files.

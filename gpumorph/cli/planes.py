@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpumorph.cli.chain import Chain
 from gpumorph.cli.operations import LABELLING
+from gpumorph.cli.steps import Steps
 from gpumorph.core.warnings import warn
 from gpumorph.io.image_file import (
     DISPLAY,
@@ -29,14 +29,14 @@ BLOCK_BYTES = 4 << 20
 _AXIS_NAMES = {"C": "channels", "T": "times", "R": "positions"}
 
 
-def prepare(image_file: ImageFile, reading: Reading, chain: Chain) -> ImageFile:
+def prepare(image_file: ImageFile, reading: Reading, steps: Steps) -> ImageFile:
     """Apply any palette and --grey, and refuse what the steps cannot take."""
-    if chain.ndim == 3:
+    if steps.ndim == 3:
         _check_volumes(image_file)
-    is_labelled = chain.steps[0].operator in LABELLING[:2]
+    is_labelled = steps.first.operator in LABELLING[:2]
     image_file = [_without_palette(stack, reading, is_labelled) for stack in image_file]
     image_file = [stack.grey() if reading.grey else stack for stack in image_file]
-    if chain.gives_labels and any(stack.channels > 1 for stack in image_file):
+    if steps.gives_labels and any(stack.channels > 1 for stack in image_file):
         raise ValueError("it is in colour, but labels need one channel; pass --grey")
     return image_file
 
@@ -122,7 +122,7 @@ class SourceError(Exception):
 def result_of(
     blocks: Blocks,
     compute: Callable[[np.ndarray, int], np.ndarray],
-    chain: Chain,
+    steps: Steps,
     is_array: bool,
     is_wide: bool,
 ) -> Stack:
@@ -130,9 +130,9 @@ def result_of(
 
     They have the depth that an image file should get, or an array file if it `is_array`.
     """
-    stack, meaning = blocks.stack, chain.meaning
+    stack, meaning = blocks.stack, steps.meaning
     alpha = stack.alpha if meaning not in ("numbers", "distances") else None
-    dtype, held = _stored_type(stack, chain, is_array, is_wide), dict[int, np.ndarray]()
+    dtype, held = _stored_type(stack, steps, is_array, is_wide), dict[int, np.ndarray]()
 
     def compute_block(start: int) -> np.ndarray:
         try:
@@ -161,13 +161,13 @@ def result_of(
     )
 
 
-def _stored_type(stack: Stack, chain: Chain, is_array: bool, is_wide: bool) -> np.dtype:
-    if chain.meaning == "numbers":
-        counted = math.prod(stack.shape[:2]) if chain.ndim == 2 else stack.pixels
+def _stored_type(stack: Stack, steps: Steps, is_array: bool, is_wide: bool) -> np.dtype:
+    if steps.meaning == "numbers":
+        counted = math.prod(stack.shape[:2]) if steps.ndim == 2 else stack.pixels
         return np.dtype(("i4" if counted < 2**31 else "i8") if is_array or is_wide else "u2")
-    if chain.meaning == "distances":
+    if steps.meaning == "distances":
         return np.dtype(np.float32)
-    if chain.meaning != "mask" and stack.dtype != bool:
+    if steps.meaning != "mask" and stack.dtype != bool:
         return stack.dtype
-    stays_bool = (stack.dtype == bool or is_array) and not any(step.binary for step in chain.steps)
+    stays_bool = (stack.dtype == bool or is_array) and not any(step.binary for step in steps.each)
     return np.dtype(bool if stays_bool and not stack.alpha else np.uint8)

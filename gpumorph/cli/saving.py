@@ -12,12 +12,12 @@ import numpy as np
 
 from gpumorph import io
 from gpumorph.cli import planes
-from gpumorph.cli.chain import Chain
 from gpumorph.cli.figures import Pair, middle_page, thumbnail
 from gpumorph.cli.markers import check_match, reconstruct
 from gpumorph.cli.operations import GLOBAL
 from gpumorph.cli.pipeline import Computer, portable_seconds
 from gpumorph.cli.planes import Blocks, SourceError
+from gpumorph.cli.steps import Steps
 from gpumorph.cli.tables import Columns, measure_objects
 from gpumorph.cli.text import reason
 from gpumorph.core.warnings import warn
@@ -43,7 +43,7 @@ class Outcome:
 class Saver:
     """If there is a `marker`, each input is the mask of a reconstruction from that file."""
 
-    chain: Chain
+    steps: Steps
     reading: Reading
     computer: Computer
     compression: int | None = None
@@ -68,14 +68,14 @@ class Saver:
                 if self.marker is None
                 else self._markers(image_file, inputs)
             )
-            seconds = portable_seconds(image_file, self.chain.cost + GLOBAL * self.makes_table)
+            seconds = portable_seconds(image_file, self.steps.cost + GLOBAL * self.makes_table)
             results = []
             for stack, marker in zip(image_file, markers, strict=True):
-                blocks = Blocks(stack, self.chain.ndim)
+                blocks = Blocks(stack, self.steps.ndim)
                 compute = partial(self._compute, stack, marker, seconds, outcome)
                 is_array = encoding.suffix == ".npy"
                 results.append(
-                    planes.result_of(blocks, compute, self.chain, is_array, encoding.wide)
+                    planes.result_of(blocks, compute, self.steps, is_array, encoding.wide)
                 )
             if draws:
                 results[0] = _drawn(image_file[0], results[0], source.name, outcome)
@@ -102,7 +102,7 @@ class Saver:
 
     def _open(self, path: Path, inputs: ExitStack) -> ImageFile:
         image_file = inputs.enter_context(io.opened(path, self.reading))
-        return planes.prepare(image_file, self.reading, self.chain)
+        return planes.prepare(image_file, self.reading, self.steps)
 
     def _markers(self, masks: ImageFile, inputs: ExitStack) -> ImageFile:
         assert self.marker is not None
@@ -110,7 +110,7 @@ class Saver:
             markers = self._open(self.marker, inputs)
         except Exception as error:  # Codecs raise errors of every kind for damaged files.
             raise ValueError(f"its marker {self.marker}: {reason(error)}") from error
-        check_match(markers, masks, self.chain.steps[0])
+        check_match(markers, masks, self.steps.first)
         return markers
 
     def _compute(
@@ -122,17 +122,17 @@ class Saver:
         batch: np.ndarray,
         start: int,
     ) -> np.ndarray:
-        chain, nodata = self.chain.for_white(stack.extras.get(MAXIMUM)), stack.extras.get(NODATA)
+        steps, nodata = self.steps.for_white(stack.extras.get(MAXIMUM)), stack.extras.get(NODATA)
         if marker is not None:
             run = partial(self.computer, seconds=seconds)
-            return reconstruct(chain.steps[0], marker, stack, batch, start, run)
-        if not start and (chain.steps[0].binary or chain.steps[0].operation.reads_shapes):
+            return reconstruct(steps.first, marker, stack, batch, start, run)
+        if not start and (steps.first.binary or steps.first.operation.reads_shapes):
             _warn_of_grey(batch)
-        result = self.computer(partial(chain, nodata=nodata), batch, seconds)
-        if self.makes_table or chain.gives_labels:
-            measure = partial(measure_objects, ndim=chain.object_ndim, first_image=outcome.images)
+        result = self.computer(partial(steps, nodata=nodata), batch, seconds)
+        if self.makes_table or steps.gives_labels:
+            measure = partial(measure_objects, ndim=steps.object_ndim, first_image=outcome.images)
             table = self.computer.on_host(measure, result, batch if self.makes_table else None)
-            outcome.images += result.size // int(np.prod(result.shape[-chain.object_ndim :]))
+            outcome.images += result.size // int(np.prod(result.shape[-steps.object_ndim :]))
             outcome.objects += len(table["label"])
             if self.makes_table:
                 outcome.tables.append(table)

@@ -13,12 +13,12 @@ import numpy as np
 import gpumorph as gm
 from gpumorph import io
 from gpumorph.cli import paths, planes
-from gpumorph.cli.chain import Chain
 from gpumorph.cli.figures import new_figure, save_figure
 from gpumorph.cli.fonts import legible
 from gpumorph.cli.pipeline import Computer, each_file, portable_seconds
 from gpumorph.cli.report import reporting
 from gpumorph.cli.settings import Settings
+from gpumorph.cli.steps import Steps
 from gpumorph.cli.tables import write_csv
 from gpumorph.cli.text import cell
 from gpumorph.core.nodata import nodata_mask_of
@@ -37,7 +37,7 @@ MAX_LEGEND = 10
 
 def measure(
     inputs: Sequence[str],
-    chain: Chain,
+    steps: Steps,
     reading: Reading,
     table: Path,
     plot: Path,
@@ -52,9 +52,9 @@ def measure(
             raise ValueError(f"{path} is also an input, or the other output; choose another name")
         if not overwrite:
             refuse_existing(path)
-    if chain.steps[0].radius > MAX_RADIUS:
+    if steps.first.radius > MAX_RADIUS:
         raise ValueError(f"--max-radius is at most {MAX_RADIUS:,}")
-    work = partial(_measure_file, chain, reading, Computer(device, len(found.files)))
+    work = partial(_measure_file, steps, reading, Computer(device, len(found.files)))
     with reporting(found, "measured") as report:
         curves = {}
         for source, volumes in each_file(work, list(found.files), report):
@@ -67,10 +67,10 @@ def measure(
                 report.fail(path, error)
 
 
-def _measure_file(chain: Chain, reading: Reading, computer: Computer, source: Path) -> np.ndarray:
-    step, total = chain.steps[0], np.zeros(int(chain.steps[0].radius) + 1, object)
+def _measure_file(steps: Steps, reading: Reading, computer: Computer, source: Path) -> np.ndarray:
+    step, total = steps.first, np.zeros(int(steps.first.radius) + 1, object)
     with io.opened(source, reading) as given:
-        image_file = planes.prepare(given, reading, chain)
+        image_file = planes.prepare(given, reading, steps)
         seconds = portable_seconds(image_file, _COST * step.radius**step.ndim)
         for blocks in (planes.Blocks(stack, step.ndim) for stack in image_file):
             volumes = partial(_volumes, step, blocks.stack.extras.get(NODATA))

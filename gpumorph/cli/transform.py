@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 from gpumorph import io
 from gpumorph.cli import paths, tables
-from gpumorph.cli.chain import Chain
 from gpumorph.cli.figures import PREVIEW_ROWS, Pair, save_figure, sheet
 from gpumorph.cli.pipeline import Computer, each_file
 from gpumorph.cli.report import Report, reporting
 from gpumorph.cli.saving import Outcome, Saver
+from gpumorph.cli.steps import Steps
 from gpumorph.core.types import Device
 from gpumorph.io.atomic import refuse_existing
 from gpumorph.io.capacity import holds
@@ -33,32 +33,32 @@ class Writing(NamedTuple):
 
 
 def transform(
-    inputs: Sequence[str], chain: Chain, reading: Reading, writing: Writing, device: Device
+    inputs: Sequence[str], steps: Steps, reading: Reading, writing: Writing, device: Device
 ) -> None:
     """Take the steps on every input."""
-    _run(paths.find(inputs, Path(writing.output)), None, chain, reading, writing, device)
+    _run(paths.find(inputs, Path(writing.output)), None, steps, reading, writing, device)
 
 
 def reconstruct(
-    marker: Path, mask: Path, chain: Chain, reading: Reading, writing: Writing, device: Device
+    marker: Path, mask: Path, steps: Steps, reading: Reading, writing: Writing, device: Device
 ) -> None:
     """Reconstruct one mask from one marker."""
-    _run(paths.Found({mask: mask.parent}), marker, chain, reading, writing, device)
+    _run(paths.Found({mask: mask.parent}), marker, steps, reading, writing, device)
 
 
 def _run(
     found: paths.Found,
     marker: Path | None,
-    chain: Chain,
+    steps: Steps,
     reading: Reading,
     writing: Writing,
     device: Device,
 ) -> None:
-    targets, pairs = _plan(found, writing, chain.meaning), list[Pair]()
+    targets, pairs = _plan(found, writing, steps.meaning), list[Pair]()
     with reporting(found, "written") as report:
         due = dict(_due(targets, writing, report))
         options = writing.compression, writing.overwrite, writing.table is not None, marker
-        saver = Saver(chain, reading, Computer(device, len(due)), *options)
+        saver = Saver(steps, reading, Computer(device, len(due)), *options)
 
         def save(source: Path) -> Outcome:
             draws = writing.preview is not None and len(pairs) < PREVIEW_ROWS
@@ -67,7 +67,7 @@ def _run(
         def finished() -> Iterator[tuple[Path, list[tables.Columns]]]:
             for source, outcome in each_file(save, list(due), report):
                 report.count("skipped" if due[source] is None else "written")
-                if chain.gives_labels:
+                if steps.gives_labels:
                     report.say(f"{source}: {outcome.objects} object{'s' * (outcome.objects != 1)}")
                 pairs.extend([outcome.pair] if outcome.pair else [])
                 yield source, outcome.tables
@@ -75,13 +75,13 @@ def _run(
         done = finished()
         try:
             if writing.table and due:
-                rows = tables.object_rows(done, chain.object_ndim)
+                rows = tables.object_rows(done, steps.object_ndim)
                 tables.write_csv(rows, writing.table, writing.overwrite)
         except OSError as error:
             report.fail(writing.table, error)
         for _ in done:
             pass
-        _preview(pairs[:PREVIEW_ROWS], chain, writing, report)
+        _preview(pairs[:PREVIEW_ROWS], steps, writing, report)
 
 
 def _plan(found: paths.Found, writing: Writing, meaning: str) -> dict[Path, Path]:
@@ -129,10 +129,10 @@ def _due(
             report.count("skipped")
 
 
-def _preview(pairs: list[Pair], chain: Chain, writing: Writing, report: Report) -> None:
+def _preview(pairs: list[Pair], steps: Steps, writing: Writing, report: Report) -> None:
     if not writing.preview or not pairs or (writing.skip_existing and writing.preview.exists()):
         return
     try:
-        save_figure(sheet(pairs, str(chain)), writing.preview, writing.overwrite)
+        save_figure(sheet(pairs, str(steps)), writing.preview, writing.overwrite)
     except OSError as error:
         report.fail(writing.preview, error)

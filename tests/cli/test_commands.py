@@ -313,14 +313,14 @@ def test_being_told_to_end_leaves_no_partial_file(tmp_path):
     np.save(tmp_path / "in.npy", np.stack([LEVELS] * 3))
     source = f"""
         import os, signal, sys, time
-        from gpumorph.cli import chain, main
+        from gpumorph.cli import steps, main
 
         def stall(*args, **kwargs):
             print(len(os.listdir({str(tmp_path)!r})), flush=True)
             os.kill(os.getpid(), signal.SIGTERM)
             time.sleep(60)
 
-        chain.Chain.__call__ = stall
+        steps.Steps.__call__ = stall
         sys.argv[1:] = ["erosion", "{tmp_path}/in.npy", "-o", "{tmp_path}/out.npy"]
         main()
     """
