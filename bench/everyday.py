@@ -41,7 +41,7 @@ def _fortran() -> Work:
 
 
 def _hit_or_miss() -> Work:
-    """OpenCV takes the outside for both foreground and background, so the border is not compared."""
+    """OpenCV takes the outside for both foreground and background, so edges are not compared."""
     shapes, kernel = (
         workloads.photo() > 110,
         np.array([[-1, -1, -1], [0, 1, 0], [1, 1, 1]], np.int32),

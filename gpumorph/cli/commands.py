@@ -18,10 +18,9 @@ from gpumorph.cli import sizes, threshold, transform
 from gpumorph.cli.grouping import Commands, unknown
 from gpumorph.cli.operations import OPERATIONS
 from gpumorph.cli.parameters import FILE, OPTIONS, READING, WRITING
-from gpumorph.cli.settings import Settings
+from gpumorph.cli.settings import InputOptions, Settings
 from gpumorph.cli.steps import Steps
 from gpumorph.engines.cuda.availability import choose_device
-from gpumorph.io.options import Reading
 
 _INPUTS = click.Argument(["inputs"], nargs=-1, required=True, metavar="FILE|FOLDER|GLOB...")
 _RUN = """Read each file once, take several steps on it, and write it once.
@@ -57,7 +56,7 @@ def _add(
         settings = _take_settings(name, values)
         each = _parse_steps(values.pop("steps"), settings, values) if name == "run" else [settings]
         (steps := Steps(tuple(each))).check()
-        reading = Reading(*map(values.pop, Reading._fields))
+        reading = InputOptions(*(values.pop(field.name) for field in fields(InputOptions)))
         if reading.grey and reading.indices:
             raise ValueError("--grey takes a palette's colours; it cannot go with --indices")
         if values.get("device") == "cuda":
@@ -104,7 +103,7 @@ def _granulometry(plot: Path | None, **values: Any) -> None:
     sizes.measure(table=table, plot=plot or table.with_suffix(".png"), **values)
 
 
-def _explore(image: Path, steps: Steps, reading: Reading, output: Path | None) -> None:
+def _explore(image: Path, steps: Steps, reading: InputOptions, output: Path | None) -> None:
     from gpumorph.cli.explore import explore
 
     explore(image, Settings("opening", steps.first.binary, radius=2), reading, output)

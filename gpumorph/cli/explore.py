@@ -7,7 +7,7 @@ import os
 import shlex
 import time
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -21,12 +21,11 @@ from gpumorph.cli.figures import middle_page, show, thumbnail
 from gpumorph.cli.operations import OPERATIONS, SHAPES
 from gpumorph.cli.pipeline import Computer
 from gpumorph.cli.saving import Saver
-from gpumorph.cli.settings import Settings
+from gpumorph.cli.settings import InputOptions, Settings
 from gpumorph.cli.steps import Steps
 from gpumorph.cli.text import printable, reason
 from gpumorph.core.options import MODES
 from gpumorph.io.image_file import NODATA
-from gpumorph.io.options import Reading
 
 _SLIDERS = {"radius": (0, 40), "angle": (0, 180), "iterations": (1, 10)}
 _CHOICES = {
@@ -48,7 +47,7 @@ class Explorer:
         figure: Figure,
         source: Path,
         settings: Settings,
-        reading: Reading,
+        reading: InputOptions,
         output: Path | None,
     ) -> None:
         self.figure, self.settings = figure, settings
@@ -108,7 +107,7 @@ class Explorer:
         angle = ["angle"] * (self.settings.shape == "line")
         for name in ("shape", "radius", *angle, "iterations", "mode"):
             words += [f"--{name}", str(getattr(self.settings, name))]
-        flags = {"binary": self.settings.binary, **self._reading._asdict()}
+        flags = {"binary": self.settings.binary, **asdict(self._reading)}
         words += [f"--{name.replace('_', '-')}" for name, value in flags.items() if value is True]
         return printable(shlex.join(words))
 
@@ -141,7 +140,7 @@ class Explorer:
         self.figure.canvas.draw_idle()
 
 
-def explore(source: Path, settings: Settings, reading: Reading, output: Path | None) -> None:
+def explore(source: Path, settings: Settings, reading: InputOptions, output: Path | None) -> None:
     """Show the window until it is closed."""
     from matplotlib import pyplot
 

@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from gpumorph.cli.operations import GROUPS
-from gpumorph.cli.text import printable
+from gpumorph.cli.text import printable, with_advice
 from gpumorph.engines.cuda.availability import CudaUnavailableError
 
 # What other libraries call our operators, where the spelling alone would not lead to them.
@@ -45,7 +45,7 @@ class Commands(click.Group):
             vars(error)["message"] = printable(error.message)  # It may quote a file's name.
             raise
         except (ValueError, OSError, MemoryError, CudaUnavailableError) as error:
-            raise click.UsageError(printable(error) or "out of memory") from error
+            raise click.UsageError(printable(with_advice(error)) or "out of memory") from error
 
 
 def unknown(kind: str, name: str, known: list[str]) -> str:

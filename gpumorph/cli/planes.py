@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpumorph.cli.operations import LABELLING
+from gpumorph.cli.settings import InputOptions
 from gpumorph.cli.steps import Steps
 from gpumorph.core.warnings import warn
 from gpumorph.io.image_file import (
@@ -22,23 +23,31 @@ from gpumorph.io.image_file import (
     Stack,
     rescale,
 )
-from gpumorph.io.options import Reading, TooNarrowError
+from gpumorph.io.options import TooNarrowError
 
 # Pages are computed together up to this size, which is small beside the memory of the libraries.
 BLOCK_BYTES = 4 << 20
 _AXIS_NAMES = {"C": "channels", "T": "times", "R": "positions"}
 
 
-def prepare(image_file: ImageFile, reading: Reading, steps: Steps) -> ImageFile:
+def prepare(image_file: ImageFile, reading: InputOptions, steps: Steps) -> ImageFile:
     """Apply any palette and --grey, and refuse what the steps cannot take."""
     if steps.ndim == 3:
         _check_volumes(image_file)
     is_labelled = steps.first.operator in LABELLING[:2]
     image_file = [_without_palette(stack, reading, is_labelled) for stack in image_file]
-    image_file = [stack.grey() if reading.grey else stack for stack in image_file]
+    image_file = [_grey(stack) if reading.grey else stack for stack in image_file]
     if steps.gives_labels and any(stack.channels > 1 for stack in image_file):
         raise ValueError("it is in colour, but labels need one channel; pass --grey")
     return image_file
+
+
+def _grey(stack: Stack) -> Stack:
+    if stack.channels not in (1, 3):
+        raise ValueError(
+            f"--grey needs red, green and blue, but there are {stack.channels} channels"
+        )
+    return stack.grey()
 
 
 def _check_volumes(image_file: ImageFile) -> None:
@@ -50,7 +59,7 @@ def _check_volumes(image_file: ImageFile) -> None:
             raise ValueError("--volume needs several pages of one size")
 
 
-def _without_palette(stack: Stack, reading: Reading, is_labelled: bool) -> Stack:
+def _without_palette(stack: Stack, reading: InputOptions, is_labelled: bool) -> Stack:
     palette = stack.extras.get(PALETTE)
     if palette is None:
         return stack

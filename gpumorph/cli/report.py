@@ -14,7 +14,7 @@ from typing import Any
 import click
 
 from gpumorph.cli.paths import Found
-from gpumorph.cli.text import printable, reason
+from gpumorph.cli.text import printable, reason, with_advice
 
 # Notices about code mean nothing to the command's users.
 _FOR_PROGRAMMERS = (DeprecationWarning, PendingDeprecationWarning, ResourceWarning, FutureWarning)
@@ -47,7 +47,7 @@ class Report:
             if not issubclass(category, _FOR_PROGRAMMERS) and str(message) not in self._said:
                 self._said.add(str(message))
                 name = f"{self._thread.name}: " if hasattr(self._thread, "name") else ""
-                self.say(f"gpumorph: warning: {name}{message}", err=True)
+                self.say(f"gpumorph: warning: {name}{with_advice(message)}", err=True)
 
     def count(self, outcome: str, files: int = 1) -> None:
         self._counts[outcome] += files

@@ -17,13 +17,14 @@ from gpumorph.cli.markers import check_match, reconstruct
 from gpumorph.cli.operations import GLOBAL
 from gpumorph.cli.pipeline import Computer, portable_seconds
 from gpumorph.cli.planes import Blocks, SourceError
+from gpumorph.cli.settings import InputOptions
 from gpumorph.cli.steps import Steps
 from gpumorph.cli.tables import Columns, measure_objects
 from gpumorph.cli.text import reason
 from gpumorph.core.warnings import warn
 from gpumorph.io.atomic import atomically
 from gpumorph.io.image_file import MAXIMUM, NODATA, ImageFile, Stack
-from gpumorph.io.options import Encoding, Reading, TooNarrowError
+from gpumorph.io.options import Encoding, TooNarrowError
 
 # A grey image has a few zeros by chance. With fewer than this share, it was not thresholded.
 _LEAST_BACKGROUND = 0.01
@@ -44,7 +45,7 @@ class Saver:
     """If there is a `marker`, each input is the mask of a reconstruction from that file."""
 
     steps: Steps
-    reading: Reading
+    reading: InputOptions
     computer: Computer
     compression: int | None = None
     overwrite: bool = False

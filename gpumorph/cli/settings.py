@@ -15,6 +15,7 @@ from gpumorph.cli.operations import ON_LABELS, OPERATIONS, SHAPE_ALIASES, Operat
 from gpumorph.core.images import namespace
 from gpumorph.core.options import stored
 from gpumorph.core.types import Array
+from gpumorph.io.options import Reading
 
 # A series of footprints with more cells than the first would take gigabytes. It is still taken if
 # the image cuts it short to the second, which takes a moment.
@@ -23,6 +24,14 @@ _KEYWORDS = (
     *("iterations", "mode", "cval", "first", "max_iterations"),
     *("metric", "spacing", "signed", "depth"),
 )
+
+
+@dataclass(frozen=True)
+class InputOptions(Reading):
+    """How the command takes a file. With `indices` None, it warns where it has to guess."""
+
+    grey: bool = False
+    indices: bool | None = None
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,7 @@ from gpumorph.cli.figures import new_figure, save_figure
 from gpumorph.cli.fonts import legible
 from gpumorph.cli.pipeline import Computer, each_file, portable_seconds
 from gpumorph.cli.report import reporting
-from gpumorph.cli.settings import Settings
+from gpumorph.cli.settings import InputOptions, Settings
 from gpumorph.cli.steps import Steps
 from gpumorph.cli.tables import write_csv
 from gpumorph.cli.text import cell
@@ -25,7 +25,6 @@ from gpumorph.core.nodata import nodata_mask_of
 from gpumorph.core.types import Array, Device
 from gpumorph.io.atomic import refuse_existing
 from gpumorph.io.image_file import NODATA
-from gpumorph.io.options import Reading
 
 # The table has a row for each radius.
 MAX_RADIUS = 100_000
@@ -38,7 +37,7 @@ MAX_LEGEND = 10
 def measure(
     inputs: Sequence[str],
     steps: Steps,
-    reading: Reading,
+    reading: InputOptions,
     table: Path,
     plot: Path,
     overwrite: bool,
@@ -67,7 +66,9 @@ def measure(
                 report.fail(path, error)
 
 
-def _measure_file(steps: Steps, reading: Reading, computer: Computer, source: Path) -> np.ndarray:
+def _measure_file(
+    steps: Steps, reading: InputOptions, computer: Computer, source: Path
+) -> np.ndarray:
     step, total = steps.first, np.zeros(int(steps.first.radius) + 1, object)
     with io.opened(source, reading) as given:
         image_file = planes.prepare(given, reading, steps)

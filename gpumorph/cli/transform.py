@@ -13,11 +13,11 @@ from gpumorph.cli.figures import PREVIEW_ROWS, Pair, save_figure, sheet
 from gpumorph.cli.pipeline import Computer, each_file
 from gpumorph.cli.report import Report, reporting
 from gpumorph.cli.saving import Outcome, Saver
+from gpumorph.cli.settings import InputOptions
 from gpumorph.cli.steps import Steps
 from gpumorph.core.types import Device
 from gpumorph.io.atomic import refuse_existing
 from gpumorph.io.capacity import holds
-from gpumorph.io.options import Reading
 
 _DEPTHS = {"numbers": "uint16", "distances": "float32"}
 
@@ -33,14 +33,14 @@ class Writing(NamedTuple):
 
 
 def transform(
-    inputs: Sequence[str], steps: Steps, reading: Reading, writing: Writing, device: Device
+    inputs: Sequence[str], steps: Steps, reading: InputOptions, writing: Writing, device: Device
 ) -> None:
     """Take the steps on every input."""
     _run(paths.find(inputs, Path(writing.output)), None, steps, reading, writing, device)
 
 
 def reconstruct(
-    marker: Path, mask: Path, steps: Steps, reading: Reading, writing: Writing, device: Device
+    marker: Path, mask: Path, steps: Steps, reading: InputOptions, writing: Writing, device: Device
 ) -> None:
     """Reconstruct one mask from one marker."""
     _run(paths.Found({mask: mask.parent}), marker, steps, reading, writing, device)
@@ -50,7 +50,7 @@ def _run(
     found: paths.Found,
     marker: Path | None,
     steps: Steps,
-    reading: Reading,
+    reading: InputOptions,
     writing: Writing,
     device: Device,
 ) -> None:

@@ -8,11 +8,10 @@ from typing import Any
 import array_api_compat as compat
 import numpy as np
 
-from bench.gpucost.listing import UnsupportedError
 from gpumorph.core import options
 from gpumorph.core.dtypes import BOOL
 from gpumorph.core.elementwise import foreground
-from gpumorph.core.errors import ArgumentRuntimeError
+from gpumorph.core.errors import ArgumentRuntimeError, UnsupportedError
 from gpumorph.core.images import Image, ImageInfo, as_image, cast, device_scope, namespace
 from gpumorph.core.tracing import refuse_capture
 from gpumorph.core.types import Array

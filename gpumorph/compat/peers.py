@@ -15,11 +15,10 @@ from typing import Any, NamedTuple, TypeVar, cast
 import array_api_compat as compat
 import numpy as np
 
-from bench.gpucost.listing import UnsupportedError
 from gpumorph.compat import glossary
 from gpumorph.core.conversion import is_foreign, sample_of
 from gpumorph.core.docstrings import with_parameters
-from gpumorph.core.errors import ArgumentError, ArgumentTypeError
+from gpumorph.core.errors import ArgumentError, ArgumentTypeError, UnsupportedError
 from gpumorph.dispatch.entry import hidden_from_torch_compile
 from gpumorph.dispatch.explain import is_explaining
 from gpumorph.dispatch.selection import requested
@@ -32,7 +31,7 @@ class UnsafeError(RuntimeError):
 
 
 class Peer(NamedTuple):
-    """A library's `module`, the `package` that installs it, and `descriptions` for its parameters."""
+    """A library's `module`, the `package` that installs it, and its parameters' `descriptions`."""
 
     module: str
     package: str

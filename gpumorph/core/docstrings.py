@@ -45,7 +45,7 @@ _INDENT = " " * 4
 
 
 def with_parameters(function: Callable[..., Any], descriptions: Mapping[str, str]) -> str | None:
-    """The docstring with every parameter: as it describes it itself, or else from `descriptions`."""
+    """The docstring of `function`, with `descriptions` for the parameters that it leaves out."""
     if function.__doc__ is None:  # Python was told to drop docstrings.
         return None
     text, code = inspect.cleandoc(function.__doc__), inspect.unwrap(function).__code__

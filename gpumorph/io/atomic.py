@@ -14,9 +14,13 @@ _drafts: set[Path] = set()
 _lock = threading.RLock()
 
 
+class OutputExistsError(FileExistsError):
+    """A file would be replaced, and that was not asked for."""
+
+
 def refuse_existing(path: Path) -> None:
     if os.path.lexists(path):
-        raise FileExistsError(f"{path} exists; pass --overwrite to replace it")
+        raise OutputExistsError(f"{path} exists")
 
 
 @contextmanager

@@ -150,13 +150,9 @@ class Stack:
         return plain.map(partial(_look_up, palette), alpha=alpha)
 
     def grey(self) -> Stack:
-        """With BT.601 luma in place of colour."""
+        """With BT.601 luma in place of colour. The stack must have one channel or three."""
         if self.channels == 1:
             return self
-        if self.channels != 3:
-            raise ValueError(
-                f"--grey needs red, green and blue, but there are {self.channels} channels"
-            )
         return self.without(PROFILE).map(_luma)
 
 

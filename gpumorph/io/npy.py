@@ -13,7 +13,7 @@ from gpumorph.core import dtypes
 from gpumorph.core.axes import looks_like_colour
 from gpumorph.core.warnings import warn
 from gpumorph.io.image_file import ImageFile, Stack
-from gpumorph.io.options import Encoding, Reading
+from gpumorph.io.options import Encoding, LooksLikeColourWarning, Reading
 
 KEEPS = {"NPY": ()}
 
@@ -32,8 +32,8 @@ def read(file: BinaryIO, reading: Reading) -> ImageFile:
         raise ValueError("the file is cut short")
     if reading.channels_last is None and looks_like_colour(shape):
         warn(
-            "the last axis looks like colour, but is taken as columns, so the colours mix; "
-            "pass --channels-last, or --no-channels-last to keep this"
+            "the last axis looks like colour, but is taken as columns, so the colours mix",
+            LooksLikeColourWarning,
         )
     axes = "Q" * (len(full) - 3)
     if is_fortran:  # Each page is spread through the whole file.

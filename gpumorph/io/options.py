@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 from gpumorph.core.warnings import warn
@@ -9,20 +10,29 @@ from gpumorph.core.warnings import warn
 DEFAULT_MAX_PIXELS = 2**31
 
 
-class Reading(NamedTuple):
-    """None leaves a choice to the command, which warns where it has to guess."""
+@dataclass(frozen=True)
+class Reading:
+    """`channels_last` says whether the last axis of a bare array is colour. None leaves it open."""
 
     max_pixels: int = DEFAULT_MAX_PIXELS
     channels_last: bool | None = None
-    grey: bool = False
-    indices: bool | None = None
 
     def admit(self, pixels: int) -> None:
         """Refuse a file whose header promises too many `pixels`, over all its pages."""
         if pixels > self.max_pixels:
-            raise ValueError(
-                f"it has {pixels:,} pixels, more than --max-pixels {self.max_pixels:,}"
-            )
+            raise TooManyPixelsError(pixels, self.max_pixels)
+
+
+class TooManyPixelsError(ValueError):
+    """A file has more `pixels` than the `limit` that the reader was given."""
+
+    def __init__(self, pixels: int, limit: int) -> None:
+        super().__init__(f"it has {pixels:,} pixels, more than the limit of {limit:,}")
+        self.pixels, self.limit = pixels, limit
+
+
+class LooksLikeColourWarning(UserWarning):
+    """An array's last axis is taken as columns, although it may be colour."""
 
 
 class Encoding(NamedTuple):

@@ -28,7 +28,7 @@ from gpumorph.io.image_file import (
 )
 from gpumorph.io.options import Encoding, Reading, dropped
 
-Image.MAX_IMAGE_PIXELS = None  # --max-pixels does this job.
+Image.MAX_IMAGE_PIXELS = None  # `Reading.max_pixels` does this job.
 
 KEEPS = {
     "PNG": (RESOLUTION, PROFILE, PALETTE, TIMING, PNG_CHUNKS, PNG_CALIBRATION),

@@ -12,8 +12,7 @@ from scipy import ndimage
 from skimage import data
 
 from gpumorph.cli.explore import Explorer
-from gpumorph.cli.settings import Settings
-from gpumorph.io.options import Reading
+from gpumorph.cli.settings import InputOptions, Settings
 from tests.backends import assert_same
 
 PHOTO = data.coins()[:90, :120]
@@ -23,7 +22,7 @@ PHOTO = data.coins()[:90, :120]
 def explorer(run):
     Image.fromarray(PHOTO).save("my coins.png")
     figure = FigureCanvasAgg(Figure(figsize=(11, 6.2))).figure
-    return Explorer(figure, Path("my coins.png"), Settings("opening"), Reading(), None)
+    return Explorer(figure, Path("my coins.png"), Settings("opening"), InputOptions(), None)
 
 
 def click(explorer, point):

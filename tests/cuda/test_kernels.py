@@ -126,7 +126,7 @@ BARRIERS = {
     "minmax/chords.cu": "chords: volume",
     "minmax/line_along.cu": "along: bytes",
     "minmax/line_down.cu": "down: bytes",
-    "lut/lut.cu": "steps: as data",
+    "lut/lut.cu": "look-up tables: as data",
     "reconstruct/reconstruct.cu": "reconstruction: uint8, 2 axes",
     "watershed/link.cu": "watershed: planes",
     "watershed/relax.cu": "watershed: planes",

@@ -24,7 +24,7 @@ def spanned(options):
     return options["axes"] or range(-len(oracle.neighbours(options["connectivity"])[0]), 0)
 
 
-def from_frame(image, method, options):
+def from_border(image, method, options):
     inside = [slice(None)] * image.ndim
     for axis in spanned(options):
         inside[axis] = slice(1, -1)
@@ -35,10 +35,10 @@ def from_frame(image, method, options):
 
 @few
 @given(data=st.data())
-def test_from_the_frame(backend, data):
+def test_from_the_border(backend, data):
     _, image, options = data.draw(calls(backend))
-    assert_same(backend(gm.fill_holes, image, **options), from_frame(image, "erosion", options))
-    expected = oracle.subtract(image, from_frame(image, "dilation", options))
+    assert_same(backend(gm.fill_holes, image, **options), from_border(image, "erosion", options))
+    expected = oracle.subtract(image, from_border(image, "dilation", options))
     assert_same(backend(gm.clear_border, image, **options), expected)
 
 

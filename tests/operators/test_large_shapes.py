@@ -1,4 +1,4 @@
-"""Shapes that have algorithms of their own: large balls on bools, many steps of small ones, and long lines."""
+"""Large balls on bools, many steps of small ones, and long lines have algorithms of their own."""
 
 import numpy as np
 import pytest

@@ -1,4 +1,4 @@
-"""Every kernel test case, and many random footprints, compile for every GPU with no spill. -s shows times."""
+"""Every kernel test case, and many random footprints, compile for every GPU with no spill."""
 
 import time
 

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 import gpumorph as gm
-from bench.gpucost.listing import UnsupportedError
 from gpumorph.compat.cv2.arguments import as_code, write_back
 from gpumorph.compat.cv2.constants import (
     CV_16U,
@@ -24,7 +23,7 @@ from gpumorph.compat.cv2.constants import (
 from gpumorph.compat.exact import as_eager, require_feature
 from gpumorph.compat.peers import OPENCV
 from gpumorph.core.conversion import to_host
-from gpumorph.core.errors import ArgumentTypeError, ArgumentValueError
+from gpumorph.core.errors import ArgumentTypeError, ArgumentValueError, UnsupportedError
 from gpumorph.core.images import Image, as_image, cast, device_scope, namespace
 from gpumorph.core.types import Array, Metric
 from gpumorph.dispatch.selection import select_engine

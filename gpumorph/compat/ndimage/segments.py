@@ -7,13 +7,12 @@ from typing import Any
 import numpy as np
 
 import gpumorph as gm
-from bench.gpucost.listing import UnsupportedError
 from gpumorph.compat import exact
 from gpumorph.compat.peers import SCIPY
 from gpumorph.compat.windows import deliver
 from gpumorph.core import options
 from gpumorph.core.conversion import to_host
-from gpumorph.core.errors import ArgumentRuntimeError, ArgumentTypeError
+from gpumorph.core.errors import ArgumentRuntimeError, ArgumentTypeError, UnsupportedError
 from gpumorph.core.images import as_image
 from gpumorph.core.types import Array
 

@@ -8,11 +8,10 @@ from typing import Any
 import numpy as np
 
 import gpumorph as gm
-from bench.gpucost.listing import UnsupportedError
 from gpumorph.compat.peers import SKIMAGE
 from gpumorph.core import options
 from gpumorph.core.conversion import as_host_array
-from gpumorph.core.errors import ArgumentRuntimeError, ArgumentValueError
+from gpumorph.core.errors import ArgumentRuntimeError, ArgumentValueError, UnsupportedError
 from gpumorph.core.stencil import check_size
 from gpumorph.core.warnings import warn
 from gpumorph.footprints.connectivity import neighbours

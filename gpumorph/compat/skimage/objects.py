@@ -7,13 +7,12 @@ from typing import Any
 import numpy as np
 
 import gpumorph as gm
-from bench.gpucost.listing import UnsupportedError
 from gpumorph.compat.exact import as_foreground
 from gpumorph.compat.peers import SKIMAGE
 from gpumorph.compat.windows import deliver
 from gpumorph.core import dtypes, options
 from gpumorph.core.conversion import to_host
-from gpumorph.core.errors import ArgumentTypeError, ArgumentValueError
+from gpumorph.core.errors import ArgumentTypeError, ArgumentValueError, UnsupportedError
 from gpumorph.core.images import Image, as_image, cast, device_scope, scalar_like
 from gpumorph.core.tracing import refuse_capture
 from gpumorph.core.types import Array

@@ -22,7 +22,7 @@ _LENGTH, _MODEL, _ROWS = 257, 262, 278
 _DECODING = (*range(256, 260), 262, 266, 277, 278, 284, 292, 293, 317, 318, 322, 323, 338, 339, 347)
 _DECODING_COLOUR = (529, 530, 531, 532)
 
-Image.MAX_IMAGE_PIXELS = None  # --max-pixels does this job.
+Image.MAX_IMAGE_PIXELS = None  # `Reading.max_pixels` does this job.
 
 
 def is_converted(page: Any) -> bool:

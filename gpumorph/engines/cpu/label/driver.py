@@ -71,7 +71,7 @@ def keep_seeded(marker: np.ndarray, mask: np.ndarray, plan: Reconstruct, out: np
         mark_seeded(runs, seeds, pitch, seeded, first, end)
 
     share(sow, rows, mask.size)
-    result = target if target.bits.c_contiguous else np.empty(target.shape, bool)
+    result = target if target.flags.c_contiguous else np.empty(target.shape, bool)
     _fill(runs, seeded ^ BYTE.type(-flip), result.view(BYTE))
     if result is not target:
         target[...] = result
