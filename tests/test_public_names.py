@@ -3,6 +3,7 @@
 import importlib
 import inspect
 import re
+from operator import attrgetter
 from pathlib import Path
 
 import pytest
@@ -52,3 +53,17 @@ def test_help_describes_every_parameter(module):
         text = inspect.getdoc(function).partition("Parameters\n---")[2]
         for name in inspect.signature(function).parameters:
             assert re.search(rf"^(\S+, )*\**{name}\b.*\n    \S", text, re.M), (function, name)
+
+
+@pytest.mark.parametrize("module", MODULES, ids=lambda module: module.__name__)
+def test_docstrings_have_numpys_sections_in_order(module):
+    for function in filter(inspect.isfunction, (getattr(module, name) for name in module.__all__)):
+        text, signature = inspect.getdoc(function), inspect.signature(function)
+        expected = ["Parameters"] if signature.parameters else []
+        expected += [] if signature.return_annotation == "None" else ["Returns"]
+        headings = [h for h in re.findall(r"^(.+)\n---+$", text, re.M) if h != "References"]
+        assert headings == [*expected, "See Also", "Examples"], function
+        assert ">>> " in text
+        for line in text.partition("See Also\n--------\n")[2].partition("\n\n")[0].splitlines():
+            for name in re.findall(r"[\w.]+", line.partition(" : ")[0]):
+                assert callable(attrgetter(name.removeprefix("gpumorph."))(gm))

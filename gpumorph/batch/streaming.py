@@ -57,6 +57,15 @@ def map_batches(
     progress
         Show a progress bar.
 
+    Returns
+    -------
+    Array
+        `out`, or else a new array that holds the results of all the batches.
+
+    See Also
+    --------
+    use_engine
+
     Examples
     --------
     >>> stack = np.zeros((10, 32, 32), np.uint8)

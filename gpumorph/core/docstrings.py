@@ -12,7 +12,8 @@ from typing import Any
 COMMON = {
     "image": "An array of any array-API library, a nested list or a Pillow image. Axes that the "
     "operator does not span are a batch of separate images.",
-    "footprint": "A `Footprint`, or an array or nested list whose non-zero cells are members.",
+    "footprint": "The structuring element: a `Footprint`, or an array or nested list whose "
+    "non-zero cells are members.",
     "footprints": "Footprints that span the same number of axes, usually from small to large.",
     "iterations": "How many times to apply each erosion and dilation. Stops early once nothing "
     "changes.",
@@ -49,8 +50,6 @@ def with_parameters(function: Callable[..., Any], descriptions: Mapping[str, str
     if function.__doc__ is None:  # Python was told to drop docstrings.
         return None
     text, code = inspect.cleandoc(function.__doc__), inspect.unwrap(function).__code__
-    if "Examples\n---" not in text:
-        text = text.replace("\n\n>>>", "\n\nExamples\n--------\n>>>", 1)
     head, *sections = re.split(r"\n\n(?=\w[\w ]*\n-{3,}\n)", text)
     own = sections.pop(0) if sections and sections[0].startswith(_HEADING) else ""
     entries = dict(re.findall(r"^(\w+)\n((?: .*\n?|\n)+)", own, re.M))

@@ -33,6 +33,17 @@ _PARAMETERS = {
 def box(shape: int | Sequence[int]) -> Footprint:
     """Every cell of `shape`, in any number of axes. A lone integer gives one axis.
 
+    Returns
+    -------
+    Footprint
+        The box.
+
+    See Also
+    --------
+    square, disk
+
+    Examples
+    --------
     >>> gm.box((2, 3)).mask.astype(int)
     array([[1, 1, 1],
            [1, 1, 1]])
@@ -47,6 +58,17 @@ def square(*, radius: int) -> Footprint:
 
     The radius is a keyword because other libraries take a width in its place.
 
+    Returns
+    -------
+    Footprint
+        The square.
+
+    See Also
+    --------
+    box, disk
+
+    Examples
+    --------
     >>> gm.square(radius=2).shape
     (5, 5)
     """
@@ -59,6 +81,17 @@ def square(*, radius: int) -> Footprint:
 def disk(radius: float, *, spacing: Spacing = None) -> Footprint:
     """The cells of a plane within `radius` of the centre: sum of (x * spacing)**2 <= radius**2.
 
+    Returns
+    -------
+    Footprint
+        The disk.
+
+    See Also
+    --------
+    ball, ellipse, gpumorph.fuzzy.disk
+
+    Examples
+    --------
     >>> gm.disk(2).mask.astype(int)
     array([[0, 0, 1, 0, 0],
            [0, 1, 1, 1, 0],
@@ -74,6 +107,17 @@ def disk(radius: float, *, spacing: Spacing = None) -> Footprint:
 def ball(radius: float, *, spacing: Spacing = None) -> Footprint:
     """The cells of a volume within `radius` of the centre: sum of (x * spacing)**2 <= radius**2.
 
+    Returns
+    -------
+    Footprint
+        The ball.
+
+    See Also
+    --------
+    disk, box
+
+    Examples
+    --------
     >>> gm.ball(2, spacing=(4, 0.5, 0.5)).shape
     (1, 9, 9)
     """
@@ -85,6 +129,17 @@ def ball(radius: float, *, spacing: Spacing = None) -> Footprint:
 def diamond(radius: int, *, ndim: int = 2) -> Footprint:
     """The cells within `radius` steps along the axes: sum of abs(x) <= radius.
 
+    Returns
+    -------
+    Footprint
+        The diamond.
+
+    See Also
+    --------
+    cross, disk
+
+    Examples
+    --------
     >>> gm.diamond(1).mask.astype(int)
     array([[0, 1, 0],
            [1, 1, 1],
@@ -99,6 +154,17 @@ def diamond(radius: int, *, ndim: int = 2) -> Footprint:
 def cross(radius: int, *, ndim: int = 2) -> Footprint:
     """The centre, with arms of length `radius` along each axis.
 
+    Returns
+    -------
+    Footprint
+        The cross.
+
+    See Also
+    --------
+    diamond, line
+
+    Examples
+    --------
     >>> int(gm.cross(2, ndim=3).mask.sum())
     13
     """
@@ -114,6 +180,17 @@ def ellipse(shape: Sequence[int]) -> Footprint:
 
     The one or two middle rows and columns always reach the sides of the box.
 
+    Returns
+    -------
+    Footprint
+        The ellipse.
+
+    See Also
+    --------
+    disk, gpumorph.fuzzy.ellipse
+
+    Examples
+    --------
     >>> gm.ellipse((3, 7)).mask.astype(int)
     array([[0, 1, 1, 1, 1, 1, 0],
            [1, 1, 1, 1, 1, 1, 1],
@@ -136,6 +213,17 @@ def line(length: int, angle: float) -> Footprint:
 
     Rows run downwards, so a positive angle rises to the right. The origin is on the line.
 
+    Returns
+    -------
+    Footprint
+        The line.
+
+    See Also
+    --------
+    box, cross
+
+    Examples
+    --------
     >>> gm.line(3, 45).mask.astype(int)
     array([[0, 0, 1],
            [0, 1, 0],

@@ -40,6 +40,15 @@ def fuzzify(
     dtype
         The float type of the result.
 
+    Returns
+    -------
+    Array
+        Memberships of `dtype`, in the image's shape.
+
+    See Also
+    --------
+    gpumorph.fuzzy.defuzzify
+
     Examples
     --------
     >>> fuzzy.fuzzify(np.array([0, 51, 255], np.uint8))
@@ -69,6 +78,17 @@ def defuzzify(
     objects
         "dark" turns the membership 1 into black; "bright" into white.
 
+    Returns
+    -------
+    Array
+        Grey levels of `dtype`, in the input's shape.
+
+    See Also
+    --------
+    gpumorph.fuzzy.fuzzify
+
+    Examples
+    --------
     >>> fuzzy.defuzzify([1.0, 0.8, 0.0], np.uint8)
     array([  0,  51, 255], dtype=uint8)
     """

@@ -25,6 +25,17 @@ _POINTS_PER_CALL = 2**20
 def disk(radius: float) -> Element:
     """A disk centred on a pixel, with exact areas that sum to pi * radius**2.
 
+    Returns
+    -------
+    Element
+        The fuzzy structuring element.
+
+    See Also
+    --------
+    gpumorph.fuzzy.ellipse, gpumorph.disk
+
+    Examples
+    --------
     >>> fuzzy.disk(1).membership.round(3)
     array([[0.079, 0.457, 0.079],
            [0.457, 1.   , 0.457],
@@ -39,6 +50,17 @@ def disk(radius: float) -> Element:
 def ellipse(radii: Sequence[float]) -> Element:
     """An ellipse centred on a pixel, with exact areas.
 
+    Returns
+    -------
+    Element
+        The fuzzy structuring element.
+
+    See Also
+    --------
+    gpumorph.fuzzy.disk, gpumorph.fuzzy.from_shape
+
+    Examples
+    --------
     >>> element = fuzzy.ellipse((1.5, 4))
     >>> element.shape, round(float(element.membership.sum() / np.pi), 9)
     ((3, 9), 6.0)
@@ -90,6 +112,15 @@ def from_shape(
         An index inside `shape`. Default: ``shape // 2``.
     samples
         Points along each axis of a pixel. Default: 64 in a plane, 16 in a volume.
+
+    Returns
+    -------
+    Element
+        The fuzzy structuring element.
+
+    See Also
+    --------
+    gpumorph.fuzzy.disk, gpumorph.fuzzy.ellipse
 
     Examples
     --------

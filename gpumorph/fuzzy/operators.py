@@ -39,6 +39,20 @@ def erosion(
     - "lukasiewicz": min(1, A(x + b) + (1 - B(b)))
     - "godel": 1 if B(b) <= A(x + b), else A(x + b)
 
+    Returns
+    -------
+    Array
+        The eroded image, as memberships with the input's shape and dtype.
+
+    See Also
+    --------
+    gpumorph.fuzzy.dilation, gpumorph.erosion
+
+    References
+    ----------
+    I. Bloch and H. Maître, "Fuzzy mathematical morphologies: a comparative study", Pattern
+    Recognition 28, 1995.
+
     Examples
     --------
     >>> fuzzy.erosion([0.0, 0.25, 1.0, 1.0], [0.5, 1.0, 0.5])
@@ -69,6 +83,22 @@ def dilation(
     - "lukasiewicz": max(0, A(x - b) - (1 - B(b)))
     - "godel": min(A(x - b), B(b))
 
+    Returns
+    -------
+    Array
+        The dilated image, as memberships with the input's shape and dtype.
+
+    See Also
+    --------
+    gpumorph.fuzzy.erosion, gpumorph.dilation
+
+    References
+    ----------
+    I. Bloch and H. Maître, "Fuzzy mathematical morphologies: a comparative study", Pattern
+    Recognition 28, 1995.
+
+    Examples
+    --------
     >>> fuzzy.dilation([0.0, 0.0, 0.5, 0.0], [0.5, 1.0, 0.5])
     array([0.  , 0.25, 0.5 , 0.25])
     """
@@ -91,6 +121,22 @@ def opening(
 ) -> Array:
     """Fuzzy erosions, then as many fuzzy dilations.
 
+    Returns
+    -------
+    Array
+        The opened image, as memberships with the input's shape and dtype.
+
+    See Also
+    --------
+    gpumorph.fuzzy.closing, gpumorph.opening
+
+    References
+    ----------
+    I. Bloch and H. Maître, "Fuzzy mathematical morphologies: a comparative study", Pattern
+    Recognition 28, 1995.
+
+    Examples
+    --------
     >>> fuzzy.opening([0.25, 1.0, 0.25], [0.5, 1.0, 0.5])
     array([0.25, 0.5 , 0.25])
     """
@@ -113,6 +159,22 @@ def closing(
 ) -> Array:
     """Fuzzy dilations, then as many fuzzy erosions.
 
+    Returns
+    -------
+    Array
+        The closed image, as memberships with the input's shape and dtype.
+
+    See Also
+    --------
+    gpumorph.fuzzy.opening, gpumorph.closing
+
+    References
+    ----------
+    I. Bloch and H. Maître, "Fuzzy mathematical morphologies: a comparative study", Pattern
+    Recognition 28, 1995.
+
+    Examples
+    --------
     >>> fuzzy.closing([1.0, 0.0, 1.0], [0.5, 1.0, 0.5])
     array([1. , 0.5, 1. ])
     """
@@ -135,6 +197,17 @@ def gradient(
 ) -> Array:
     """Fuzzy dilation - fuzzy erosion, and at least 0.
 
+    Returns
+    -------
+    Array
+        The strength of the edges, as memberships with the input's shape and dtype.
+
+    See Also
+    --------
+    gpumorph.fuzzy.dilation, gpumorph.gradient
+
+    Examples
+    --------
     >>> fuzzy.gradient([0.0, 0.0, 1.0, 1.0], [0.5, 1.0, 0.5])
     array([0. , 0.5, 1. , 0. ])
     """
@@ -157,6 +230,17 @@ def white_tophat(
 ) -> Array:
     """The image - its fuzzy opening, and at least 0.
 
+    Returns
+    -------
+    Array
+        The bright details, as memberships with the input's shape and dtype.
+
+    See Also
+    --------
+    gpumorph.fuzzy.opening, gpumorph.white_tophat
+
+    Examples
+    --------
     >>> fuzzy.white_tophat([0.25, 1.0, 0.25], [0.5, 1.0, 0.5])
     array([0. , 0.5, 0. ])
     """
@@ -179,6 +263,17 @@ def black_tophat(
 ) -> Array:
     """The fuzzy closing - the image, and at least 0.
 
+    Returns
+    -------
+    Array
+        The dark details, as memberships with the input's shape and dtype.
+
+    See Also
+    --------
+    gpumorph.fuzzy.closing, gpumorph.black_tophat
+
+    Examples
+    --------
     >>> fuzzy.black_tophat([1.0, 0.0, 1.0], [0.5, 1.0, 0.5])
     array([0. , 0.5, 0. ])
     """

@@ -25,7 +25,23 @@ def erosion(
 
     Returns
     -------
-    An array of the image's kind, device, shape and dtype.
+    Array
+        The eroded image, with the image's shape and dtype.
+
+    See Also
+    --------
+    dilation, opening, gpumorph.regions.erosion
+
+    References
+    ----------
+    M. van Herk, "A fast algorithm for local minimum and maximum filters on rectangular and
+    octagonal kernels", Pattern Recognition Letters 13, 1992.
+
+    J. Gil and M. Werman, "Computing 2-D min, median, and max filters", IEEE Transactions on Pattern
+    Analysis and Machine Intelligence 15, 1993.
+
+    E. R. Urbach and M. H. F. Wilkinson, "Efficient 2-D grayscale morphological transformations with
+    arbitrary flat structuring elements", IEEE Transactions on Image Processing 17, 2008.
 
     Examples
     --------
@@ -58,6 +74,28 @@ def dilation(
 
     The minus sign makes one bright pixel grow into the footprint, not into its reflection.
 
+    Returns
+    -------
+    Array
+        The dilated image, with the image's shape and dtype.
+
+    See Also
+    --------
+    erosion, closing, gpumorph.regions.expand
+
+    References
+    ----------
+    M. van Herk, "A fast algorithm for local minimum and maximum filters on rectangular and
+    octagonal kernels", Pattern Recognition Letters 13, 1992.
+
+    J. Gil and M. Werman, "Computing 2-D min, median, and max filters", IEEE Transactions on Pattern
+    Analysis and Machine Intelligence 15, 1993.
+
+    E. R. Urbach and M. H. F. Wilkinson, "Efficient 2-D grayscale morphological transformations with
+    arbitrary flat structuring elements", IEEE Transactions on Image Processing 17, 2008.
+
+    Examples
+    --------
     >>> image = np.zeros((5, 5), np.uint8)
     >>> image[2, 2] = 9
     >>> gm.dilation(image, [[1, 0, 0], [1, 1, 1], [0, 0, 0]])
@@ -85,6 +123,21 @@ def opening(
 ) -> Array:
     """Remove bright details that the footprint does not fit in: erosions, then dilations.
 
+    Returns
+    -------
+    Array
+        The opened image, with the image's shape and dtype.
+
+    See Also
+    --------
+    closing, white_tophat, opening_by_reconstruction
+
+    References
+    ----------
+    G. Matheron, "Random Sets and Integral Geometry", Wiley, 1975.
+
+    Examples
+    --------
     >>> gm.opening([0, 9, 0, 5, 5, 5, 0], [1, 1, 1])
     array([0, 0, 0, 5, 5, 5, 0])
     """
@@ -106,6 +159,21 @@ def closing(
 ) -> Array:
     """Fill dark details that the footprint does not fit in: dilations, then erosions.
 
+    Returns
+    -------
+    Array
+        The closed image, with the image's shape and dtype.
+
+    See Also
+    --------
+    opening, black_tophat, closing_by_reconstruction
+
+    References
+    ----------
+    G. Matheron, "Random Sets and Integral Geometry", Wiley, 1975.
+
+    Examples
+    --------
     >>> gm.closing([9, 0, 9, 5, 5, 5, 9], [1, 1, 1])
     array([9, 9, 9, 5, 5, 5, 9])
     """
@@ -127,6 +195,17 @@ def gradient(
 ) -> Array:
     """The strength of edges: dilation - erosion.
 
+    Returns
+    -------
+    Array
+        The morphological gradient, with the image's shape and dtype.
+
+    See Also
+    --------
+    inner_boundary, outer_boundary
+
+    Examples
+    --------
     >>> gm.gradient([0, 0, 5, 5, 5, 0, 0], [1, 1, 1])
     array([0, 5, 5, 0, 5, 5, 0])
     """
@@ -148,6 +227,17 @@ def inner_boundary(
 ) -> Array:
     """The bright side of edges: image - erosion.
 
+    Returns
+    -------
+    Array
+        The internal gradient, with the image's shape and dtype.
+
+    See Also
+    --------
+    outer_boundary, gradient, gpumorph.regions.boundaries
+
+    Examples
+    --------
     >>> gm.inner_boundary([0, 0, 5, 5, 5, 0, 0], [1, 1, 1])
     array([0, 0, 5, 0, 5, 0, 0])
     """
@@ -169,6 +259,17 @@ def outer_boundary(
 ) -> Array:
     """The dark side of edges: dilation - image.
 
+    Returns
+    -------
+    Array
+        The external gradient, with the image's shape and dtype.
+
+    See Also
+    --------
+    inner_boundary, gradient
+
+    Examples
+    --------
     >>> gm.outer_boundary([0, 0, 5, 5, 5, 0, 0], [1, 1, 1])
     array([0, 5, 0, 0, 0, 5, 0])
     """
@@ -190,6 +291,17 @@ def white_tophat(
 ) -> Array:
     """The bright details that an opening removes: image - opening.
 
+    Returns
+    -------
+    Array
+        The bright details, with the image's shape and dtype.
+
+    See Also
+    --------
+    black_tophat, opening, white_tophat_by_reconstruction
+
+    Examples
+    --------
     >>> gm.white_tophat([2, 9, 2, 5, 5, 5, 2], [1, 1, 1])
     array([0, 7, 0, 0, 0, 0, 0])
     """
@@ -211,6 +323,17 @@ def black_tophat(
 ) -> Array:
     """The dark details that a closing fills: closing - image.
 
+    Returns
+    -------
+    Array
+        The dark details, with the image's shape and dtype.
+
+    See Also
+    --------
+    white_tophat, closing, black_tophat_by_reconstruction
+
+    Examples
+    --------
     >>> gm.black_tophat([9, 2, 9, 5, 5, 5, 9], [1, 1, 1])
     array([0, 7, 0, 0, 0, 0, 0])
     """

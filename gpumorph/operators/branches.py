@@ -36,6 +36,17 @@ def endpoints(image: ImageLike, *, axes: Axes = None, out: Array | None = None) 
     Along one side means a horizontal or vertical neighbour and the diagonal ones next to it. An
     isolated pixel is no end.
 
+    Returns
+    -------
+    Array
+        True on the ends. It is bool, in the image's shape.
+
+    See Also
+    --------
+    branch_points, pruning, thinning
+
+    Examples
+    --------
     >>> gm.endpoints([[0, 1, 1, 1, 1]]).astype(int)
     array([[0, 1, 0, 0, 1]])
     """
@@ -48,6 +59,17 @@ def branch_points(image: ImageLike, *, axes: Axes = None, out: Array | None = No
 
     Where lines cross in a 2×2 block, its pixels count too.
 
+    Returns
+    -------
+    Array
+        True on the forks. It is bool, in the image's shape.
+
+    See Also
+    --------
+    endpoints, pruning, thinning
+
+    Examples
+    --------
     >>> gm.branch_points([[1, 1, 1], [0, 1, 0], [0, 1, 0]]).astype(int)
     array([[0, 1, 0],
            [0, 0, 0],
@@ -76,6 +98,20 @@ def pruning(
         inside the image. So a spur near a tip grows back too, and a line of up to twice `length`
         is erased. "branches" removes exactly the branches of `length` pixels or fewer that run
         from an end to a fork. It never touches a line without a fork, nor splits or erases a shape.
+
+    Returns
+    -------
+    Array
+        The shapes without their short spurs. It is bool, in the image's shape.
+
+    See Also
+    --------
+    thinning, endpoints, branch_points
+
+    References
+    ----------
+    R. C. Gonzalez and R. E. Woods, "Digital Image Processing", the chapter on morphological image
+    processing.
 
     Examples
     --------

@@ -35,6 +35,22 @@ def opening_by_reconstruction(
 
     The footprint and the connectivity span the same axes.
 
+    Returns
+    -------
+    Array
+        The opened image, with the image's shape and dtype.
+
+    See Also
+    --------
+    closing_by_reconstruction, opening, reconstruction
+
+    References
+    ----------
+    L. Vincent, "Morphological grayscale reconstruction in image analysis: applications and
+    efficient algorithms", IEEE Transactions on Image Processing 2, 1993.
+
+    Examples
+    --------
     >>> gm.opening_by_reconstruction([0, 7, 0, 5, 6, 5, 3], [1, 1, 1], connectivity=2)
     array([0, 0, 0, 5, 5, 5, 3])
     """
@@ -55,6 +71,22 @@ def closing_by_reconstruction(
 ) -> Array:
     """Reconstruct the image by erosion from its dilation: the dual of `opening_by_reconstruction`.
 
+    Returns
+    -------
+    Array
+        The closed image, with the image's shape and dtype.
+
+    See Also
+    --------
+    opening_by_reconstruction, closing, reconstruction
+
+    References
+    ----------
+    L. Vincent, "Morphological grayscale reconstruction in image analysis: applications and
+    efficient algorithms", IEEE Transactions on Image Processing 2, 1993.
+
+    Examples
+    --------
     >>> gm.closing_by_reconstruction([9, 2, 9, 4, 3, 4, 6], [1, 1, 1], connectivity=2)
     array([9, 9, 9, 4, 4, 4, 6])
     """
@@ -75,6 +107,22 @@ def white_tophat_by_reconstruction(
 ) -> Array:
     """The image less its `opening_by_reconstruction`.
 
+    Returns
+    -------
+    Array
+        The bright details, with the image's shape and dtype.
+
+    See Also
+    --------
+    black_tophat_by_reconstruction, white_tophat
+
+    References
+    ----------
+    L. Vincent, "Morphological grayscale reconstruction in image analysis: applications and
+    efficient algorithms", IEEE Transactions on Image Processing 2, 1993.
+
+    Examples
+    --------
     >>> gm.white_tophat_by_reconstruction([0, 7, 0, 5, 6, 5, 3], [1, 1, 1], connectivity=2)
     array([0, 7, 0, 0, 1, 0, 0])
     """
@@ -95,6 +143,22 @@ def black_tophat_by_reconstruction(
 ) -> Array:
     """The `closing_by_reconstruction` less the image.
 
+    Returns
+    -------
+    Array
+        The dark details, with the image's shape and dtype.
+
+    See Also
+    --------
+    white_tophat_by_reconstruction, black_tophat
+
+    References
+    ----------
+    L. Vincent, "Morphological grayscale reconstruction in image analysis: applications and
+    efficient algorithms", IEEE Transactions on Image Processing 2, 1993.
+
+    Examples
+    --------
     >>> gm.black_tophat_by_reconstruction([9, 2, 9, 4, 3, 4, 6], [1, 1, 1], connectivity=2)
     array([0, 7, 0, 0, 1, 0, 0])
     """

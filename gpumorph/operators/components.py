@@ -30,11 +30,15 @@ def label(
 
     Returns
     -------
-    labels
+    labels : Array
         0 on the background, and in each image 1..n, in the order in which the array holds the
         components' first pixels. It is int32, or int64 for images of 2**31 - 1 pixels or more.
-    counts
+    counts : Array
         Each image's n, in the shape of the batch.
+
+    See Also
+    --------
+    gpumorph.regions.label, gpumorph.regions.measure, split_objects
 
     Examples
     --------
@@ -66,6 +70,17 @@ def remove_small_objects(
     min_size
         The pixels in the smallest component that stays.
 
+    Returns
+    -------
+    Array
+        The components that stay. It is bool, in the image's shape.
+
+    See Also
+    --------
+    remove_small_holes, gpumorph.regions.remove_small
+
+    Examples
+    --------
     >>> gm.remove_small_objects([[1, 0, 1, 1]], 2).astype(int)
     array([[0, 0, 1, 1]])
     """
@@ -91,6 +106,17 @@ def remove_small_holes(
     min_size
         The pixels in the smallest region that stays open.
 
+    Returns
+    -------
+    Array
+        The foreground with its small holes filled. It is bool, in the image's shape.
+
+    See Also
+    --------
+    remove_small_objects, fill_holes
+
+    Examples
+    --------
     >>> gm.remove_small_holes([[1, 0, 1, 0, 0, 1]], 2).astype(int)
     array([[1, 1, 1, 0, 0, 1]])
     """

@@ -46,6 +46,20 @@ def distance_transform(
     signed
         Give each zero pixel minus its distance to the nearest non-zero one.
 
+    Returns
+    -------
+    Array
+        The distances as float32, in the image's shape and the unit of `spacing`.
+
+    See Also
+    --------
+    split_objects, gpumorph.regions.expand
+
+    References
+    ----------
+    P. F. Felzenszwalb and D. P. Huttenlocher, "Distance transforms of sampled functions", Theory of
+    Computing 8, 2012.
+
     Examples
     --------
     >>> gm.distance_transform([[0, 1, 1, 1], [1, 1, 1, 1]]).round(1)

@@ -37,6 +37,22 @@ def suppress_maxima(
 
     Peaks that rise `h` or less above their surroundings vanish, and the others sink by `h`.
 
+    Returns
+    -------
+    Array
+        The image without its shallow peaks, with the image's shape and dtype.
+
+    See Also
+    --------
+    suppress_minima, regional_maxima
+
+    References
+    ----------
+    P. Soille, "Morphological Image Analysis: Principles and Applications", second edition,
+    Springer, 2003.
+
+    Examples
+    --------
     >>> gm.suppress_maxima([0, 3, 2, 9, 2], 2, connectivity=2)
     array([0, 2, 2, 7, 2])
     """
@@ -55,6 +71,22 @@ def suppress_minima(
 ) -> Array:
     """The h-minima transform, which is the dual of `suppress_maxima`.
 
+    Returns
+    -------
+    Array
+        The image without its shallow pits, with the image's shape and dtype.
+
+    See Also
+    --------
+    suppress_maxima, regional_minima, watershed
+
+    References
+    ----------
+    P. Soille, "Morphological Image Analysis: Principles and Applications", second edition,
+    Springer, 2003.
+
+    Examples
+    --------
     >>> gm.suppress_minima([9, 6, 7, 0, 7], 2, connectivity=2)
     array([9, 7, 7, 2, 7])
     """
@@ -72,6 +104,22 @@ def regional_maxima(
 ) -> Array:
     """True on each plateau that has no higher neighbour, and so on all of a constant image.
 
+    Returns
+    -------
+    Array
+        True on the maxima. It is bool, in the image's shape.
+
+    See Also
+    --------
+    regional_minima, suppress_maxima
+
+    References
+    ----------
+    P. Soille, "Morphological Image Analysis: Principles and Applications", second edition,
+    Springer, 2003.
+
+    Examples
+    --------
     >>> gm.regional_maxima([1, 3, 3, 2, 2, 4], connectivity=2).astype(int)
     array([0, 1, 1, 0, 0, 1])
     """
@@ -89,6 +137,22 @@ def regional_minima(
 ) -> Array:
     """True on each plateau that has no lower neighbour.
 
+    Returns
+    -------
+    Array
+        True on the minima. It is bool, in the image's shape.
+
+    See Also
+    --------
+    regional_maxima, suppress_minima
+
+    References
+    ----------
+    P. Soille, "Morphological Image Analysis: Principles and Applications", second edition,
+    Springer, 2003.
+
+    Examples
+    --------
     >>> gm.regional_minima([1, 3, 3, 2, 2, 4], connectivity=2).astype(int)
     array([1, 0, 0, 1, 1, 0])
     """

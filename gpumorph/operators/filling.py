@@ -35,16 +35,32 @@ def fill_holes(
     nodata: NoData = None,
     out: Array | None = None,
 ) -> Array:
-    """Fill the background that the frame cannot reach; if grey, raise each basin to its rim.
+    """Fill the holes of a binary image, or raise each depression of a grey one to its rim.
 
-    The connectivity is the background's. A pixel beside a missing one is on the image border, so a
-    pit drains into it. Labels would be taken as heights, so use `regions.fill_holes` for them.
+    A hole is background that does not reach the image border, and the connectivity is the
+    background's. The edge of a missing area counts as image border, so a depression that touches
+    missing pixels is not filled. Labels would be taken as heights, so use
+    `gpumorph.regions.fill_holes` for them.
 
     Parameters
     ----------
     seeds
         For a bool image only: an array of its shape. Just the background regions that hold a
         non-zero seed are filled, even if they touch the image border.
+
+    Returns
+    -------
+    Array
+        The filled image, with the image's shape and dtype.
+
+    See Also
+    --------
+    remove_small_holes, clear_border, gpumorph.regions.fill_holes
+
+    References
+    ----------
+    P. Soille, "Morphological Image Analysis: Principles and Applications", second edition,
+    Springer, 2003.
 
     Examples
     --------
@@ -67,12 +83,28 @@ def clear_border(
     nodata: NoData = None,
     out: Array | None = None,
 ) -> Array:
-    """Remove what touches the image border: the image less its reconstruction from there.
+    """Remove what touches the image border, by subtracting the reconstruction from there.
 
-    This is a grey operator: it lowers a 5 beside a 2 that touches the image border to 3. For a
-    label image use `gpumorph.regions.clear_border`. A pixel beside a missing one is on the image
+    This is a grey operator: it lowers a 5 to 3 if it lies beside a 2 that touches the border. For a
+    label image use `gpumorph.regions.clear_border`. The edge of a missing area counts as image
     border.
 
+    Returns
+    -------
+    Array
+        The cleared image, with the image's shape and dtype.
+
+    See Also
+    --------
+    fill_holes, gpumorph.regions.clear_border
+
+    References
+    ----------
+    P. Soille, "Morphological Image Analysis: Principles and Applications", second edition,
+    Springer, 2003.
+
+    Examples
+    --------
     >>> gm.clear_border([1, 1, 0, 1, 0, 1], connectivity=2)
     array([0, 0, 0, 1, 0, 0])
     """

@@ -53,6 +53,17 @@ def smoothing(
 ) -> Array:
     """An opening and then a closing: small bright and dark details go.
 
+    Returns
+    -------
+    Array
+        The smoothed image, with the image's shape and dtype.
+
+    See Also
+    --------
+    alternating_sequential_filter, opening, closing
+
+    Examples
+    --------
     >>> gm.smoothing([5, 5, 9, 5, 5, 0, 5, 5], [1, 1])
     array([5, 5, 5, 5, 5, 5, 5, 5])
     """
@@ -80,6 +91,22 @@ def alternating_sequential_filter(
     first
         "opening" or "closing": which of the two each smoothing begins with.
 
+    Returns
+    -------
+    Array
+        The smoothed image, with the image's shape and dtype.
+
+    See Also
+    --------
+    smoothing
+
+    References
+    ----------
+    S. R. Sternberg, "Grayscale morphology", Computer Vision, Graphics, and Image Processing 35,
+    1986.
+
+    Examples
+    --------
     >>> gm.alternating_sequential_filter([5, 5, 5, 9, 9, 5, 0, 5, 5, 5], [[1, 1], [1, 1, 1]])
     array([5, 5, 5, 5, 5, 5, 5, 5, 5, 5])
     """
@@ -135,10 +162,19 @@ def texture_segmentation(
 
     Returns
     -------
-    regions
+    regions : Array
         The closing by `blob`, opened by `gap`: light where the blobs were small.
-    boundary
+    boundary : Array
         The gradient of the regions by a box of side 3.
+
+    See Also
+    --------
+    granulometry, closing
+
+    References
+    ----------
+    R. C. Gonzalez and R. E. Woods, "Digital Image Processing", the chapter on morphological image
+    processing.
 
     Examples
     --------

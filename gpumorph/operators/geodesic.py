@@ -40,6 +40,22 @@ def geodesic_dilation(
 ) -> Array:
     """Grow `marker` under `mask`: min(dilation(marker), mask), `iterations` times.
 
+    Returns
+    -------
+    Array
+        The grown marker, with the mask's shape and dtype.
+
+    See Also
+    --------
+    geodesic_erosion, reconstruction
+
+    References
+    ----------
+    L. Vincent, "Morphological grayscale reconstruction in image analysis: applications and
+    efficient algorithms", IEEE Transactions on Image Processing 2, 1993.
+
+    Examples
+    --------
     >>> gm.geodesic_dilation([7, 0, 0, 0, 0], [9, 9, 4, 9, 9], iterations=3, connectivity=2)
     array([7, 7, 4, 4, 0])
     """
@@ -60,6 +76,22 @@ def geodesic_erosion(
 ) -> Array:
     """Shrink `marker` above `mask`: max(erosion(marker), mask), `iterations` times.
 
+    Returns
+    -------
+    Array
+        The shrunk marker, with the mask's shape and dtype.
+
+    See Also
+    --------
+    geodesic_dilation, reconstruction
+
+    References
+    ----------
+    L. Vincent, "Morphological grayscale reconstruction in image analysis: applications and
+    efficient algorithms", IEEE Transactions on Image Processing 2, 1993.
+
+    Examples
+    --------
     >>> gm.geodesic_erosion([2, 9, 9, 9, 9], [0, 0, 5, 0, 0], iterations=3, connectivity=2)
     array([2, 2, 5, 5, 9])
     """
@@ -84,6 +116,20 @@ def reconstruction(
     ----------
     method
         "dilation" grows the marker under the mask; "erosion" shrinks it above the mask.
+
+    Returns
+    -------
+    Array
+        The reconstructed image, with the mask's shape and dtype.
+
+    See Also
+    --------
+    geodesic_dilation, opening_by_reconstruction, fill_holes
+
+    References
+    ----------
+    L. Vincent, "Morphological grayscale reconstruction in image analysis: applications and
+    efficient algorithms", IEEE Transactions on Image Processing 2, 1993.
 
     Examples
     --------

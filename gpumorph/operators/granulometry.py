@@ -66,11 +66,22 @@ def granulometry(
 
     Returns
     -------
-    volumes
+    volumes : Array
         Each image's sum, and then the sum of each opening. Sums of integers are exact, in int64.
         Floats, and integers so large that int64 might overflow, are summed in float64.
-    spectrum
+    spectrum : Array
         The drops between those. It peaks at the first footprint too large for a kind of particle.
+
+    See Also
+    --------
+    opening, gpumorph.regions.measure
+
+    References
+    ----------
+    G. Matheron, "Random Sets and Integral Geometry", Wiley, 1975.
+
+    P. Maragos, "Pattern spectrum and multiscale shape representation", IEEE Transactions on Pattern
+    Analysis and Machine Intelligence 11, 1989.
 
     Examples
     --------

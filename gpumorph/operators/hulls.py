@@ -45,6 +45,20 @@ def convex_hull(
 ) -> Array:
     """The convex hull of each plane's foreground.
 
+    Returns
+    -------
+    Array
+        True inside the hull. It is bool, in the image's shape.
+
+    See Also
+    --------
+    convex_deficiency
+
+    References
+    ----------
+    R. C. Gonzalez and R. E. Woods, "Digital Image Processing", the chapter on morphological image
+    processing.
+
     Examples
     --------
     >>> gm.convex_hull([[1, 0, 0], [1, 0, 0], [1, 1, 1]]).astype(int)
@@ -65,6 +79,17 @@ def convex_deficiency(
 ) -> Array:
     """The convex hull less the image: its bays and holes.
 
+    Returns
+    -------
+    Array
+        True on the background inside the hull. It is bool, in the image's shape.
+
+    See Also
+    --------
+    convex_hull
+
+    Examples
+    --------
     >>> gm.convex_deficiency([[1, 0, 0], [1, 0, 0], [1, 1, 1]]).astype(int)
     array([[0, 0, 0],
            [0, 1, 0],

@@ -31,6 +31,19 @@ def hit_or_miss(
     miss
         Another. Cells in neither do not matter. Default: the cells of `hit` that are not members.
 
+    Returns
+    -------
+    Array
+        True where the pattern is found. It is bool, in the image's shape.
+
+    See Also
+    --------
+    thinning, erosion
+
+    References
+    ----------
+    J. Serra, "Image Analysis and Mathematical Morphology", Academic Press, 1982.
+
     Examples
     --------
     >>> gm.hit_or_miss([1, 0, 1, 1, 0, 1], [0, 1, 0]).astype(int)

@@ -45,6 +45,22 @@ def skeleton(
 
     It need not be connected; `thinning` gives a skeleton that is.
 
+    Returns
+    -------
+    Array
+        True on the skeleton. It is bool, in the image's shape.
+
+    See Also
+    --------
+    thinning, skeleton_subsets
+
+    References
+    ----------
+    J. Serra, "Image Analysis and Mathematical Morphology", Academic Press, 1982.
+
+    P. Maragos and R. W. Schafer, "Morphological skeleton representation and coding of binary
+    images", IEEE Transactions on Acoustics, Speech, and Signal Processing 34, 1986.
+
     Examples
     --------
     >>> gm.skeleton([1, 1, 1, 1, 1, 0, 1], [1, 1, 1]).astype(int)
@@ -59,6 +75,22 @@ def skeleton_subsets(
 ) -> Array:
     """The skeleton as int32: k + 1 on S_k, and 0 elsewhere.
 
+    Returns
+    -------
+    Array
+        The number of each pixel's subset, as int32 in the image's shape.
+
+    See Also
+    --------
+    skeleton, restore_from_skeleton
+
+    References
+    ----------
+    P. Maragos and R. W. Schafer, "Morphological skeleton representation and coding of binary
+    images", IEEE Transactions on Acoustics, Speech, and Signal Processing 34, 1986.
+
+    Examples
+    --------
     >>> gm.skeleton_subsets([1, 1, 1, 1, 1, 0, 1], [1, 1, 1])
     array([0, 0, 3, 0, 0, 0, 1], dtype=int32)
     """
@@ -71,6 +103,22 @@ def restore_from_skeleton(
 ) -> Array:
     """The bool image that `skeleton_subsets` came from: the union of each S_k dilated k times.
 
+    Returns
+    -------
+    Array
+        The restored image, as bool in the shape of `subsets`.
+
+    See Also
+    --------
+    skeleton_subsets
+
+    References
+    ----------
+    P. Maragos and R. W. Schafer, "Morphological skeleton representation and coding of binary
+    images", IEEE Transactions on Acoustics, Speech, and Signal Processing 34, 1986.
+
+    Examples
+    --------
     >>> gm.restore_from_skeleton([0, 0, 3, 0, 0, 0, 1], [1, 1, 1]).astype(int)
     array([1, 1, 1, 1, 1, 0, 1])
     """

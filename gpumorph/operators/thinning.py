@@ -48,6 +48,22 @@ def thinning(
 ) -> Array:
     """Wear shapes down to lines one pixel wide, keeping their components and holes.
 
+    Returns
+    -------
+    Array
+        True on the centre lines. It is bool, in the image's shape.
+
+    See Also
+    --------
+    pruning, skeleton, thickening
+
+    References
+    ----------
+    Z. Guo and R. W. Hall, "Parallel thinning with two-subiteration algorithms", Communications of
+    the ACM 32, 1989.
+
+    J. Serra, "Image Analysis and Mathematical Morphology", Academic Press, 1982.
+
     Examples
     --------
     >>> gm.thinning(np.ones((3, 7))).astype(int)
@@ -71,6 +87,21 @@ def thickening(
 
     Isolated points that this adds are dropped.
 
+    Returns
+    -------
+    Array
+        The grown shapes. It is bool, in the image's shape.
+
+    See Also
+    --------
+    thinning, gpumorph.regions.expand
+
+    References
+    ----------
+    J. Serra, "Image Analysis and Mathematical Morphology", Academic Press, 1982.
+
+    Examples
+    --------
     >>> dots = np.zeros((3, 7))
     >>> dots[:, 0] = dots[:, 6] = 1
     >>> gm.thickening(dots).astype(int)

@@ -66,7 +66,17 @@ def watershed(
 
     Returns
     -------
-    Labels of the markers' dtype, or else int32. Pixels that no marker reaches are 0.
+    Array
+        Labels of the markers' dtype, or else int32. Pixels that no marker reaches are 0.
+
+    See Also
+    --------
+    split_objects, suppress_minima
+
+    References
+    ----------
+    F. Meyer and S. Beucher, "Morphological segmentation", Journal of Visual Communication and Image
+    Representation 1, 1990.
 
     Examples
     --------
@@ -100,10 +110,19 @@ def split_objects(
 
     Returns
     -------
-    labels
+    labels : Array
         0 on the background, and in each image 1..n, as int32.
-    counts
+    counts : Array
         Each image's n, in the shape of the batch.
+
+    See Also
+    --------
+    label, watershed, gpumorph.regions.measure
+
+    References
+    ----------
+    F. Meyer and S. Beucher, "Morphological segmentation", Journal of Visual Communication and Image
+    Representation 1, 1990.
 
     Examples
     --------

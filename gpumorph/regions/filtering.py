@@ -45,6 +45,15 @@ def remove_small(
     min_size
         The pixels in the smallest region that stays. They need not touch.
 
+    Returns
+    -------
+    Array
+        The labels that stay, with the shape and dtype of `labels`.
+
+    See Also
+    --------
+    gpumorph.remove_small_objects, gpumorph.regions.clear_border
+
     Examples
     --------
     >>> gm.regions.remove_small([[5, 2, 2, 0, 9, 0, 9]], 2)
@@ -63,6 +72,15 @@ def clear_border(
     ----------
     border_axes
         Count only the two faces of these image axes. Default: all of them.
+
+    Returns
+    -------
+    Array
+        The labels that stay, with the shape and dtype of `labels`.
+
+    See Also
+    --------
+    gpumorph.clear_border, gpumorph.regions.remove_small
 
     Examples
     --------
@@ -84,6 +102,17 @@ def fill_holes(
 
     The connectivity is the background's.
 
+    Returns
+    -------
+    Array
+        The filled regions, with the shape and dtype of `labels`.
+
+    See Also
+    --------
+    gpumorph.fill_holes, gpumorph.regions.expand
+
+    Examples
+    --------
     >>> gm.regions.fill_holes([0, 3, 0, 3, 0, 8, 0], connectivity=2)
     array([0, 3, 3, 3, 0, 8, 0])
     """

@@ -40,6 +40,17 @@ def erosion(
 
     The outside takes no part.
 
+    Returns
+    -------
+    Array
+        The eroded regions, with the shape and dtype of `labels`.
+
+    See Also
+    --------
+    gpumorph.erosion, gpumorph.regions.opening, gpumorph.regions.expand
+
+    Examples
+    --------
     >>> gm.regions.erosion([1, 1, 1, 2, 2, 2, 0], [1, 1, 1])
     array([1, 1, 0, 0, 2, 0, 0])
     """
@@ -52,6 +63,17 @@ def opening(
 ) -> Array:
     """Open each region as a mask of its own: the parts that the footprint does not fit in go.
 
+    Returns
+    -------
+    Array
+        The opened regions, with the shape and dtype of `labels`.
+
+    See Also
+    --------
+    gpumorph.opening, gpumorph.regions.erosion
+
+    Examples
+    --------
     >>> gm.regions.opening([1, 1, 1, 3, 2, 2, 2, 0], [1, 1, 1])
     array([1, 1, 1, 0, 2, 2, 2, 0])
     """
@@ -76,6 +98,15 @@ def expand(
     distance
         In the unit of `spacing`. It may be inf.
 
+    Returns
+    -------
+    Array
+        The grown regions, with the shape and dtype of `labels`.
+
+    See Also
+    --------
+    gpumorph.dilation, gpumorph.regions.erosion, gpumorph.distance_transform
+
     Examples
     --------
     >>> gm.regions.expand([[7, 0, 0, 0, 4, 0, 0, 0]], 2)
@@ -94,6 +125,17 @@ def boundaries(
 ) -> Array:
     """True on the pixels of a region that have a neighbour of another value.
 
+    Returns
+    -------
+    Array
+        True on the boundaries. It is bool, in the shape of `labels`.
+
+    See Also
+    --------
+    gpumorph.inner_boundary, gpumorph.regions.erosion
+
+    Examples
+    --------
     >>> gm.regions.boundaries([1, 1, 2, 2, 2, 0], connectivity=2).astype(int)
     array([0, 1, 1, 0, 1, 0])
     """

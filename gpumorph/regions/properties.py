@@ -38,11 +38,15 @@ def label(
 
     Returns
     -------
-    labels
+    labels : Array
         0 on the background, and in each image 1..n, in the order of the components' first pixels.
         It is int32, or int64 for images of 2**31 - 1 pixels or more.
-    counts
+    counts : Array
         Each image's n, in the shape of the batch.
+
+    See Also
+    --------
+    gpumorph.label, gpumorph.regions.measure
 
     Examples
     --------
@@ -69,11 +73,16 @@ def measure(
 
     Returns
     -------
-    A dict of columns, which `pandas.DataFrame` takes as it is. They are "image" (the flat index in
-    the batch), "label", "area" (pixels, times the spacings), and for each image axis k,
-    "centroid-k" (times its spacing), "start-k" and "stop-k" (indices, stop exclusive). With an
-    `intensity` there are also "intensity_sum", "intensity_mean", "intensity_min" and
-    "intensity_max". Sums are exact in int64, or float64 if that might overflow or for floats.
+    dict of Array
+        A dict of columns, which `pandas.DataFrame` takes as it is. They are "image" (the flat index
+        in the batch), "label", "area" (pixels, times the spacings), and for each image axis k,
+        "centroid-k" (times its spacing), "start-k" and "stop-k" (indices, stop exclusive). With an
+        `intensity` there are also "intensity_sum", "intensity_mean", "intensity_min" and
+        "intensity_max". Sums are exact in int64, or float64 if that might overflow or for floats.
+
+    See Also
+    --------
+    gpumorph.label, gpumorph.regions.label
 
     Examples
     --------

@@ -55,6 +55,17 @@ _COMPOSITES = {
 def getStructuringElement(shape: int, ksize: Sequence[int], anchor: Any = (-1, -1)) -> np.ndarray:
     """A uint8 kernel of `ksize` = (width, height). Only a cross depends on the `anchor`.
 
+    Returns
+    -------
+    numpy.ndarray
+        The kernel, as uint8.
+
+    See Also
+    --------
+    gpumorph.ellipse
+
+    Examples
+    --------
     >>> getStructuringElement(MORPH_ELLIPSE, (5, 3))
     array([[0, 0, 1, 0, 0],
            [1, 1, 1, 1, 1],
@@ -90,7 +101,22 @@ def erode(
     borderType: int = BORDER_CONSTANT,
     borderValue: Any = None,
 ) -> Array:
-    """The minimum under the kernel, as `cv2.erode`."""
+    """The minimum under the kernel, as `cv2.erode`.
+
+    Returns
+    -------
+    Array
+        The filtered image.
+
+    See Also
+    --------
+    gpumorph.erosion
+
+    Examples
+    --------
+    >>> erode(np.array([[2, 9, 2, 5, 5, 5, 2]], np.uint8), None)
+    array([[2, 2, 2, 2, 5, 2, 2]], dtype=uint8)
+    """
     anchor = None if _is_empty(kernel) else anchor
     return _morph(src, MORPH_ERODE, kernel, dst, anchor, iterations, borderType, borderValue)
 
@@ -105,7 +131,22 @@ def dilate(
     borderType: int = BORDER_CONSTANT,
     borderValue: Any = None,
 ) -> Array:
-    """The maximum under the kernel, which is not reflected, as `cv2.dilate`."""
+    """The maximum under the kernel, which is not reflected, as `cv2.dilate`.
+
+    Returns
+    -------
+    Array
+        The filtered image.
+
+    See Also
+    --------
+    gpumorph.dilation
+
+    Examples
+    --------
+    >>> dilate(np.array([[2, 9, 2, 5, 5, 5, 2]], np.uint8), None)
+    array([[9, 9, 9, 5, 5, 5, 5]], dtype=uint8)
+    """
     anchor = None if _is_empty(kernel) else anchor
     return _morph(src, MORPH_DILATE, kernel, dst, anchor, iterations, borderType, borderValue)
 
@@ -121,7 +162,22 @@ def morphologyEx(
     borderType: int = BORDER_CONSTANT,
     borderValue: Any = None,
 ) -> Array:
-    """One of the MORPH_ operations, as `cv2.morphologyEx`."""
+    """One of the MORPH_ operations, as `cv2.morphologyEx`.
+
+    Returns
+    -------
+    Array
+        The filtered image.
+
+    See Also
+    --------
+    gpumorph.opening
+
+    Examples
+    --------
+    >>> morphologyEx(np.array([[2, 9, 2, 5, 5, 5, 2]], np.uint8), MORPH_OPEN, None)
+    array([[2, 2, 2, 5, 5, 5, 2]], dtype=uint8)
+    """
     return _morph(src, op, kernel, dst, anchor, iterations, borderType, borderValue)
 
 

@@ -41,7 +41,24 @@ _SHARED_PIXELS = 2**14
 def connectedComponents(
     image: Any, labels: Array | None = None, connectivity: int = 8, ltype: int = CV_32S
 ) -> tuple[int, Array]:
-    """As `cv2.connectedComponents`: the count, which includes the background, and the labels."""
+    """As `cv2.connectedComponents`: the count, which includes the background, and the labels.
+
+    Returns
+    -------
+    count : int
+        The number of labels, with that of the background.
+    labels : Array
+        The label of each pixel.
+
+    See Also
+    --------
+    gpumorph.label
+
+    Examples
+    --------
+    >>> connectedComponents(np.array([[1, 0, 1, 1]], np.uint8))
+    (3, array([[1, 0, 2, 2]], dtype=int32))
+    """
     count, result = _components(image, connectivity, ltype)
     return count, write_back(result, labels, "labels")
 
@@ -55,7 +72,30 @@ def connectedComponentsWithStats(
     connectivity: int = 8,
     ltype: int = CV_32S,
 ) -> tuple[int, Array, Array, Array]:
-    """As `cv2.connectedComponentsWithStats`, whose first row is the background's."""
+    """As `cv2.connectedComponentsWithStats`, whose first row is the background's.
+
+    Returns
+    -------
+    count : int
+        The number of labels, with that of the background.
+    labels : Array
+        The label of each pixel.
+    stats : Array
+        Each label's left, top, width, height and area.
+    centroids : Array
+        Each label's centroid, as (x, y).
+
+    See Also
+    --------
+    gpumorph.regions.measure
+
+    Examples
+    --------
+    >>> connectedComponentsWithStats(np.array([[1, 0, 1, 1]], np.uint8))[2]
+    array([[1, 0, 1, 1, 1],
+           [0, 0, 1, 1, 1],
+           [2, 0, 2, 1, 2]], dtype=int32)
+    """
     count, result = _components(image, connectivity, ltype)
     xp = namespace(result)
     with device_scope(result):
@@ -75,7 +115,22 @@ def connectedComponentsWithStats(
 def distanceTransform(
     src: Any, distanceType: int, maskSize: int, dst: Array | None = None, dstType: int = CV_32F
 ) -> Array:
-    """As `cv2.distanceTransform`. The approximate Euclidean masks are left to OpenCV."""
+    """As `cv2.distanceTransform`. The approximate Euclidean masks are left to OpenCV.
+
+    Returns
+    -------
+    Array
+        The distances, as float32.
+
+    See Also
+    --------
+    gpumorph.distance_transform
+
+    Examples
+    --------
+    >>> distanceTransform(np.array([[1, 0, 1, 1]], np.uint8), DIST_L1, DIST_MASK_3)
+    array([[1., 0., 1., 2.]], dtype=float32)
+    """
     image = _as_bytes(as_image(src, "src"), "src")
     metric = _METRICS.get(as_code(distanceType, "distanceType", 0))
     mask, size = as_code(maskSize, "maskSize", DIST_MASK_PRECISE), sum(image.array.shape)

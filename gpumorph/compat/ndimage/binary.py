@@ -36,7 +36,22 @@ def binary_erosion(
     *,
     axes: Any = None,
 ) -> Array:
-    """As `scipy.ndimage.binary_erosion`. Fewer than 1 `iterations` means until nothing changes."""
+    """As `scipy.ndimage.binary_erosion`. Fewer than 1 `iterations` means until nothing changes.
+
+    Returns
+    -------
+    Array
+        The result, as bool.
+
+    See Also
+    --------
+    gpumorph.erosion
+
+    Examples
+    --------
+    >>> binary_erosion(np.array([1, 0, 1, 1, 1, 0, 0], bool)).astype(int)
+    array([0, 0, 0, 1, 0, 0, 0])
+    """
     return BinaryOperator(input, structure, mask, border_value, origin, axes).run(
         [False], iterations, output
     )
@@ -55,7 +70,22 @@ def binary_dilation(
     *,
     axes: Any = None,
 ) -> Array:
-    """As `scipy.ndimage.binary_dilation`."""
+    """As `scipy.ndimage.binary_dilation`.
+
+    Returns
+    -------
+    Array
+        The result, as bool.
+
+    See Also
+    --------
+    gpumorph.dilation
+
+    Examples
+    --------
+    >>> binary_dilation(np.array([1, 0, 1, 1, 1, 0, 0], bool)).astype(int)
+    array([1, 1, 1, 1, 1, 1, 0])
+    """
     return BinaryOperator(input, structure, mask, border_value, origin, axes).run(
         [True], iterations, output
     )
@@ -74,7 +104,22 @@ def binary_opening(
     *,
     axes: Any = None,
 ) -> Array:
-    """As `scipy.ndimage.binary_opening`."""
+    """As `scipy.ndimage.binary_opening`.
+
+    Returns
+    -------
+    Array
+        The result, as bool.
+
+    See Also
+    --------
+    gpumorph.opening
+
+    Examples
+    --------
+    >>> binary_opening(np.array([1, 0, 1, 1, 1, 0, 0], bool)).astype(int)
+    array([0, 0, 1, 1, 1, 0, 0])
+    """
     operator = BinaryOperator(input, structure, mask, border_value, origin, axes)
     return operator.run([False, True], iterations, output)
 
@@ -92,7 +137,22 @@ def binary_closing(
     *,
     axes: Any = None,
 ) -> Array:
-    """As `scipy.ndimage.binary_closing`."""
+    """As `scipy.ndimage.binary_closing`.
+
+    Returns
+    -------
+    Array
+        The result, as bool.
+
+    See Also
+    --------
+    gpumorph.closing
+
+    Examples
+    --------
+    >>> binary_closing(np.array([1, 0, 1, 1, 1, 0, 0], bool)).astype(int)
+    array([0, 1, 1, 1, 1, 0, 0])
+    """
     operator = BinaryOperator(input, structure, mask, border_value, origin, axes)
     return operator.run([True, False], iterations, output)
 
@@ -108,7 +168,22 @@ def binary_hit_or_miss(
     *,
     axes: Any = None,
 ) -> Array | None:
-    """As `scipy.ndimage.binary_hit_or_miss`, which returns None if `output` is an array."""
+    """As `scipy.ndimage.binary_hit_or_miss`, which returns None if `output` is an array.
+
+    Returns
+    -------
+    Array or None
+        True where the pattern is found, or None if `output` is an array.
+
+    See Also
+    --------
+    gpumorph.hit_or_miss
+
+    Examples
+    --------
+    >>> binary_hit_or_miss(np.array([1, 0, 1, 1, 1, 0, 0], bool), [0, 1, 0]).astype(int)
+    array([1, 0, 0, 0, 0, 0, 0])
+    """
     hits = BinaryOperator(input, structure1, None, 0, origin1, axes)
     cells = ~hits.cells if structure2 is None else structure2
     with device_scope(hits.image):
@@ -129,7 +204,22 @@ def binary_propagation(
     *,
     axes: Any = None,
 ) -> Array:
-    """As `scipy.ndimage.binary_propagation`."""
+    """As `scipy.ndimage.binary_propagation`.
+
+    Returns
+    -------
+    Array
+        The result, as bool.
+
+    See Also
+    --------
+    gpumorph.reconstruction
+
+    Examples
+    --------
+    >>> binary_propagation([0, 0, 1, 0, 0], mask=[1, 0, 1, 1, 0]).astype(int)
+    array([0, 0, 1, 1, 0])
+    """
     return BinaryOperator(input, structure, mask, border_value, origin, axes).run([True], 0, output)
 
 
@@ -137,7 +227,22 @@ def binary_propagation(
 def binary_fill_holes(
     input: Any, structure: Any = None, output: Any = None, origin: Any = 0, *, axes: Any = None
 ) -> Array | None:
-    """As `scipy.ndimage.binary_fill_holes`, which returns None if `output` is an array."""
+    """As `scipy.ndimage.binary_fill_holes`, which returns None if `output` is an array.
+
+    Returns
+    -------
+    Array or None
+        The filled image as bool, or None if `output` is an array.
+
+    See Also
+    --------
+    gpumorph.fill_holes
+
+    Examples
+    --------
+    >>> binary_fill_holes(np.array([1, 0, 1, 1, 1, 0, 0], bool)).astype(int)
+    array([1, 1, 1, 1, 1, 0, 0])
+    """
     image, xp, _ = as_image(input, "input")
     with device_scope(image):
         empty = background(image)

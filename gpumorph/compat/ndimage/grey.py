@@ -25,7 +25,22 @@ def grey_erosion(
     *,
     axes: Any = None,
 ) -> Array:
-    """As `scipy.ndimage.grey_erosion`."""
+    """As `scipy.ndimage.grey_erosion`.
+
+    Returns
+    -------
+    Array
+        The filtered image.
+
+    See Also
+    --------
+    gpumorph.erosion
+
+    Examples
+    --------
+    >>> grey_erosion(np.array([2, 9, 2, 5, 5, 5, 2]), 3)
+    array([2, 2, 2, 2, 5, 2, 2])
+    """
     f = Filter(input, size, footprint, structure, mode, cval, origin, axes)
     return f.deliver_to(f.erode(f.image, output), output)
 
@@ -43,7 +58,22 @@ def grey_dilation(
     *,
     axes: Any = None,
 ) -> Array:
-    """As `scipy.ndimage.grey_dilation`."""
+    """As `scipy.ndimage.grey_dilation`.
+
+    Returns
+    -------
+    Array
+        The filtered image.
+
+    See Also
+    --------
+    gpumorph.dilation
+
+    Examples
+    --------
+    >>> grey_dilation(np.array([2, 9, 2, 5, 5, 5, 2]), 3)
+    array([9, 9, 9, 5, 5, 5, 5])
+    """
     f = Filter(input, size, footprint, structure, mode, cval, origin, axes)
     return f.deliver_to(f.dilate(f.image, output), output)
 
@@ -61,7 +91,22 @@ def grey_opening(
     *,
     axes: Any = None,
 ) -> Array:
-    """As `scipy.ndimage.grey_opening`."""
+    """As `scipy.ndimage.grey_opening`.
+
+    Returns
+    -------
+    Array
+        The filtered image.
+
+    See Also
+    --------
+    gpumorph.opening
+
+    Examples
+    --------
+    >>> grey_opening(np.array([2, 9, 2, 5, 5, 5, 2]), 3)
+    array([2, 2, 2, 5, 5, 5, 2])
+    """
     f = Filter(input, size, footprint, structure, mode, cval, origin, axes)
     return f.deliver_to(f.dilate(f.erode(f.image), output), output)
 
@@ -79,7 +124,22 @@ def grey_closing(
     *,
     axes: Any = None,
 ) -> Array:
-    """As `scipy.ndimage.grey_closing`."""
+    """As `scipy.ndimage.grey_closing`.
+
+    Returns
+    -------
+    Array
+        The filtered image.
+
+    See Also
+    --------
+    gpumorph.closing
+
+    Examples
+    --------
+    >>> grey_closing(np.array([2, 9, 2, 5, 5, 5, 2]), 3)
+    array([9, 9, 5, 5, 5, 5, 5])
+    """
     f = Filter(input, size, footprint, structure, mode, cval, origin, axes)
     return f.deliver_to(f.erode(f.dilate(f.image), output), output)
 
@@ -97,7 +157,22 @@ def morphological_gradient(
     *,
     axes: Any = None,
 ) -> Array:
-    """As `scipy.ndimage.morphological_gradient`."""
+    """As `scipy.ndimage.morphological_gradient`.
+
+    Returns
+    -------
+    Array
+        The filtered image.
+
+    See Also
+    --------
+    gpumorph.gradient
+
+    Examples
+    --------
+    >>> morphological_gradient(np.array([2, 9, 2, 5, 5, 5, 2]), 3)
+    array([7, 7, 7, 3, 0, 3, 3])
+    """
     f = Filter(input, size, footprint, structure, mode, cval, origin, axes)
     dilated, eroded = f.like(f.dilate(f.image), None), f.like(f.erode(f.image), output)
     return f.deliver_to(subtract(dilated, eroded), _array_or_none(output))
@@ -116,7 +191,22 @@ def morphological_laplace(
     *,
     axes: Any = None,
 ) -> Array:
-    """As `scipy.ndimage.morphological_laplace`, whose integers wrap."""
+    """As `scipy.ndimage.morphological_laplace`, whose integers wrap.
+
+    Returns
+    -------
+    Array
+        The filtered image.
+
+    See Also
+    --------
+    gpumorph.gradient
+
+    Examples
+    --------
+    >>> morphological_laplace(np.array([2, 9, 2, 5, 5, 5, 2]), 3)
+    array([ 7, -7,  7, -3,  0, -3,  3])
+    """
     f = Filter(input, size, footprint, structure, mode, cval, origin, axes)
     output = _array_or_none(output)
     dilated, eroded = f.like(f.dilate(f.image), None), f.like(f.erode(f.image), output)
@@ -139,7 +229,22 @@ def white_tophat(
     *,
     axes: Any = None,
 ) -> Array:
-    """As `scipy.ndimage.white_tophat`."""
+    """As `scipy.ndimage.white_tophat`.
+
+    Returns
+    -------
+    Array
+        The filtered image.
+
+    See Also
+    --------
+    gpumorph.white_tophat
+
+    Examples
+    --------
+    >>> white_tophat(np.array([2, 9, 2, 5, 5, 5, 2]), 3)
+    array([0, 7, 0, 0, 0, 0, 0])
+    """
     f = Filter(input, size, footprint, structure, mode, cval, origin, axes)
     return f.deliver_to(subtract(f.image, f.like(f.dilate(f.erode(f.image)), output)), output)
 
@@ -157,7 +262,22 @@ def black_tophat(
     *,
     axes: Any = None,
 ) -> Array:
-    """As `scipy.ndimage.black_tophat`."""
+    """As `scipy.ndimage.black_tophat`.
+
+    Returns
+    -------
+    Array
+        The filtered image.
+
+    See Also
+    --------
+    gpumorph.black_tophat
+
+    Examples
+    --------
+    >>> black_tophat(np.array([2, 9, 2, 5, 5, 5, 2]), 3)
+    array([7, 0, 3, 0, 0, 0, 3])
+    """
     f = Filter(input, size, footprint, structure, mode, cval, origin, axes)
     return f.deliver_to(subtract(f.like(f.erode(f.dilate(f.image)), output), f.image), output)
 
@@ -174,7 +294,22 @@ def minimum_filter(
     *,
     axes: Any = None,
 ) -> Array:
-    """As `scipy.ndimage.minimum_filter`."""
+    """As `scipy.ndimage.minimum_filter`.
+
+    Returns
+    -------
+    Array
+        The filtered image.
+
+    See Also
+    --------
+    gpumorph.erosion
+
+    Examples
+    --------
+    >>> minimum_filter(np.array([2, 9, 2, 5, 5, 5, 2]), 3)
+    array([2, 2, 2, 2, 5, 2, 2])
+    """
     f = _sized(input, size, footprint, mode, cval, origin, axes)
     return f.deliver_to(f.erode(f.image, output), output)
 
@@ -191,7 +326,22 @@ def maximum_filter(
     *,
     axes: Any = None,
 ) -> Array:
-    """As `scipy.ndimage.maximum_filter`, whose footprint is not reflected."""
+    """As `scipy.ndimage.maximum_filter`, whose footprint is not reflected.
+
+    Returns
+    -------
+    Array
+        The filtered image.
+
+    See Also
+    --------
+    gpumorph.dilation
+
+    Examples
+    --------
+    >>> maximum_filter(np.array([2, 9, 2, 5, 5, 5, 2]), 3)
+    array([9, 9, 9, 5, 5, 5, 5])
+    """
     f = _sized(input, size, footprint, mode, cval, origin, axes)
     return f.deliver_to(f.apply(f.image, True, False, output), output)
 

@@ -26,7 +26,22 @@ def distance_transform_edt(
     distances: Any = None,
     indices: Any = None,
 ) -> Array | None:
-    """As `scipy.ndimage.distance_transform_edt`, for distances alone and a whole `sampling`."""
+    """As `scipy.ndimage.distance_transform_edt`, for distances alone and a whole `sampling`.
+
+    Returns
+    -------
+    Array or None
+        The distances as float64, or None if `distances` is given.
+
+    See Also
+    --------
+    gpumorph.distance_transform
+
+    Examples
+    --------
+    >>> distance_transform_edt(np.array([1, 0, 1, 1, 1, 0, 0], bool))
+    array([1., 0., 1., 2., 1., 0., 0.])
+    """
     image = as_image(input, "input")
     if return_indices or indices is not None or not return_distances:
         raise UnsupportedError("only the distances are ours, and not the indices")
@@ -41,7 +56,22 @@ def distance_transform_edt(
 
 @SCIPY.drop_in
 def find_objects(input: Any, max_label: int = 0) -> list[tuple[slice, ...] | None]:
-    """As `scipy.ndimage.find_objects`: the slices round each of the labels 1, 2, ..., or None."""
+    """As `scipy.ndimage.find_objects`: the slices round each of the labels 1, 2, ..., or None.
+
+    Returns
+    -------
+    list
+        For each label, a tuple of slices, or None if no pixel has it.
+
+    See Also
+    --------
+    gpumorph.regions.measure
+
+    Examples
+    --------
+    >>> find_objects(np.array([1, 1, 0, 3]))
+    [(slice(0, 2, None),), None, (slice(3, 4, None),)]
+    """
     labels, most = exact.as_eager(input, "input").array, options.integer(max_label, "max_label")
     if labels.dtype == bool and most < 1:
         raise ArgumentTypeError(

@@ -20,13 +20,45 @@ from gpumorph.footprints.connectivity import neighbours
 
 @SCIPY.drop_in
 def generate_binary_structure(rank: int, connectivity: int) -> np.ndarray:
-    """As `scipy.ndimage.generate_binary_structure`."""
+    """As `scipy.ndimage.generate_binary_structure`.
+
+    Returns
+    -------
+    numpy.ndarray
+        The neighbourhood, as bool with sides of 3.
+
+    See Also
+    --------
+    gpumorph.cross
+
+    Examples
+    --------
+    >>> generate_binary_structure(2, 1).astype(int)
+    array([[0, 1, 0],
+           [1, 1, 1],
+           [0, 1, 0]])
+    """
     return neighbours(max(options.integer(rank, "rank"), 0), connectivity)
 
 
 @SCIPY.drop_in
 def iterate_structure(structure: Any, iterations: int, origin: Any = None) -> Any:
-    """As `scipy.ndimage.iterate_structure`: the structure dilated by itself, and any new origin."""
+    """As `scipy.ndimage.iterate_structure`: the structure dilated by itself, and any new origin.
+
+    Returns
+    -------
+    numpy.ndarray or tuple
+        The larger structure. If an `origin` is given, the new origin comes with it.
+
+    See Also
+    --------
+    gpumorph.dilation
+
+    Examples
+    --------
+    >>> iterate_structure([1, 1, 1], 2)
+    array([ True,  True,  True,  True,  True])
+    """
     cells, count = as_host_array(structure, "structure"), options.integer(iterations, "iterations")
     if count < 2:
         return cells.copy()
@@ -41,7 +73,22 @@ def iterate_structure(structure: Any, iterations: int, origin: Any = None) -> An
 
 @SCIPY.drop_in
 def label(input: Any, structure: Any = None, output: Any = None) -> Any:
-    """As `scipy.ndimage.label`: (labels, count), or just the count if `output` is an array."""
+    """As `scipy.ndimage.label`: (labels, count), or just the count if `output` is an array.
+
+    Returns
+    -------
+    tuple or int
+        The labels and their count, or only the count if `output` is an array.
+
+    See Also
+    --------
+    gpumorph.label
+
+    Examples
+    --------
+    >>> label(np.array([1, 0, 1, 1, 1, 0, 0], bool))
+    (array([1, 0, 2, 2, 2, 0, 0], dtype=int32), 2)
+    """
     image, xp, _ = as_image(as_foreground(input, "input"))
     cells = (
         neighbours(image.ndim, 1) if structure is None else as_host_array(structure, "structure")

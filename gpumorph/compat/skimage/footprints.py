@@ -24,7 +24,24 @@ __getattr__ = SKIMAGE._replace(module="skimage.morphology.footprints").attribute
 def disk(
     radius: float, dtype: Any = np.uint8, *, strict_radius: bool = True, decomposition: None = None
 ) -> np.ndarray:
-    """As `skimage.morphology.disk`. There is no need to decompose it: the whole one is fast."""
+    """As `skimage.morphology.disk`. There is no need to decompose it: the whole one is fast.
+
+    Returns
+    -------
+    numpy.ndarray
+        The footprint.
+
+    See Also
+    --------
+    gpumorph.disk
+
+    Examples
+    --------
+    >>> disk(1)
+    array([[0, 1, 0],
+           [1, 1, 1],
+           [0, 1, 0]], dtype=uint8)
+    """
     return np.asarray(_round(radius, 2, strict_radius, decomposition), dtype)
 
 
@@ -32,13 +49,45 @@ def disk(
 def ball(
     radius: float, dtype: Any = np.uint8, *, strict_radius: bool = True, decomposition: None = None
 ) -> np.ndarray:
-    """As `skimage.morphology.ball`."""
+    """As `skimage.morphology.ball`.
+
+    Returns
+    -------
+    numpy.ndarray
+        The footprint.
+
+    See Also
+    --------
+    gpumorph.ball
+
+    Examples
+    --------
+    >>> ball(1).shape
+    (3, 3, 3)
+    """
     return np.asarray(_round(radius, 3, strict_radius, decomposition), dtype)
 
 
 @SKIMAGE.drop_in
 def diamond(radius: int, dtype: Any = np.uint8, *, decomposition: str | None = None) -> Any:
-    """As `skimage.morphology.diamond`."""
+    """As `skimage.morphology.diamond`.
+
+    Returns
+    -------
+    numpy.ndarray or tuple
+        The footprint, or its decomposition.
+
+    See Also
+    --------
+    gpumorph.diamond
+
+    Examples
+    --------
+    >>> diamond(1)
+    array([[0, 1, 0],
+           [1, 1, 1],
+           [0, 1, 0]], dtype=uint8)
+    """
     if decomposition is None:
         return np.array(gm.diamond(_whole(radius, "radius")).mask, dtype)
     options.choice(decomposition, "decomposition", ["sequence"])
@@ -49,7 +98,23 @@ def diamond(radius: int, dtype: Any = np.uint8, *, decomposition: str | None = N
 def footprint_rectangle(
     shape: Sequence[int], *, dtype: Any = np.uint8, decomposition: str | None = None
 ) -> Any:
-    """As `skimage.morphology.footprint_rectangle`."""
+    """As `skimage.morphology.footprint_rectangle`.
+
+    Returns
+    -------
+    numpy.ndarray or tuple
+        The footprint, or its decomposition.
+
+    See Also
+    --------
+    gpumorph.box
+
+    Examples
+    --------
+    >>> footprint_rectangle((2, 3))
+    array([[1, 1, 1],
+           [1, 1, 1]], dtype=uint8)
+    """
     sides = options.each(shape, "shape", lambda side, name: options.integer(side, name, 0))
     check_size(tuple(max(side, 1) for side in sides), "the footprint")
     if decomposition is None:

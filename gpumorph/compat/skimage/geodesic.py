@@ -26,7 +26,22 @@ _BYTE, _REAL = np.dtype(np.uint8), np.dtype(np.float64)
 def reconstruction(
     seed: Any, mask: Any, method: str = "dilation", footprint: Any = None, offset: Any = None
 ) -> Array:
-    """As `skimage.morphology.reconstruction`: floats, unless float64 would round the integers."""
+    """As `skimage.morphology.reconstruction`: floats, unless float64 would round the integers.
+
+    Returns
+    -------
+    Array
+        The reconstructed image.
+
+    See Also
+    --------
+    gpumorph.reconstruction
+
+    Examples
+    --------
+    >>> reconstruction(np.array([4, 0, 0, 0]), np.array([9, 9, 2, 9]))
+    array([4., 4., 2., 2.])
+    """
     (marker, xp, seed_type), (limit, _, dtype) = as_image(seed, "seed"), as_image(mask, "mask")
     maximum = options.choice(method, "method", ("dilation", "erosion")) == "dilation"
     real = np.dtype(np.float32) if dtype.kind == "f" and dtype.itemsize < 8 else _REAL
@@ -57,13 +72,43 @@ def reconstruction(
 
 @SKIMAGE.drop_in
 def h_maxima(image: Any, h: float, footprint: Any = None) -> Array:
-    """As `skimage.morphology.h_maxima`: 1 on the maxima that rise at least `h`, as uint8."""
+    """As `skimage.morphology.h_maxima`: 1 on the maxima that rise at least `h`, as uint8.
+
+    Returns
+    -------
+    Array
+        1 on the maxima that are kept and 0 elsewhere, as uint8.
+
+    See Also
+    --------
+    gpumorph.suppress_maxima
+
+    Examples
+    --------
+    >>> h_maxima(np.array([2, 9, 2, 5, 5, 5, 2]), 4)
+    array([0, 1, 0, 0, 0, 0, 0], dtype=uint8)
+    """
     return _prominent(image, h, footprint, True)
 
 
 @SKIMAGE.drop_in
 def h_minima(image: Any, h: float, footprint: Any = None) -> Array:
-    """As `skimage.morphology.h_minima`."""
+    """As `skimage.morphology.h_minima`.
+
+    Returns
+    -------
+    Array
+        1 on the minima that are kept and 0 elsewhere, as uint8.
+
+    See Also
+    --------
+    gpumorph.suppress_minima
+
+    Examples
+    --------
+    >>> h_minima(np.array([2, 9, 2, 5, 5, 5, 2]), 4)
+    array([1, 0, 1, 0, 0, 0, 1], dtype=uint8)
+    """
     return _prominent(image, h, footprint, False)
 
 
@@ -75,7 +120,22 @@ def local_maxima(
     indices: bool = False,
     allow_borders: bool = True,
 ) -> Any:
-    """As `skimage.morphology.local_maxima`, for which a constant image has none."""
+    """As `skimage.morphology.local_maxima`, for which a constant image has none.
+
+    Returns
+    -------
+    Array or tuple
+        True on the maxima, or with `indices`, their places.
+
+    See Also
+    --------
+    gpumorph.regional_maxima
+
+    Examples
+    --------
+    >>> local_maxima(np.array([2, 9, 2, 5, 5, 5, 2])).astype(int)
+    array([0, 1, 0, 1, 1, 1, 0])
+    """
     return _local(image, footprint, connectivity, indices, allow_borders, True)
 
 
@@ -87,7 +147,22 @@ def local_minima(
     indices: bool = False,
     allow_borders: bool = True,
 ) -> Any:
-    """As `skimage.morphology.local_minima`."""
+    """As `skimage.morphology.local_minima`.
+
+    Returns
+    -------
+    Array or tuple
+        True on the minima, or with `indices`, their places.
+
+    See Also
+    --------
+    gpumorph.regional_minima
+
+    Examples
+    --------
+    >>> local_minima(np.array([2, 9, 2, 5, 5, 5, 2])).astype(int)
+    array([1, 0, 1, 0, 0, 0, 1])
+    """
     return _local(image, footprint, connectivity, indices, allow_borders, False)
 
 

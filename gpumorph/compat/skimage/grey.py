@@ -20,7 +20,22 @@ _MODES = ("reflect", "constant", "nearest", "mirror", "wrap", "max", "min", "ign
 def erosion(
     image: Any, footprint: Any = None, out: Any = None, *, mode: str = "reflect", cval: float = 0.0
 ) -> Array:
-    """As `skimage.morphology.erosion`."""
+    """As `skimage.morphology.erosion`.
+
+    Returns
+    -------
+    Array
+        The filtered image.
+
+    See Also
+    --------
+    gpumorph.erosion
+
+    Examples
+    --------
+    >>> erosion(np.array([2, 9, 2, 5, 5, 5, 2]), np.ones(3))
+    array([2, 2, 2, 2, 5, 2, 2])
+    """
     return _in_turn(image, footprint, [False], out, mode, cval)
 
 
@@ -28,7 +43,22 @@ def erosion(
 def dilation(
     image: Any, footprint: Any = None, out: Any = None, *, mode: str = "reflect", cval: float = 0.0
 ) -> Array:
-    """As `skimage.morphology.dilation`, whose footprint is not reflected."""
+    """As `skimage.morphology.dilation`, whose footprint is not reflected.
+
+    Returns
+    -------
+    Array
+        The filtered image.
+
+    See Also
+    --------
+    gpumorph.dilation
+
+    Examples
+    --------
+    >>> dilation(np.array([2, 9, 2, 5, 5, 5, 2]), np.ones(3))
+    array([9, 9, 9, 5, 5, 5, 5])
+    """
     return _in_turn(image, footprint, [True], out, mode, cval)
 
 
@@ -36,7 +66,22 @@ def dilation(
 def opening(
     image: Any, footprint: Any = None, out: Any = None, *, mode: str = "reflect", cval: float = 0.0
 ) -> Array:
-    """As `skimage.morphology.opening`."""
+    """As `skimage.morphology.opening`.
+
+    Returns
+    -------
+    Array
+        The filtered image.
+
+    See Also
+    --------
+    gpumorph.opening
+
+    Examples
+    --------
+    >>> opening(np.array([2, 9, 2, 5, 5, 5, 2]), np.ones(3))
+    array([2, 2, 2, 5, 5, 5, 2])
+    """
     return _in_turn(image, footprint, [False, True], out, mode, cval)
 
 
@@ -44,7 +89,22 @@ def opening(
 def closing(
     image: Any, footprint: Any = None, out: Any = None, *, mode: str = "reflect", cval: float = 0.0
 ) -> Array:
-    """As `skimage.morphology.closing`."""
+    """As `skimage.morphology.closing`.
+
+    Returns
+    -------
+    Array
+        The filtered image.
+
+    See Also
+    --------
+    gpumorph.closing
+
+    Examples
+    --------
+    >>> closing(np.array([2, 9, 2, 5, 5, 5, 2]), np.ones(3))
+    array([9, 9, 5, 5, 5, 5, 5])
+    """
     return _in_turn(image, footprint, [True, False], out, mode, cval)
 
 
@@ -52,7 +112,22 @@ def closing(
 def white_tophat(
     image: Any, footprint: Any = None, out: Any = None, *, mode: str = "reflect", cval: float = 0.0
 ) -> Array:
-    """As `skimage.morphology.white_tophat`."""
+    """As `skimage.morphology.white_tophat`.
+
+    Returns
+    -------
+    Array
+        The filtered image.
+
+    See Also
+    --------
+    gpumorph.white_tophat
+
+    Examples
+    --------
+    >>> white_tophat(np.array([2, 9, 2, 5, 5, 5, 2]), np.ones(3))
+    array([0, 7, 0, 0, 0, 0, 0])
+    """
     levels = as_image(image).array
     return deliver(
         subtract(levels, _in_turn(levels, footprint, [False, True], None, mode, cval)), out
@@ -63,7 +138,22 @@ def white_tophat(
 def black_tophat(
     image: Any, footprint: Any = None, out: Any = None, *, mode: str = "reflect", cval: float = 0.0
 ) -> Array:
-    """As `skimage.morphology.black_tophat`."""
+    """As `skimage.morphology.black_tophat`.
+
+    Returns
+    -------
+    Array
+        The filtered image.
+
+    See Also
+    --------
+    gpumorph.black_tophat
+
+    Examples
+    --------
+    >>> black_tophat(np.array([2, 9, 2, 5, 5, 5, 2]), np.ones(3))
+    array([7, 0, 3, 0, 0, 0, 3])
+    """
     levels = as_image(image).array
     return deliver(
         subtract(_in_turn(levels, footprint, [True, False], None, mode, cval), levels), out

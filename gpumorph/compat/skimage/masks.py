@@ -20,7 +20,22 @@ from gpumorph.core.types import Array
 def binary_erosion(
     image: Any, footprint: Any = None, out: Any = None, *, mode: str = "ignore"
 ) -> Array:
-    """As `skimage.morphology.binary_erosion`."""
+    """As `skimage.morphology.binary_erosion`.
+
+    Returns
+    -------
+    Array
+        The result, as bool.
+
+    See Also
+    --------
+    gpumorph.erosion
+
+    Examples
+    --------
+    >>> binary_erosion(np.array([1, 0, 1, 1, 1, 0, 0], bool)).astype(int)
+    array([0, 0, 0, 1, 0, 0, 0])
+    """
     return _in_turn(image, footprint, [False], out, mode)
 
 
@@ -28,7 +43,22 @@ def binary_erosion(
 def binary_dilation(
     image: Any, footprint: Any = None, out: Any = None, *, mode: str = "ignore"
 ) -> Array:
-    """As `skimage.morphology.binary_dilation`, whose footprint is reflected."""
+    """As `skimage.morphology.binary_dilation`, whose footprint is reflected.
+
+    Returns
+    -------
+    Array
+        The result, as bool.
+
+    See Also
+    --------
+    gpumorph.dilation
+
+    Examples
+    --------
+    >>> binary_dilation(np.array([1, 0, 1, 1, 1, 0, 0], bool)).astype(int)
+    array([1, 1, 1, 1, 1, 1, 0])
+    """
     return _in_turn(image, footprint, [True], out, mode)
 
 
@@ -36,7 +66,22 @@ def binary_dilation(
 def binary_opening(
     image: Any, footprint: Any = None, out: Any = None, *, mode: str = "ignore"
 ) -> Array:
-    """As `skimage.morphology.binary_opening`."""
+    """As `skimage.morphology.binary_opening`.
+
+    Returns
+    -------
+    Array
+        The result, as bool.
+
+    See Also
+    --------
+    gpumorph.opening
+
+    Examples
+    --------
+    >>> binary_opening(np.array([1, 0, 1, 1, 1, 0, 0], bool)).astype(int)
+    array([0, 0, 1, 1, 1, 0, 0])
+    """
     return _in_turn(image, footprint, [False, True], out, mode)
 
 
@@ -44,31 +89,106 @@ def binary_opening(
 def binary_closing(
     image: Any, footprint: Any = None, out: Any = None, *, mode: str = "ignore"
 ) -> Array:
-    """As `skimage.morphology.binary_closing`."""
+    """As `skimage.morphology.binary_closing`.
+
+    Returns
+    -------
+    Array
+        The result, as bool.
+
+    See Also
+    --------
+    gpumorph.closing
+
+    Examples
+    --------
+    >>> binary_closing(np.array([1, 0, 1, 1, 1, 0, 0], bool)).astype(int)
+    array([1, 1, 1, 1, 1, 0, 0])
+    """
     return _in_turn(image, footprint, [True, False], out, mode)
 
 
 @SKIMAGE.drop_in
 def isotropic_erosion(image: Any, radius: float, out: Any = None, spacing: Any = None) -> Array:
-    """As `skimage.morphology.isotropic_erosion`, for a whole `spacing`."""
+    """As `skimage.morphology.isotropic_erosion`, for a whole `spacing`.
+
+    Returns
+    -------
+    Array
+        The result, as bool.
+
+    See Also
+    --------
+    gpumorph.erosion
+
+    Examples
+    --------
+    >>> isotropic_erosion(np.array([1, 0, 1, 1, 1, 0, 0], bool), 1).astype(int)
+    array([0, 0, 0, 1, 0, 0, 0])
+    """
     return _by_radius(image, radius, [False], out, spacing)
 
 
 @SKIMAGE.drop_in
 def isotropic_dilation(image: Any, radius: float, out: Any = None, spacing: Any = None) -> Array:
-    """As `skimage.morphology.isotropic_dilation`, for a whole `spacing`."""
+    """As `skimage.morphology.isotropic_dilation`, for a whole `spacing`.
+
+    Returns
+    -------
+    Array
+        The result, as bool.
+
+    See Also
+    --------
+    gpumorph.dilation
+
+    Examples
+    --------
+    >>> isotropic_dilation(np.array([1, 0, 1, 1, 1, 0, 0], bool), 1).astype(int)
+    array([1, 1, 1, 1, 1, 1, 0])
+    """
     return _by_radius(image, radius, [True], out, spacing)
 
 
 @SKIMAGE.drop_in
 def isotropic_opening(image: Any, radius: float, out: Any = None, spacing: Any = None) -> Array:
-    """As `skimage.morphology.isotropic_opening`, for a whole `spacing`."""
+    """As `skimage.morphology.isotropic_opening`, for a whole `spacing`.
+
+    Returns
+    -------
+    Array
+        The result, as bool.
+
+    See Also
+    --------
+    gpumorph.opening
+
+    Examples
+    --------
+    >>> isotropic_opening(np.array([1, 0, 1, 1, 1, 0, 0], bool), 1).astype(int)
+    array([0, 0, 1, 1, 1, 0, 0])
+    """
     return _by_radius(image, radius, [False, True], out, spacing)
 
 
 @SKIMAGE.drop_in
 def isotropic_closing(image: Any, radius: float, out: Any = None, spacing: Any = None) -> Array:
-    """As `skimage.morphology.isotropic_closing`, for a whole `spacing`."""
+    """As `skimage.morphology.isotropic_closing`, for a whole `spacing`.
+
+    Returns
+    -------
+    Array
+        The result, as bool.
+
+    See Also
+    --------
+    gpumorph.closing
+
+    Examples
+    --------
+    >>> isotropic_closing(np.array([1, 0, 1, 1, 1, 0, 0], bool), 1).astype(int)
+    array([1, 1, 1, 1, 1, 0, 0])
+    """
     return _by_radius(image, radius, [True, False], out, spacing)
 
 

@@ -32,7 +32,24 @@ _MAX_SIZE = _Unset(64)
 
 @SKIMAGE.drop_in
 def thin(image: Any, max_num_iter: int | None = None) -> Array:
-    """As `skimage.morphology.thin`."""
+    """As `skimage.morphology.thin`.
+
+    Returns
+    -------
+    Array
+        The result, as bool.
+
+    See Also
+    --------
+    gpumorph.thinning
+
+    Examples
+    --------
+    >>> thin(np.ones((3, 5))).astype(int)
+    array([[0, 0, 0, 0, 0],
+           [0, 1, 1, 1, 0],
+           [0, 0, 0, 0, 0]])
+    """
     plane = as_foreground(image, "image")
     if plane.ndim != 2:
         raise ArgumentValueError(f"image has shape {plane.shape}; gpumorph.thinning takes batches")
@@ -48,7 +65,22 @@ def label(
     return_num: bool = False,
     connectivity: int | None = None,
 ) -> Any:
-    """As `skimage.measure.label`, in which only neighbours of equal value join."""
+    """As `skimage.measure.label`, in which only neighbours of equal value join.
+
+    Returns
+    -------
+    Array or tuple
+        The labels. With `return_num`, their count comes with them.
+
+    See Also
+    --------
+    gpumorph.regions.label
+
+    Examples
+    --------
+    >>> label(np.array([7, 7, 4, 0, 7]))
+    array([1, 1, 2, 0, 3])
+    """
     image, _, dtype = as_image(label_image, "label_image")
     reach = image.ndim if connectivity is None else options.integer(connectivity, "connectivity")
     if not 1 <= reach <= image.ndim:
@@ -82,6 +114,20 @@ def remove_small_objects(
     """As in scikit-image 0.26: objects of up to `max_size` pixels go, and `min_size` is its alias.
 
     Integers are taken as labels, and an object is then all the pixels of one label.
+
+    Returns
+    -------
+    Array
+        The objects that stay, with the dtype of `ar`.
+
+    See Also
+    --------
+    gpumorph.remove_small_objects
+
+    Examples
+    --------
+    >>> remove_small_objects(np.array([1, 0, 1, 1, 1, 0, 0], bool), max_size=1).astype(int)
+    array([0, 0, 1, 1, 1, 0, 0])
     """
     (labels, xp, dtype), least = _check(ar, max_size, "min_size", min_size)
     if dtype.kind == "b":
@@ -106,7 +152,22 @@ def remove_small_holes(
     max_size: float = _MAX_SIZE,
     out: Any = None,
 ) -> Array:
-    """As in scikit-image 0.26: holes of up to `max_size`, or its alias `area_threshold`, go."""
+    """As in scikit-image 0.26: holes of up to `max_size`, or its alias `area_threshold`, go.
+
+    Returns
+    -------
+    Array
+        The result, as bool.
+
+    See Also
+    --------
+    gpumorph.remove_small_holes
+
+    Examples
+    --------
+    >>> remove_small_holes(np.array([1, 0, 1, 1, 1, 0, 0], bool), max_size=1).astype(int)
+    array([1, 1, 1, 1, 1, 0, 0])
+    """
     image, least = _check(ar, max_size, "area_threshold", area_threshold)
     if image.dtype.kind != "b":
         warn("Any labeled image comes back as bool; pass ar != 0 if that is meant")

@@ -24,6 +24,10 @@ def set_num_threads(n: int) -> None:
     n
         1 or more.
 
+    See Also
+    --------
+    get_num_threads
+
     Examples
     --------
     >>> before = gm.get_num_threads()
@@ -42,6 +46,20 @@ def get_num_threads() -> int:
     Until `set_num_threads` is called, this is the environment variable GPUMORPH_NUM_THREADS,
     or else the number of cores that this process may use. That respects a container's quota, and
     the workers of a PyTorch loader share the cores among them.
+
+    Returns
+    -------
+    int
+        The number of threads.
+
+    See Also
+    --------
+    set_num_threads
+
+    Examples
+    --------
+    >>> gm.get_num_threads() >= 1
+    True
     """
     if _setting is not None:
         return _setting
