@@ -63,10 +63,7 @@ def decode(data: bytes) -> np.ndarray | None:
 
 def encode(stack: Stack, level: int | None) -> bytes:
     """Pages of 8 or 16 bits. Several are the frames of an animation."""
-    files = [
-        _quickly(page) if level is None else bytes(imagecodecs.png_encode(page, level))
-        for page in map(np.ascontiguousarray, stack)
-    ]
+    files = [_encode_page(np.ascontiguousarray(page), stack.meaning, level) for page in stack]
     if len(files) == 1:
         return files[0]
     timing, numbers = stack.extras[TIMING], itertools.count()
@@ -81,8 +78,19 @@ def encode(stack: Stack, level: int | None) -> bytes:
     return files[0][:_HEADER_END] + _framed([*parts, b"IEND"])
 
 
-def _quickly(page: np.ndarray) -> bytes:
-    """Each row less the one above, by libdeflate: twice as quick as libpng can be, and smaller."""
+def _encode_page(page: np.ndarray, meaning: str, level: int | None) -> bytes:
+    if level is not None:
+        return bytes(imagecodecs.png_encode(page, level))
+    if meaning in ("mask", "numbers"):
+        return bytes(imagecodecs.png_encode(page, FAST_LEVEL, filter=imagecodecs.PNG.FILTER.UP))
+    return _encode_by_libdeflate(page)
+
+
+def _encode_by_libdeflate(page: np.ndarray) -> bytes:
+    """Subtract from each row the one above it, and compress that.
+
+    On 2048² photographs, libpng at its quickest takes 1.4 times as long. On masks it is quicker.
+    """
     height, width, samples = page.shape
     plain = page.astype(page.dtype.newbyteorder(">"), copy=False).reshape(height, -1).view(np.uint8)
     rows = np.empty((height, 1 + plain.shape[1]), np.uint8)

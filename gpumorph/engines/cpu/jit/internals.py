@@ -5,7 +5,6 @@ Importing this fails if one has moved, and NumPy arrays then go to the portable 
 
 from __future__ import annotations
 
-import gc
 import os
 from collections.abc import Callable
 from typing import Any
@@ -19,9 +18,7 @@ from numba.core.ccallback import CFunc
 from numba.core.codegen import JITCodeLibrary, JITCPUCodegen, get_host_cpu_features
 from numba.core.compiler import Compiler, CompileResult
 from numba.core.compiler_lock import global_compiler_lock
-from numba.core.compiler_machinery import PassManager
 from numba.core.cpu import CPUTargetOptions
-from numba.core.dispatcher import Dispatcher
 from numba.core.serialize import dumps as dumps
 
 # Kernels allocate nothing, so they go without Numba's runtime and its reference counting. They have
@@ -35,10 +32,9 @@ _NEEDED: dict[Any, str] = {
     JITCodeLibrary: "_optimize_functions _optimize_final_module _finalize_final_module "
     "enable_object_caching",
     JITCPUCodegen: "magic_tuple",
-    Compiler: "define_pipelines compile_extra",
+    Compiler: "define_pipelines",
     CompileResult: "_reduce _rebuild",
     CPUTargetOptions: "_nrt no_rewrites no_cfunc_wrapper no_cpython_wrapper forceinline",
-    Dispatcher: "get_call_template",
     llvm: "create_pipeline_tuning_options create_pass_builder",
 }
 
@@ -56,7 +52,6 @@ for _owner, _names in _NEEDED.items():
     _require(_owner, _names)
 _probe = numba.njit(lambda: None)
 _require(_probe, "_cache targetctx")
-_require(PassManager("probe"), "passes")
 _require(_probe.targetctx.codegen(), "_tm")
 _require(_probe.targetctx.codegen().create_library("probe"), "_final_module")
 
@@ -73,7 +68,11 @@ def target() -> Any:
     return _probe.targetctx.codegen().magic_tuple()
 
 
+# Each of the four methods that these classes override saves from a tenth to a fifth of a first run.
+# That was measured by leaving out one at a time, and timing the first calls of six operators.
 class _Library(JITCodeLibrary):  # type: ignore[misc]
+    """Skips Numba's pass over each function, since the whole kernel is optimised later."""
+
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = str(self.codegen.target_data)
 
@@ -118,20 +117,7 @@ class _FragmentCompiler(Compiler):  # type: ignore[misc]
     def define_pipelines(self) -> Any:
         self.state.library = self.library_class(self.state.targetctx.codegen(), "gpumorph")
         self.state.library.enable_object_caching()
-        (pipeline,) = super().define_pipelines()
-        # Kernels define no functions of their own.
-        pipeline.passes = [x for x in pipeline.passes if x[0].__name__ != "InlineClosureLikes"]
-        return [pipeline]
-
-    def compile_extra(self, function: Any) -> Any:
-        """Python would search the compiler's many live objects for garbage, again and again."""
-        collects = gc.isenabled()
-        gc.disable()
-        try:
-            return super().compile_extra(function)
-        finally:
-            if collects:
-                gc.enable()
+        return super().define_pipelines()
 
 
 class _WholeCompiler(_FragmentCompiler):
@@ -181,13 +167,7 @@ def compile_callback(function: Callable[..., Any], signature: Any, store: Any) -
 def compile_fragment(function: Callable[..., Any]) -> Any:
     """A dispatcher that only kernels call."""
     options = _OPTIONS | {"no_cfunc_wrapper": True, "no_cpython_wrapper": True}
-    dispatcher = numba.njit(function, forceinline=True, pipeline_class=_FragmentCompiler, **options)
-    resolve = dispatcher.get_call_template
-    # Numba would compile it again for each constant that it is called with.
-    dispatcher.get_call_template = lambda args, kws: resolve(
-        [*map(numba.types.unliteral, args)], kws
-    )
-    return dispatcher
+    return numba.njit(function, forceinline=True, pipeline_class=_FragmentCompiler, **options)
 
 
 class Lowering:
