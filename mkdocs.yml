@@ -60,5 +60,6 @@ nav:
   - Development:
       - CONTRIBUTING.md
       - architecture.md
+      - row-programs.md
       - simgpu.md
       - cost-meter.md
