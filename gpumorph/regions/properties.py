@@ -121,7 +121,7 @@ def _plan_measure(
             publish(engine.measure_regions(as_numbers(engine, labels), values, plan)).values()
         )
 
-    no_rows: Table = {name: np.zeros(0) for name in kinds}
+    no_rows: dict[str, Any] = {name: np.zeros(0) for name in kinds}
     empty = publish(no_rows)
 
     def present(columns: Any) -> Table:
