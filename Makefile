@@ -30,7 +30,7 @@ test-lowest: .venv/lowest/ready
 	.venv/lowest/bin/python -m pytest -n auto --maxprocesses 8 -W ignore::DeprecationWarning \
 		-k "not (cuda or strict or _gpu)" -m "not gpu" \
 		tests/operators/test_{basic,components,distance,geodesic}.py tests/regions \
-		tests/test_xarray.py tests/engines/dask/test_segmentation.py tests/cli tests/io $(PYTEST_ARGS)
+		tests/xarray tests/engines/dask/test_segmentation.py tests/cli tests/io $(PYTEST_ARGS)
 
 test-slow: .venv/test/ready
 	.venv/test/bin/python -m pytest tests/slow/test_*.py $(PYTEST_ARGS)

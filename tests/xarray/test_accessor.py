@@ -39,7 +39,7 @@ def test_coordinates_attributes_and_laziness_are_kept():
 def test_every_operator_is_a_method():
     names = {name for name in CALLS if hasattr(gm, name)} | {"reconstruction", "split_objects"}
     assert names <= set(dir(CUBE.morph))
-    assert set(gm.regions.__all__) - set(dir(CUBE.morph.regions)) == {"measure"}
+    assert set(gm.regions.__all__) - set(dir(CUBE.morph.regions)) == set()
     result = (CUBE / 3).morph.fuzzy.erosion(gm.fuzzy.disk(1.2), dims=YX)
     assert_same(result.data, oracle.fuzzy("erosion", LEVELS / 3, gm.fuzzy.disk(1.2), axes=(0, 2)))
 
