@@ -39,6 +39,10 @@ class Source:
             refuse_mask(stack, "source")
         if not len(stack.shape):
             raise ValueError("source has no axes; it needs one to take batches along")
+        if any(length != length for length in stack.shape):
+            raise ValueError(
+                "source has chunks of unknown size; call its compute_chunk_sizes() first"
+            )
         self.stack, self.count, self.edges = stack, stack.shape[0], stored_edges(stack)
         self.item_bytes = max(math.prod(stack.shape[1:]) * getattr(stack.dtype, "itemsize", 8), 1)
         self.sample = sample_of(stack)

@@ -7,6 +7,7 @@ from gpumorph.core.dtypes import Number
 from gpumorph.core.errors import ArgumentValueError
 from gpumorph.core.images import ImageInfo
 from gpumorph.core.types import Axes, Spacing
+from gpumorph.core.volumes import warn_if_volume
 from gpumorph.core.warnings import warn
 
 # With a side shorter than this, a last axis of 3 or 4 may well be that of a batch of tiny images.
@@ -42,6 +43,7 @@ def spaced_axes(image: ImageInfo, axes: Axes, spacing: Spacing = None) -> dict[i
         count, owner = len(steps), "spacing"
     else:
         count, owner = min(image.ndim, 2), "image"
+        warn_if_volume(image)
     if not 0 < count <= image.ndim:
         raise ArgumentValueError(
             f"{owner} gives {count} image axes, but an array of shape {image.shape} "

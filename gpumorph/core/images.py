@@ -117,6 +117,8 @@ def as_image(value: Any, name: str = "image") -> Image:
             f"{name} has dtype {value.dtype}; it must be bool, an integer type, "
             "bfloat16, float16, float32 or float64"
         )
+    if compat.is_torch_array(value) and (value.is_nested or str(value.layout) != "torch.strided"):
+        raise ArgumentTypeError(f"{name} is a sparse or nested tensor; it must be a dense one")
     if xp is not np and any(length != length for length in value.shape):
         raise ArgumentValueError(
             f"{name} has chunks of unknown size; call its compute_chunk_sizes() first"
@@ -170,7 +172,8 @@ def scalar_like(value: dtypes.Number, array: Array) -> Array:
 @cache
 def library_dtype(xp: Any, dtype: DType) -> Any:
     """The object by which namespace `xp` knows `dtype`."""
-    return getattr(xp, dtype.name)
+    # Dask's namespace lacks float16, but takes NumPy's dtypes.
+    return dtype if "dask" in xp.__name__ else getattr(xp, dtype.name)
 
 
 def check_placement(other: Image, name: str, image: Image, image_name: str) -> None:

@@ -144,3 +144,15 @@ def _broadcast(mask: Image, image: Image) -> Array:
                 "they must match"
             )
         return xp.broadcast_to(array, shape)
+
+
+def fill_value_for_differences(dtype: DType, value: Number) -> Number:
+    """A value for missing pixels that no difference of two valid ones will take, if there is one.
+
+    `value` is the image's own, which stays if it will do. The usual 0 is also the commonest
+    difference.
+    """
+    bottom, top = dtypes.limits(dtype)
+    if not 0 <= value < (top if dtype.kind != "f" else 1e30) or dtype.kind == "b":
+        return value
+    return {"f": math.nan, "i": bottom, "u": top}[dtype.kind]

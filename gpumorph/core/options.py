@@ -20,6 +20,13 @@ _T = TypeVar("_T")
 MODES = ("ignore", "nearest", "replicate", "constant", "reflect", "mirror", "wrap")
 
 
+class Default(int):
+    """The default of a parameter that follows other arguments unless the caller gives it.
+
+    So a default `connectivity` of 8 becomes 26 in a volume, while an 8 that is given does not.
+    """
+
+
 def integer(value: Any, name: str, minimum: int | None = None) -> int:
     """`value` as a Python int of at least `minimum`."""
     value = as_scalar(value, name)

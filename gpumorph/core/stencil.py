@@ -116,3 +116,6 @@ class Stencil:
 
     def __hash__(self) -> int:
         return self._hash
+
+    def __dask_tokenize__(self) -> tuple[str, bytes, bytes]:
+        return self._key

@@ -19,10 +19,25 @@ def is_traced(array: Any) -> bool:
         with array.device:
             return is_capturing()
     if compat.is_torch_array(array):
-        torch = sys.modules["torch"]
-        batched = torch._C._functorch.is_batchedtensor
-        return bool(torch.compiler.is_compiling() or array.is_meta or batched(array))
+        return _is_traced_tensor(sys.modules["torch"], array)
     return "jax" in sys.modules and isinstance(array, sys.modules["jax"].core.Tracer)
+
+
+def _is_traced_tensor(torch: Any, tensor: Any) -> bool:
+    if torch.compiler.is_compiling() or torch.jit.is_tracing() or tensor.is_meta:
+        return True
+    # make_fx and fake tensors work through these modes.
+    modes = torch._C._TorchDispatchModeKey
+    if any(torch._C._get_dispatch_mode(mode) is not None for mode in (modes.PROXY, modes.FAKE)):
+        return True
+    if torch._ops._get_dispatch_mode_pre_dispatch(modes.PROXY) is not None:
+        return True
+    functorch = torch._C._functorch
+    while functorch.is_functorch_wrapped_tensor(tensor):  # vmap may lie inside grad.
+        if functorch.is_batchedtensor(tensor):
+            return True
+        tensor = functorch.get_unwrapped(tensor)
+    return isinstance(tensor, torch._subclasses.FakeTensor)
 
 
 def is_lazy(array: Array) -> bool:

@@ -4,22 +4,38 @@ from __future__ import annotations
 
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from types import FrameType
+from typing import Any, NamedTuple
 
 _TORCH_FRAMES = "torch._dynamo.eval_frame"
 
-Warned = tuple[str, type[Warning]]
+
+class Warned(NamedTuple):
+    """A warning of planning. With `when`, it is given only for an array of which that is true."""
+
+    message: str
+    category: type[Warning]
+    when: Callable[[Any], bool] | None
+
 
 _recorded: ContextVar[list[Warned] | None] = ContextVar("gpumorph_warnings", default=None)
 
 
-def warn(message: str, category: type[Warning] = UserWarning) -> None:
-    """Python shows a warning once for each place and text, so `message` should hold no values."""
+def warn(
+    message: str, category: type[Warning] = UserWarning, when: Callable[[Any], bool] | None = None
+) -> None:
+    """Python shows a warning once for each place and text, so `message` should hold no values.
+
+    A planner sees no pixels. It may pass `when`, which is asked of each call's arrays if they are
+    in host memory.
+    """
     if (recorded := _recorded.get()) is not None:
-        recorded.append((message, category))
+        recorded.append(Warned(message, category, when))
+        return
+    if when is not None:
         return
     level, frame = 1, sys._getframe()
     while frame.f_back is not None and _is_ours(frame):

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from enum import Enum, auto
 from functools import partial
+from operator import methodcaller
 from types import MappingProxyType
 from typing import Any, NamedTuple
 
@@ -12,6 +13,7 @@ import array_api_compat as compat
 import numpy as np
 
 from gpumorph.core.cache import cache
+from gpumorph.core.declarations import check_labelled_arrays
 from gpumorph.core.errors import ArgumentTypeError
 from gpumorph.core.images import (
     Image,
@@ -34,7 +36,7 @@ from gpumorph.dispatch.selection import requested, select_engine
 from gpumorph.dispatch.signatures import NoSignatureError, by_value, is_plain_array, signature_of
 from gpumorph.engines.base import Engine, Run
 from gpumorph.engines.masked import masked_job
-from gpumorph.interop.dlpack import borrow, needs_gradients
+from gpumorph.interop.dlpack import as_own_kind, borrow, host_views, needs_gradients
 from gpumorph.plans.job import Check, Job
 
 Planner = Callable[..., Job]
@@ -89,8 +91,9 @@ def call(
     prepared = cache.get(key) or _keep(
         key, _prepare(planner, kind, names, arrays, options, nodata, out)
     )
-    for warning in prepared.warnings:
-        warn(*warning)
+    for message, category, when in prepared.warnings:
+        if when is None or any(map(when, host_views(arrays[: len(names)]))):
+            warn(message, category)
     result = prepared.run(arrays, out)
     return mask_again(result, *given) if is_masked and prepared.job.gives_image else result
 
@@ -110,6 +113,7 @@ def _convert(
     Returns those, the first one's kind, what `nodata` has become, and whether any was masked.
     """
     takes_masks = nodata is not NOT_TAKEN
+    check_labelled_arrays({**dict(zip(names, given, strict=True)), "nodata": nodata})
     images = _as_images(names, list(map(unmasked, given)) if takes_masks else given)
     arrays, kind = tuple(image.array for image in images), type(images[0])
     if not takes_masks:
@@ -141,6 +145,14 @@ def _signature(
     try:
         target = None if out is None else signature_of(out)
         return what, by_value(options), requested.get(), target, *map(signature_of, arrays)
+    except NoSignatureError:
+        return None
+
+
+def _identity(what: Hashable, options: tuple[Any, ...]) -> Hashable | None:
+    """All that decides a call's result beside its arrays, or None if that cannot be told."""
+    try:
+        return what, by_value(options), requested.get().engine, *sorted(requested.get().kernels)
     except NoSignatureError:
         return None
 
@@ -180,6 +192,11 @@ def _prepare(
         run = partial(_in_bfloat16, run)
     elif is_stored_alike and out is None and not getattr(image.array.dtype, "isnative", True):
         run = partial(_in_byte_order, run)
+    if compat.is_dask_array(image.array):
+        from gpumorph.engines.dask.inputs import on_declared_chunks
+
+        identity = _identity((planner, kind, *names), (*options, nodata))
+        run = partial(on_declared_chunks, run, identity)
     if job.present is not None:
         run = partial(_presented, job.present, run)
     return PreparedCall(job, run, warnings)
@@ -209,13 +226,19 @@ def _prepare_on_engine(job: Job, arrays: Sequence[Array], out: Array | None) -> 
 
 def _run_for_framework(job: Job, arrays: Sequence[Array], out: Array | None) -> Any:
     """Whether memory can be borrowed depends on tracing and gradients, so it is asked each time."""
+    first = arrays[0]
+    if compat.is_torch_array(first) and not job.keeps_values:
+        # Masks, labels and distances have no gradient.
+        arrays = list(map(methodcaller("detach"), arrays))
     if borrowed := borrow(arrays, out):
-        return borrowed.call(job, run_job)
-    if out is None and needs_gradients(arrays):
+        result = borrowed.call(job, run_job)
+    elif out is None and needs_gradients(arrays):
         from gpumorph.interop.autograd import run_with_gradients
 
-        return run_with_gradients(job, arrays, run_job)
-    return _prepare_on_engine(job, arrays, out)(arrays, out)
+        result = run_with_gradients(job, arrays, run_job)
+    else:
+        return _prepare_on_engine(job, arrays, out)(arrays, out)
+    return as_own_kind(result, first) if out is None and compat.is_torch_array(first) else result
 
 
 def _blank(job: Job, arrays: Sequence[Array], out: Array | None) -> Array:

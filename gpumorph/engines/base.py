@@ -97,8 +97,13 @@ class Engine(ABC):
         """The components of a bool image that have at least `min_size` pixels."""
         raise self._lacks("filter_by_size")
 
-    def distance(self, image: Array, plan: Distance, out: Array | None = None) -> Array:
-        """Find each pixel's nearest feature, and give its distance or its label."""
+    def distance(
+        self, image: Array, plan: Distance, out: Array | None = None, costs: Array | None = None
+    ) -> Array:
+        """Find each pixel's nearest feature, and give its distance or its label.
+
+        A search for labels that goes on from an earlier one also gets that one's `costs`.
+        """
         raise self._lacks("distance")
 
     def link(

@@ -21,6 +21,7 @@ from gpumorph.engines.portable.shifts import cut, pad
 from gpumorph.plans.balls import Ball, fit_ball, strides_of
 from gpumorph.plans.distance import Outcome, plan_distance
 from gpumorph.plans.minmax import MinMax
+from gpumorph.plans.sizes import ceil_div
 
 # Measured on crosses: this many steps cost about as much as a distance transform.
 MANY_STEPS = 24
@@ -79,10 +80,11 @@ def iterate(
     ball = _ball_of(plan)
     assert ball is not None
     # After this many steps, every pixel has reached every other.
-    times = min(times, sum(image.shape[axis] for axis in ball.axes))
+    reaches = zip(ball.axes, plan.window.start, strict=True)
+    times = min(times, sum(ceil_div(image.shape[axis], max(-start, 1)) for axis, start in reaches))
     if way == "distance":
         return filter_by_distance(engine, image, plan, ball._replace(limit=ball.limit * times), out)
-    *earlier, last = _strides(plan, times)
+    *earlier, last = _strides(plan, times, tuple(image.shape))
     for step in earlier:
         image = engine.minmax(image, step)
     return engine.minmax(image, last, out)
@@ -107,7 +109,8 @@ def _ball_of(plan: MinMax) -> Ball | None:
 
 
 @cached
-def _strides(plan: MinMax, times: int) -> list[MinMax]:
+def _strides(plan: MinMax, times: int, shape: tuple[int, ...]) -> list[MinMax]:
     if plan.mode not in ("constant", "wrap"):
         plan = replace(plan, mode="constant", fill=plan.limit)
-    return [replace(plan, window=window, ball=None) for window in strides_of(plan.window, times)]
+    windows = strides_of(plan.window, times, shape, wraps=plan.mode == "wrap")
+    return [replace(plan, window=window, ball=None) for window in windows]

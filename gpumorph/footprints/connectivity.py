@@ -8,17 +8,50 @@ from typing import Any
 import numpy as np
 
 from gpumorph.core import options
+from gpumorph.core.axes import image_axes, spaced_axes
 from gpumorph.core.cache import cached
 from gpumorph.core.errors import ArgumentValueError
+from gpumorph.core.images import ImageInfo
+from gpumorph.core.stencil import check_size
+from gpumorph.core.types import Axes
+from gpumorph.core.volumes import warn_if_volume
 from gpumorph.footprints.footprint import Footprint, as_footprint
 
 # Neighbour count -> (axes spanned, most axes along which a neighbour may differ).
 _COUNTS = {2: (1, 1), 4: (2, 1), 8: (2, 2), 6: (3, 1), 18: (3, 2), 26: (3, 3)}
 
+# The two defaults: the neighbours that share a face with a pixel, and all that touch it.
+FACES, ALL_NEIGHBOURS = options.Default(4), options.Default(8)
+
 
 def neighbours(rank: int, connectivity: int) -> np.ndarray:
     """The cells of a 3×...×3 block that differ from its centre along at most so many axes."""
     return np.asarray(np.abs(np.indices((3,) * rank) - 1).sum(axis=0) <= max(connectivity, 1))
+
+
+def neighbours_on(
+    image: ImageInfo, connectivity: Any, axes: Axes, *, mutual: bool = True
+) -> tuple[Footprint, tuple[int, ...]]:
+    """Check `connectivity` and `axes`, and return a pixel's neighbourhood and the image axes.
+
+    If `mutual`, each pixel is also a neighbour of its own neighbours.
+    """
+    if isinstance(connectivity, options.Default):
+        if axes is None:
+            warn_if_volume(image)
+        else:
+            connectivity = default_in(len(spaced_axes(image, axes)), connectivity)
+    cells = as_neighbourhood(connectivity)
+    cells = _symmetric(cells) if mutual else cells
+    return cells, image_axes(image, axes, cells.ndim, "connectivity")
+
+
+def default_in(ndim: int, connectivity: Any) -> Any:
+    """What a default connectivity is in so many image axes. One that was given stays as it is."""
+    if not isinstance(connectivity, options.Default):
+        return connectivity
+    check_size((3,) * ndim, "connectivity")
+    return Footprint(neighbours(ndim, 1 if connectivity == FACES else ndim))
 
 
 def as_neighbourhood(connectivity: Any) -> Footprint:
@@ -31,11 +64,6 @@ def as_neighbourhood(connectivity: Any) -> Footprint:
     mask = footprint.mask.copy()
     mask[footprint.origin] = True
     return Footprint(mask, origin=footprint.origin)
-
-
-def as_mutual_neighbourhood(connectivity: Any) -> Footprint:
-    """As `as_neighbourhood`, but each pixel is also a neighbour of its own neighbours."""
-    return _symmetric(as_neighbourhood(connectivity))
 
 
 @cached

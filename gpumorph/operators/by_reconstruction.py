@@ -12,7 +12,7 @@ from gpumorph.core.types import Array, Axes, Connectivity, FootprintLike, ImageL
 from gpumorph.dispatch.call import call
 from gpumorph.dispatch.entry import public
 from gpumorph.engines.base import Engine
-from gpumorph.footprints.connectivity import as_neighbourhood
+from gpumorph.footprints.connectivity import ALL_NEIGHBOURS, as_neighbourhood, default_in
 from gpumorph.footprints.footprint import as_footprint
 from gpumorph.operators.shared.filters import plan_recipe
 from gpumorph.operators.shared.recipes import Recipe, check_setting
@@ -26,7 +26,7 @@ def opening_by_reconstruction(
     footprint: FootprintLike,
     *,
     iterations: int = 1,
-    connectivity: Connectivity = 8,
+    connectivity: Connectivity = ALL_NEIGHBOURS,
     axes: Axes = None,
     nodata: NoData = None,
     out: Array | None = None,
@@ -64,7 +64,7 @@ def closing_by_reconstruction(
     footprint: FootprintLike,
     *,
     iterations: int = 1,
-    connectivity: Connectivity = 8,
+    connectivity: Connectivity = ALL_NEIGHBOURS,
     axes: Axes = None,
     nodata: NoData = None,
     out: Array | None = None,
@@ -100,7 +100,7 @@ def white_tophat_by_reconstruction(
     footprint: FootprintLike,
     *,
     iterations: int = 1,
-    connectivity: Connectivity = 8,
+    connectivity: Connectivity = ALL_NEIGHBOURS,
     axes: Axes = None,
     nodata: NoData = None,
     out: Array | None = None,
@@ -136,7 +136,7 @@ def black_tophat_by_reconstruction(
     footprint: FootprintLike,
     *,
     iterations: int = 1,
-    connectivity: Connectivity = 8,
+    connectivity: Connectivity = ALL_NEIGHBOURS,
     axes: Axes = None,
     nodata: NoData = None,
     out: Array | None = None,
@@ -176,7 +176,8 @@ def _plan(
 ) -> Job:
     """The operator of `recipe`, with a reconstruction in place of its second step."""
     opens, tophat = recipe in (Recipe.OPENING, Recipe.WHITE_TOPHAT), recipe.minus is not None
-    footprint, neighbours = as_footprint(cells), as_neighbourhood(connectivity)
+    footprint = as_footprint(cells)
+    neighbours = as_neighbourhood(default_in(footprint.ndim, connectivity))
     if footprint.ndim != neighbours.ndim:
         raise ArgumentValueError(
             f"footprint spans {footprint.ndim} axes, but connectivity spans {neighbours.ndim}; "

@@ -15,6 +15,7 @@ from gpumorph.core.types import Array, Axes, Connectivity, ImageLike, NoData
 from gpumorph.dispatch.call import call
 from gpumorph.dispatch.entry import public
 from gpumorph.engines.base import Engine
+from gpumorph.footprints.connectivity import ALL_NEIGHBOURS, FACES
 from gpumorph.operators.shared.binary import binary_job, foreground_of, nan_check
 from gpumorph.operators.shared.labelling import labelling_job, plan_components
 from gpumorph.plans.job import Job
@@ -22,7 +23,11 @@ from gpumorph.plans.job import Job
 
 @public(**BINARY)
 def label(
-    image: ImageLike, *, connectivity: Connectivity = 8, axes: Axes = None, nodata: NoData = None
+    image: ImageLike,
+    *,
+    connectivity: Connectivity = ALL_NEIGHBOURS,
+    axes: Axes = None,
+    nodata: NoData = None,
 ) -> tuple[Array, Array]:
     """Number the connected components of each image's non-zero pixels.
 
@@ -59,8 +64,9 @@ def remove_small_objects(
     image: ImageLike,
     min_size: int,
     *,
-    connectivity: Connectivity = 8,
+    connectivity: Connectivity = ALL_NEIGHBOURS,
     axes: Axes = None,
+    nodata: NoData = None,
     out: Array | None = None,
 ) -> Array:
     """The foreground, as bool, without its components of fewer than `min_size` pixels.
@@ -84,7 +90,7 @@ def remove_small_objects(
     >>> gm.remove_small_objects([[1, 0, 1, 1]], 2).astype(int)
     array([[0, 0, 1, 1]])
     """
-    return call(_plan_objects, image, min_size, connectivity, axes, out=out)
+    return call(_plan_objects, image, min_size, connectivity, axes, nodata=nodata, out=out)
 
 
 @public(**BINARY)
@@ -92,8 +98,9 @@ def remove_small_holes(
     image: ImageLike,
     min_size: int,
     *,
-    connectivity: Connectivity = 4,
+    connectivity: Connectivity = FACES,
     axes: Axes = None,
+    nodata: NoData = None,
     out: Array | None = None,
 ) -> Array:
     """The foreground, as bool, with background regions of fewer than `min_size` pixels filled.
@@ -120,7 +127,7 @@ def remove_small_holes(
     >>> gm.remove_small_holes([[1, 0, 1, 0, 0, 1]], 2).astype(int)
     array([[1, 1, 1, 0, 0, 1]])
     """
-    return call(_plan_holes, image, min_size, connectivity, axes, out=out)
+    return call(_plan_holes, image, min_size, connectivity, axes, nodata=nodata, out=out)
 
 
 def _plan_label(image: ImageInfo, connectivity: Connectivity, axes: Axes) -> Job:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from gpumorph.core import dtypes, options
-from gpumorph.core.axes import image_axes
 from gpumorph.core.docstrings import GREY
 from gpumorph.core.dtypes import BOOL
 from gpumorph.core.elementwise import move
@@ -14,7 +13,7 @@ from gpumorph.dispatch.call import call
 from gpumorph.dispatch.entry import public
 from gpumorph.engines import composites
 from gpumorph.engines.base import Engine
-from gpumorph.footprints.connectivity import as_mutual_neighbourhood
+from gpumorph.footprints.connectivity import ALL_NEIGHBOURS, neighbours_on
 from gpumorph.operators.shared.reconstruction import order_check, plan_geodesic
 from gpumorph.plans.job import Job
 from gpumorph.plans.reconstruct import plan_extrema
@@ -28,7 +27,7 @@ def suppress_maxima(
     image: ImageLike,
     h: float,
     *,
-    connectivity: Connectivity = 8,
+    connectivity: Connectivity = ALL_NEIGHBOURS,
     axes: Axes = None,
     nodata: NoData = None,
     out: Array | None = None,
@@ -64,7 +63,7 @@ def suppress_minima(
     image: ImageLike,
     h: float,
     *,
-    connectivity: Connectivity = 8,
+    connectivity: Connectivity = ALL_NEIGHBOURS,
     axes: Axes = None,
     nodata: NoData = None,
     out: Array | None = None,
@@ -97,7 +96,7 @@ def suppress_minima(
 def regional_maxima(
     image: ImageLike,
     *,
-    connectivity: Connectivity = 8,
+    connectivity: Connectivity = ALL_NEIGHBOURS,
     axes: Axes = None,
     nodata: NoData = None,
     out: Array | None = None,
@@ -130,7 +129,7 @@ def regional_maxima(
 def regional_minima(
     image: ImageLike,
     *,
-    connectivity: Connectivity = 8,
+    connectivity: Connectivity = ALL_NEIGHBOURS,
     axes: Axes = None,
     nodata: NoData = None,
     out: Array | None = None,
@@ -178,8 +177,7 @@ def _plan_suppression(
 
 
 def _plan_regional(image: ImageInfo, maximum: bool, connectivity: Connectivity, axes: Axes) -> Job:
-    neighbourhood = as_mutual_neighbourhood(connectivity)
-    spanned = image_axes(image, axes, neighbourhood.ndim, "connectivity")
+    neighbourhood, spanned = neighbours_on(image, connectivity, axes)
     plan = plan_extrema(neighbourhood, spanned, image.planning_shape, image.dtype, maximum=maximum)
 
     def compute(engine: Engine, levels: Array, out: Array | None) -> Array:

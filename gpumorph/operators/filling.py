@@ -16,7 +16,7 @@ from gpumorph.dispatch.call import call
 from gpumorph.dispatch.entry import public
 from gpumorph.engines import composites
 from gpumorph.engines.base import Engine
-from gpumorph.footprints.connectivity import as_mutual_neighbourhood
+from gpumorph.footprints.connectivity import ALL_NEIGHBOURS, FACES, neighbours_on
 from gpumorph.operators.shared.binary import foreground_of, nan_check
 from gpumorph.operators.shared.reconstruction import order_check, plan_geodesic
 from gpumorph.plans.border_image import BorderImage, faces_of
@@ -30,7 +30,7 @@ def fill_holes(
     image: ImageLike,
     *,
     seeds: ImageLike | None = None,
-    connectivity: Connectivity = 4,
+    connectivity: Connectivity = FACES,
     axes: Axes = None,
     nodata: NoData = None,
     out: Array | None = None,
@@ -78,7 +78,7 @@ def fill_holes(
 def clear_border(
     image: ImageLike,
     *,
-    connectivity: Connectivity = 8,
+    connectivity: Connectivity = ALL_NEIGHBOURS,
     axes: Axes = None,
     nodata: NoData = None,
     out: Array | None = None,
@@ -138,7 +138,7 @@ def _plan_marker(
     image: ImageInfo, connectivity: Connectivity, axes: tuple[int, ...], plan: Reconstruct
 ) -> BorderImage:
     """The marker that, once clipped, equals the image on its border and has no effect inside."""
-    step, neighbours = plan.step, as_mutual_neighbourhood(connectivity)
+    step, neighbours = plan.step, neighbours_on(image, connectivity, axes)[0]
     beside = plan_flat(neighbours, axes, image.planning_shape, BOOL, maximum=True)
     strongest = dtypes.limits(step.dtype)[step.maximum]
     return BorderImage(step.dtype, faces_of(axes), inside=step.fill, edge=strongest, beside=beside)

@@ -14,6 +14,7 @@ from gpumorph.dispatch.call import call
 from gpumorph.dispatch.entry import public
 from gpumorph.engines import composites
 from gpumorph.engines.base import Engine
+from gpumorph.footprints.connectivity import ALL_NEIGHBOURS
 from gpumorph.operators.shared.reconstruction import plan_geodesic, refuse_nan
 from gpumorph.plans.job import Job, Kind
 from gpumorph.plans.minmax import Epilogue, Repeated, with_epilogue
@@ -33,7 +34,7 @@ def geodesic_dilation(
     mask: ImageLike,
     *,
     iterations: int = 1,
-    connectivity: Connectivity = 8,
+    connectivity: Connectivity = ALL_NEIGHBOURS,
     axes: Axes = None,
     nodata: NoData = None,
     out: Array | None = None,
@@ -69,7 +70,7 @@ def geodesic_erosion(
     mask: ImageLike,
     *,
     iterations: int = 1,
-    connectivity: Connectivity = 8,
+    connectivity: Connectivity = ALL_NEIGHBOURS,
     axes: Axes = None,
     nodata: NoData = None,
     out: Array | None = None,
@@ -105,7 +106,7 @@ def reconstruction(
     mask: ImageLike,
     *,
     method: Literal["dilation", "erosion"] = "dilation",
-    connectivity: Connectivity = 8,
+    connectivity: Connectivity = ALL_NEIGHBOURS,
     axes: Axes = None,
     nodata: NoData = None,
     out: Array | None = None,

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpumorph.core import options
-from gpumorph.core.axes import image_axes, spaced_axes
+from gpumorph.core.axes import spaced_axes
 from gpumorph.core.dtypes import BOOL, DType
 from gpumorph.core.elementwise import background, both, complement, holds_nan, move, put
 from gpumorph.core.errors import ArgumentTypeError, ArgumentValueError
@@ -22,9 +22,9 @@ from gpumorph.dispatch.entry import public
 from gpumorph.engines import composites
 from gpumorph.engines.base import Engine
 from gpumorph.engines.masked import MaskedEngine
-from gpumorph.footprints.connectivity import as_mutual_neighbourhood
+from gpumorph.footprints.connectivity import ALL_NEIGHBOURS, FACES, neighbours_on
 from gpumorph.operators.shared.binary import foreground_of, nan_check
-from gpumorph.operators.shared.distances import plan_spaced_distance
+from gpumorph.operators.shared.distances import in_shortest_sides, plan_spaced_distance
 from gpumorph.operators.shared.labelling import count_labels
 from gpumorph.operators.shared.reconstruction import UnorderedError
 from gpumorph.plans.distance import Outcome
@@ -34,6 +34,7 @@ from gpumorph.plans.reconstruct import RegionalExtrema, plan_extrema, plan_recon
 from gpumorph.plans.watershed import Watershed
 
 _FLOAT = np.dtype(np.float32)
+ONE_PIXEL = options.Default(1)
 
 
 @public()
@@ -42,7 +43,7 @@ def watershed(
     markers: ImageLike | None = None,
     *,
     mask: ImageLike | None = None,
-    connectivity: Connectivity = 4,
+    connectivity: Connectivity = FACES,
     axes: Axes = None,
     out: Array | None = None,
 ) -> Array:
@@ -92,9 +93,9 @@ def watershed(
 def split_objects(
     image: ImageLike,
     *,
-    depth: float = 1,
+    depth: float = ONE_PIXEL,
     spacing: Spacing = None,
-    connectivity: Connectivity = 8,
+    connectivity: Connectivity = ALL_NEIGHBOURS,
     axes: Axes = None,
 ) -> tuple[Array, Array]:
     """Label round objects, and split those that touch at the necks between them.
@@ -107,6 +108,7 @@ def split_objects(
     depth
         A peak of the distance makes an object of its own only if it rises more than this above the
         neck to a higher one. Raise it if objects fall apart, and lower it if they stay joined.
+        It is in the unit of `spacing`. Default: the shortest side of a pixel, whatever that unit.
 
     Returns
     -------
@@ -186,9 +188,13 @@ def _plan_splitting(
     if least < 0:
         raise ArgumentValueError(f"depth must be 0 or more, got {depth!r}")
     lift = partial(move, depth=options.stored(least, "depth", _FLOAT), down=False, dtype=_FLOAT)
+    if axes is None and isinstance(connectivity, options.Default) and options.is_sequence(spacing):
+        axes = tuple(spaced_axes(image, axes, spacing))
     plans = _Plans.of(image, _FLOAT, connectivity, axes)
     spanned = plans.parts.axes
-    spacings = spaced_axes(image, spanned, spacing)
+    spacings = spaced_axes(image, spanned if axes is None else axes, spacing)
+    if isinstance(depth, options.Default):
+        spacings = in_shortest_sides(spacings)
     distance = plan_spaced_distance(spacings, image.planning_shape, Outcome.DISTANCE, sought=False)
 
     def compute(engine: Engine, array: Array, out: Any) -> Array:
@@ -221,8 +227,7 @@ class _Plans(NamedTuple):
     @classmethod
     def of(cls, image: ImageInfo, dtype: DType, connectivity: Connectivity, axes: Axes) -> _Plans:
         """The plans for a relief of `dtype`."""
-        cells, shape = as_mutual_neighbourhood(connectivity), image.planning_shape
-        spanned = image_axes(image, axes, cells.ndim, "connectivity")
+        (cells, spanned), shape = neighbours_on(image, connectivity, axes), image.planning_shape
         parts = plan_labelling(cells, spanned, shape)
         minima = plan_extrema(cells, spanned, shape, dtype, maximum=False)
         flood = plan_reconstruction(cells, spanned, shape, dtype, maximum=False)

@@ -58,7 +58,7 @@ def _separate(
     return limit_for(float(low + min(high, 2 * low + 1)) / 2) if low < high else None
 
 
-def strides_of(window: Window, times: int) -> list[Window]:
+def strides_of(window: Window, times: int, shape: tuple[int, ...], *, wraps: bool) -> list[Window]:
     """A few sparse windows that, applied in turn, equal a disk that is applied many `times`.
 
     A point of a convex polygon is a mean of three corners, and one has a third of the weight or
@@ -79,12 +79,16 @@ def strides_of(window: Window, times: int) -> list[Window]:
         [0, 0],
     ]
     offsets, windows = np.unique(mirrored.reshape(-1, 2), axis=0), []
+    sides = np.array([shape[axis] for axis in window.axes])
     while times > 2:
         stride = -(-times // 3)
-        chords = np.insert(offsets * stride, 2, 1, axis=1)
-        start = tuple(n * stride for n in window.start)
-        windows.append(
-            Window(window.axes, start, tuple(1 - 2 * n for n in start), (Group(0, chords),))
+        # No window need reach further than the image is long.
+        reached = offsets * stride
+        reached = (
+            (reached + sides // 2) % sides - sides // 2 if wraps else reached.clip(-sides, sides)
         )
+        chords = np.insert(np.unique(reached, axis=0), 2, 1, axis=1)
+        start, extents = reached.min(axis=0).tolist(), (np.ptp(reached, axis=0) + 1).tolist()
+        windows.append(Window(window.axes, tuple(start), tuple(extents), (Group(0, chords),)))
         times -= stride
     return windows + [window] * times

@@ -36,6 +36,12 @@ class Label:
         return tuple(np.abs(self.offsets).max(axis=0, initial=0).tolist())
 
     @cached_property
+    def without_last_axis(self) -> Label:
+        """The same plan, for an image whose last axis has one pixel and has been indexed away."""
+        offsets = self.offsets[self.offsets[:, -1] == 0, :-1]
+        return Label(tuple(axis + 1 for axis in self.axes[:-1]), offsets, self.dtype)
+
+    @cached_property
     def neighbourhood(self) -> Stencil:
         """A pixel and all its neighbours."""
         reach = np.array(self.reach)

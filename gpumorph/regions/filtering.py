@@ -6,10 +6,12 @@ import math
 import operator
 from functools import reduce
 
+import numpy as np
+
 from gpumorph.core import options
-from gpumorph.core.axes import image_axes, spaced_axes
+from gpumorph.core.axes import spaced_axes
 from gpumorph.core.dtypes import BOOL
-from gpumorph.core.elementwise import background, either, put
+from gpumorph.core.elementwise import background, complement, either, put
 from gpumorph.core.errors import ArgumentValueError
 from gpumorph.core.images import ImageInfo
 from gpumorph.core.types import Array, Axes, Connectivity, ImageLike
@@ -17,7 +19,7 @@ from gpumorph.dispatch.call import call
 from gpumorph.dispatch.entry import public
 from gpumorph.engines import composites
 from gpumorph.engines.base import Engine
-from gpumorph.footprints.connectivity import as_mutual_neighbourhood
+from gpumorph.footprints.connectivity import FACES, neighbours_on
 from gpumorph.plans.border_image import BorderImage, faces_of
 from gpumorph.plans.job import Job
 from gpumorph.plans.label import plan_labelling
@@ -94,7 +96,7 @@ def clear_border(
 def fill_holes(
     labels: ImageLike,
     *,
-    connectivity: Connectivity = 4,
+    connectivity: Connectivity = FACES,
     axes: Axes = None,
     out: Array | None = None,
 ) -> Array:
@@ -163,14 +165,16 @@ def _plan_fill_holes(image: ImageInfo, connectivity: Connectivity, axes: Axes) -
 
     It is emptied again if it then meets another label, or the border of the image.
     """
-    dtype, cells = number_type(image), as_mutual_neighbourhood(connectivity)
-    spanned, shape = image_axes(image, axes, cells.ndim, "connectivity"), image.planning_shape
+    dtype, shape = number_type(image), image.planning_shape
+    cells, spanned = neighbours_on(image, connectivity, axes)
     parts = plan_labelling(cells, spanned, shape)
     properties = RegionProperties(spanned, positions=False, sum_dtype=dtype)
     highest = plan_flat(cells, spanned, shape, dtype, maximum=True)
     mixed = plan_mixed(cells, spanned, shape, dtype)
     border = BorderImage(BOOL, faces_of(spanned), inside=False, edge=True)
     spread = plan_reconstruction(cells, spanned, shape, BOOL, maximum=True)
+    # Steps to an adjacent pixel lead on to a label or to the border. Longer ones may reach neither.
+    may_lack_shore = not (np.abs(parts.offsets).max(axis=1) == 1).any()
     highest_beside = operator.itemgetter("intensity_max")
 
     def compute(engine: Engine, labels: Array, out: Array | None) -> Array:
@@ -183,6 +187,10 @@ def _plan_fill_holes(image: ImageInfo, connectivity: Connectivity, axes: Axes) -
         on_border = composites.border_image(engine, blank, border)
         leaks = engine.pointwise(either, BOOL, engine.minmax(filled, mixed), on_border)
         del on_border
+        if may_lack_shore:
+            shores = engine.minmax(engine.pointwise(complement, BOOL, blank), spread.step)
+            ashore = engine.reconstruct(shores, blank, spread)
+            leaks = engine.pointwise(lambda a, b: a | ~b, BOOL, leaks, ashore)
         return engine.where(engine.reconstruct(leaks, blank, spread), 0, filled, out)
 
     return in_dtype_of(image, Job(compute, dtype, spanned, [highest, parts, properties, spread]))

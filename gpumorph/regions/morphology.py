@@ -14,9 +14,9 @@ from gpumorph.core.types import Array, Axes, Connectivity, FootprintLike, ImageL
 from gpumorph.dispatch.call import call
 from gpumorph.dispatch.entry import public
 from gpumorph.engines.base import Engine
-from gpumorph.footprints.connectivity import as_neighbourhood
+from gpumorph.footprints.connectivity import FACES, neighbours_on
 from gpumorph.operators.shared.binary import as_flat_footprint
-from gpumorph.operators.shared.distances import plan_spaced_distance
+from gpumorph.operators.shared.distances import common_unit, plan_spaced_distance
 from gpumorph.operators.shared.recipes import Recipe
 from gpumorph.plans.distance import Outcome
 from gpumorph.plans.job import Job, Kind
@@ -91,7 +91,7 @@ def expand(
 ) -> Array:
     """Give the background within `distance` of a region the nearest label.
 
-    With whole spacings, ties go to the lowest.
+    Ties go to the lowest label, if the spacings are in a ratio of whole numbers up to 1000.
 
     Parameters
     ----------
@@ -119,7 +119,7 @@ def expand(
 def boundaries(
     labels: ImageLike,
     *,
-    connectivity: Connectivity = 4,
+    connectivity: Connectivity = FACES,
     axes: Axes = None,
     out: Array | None = None,
 ) -> Array:
@@ -167,7 +167,11 @@ def _plan_expand(image: ImageInfo, distance: float, spacing: Spacing, axes: Axes
         raise ArgumentValueError(f"distance must be 0 or more, got {distance!r}")
     spacings, shape = spaced_axes(image, axes, spacing), image.planning_shape
     # As in `disk`, a pixel on the rim stays although its spacing was rounded.
-    reach = float(min(reach, 1e150)) * (1 + options.slack(distance, spacing))
+    slack = options.slack(distance, spacing)
+    reach = float(min(reach, 1e150)) * (1 + slack)
+    if unit := common_unit(spacings.values(), 2 * slack):
+        spacings = {axis: round(step / unit) for axis, step in spacings.items()}
+        reach = min(reach / unit, 1e150)
     plan = plan_spaced_distance(spacings, shape, Outcome.LABEL, sought=True, reach=reach)
 
     def compute(engine: Engine, labels: Array, out: Array | None) -> Array:
@@ -177,8 +181,8 @@ def _plan_expand(image: ImageInfo, distance: float, spacing: Spacing, axes: Axes
 
 
 def _plan_boundaries(image: ImageInfo, connectivity: Connectivity, axes: Axes) -> Job:
-    dtype, cells = number_type(image), as_neighbourhood(connectivity)
-    spanned = image_axes(image, axes, cells.ndim, "connectivity")
+    dtype = number_type(image)
+    cells, spanned = neighbours_on(image, connectivity, axes, mutual=False)
     mixed = plan_mixed(cells, spanned, image.planning_shape, dtype)
 
     def compute(engine: Engine, array: Array, out: Array | None) -> Array:

@@ -169,9 +169,51 @@ def test_a_bool_image_is_one_region(backend):
         (lambda x: regions.erosion(x, [[1, 0, 1]]), ValueError, "origin"),
         (lambda x: regions.expand(x, np.nan), ValueError, "distance"),
         (lambda x: regions.clear_border(x[None], border_axes=0), ValueError, "axes="),
-        (lambda x: regions.label(np.ma.array(x)), TypeError, "mask"),
+        (lambda x: regions.boundaries(np.ma.array(x)), TypeError, "mask"),
     ],
 )
 def test_refusals(call, error, message):
     with pytest.raises(error, match=message):
         call(np.ones((3, 3), int))
+
+
+@pytest.mark.parametrize("dtype", ["i1", "u1", "i4"])
+def test_background_that_touches_no_label_is_no_hole(backend, dtype):
+    labels = np.array([0, 0, 0, 0, 5, 0, 0, 0, 5, 0, 0], dtype)
+    expected = np.array([0, 0, 0, 0, 5, 0, 5, 0, 5, 0, 0], dtype)
+    assert_same(backend(gm.regions.fill_holes, labels, connectivity=[1, 0, 1, 0, 1]), expected)
+
+
+@pytest.mark.parametrize(("dtype", "nodata"), [("f4", np.nan), ("i2", -9999), ("u1", "mask")])
+def test_missing_intensities_are_left_out(backend, dtype, nodata):
+    labels = np.array([[1, 1, 1, 0], [2, 2, 7, 7]])
+    missing = np.array([[0, 1, 0, 1], [1, 1, 0, 0]], bool)
+    values = np.where(missing, 99 if nodata == "mask" else nodata, [[3, 0, 6, 0], [0, 0, 2, 4]])
+    table = gm.regions.measure(
+        *map(backend.upload, (labels, values.astype(dtype))),
+        nodata=missing if nodata == "mask" else nodata,
+    )
+    none = np.nan if dtype == "f4" else 0
+    expected = {"area": [3, 2, 2], "intensity_count": [2, 0, 2], "intensity_sum": [9, 0, 6]}
+    expected |= {"intensity_mean": [4.5, np.nan, 3], "intensity_min": [3, none, 2]}
+    for name, column in (expected | {"intensity_max": [6, none, 4]}).items():
+        np.testing.assert_array_equal(backend.download(table[name]), column)
+
+
+def test_missing_pixels_belong_to_no_component(backend):
+    classes = np.array([[4, 4, 255, 4, 255, 255, 0, 2]], np.uint8)
+    labels, count = backend(gm.regions.label, classes, nodata=255)
+    assert (labels.tolist(), count) == ([[1, 1, 0, 2, 0, 0, 0, 3]], 3)
+    assert np.flatnonzero(backend(gm.remove_small_objects, classes, 2, nodata=255)).tolist() == [
+        0,
+        1,
+    ]
+    holes = backend(gm.remove_small_holes, np.array([[1, 0, 9, 0, 0, 1]]), 2, nodata=9)
+    assert np.flatnonzero(holes).tolist() == [0, 1, 5]
+
+
+def test_a_masked_intensity_brings_its_own_missing_pixels():
+    table = gm.regions.measure([[1, 1, 1]], np.ma.masked_equal([[2, 50, 4]], 50))
+    assert table["intensity_mean"].tolist() == [3]
+    with pytest.raises(ValueError, match="there is no intensity"):
+        gm.regions.measure([[1]], nodata=0)

@@ -100,8 +100,8 @@ class CpuEngine(Engine):
     def filter_by_size(self, image: Any, plan: Label, min_size: int) -> Any:
         return filter_by_size(image, plan, min_size)
 
-    def distance(self, image: Any, plan: Distance, out: Any = None) -> Any:
-        return distance(image, plan, out)
+    def distance(self, image: Any, plan: Distance, out: Any = None, costs: Any = None) -> Any:
+        return distance(image, plan, out, costs)
 
     def link(self, levels: Any, steps: Any, plan: Watershed, word: int, *, for_labels: bool) -> Any:
         return link(levels, steps, plan, word, for_labels=for_labels)

@@ -18,10 +18,13 @@ THREADS = 256
 RADIX, NARROW_BYTES = 32, 4
 
 
-def distance(image: cupy.ndarray, plan: Distance, out: cupy.ndarray | None) -> cupy.ndarray:
+def distance(
+    image: cupy.ndarray, plan: Distance, out: cupy.ndarray | None, costs: cupy.ndarray | None = None
+) -> cupy.ndarray:
     """Run `plan`."""
     source = cupy.ascontiguousarray(image)
     labels = source if plan.outcome is Outcome.LABEL else None
+    source = source if costs is None else cupy.ascontiguousarray(costs)
     for part in plan.by_axis:
         is_last = part is plan.by_axis[-1]
         dtype = part.result_dtype(image.dtype)

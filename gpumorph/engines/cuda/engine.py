@@ -118,8 +118,8 @@ class CudaEngine(Engine):
     def filter_by_size(self, image: Any, plan: Label, min_size: int) -> Any:
         return filter_by_size(image, plan, min_size)
 
-    def distance(self, image: Any, plan: Distance, out: Any = None) -> Any:
-        return distance(image, plan, out)
+    def distance(self, image: Any, plan: Distance, out: Any = None, costs: Any = None) -> Any:
+        return distance(image, plan, out, costs)
 
     def link(self, levels: Any, steps: Any, plan: Watershed, word: int, *, for_labels: bool) -> Any:
         if self._choose_watershed(plan) == "tiles":

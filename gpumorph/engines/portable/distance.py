@@ -24,9 +24,9 @@ from gpumorph.plans.distance import Distance, Outcome
 GROUP_PIXELS = 1 << 16
 
 
-def distance(image: Array, plan: Distance) -> Array:
+def distance(image: Array, plan: Distance, earlier: Array | None = None) -> Array:
     """Run `plan`."""
-    xp, costs = namespace(image), image
+    xp, costs = namespace(image), image if earlier is None else earlier
     labels = image if plan.outcome is Outcome.LABEL else None
     if plan.sought is not None:
         features = image != 0 if labels is not None else image if plan.sought else ~image

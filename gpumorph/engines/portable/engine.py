@@ -56,8 +56,10 @@ class PortableEngine(Engine):
     def filter_by_size(self, image: Array, plan: Label, min_size: int) -> Array:
         return label.filter_by_size(image, plan, min_size)
 
-    def distance(self, image: Array, plan: Distance, out: Array | None = None) -> Array:
-        return distance.distance(image, plan)
+    def distance(
+        self, image: Array, plan: Distance, out: Array | None = None, costs: Array | None = None
+    ) -> Array:
+        return distance.distance(image, plan, costs)
 
     def link(
         self, levels: Array, steps: Array, plan: Watershed, word: int, *, for_labels: bool

@@ -5,12 +5,14 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from typing import Any
 
+from gpumorph.core import options
 from gpumorph.core.axes import image_axes
 from gpumorph.core.dtypes import BOOL
 from gpumorph.core.elementwise import foreground, holds_nan
 from gpumorph.core.errors import ArgumentValueError
 from gpumorph.core.images import ImageInfo, namespace
 from gpumorph.core.types import Array, Axes
+from gpumorph.core.volumes import warn_if_volume
 from gpumorph.engines.base import Engine
 from gpumorph.footprints.footprint import Footprint, as_footprint
 from gpumorph.plans.job import Check, Job, Kind
@@ -43,6 +45,12 @@ def plane_axes(image: ImageInfo, axes: Axes) -> tuple[int, ...]:
             f"image has shape {image.shape}, but this operator works on planes; "
             "it needs at least 2 axes"
         )
+    if axes is None:
+        warn_if_volume(image)
+    elif (count := len(options.each(axes, "axes", options.integer))) != 2:
+        raise ArgumentValueError(
+            f"this operator works only on planes, so axes must name 2 axes, and not {count}"
+        )
     return image_axes(image, axes, 2, "a plane")
 
 
@@ -66,4 +74,4 @@ def binary_job(
     def on_foreground(engine: Engine, array: Array, out: Array | None) -> Array:
         return compute(engine, foreground_of(engine, array), out)
 
-    return Job(on_foreground, BOOL, axes, plans, kind, nan_check(image))
+    return Job(on_foreground, BOOL, axes, plans, kind, nan_check(image), keeps_values=False)

@@ -3,6 +3,9 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
+
+import numpy as np
 
 from gpumorph.core.dtypes import Number
 from gpumorph.core.errors import ArgumentValueError
@@ -10,6 +13,9 @@ from gpumorph.plans.distance import Distance, Outcome, plan_distance
 
 # Beyond these, a squared distance would leave the range of float64.
 _SPACINGS = (1e-100, 1e100)
+
+# Spacings in a ratio of whole numbers up to this have exact costs on images of any usual size.
+MAX_WHOLE_SPACING = 1000
 
 
 def plan_spaced_distance(
@@ -31,3 +37,24 @@ def plan_spaced_distance(
     if metric == "euclidean":
         weights, reach = {axis: step * step for axis, step in weights.items()}, reach * reach
     return plan_distance(weights, shape, metric, outcome, sought=sought, limit=reach)
+
+
+def in_shortest_sides(spacings: dict[int, Number]) -> dict[int, Number]:
+    """The spacings in units of the smallest, without the rounding errors of their own unit."""
+    unit = min(spacings.values())
+    if unit == 1:
+        return spacings
+    return {axis: float(f"{step / unit:.6g}") for axis, step in spacings.items()}
+
+
+def common_unit(spacings: Iterable[Number], slack: float) -> float | None:
+    """The largest length of which each spacing is a small whole multiple, if there is one.
+
+    In that unit every cost is a whole number, so that equal distances compare as equal.
+    """
+    steps = np.array(list(spacings), float)
+    units = steps.min() / np.arange(1, MAX_WHOLE_SPACING + 1)
+    multiples = steps / units[:, None]
+    is_whole = np.abs(multiples - np.rint(multiples)) <= multiples * slack
+    fitting = units[(is_whole & (multiples < MAX_WHOLE_SPACING + 1)).all(axis=1)]
+    return float(fitting[0]) if len(fitting) else None

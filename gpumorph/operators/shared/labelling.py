@@ -6,22 +6,19 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from gpumorph.core.axes import image_axes
 from gpumorph.core.images import ImageInfo, device_scope, namespace
 from gpumorph.core.types import Array, Axes
 from gpumorph.dispatch.call import call
 from gpumorph.dispatch.explain import is_explaining
 from gpumorph.engines.base import Engine
-from gpumorph.footprints.connectivity import as_mutual_neighbourhood
+from gpumorph.footprints.connectivity import neighbours_on
 from gpumorph.plans.job import Check, Job, Kind
 from gpumorph.plans.label import Label, plan_labelling
 
 
 def plan_components(image: ImageInfo, connectivity: Any, axes: Axes) -> Label:
     """Check `connectivity` and `axes`, and plan a labelling."""
-    neighbourhood = as_mutual_neighbourhood(connectivity)
-    spanned = image_axes(image, axes, neighbourhood.ndim, "connectivity")
-    return plan_labelling(neighbourhood, spanned, image.planning_shape)
+    return plan_labelling(*neighbours_on(image, connectivity, axes), image.planning_shape)
 
 
 def labelling_job(compute: Callable[..., Any], plan: Label, check: Check | None = None) -> Job:

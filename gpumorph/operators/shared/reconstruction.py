@@ -4,11 +4,10 @@ from __future__ import annotations
 
 from typing import Any
 
-from gpumorph.core.axes import image_axes
 from gpumorph.core.elementwise import holds_nan
 from gpumorph.core.images import ImageInfo
 from gpumorph.core.types import Array, Axes
-from gpumorph.footprints.connectivity import as_neighbourhood
+from gpumorph.footprints.connectivity import neighbours_on
 from gpumorph.plans.job import Check
 from gpumorph.plans.reconstruct import Reconstruct, plan_reconstruction
 
@@ -21,9 +20,9 @@ def plan_geodesic(
     image: ImageInfo, connectivity: Any, axes: Axes, *, maximum: bool
 ) -> tuple[Reconstruct, tuple[int, ...]]:
     """Check `connectivity` and `axes`; return the reconstruction's plan and the image axes."""
-    neighbourhood, shape = as_neighbourhood(connectivity), image.planning_shape
-    spanned = image_axes(image, axes, neighbourhood.ndim, "connectivity")
-    return plan_reconstruction(neighbourhood, spanned, shape, image.dtype, maximum=maximum), spanned
+    cells, spanned = neighbours_on(image, connectivity, axes, mutual=False)
+    plan = plan_reconstruction(cells, spanned, image.planning_shape, image.dtype, maximum=maximum)
+    return plan, spanned
 
 
 def order_check(image: ImageInfo) -> Check | None:

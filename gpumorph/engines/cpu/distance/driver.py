@@ -38,7 +38,9 @@ _NO_LABELS = np.empty((0, 0), np.int64)
 Passes = list[tuple[int, Rule]]
 
 
-def distance(image: np.ndarray, plan: Distance, out: np.ndarray | None) -> np.ndarray:
+def distance(
+    image: np.ndarray, plan: Distance, out: np.ndarray | None, costs: np.ndarray | None = None
+) -> np.ndarray:
     """Run `plan`, with the axes in the order in which they lie in memory."""
     order, dtype = memory_order(image), plan.result_dtype(image.dtype)
     usable = out is not None and out.transpose(order).flags.c_contiguous
@@ -46,7 +48,8 @@ def distance(image: np.ndarray, plan: Distance, out: np.ndarray | None) -> np.nd
     metric, limit = METRICS.index(plan.metric), min(plan.limit, float(np.finfo(float).max))
     rules = (Rule(metric, weight, limit, 0.0) for weight in plan.weights)
     passes = sorted(zip(map(order.index, plan.axes), rules, strict=True))
-    run = _label if plan.outcome is Outcome.LABEL else _measure
+    earlier = None if costs is None else costs.transpose(order)
+    run = partial(_label, earlier=earlier) if plan.outcome is Outcome.LABEL else _measure
     run(image.transpose(order), result.transpose(order), plan, passes)
     if out is None or usable:
         return result
@@ -164,13 +167,19 @@ def _store(plan: Distance, costs: np.ndarray, target: np.ndarray) -> None:
         (np.sqrt if plan.metric == "euclidean" else np.positive)(costs, out=target)
 
 
-def _label(image: np.ndarray, target: np.ndarray, plan: Distance, passes: Passes) -> None:
+def _label(
+    image: np.ndarray,
+    target: np.ndarray,
+    plan: Distance,
+    passes: Passes,
+    earlier: np.ndarray | None,
+) -> None:
     """Give each pixel the label of its nearest feature.
 
     If costs and labels are small enough, they are packed into one float, with the cost in the high
     bits. A plain minimum then finds the least cost, and the lowest label among equal costs.
     """
-    is_near = plan.limit < math.inf and max(plan.halo.values()) <= REACH
+    is_near = earlier is None and plan.limit < math.inf and max(plan.halo.values()) <= REACH
     if is_near and not any(weight % 1 for weight in plan.weights) and image.min() >= 0:
         unit = 1 << int(image.max()).bit_length()
         if (top := (int(plan.limit) + 1) * unit) < 2**53:
@@ -193,7 +202,10 @@ def _label(image: np.ndarray, target: np.ndarray, plan: Distance, passes: Passes
             )
             return
     costs = np.empty(image.shape, plan.dtype)
-    _initial_costs(image, costs, True)
+    if earlier is None:
+        _initial_costs(image, costs, True)
+    else:
+        np.copyto(costs, earlier)
     np.copyto(target, image)
     for axis, rule in passes:
         _each_block(partial(_by_envelopes, rule), axis, costs, target)

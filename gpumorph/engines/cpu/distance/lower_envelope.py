@@ -111,6 +111,7 @@ def lower_envelopes(costs: np.ndarray, labels: np.ndarray, stack: np.ndarray, ru
                 i = np.uintp(top)
                 crossing = _crossing(sites[i], heights[i], x, height, rule)
                 start = np.ceil(crossing) if name < names[i] else np.floor(crossing) + 1
+                start += sites[i]
                 if start > starts[i]:
                     break
                 top, start = top - 1, 0.0
@@ -133,12 +134,15 @@ def lower_envelopes(costs: np.ndarray, labels: np.ndarray, stack: np.ndarray, ru
 
 @inlined
 def _crossing(u: float, at_u: float, v: int, at_v: float, rule: Rule) -> float:
-    """The place after which the candidate at `v` beats the earlier one at `u`."""
-    weight, middle = rule.weight, (u + v) / 2
+    """How far beyond `u` the candidate at `v` begins to beat the earlier one at `u`.
+
+    It depends only on the gap between them, so it rounds alike wherever a line was cut.
+    """
+    weight, gap = rule.weight, v - u
     if rule.metric == EUCLIDEAN:
-        return (at_v - at_u + weight * (v - u) * (v + u)) / (2 * weight * (v - u))
+        return gap / 2 + (at_v - at_u) / (2 * weight * gap)
     if rule.metric == CHESSBOARD:
-        return max(middle, u + at_v / weight) if at_u <= at_v else min(middle, v - at_u / weight)
-    if abs(at_v - at_u) >= weight * (v - u):
-        return math.inf if at_v > at_u else -1.0
-    return middle + (at_v - at_u) / (2 * weight)
+        return max(gap / 2, at_v / weight) if at_u <= at_v else min(gap / 2, gap - at_u / weight)
+    if abs(at_v - at_u) >= weight * gap:
+        return math.inf if at_v > at_u else -math.inf
+    return gap / 2 + (at_v - at_u) / (2 * weight)

@@ -61,8 +61,10 @@ def keep_seeded(marker: np.ndarray, mask: np.ndarray, plan: Reconstruct, out: np
     marker, mask = (np.ascontiguousarray(array.transpose(order)) for array in (marker, mask))
     parts, flip = plan.transposed(order).components, -int(not plan.step.maximum)
     assert parts is not None
-    runs, width, target = _connect(mask, parts, flip), mask.shape[-1], out.transpose(order)
-    rows, pitch = range(mask.size // width), width // 64 + 1
+    runs, target = _connect(mask, parts, flip), out.transpose(order)
+    rows = range(len(runs.firsts) - 1)
+    width = mask.size // len(rows)
+    pitch = width // 64 + 1
     seeded = np.zeros(_number(runs, 1)[0] + 1, BYTE)
 
     def sow(first: int, end: int) -> None:
@@ -81,11 +83,19 @@ def _with_axes_last(image: np.ndarray, plan: Label) -> np.ndarray:
     return np.ascontiguousarray(np.moveaxis(image, plan.axes, range(-len(plan.axes), 0)))
 
 
+def _as_long_rows(image: np.ndarray, plan: Label) -> tuple[np.ndarray, Label]:
+    """Each row costs some 50 bytes, so an image that is one column is taken as one row."""
+    while len(plan.axes) > 1 and image.shape[-1] == 1:
+        image, plan = image[..., 0], plan.without_last_axis
+    return image, plan
+
+
 def _connect(image: np.ndarray, plan: Label, flip: int = 0) -> Runs:
     """Find the runs of the foreground and unite those that touch.
 
     With a `flip` of -1, the runs are those of the background.
     """
+    image, plan = _as_long_rows(image, plan)
     width, valued = image.shape[-1], image.dtype.kind != "b"
     rows, pitch = range(image.size // width), width // 64 + 1
     words, firsts = np.zeros(1 + len(rows) * pitch, WORD), np.zeros(len(rows) + 1, np.int64)
@@ -163,5 +173,6 @@ def _paint(runs: Runs, values: np.ndarray, shape: tuple[int, ...], plan: Label) 
 
 
 def _fill(runs: Runs, values: np.ndarray, result: np.ndarray) -> None:
-    paint = partial(paint_runs, result.reshape(-1), result.shape[-1], runs, values)
-    share(paint, range(len(runs.firsts) - 1), result.nbytes)
+    rows = range(len(runs.firsts) - 1)
+    paint = partial(paint_runs, result.reshape(-1), result.size // len(rows), runs, values)
+    share(paint, rows, result.nbytes)
