@@ -22,12 +22,12 @@ from gpumorph.engines.dask.graphs import (
     as_array,
     extend_all,
     keys_of,
-    new_name,
     on_its_device,
     rechunk,
     task,
 )
 from gpumorph.engines.dask.grid import Chunk, Extension, Grid, Index, Rim
+from gpumorph.engines.dask.names import new_name
 
 # Inputs up to this size are computed once and kept. Larger ones are read again for each round.
 KEPT_BYTES = 128 << 20
@@ -110,7 +110,7 @@ def repeat(
         for index in active:
             near = [current[patch.chunk] for patch in extensions[index].patches]
             step = on_its_device(partial(_step, function, extensions[index]))
-            stepped.append(dask.delayed(step)(current[index], near))
+            stepped.append(dask.delayed(step)(current[index], near, dask_key_name=new_name("step")))
         stepped = list(dask.persist(*stepped))
         for index, block in zip(active, stepped, strict=True):
             changed.append(dask.delayed(on_its_device(_differ))(current[index], block))

@@ -2,30 +2,46 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+from typing import Any
+
 import dask.array as da
 
+from gpumorph.core.dtypes import BOOL
+from gpumorph.core.elementwise import foreground
 from gpumorph.core.images import dtype_of
 from gpumorph.engines.base import Engine
 from gpumorph.engines.dask.chunks import is_split, on_each_chunk
-from gpumorph.engines.dask.graphs import rechunk
+from gpumorph.engines.dask.graphs import map_chunks, rechunk
 from gpumorph.plans.distance import Distance, Outcome
-from gpumorph.plans.job import Job, Kind
+from gpumorph.plans.job import Job
 from gpumorph.plans.sizes import ceil_div
 
 
 def distance(inner: Engine, image: da.Array, plan: Distance) -> da.Array:
     """Run `plan`."""
 
-    def search(array: da.Array, part: Distance, kind: Kind) -> da.Array:
-        dtype = part.result_dtype(dtype_of(array))
-        job = Job(lambda e, x, out: e.distance(x, part, out), dtype, part.axes, [part], kind)
-        return on_each_chunk(inner, job, [array])
+    def search(part: Distance, array: da.Array, *costs: da.Array) -> da.Array:
+        def compute(engine: Engine, array: Any, *costs_and_out: Any) -> Any:
+            return engine.distance(array, part, costs_and_out[-1], *costs_and_out[:-1])
 
-    if plan.outcome is Outcome.LABEL or not is_split(image, plan.axes):
-        return search(image, plan, Kind.LOCAL)
+        job = Job(compute, part.result_dtype(dtype_of(array)), part.axes, [part])
+        return on_each_chunk(inner, job, [array, *costs])
+
+    if not is_split(image, plan.axes):
+        return search(plan, image)
     chunks = image.chunks
+    if plan.outcome is not Outcome.LABEL:
+        for part in plan.by_axis:
+            image = search(part, _with_whole_lines(image, part.axes[0], chunks))
+        return rechunk(image, chunks)
+    # The labels and their costs each take a search along each axis.
+    costs: list[da.Array] = []
     for part in plan.by_axis:
-        image = search(_with_whole_lines(image, part.axes[0], chunks), part, Kind.GLOBAL)
+        labels, *costs = (_with_whole_lines(x, part.axes[0], chunks) for x in (image, *costs))
+        image = search(replace(part, outcome=Outcome.LABEL), labels, *costs)
+        source = costs[0] if costs else map_chunks(foreground, [labels], BOOL)
+        costs = [search(replace(part, outcome=Outcome.COST), source)]
     return rechunk(image, chunks)
 
 

@@ -18,13 +18,13 @@ from gpumorph.engines.dask.chunks import is_split, on_each_chunk
 from gpumorph.engines.dask.graphs import (
     as_array,
     map_chunks,
-    new_name,
     rechunk,
     reduce_chunks,
     task,
     wait_if_on_gpu,
 )
 from gpumorph.engines.dask.grid import Grid
+from gpumorph.engines.dask.names import new_name
 from gpumorph.plans.border_image import BorderImage
 from gpumorph.plans.distance import Distance
 from gpumorph.plans.job import Check, Job, Kind
@@ -91,7 +91,7 @@ class DaskEngine(Engine):
     def filter_by_size(self, image: Any, plan: Label, min_size: int) -> Any:
         return label.keep_heavy(self.inner, [image], plan, min_size)
 
-    def distance(self, image: Any, plan: Distance, out: Any = None) -> Any:
+    def distance(self, image: Any, plan: Distance, out: Any = None, costs: Any = None) -> Any:
         return distance.distance(self.inner, image, plan)
 
     def link(self, levels: Any, steps: Any, plan: Watershed, word: int, *, for_labels: bool) -> Any:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import uuid
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
@@ -10,20 +9,18 @@ from typing import Any
 import array_api_compat as compat
 import dask.array as da
 import numpy as np
-from dask.graph_manipulation import bind
+from dask._task_spec import convert_legacy_graph
+from dask.base import tokenize
+from dask.delayed import Delayed
 from dask.highlevelgraph import HighLevelGraph
 
-from gpumorph.core.conversion import refuse_mask, sample_of, to_host
+from gpumorph.core.conversion import sample_of, to_host
 from gpumorph.core.cupy_scope import wait_for_gpu
 from gpumorph.core.images import device_scope, namespace
 from gpumorph.engines.dask.grid import Chunk, Extension, Grid, Index, Patch, Rim
+from gpumorph.engines.dask.names import is_table, new_name
 
 Task = tuple[Any, ...]
-
-
-def new_name(label: str) -> str:
-    """Hashing a job, as Dask would, takes longer than building a small graph."""
-    return f"{label}-{uuid.uuid4().hex}"
 
 
 def task(function: Callable[..., Any], *keys: Any) -> Task:
@@ -37,9 +34,6 @@ def on_its_device(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def _on_its_device(function: Callable[..., Any], chunk: Chunk, *others: Any) -> Any:
-    for value in (chunk, *others):
-        if isinstance(value, np.ndarray):
-            refuse_mask(value, "chunk")
     with device_scope(chunk):
         xp = namespace(chunk)
         result = function(chunk, *(xp.asarray(x) if type(x) is np.ndarray else x for x in others))
@@ -128,10 +122,46 @@ def _compute_extended(function: Callable[..., Chunk], extension: Extension, *val
     return function(*extend_all(extension, values[:-1], values[-1]))[extension.own]
 
 
-def read_again(array: da.Array, after: Any) -> da.Array:
-    """`array`, computed afresh once `after` is known, so that no chunk is held in the meantime."""
-    with device_scope(array):
-        return bind(array, after, seed=uuid.uuid4().hex, split_every=False)
+def read_again(array: da.Array, after: Delayed) -> da.Array:
+    """`array`, computed afresh once `after` is known, so that no chunk is held in the meantime.
+
+    Each task that leads to a chunk gets a copy, and the first of those wait for `after`. Data that
+    is on the workers already is not copied, and nor is an earlier table of ours.
+    """
+    nodes, name = convert_legacy_graph(dict(array.__dask_graph__())), new_name("again")
+    chunks = [(array.name, *index) for index in Grid(array.chunks)]
+    copies: dict[Any, Any] = {}
+    waiting = list(chunks)
+    while waiting:
+        key = waiting.pop()
+        node = nodes.get(key)
+        if not (key in copies or node is None or is_table(key)):
+            copies[key] = f"{name}-{tokenize(str(key))}"
+            waiting += node.dependencies
+    gate = f"{name}-gate"
+    layer: dict[Any, Any] = {gate: (nothing, after.key)}
+    for key, copy in copies.items():
+        needed = sorted(nodes[key].dependencies, key=str)
+        is_first = not any(other in copies for other in needed)
+        values = [copies.get(other, other) for other in needed] + [gate] * is_first
+        layer[copy] = partial(_evaluate, nodes[key], needed), values
+    layer |= {(name, *key[1:]): copies.get(key, key) for key in chunks}
+    again = as_array(name, layer, [array, after], array, array.dtype)
+    # Dask would drop a layer that is not named as a dependency, once those between are unused.
+    kept = {key for copied in copies for key in nodes[copied].dependencies} - copies.keys()
+    graph = again.dask
+    graph.dependencies[name] |= {
+        other for other, each in array.dask.layers.items() if kept & set(each.get_output_keys())
+    }
+    return again
+
+
+def nothing(_: object) -> None:
+    """A task to wait for, so that a large table need not travel to each task that waits."""
+
+
+def _evaluate(node: Any, keys: list[Any], values: list[Any]) -> Any:
+    return node(dict(zip(keys, values, strict=False)))
 
 
 def reduce_chunks(array: da.Array, name: str, axes: tuple[int, ...], dtype: Any) -> da.Array:

@@ -25,13 +25,14 @@ from gpumorph.engines.dask.graphs import (
     as_array,
     keys_of,
     map_chunks,
-    new_name,
+    nothing,
     on_its_device,
     read_again,
     reduce_chunks,
     task,
 )
 from gpumorph.engines.dask.grid import Chunk, Extension, Grid, Index, Rim
+from gpumorph.engines.dask.names import new_name, new_table_name
 from gpumorph.engines.portable.shifts import cut
 from gpumorph.plans.job import Job, Kind
 from gpumorph.plans.label import Label
@@ -89,7 +90,7 @@ def _collect_pieces(
 ) -> Delayed:
     image = arrays[0]
     grid = Grid(image.chunks, dict(zip(plan.axes, plan.reach, strict=True)))
-    pieces_name, seams, name = map(new_name, ("pieces", "seams", "components"))
+    pieces_name, seams, name = new_name("pieces"), new_name("seams"), new_table_name()
     layer: dict[Any, Any] = {}
     common = label_chunk, plan, grid.depths, image.shape
     for number, index in enumerate(grid):
@@ -105,13 +106,19 @@ def _collect_pieces(
 def _paint_all(
     image: da.Array, plan: Label, label_chunk: LabelChunk, tables: Delayed, dtype: Any
 ) -> da.Array:
-    again, name, parts = read_again(image, tables), new_name("labels"), new_name("table")
-    layer: dict[Any, Any] = {}
+    grid, parts, handed_out = Grid(image.chunks), new_name("part"), new_name("parts")
+    layer: dict[Any, Any] = {
+        (parts, number): (partial(_table_of, number), tables.key) for number, _ in enumerate(grid)
+    }
+    # A chunk that was read before its part of the table was ready would have to be held.
+    layer[handed_out] = nothing, list(layer)
+    ready = Delayed(handed_out, HighLevelGraph.from_collections(handed_out, layer, [tables]))
+    again, name = read_again(image, ready), new_name("labels")
     paint = on_its_device(partial(_paint, label_chunk, plan))
-    for number, index in enumerate(Grid(image.chunks)):
-        layer[parts, number] = partial(_table_of, number), tables.key
-        layer[name, *index] = paint, (again.name, *index), (parts, number)
-    return as_array(name, layer, [again, tables], image, dtype)
+    layer = {
+        (name, *i): (paint, (again.name, *i), (parts, number)) for number, i in enumerate(grid)
+    }
+    return as_array(name, layer, [again, ready], image, dtype)
 
 
 def _numbers(label_chunk: LabelChunk, plan: Label, chunk: Chunk) -> Chunk:

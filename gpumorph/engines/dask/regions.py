@@ -16,8 +16,9 @@ from gpumorph.core.conversion import to_host
 from gpumorph.core.dtypes import DType
 from gpumorph.core.images import dtype_of, namespace
 from gpumorph.engines.base import Engine
-from gpumorph.engines.dask.graphs import as_array, keys_of, new_name, read_again, task
+from gpumorph.engines.dask.graphs import as_array, keys_of, read_again, task
 from gpumorph.engines.dask.grid import Chunk, Grid
+from gpumorph.engines.dask.names import new_name, new_table_name
 from gpumorph.engines.portable import regions
 from gpumorph.plans.regions import Block, RegionProperties, RegionValues, Table
 
@@ -39,7 +40,8 @@ def map_regions(
     dtype: DType,
 ) -> da.Array:
     """The labels are read a second time, once the table is known."""
-    columns = dask.delayed(partial(_columns, values_of))(_merged(inner, arrays, plan))
+    table = _merged(inner, arrays, plan)
+    columns = dask.delayed(partial(_columns, values_of))(table, dask_key_name=new_table_name())
     labels, name, grid = (
         read_again(arrays[0], columns),
         new_name("map-regions"),
@@ -53,7 +55,7 @@ def map_regions(
 
 
 def _merged(inner: Engine, arrays: list[da.Array], plan: RegionProperties) -> Delayed:
-    grid, parts, name = Grid(arrays[0].chunks), new_name("regions"), new_name("table")
+    grid, parts, name = Grid(arrays[0].chunks), new_name("regions"), new_table_name()
     layer: dict[Any, Any] = {}
     for index in grid:
         measure = partial(_measure, inner, plan, Block(grid.corner(index), arrays[0].shape))
