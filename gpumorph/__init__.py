@@ -7,6 +7,7 @@ from gpumorph.dispatch.selection import use_engine
 from gpumorph.engines.cpu.threads import get_num_threads, set_num_threads
 from gpumorph.footprints.footprint import Footprint
 from gpumorph.footprints.shapes import ball, box, cross, diamond, disk, ellipse, line, square
+from gpumorph.interop.registration import register_with_torch as _register_with_torch
 from gpumorph.operators.basic import (
     black_tophat,
     closing,
@@ -48,6 +49,8 @@ from gpumorph.operators.thinning import thickening, thinning
 from gpumorph.operators.watershed import split_objects, watershed
 
 __version__ = "0.1.0"
+
+_register_with_torch()
 
 __all__ = [
     "Footprint",

@@ -49,6 +49,30 @@ def needs_gradients(arrays: Sequence[FrameworkArray]) -> bool:
         return borrow(arrays, None) is not None
 
 
+def host_views(arrays: Sequence[FrameworkArray]) -> Iterator[np.ndarray]:
+    """Those of `arrays` that can be read without computing or waiting, as NumPy arrays."""
+    for array in arrays:
+        if isinstance(array, np.ndarray):
+            yield array
+        elif compat.is_torch_array(array) or compat.is_jax_array(array):
+            plain = array.detach().resolve_neg() if compat.is_torch_array(array) else array
+            if (borrowed := borrow([plain], None)) and borrowed.gpu is None:
+                yield np.from_dlpack(plain)
+
+
+def as_own_kind(result: Any, like: FrameworkArray) -> Any:
+    """`result`, in which any image is of the same subclass of `Tensor` as `like`."""
+    if isinstance(result, tuple):
+        return tuple(as_own_kind(part, like) for part in result)
+    torch = sys.modules["torch"]
+    kind = type(like)
+    if kind in (type(result), torch.nn.Parameter) or result.shape != like.shape:
+        return result
+    # A subclass passes on what it holds beside its pixels, such as an affine, in its own way.
+    made = torch.empty_like(like, dtype=result.dtype)
+    return made.copy_(result) if type(made) is kind else result.as_subclass(kind)
+
+
 @cache
 def _has_cupy() -> bool:
     return choose_device("auto") == "cuda"
@@ -85,7 +109,9 @@ class _BorrowedTensors(BorrowedArrays):
         torch = sys.modules["torch"]
         return not (
             is_traced(array)
-            or torch.jit.is_tracing()
+            or type(array).__torch_dispatch__ is not torch.Tensor.__torch_dispatch__
+            or array._is_zerotensor()
+            or torch._is_functional_tensor(array)
             or (array.requires_grad and torch.is_grad_enabled())
             or torch._C._functorch.is_functorch_wrapped_tensor(array)
             or torch.autograd.forward_ad.unpack_dual(array).tangent is not None

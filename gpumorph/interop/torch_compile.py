@@ -1,26 +1,37 @@
-"""Calls inside `torch.compile`, which traces this module's public function.
+"""Calls inside `torch.compile` and `torch.export`, which trace this module's public function.
 
-A basic or fuzzy operator becomes one custom operation, whose text holds all its constants. Any
-other call runs as usual, between two graphs.
+An operator that maps images to an image becomes one custom operation, whose text holds all its
+constants. Any other call runs as usual, between two graphs.
 """
 
 from __future__ import annotations
 
 import importlib
+import inspect
 import json
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import numpy as np
 import torch
 from torch.fx.experimental.symbolic_shapes import guard_scalar
 
-from gpumorph.core.cache import cached
 from gpumorph.core.stencil import Stencil
+from gpumorph.interop import torch_operations
 
-_FAMILIES = ("gpumorph.operators.basic.", "gpumorph.fuzzy.operators.")
-_IMAGES, _STENCILS = ("image", "membership"), ("footprint", "element")
+# These keep the image's dtype, and their gradient is that of a fixed sequence of tensor operations.
+_FILTERS = ("gpumorph.operators.basic", "gpumorph.operators.filters", "gpumorph.fuzzy.operators")
+_IMAGES = (
+    "image",
+    "labels",
+    "subsets",
+    "membership",
+    "marker",
+    "mask",
+    "markers",
+    "seeds",
+    "nodata",
+)
 _UNKNOWN = "\0"  # No JSON has this.
 
 
@@ -29,34 +40,80 @@ def call_beside_compiler(
 ) -> Any:
     """``function(*args, **kwargs)``, where `name` is the function's, with its module.
 
-    PyTorch may skip a frame and then trace those below it, so calls are shielded even if not
-    traced.
+    PyTorch may skip a frame and then trace those below it, so calls are shielded even if they are
+    not being traced.
     """
-    if not (torch.compiler.is_compiling() and name.startswith(_FAMILIES)):
+    if not torch.compiler.is_compiling() or _is_transformed():
         return _between_graphs(function, args, kwargs)
-    given = [*args, *(kwargs[key] for key in (*_IMAGES, *_STENCILS) if key in kwargs)]
-    if len(given) == 2 and isinstance(given[0], torch.Tensor):
-        image, cells = given
-        options = {k: _spell(v) for k, v in kwargs.items() if k not in (*_IMAGES, *_STENCILS)}
-        text = ",".join([f'"{key}":{value}' for key, value in options.items()])
-        array = torch.from_numpy(cells) if isinstance(cells, np.ndarray) else cells
-        if isinstance(array, torch.Tensor) and not array.requires_grad:
-            spelled = "null"
-        else:
-            array = None
-            spelled = _spell_stencil(*cells._key) if isinstance(cells, Stencil) else _spell(cells)
-        if _UNKNOWN not in text and _UNKNOWN not in spelled:
-            return _forward(image, array, f'["{name}",{spelled},{{{text}}}]')
-    return _between_graphs(function, args, kwargs)
+    short, parameters, is_filter = _describe(name)
+    if not short or len(args) > len(parameters) or kwargs.get("out") is not None:
+        return _between_graphs(function, args, kwargs)
+    given = dict(zip(parameters, args))  # noqa: B905
+    if any(key in given for key in kwargs):
+        return _between_graphs(function, args, kwargs)
+    given = {**given, **kwargs}
+    image = given.pop(parameters[0], None)
+    if not isinstance(image, torch.Tensor):
+        return _between_graphs(function, args, kwargs)
+    tensors, parts = [image], []
+    for key, value in given.items():
+        allowed = tensors if is_filter or key in _IMAGES else None
+        parts.append(f'"{key}":{_spell(value, allowed)}')
+    text = f'["{short}",[{{"tensor":0}}],{{{",".join(parts)}}}]'
+    constants = tensors[1:] if is_filter else tensors
+    if _UNKNOWN in text or (torch.is_grad_enabled() and any(x.requires_grad for x in constants)):
+        return _between_graphs(function, args, kwargs)
+    return torch_operations.call(tensors, text, is_filter)
 
 
-def _spell(value: Any) -> str:
-    """A constant as JSON. Reading it here makes PyTorch compile again when it changes."""
+def _is_transformed() -> bool:
+    """A custom operation would give `jvp` a tangent of zero, and cannot be taken by `grad`."""
+    return bool(torch.autograd.forward_ad._current_level >= 0 or _has_gradient_transform())
+
+
+@torch.compiler.assume_constant_result  # type: ignore[untyped-decorator]
+def _has_gradient_transform() -> bool:
+    functorch = torch._C._functorch
+    return any(
+        x.key() == functorch.TransformType.Grad for x in functorch.get_interpreter_stack() or ()
+    )
+
+
+@torch.compiler.assume_constant_result  # type: ignore[untyped-decorator]
+def _describe(name: str) -> tuple[str, tuple[str, ...], bool]:
+    """An operator's public name, its positional parameters, and whether it is one of `_FILTERS`.
+
+    The name is empty unless the result is one image, as it is for those that take `out`.
+    """
+    module, _, short = name.rpartition(".")
+    family = module.split(".")[1]
+    if family not in ("operators", "regions", "fuzzy"):
+        return "", (), False
+    function = getattr(importlib.import_module(module), short)
+    parameters = inspect.signature(function).parameters
+    if "out" not in parameters:
+        return "", (), False
+    positional = tuple(p.name for p in parameters.values() if p.kind is p.POSITIONAL_OR_KEYWORD)
+    return short if family == "operators" else f"{family}.{short}", positional, module in _FILTERS
+
+
+def _spell(value: Any, tensors: list[torch.Tensor] | None) -> str:
+    """An argument as JSON. Reading it here makes PyTorch compile again when it changes.
+
+    An array is added to `tensors`, if there may be one in this place.
+    """
     if isinstance(value, list | tuple):
-        return "[" + ",".join([_spell(item) for item in value]) + "]"
+        return "[" + ",".join([_spell(item, tensors) for item in value]) + "]"
+    if isinstance(value, Stencil):
+        return _spell_stencil(*value._key)
     if value is None or isinstance(value, str):
         return _dumps(value)
-    return _dumps(guard_scalar(value)) if isinstance(value, int | float) else _UNKNOWN
+    if isinstance(value, int | float):
+        return _dumps(guard_scalar(value))
+    if tensors is None or not isinstance(value, torch.Tensor | np.ndarray):
+        return _UNKNOWN
+    tensors.append(torch.from_numpy(value) if isinstance(value, np.ndarray) else value)
+    return f'{{"tensor":{len(tensors) - 1}}}'
 
 
 @torch.compiler.assume_constant_result  # type: ignore[untyped-decorator]
@@ -69,44 +126,6 @@ def _spell_stencil(layout: str, cells: bytes, heights: bytes) -> str:
     return json.dumps({"layout": layout, "cells": cells.hex(), "heights": heights.hex()})
 
 
-@cached
-def _as_function(call: str) -> Callable[..., torch.Tensor]:
-    name, cells, options = json.loads(call)
-    if isinstance(cells, dict):
-        key = cells["layout"], bytes.fromhex(cells["cells"]), bytes.fromhex(cells["heights"])
-        cells = Stencil._from_key(*key)
-    module, _, short = name.rpartition(".")
-    operator = getattr(importlib.import_module(module), short).__wrapped__
-    return lambda image, array: operator(image, cells if array is None else array, **options)
-
-
 @torch.compiler.disable  # type: ignore[untyped-decorator]
 def _between_graphs(function: Callable[..., Any], args: Any, kwargs: Any) -> Any:
     return function(*args, **kwargs)
-
-
-@torch.library.custom_op("gpumorph::filter", mutates_args=())  # type: ignore[untyped-decorator]
-def _forward(image: torch.Tensor, cells: torch.Tensor | None, call: str) -> torch.Tensor:
-    return _as_function(call)(image.detach(), cells).contiguous()
-
-
-@torch.library.custom_op("gpumorph::filter_backward", mutates_args=())  # type: ignore[untyped-decorator]
-def _backward(
-    image: torch.Tensor, cells: torch.Tensor | None, incoming: torch.Tensor, call: str
-) -> torch.Tensor:
-    # Autograd is off inside a custom operation, but functorch's transforms work.
-    function = partial(_as_function(call), array=None if cells is None else cells.numpy(force=True))
-    return torch.func.vjp(function, image)[1](incoming)[0].contiguous()
-
-
-def _save(ctx: Any, inputs: tuple[Any, ...], output: torch.Tensor) -> None:
-    *tensors, ctx.call = inputs
-    ctx.save_for_backward(*tensors)
-
-
-for _operation in (_forward, _backward):
-    _operation.register_fake(lambda image, *rest: image.new_empty(image.shape))
-_forward.register_autograd(
-    lambda ctx, incoming: (_backward(*ctx.saved_tensors, incoming, ctx.call), None, None),
-    setup_context=_save,
-)
