@@ -6,6 +6,7 @@ import dis
 import importlib
 import importlib.util
 import inspect
+import pkgutil
 import sys
 from collections.abc import Callable, Iterator
 from functools import cache, wraps
@@ -83,9 +84,9 @@ class Peer(NamedTuple):
             raise error
         if (module := self._load()) is None and missing:
             raise UnsupportedError(f"{error}; {self._advice}") from None
-        if not hasattr(module, name):
+        if module is None or (theirs := _peers_own(module, name)) is None:
             raise error
-        return getattr(module, name)
+        return theirs
 
     def is_installed(self) -> bool:
         """Whether the peer could be imported, which this does not do."""
@@ -114,6 +115,26 @@ def _call_ours(function: Callable[..., Any], args: tuple[Any, ...], kwargs: dict
         except TypeError:
             raise ArgumentTypeError(str(error)) from None
         raise
+
+
+def _peers_own(module: ModuleType, name: str) -> Callable[..., Any] | None:
+    """The peer's function of this name. If ours has been put in its place, a submodule has it."""
+
+    def holders() -> Iterator[object]:
+        yield module
+        yield getattr(module, "_native", None)  # OpenCV's extension module.
+        for each in pkgutil.iter_modules(getattr(module, "__path__", [])):
+            if each.name not in ("tests", "setup"):
+                yield importlib.import_module(f"{module.__name__}.{each.name}")
+
+    if not hasattr(module, name):
+        return None
+    for holder in holders():
+        found = getattr(holder, name, None)
+        home = getattr(inspect.unwrap(found), "__module__", None) if callable(found) else "gpumorph"
+        if not (home or "").startswith("gpumorph"):
+            return found
+    return None
 
 
 def _leaves(values: list[Any] | tuple[Any, ...]) -> Iterator[Any]:

@@ -148,3 +148,17 @@ def test_a_fault_of_ours_is_not_passed_off_as_the_peers_result(monkeypatch, drop
 def test_a_keyword_that_only_the_peer_has_goes_to_the_peer(monkeypatch):
     monkeypatch.setattr(scipy.ndimage, "label", lambda image, newer: newer)
     assert ndimage.label([1], newer=7) == 7
+
+
+def test_a_drop_in_that_is_patched_into_its_peer_still_reaches_it(monkeypatch):
+    import scipy.ndimage
+    import skimage.morphology
+
+    from gpumorph.compat import ndimage as our_ndimage
+    from gpumorph.compat import skimage as our_skimage
+
+    expected = scipy.ndimage.distance_transform_edt(np.eye(4), 0.3)
+    monkeypatch.setattr(scipy.ndimage, "distance_transform_edt", our_ndimage.distance_transform_edt)
+    monkeypatch.setattr(skimage.morphology, "diamond", our_skimage.diamond)
+    np.testing.assert_array_equal(scipy.ndimage.distance_transform_edt(np.eye(4), 0.3), expected)
+    assert skimage.morphology.diamond(4, decomposition="sequence")[0][1] == 4
