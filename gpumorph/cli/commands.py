@@ -16,9 +16,10 @@ import gpumorph as gm
 from gpumorph import selfcheck
 from gpumorph.cli import sizes, threshold, transform
 from gpumorph.cli.grouping import Commands, unknown
-from gpumorph.cli.operations import OPERATIONS
+from gpumorph.cli.operations import ON_LABELS, OPERATIONS
 from gpumorph.cli.parameters import FILE, OPTIONS, READING, WRITING
 from gpumorph.cli.settings import InputOptions, Settings
+from gpumorph.cli.spacing import check_count
 from gpumorph.cli.steps import Steps
 from gpumorph.engines.cuda.availability import choose_device
 
@@ -29,7 +30,7 @@ _RUN = """Read each file once, take several steps on it, and write it once.
 gpumorph run cells/ -o labels/ --table objects.csv --step "threshold --level otsu" \\
   --step "opening --radius 2" --step fill_holes --step split_objects
 
---volume applies to every step that has it, and --binary to the first.
+--volume and --spacing apply to every step that has them, and --binary and --labels to the first.
 """
 
 
@@ -55,7 +56,7 @@ def _add(
     def callback(**values: Any) -> None:
         settings = _take_settings(name, values)
         each = _parse_steps(values.pop("steps"), settings, values) if name == "run" else [settings]
-        (steps := Steps(tuple(each))).check()
+        (steps := Steps(tuple(each), settings.spacing, settings.volume)).check()
         reading = InputOptions(*(values.pop(field.name) for field in fields(InputOptions)))
         if reading.grey and reading.indices:
             raise ValueError("--grey takes a palette's colours; it cannot go with --indices")
@@ -79,7 +80,7 @@ def _parse_steps(texts: Iterable[str], common: Settings, values: dict[str, Any])
         word, *words = shlex.split(text) or [""]
         if (name := word.replace("-", "_")) not in OPERATIONS:
             raise click.UsageError(unknown("step", word, list(OPERATIONS)))
-        takes = [*OPERATIONS[name].options, *(READING[:1] if steps else READING[:-1])]
+        takes = [*OPERATIONS[name].options, *(READING[:1] if steps else ["labels", *READING[:-1]])]
         command = click.Command(name, params=[OPTIONS[option] for option in takes])
         try:
             given = command.make_context(name, words).params
@@ -89,7 +90,12 @@ def _parse_steps(texts: Iterable[str], common: Settings, values: dict[str, Any])
         values |= {k: v for k, v in given.items() if v or (v is False and values[k] is None)}
         binary = step.binary or (common.binary and not steps)
         volume = step.volume or (common.volume and "volume" in takes)
-        steps.append(replace(step, binary=binary, volume=volume))
+        step = replace(step, binary=binary, volume=volume)
+        check_count(step.spacing, step.ndim)
+        spacing = step.spacing or (common.spacing if step.measures_lengths else None)
+        steps.append(
+            replace(step, spacing=spacing, labels=step.labels or (common.labels and not steps))
+        )
     return steps
 
 
@@ -110,16 +116,26 @@ def _explore(image: Path, steps: Steps, reading: InputOptions, output: Path | No
 
 
 _TRANSFORM = partial(_writing, transform.transform)
-_add("run", _RUN, _TRANSFORM, [_INPUTS], ["output", "steps", "table", "volume", *READING, *WRITING])
+_add(
+    "run",
+    _RUN,
+    _TRANSFORM,
+    [_INPUTS],
+    ["output", "steps", "table", "volume", "spacing", "labels", *READING, *WRITING],
+)
 for _name, _operation in OPERATIONS.items():
     _summary = inspect.getdoc(getattr(gm, _name, None) or getattr(threshold, _name)) or ""
-    _table = ["table"] if _operation.result in ("mask", "numbers") else []
+    _table = (
+        ["table", "spacing"]
+        if _operation.result in ("mask", "numbers") or _name in ON_LABELS
+        else []
+    )
     _add(
         _name,
         _summary.partition("\n")[0].replace("`", ""),
         _TRANSFORM,
         [_INPUTS],
-        ["output", *_operation.options, *_table, *READING, *WRITING],
+        dict.fromkeys(["output", *_operation.options, *_table, "labels", *READING, *WRITING]),
     )
 _add(
     "reconstruction",
@@ -133,7 +149,18 @@ _add(
     "Measure the sizes of bright particles; write a CSV and a plot.",
     _granulometry,
     [_INPUTS],
-    ["sizes", "plot", "shape", "max_radius", "angle", "volume", *READING, "device", "overwrite"],
+    [
+        "sizes",
+        "plot",
+        "shape",
+        "max_radius",
+        "angle",
+        "spacing",
+        "volume",
+        *READING,
+        "device",
+        "overwrite",
+    ],
 )
 _add(
     "explore",

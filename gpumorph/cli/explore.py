@@ -25,7 +25,6 @@ from gpumorph.cli.settings import InputOptions, Settings
 from gpumorph.cli.steps import Steps
 from gpumorph.cli.text import printable, reason
 from gpumorph.core.options import MODES
-from gpumorph.io.image_file import NODATA
 
 _SLIDERS = {"radius": (0, 40), "angle": (0, 180), "iterations": (1, 10)}
 _CHOICES = {
@@ -113,9 +112,12 @@ class Explorer:
 
     def _update(self) -> None:
         """Only the page that is shown is computed."""
-        steps, blocks = Steps((self.settings,)), planes.Blocks(self._stack, 2)
+        steps, blocks = (
+            Steps((self.settings,)).for_stack(self._stack),
+            planes.Blocks(self._stack, 2),
+        )
         batch, began = blocks.to_batch(self._page[None]), time.perf_counter()
-        result = np.asarray(steps(batch, self._stack.extras.get(NODATA)))
+        result = np.asarray(steps(batch, blocks.missing(self._page[None])))
         elapsed = 1e3 * (time.perf_counter() - began)
         page = blocks.from_batch(result, self._page[None])[0]
         self.result.set_data(thumbnail(replace(self._stack, meaning=steps.meaning), page))

@@ -11,9 +11,9 @@ import gpumorph as gm
 from gpumorph.cli.planes import Blocks
 from gpumorph.cli.settings import Settings
 from gpumorph.core import dtypes
-from gpumorph.core.nodata import nodata_mask_of
 from gpumorph.core.types import Array
-from gpumorph.io.image_file import NODATA, ImageFile, Stack
+from gpumorph.core.warnings import warn
+from gpumorph.io.image_file import ImageFile, Stack
 
 
 def check_match(markers: ImageFile, masks: ImageFile, step: Settings) -> None:
@@ -35,15 +35,16 @@ def reconstruct(
     marker: Stack,
     mask: Stack,
     limits: np.ndarray,
+    nodata_mask: np.ndarray | None,
     start: int,
-    run: Callable[[Callable[[Array], Array], np.ndarray], np.ndarray],
+    run: Callable[[Callable[[Array, Any], Array], np.ndarray], np.ndarray],
 ) -> np.ndarray:
     """The result for `limits`, which is the batch of the mask's block at `start`."""
     indices = range(start, min(start + Blocks(mask, step.ndim).size, len(mask)))
-    seeds = Blocks(marker, step.ndim).to_batch(np.stack([marker.page(n) for n in indices]))
-    nodata_mask, lost = (
-        nodata_mask_of(x, s.extras.get(NODATA)) for x, s in ((limits, mask), (seeds, marker))
-    )
+    blocks, pages = Blocks(marker, step.ndim), np.stack([marker.page(n) for n in indices])
+    seeds, lost = blocks.to_batch(pages), blocks.missing(pages)
+    if marker.is_transposed != mask.is_transposed:
+        warn("one file is NIfTI and the other is not; they are paired as stored, X with Y")
     if step.binary:
         seeds, limits = seeds != 0, limits != 0
     if lost is not None:  # A missing seed spreads nothing.
@@ -51,7 +52,7 @@ def reconstruct(
         seeds = np.where(lost, seeds.dtype.type(idle), seeds)
     options: dict[str, Any] = {"method": step.method or "dilation", **step.neighbours()}
 
-    def spread(parts: Array) -> Array:
+    def spread(parts: Array, _: None) -> Array:
         nodata = None if nodata_mask is None else parts[:, 2] != 0
         return gm.reconstruction(parts[:, 0], parts[:, 1], axes=step.axes, nodata=nodata, **options)
 

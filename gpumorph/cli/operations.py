@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 SHAPES = ("disk", "square", "diamond", "cross", "line")
 SHAPE_ALIASES = {"ball": "disk", "box": "square"}
-_SHAPED = ("shape", "radius", "angle")
+_SHAPED = ("shape", "radius", "angle", "spacing")
 _BASIC = (*_SHAPED, "iterations", "mode", "cval", "volume")
 _FUZZY = (*_BASIC, "fuzzy", "objects")
 _GEODESIC = ("connectivity", "volume")
@@ -86,4 +86,4 @@ ON_LABELS = {
     **{name: name for name in ("erosion", "opening", "fill_holes", "clear_border", "label")},
     **{"dilation": "expand", "remove_small_objects": "remove_small"},
 }
-"""After a labelling step, these steps stand for operators of `gpumorph.regions`."""
+"""On labels, these steps stand for operators of `gpumorph.regions`."""

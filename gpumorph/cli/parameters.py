@@ -11,8 +11,9 @@ import click
 
 from gpumorph.cli.figures import FIGURE_SUFFIXES, PREVIEW_ROWS
 from gpumorph.cli.operations import SHAPE_ALIASES, SHAPES
+from gpumorph.cli.spacing import spacing
 from gpumorph.cli.text import printable
-from gpumorph.core.options import MODES, positive
+from gpumorph.core.options import MODES, Default
 from gpumorph.fuzzy.logics import LOGICS
 from gpumorph.io import FORMATS
 from gpumorph.io.options import DEFAULT_MAX_PIXELS
@@ -37,8 +38,10 @@ def level(text: str) -> float | None:
     return value
 
 
-def sizes(text: str) -> tuple[float, ...]:
-    return tuple(positive(float(part), "a spacing") for part in text.split(","))
+def _in_pixels(context: click.Context, option: click.Parameter, value: float) -> float:
+    """A default counts in pixels, whatever the unit of --spacing."""
+    source = context.get_parameter_source(option.name or "")
+    return Default(value) if source is click.core.ParameterSource.DEFAULT else value
 
 
 def _figure_path(_: Any, __: Any, path: Path | None) -> Path | None:
@@ -79,8 +82,16 @@ OPTIONS = {
     ),
     "save_as": _option("-o --output", "The name that Save uses.", type=FILE),
     "shape": _choice("--shape", "The footprint.", [*SHAPES, *SHAPE_ALIASES], default="disk"),
-    "radius": _option("--radius", "The footprint's radius.", type=_SIZE, default=1),
-    "max_radius": _whole("--max-radius --radius radius", "The largest radius.", 1, default=20),
+    "radius": _option(
+        "--radius", "The footprint's radius.", type=_SIZE, default=1, callback=_in_pixels
+    ),
+    "max_radius": _option(
+        "--max-radius --radius radius",
+        "The largest radius.",
+        type=click.FloatRange(0, min_open=True),
+        default=20,
+        callback=_in_pixels,
+    ),
     "angle": _option("--angle", "A line's angle, in degrees.", type=float, default=0),
     "iterations": _whole("--iterations", "Times to erode and to dilate.", 1, default=1),
     "mode": _choice("--mode", "What lies outside the image.", MODES, default="ignore"),
@@ -122,15 +133,23 @@ OPTIONS = {
         default="bright",
     ),
     "metric": _choice("--metric", "The kind of distance.", METRICS, default="euclidean"),
-    "spacing": _option("--spacing", "A pixel's sizes, as Y,X or Z,Y,X. Default: 1.", type=sizes),
+    "spacing": _option(
+        "--spacing",
+        "A pixel's sides as Y,X or Z,Y,X, or the word header. "
+        "Lengths that you give, and tables, are then in their unit.",
+        type=spacing,
+    ),
     "signed": _flag("--signed", "Give the background negative distances."),
-    "depth": _option("--depth", "Necks this shallow do not split.", type=_SIZE, default=1),
+    "depth": _option(
+        "--depth", "Necks this shallow do not split.", type=_SIZE, default=1, callback=_in_pixels
+    ),
     "steps": _option(
         "--step steps", "A subcommand with its options, in quotes.", multiple=True, required=True
     ),
     "table": _option("--table", "Write a CSV file with a row for each object.", type=FILE),
     "volume": _flag("--volume", "Join a file's depth or plain pages into volumes."),
     "binary": _flag("--binary", "Take non-zero as foreground; write 0 and 255."),
+    "labels": _flag("--labels", "Take the input as labels, and act on each region."),
     "grey": _flag("--grey --gray grey", "Convert colour to grey (BT.601)."),
     "channels_last": _either(
         "--channels-last/--no-channels-last", "Take an NPY array's last axis as colour."

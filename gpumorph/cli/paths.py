@@ -18,6 +18,9 @@ _OTHER_IMAGES = """
     scn sgi stk svs tf2 tf8 tga vsi xbm
 """.split()  # noqa: SIM905
 
+# Containers of arrays, which the command does not read at all.
+_CONTAINERS = ("h5", "hdf", "hdf5", "he5", "mat", "mnc", "nc", "nc4", "gpkg", "grib", "vrt", "pdf")
+
 
 class Found(NamedTuple):
     """Each file with the folder that it is named relative to.
@@ -58,6 +61,8 @@ def find(inputs: Sequence[str], skip_folder: Path | None = None) -> Found:
                     seen += 1
                 elif file.suffix[1:].lower() in _OTHER_IMAGES:
                     left_out.append((file, "its format is tried only if the file itself is named"))
+                elif file.suffix[1:].lower() in _CONTAINERS:
+                    left_out.append((file, "the command does not read its format"))
                 else:
                     ignored += 1
         if not seen and len(faults) == before:

@@ -46,19 +46,33 @@ class Computer:
         self._is_small = device != "cuda" and "numba" not in sys.modules
 
     def __call__(
-        self, function: Callable[[Array], Array], batch: np.ndarray, seconds: float
+        self,
+        function: Callable[[Array, Array | None], Array],
+        batch: np.ndarray,
+        missing: np.ndarray | None,
+        seconds: float,
     ) -> np.ndarray:
-        """`seconds` are the `portable_seconds` of the batch's file."""
+        """``function(batch, missing)``. `seconds` are its file's `portable_seconds`."""
         self._is_small = self._is_small and seconds * self._files <= PORTABLE_SECONDS
         if not self._is_small:
             with self._lock:  # One batch at a time has the GPU's memory.
                 if self._choose(self._asked) == "cuda":
-                    return gm.map_batches(function, batch, device="cuda")
-        return np.asarray(self.on_host(function, batch))
+                    return _on_gpu(function, batch, missing)
+        return np.asarray(self.on_host(function, batch, missing))
 
     def on_host(self, function: Callable[..., _T], *arrays: np.ndarray | None) -> _T:
         with gm.use_engine("portable" if self._is_small else "auto"):
             return function(*arrays)
+
+
+def _on_gpu(
+    function: Callable[[Array, Array | None], Array], batch: np.ndarray, missing: np.ndarray | None
+) -> np.ndarray:
+    """`map_batches` streams one array, so any mask travels as a part of it."""
+    if missing is None:
+        return gm.map_batches(lambda images: function(images, None), batch, device="cuda")
+    pairs = np.stack([batch, missing], axis=1)
+    return gm.map_batches(lambda x: function(x[:, 0], x[:, 1] != 0), pairs, device="cuda")
 
 
 def each_file(

@@ -12,6 +12,7 @@ import numpy as np
 from gpumorph.cli.operations import LABELLING
 from gpumorph.cli.settings import InputOptions
 from gpumorph.cli.steps import Steps
+from gpumorph.core.nodata import fill_value_for_differences, nodata_mask_of
 from gpumorph.core.warnings import warn
 from gpumorph.io.image_file import (
     DISPLAY,
@@ -34,9 +35,13 @@ def prepare(image_file: ImageFile, reading: InputOptions, steps: Steps) -> Image
     """Apply any palette and --grey, and refuse what the steps cannot take."""
     if steps.ndim == 3:
         _check_volumes(image_file)
-    is_labelled = steps.first.operator in LABELLING[:2]
+    is_labelled = steps.first.labels or steps.first.operator in LABELLING[:2]
+    if reading.indices and not any(PALETTE in stack.extras for stack in image_file):
+        warn("--indices has no effect on a file without a palette")
     image_file = [_without_palette(stack, reading, is_labelled) for stack in image_file]
     image_file = [_grey(stack) if reading.grey else stack for stack in image_file]
+    if steps.first.labels and any(stack.channels > 1 for stack in image_file):
+        raise ValueError("it is in colour, but --labels needs one number for each pixel")
     if steps.gives_labels and any(stack.channels > 1 for stack in image_file):
         raise ValueError("it is in colour, but labels need one channel; pass --grey")
     return image_file
@@ -112,6 +117,11 @@ class Blocks(NamedTuple):
         moved = self._moved(pages[..., : self.stack.channels])
         return moved.reshape(-1, *moved.shape[-self.ndim :])
 
+    def missing(self, pages: np.ndarray) -> np.ndarray | None:
+        """True on the missing pixels of the batch of these `pages`."""
+        found = self.stack.missing(pages)
+        return None if found is None else self.to_batch(found)
+
     def from_batch(self, batch: np.ndarray, like: np.ndarray) -> np.ndarray:
         """The pages, as many as `like` has, without any alpha."""
         pages = np.empty((*like.shape[:-1], self.stack.channels), batch.dtype)
@@ -130,29 +140,35 @@ class SourceError(Exception):
 
 def result_of(
     blocks: Blocks,
-    compute: Callable[[np.ndarray, int], np.ndarray],
+    compute: Callable[[np.ndarray, np.ndarray | None, int], np.ndarray],
     steps: Steps,
     is_array: bool,
     is_wide: bool,
 ) -> Stack:
-    """The stack of ``compute(batch, start)`` for each block, when its pages are asked for in turn.
+    """The stack of ``compute(batch, missing, start)`` for each block, as its pages are asked for.
 
     They have the depth that an image file should get, or an array file if it `is_array`.
     """
     stack, meaning = blocks.stack, steps.meaning
-    alpha = stack.alpha if meaning not in ("numbers", "distances") else None
+    alpha, nodata = _marks_of_missing(stack, meaning)
     dtype, held = _stored_type(stack, steps, is_array, is_wide), dict[int, np.ndarray]()
 
     def compute_block(start: int) -> np.ndarray:
         try:
             given = blocks.read(start)
-            pages = blocks.from_batch(compute(blocks.to_batch(given), start), given)
+            missing = stack.missing(given)
+            in_batch = None if missing is None else blocks.to_batch(missing)
+            pages = blocks.from_batch(compute(blocks.to_batch(given), in_batch, start), given)
         except Exception as error:  # Codecs raise errors of every kind for damaged files.
             raise SourceError from error
-        if meaning == "numbers" and pages.max() > np.iinfo(dtype).max:
+        if meaning == "numbers" and not steps.keeps_labels and pages.max() > np.iinfo(dtype).max:
             raise TooNarrowError
-        is_mask = pages.dtype == bool and dtype.kind != "b"
+        is_mask = pages.dtype == bool and dtype.kind != "b" and meaning != "numbers"
         pages = pages * np.uint8(255) if is_mask else pages.astype(dtype, copy=False)
+        if missing is not None:
+            _warn_of_changes(pages, missing, nodata, by_mask=alpha == "mask")
+        if missing is not None and alpha == "mask":
+            return np.concatenate([pages, ~missing.all(axis=-1, keepdims=True)], -1, dtype=dtype)
         return np.concatenate([pages, rescale(given[..., -1:], dtype)], axis=-1) if alpha else pages
 
     def load(index: int) -> np.ndarray:
@@ -162,15 +178,48 @@ def result_of(
         return held.pop(index)
 
     stale = [] if meaning == "levels" else [PNG_CALIBRATION]
-    if meaning not in ("levels", "amounts"):
-        stale += [PALETTE, DISPLAY, NODATA, MAXIMUM]
+    stale += [NODATA] if nodata is None else []
+    if meaning not in ("levels", "amounts") and not steps.keeps_labels:
+        stale += [PALETTE, DISPLAY, MAXIMUM]
     shape = (*stack.shape[:2], stack.channels + bool(alpha))
     return replace(
         stack.without(*stale), load=load, shape=shape, dtype=dtype, alpha=alpha, meaning=meaning
     )
 
 
+def _marks_of_missing(stack: Stack, meaning: str) -> tuple[str | None, float | None]:
+    """The alpha and the no-data value of a result.
+
+    Where valid pixels would take the input's value, as those of a mask or a top-hat take 0, a mask
+    marks the missing ones in its place.
+    """
+    alpha, nodata = stack.alpha, stack.extras.get(NODATA)
+    if meaning == "levels":
+        return alpha, nodata
+    if meaning == "amounts":
+        is_free = nodata is None or fill_value_for_differences(stack.dtype, nodata) is nodata
+        return (alpha, nodata) if is_free or alpha or len(stack) > 1 else ("mask", None)
+    if meaning == "mask" and alpha and nodata is None:
+        return alpha, None
+    return "mask" if stack.may_lack_pixels else None, None
+
+
+def _warn_of_changes(
+    pages: np.ndarray, missing: np.ndarray, nodata: float | None, by_mask: bool
+) -> None:
+    """Say so if a reader of the result will not find just the input's pixels missing."""
+    clashes = nodata_mask_of(pages, nodata)
+    if clashes is not None and (clashes & ~missing).any():
+        warn(
+            "some valid pixels of its result equal the no-data value, and will be taken as missing"
+        )
+    if by_mask and nodata is None and (missing != missing[..., :1]).any():
+        warn("its bands have no-data in different places, but the result has one mask for them all")
+
+
 def _stored_type(stack: Stack, steps: Steps, is_array: bool, is_wide: bool) -> np.dtype:
+    if steps.keeps_labels:
+        return np.dtype(np.uint8) if stack.dtype == bool else stack.dtype
     if steps.meaning == "numbers":
         counted = math.prod(stack.shape[:2]) if steps.ndim == 2 else stack.pixels
         return np.dtype(("i4" if counted < 2**31 else "i8") if is_array or is_wide else "u2")
@@ -179,4 +228,4 @@ def _stored_type(stack: Stack, steps: Steps, is_array: bool, is_wide: bool) -> n
     if steps.meaning != "mask" and stack.dtype != bool:
         return stack.dtype
     stays_bool = (stack.dtype == bool or is_array) and not any(step.binary for step in steps.each)
-    return np.dtype(bool if stays_bool and not stack.alpha else np.uint8)
+    return np.dtype(bool if stays_bool and stack.alpha in (None, "mask") else np.uint8)

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from gpumorph import io
-from gpumorph.cli import planes
+from gpumorph.cli import doubts, planes
 from gpumorph.cli.figures import Pair, middle_page, thumbnail
 from gpumorph.cli.markers import check_match, reconstruct
 from gpumorph.cli.operations import GLOBAL
@@ -21,13 +21,10 @@ from gpumorph.cli.settings import InputOptions
 from gpumorph.cli.steps import Steps
 from gpumorph.cli.tables import Columns, measure_objects
 from gpumorph.cli.text import reason
-from gpumorph.core.warnings import warn
 from gpumorph.io.atomic import atomically
-from gpumorph.io.image_file import MAXIMUM, NODATA, ImageFile, Stack
+from gpumorph.io.image_file import ImageFile, Stack
 from gpumorph.io.options import Encoding, TooNarrowError
-
-# A grey image has a few zeros by chance. With fewer than this share, it was not thresholded.
-_LEAST_BACKGROUND = 0.01
+from gpumorph.io.sidecars import name_georeferencing
 
 
 @dataclass
@@ -55,10 +52,12 @@ class Saver:
     def save(self, source: Path, target: Path | None, draws: bool = False) -> Outcome:
         """Write in the format that `target` names. Without one, only the outcome is wanted."""
         suffix = ".tif" if target is None else io.suffix_of(target).lower()
+        is_ome = target is not None and target.name.lower().endswith((".ome.tif", ".ome.tiff"))
+        encoding = Encoding(suffix, None if target is None else self.compression, is_ome=is_ome)
         try:
-            return self._save(source, target, Encoding(suffix, self.compression), draws)
+            return self._save(source, target, encoding, draws)
         except TooNarrowError:
-            return self._save(source, target, Encoding(suffix, self.compression, True), draws)
+            return self._save(source, target, encoding._replace(wide=True), draws)
 
     def _save(self, source: Path, target: Path | None, encoding: Encoding, draws: bool) -> Outcome:
         outcome = Outcome()
@@ -69,11 +68,13 @@ class Saver:
                 if self.marker is None
                 else self._markers(image_file, inputs)
             )
-            seconds = portable_seconds(image_file, self.steps.cost + GLOBAL * self.makes_table)
             results = []
             for stack, marker in zip(image_file, markers, strict=True):
                 blocks = Blocks(stack, self.steps.ndim)
-                compute = partial(self._compute, stack, marker, seconds, outcome)
+                doubts.check_header(stack, self.steps, self.makes_table)
+                steps = self.steps.for_stack(stack)
+                seconds = portable_seconds(image_file, steps.cost + GLOBAL * self.makes_table)
+                compute = partial(self._compute, steps, stack, marker, seconds, outcome)
                 is_array = encoding.suffix == ".npy"
                 results.append(
                     planes.result_of(blocks, compute, self.steps, is_array, encoding.wide)
@@ -84,7 +85,7 @@ class Saver:
                 self._write(results, target, encoding, inputs.close)
             except SourceError as error:
                 raise (error.__cause__ or error) from None
-        io.name_sidecars(source)
+        name_georeferencing(source)
         return outcome
 
     def _write(
@@ -116,22 +117,23 @@ class Saver:
 
     def _compute(
         self,
+        steps: Steps,
         stack: Stack,
         marker: Stack | None,
         seconds: float,
         outcome: Outcome,
         batch: np.ndarray,
+        missing: np.ndarray | None,
         start: int,
     ) -> np.ndarray:
-        steps, nodata = self.steps.for_white(stack.extras.get(MAXIMUM)), stack.extras.get(NODATA)
         if marker is not None:
-            run = partial(self.computer, seconds=seconds)
-            return reconstruct(steps.first, marker, stack, batch, start, run)
-        if not start and (steps.first.binary or steps.first.operation.reads_shapes):
-            _warn_of_grey(batch)
-        result = self.computer(partial(steps, nodata=nodata), batch, seconds)
+            run = partial(self.computer, missing=None, seconds=seconds)
+            return reconstruct(steps.first, marker, stack, batch, missing, start, run)
+        doubts.check_pixels(stack, steps, batch, missing)
+        batch = _as_labels(batch, missing) if steps.first.labels else batch
+        result = self.computer(steps, batch, missing, seconds)
         if self.makes_table or steps.gives_labels:
-            measure = partial(measure_objects, ndim=steps.object_ndim, first_image=outcome.images)
+            measure = partial(measure_objects, steps=steps, first_image=outcome.images)
             table = self.computer.on_host(measure, result, batch if self.makes_table else None)
             outcome.images += result.size // int(np.prod(result.shape[-steps.object_ndim :]))
             outcome.objects += len(table["label"])
@@ -140,15 +142,16 @@ class Saver:
         return result
 
 
-def _warn_of_grey(batch: np.ndarray) -> None:
-    if batch.dtype == bool or np.count_nonzero(batch) < (1 - _LEAST_BACKGROUND) * batch.size:
-        return
-    low, high = batch.min(), batch.max()
-    if low != high and (low != 0 or ((batch != 0) & (batch != high)).any()):
-        warn(
-            "--binary, like any operator on shapes, takes every non-zero pixel, and here that is "
-            "nearly all of them; use threshold first, as a step of run"
-        )
+def _as_labels(batch: np.ndarray, missing: np.ndarray | None) -> np.ndarray:
+    """Many programs store labels as floats."""
+    if batch.dtype.kind != "f":
+        return batch.view(np.uint8) if batch.dtype == bool else batch
+    levels = batch if missing is None else np.where(missing, 0, batch)
+    with np.errstate(invalid="ignore"):
+        labels = levels.astype(np.int64)
+    if not np.array_equal(labels, levels):
+        raise ValueError("--labels needs whole numbers, but it has other values")
+    return labels
 
 
 def _drawn(before: Stack, after: Stack, name: str, outcome: Outcome) -> Stack:

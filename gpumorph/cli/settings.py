@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import math
+import inspect
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -12,18 +12,15 @@ import numpy as np
 import gpumorph as gm
 from gpumorph.cli import threshold
 from gpumorph.cli.operations import ON_LABELS, OPERATIONS, SHAPE_ALIASES, Operation
+from gpumorph.cli.shapes import Shape
+from gpumorph.cli.spacing import HEADER, Spacing, axes_of, sides_of
 from gpumorph.core.images import namespace
-from gpumorph.core.options import stored
+from gpumorph.core.options import Default, stored
 from gpumorph.core.types import Array
 from gpumorph.io.options import Reading
+from gpumorph.operators.watershed import ONE_PIXEL
 
-# A series of footprints with more cells than the first would take gigabytes. It is still taken if
-# the image cuts it short to the second, which takes a moment.
-MAX_SERIES_CELLS, SHORT_SERIES_CELLS = 2**30, 2**23
-_KEYWORDS = (
-    *("iterations", "mode", "cval", "first", "max_iterations"),
-    *("metric", "spacing", "signed", "depth"),
-)
+_KEYWORDS = ("iterations", "mode", "cval", "first", "max_iterations", "metric", "signed", "depth")
 
 
 @dataclass(frozen=True)
@@ -36,13 +33,17 @@ class InputOptions(Reading):
 
 @dataclass(frozen=True)
 class Settings:
-    """An operator and the values of its options. Calling it runs the operator on a batch."""
+    """An operator and the values of its options. Calling it runs the operator on a batch.
+
+    `white` and `is_transposed` describe the file, as in `Stack`.
+    """
 
     operator: str
     binary: bool = False
+    labels: bool = False
     volume: bool = False
     shape: str = "disk"
-    radius: float = 1
+    radius: float = ONE_PIXEL
     angle: float = 0
     iterations: int = 1
     mode: str = "ignore"
@@ -61,18 +62,41 @@ class Settings:
     min_size: int = 0
     level: float | None = None
     metric: str = "euclidean"
-    spacing: tuple[float, ...] | None = None
+    spacing: Spacing = None
     signed: bool = False
-    depth: float = 1
+    depth: float = ONE_PIXEL
     white: int | None = None
+    is_transposed: bool = False
 
     @property
     def operation(self) -> Operation:
-        return OPERATIONS.get(self.operator, Operation(("connectivity",)))
+        return OPERATIONS.get(self.operator, Operation(("connectivity", "volume")))
 
     @property
     def axes(self) -> tuple[int, ...]:
-        return (-3, -2, -1)[-self.ndim :]
+        """The axes of any Z, of Y and of X, for a step to which their order matters."""
+        has_directions = self.measures_lengths or "pattern" in self.operation.options
+        return axes_of(self.ndim, self.is_transposed and has_directions)
+
+    @property
+    def measures_lengths(self) -> bool:
+        """Whether the step has a radius or a distance, and so takes --spacing."""
+        return "spacing" in self.operation.options or self.operator == "granulometry"
+
+    @property
+    def sides(self) -> tuple[float, ...] | None:
+        """The spacing along each axis. Any that is to come from a header has been read."""
+        return sides_of(self.spacing, self.ndim)
+
+    @property
+    def reach(self) -> float:
+        """The radius in the unit of the spacing. A default counts in pixels."""
+        is_default = isinstance(self.radius, Default)
+        return self.radius * min(self.sides or [1]) if is_default else self.radius
+
+    @property
+    def kind(self) -> Shape:
+        return Shape(SHAPE_ALIASES.get(self.shape, self.shape), self.ndim, self.angle, self.sides)
 
     @property
     def ndim(self) -> int:
@@ -86,40 +110,29 @@ class Settings:
             raise ValueError("--cval needs --mode constant")
         if self.connectivity and (self.connectivity in (4, 8)) == self.volume:
             raise ValueError("--connectivity is 4 or 8 in planes, and 6, 18 or 26 with --volume")
-        if self.spacing and len(self.spacing) != self.ndim:
-            raise ValueError("--spacing has 2 numbers for planes, and 3 with --volume")
-        is_series = self.operator in ("granulometry", "alternating_sequential_filter")
-        self.footprint(self.radius % 1 + 1 if is_series else self.radius)
+        if self.binary and self.labels:
+            raise ValueError("--binary would merge the regions that --labels keeps apart")
+        if self.spacing != HEADER:
+            is_series = self.operator in ("granulometry", "alternating_sequential_filter")
+            if not is_series:
+                self.footprint(self.reach)
+            elif self.spacing is None:
+                self.footprint(self.radius % 1 + 1)
         self.template()
 
-    def footprint(self, radius: float) -> gm.Footprint:
-        shape = SHAPE_ALIASES.get(self.shape, self.shape)
-        if shape == "disk":
-            return (gm.ball if self.volume else gm.disk)(radius)
-        if not float(radius).is_integer():
-            raise ValueError(f"a {shape} needs a whole radius, got {radius}")
-        side = 2 * int(radius) + 1
-        if shape == "line":
-            cells = gm.line(side, self.angle).mask
-            return gm.Footprint(cells[None] if self.volume else cells)
-        if shape == "square":
-            return gm.box((side,) * self.ndim)
-        return (gm.diamond if shape == "diamond" else gm.cross)(int(radius), ndim=self.ndim)
+    def ignored_options(self) -> Iterator[str]:
+        """A message for each option that was given, but has no effect."""
+        if self.angle and self.shape != "line":
+            yield "--angle has no effect without --shape line"
+        if self.objects != "bright" and "fuzzy" in self.operation.options and not self.fuzzy:
+            yield "--objects has no effect without --fuzzy"
+        if self.shape == "ball" and not self.volume:
+            yield "without --volume, a ball is a disk in each plane"
+        if self.volume and self.shape == "line":
+            yield "a line lies within each plane, even with --volume"
 
-    def series(self, shape: tuple[int, ...]) -> Iterator[gm.Footprint]:
-        """Footprints of radius 1, 2, ... `radius`, or until one spans a batch of this `shape`."""
-        sides, name = shape[-self.ndim :], SHAPE_ALIASES.get(self.shape, self.shape)
-        # Thin shapes never come to cover the image.
-        reaches = {"disk": math.hypot(*sides), "square": max(sides), "diamond": sum(sides)}
-        count = math.ceil(min(self.radius, reaches.get(name, math.inf))) or 1
-        asked, cut = (
-            (2 * n + 1) ** self.ndim * n / (self.ndim + 1) for n in (min(self.radius, 1e9), count)
-        )
-        if asked > MAX_SERIES_CELLS and cut > SHORT_SERIES_CELLS:
-            raise ValueError(
-                f"a footprint for each radius up to {self.radius:g} is too many; choose fewer"
-            )
-        return (self.footprint(min(n + 1, self.radius)) for n in range(count))
+    def footprint(self, radius: float) -> gm.Footprint:
+        return self.kind.footprint(radius)
 
     def template(self) -> tuple[np.ndarray, np.ndarray]:
         rows = self.pattern.split("/")
@@ -133,10 +146,8 @@ class Settings:
         return cells == "1", cells == "0"
 
     def neighbours(self) -> dict[str, int]:
-        """The keyword for the connectivity, whose default in a volume matches that in a plane."""
-        faces = self.operator in ("fill_holes", "remove_small_holes", "watershed")
-        default = 2 * self.ndim if faces else 3**self.ndim - 1
-        return {"connectivity": self.connectivity or default}
+        """The keyword for any connectivity that was given."""
+        return {} if self.connectivity is None else {"connectivity": self.connectivity}
 
     def __call__(
         self, batch: Array, nodata_mask: Array | None = None, are_labels: bool = False
@@ -152,16 +163,18 @@ class Settings:
         keywords: dict[str, Any] = self.neighbours() if "connectivity" in takes else {}
         keywords |= {option: getattr(self, option) for option in _KEYWORDS if option in takes}
         keywords |= {"axes": self.axes} | ({"method": self.method} if self.method else {})
+        if "spacing" in takes and "radius" not in takes:
+            keywords["spacing"] = self.sides
         if self.cval is not None and batch.dtype == bool:
             keywords["cval"] = self.cval != 0
         if are_labels and self.operator in ON_LABELS:
-            return self._on_labels(batch, keywords)
+            return self._on_labels(batch)
         operator: Callable[..., Any] = getattr(gm, self.operator)
         if nodata_mask is not None and (self.fuzzy or self.operator == "watershed"):
             if self.fuzzy and bool(namespace(nodata_mask).any(nodata_mask)):
                 raise ValueError("it has missing pixels, which --fuzzy cannot leave out")
             keywords |= {} if self.fuzzy else {"mask": ~nodata_mask}
-        elif nodata_mask is not None and self.operation.reads_shapes:
+        elif nodata_mask is not None and "nodata" not in inspect.signature(operator).parameters:
             batch = threshold.blank(batch, nodata_mask)
         elif nodata_mask is not None:
             keywords["nodata"] = nodata_mask
@@ -172,10 +185,10 @@ class Settings:
 
     def _arguments(self, takes: tuple[str, ...], shape: tuple[int, ...]) -> list[Any]:
         if "first" in takes:
-            return [list(self.series(shape))]
+            return [list(self.kind.series(self.reach, shape))]
         if "pattern" in takes:
             return list(self.template())
-        sizes = [getattr(self, option) for option in ("radius", "gap") if option in takes]
+        sizes = [x for option, x in (("radius", self.reach), ("gap", self.gap)) if option in takes]
         numbers = [getattr(self, o) for o in ("height", "length", "min_size") if o in takes]
         return [*map(self.footprint, sizes), *numbers]
 
@@ -194,12 +207,14 @@ class Settings:
             "or give it --binary"
         )
 
-    def _on_labels(self, labels: Array, keywords: dict[str, Any]) -> Array:
-        operator, options = getattr(gm.regions, ON_LABELS[self.operator]), {"axes": self.axes}
-        if self.operator in ("label", "fill_holes"):
-            options["connectivity"] = keywords["connectivity"]
-        is_distance = self.operator == "dilation"
-        arguments = [self.radius] if is_distance else self._arguments(self.operation.options, ())
+    def _on_labels(self, labels: Array) -> Array:
+        operator = getattr(gm.regions, ON_LABELS[self.operator])
+        options: dict[str, Any] = {"axes": self.axes}
+        if "connectivity" in inspect.signature(operator).parameters:
+            options |= self.neighbours()
+        arguments = self._arguments(self.operation.options, ())
+        if self.operator == "dilation":
+            arguments, options["spacing"] = [self.reach], self.sides
         result = operator(labels, *arguments, **options)
         return result[0] if isinstance(result, tuple) else result
 
@@ -214,18 +229,10 @@ class Settings:
             level = stored(keywords["cval"] or 0, "cval", batch.dtype)
             keywords["cval"] = fuzzify(np.array([level], batch.dtype))[0]
         operator = getattr(gm.fuzzy, self.operator)
-        result = operator(fuzzify(batch), self._element(), logic=self.fuzzy, **keywords)
+        result = operator(
+            fuzzify(batch), self.kind.element(self.reach), logic=self.fuzzy, **keywords
+        )
         # A difference is an amount, which is shown bright whichever the objects are.
         is_amount = self.operator in ("gradient", "white_tophat", "black_tophat")
         objects = "bright" if is_amount else self.objects
         return gm.fuzzy.defuzzify(result, batch.dtype, objects=objects)
-
-    def _element(self) -> Any:
-        if SHAPE_ALIASES.get(self.shape, self.shape) != "disk" or not self.radius:
-            return self.footprint(self.radius)
-        if not self.volume:
-            return gm.fuzzy.disk(self.radius)
-        side = 2 * math.ceil(self.radius - 0.5) + 1
-        return gm.fuzzy.from_shape(
-            lambda z, y, x: z * z + y * y + x * x <= self.radius**2, (side,) * 3
-        )

@@ -6,25 +6,25 @@ import os
 from collections.abc import Iterator, Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 import gpumorph as gm
 from gpumorph import io
-from gpumorph.cli import paths, planes
+from gpumorph.cli import doubts, paths, planes
 from gpumorph.cli.figures import new_figure, save_figure
 from gpumorph.cli.fonts import legible
 from gpumorph.cli.pipeline import Computer, each_file, portable_seconds
 from gpumorph.cli.report import reporting
 from gpumorph.cli.settings import InputOptions, Settings
+from gpumorph.cli.spacing import HEADER
 from gpumorph.cli.steps import Steps
 from gpumorph.cli.tables import write_csv
 from gpumorph.cli.text import cell
-from gpumorph.core.nodata import nodata_mask_of
 from gpumorph.core.types import Array, Device
+from gpumorph.core.warnings import warn
 from gpumorph.io.atomic import refuse_existing
-from gpumorph.io.image_file import NODATA
 
 # The table has a row for each radius.
 MAX_RADIUS = 100_000
@@ -32,6 +32,14 @@ MAX_RADIUS = 100_000
 _COST = 1
 # Beyond this many files, a legend would hide the curves.
 MAX_LEGEND = 10
+
+
+class Curve(NamedTuple):
+    """The sum of a file's opening by each of `radii`. `unit` is theirs, if the header gave it."""
+
+    radii: list[float]
+    volumes: np.ndarray
+    unit: str | None
 
 
 def measure(
@@ -51,13 +59,15 @@ def measure(
             raise ValueError(f"{path} is also an input, or the other output; choose another name")
         if not overwrite:
             refuse_existing(path)
-    if steps.first.radius > MAX_RADIUS:
-        raise ValueError(f"--max-radius is at most {MAX_RADIUS:,}")
+    if steps.spacing != HEADER:
+        _radii(steps.first)
     work = partial(_measure_file, steps, reading, Computer(device, len(found.files)))
     with reporting(found, "measured") as report:
+        for message in steps.ignored_options(makes_table=False):
+            warn(message)
         curves = {}
-        for source, volumes in each_file(work, list(found.files), report):
-            curves[source] = volumes
+        for source, curve in each_file(work, list(found.files), report):
+            curves[source] = curve
             report.count("measured")
         for path, write in ((table, _write_table), (plot, _write_plot)) if curves else ():
             try:
@@ -66,50 +76,73 @@ def measure(
                 report.fail(path, error)
 
 
-def _measure_file(
-    steps: Steps, reading: InputOptions, computer: Computer, source: Path
-) -> np.ndarray:
-    step, total = steps.first, np.zeros(int(steps.first.radius) + 1, object)
+def _radii(step: Settings) -> list[float]:
+    pixels = step.reach / min(step.sides or [1])
+    if pixels > MAX_RADIUS:
+        raise ValueError(f"--max-radius is at most {MAX_RADIUS:,} pixels")
+    radii = step.kind.radii(step.reach)
+    if len(radii) < 2 or (step.spacing is None and pixels % 1):
+        raise ValueError(
+            "--max-radius must be at least a pixel, and without --spacing a whole number"
+        )
+    return radii
+
+
+def _measure_file(steps: Steps, reading: InputOptions, computer: Computer, source: Path) -> Curve:
+    curves = []
     with io.opened(source, reading) as given:
         image_file = planes.prepare(given, reading, steps)
-        seconds = portable_seconds(image_file, _COST * step.radius**step.ndim)
-        for blocks in (planes.Blocks(stack, step.ndim) for stack in image_file):
-            volumes = partial(_volumes, step, blocks.stack.extras.get(NODATA))
-            for start in blocks.starts:
-                sums = computer(volumes, blocks.to_batch(blocks.read(start)), seconds)
+        for stack in image_file:
+            doubts.check_header(stack, steps, makes_table=False)
+            fitted = steps.for_stack(stack)
+            radii, blocks = _radii(fitted.first), planes.Blocks(stack, steps.ndim)
+            seconds = portable_seconds(image_file, _COST * (len(radii) - 1) ** steps.ndim)
+            volumes, total = (
+                partial(_volumes, fitted.first, radii[-1]),
+                np.zeros(len(radii), object),
+            )
+            for pages in map(blocks.read, blocks.starts):
+                sums = computer(volumes, blocks.to_batch(pages), blocks.missing(pages), seconds)
                 sums = sums.astype(object).sum(axis=0)
                 total += np.pad(sums, (0, len(total) - len(sums)), "edge")
-    return total
+            curves.append(Curve(radii, total, fitted.unit))
+    first = curves[0]
+    if any((curve.radii, curve.unit) != (first.radii, first.unit) for curve in curves):
+        raise ValueError("its series have different spacings, so their sizes cannot be added up")
+    return first._replace(volumes=np.sum([curve.volumes for curve in curves], axis=0))
 
 
-def _volumes(step: Settings, nodata: float | None, batch: Array) -> Array:
-    nodata_mask, batch = nodata_mask_of(batch, nodata), batch != 0 if step.binary else batch
-    return gm.granulometry(
-        batch, step.series(batch.shape), axes=step.axes, nodata=nodata_mask
-    ).volumes
+def _volumes(step: Settings, radius: float, batch: Array, missing: Array | None) -> Array:
+    footprints = step.kind.series(radius, batch.shape)
+    levels = batch != 0 if step.binary else batch
+    return gm.granulometry(levels, footprints, axes=step.axes, nodata=missing).volumes
 
 
-def _write_table(curves: dict[Path, np.ndarray], path: Path, overwrite: bool) -> None:
+def _write_table(curves: dict[Path, Curve], path: Path, overwrite: bool) -> None:
+    has_unit = any(curve.unit is not None for curve in curves.values())
+
     def rows() -> Iterator[list[Any]]:
-        yield ["file", "radius", "volume", "spectrum"]
-        for source, volumes in curves.items():
-            pairs = zip(volumes, [0, *(volumes[:-1] - volumes[1:])], strict=True)
-            yield from ([cell(source), radius, *pair] for radius, pair in enumerate(pairs))
+        yield ["file", "radius", "volume", "spectrum", *["unit"] * has_unit]
+        for source, (radii, volumes, unit) in curves.items():
+            for radius, *sums in zip(
+                radii, volumes, [0, *(volumes[:-1] - volumes[1:])], strict=True
+            ):
+                yield [cell(source), f"{radius:.12g}", *sums, *[cell(unit)] * has_unit]
 
     write_csv(rows(), path, overwrite)
 
 
-def _write_plot(curves: dict[Path, np.ndarray], path: Path, overwrite: bool) -> None:
+def _write_plot(curves: dict[Path, Curve], path: Path, overwrite: bool) -> None:
     figure = new_figure(8, 4.5)
     axes = figure.subplots()
     lines = [
-        axes.plot(range(1, len(v)), 100 * (v[:-1] - v[1:]) / (v[0] or 1), marker=".")[0]
-        for v in curves.values()
+        axes.plot(radii[1:], 100 * (v[:-1] - v[1:]) / (v[0] or 1), marker=".")[0]
+        for radii, v, _ in curves.values()
     ]
-    axes.set(
-        xlabel="radius of the opening, in pixels", ylabel="% of the image's sum that it removes"
-    )
-    axes.locator_params("x", integer=True)
+    in_pixels = all(isinstance(curve.radii[1], int) for curve in curves.values())
+    label = "radius of the opening, in " + ("pixels" if in_pixels else "the unit of the spacing")
+    axes.set(xlabel=label, ylabel="% of the image's sum that it removes")
+    axes.locator_params("x", integer=in_pixels)
     if len(curves) <= MAX_LEGEND:
         texts = axes.legend(lines, [" "] * len(lines)).get_texts()
         for text, source in zip(texts, curves, strict=True):

@@ -2,20 +2,30 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 from gpumorph.cli.operations import LABELLING, ON_LABELS
 from gpumorph.cli.settings import Settings
+from gpumorph.cli.spacing import HEADER, Spacing, check_count, from_header
 from gpumorph.cli.threshold import blank
 from gpumorph.core.elementwise import choose, foreground
-from gpumorph.core.nodata import nodata_mask_of
 from gpumorph.core.types import Array
+from gpumorph.io.image_file import MAXIMUM, Stack
 
 
 @dataclass(frozen=True)
 class Steps:
+    """`spacing` and `volume` are the options of the whole command, which a table follows too.
+
+    `unit` is that of a spacing that has been read from a header.
+    """
+
     each: tuple[Settings, ...]
+    spacing: Spacing = None
+    volume: bool = False
+    unit: str | None = None
 
     @property
     def first(self) -> Settings:
@@ -27,7 +37,7 @@ class Steps:
     @cached_property
     def _meanings(self) -> list[str]:
         """What the pixels mean before each step, and after the last."""
-        meanings = ["levels"]
+        meanings = ["labels" if self.first.labels else "levels"]
         for step in self.each:
             given, made = "mask" if step.binary else meanings[-1], step.operation.result
             if step.operator in LABELLING or (given == "labels" and step.operator in ON_LABELS):
@@ -49,42 +59,94 @@ class Steps:
     @property
     def ndim(self) -> int:
         """The image axes of a batch. Steps without --volume take its planes."""
-        return max(step.ndim for step in self.each)
+        return 3 if self.volume and self.first.labels else max(step.ndim for step in self.each)
 
     @property
     def object_ndim(self) -> int:
         """The axes that a final object spans."""
         labelling = [step.ndim for step in self.each if step.operator in LABELLING]
-        return labelling[-1] if self.gives_labels else self.ndim
+        return labelling[-1] if self.gives_labels and labelling else self.ndim
+
+    @property
+    def keeps_labels(self) -> bool:
+        """Whether the result's labels are the input's own."""
+        return (
+            self.first.labels
+            and all(x == "labels" for x in self._meanings)
+            and not any(step.operator in LABELLING for step in self.each)
+        )
 
     @property
     def cost(self) -> float:
         """About how many nanoseconds a pixel takes on the portable engine."""
 
         def cost(step: Settings) -> float:
-            size = max(step.radius, 1) ** (step.ndim - 1) * step.iterations
+            size = max(step.reach / min(step.sides or [1]), 1) ** (step.ndim - 1) * step.iterations
             return step.operation.cost * size * (size * 5 if step.fuzzy else 1)
 
         return sum(map(cost, self.each))
 
-    def for_white(self, white: int | None) -> Steps:
-        """The same for a file whose highest level, if that is given, is not its dtype's."""
-        pairs = zip(self.each, self._meanings, strict=False)
-        return Steps(
-            tuple(
-                replace(x, white=white) if was in ("levels", "amounts") else x for x, was in pairs
+    def for_stack(self, stack: Stack) -> Steps:
+        """The same steps, with what the header of `stack` says."""
+        sides, unit = None, None
+        readers = [
+            step.ndim for step in self.each if step.spacing == HEADER and step.measures_lengths
+        ]
+        readers += [self.object_ndim] * (self.spacing == HEADER)
+        if readers:
+            sides, unit = from_header(stack, max(readers))
+
+        def fitted(step: Settings, given: str) -> Settings:
+            return replace(
+                step,
+                spacing=sides if step.spacing == HEADER else step.spacing,
+                white=stack.extras.get(MAXIMUM) if given in ("levels", "amounts") else None,
+                is_transposed=stack.is_transposed,
             )
-        )
+
+        each = tuple(map(fitted, self.each, self._meanings))
+        if self.spacing == HEADER:
+            return replace(self, each=each, spacing=sides, unit=unit)
+        return replace(self, each=each)
+
+    def ignored_options(self, makes_table: bool) -> Iterator[str]:
+        """A message for each option that was given, but is not honoured everywhere."""
+        for step, given in zip(self.each, self._meanings, strict=False):
+            yield from step.ignored_options()
+            is_pointwise = step.operator == "invert"
+            if self.volume and not step.volume and not is_pointwise:
+                yield f"{step.operator} has no --volume, and takes each plane by itself"
+            merges = given == "labels" and not step.binary and step.operator not in ON_LABELS
+            if merges and step.operation.reads_shapes:
+                yield (
+                    f"{step.operator} takes the labels as one mask, in which regions that touch "
+                    "are merged; give it --binary to keep this"
+                )
+            if (
+                given == "labels"
+                and step.connectivity
+                and step.operator in ("clear_border", "remove_small_objects")
+            ):
+                yield f"--connectivity has no effect on {step.operator} of whole regions"
+        if (
+            self.spacing
+            and not makes_table
+            and not any(step.measures_lengths for step in self.each)
+        ):
+            yield "--spacing has no effect without a radius, a distance or --table"
 
     def check(self) -> None:
+        check_count(self.spacing, self.ndim)
         for step, given in zip(self.each, self._meanings, strict=False):
             step.check()
             if given == "labels":
                 step.check_on_labels()
 
-    def __call__(self, batch: Array, nodata: float | None = None) -> Array:
+    def __call__(self, batch: Array, nodata_mask: Array | None) -> Array:
         """Missing pixels come back unchanged, or as 0 in a result of another kind."""
-        nodata_mask, result = nodata_mask_of(batch, nodata), batch
+        result = batch
+        if nodata_mask is not None and self.first.labels:
+            result = blank(batch, nodata_mask)
         for step, given in zip(self.each, self._meanings, strict=False):
             result = step(
                 foreground(result) if step.binary else result,

@@ -16,6 +16,7 @@ from gpumorph.cli.saving import Outcome, Saver
 from gpumorph.cli.settings import InputOptions
 from gpumorph.cli.steps import Steps
 from gpumorph.core.types import Device
+from gpumorph.core.warnings import warn
 from gpumorph.io.atomic import refuse_existing
 from gpumorph.io.capacity import holds
 
@@ -54,8 +55,12 @@ def _run(
     writing: Writing,
     device: Device,
 ) -> None:
-    targets, pairs = _plan(found, writing, steps.meaning), list[Pair]()
+    targets, pairs = _plan(found, writing, steps), list[Pair]()
+    # `_plan` has refused any other table than that of the run that is being resumed.
+    resumes_table = writing.table is not None and writing.skip_existing and writing.table.exists()
     with reporting(found, "written") as report:
+        for message in steps.ignored_options(makes_table=writing.table is not None):
+            warn(message)
         due = dict(_due(targets, writing, report))
         options = writing.compression, writing.overwrite, writing.table is not None, marker
         saver = Saver(steps, reading, Computer(device, len(due)), *options)
@@ -75,8 +80,8 @@ def _run(
         done = finished()
         try:
             if writing.table and due:
-                rows = tables.object_rows(done, steps.object_ndim)
-                tables.write_csv(rows, writing.table, writing.overwrite)
+                rows = tables.object_rows(done, steps)
+                tables.write_csv(rows, writing.table, writing.overwrite or resumes_table)
         except OSError as error:
             report.fail(writing.table, error)
         for _ in done:
@@ -84,7 +89,9 @@ def _run(
         _preview(pairs[:PREVIEW_ROWS], steps, writing, report)
 
 
-def _plan(found: paths.Found, writing: Writing, meaning: str) -> dict[Path, Path]:
+def _plan(found: paths.Found, writing: Writing, steps: Steps) -> dict[Path, Path]:
+    meaning = steps.meaning
+
     def suits(name: str) -> bool:
         lossy = name == "JPEG" and meaning not in ("levels", "amounts")
         return not lossy and holds(name, _DEPTHS.get(meaning, "uint8"))
@@ -109,7 +116,10 @@ def _plan(found: paths.Found, writing: Writing, meaning: str) -> dict[Path, Path
         if os.path.realpath(path) in taken:
             raise ValueError(f"--{option} {path} is also an input or an output")
         taken.add(os.path.realpath(path))
-        if not writing.overwrite and not (writing.skip_existing and option == "preview"):
+        resumes = writing.skip_existing and (
+            option == "preview" or tables.is_earlier_table(path, steps, targets)
+        )
+        if not writing.overwrite and not resumes:
             refuse_existing(path)
     return targets
 

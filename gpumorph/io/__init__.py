@@ -7,14 +7,16 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from importlib import import_module
 from pathlib import Path
 from types import ModuleType
 from typing import BinaryIO
 
-from gpumorph.io.image_file import ImageFile
+from gpumorph.core.warnings import warn
+from gpumorph.io.image_file import NODATA_MASK, ImageFile
 from gpumorph.io.options import Encoding, Reading, dropped
+from gpumorph.io.sidecars import with_sidecars
 
 FORMATS = {
     **{".png": "PNG", ".bmp": "BMP", ".gif": "GIF", ".webp": "WebP"},
@@ -31,7 +33,6 @@ _SIGNATURES = {
     "JPEG 2000": rb"\0\0\0\x0cjP  |\xff\x4f\xff\x51",
     "NIfTI": rb"\x1f\x8b|(\x5c\x01|\x1c\x02)\0\0|\0\0(\x01\x5c|\x02\x1c)",
 }
-_SIDECARS = (".tfw", ".pgw", ".jgw", ".j2w", ".wld", ".prj")
 
 
 def suffix_of(path: Path) -> str:
@@ -52,17 +53,19 @@ def format_of(path: Path) -> str | None:
 @contextmanager
 def opened(path: Path, reading: Reading) -> Iterator[ImageFile]:
     """The file's pages, upright, with white as the highest level."""
-    with path.open("rb") as file:
-        if not (head := file.read(12)):
-            raise ValueError("the file is empty")
-        file.seek(0)
-        name = next((name for name, start in _SIGNATURES.items() if re.match(start, head)), None)
-        yield _module(name).read(file, reading)
+    with ExitStack() as files:
 
+        def read(path: Path) -> ImageFile:
+            file = files.enter_context(path.open("rb"))
+            if not (head := file.read(12)):
+                raise ValueError("the file is empty")
+            file.seek(0)
+            name = next(
+                (name for name, start in _SIGNATURES.items() if re.match(start, head)), None
+            )
+            return _module(name).read(file, reading)
 
-def name_sidecars(path: Path) -> None:
-    if any(p.exists() for p in (*map(path.with_suffix, _SIDECARS), Path(f"{path}.aux.xml"))):
-        dropped("the georeferencing in the files beside it, which you can copy")
+        yield with_sidecars(read(path), path, read)
 
 
 def write(image_file: ImageFile, file: BinaryIO, encoding: Encoding) -> None:
@@ -72,6 +75,13 @@ def write(image_file: ImageFile, file: BinaryIO, encoding: Encoding) -> None:
         raise ValueError(
             f"{name} cannot hold several series, or pages of several kinds; write a .tif"
         )
+    if any(x.alpha == "mask" for x in image_file) and (
+        name != "TIFF" or sum(map(len, image_file)) > 1
+    ):
+        dropped(f"{NODATA_MASK}, which only a TIFF of one page can hold")
+        image_file = [stack.without_mask() for stack in image_file]
+    if encoding.level is not None and name not in ("PNG", "TIFF") and encoding.suffix != ".nii.gz":
+        warn(f"the level of compression has no effect on a {encoding.suffix} file")
     (module := _module(name)).write(image_file, file, encoding)
     for lost in {extra for stack in image_file for extra in stack.extras} - {*module.KEEPS[name]}:
         dropped(f"{lost}, which {name} cannot hold")

@@ -31,7 +31,7 @@ def atomically(path: Path, overwrite: bool) -> Iterator[BinaryIO]:
     try:
         with _lock:
             _drafts.add(draft)
-            file = draft.open("xb")
+            file = draft.open("x+b")
         with file:
             yield file
             file.flush()

@@ -10,12 +10,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gpumorph.core.nodata import nodata_mask_of
+
 # What a file may hold beside its pixels. Each key is the name by which its loss is reported.
 RESOLUTION = "the resolution"
 PROFILE = "the colour profile"
 PALETTE = "the palette"
 """A row of colour, and any alpha, for each index. The pixels are those indices."""
 NODATA = "the no-data value"
+NODATA_MASK = "the mask of no-data pixels"
 MAXIMUM = "the highest level"
 TIMING = "the animation's timing"
 PNG_CHUNKS = "PNG's text, gamma and offsets"
@@ -46,7 +49,11 @@ class Stack:
 
     `axes` has a letter for each axis of `pages`: Z is depth, I and Q are plain pages, and the rest,
     such as C and T, are as in OME. If there is an `alpha`, "straight" or "premultiplied", it is the
-    last sample. 1-bit pixels are bool.
+    last sample. So is a "mask", which is 0 on the missing pixels. 1-bit pixels are bool.
+
+    `is_rgb` says whether the first three channels are red, green and blue, if the file tells.
+    `is_transposed` says that X runs down the rows, and Y along them, as in NIfTI. `is_fax` says
+    that the pages were compressed as scanners and fax machines do it.
 
     A result's `meaning` is "levels" like the input's, "amounts" on their scale but not from their
     zero, a "mask", "numbers" or "distances".
@@ -60,6 +67,9 @@ class Stack:
     alpha: str | None = None
     extras: Mapping[str, Any] = field(default_factory=dict)
     meaning: str = "levels"
+    is_rgb: bool | None = None
+    is_transposed: bool = False
+    is_fax: bool = False
 
     @classmethod
     def of(cls, samples: np.ndarray, axes: str = "", **details: Any) -> Stack:
@@ -107,6 +117,40 @@ class Stack:
         scale = {"inch": 1, "centimeter": 2.54}.get(unit)
         return None if scale is None else (x * scale, y * scale)
 
+    @property
+    def alpha_is_mask(self) -> bool:
+        """Whether pixels are missing where the last sample is 0. GDAL takes a map's alpha so."""
+        is_map = GEOREFERENCING in self.extras and NODATA not in self.extras
+        return self.alpha == "mask" or (self.alpha is not None and is_map)
+
+    @property
+    def may_lack_pixels(self) -> bool:
+        return self.alpha_is_mask or NODATA in self.extras
+
+    def missing(self, pages: np.ndarray) -> np.ndarray | None:
+        """True on each missing sample of some of these pages, without any alpha."""
+        samples = pages[..., : self.channels]
+        found = nodata_mask_of(samples, self.extras.get(NODATA))
+        if not self.alpha_is_mask:
+            return found
+        masked = np.broadcast_to(pages[..., -1:] == 0, samples.shape)
+        return masked if found is None else masked | found
+
+    def with_mask(self, is_valid: Callable[[], np.ndarray]) -> Stack:
+        """A lone page, with a "mask" that is 0 wherever ``is_valid()`` is False."""
+
+        def load(index: int) -> np.ndarray:
+            page, valid = self.page(index), is_valid().reshape(*self.shape[:2], 1)
+            if self.alpha:
+                return np.dstack([page[..., :-1], page[..., -1:] * valid])
+            return np.dstack([page, valid.astype(self.dtype)])
+
+        shape = (*self.shape[:2], self.channels + 1)
+        return replace(self, load=load, shape=shape, alpha=self.alpha or "mask")
+
+    def without_mask(self) -> Stack:
+        return self.map(lambda page: page[..., :-1], alpha=None) if self.alpha == "mask" else self
+
     def page(self, index: int) -> np.ndarray:
         page = self.load(index)
         if (page.shape, page.dtype) != (self.shape, self.dtype):
@@ -153,7 +197,7 @@ class Stack:
         """With BT.601 luma in place of colour. The stack must have one channel or three."""
         if self.channels == 1:
             return self
-        return self.without(PROFILE).map(_luma)
+        return self.without(PROFILE).map(partial(_luma, self.extras.get(NODATA)), is_rgb=None)
 
 
 ImageFile = list[Stack]
@@ -177,14 +221,17 @@ def _look_up(palette: np.ndarray, page: np.ndarray) -> np.ndarray:
     return np.concatenate([palette[indices], rescale(page[..., 1:], palette.dtype)], axis=-1)
 
 
-def _luma(page: np.ndarray) -> np.ndarray:
+def _luma(nodata: float | None, page: np.ndarray) -> np.ndarray:
     if page.dtype.kind == "f":
         luma = page[..., :3] @ (_BT601 / 1000)
     else:  # In two parts, so that 64-bit values neither overflow nor lose digits.
         wide = page[..., :3].astype(np.uint64 if page.dtype.kind == "u" else np.int64)
         weights = _BT601.astype(wide.dtype)
         luma = wide // 1000 @ weights + (wide % 1000 @ weights + 500) // 1000
-    return np.dstack([luma.astype(page.dtype), page[..., 3:]])
+    luma = luma.astype(page.dtype)
+    if (missing := nodata_mask_of(page[..., :3], nodata)) is not None and missing.any():
+        luma[missing.any(axis=-1)] = page[..., :3][missing][0]
+    return np.dstack([luma, page[..., 3:]])
 
 
 def white(dtype: np.dtype) -> float:

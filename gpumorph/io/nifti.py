@@ -50,7 +50,7 @@ def read(file: BinaryIO, reading: Reading) -> ImageFile:
     pages, alpha = shape[:1:-1], "straight" if colours == 4 else None
     axes = "ZTCCC"[: len(pages)][::-1]
     page_shape, native = (*shape[:2], colours or 1), np.dtype(stored.name)
-    stack = Stack(load, page_shape, native, pages, axes, alpha, {NIFTI: header})
+    stack = Stack(load, page_shape, native, pages, axes, alpha, {NIFTI: header}, is_transposed=True)
     slope, intercept = _scaling(header)
     if colours or (slope, intercept) == (1, 0):
         return [stack]

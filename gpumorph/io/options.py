@@ -36,11 +36,15 @@ class LooksLikeColourWarning(UserWarning):
 
 
 class Encoding(NamedTuple):
-    """`level` is zlib's, or None for a fast default. `wide` is set after a `TooNarrowError`."""
+    """`level` is zlib's, or None for a fast default. `wide` is set after a `TooNarrowError`.
+
+    `is_ome` says that the file's name promises OME-XML.
+    """
 
     suffix: str
     level: int | None = None
     wide: bool = False
+    is_ome: bool = False
 
 
 class TooNarrowError(Exception):

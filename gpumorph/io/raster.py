@@ -8,7 +8,7 @@ from contextlib import suppress
 from typing import Any, BinaryIO
 
 import numpy as np
-from PIL import ExifTags, Image, ImageSequence
+from PIL import ExifTags, Image, ImageSequence, PngImagePlugin
 
 from gpumorph.io import FORMATS, png
 from gpumorph.io.capacity import check_fit
@@ -29,6 +29,8 @@ from gpumorph.io.image_file import (
 from gpumorph.io.options import Encoding, Reading, dropped
 
 Image.MAX_IMAGE_PIXELS = None  # `Reading.max_pixels` does this job.
+# Editors leave megabytes of history in one chunk. The limit on all the text together still holds.
+PngImagePlugin.MAX_TEXT_CHUNK = PngImagePlugin.MAX_TEXT_MEMORY
 
 KEEPS = {
     "PNG": (RESOLUTION, PROFILE, PALETTE, TIMING, PNG_CHUNKS, PNG_CALIBRATION),

@@ -38,6 +38,9 @@ def interpret(stack: Stack, page: Any) -> Stack:
     alpha = _ALPHAS.get(page.extrasamples[-1]) if page.extrasamples else None
     alpha = alpha if stack.shape[2] > 1 else None
     stack, model = replace(stack, extras=extras, alpha=alpha), _model(page)
+    if model in (PHOTOMETRIC.RGB, PHOTOMETRIC.MINISBLACK):
+        stack = replace(stack, is_rgb=model == PHOTOMETRIC.RGB and stack.channels >= 3)
+    stack = replace(stack, is_fax=page.compression in FAX)
     if is_converted(page):
         stack = replace(stack.without(PROFILE), dtype=np.dtype(np.uint8))
     elif model == PHOTOMETRIC.PALETTE and is_data:
@@ -55,6 +58,13 @@ def interpret(stack: Stack, page: Any) -> Stack:
         dropped(
             f"the colour model {getattr(model, 'name', model)}; its samples are taken as they are"
         )
+    if (
+        (colour := tags.missing_colour(extras))
+        and len(colour) == stack.channels
+        and len(stack) == 1
+    ):
+        plain = stack
+        stack = plain.with_mask(lambda: (plain.page(0)[..., : len(colour)] != colour).any(axis=-1))
     bits = page.bitspersample
     if not is_data and PALETTE not in extras and stack.dtype == np.uint8 and bits in range(2, 8):
         stack = stack.map(lambda x: np.rint(x * (255 / (2**bits - 1))).astype(np.uint8))

@@ -13,10 +13,12 @@ import tifffile
 from PIL import Image
 from tifffile import DATATYPE, PHOTOMETRIC
 
-from gpumorph.io.tiff.tags import raw
+from gpumorph.core.dtypes import holds
+from gpumorph.io.tiff.tags import nodata_of, raw
 
 # tifffile's own decoders of these misread some scanners' files without an error.
 FAX = (2, 3, 4)  # Their names differ between its releases.
+_LERC = 34887
 _LENGTH, _MODEL, _ROWS = 257, 262, 278
 # The tags that a decoder needs, beside those that say where the data lie.
 _DECODING = (*range(256, 260), 262, 266, 277, 278, 284, 292, 293, 317, 318, 322, 323, 338, 339, 347)
@@ -50,8 +52,26 @@ def decode(page: Any) -> np.ndarray:
 
 
 def _interleaved(page: Any) -> np.ndarray:
-    planes = page.asarray().astype(page.dtype.name, copy=False).reshape(page.shaped)[:, 0]
+    # This fills the tiles that a sparse file leaves out. tifffile takes some values for 0.
+    if (nodata := nodata_of(page)) is not None and holds(page.dtype, nodata):
+        page.nodata = page.dtype.type(nodata)
+    samples = page.asarray().astype(page.dtype.name, copy=False).reshape(page.shaped)
+    if page.compression == _LERC and page.dtype.kind == "f":
+        _restore_nan(page, samples)
+    planes = samples[:, 0]
     return planes[0] if len(planes) == 1 else np.concatenate(planes, axis=-1)
+
+
+def _restore_nan(page: Any, samples: np.ndarray) -> None:
+    """LERC keeps NaN in a mask of its own, which tifffile does not read."""
+    for index, data in enumerate(_segments(page)):
+        if not data or (masks := imagecodecs.lerc_decode(data, masks=True)[1]) is None:
+            continue
+        _, (plane, _, top, left, _), (_, _, columns, _) = page.decode(None, index)
+        count = len(masks) if masks.ndim > 2 else 1  # There may be a mask for each band.
+        is_valid = np.moveaxis(masks.reshape(count, -1, columns), 0, -1)
+        part = samples[plane, 0, top : top + len(is_valid), left : left + columns]
+        np.copyto(part, np.nan, where=~is_valid[: part.shape[0], : part.shape[1]])
 
 
 def _with_full_strips(page: Any) -> np.ndarray:

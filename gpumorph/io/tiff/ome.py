@@ -10,10 +10,12 @@ from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
 import numpy as np
+import tifffile
 
 from gpumorph.core.warnings import warn
 from gpumorph.io.image_file import OME, Stack
 from gpumorph.io.tiff.tags import text_of
+from gpumorph.io.voxels import voxel_size
 
 _TYPES = {"bool": "bit", "float32": "float", "float64": "double", "float16": "float"}
 # These say where the input's planes were.
@@ -137,6 +139,26 @@ def of_result(image_file: Sequence[Stack]) -> bytes:
     root.attrib |= {"xmlns": space[1:-1]} if space else {}
     text = ElementTree.tostring(root, "us-ascii")
     return b'<?xml version="1.0" encoding="UTF-8"?>' + text
+
+
+def describe(image_file: Sequence[Stack]) -> bytes:
+    """New XML for stacks that came without any. Plain pages become depth, and then time."""
+    xml = tifffile.OmeXml()
+    for stack in (each.without_mask() for each in image_file):
+        spare = [axis for axis in "ZTC" if axis not in stack.axes]
+        if len(stack.axes) > 3:
+            raise ValueError("OME-TIFF has only three axes of pages; write a plain .tif")
+        axes = "".join([a if a in "ZTC" else spare.pop(0) for a in stack.axes[::-1]][::-1])
+        sizes: dict[str, Any] = {}
+        if (size := voxel_size(stack)) and (metres := size.unit_in_metres):
+            sides = size.z, *((size.x, size.y) if stack.is_transposed else (size.y, size.x))
+            given = ((axis, side) for axis, side in zip("ZYX", sides, strict=True) if side)
+            sizes = {f"PhysicalSize{axis}": f"{side * metres * 1e6:.9g}" for axis, side in given}
+        stored = (len(stack), 1, 1, *stack.shape)
+        axes += "YX" + "S" * (stack.shape[2] > 1)
+        dtype = np.float32 if stack.dtype == np.float16 else stack.dtype
+        xml.addimage(dtype, stack.array_shape, stored, axes=axes, **sizes)
+    return xml.tostring(declaration=True).encode()
 
 
 def _name(element: Element) -> str:

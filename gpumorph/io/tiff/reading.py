@@ -51,6 +51,7 @@ def read(file: BinaryIO, reading: Reading) -> ImageFile:
     source = _File(file, tifffile.TiffFile(file, is_scanimage=False), reading)
     image_file = source.as_ome() or source.as_imagej() or source.as_series() or source.as_pages()
     reading.admit(sum(stack.pixels for stack in image_file))
+    image_file = source.with_mask(image_file)
     if _complaints.messages:
         warn(f"some metadata is damaged: {_complaints.messages[0].rpartition('> ')[2]}")
     return image_file
@@ -62,6 +63,7 @@ class _File:
     def __init__(self, file: BinaryIO, tiff: Any, reading: Reading) -> None:
         self._file, self._tiff, self._reading = file, tiff, reading
         self._size = os.fstat(file.fileno()).st_size
+        self._masks: list[int] = []
         self._kinds = dict(self._image_pages())
         for message in _complaints.messages:
             if "TiffPages" in message and "circular" not in message:
@@ -79,7 +81,10 @@ class _File:
         for index in range(count):
             page = self._page(index)
             if count > 1 and (page.is_reduced or page.is_mask):
-                dropped("the transparency mask" if page.is_mask else "the overviews and thumbnails")
+                if page.is_reduced:
+                    dropped("the overviews and thumbnails")
+                else:
+                    self._masks.append(index)
                 continue
             if page.dtype is None or page.dtype.name not in dtypes.NAMES:
                 raise ValueError(f"it has dtype {page.dtype}; it must hold integers or floats")
@@ -94,8 +99,34 @@ class _File:
         """Some writers count a last strip as a full one."""
         return bool(page.is_contiguous and page.dataoffsets[0] + page.nbytes <= self._size)
 
+    def with_mask(self, image_file: ImageFile) -> ImageFile:
+        """`image_file`, with the page in which GDAL marks the valid pixels, if there is one."""
+        if not self._masks:
+            return image_file
+        stack, page = image_file[0], self._page(self._masks[0])
+        shape = page.imagelength, page.imagewidth, page.samplesperpixel
+        is_upright = self._first.tags.valueof("Orientation", 1) == 1
+        if (
+            len(self._kinds) > 1
+            or len(stack) > 1
+            or shape != (*stack.shape[:2], 1)
+            or not is_upright
+        ):
+            dropped("the transparency mask, whose hidden pixels take part like any other")
+            return image_file
+        return [stack.with_mask(lambda: decode(page) != 0)]
+
     def as_ome(self) -> ImageFile | None:
-        images = ome.find_images(self._first, self._tiff.filename, list(self._kinds))
+        # Some writers count thumbnails among the pages that the XML describes, and some do not.
+        for counted in dict.fromkeys([tuple(range(len(self._tiff.pages))), tuple(self._kinds)]):
+            found = (
+                ome.find_images(x, self._tiff.filename, counted)
+                for x in (self._page(0), self._first)
+            )
+            images = next((each for each in found if each is not None), None)
+            images = images and [x for x in images if not self._kinds.keys().isdisjoint(x.ifds)]
+            if images and all(self._kinds.keys() >= set(x.ifds) for x in images):
+                break
         if not images or not all(self._are_alike(image.ifds) for image in images):
             if images is not None:
                 dropped(f"{OME}, which does not describe these pages")

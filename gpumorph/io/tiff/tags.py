@@ -83,9 +83,21 @@ def extras_of(page: Any, described: bool) -> dict[str, Any]:
         extras[PROFILE] = page.iccprofile
     if _BANDS in page.tags:
         extras[BANDS] = text_of(page.tags[_BANDS])
-    if _NODATA in page.tags:
-        extras[NODATA] = _as_number(text_of(page.tags[_NODATA]).decode("latin-1").strip())
+    if (nodata := nodata_of(page)) is not None:
+        extras[NODATA] = nodata
     return extras
+
+
+def nodata_of(page: Any) -> float | None:
+    if _NODATA not in page.tags:
+        return None
+    return _as_number(text_of(page.tags[_NODATA]).decode("latin-1").strip())
+
+
+def missing_colour(extras: dict[str, Any]) -> list[float]:
+    """GDAL takes a pixel for missing if it has each of these values in the band of that place."""
+    found = re.search(rb'name="NODATA_VALUES"[^>]*>([^<]*)', extras.get(BANDS, b""))
+    return [_as_number(word) for word in found[1].decode("latin-1").split()] if found else []
 
 
 def _as_number(text: str) -> float:
@@ -109,7 +121,9 @@ def of_result(stack: Stack) -> list[tuple[Any, ...]]:
     if NODATA in extras:
         result.append((_NODATA, DATATYPE.ASCII, 0, repr(extras[NODATA]), False))
     if BANDS in extras:
-        stale = [b'name="STATISTICS_'] + [b'role="offset"'] * (stack.meaning != "levels")
+        stale = [b'name="STATISTICS_', b'name="NODATA_VALUES'] + [b'role="offset"'] * (
+            stack.meaning != "levels"
+        )
         stale += [b'role="(?:scale|unittype)"'] * (stack.meaning not in ("levels", "amounts"))
         bands = re.sub(_ITEM % b"|".join(stale), b"", extras[BANDS], flags=re.S)
         result.append((_BANDS, DATATYPE.ASCII, 0, bands, False))

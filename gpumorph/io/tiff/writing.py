@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import io
 from typing import Any, BinaryIO
 
 import numpy as np
 import tifffile
+from PIL import Image
 
 from gpumorph.io import image_file as names
 from gpumorph.io.image_file import ImageFile, Stack, palette_colours, rescale
@@ -22,11 +24,17 @@ KEEPS = {
 _CLASSIC_BYTES = 2**32 - 2**26
 # LZW makes noise up to this much larger.
 _GROWTH = 1.5
+# tifffile refuses to write Group 4, even if it is encoded already. So such pages are written under
+# the code of PackBits, which we use for nothing else, and the code is corrected afterwards.
+_GROUP_4, _STAND_IN = 4, 32773
 
 
 def write(image_file: ImageFile, file: BinaryIO, encoding: Encoding) -> None:
     first, size = image_file[0], sum(x.pixels * x.shape[2] * x.dtype.itemsize for x in image_file)
     imagej = first.extras.get(names.IMAGEJ)
+    if encoding.is_ome and imagej is not None:
+        dropped(f"{names.IMAGEJ}, of which OME-XML takes only the axes and the voxel size")
+        imagej = None
     # ImageJ reads a stack's pixels in one piece, and finds them beyond 4 GB by the first page
     # alone.
     is_raw = (
@@ -40,21 +48,75 @@ def write(image_file: ImageFile, file: BinaryIO, encoding: Encoding) -> None:
     byteorder: Any = imagej.byteorder if imagej else "<"
     with tifffile.TiffWriter(file, bigtiff=is_large and not is_cut, byteorder=byteorder) as tiff:
         for stack in image_file:
-            options = _samples(stack) | _metadata(stack, image_file) | packing
-            pages = (page.astype(page.dtype.newbyteorder(byteorder), copy=False) for page in stack)
-            tiff.write(pages, shape=stack.array_shape, dtype=stack.dtype, **options)
+            options = _samples(stack.without_mask()) | _metadata(stack, image_file) | packing
+            if encoding.is_ome and names.OME not in first.extras:
+                text = ome.describe(image_file) if stack is first else None
+                options |= {
+                    "description": text,
+                    "metadata": None,
+                    "extratags": tags.of_result(stack),
+                }
+            if stack.alpha == "mask":
+                page = stack.page(0)
+                _write_stack(tiff, Stack.of(page[..., :-1]), options)
+                mask = {"subfiletype": tifffile.FILETYPE.MASK, "photometric": "mask"}
+                tiff.write(page[..., -1] != 0, compression="zlib", metadata=None, **mask)
+            elif _stays_fax(stack, encoding):
+                _write_fax(tiff, stack, options)
+            else:
+                _write_stack(tiff, stack, options)
+    if any(_stays_fax(stack, encoding) for stack in image_file):
+        _declare_fax(file)
+
+
+def _write_stack(tiff: Any, stack: Stack, options: dict[str, Any]) -> None:
+    # tifffile has two codes for 64-bit integers, and wants the pages in the one that it picks.
+    dtype = np.dtype(tiff.tiff.byteorder + np.dtype(stack.dtype.str).char)
+    pages = (page.astype(dtype, copy=False).view(dtype) for page in stack)
+    tiff.write(pages, shape=stack.array_shape, dtype=dtype, **options)
+
+
+def _stays_fax(stack: Stack, encoding: Encoding) -> bool:
+    return stack.is_fax and stack.dtype == bool and stack.shape[2] == 1 and encoding.level is None
+
+
+def _write_fax(tiff: Any, stack: Stack, options: dict[str, Any]) -> None:
+    """Pages in Group 4. Pillow's libtiff encodes them, since tifffile cannot."""
+
+    def encoded(page: np.ndarray) -> bytes:
+        buffer = io.BytesIO()
+        Image.fromarray(page[..., 0]).save(buffer, "TIFF", compression="group4", strip_size=2**40)
+        buffer.seek(0)
+        with tifffile.TiffFile(buffer) as written:
+            first: Any = written.pages[0]
+            (start,), (size,) = first.dataoffsets, first.databytecounts
+        return buffer.getvalue()[start : start + size]
+
+    options |= {"compression": _STAND_IN, "rowsperstrip": stack.shape[0]}
+    tiff.write(map(encoded, stack), shape=stack.array_shape, dtype=bool, **options)
+
+
+def _declare_fax(file: BinaryIO) -> None:
+    file.seek(0)
+    with tifffile.TiffFile(file) as written:
+        for tag in (page.aspage().tags["Compression"] for page in written.pages):
+            if tag.value == _STAND_IN:
+                tag.overwrite(_GROUP_4)
 
 
 def _samples(stack: Stack) -> dict[str, Any]:
-    extra = ["unspecified"] * (0 if stack.channels == 3 else stack.channels - 1)
+    is_rgb = stack.channels == 3 if stack.is_rgb is None else stack.is_rgb
+    extra = ["unspecified"] * (stack.channels - (3 if is_rgb else 1))
     if stack.alpha:
         extra.append("assocalpha" if stack.alpha == "premultiplied" else "unassalpha")
     options: dict[str, Any] = {
-        "photometric": "rgb" if stack.channels == 3 else "minisblack",
+        "photometric": "rgb" if is_rgb else "minisblack",
         "planarconfig": "contig" if stack.shape[2] > 1 else None,
         "extrasamples": extra or None,
         "iccprofile": stack.extras.get(names.PROFILE),
     }
+    if stack.shape[1:] == (1, 1):  # Or tifffile would take the lone column for the samples.
+        options |= {"planarconfig": "contig", "extrasamples": ()}
     if resolution := stack.extras.get(names.RESOLUTION):
         options |= {"resolution": resolution[:2], "resolutionunit": resolution.unit}
     if stack.channels == 1:
@@ -71,13 +133,14 @@ def _samples(stack: Stack) -> dict[str, Any]:
 
 
 def _metadata(stack: Stack, image_file: ImageFile) -> dict[str, Any]:
-    extras, first = tags.of_result(stack), image_file[0]
+    extras, first, stack_is_first = tags.of_result(stack), image_file[0], stack is image_file[0]
+    stack, image_file = stack.without_mask(), [each.without_mask() for each in image_file]
     text, metadata = tags.description_of(stack), None
     if names.OME in first.extras:
-        text = ome.of_result(image_file) if stack is first else None
+        text = ome.of_result(image_file) if stack_is_first else None
     elif imagej := first.extras.get(names.IMAGEJ):
         text, more = (
-            imagej.of_result(first, sum(map(len, image_file))) if stack is first else (None, [])
+            imagej.of_result(first, sum(map(len, image_file))) if stack_is_first else (None, [])
         )
         extras += more
     elif any(x.axes.strip("I") or names.ARRAY_METADATA in x.extras for x in image_file) or (
