@@ -4,8 +4,8 @@ Regions may touch, and labels may be sparse and as large as the dtype allows.
 """
 
 from gpumorph.regions.filtering import clear_border, fill_holes, remove_small
+from gpumorph.regions.measuring import label, measure
 from gpumorph.regions.morphology import boundaries, erosion, expand, opening
-from gpumorph.regions.properties import label, measure
 
 __all__ = [
     "boundaries",

@@ -14,13 +14,14 @@ from gpumorph.core.nodata import MissingPixels
 from gpumorph.core.warnings import warn
 from gpumorph.engines import by_distance, composites, masked
 from gpumorph.engines.base import Engine, Reduction, Run, pick_kernel
-from gpumorph.engines.cpu import batches, pointwise, regions
+from gpumorph.engines.cpu import batches, pointwise
 from gpumorph.engines.cpu.distance.driver import distance
 from gpumorph.engines.cpu.label.driver import filter_by_size, keep_seeded, label
 from gpumorph.engines.cpu.layouts import empty_like, native
 from gpumorph.engines.cpu.lut import apply_lut
 from gpumorph.engines.cpu.minmax.choice import KERNELS, Kernel, Layouts, choose_kernel
 from gpumorph.engines.cpu.reconstruct.driver import reconstruct
+from gpumorph.engines.cpu.regions import driver as regions
 from gpumorph.engines.cpu.watershed.driver import relax, watershed
 from gpumorph.engines.cpu.where import where
 from gpumorph.engines.portable.watershed import link

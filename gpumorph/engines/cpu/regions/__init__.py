@@ -1,0 +1,1 @@
+"""Tables of regions, and giving each region a new value."""
