@@ -55,3 +55,15 @@ def spaced_axes(image: ImageInfo, axes: Axes, spacing: Spacing = None) -> dict[i
         )
     spanned = image_axes(image, axes, count, "image")
     return dict(zip(spanned, steps * (count // len(steps)), strict=True))
+
+
+def some_axes(image: ImageInfo, given: Axes, axes: tuple[int, ...], name: str) -> tuple[int, ...]:
+    """The argument `name`, which picks some of the image `axes`, counted from the end."""
+    numbers = options.each(given, name, options.integer)
+    picked = tuple(axis - image.ndim if axis >= 0 else axis for axis in numbers)
+    if not set(picked) <= set(axes) or max(numbers, default=0) >= image.ndim:
+        raise ArgumentValueError(
+            f"{name} must be among the image axes {axes}, got {numbers}; "
+            "for a volume, name all three in axes="
+        )
+    return picked

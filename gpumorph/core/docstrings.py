@@ -26,6 +26,7 @@ COMMON = {
     "volume, 8 becomes 26 and 4 becomes 6.",
     "axes": "The image axes, in the order of any footprint's. Pass ``(-3, -2, -1)`` for a volume. "
     "Default: the last two, or as many as a footprint or a connectivity spans.",
+    "wrap_axes": "Image axes whose two faces are neighbours, as on a globe or in a periodic box.",
     "nodata": "The value of missing pixels, which may be NaN, or a bool array that is True on "
     "them. They take no part, and come back unchanged, or as 0 in a result of another kind. A "
     "masked array brings its own.",
@@ -37,10 +38,18 @@ BINARY = {"image": "Non-zero pixels are foreground, and the outside is backgroun
 SPACED = {
     "axes": "The image axes. Default: the last two, or as many as a sequence `spacing` has.",
 }
+OUTSIDE = {
+    "mode": 'What lies outside the image: "ignore" for nothing, or "constant" for background.'
+}
 PLANES = {
     "image": "A plane or a batch of them. Non-zero pixels are foreground, and the outside is "
     "background.",
     "axes": "The axes of the rows and the columns. Default: the last two.",
+}
+LINES = {
+    "image": "A plane or a volume, or a batch of them. Non-zero pixels are foreground, and the "
+    "outside is background.",
+    "axes": "The image axes. Pass ``(-3, -2, -1)`` for a volume. Default: the last two.",
 }
 
 _HEADING = "Parameters\n----------\n"

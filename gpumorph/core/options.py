@@ -27,6 +27,10 @@ class Default(int):
     """
 
 
+class DefaultName(str):
+    """A `Default` that is a word."""
+
+
 def integer(value: Any, name: str, minimum: int | None = None) -> int:
     """`value` as a Python int of at least `minimum`."""
     value = as_scalar(value, name)

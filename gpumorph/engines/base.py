@@ -22,6 +22,7 @@ from gpumorph.plans.lut import Lut
 from gpumorph.plans.minmax import MinMax, Repeated
 from gpumorph.plans.reconstruct import Reconstruct
 from gpumorph.plans.regions import Block, RegionProperties, Table
+from gpumorph.plans.thin import Thin
 from gpumorph.plans.watershed import Watershed
 
 Run = Callable[[Sequence[Any], Any], Any]
@@ -89,6 +90,10 @@ class Engine(ABC):
         """Apply 3×3 look-up tables to a bool image."""
         raise self._lacks("apply_lut")
 
+    def thin(self, image: Array, plan: Thin) -> Array:
+        """Thin the volumes of a bool image to their centre lines."""
+        raise self._lacks("thin")
+
     def label(self, image: Array, plan: Label) -> tuple[Array, Array]:
         """The connected components, numbered in raster order, and each image's count of them."""
         raise self._lacks("label")
@@ -124,11 +129,14 @@ class Engine(ABC):
     def measure_regions(
         self,
         labels: Array,
-        intensity: Array | None,
+        values: Sequence[Array],
         plan: RegionProperties,
         block: Block | None = None,
     ) -> Table:
-        """The table of regions. If `labels` is only a part of the batch, `block` says which."""
+        """The table of regions. `values` are the images and masks of the plan's intensities.
+
+        If `labels` is only a part of the batch, `block` says which.
+        """
         raise self._lacks("measure_regions")
 
     def pointwise(

@@ -6,7 +6,7 @@ Those under `singledispatch` are replaced by any engine that has a faster way, i
 from __future__ import annotations
 
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial, singledispatch
 from typing import Any
@@ -17,7 +17,7 @@ import numpy as np
 from gpumorph.core import dtypes, elementwise
 from gpumorph.core.conversion import to_host
 from gpumorph.core.dtypes import BOOL, DType, Number
-from gpumorph.core.images import device_scope, dtype_of, library_dtype, namespace, scalar_like
+from gpumorph.core.images import cast, device_scope, dtype_of, library_dtype, namespace, scalar_like
 from gpumorph.core.tracing import is_lazy, refuse_traced
 from gpumorph.core.types import Array
 from gpumorph.engines.base import Engine
@@ -25,7 +25,7 @@ from gpumorph.engines.portable.regions import paint
 from gpumorph.plans.border_image import BorderImage
 from gpumorph.plans.minmax import Epilogue, FilterSequence, MinMax, with_epilogue
 from gpumorph.plans.reconstruct import RegionalExtrema
-from gpumorph.plans.regions import Block, RegionProperties, RegionValues
+from gpumorph.plans.regions import Block, RegionProperties, RegionValues, Table
 from gpumorph.plans.watershed import Watershed
 
 # Comparing two images costs about as much as a small filter and stalls a GPU, so it is done rarely.
@@ -34,6 +34,7 @@ STEPS_PER_CHECK = 8
 MAX_LAZY_STEPS = 128
 # A count of steps that only convergence ends.
 FOREVER = 2**62
+_BYTE = np.dtype(np.uint8)
 
 
 @dataclass(frozen=True)
@@ -173,15 +174,24 @@ def regional_extrema(
 def map_regions(
     engine: Engine,
     labels: Array,
-    intensity: Array | None,
+    values: Sequence[Array],
     plan: RegionProperties,
     values_of: RegionValues,
     dtype: DType,
+    *columns: Any,
 ) -> Array:
-    """Give each region the value of `dtype` that `values_of` finds for its row of the table."""
-    table = engine.measure_regions(labels, intensity, plan)
+    """Give each region the value of `dtype` that ``values_of(table, *columns)`` has in its row."""
+    table = engine.measure_regions(labels, values, plan)
     keys = table["image"], table["label"]
-    return paint(labels, plan, Block.whole(labels), *keys, values_of(table))
+    return paint(labels, plan, Block.whole(labels), *keys, cast(values_of(table, *columns), dtype))
+
+
+@singledispatch
+def from_tables(
+    engine: Engine, function: Callable[..., Table], kinds: dict[str, DType], *tables: Table
+) -> Table:
+    """``function(*tables)``, whose columns have these `kinds`. It is as lazy as the tables."""
+    return function(*tables)
 
 
 @singledispatch
@@ -234,3 +244,10 @@ def _first_steps(
 def _first_labels(plan: Watershed, top: Number, markers: Array, steps: Array) -> Array:
     """Nothing reads a pixel that no marker reaches, so such a pixel can be 0 from the start."""
     return elementwise.put(top, (steps > 0) & (steps < plan.unreached), markers)
+
+
+def as_numbers(engine: Engine, image: Array) -> Array:
+    """A bool image as bytes of 0 and 1. Any other stays as it is."""
+    if dtype_of(image) != BOOL:
+        return image
+    return engine.pointwise(lambda x: cast(elementwise.clean_copy(x), _BYTE), _BYTE, image)

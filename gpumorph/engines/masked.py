@@ -15,8 +15,9 @@ from gpumorph.core import elementwise
 from gpumorph.core.dtypes import BOOL, DType, Number
 from gpumorph.core.nodata import MissingPixels, holds_value
 from gpumorph.core.types import Array
-from gpumorph.engines import composites
+from gpumorph.engines import area, composites, region_composites, threshold
 from gpumorph.engines.base import Engine, Reduction
+from gpumorph.plans.area import AreaFilter
 from gpumorph.plans.border_image import BorderImage
 from gpumorph.plans.job import Check, Job, Kind
 from gpumorph.plans.label import Label
@@ -177,3 +178,18 @@ def _border_image(engine: MaskedEngine, like: Array, plan: BorderImage) -> Array
     return engine.where(
         beside_missing, plan.edge, composites.border_image(engine.inner, like, plan)
     )
+
+
+@region_composites.keep_largest.register(MaskedEngine)
+def _keep_largest(engine: MaskedEngine, image: Array, plan: Label, count: int) -> Array:
+    return region_composites.keep_largest(engine.inner, engine._hide(image, 0), plan, count)
+
+
+@area.area_filter.register(MaskedEngine)
+def _area_filter(engine: MaskedEngine, image: Array, walls: None, plan: AreaFilter) -> Array:
+    return area.area_filter(engine.inner, image, engine.mask, plan)
+
+
+@threshold.otsu_levels.register(MaskedEngine)
+def _otsu_levels(engine: MaskedEngine, image: Array, missing: None, axes: tuple[int, ...]) -> Array:
+    return threshold.otsu_levels(engine.inner, image, engine.mask, axes)

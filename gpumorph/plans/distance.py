@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from gpumorph.core.dtypes import DType
+from gpumorph.plans.minmax import MinMax
 
 METRICS = ("euclidean", "taxicab", "chessboard")
 # float32 holds every whole cost below this, and neither overflows nor underflows on such spacings.
@@ -92,3 +93,24 @@ def plan_distance(
         narrow = usual and outcome is Outcome.DISTANCE and max(shape[a] for a in axes) < 2**16
     dtype, ordered = np.dtype("f4" if narrow else "f8"), tuple(float(weights[a]) for a in axes)
     return Distance(axes, ordered, metric, dtype, outcome, sought, float(limit))
+
+
+@dataclass(frozen=True, eq=False)
+class RegionDistance:
+    """Each pixel's distance to the nearest pixel of another label, by the costs of `search`.
+
+    For each of its axes, `ends` has the filter that is True beside a change of label along it.
+    """
+
+    search: Distance
+    ends: tuple[MinMax, ...]
+
+    @cached_property
+    def by_axis(self) -> list[tuple[Distance, MinMax, Distance]]:
+        """For each axis: the search that goes on from costs, the ends, and the steps to those."""
+        parts = [replace(x, outcome=Outcome.COST, sought=None) for x in self.search.by_axis]
+        steps = [replace(x, weights=(1.0,), metric="taxicab", sought=True) for x in parts]
+        return list(zip(parts, self.ends, steps, strict=True))
+
+    def __str__(self) -> str:
+        return f"distances within each region on axes {self.search.axes}, in {self.search.dtype}"

@@ -25,6 +25,8 @@ class Kind(Enum):
     """A global job that may raise half way, so `out` is written only once all of it is done."""
     WHOLE = auto()
     """The job uses array expressions of its own, so it must see each image in one piece."""
+    BATCH = auto()
+    """The job needs the whole batch at once, and may raise half way."""
     SUMMARY = auto()
     """The job returns a tuple of arrays of any shape, so it gets the whole batch at once."""
 
@@ -69,6 +71,15 @@ class Job:
     def gives_image(self) -> bool:
         """Whether the result is one array in the image's shape."""
         return self.kind is not Kind.SUMMARY
+
+    @property
+    def needs_whole_batch(self) -> bool:
+        return self.kind in (Kind.BATCH, Kind.SUMMARY)
+
+    @property
+    def may_fail(self) -> bool:
+        """Whether `out` may be written only once the whole result is known."""
+        return self.kind in (Kind.FALLIBLE, Kind.BATCH)
 
     @property
     def halo(self) -> dict[int, int] | None:

@@ -18,12 +18,16 @@ class Label:
     """Find the components of an image on `axes`, which ascend, and number them in `dtype`.
 
     If the image is not bool, only equal integers join. Each row of `offsets` leads to a neighbour
-    that comes earlier in raster order.
+    that comes earlier in raster order. Along an axis that wraps, those include the long way round,
+    so an engine need know nothing of wrapping. `wraps` has such axes, with their lengths, and
+    `unwrapped` is the plan without them.
     """
 
     axes: tuple[int, ...]
     offsets: np.ndarray
     dtype: DType
+    wraps: tuple[tuple[int, int], ...] = ()
+    unwrapped: Label | None = None
 
     @cached_property
     def joins_runs(self) -> bool:
@@ -53,12 +57,39 @@ class Label:
         return f"labelling: {2 * len(self.offsets)} neighbours on axes {self.axes}"
 
 
+def label_dtype(pixels: int) -> DType:
+    """The dtype of the labels of an image of so many `pixels`."""
+    return np.dtype(np.int32 if pixels < 2**31 - 1 else np.int64)
+
+
 @cached
-def plan_labelling(neighbourhood: Stencil, axes: tuple[int, ...], shape: tuple[int, ...]) -> Label:
-    """Plan a labelling by a symmetric `neighbourhood`."""
-    lengths = [shape[axis] for axis in sorted(axes)]
+def plan_labelling(
+    neighbourhood: Stencil,
+    axes: tuple[int, ...],
+    shape: tuple[int, ...],
+    wraps: tuple[int, ...] = (),
+) -> Label:
+    """Plan a labelling by a symmetric `neighbourhood`, in which the axes `wraps` are periodic."""
+    ordered = tuple(sorted(axes))
+    lengths = np.array([shape[axis] for axis in ordered])
     offsets = (np.argwhere(np.asarray(neighbourhood)) - neighbourhood.origin)[:, np.argsort(axes)]
-    reaching = offsets[(np.abs(offsets) < lengths).all(axis=1)].tolist()
-    earlier = sorted(offset for offset in reaching if offset < [0] * len(axes))
-    dtype = np.dtype(np.int32 if math.prod(lengths) < 2**31 - 1 else np.int64)
-    return Label(tuple(sorted(axes)), np.array(earlier, np.int64).reshape(-1, len(axes)), dtype)
+    offsets = np.where(np.isin(ordered, wraps), np.fmod(offsets, lengths), offsets)
+    reaching = offsets[(np.abs(offsets) < lengths).all(axis=1)]
+    plan = Label(ordered, _earlier(reaching), label_dtype(math.prod(lengths.tolist())))
+    return wrapping(plan, tuple((axis, shape[axis]) for axis in ordered if axis in wraps))
+
+
+def wrapping(plan: Label, wraps: tuple[tuple[int, int], ...]) -> Label:
+    """A `plan` that does not wrap, with the offsets that lead the long way round these axes."""
+    offsets = np.vstack([plan.offsets, -plan.offsets])
+    for axis, length in wraps:
+        around, column = offsets.copy(), plan.axes.index(axis)
+        around[:, column] -= np.sign(offsets[:, column]) * length
+        offsets = np.vstack([offsets, around])
+    return Label(plan.axes, _earlier(offsets), plan.dtype, wraps, plan) if wraps else plan
+
+
+def _earlier(offsets: np.ndarray) -> np.ndarray:
+    origin = (0,) * offsets.shape[1]
+    earlier = sorted({offset for offset in map(tuple, offsets.tolist()) if offset < origin})
+    return np.array(earlier, np.int64).reshape(-1, len(origin))

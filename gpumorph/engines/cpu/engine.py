@@ -12,27 +12,35 @@ from gpumorph.core.dtypes import BOOL, DType, Number
 from gpumorph.core.layout import Layout
 from gpumorph.core.nodata import MissingPixels
 from gpumorph.core.warnings import warn
-from gpumorph.engines import by_distance, composites, masked
+from gpumorph.engines import area, by_distance, composites, masked, region_composites, threshold
 from gpumorph.engines.base import Engine, Reduction, Run, pick_kernel
 from gpumorph.engines.cpu import batches, pointwise
+from gpumorph.engines.cpu.area import area_filter
 from gpumorph.engines.cpu.distance.driver import distance
-from gpumorph.engines.cpu.label.driver import filter_by_size, keep_seeded, label
+from gpumorph.engines.cpu.distance.within_regions import region_distances
+from gpumorph.engines.cpu.label.driver import filter_by_size, keep_largest, keep_seeded, label
 from gpumorph.engines.cpu.layouts import empty_like, native
 from gpumorph.engines.cpu.lut import apply_lut
 from gpumorph.engines.cpu.minmax.choice import KERNELS, Kernel, Layouts, choose_kernel
+from gpumorph.engines.cpu.neighbours import compare_neighbours
 from gpumorph.engines.cpu.reconstruct.driver import reconstruct
 from gpumorph.engines.cpu.regions import driver as regions
+from gpumorph.engines.cpu.regions.hulls import measure_hulls
+from gpumorph.engines.cpu.thin import thin
+from gpumorph.engines.cpu.threshold import histogram
 from gpumorph.engines.cpu.watershed.driver import relax, watershed
 from gpumorph.engines.cpu.where import where
 from gpumorph.engines.portable.watershed import link
+from gpumorph.plans.area import AreaFilter
 from gpumorph.plans.border_image import BorderImage
 from gpumorph.plans.distance import Distance
-from gpumorph.plans.job import Check, Job, Kind
+from gpumorph.plans.job import Check, Job
 from gpumorph.plans.label import Label
 from gpumorph.plans.lut import Lut
 from gpumorph.plans.minmax import FilterSequence, MinMax
 from gpumorph.plans.reconstruct import Reconstruct
 from gpumorph.plans.regions import Block, RegionProperties, Table
+from gpumorph.plans.thin import Thin
 from gpumorph.plans.watershed import Watershed
 
 # Fills a result from a job's arrays, which it does not overlap.
@@ -47,6 +55,8 @@ class CpuEngine(Engine):
         MinMax: KERNELS,
         Reconstruct: ("components", "sweeps"),
         Lut: ("diagrams",),
+        Thin: ("table",),
+        AreaFilter: ("flood",),
         Label: ("union-find",),
         Distance: ("envelopes",),
         Watershed: ("flood",),
@@ -66,7 +76,7 @@ class CpuEngine(Engine):
         def run(arrays: Sequence[Any], out: Any) -> Any:
             if out is None:
                 out = empty_like(arrays[0], job.dtype)
-            elif job.kind is Kind.FALLIBLE or any(np.may_share_memory(out, x) for x in arrays):
+            elif job.may_fail or any(np.may_share_memory(out, x) for x in arrays):
                 return self._overwrite(job, arrays, out)
             fill(arrays, out)
             return out
@@ -95,6 +105,9 @@ class CpuEngine(Engine):
     def apply_lut(self, image: Any, plan: Lut, out: Any = None) -> Any:
         return apply_lut(image, plan, out)
 
+    def thin(self, image: Any, plan: Thin) -> Any:
+        return thin(image, plan)
+
     def label(self, image: Any, plan: Label) -> tuple[Any, Any]:
         return label(image, plan)
 
@@ -111,9 +124,9 @@ class CpuEngine(Engine):
         return relax(values, words, plan, increment)
 
     def measure_regions(
-        self, labels: Any, intensity: Any, plan: RegionProperties, block: Block | None = None
+        self, labels: Any, values: Sequence[Any], plan: RegionProperties, block: Block | None = None
     ) -> Table:
-        return regions.measure_regions(labels, intensity, plan, block or Block.whole(labels))
+        return regions.measure_regions(labels, values, plan, block or Block.whole(labels))
 
     def pointwise(
         self, function: Callable[..., Any], dtype: DType, *arrays: Any, out: Any = None
@@ -130,6 +143,8 @@ class CpuEngine(Engine):
 
     def _choose_fill(self, job: Job, layouts: Sequence[Layout], result: Layout) -> _Fill:
         """A job goes in one piece if it is small or needs no temporaries, and else in many."""
+        if job.needs_whole_batch:
+            return partial(self._fill, job)
         if not all(layout.is_native for layout in (*layouts, result)):
             return partial(self._fill_in_pieces, job)
         is_small = layouts[0].nbytes <= batches.CHUNK_BYTES
@@ -164,7 +179,7 @@ class CpuEngine(Engine):
     def _overwrite(self, job: Job, arrays: Sequence[Any], out: Any) -> Any:
         """Write into an `out` that overlaps an input, or that an error must leave as it was."""
         overlapping = [array for array in arrays if np.may_share_memory(out, array)]
-        if job.kind is not Kind.FALLIBLE and all(_is_same_view(out, x) for x in overlapping):
+        if not job.may_fail and all(_is_same_view(out, x) for x in overlapping):
             batches.run_in_pieces(job, partial(self._compute, job), arrays, out, in_place=True)
         else:
             out[...] = self.run(job, arrays, None)
@@ -229,3 +244,9 @@ def _border_image(engine: CpuEngine, like: Any, plan: BorderImage) -> Any:
 composites.iterate.register(CpuEngine, by_distance.iterate)
 composites.map_regions.register(CpuEngine, lambda _, *args: regions.map_regions(*args))
 composites.watershed.register(CpuEngine, watershed)
+region_composites.compare_neighbours.register(CpuEngine, lambda _, *args: compare_neighbours(*args))
+region_composites.measure_hulls.register(CpuEngine, lambda _, *args: measure_hulls(*args))
+region_composites.keep_largest.register(CpuEngine, lambda _, *args: keep_largest(*args))
+region_composites.region_distances.register(CpuEngine, lambda _, *args: region_distances(*args))
+area.area_filter.register(CpuEngine, lambda _, *args: area_filter(*args))
+threshold.histogram.register(CpuEngine, lambda _, *args: histogram(*args))

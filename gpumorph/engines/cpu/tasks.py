@@ -33,7 +33,9 @@ def share(
     function: Callable[[int, int], int | None], span: range, size: int, backward: bool = False
 ) -> int:
     """Call ``function(first, end)`` on parts of `span`, of `size` bytes; sum the results."""
-    if size < 2 * TASK_BYTES[0] and span:
+    if not span:
+        return 0
+    if size < 2 * TASK_BYTES[0]:
         return function(span.start, span.stop) or 0
     results: list[int] = []
     tasks = cut_tasks(span, size)[:: -1 if backward else 1]

@@ -8,13 +8,26 @@ from functools import partial
 from typing import Any
 
 from gpumorph.core import elementwise
+from gpumorph.core.conversion import to_host
 from gpumorph.core.dtypes import BOOL, DType
 from gpumorph.core.images import dtype_of
 from gpumorph.core.layout import Layout
-from gpumorph.engines import composites
+from gpumorph.engines import composites, region_composites
+from gpumorph.engines.area import area_filter
 from gpumorph.engines.base import Engine, Reduction
-from gpumorph.engines.dask import distance, label, lut, reconstruct, regions, watershed
-from gpumorph.engines.dask.chunks import is_split, on_each_chunk
+from gpumorph.engines.dask import (
+    area,
+    distance,
+    label,
+    lut,
+    neighbours,
+    reconstruct,
+    regions,
+    thin,
+    threshold,
+    watershed,
+)
+from gpumorph.engines.dask.chunks import has_thin_halo, is_split, on_each_chunk
 from gpumorph.engines.dask.graphs import (
     as_array,
     map_chunks,
@@ -25,18 +38,19 @@ from gpumorph.engines.dask.graphs import (
 )
 from gpumorph.engines.dask.grid import Grid
 from gpumorph.engines.dask.names import new_name
+from gpumorph.engines.threshold import otsu_levels
+from gpumorph.plans.area import AreaFilter
 from gpumorph.plans.border_image import BorderImage
 from gpumorph.plans.distance import Distance
 from gpumorph.plans.job import Check, Job, Kind
 from gpumorph.plans.label import Label
 from gpumorph.plans.lut import Lut
 from gpumorph.plans.minmax import FilterSequence, MinMax
+from gpumorph.plans.neighbours import CompareNeighbours, Contacts
 from gpumorph.plans.reconstruct import Reconstruct
-from gpumorph.plans.regions import Block, RegionProperties, RegionValues, Table
+from gpumorph.plans.regions import Block, RegionProperties, Table
+from gpumorph.plans.thin import Thin
 from gpumorph.plans.watershed import Watershed
-
-# A halo up to this deep is exchanged in one go, even if the chunks are smaller.
-THIN_HALO = 64
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,7 +73,7 @@ class DaskEngine(Engine):
                 "this operator needs each image in one chunk, but the array has several along "
                 f"its image axes; pass image.rechunk({dict.fromkeys(split, -1)})"
             )
-        if job.gives_image and (not split or _has_thin_halo(job, chunks)):
+        if not job.needs_whole_batch and (not split or has_thin_halo(job, chunks)):
             return on_each_chunk(self.inner, job, arrays)
         return job.compute(self, *arrays, None)
 
@@ -85,6 +99,9 @@ class DaskEngine(Engine):
     def apply_lut(self, image: Any, plan: Lut, out: Any = None) -> Any:
         return lut.apply_lut(self.inner, image, plan)
 
+    def thin(self, image: Any, plan: Thin) -> Any:
+        return thin.thin(self.inner, image, plan)
+
     def label(self, image: Any, plan: Label) -> tuple[Any, Any]:
         return label.label(self.inner, image, plan)
 
@@ -101,10 +118,9 @@ class DaskEngine(Engine):
         return watershed.relax(self.inner, values, words, plan, increment)
 
     def measure_regions(
-        self, labels: Any, intensity: Any, plan: RegionProperties, block: Block | None = None
+        self, labels: Any, values: Sequence[Any], plan: RegionProperties, block: Block | None = None
     ) -> Table:
-        arrays = [labels] if intensity is None else [labels, intensity]
-        return regions.measure_regions(self.inner, arrays, plan)
+        return regions.measure_regions(self.inner, [labels, *values], plan)
 
     def pointwise(
         self, function: Callable[..., Any], dtype: DType, *arrays: Any, out: Any = None
@@ -125,15 +141,6 @@ def _in_like_chunks(arrays: Sequence[Any]) -> list[Any]:
     """The arrays in native byte order, and in the first one's chunks without any empty ones."""
     chunks = tuple(tuple(n for n in sizes if n) for sizes in arrays[0].chunks)
     return [rechunk(array, chunks).astype(array.dtype.name) for array in arrays]
-
-
-def _has_thin_halo(job: Job, chunks: tuple[tuple[int, ...], ...]) -> bool:
-    """Whether one exchange of the job's whole halo is cheaper than one for each of its steps."""
-    halo = job.halo
-    return halo is not None and all(
-        len(chunks[axis]) == 1 or depth <= max(*chunks[axis], THIN_HALO)
-        for axis, depth in halo.items()
-    )
 
 
 def _check_chunks(inner: Engine, check: Check, *chunks: Any) -> Any:
@@ -160,16 +167,11 @@ def _border_image(engine: DaskEngine, like: Any, plan: BorderImage) -> Any:
 
 
 @composites.map_regions.register(DaskEngine)
-def _map_regions(
-    engine: DaskEngine,
-    labels: Any,
-    intensity: Any,
-    plan: RegionProperties,
-    values_of: RegionValues,
-    dtype: DType,
-) -> Any:
-    arrays = [labels] if intensity is None else [labels, intensity]
-    return regions.map_regions(engine.inner, arrays, plan, values_of, dtype)
+def _map_regions(engine: DaskEngine, labels: Any, values: Sequence[Any], *others: Any) -> Any:
+    return regions.map_regions(engine.inner, [labels, *values], *others)
+
+
+composites.from_tables.register(DaskEngine, lambda _, *args: regions.from_tables(*args))
 
 
 @composites.watershed.register(DaskEngine)
@@ -186,3 +188,33 @@ def _watershed(
 
     arrays = [image, markers] if walls is None else [image, markers, walls]
     return on_each_chunk(engine.inner, Job(compute, dtype_of(markers), plan.axes, []), arrays)
+
+
+@region_composites.compare_neighbours.register(DaskEngine)
+def _compare_neighbours(engine: DaskEngine, labels: Any, plan: CompareNeighbours) -> Any:
+    return neighbours.compare_neighbours(engine.inner, labels, plan)
+
+
+@region_composites.contacts.register(DaskEngine)
+def _contacts(engine: DaskEngine, labels: Any, plan: Contacts) -> Table:
+    return neighbours.contacts(engine.inner, labels, plan)
+
+
+@region_composites.measure_hulls.register(DaskEngine)
+def _measure_hulls(engine: DaskEngine, *arguments: Any) -> tuple[Any, ...]:
+    """This runs in the task that finishes a table, which is in host memory."""
+    return tuple(
+        to_host(x, "hulls") for x in region_composites.measure_hulls(engine.inner, *arguments)
+    )
+
+
+@area_filter.register(DaskEngine)
+def _area_filter(engine: DaskEngine, image: Any, walls: Any, plan: AreaFilter) -> Any:
+    return area.area_filter(engine, engine.inner, image, walls, plan)
+
+
+@otsu_levels.register(DaskEngine)
+def _otsu_levels(engine: DaskEngine, image: Any, missing: Any, axes: tuple[int, ...]) -> Any:
+    return threshold.otsu_levels(
+        engine.inner, [image] if missing is None else [image, missing], axes
+    )

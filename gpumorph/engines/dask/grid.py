@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 from bisect import bisect_right
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple, TypeAlias
@@ -101,11 +101,14 @@ class Rim(NamedTuple):
 class Grid:
     """The `chunks` of an array, with halos of `depths` wherever those cross a seam.
 
-    A halo may span many chunks. It stops at the edge of the array, unless it `wraps`.
+    A halo may span many chunks. It stops at the edge of the array, unless that axis `wraps`.
     """
 
     def __init__(
-        self, chunks: tuple[tuple[int, ...], ...], depths: Depths | None = None, wraps: bool = False
+        self,
+        chunks: tuple[tuple[int, ...], ...],
+        depths: Depths | None = None,
+        wraps: Collection[int] = (),
     ) -> None:
         self.shape = tuple(map(len, chunks))
         self.edges = [[0, *itertools.accumulate(sizes)] for sizes in chunks]
@@ -116,7 +119,7 @@ class Grid:
     def _lines(self) -> list[list[_Line]]:
         return [
             [
-                _extend(edges, i, self.depths.get(axis, 0), self._wraps)
+                _extend(edges, i, self.depths.get(axis, 0), axis in self._wraps)
                 for i in range(len(edges) - 1)
             ]
             for axis, edges in enumerate(self.edges, -len(self.shape))

@@ -35,7 +35,7 @@ from gpumorph.engines.dask.grid import Chunk, Extension, Grid, Index, Rim
 from gpumorph.engines.dask.names import new_name, new_table_name
 from gpumorph.engines.portable.shifts import cut
 from gpumorph.plans.job import Job, Kind
-from gpumorph.plans.label import Label
+from gpumorph.plans.label import Label, wrapping
 
 LabelChunk = Callable[[Chunk], tuple[Chunk, Chunk]]
 # A piece's name is its chunk's number, shifted by this, plus its number in the chunk from 1.
@@ -56,13 +56,16 @@ class _Pieces(NamedTuple):
 
 def label(inner: Engine, image: da.Array, plan: Label) -> tuple[Chunk, Chunk]:
     """The labels, and each image's count. Both are lazy."""
+    plan, wraps = _within_chunks(plan, image)
     label_chunk = _labeller(inner, plan)
     if not is_split(image, plan.axes):
         labels = map_chunks(lambda chunk: label_chunk(chunk)[0], [image], plan.dtype)
         return labels, reduce_chunks(labels, "max", plan.axes, plan.dtype)
     batch = tuple(n for axis, n in enumerate(image.shape, -image.ndim) if axis not in plan.axes)
     pixels = math.prod(image.shape[axis] for axis in plan.axes)
-    tables = _collect_pieces([image], plan, label_chunk, partial(_number, plan, batch, pixels))
+    tables = _collect_pieces(
+        [image], plan, wraps, label_chunk, partial(_number, plan, batch, pixels)
+    )
     name = new_name("counts")
     layer = {(name, *[0] * len(batch)): (partial(_counts, image._meta), tables.key)}
     graph = HighLevelGraph.from_collections(name, layer, dependencies=[tables])
@@ -75,9 +78,17 @@ def keep_heavy(inner: Engine, arrays: list[da.Array], plan: Label, least: int) -
 
     If there is a second array, only the pixels that are True in it count.
     """
+    plan, wraps = _within_chunks(plan, arrays[0])
     label_chunk = _labeller(inner, plan)
-    tables = _collect_pieces(arrays, plan, label_chunk, partial(_weigh, least))
+    tables = _collect_pieces(arrays, plan, wraps, label_chunk, partial(_weigh, least))
     return _paint_all(arrays[0], plan, label_chunk, tables, bool)
+
+
+def _within_chunks(plan: Label, image: da.Array) -> tuple[Label, list[int]]:
+    """The plan that wraps only the axes that a chunk has whole, and the axes for halos to wrap."""
+    whole = tuple(pair for pair in plan.wraps if image.numblocks[pair[0]] == 1)
+    cut_up = [axis for axis, _ in plan.wraps if image.numblocks[axis] > 1]
+    return wrapping(plan.unwrapped or plan, whole), cut_up
 
 
 def _labeller(inner: Engine, plan: Label) -> LabelChunk:
@@ -86,10 +97,14 @@ def _labeller(inner: Engine, plan: Label) -> LabelChunk:
 
 
 def _collect_pieces(
-    arrays: list[da.Array], plan: Label, label_chunk: LabelChunk, decide: Callable[..., Any]
+    arrays: list[da.Array],
+    plan: Label,
+    wraps: list[int],
+    label_chunk: LabelChunk,
+    decide: Callable[..., Any],
 ) -> Delayed:
     image = arrays[0]
-    grid = Grid(image.chunks, dict(zip(plan.axes, plan.reach, strict=True)))
+    grid = Grid(image.chunks, dict(zip(plan.axes, plan.reach, strict=True)), wraps)
     pieces_name, seams, name = new_name("pieces"), new_name("seams"), new_table_name()
     layer: dict[Any, Any] = {}
     common = label_chunk, plan, grid.depths, image.shape

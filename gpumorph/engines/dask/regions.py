@@ -20,15 +20,21 @@ from gpumorph.engines.dask.graphs import as_array, keys_of, read_again, task
 from gpumorph.engines.dask.grid import Chunk, Grid
 from gpumorph.engines.dask.names import new_name, new_table_name
 from gpumorph.engines.portable import regions
+from gpumorph.engines.portable.tables import merge
 from gpumorph.plans.regions import Block, RegionProperties, RegionValues, Table
 
 
 def measure_regions(inner: Engine, arrays: list[da.Array], plan: RegionProperties) -> Table:
     """Lazy columns, whose length is not known until they are computed."""
-    table, intensity = _merged(inner, arrays, plan), dtype_of(arrays[-1])
-    kinds = plan.columns(
-        dtype_of(arrays[0]), np.dtype("u1") if intensity.kind == "b" else intensity
-    )
+    return as_columns(_merged(inner, arrays, plan), plan.columns(dtype_of(arrays[0])))
+
+
+def from_tables(function: Callable[..., Table], kinds: dict[str, DType], *tables: Table) -> Table:
+    """One task calls `function` on the computed tables."""
+    return as_columns(dask.delayed(function)(*tables, dask_key_name=new_table_name()), kinds)
+
+
+def as_columns(table: Delayed, kinds: dict[str, DType]) -> Table:
     return {name: da.from_delayed(table[name], (np.nan,), dtype) for name, dtype in kinds.items()}
 
 
@@ -38,10 +44,13 @@ def map_regions(
     plan: RegionProperties,
     values_of: RegionValues,
     dtype: DType,
+    *others: Any,
 ) -> da.Array:
     """The labels are read a second time, once the table is known."""
     table = _merged(inner, arrays, plan)
-    columns = dask.delayed(partial(_columns, values_of))(table, dask_key_name=new_table_name())
+    columns = dask.delayed(partial(_columns, values_of, dtype))(
+        table, *others, dask_key_name=new_table_name()
+    )
     labels, name, grid = (
         read_again(arrays[0], columns),
         new_name("map-regions"),
@@ -69,20 +78,22 @@ def _measure(
     plan: RegionProperties,
     block: Block,
     labels: Chunk,
-    intensity: Chunk | None = None,
+    *values: Chunk,
 ) -> Table:
     with np.errstate(all="ignore"):
-        table = inner.measure_regions(labels, intensity, plan, block)
+        table = inner.measure_regions(labels, values, plan, block)
     return {name: to_host(column, name) for name, column in table.items()}
 
 
 def _merge(tables: list[Table]) -> Table:
     """Dask may give a task the same inputs again, so they stay whole."""
-    return regions.merge([dict(table) for table in tables])
+    return merge([dict(table) for table in tables])
 
 
-def _columns(values_of: Callable[[Table], Chunk], table: Table) -> tuple[Chunk, ...]:
-    return table["image"], table["label"], values_of(table)
+def _columns(
+    values_of: RegionValues, dtype: DType, table: Table, *others: Any
+) -> tuple[Chunk, ...]:
+    return table["image"], table["label"], np.asarray(values_of(table, *others), dtype)
 
 
 def _paint(

@@ -11,7 +11,17 @@ from gpumorph.core.tracing import refuse_capture
 from gpumorph.core.types import Array
 from gpumorph.engines import composites
 from gpumorph.engines.base import Engine
-from gpumorph.engines.portable import distance, label, lut, minmax, reconstruct, regions, watershed
+from gpumorph.engines.portable import (
+    distance,
+    label,
+    lut,
+    minmax,
+    reconstruct,
+    regions,
+    thin,
+    watershed,
+)
+from gpumorph.engines.portable.tables import segmented_reduce
 from gpumorph.plans.distance import Distance
 from gpumorph.plans.job import Job
 from gpumorph.plans.label import Label
@@ -19,6 +29,7 @@ from gpumorph.plans.lut import Lut
 from gpumorph.plans.minmax import MinMax
 from gpumorph.plans.reconstruct import Reconstruct
 from gpumorph.plans.regions import Block, RegionProperties, Table
+from gpumorph.plans.thin import Thin
 from gpumorph.plans.watershed import Watershed
 
 
@@ -50,6 +61,9 @@ class PortableEngine(Engine):
     def apply_lut(self, image: Array, plan: Lut, out: Array | None = None) -> Array:
         return lut.apply_lut(image, plan)
 
+    def thin(self, image: Array, plan: Thin) -> Array:
+        return thin.thin(image, plan)
+
     def label(self, image: Array, plan: Label) -> tuple[Array, Array]:
         return label.label(image, plan)
 
@@ -74,13 +88,13 @@ class PortableEngine(Engine):
     def measure_regions(
         self,
         labels: Array,
-        intensity: Array | None,
+        values: Sequence[Array],
         plan: RegionProperties,
         block: Block | None = None,
     ) -> Table:
         refuse_capture(labels)
         block = block or Block.whole(labels)
-        return regions.measure_regions(labels, intensity, plan, block, regions.segmented_reduce)
+        return regions.measure_regions(labels, values, plan, block, segmented_reduce)
 
 
 def _in_native_byte_order(array: Array) -> Array:

@@ -8,7 +8,7 @@ import array_api_compat as compat
 import numpy as np
 
 from gpumorph.core import dtypes
-from gpumorph.core.elementwise import foreground
+from gpumorph.core.elementwise import clean_copy, foreground
 from gpumorph.core.images import library_dtype, namespace, scalar_like
 from gpumorph.core.types import Array
 from gpumorph.engines.portable.reconstruct import reconstruct
@@ -49,13 +49,14 @@ def _roots(image: Array, plan: Label) -> tuple[Array, Array]:
     none, top = (scalar_like(value, indices) for value in (-1, dtypes.limits(dtype)[1]))
 
     last, start = tuple(range(-len(plan.axes), 0)), xp.reshape(indices, image.shape)
-    if image.dtype == xp.bool:
+    if image.dtype == xp.bool and not plan.wraps:
         spreading = plan_reconstruction(
             plan.neighbourhood, last, tuple(image.shape), dtype, maximum=False
         )
         roots = reconstruct(start, xp.where(image, none, top), spreading)
     else:
         offsets = [*plan.offsets.tolist(), *(-plan.offsets).tolist()]
-        links = [(o, (image != 0) & (image == shifted(image, last, o, 0))) for o in offsets]
+        image = clean_copy(image) if image.dtype == xp.bool else image
+        links = [(o, foreground(image) & (image == shifted(image, last, o, 0))) for o in offsets]
         roots = lower_along(start, links, last, 0)
     return xp.reshape(xp.where(foreground(image), roots, none), (-1,)), indices

@@ -1,80 +1,98 @@
 """Tables of regions, from the runs of equal labels along the last axis.
 
-Every engine uses these, on the whole batch or on blocks of it, with a `SegmentedReduce` of its own.
+The cuda engine uses these too, with a `SegmentedReduce` of its own.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
-import array_api_compat as compat
 import numpy as np
 
-from gpumorph.core.dtypes import DType
-from gpumorph.core.elementwise import clean_copy, either, put
-from gpumorph.core.images import cast, dtype_of, namespace
+from gpumorph.core import dtypes
+from gpumorph.core.elementwise import clean_copy, complement, put
+from gpumorph.core.images import cast, namespace
 from gpumorph.core.types import Array
-from gpumorph.engines.portable.shifts import pad, shifted
-from gpumorph.plans.regions import Block, RegionProperties, Table, reduction_of
+from gpumorph.engines.portable.shifts import pad
+from gpumorph.engines.portable.tables import (
+    SegmentedReduce,
+    combine,
+    ends_of,
+    mean_of,
+    order_by,
+    repeat_over,
+    rows_of,
+)
+from gpumorph.plans.regions import Block, Intensity, RegionProperties, Table
 
-SegmentedReduce = Callable[[Array, Array, str, DType], Array]
-"""Takes values, the indices at which segments begin, a NumPy ufunc's name, and a dtype."""
-
-_WHOLE = np.dtype(np.int64)
-_KEYS = ("label", "image")
-
-
-def segmented_reduce(values: Array, firsts: Array, name: str, dtype: DType) -> Array:
-    """The `SegmentedReduce` for any library. A value takes in twice as many at each round."""
-    if isinstance(values, np.ndarray):
-        return getattr(np, name).reduceat(values, firsts, dtype=dtype)
-    xp, values = namespace(values), cast(values, dtype)
-    places = xp.arange(values.shape[0], device=compat.device(values))
-    ends = _ends(firsts, values.shape[0])
-    left = xp.take(ends, xp.searchsorted(firsts, places, side="right") - 1) - places
-    for bit in range(int(xp.max(left) - 1).bit_length()):
-        later = shifted(values, [-1], [1 << bit], 0)
-        values = xp.where(left > 1 << bit, getattr(xp, name)(values, later), values)
-    return xp.take(values, firsts)
+_WHOLE, _REAL = np.dtype(np.int64), np.dtype(np.float64)
 
 
 def measure_regions(
     labels: Array,
-    intensity: Array | None,
+    values: Sequence[Array],
     plan: RegionProperties,
     block: Block,
-    segmented_reduce: SegmentedReduce,
+    reduce: SegmentedReduce,
 ) -> Table:
     """The table of one block."""
     xp, runs = namespace(labels), _Runs(labels, plan, block)
     kept = xp.nonzero(runs.labels != 0)[0]
-    kept = xp.take(kept, _order(xp.take(runs.labels, kept)))
-    lengths = xp.take(_ends(runs.firsts, runs.size) - runs.firsts, kept)
+    images = [] if runs.is_one_image else [runs.locate(xp.take(runs.firsts, kept))[0]]
+    kept = xp.take(kept, order_by(*images, xp.take(runs.labels, kept)))
+    all_lengths = ends_of(runs.firsts, runs.size) - runs.firsts
+    lengths = xp.take(all_lengths, kept)
     image, places = runs.locate(xp.take(runs.firsts, kept))
     rows = {"image": image, "label": xp.take(runs.labels, kept), "area": lengths}
+    is_last = [axis == runs.order[-1] for axis in plan.axes]
     for k, axis in enumerate(plan.axes if plan.positions else ()):
-        start, is_last = places[axis], axis == runs.order[-1]
-        rows[f"sum-{k}"] = start * lengths + (lengths * (lengths - 1) // 2 if is_last else 0)
-        rows[f"start-{k}"], rows[f"stop-{k}"] = start, start + (lengths if is_last else 1)
-    if intensity is not None and plan.sum_dtype is not None:
-        values = runs.flat(intensity)
-        if values.dtype == xp.bool:
-            values = xp.astype(clean_copy(values), xp.uint8)
-        for name in ("intensity_sum", "intensity_min", "intensity_max"):
-            dtype = plan.sum_dtype if name == "intensity_sum" else dtype_of(values)
-            rows[name] = xp.take(
-                segmented_reduce(values, runs.firsts, reduction_of(name), dtype), kept
-            )
-    return _combine(rows, segmented_reduce)
+        start = places[axis]
+        rows[f"sum-{k}"] = start * lengths + (lengths * (lengths - 1) // 2 if is_last[k] else 0)
+        rows[f"start-{k}"], rows[f"stop-{k}"] = start, start + (lengths if is_last[k] else 1)
+    for j, k in plan.pairs:
+        fixed, summed = (k, j) if is_last[j] else (j, k)
+        moment = cast(rows[f"start-{fixed}"], _REAL) * cast(rows[f"sum-{summed}"], _REAL)
+        if is_last[fixed]:  # The sum of (start + i)², less the part that `moment` has.
+            n, start = cast(lengths, _REAL), cast(rows[f"start-{k}"], _REAL)
+            moment = moment + start * (n * (n - 1) / 2) + (n - 1) * n * (2 * n - 1) / 6
+        rows[f"moment-{j}-{k}"] = moment
+    for intensity, levels, missing in plan.with_arrays(values):
+        columns = _sum_up(intensity, runs, all_lengths, levels, missing, reduce)
+        rows |= {f"{intensity.name}:{name}": xp.take(x, kept) for name, x in columns.items()}
+    return combine(rows, ("image", "label"), reduce)
 
 
-def merge(tables: Sequence[Table]) -> Table:
-    """One table, from those of several blocks in host memory, which are left empty."""
-    names = list(tables[0])
-    rows: Table = {name: np.concatenate([table.pop(name) for table in tables]) for name in names}
-    _reorder(rows, np.lexsort([np.asarray(rows[key]) for key in ("image", "label")]))
-    return _combine(rows, segmented_reduce)
+def _sum_up(
+    intensity: Intensity,
+    runs: _Runs,
+    counts: Array,
+    image: Array,
+    mask: Array | None,
+    reduce: SegmentedReduce,
+) -> Table:
+    """The columns of one intensity, with a row for each run."""
+    dtype, firsts, columns = intensity.number_dtype, runs.firsts, {}
+    levels, missing = runs.flat(image), None if mask is None else clean_copy(runs.flat(mask))
+    levels = cast(clean_copy(levels), dtype) if intensity.dtype.kind == "b" else levels
+
+    def hiding(value: dtypes.Number, array: Array) -> Array:
+        return array if missing is None else put(value, missing, array)
+
+    if intensity.sum_dtype is not None:
+        columns["sum"] = reduce(hiding(0, levels), firsts, "add", intensity.sum_dtype)
+    if intensity.extremes:
+        bottom, top = dtypes.limits(dtype)
+        columns["min"] = reduce(hiding(top, levels), firsts, "minimum", dtype)
+        columns["max"] = reduce(hiding(bottom, levels), firsts, "maximum", dtype)
+    if missing is not None:
+        valid = cast(complement(missing), np.dtype(np.uint8))
+        columns["count"] = counts = reduce(valid, firsts, "add", _WHOLE)
+    if intensity.spread:
+        means = repeat_over(mean_of(columns["sum"], counts), firsts, runs.size)
+        gaps = hiding(0, cast(levels, _REAL) - means)
+        columns["spread"] = reduce(gaps * gaps, firsts, "add", _REAL)
+    return columns
 
 
 def paint(
@@ -82,18 +100,10 @@ def paint(
 ) -> Array:
     """One block, with the value of each region's row. `images` and `names` are the table's keys."""
     xp, runs = namespace(labels), _Runs(labels, plan, block)
-    if not (count := names.shape[0]):
+    if not names.shape[0]:
         return xp.zeros_like(labels, dtype=values.dtype)
-    if len(block.shape) == len(plan.axes):
-        rows = xp.searchsorted(names, runs.labels)
-    else:  # A bisection of each run's own image's rows.
-        image = runs.locate(runs.firsts)[0]
-        rows, end = (xp.searchsorted(images, image, side=side) for side in ("left", "right"))
-        for bit in range(count.bit_length() - 1, -1, -1):
-            tried = rows + ((1 << bit) - 1)
-            name = xp.take(names, put(0, tried >= end, tried))
-            rows = xp.where((tried < end) & (name < runs.labels), tried + 1, rows)
-    blank = runs.labels == 0
+    image = None if runs.is_one_image else runs.locate(runs.firsts)[0]
+    rows, blank = rows_of(images, names, image, runs.labels), runs.labels == 0
     return runs.spread(put(0, blank, xp.take(values, put(0, blank, rows))))
 
 
@@ -103,6 +113,9 @@ class _Runs:
     def __init__(self, labels: Array, plan: RegionProperties, block: Block) -> None:
         self._xp = xp = namespace(labels)
         self._block, self._axes = block, plan.axes
+        self.is_one_image = all(
+            n == 1 for axis, n in enumerate(block.shape, -labels.ndim) if axis not in plan.axes
+        )
         self.order = sorted(range(-labels.ndim, 0), key=lambda axis: axis in plan.axes)
         self._shape = tuple(labels.shape[axis] for axis in self.order)
         flat, self.size = self.flat(labels), math.prod(self._shape)
@@ -131,47 +144,9 @@ class _Runs:
         """The block, with each run's value on its pixels."""
         xp = self._xp
         if isinstance(values, np.ndarray):
-            flat = np.repeat(values, _ends(self.firsts, self.size) - self.firsts)
+            flat = np.repeat(values, ends_of(self.firsts, self.size) - self.firsts)
         else:
             flat = xp.take(values, xp.cumulative_sum(cast(self._begins, _WHOLE)) - 1)
         return xp.permute_dims(
             xp.reshape(flat, self._shape), tuple(np.argsort(self.order).tolist())
         )
-
-
-def _ends(firsts: Array, size: int) -> Array:
-    return pad(firsts[1:], -1, (0, 1), "constant", size)
-
-
-def _combine(rows: Table, segmented_reduce: SegmentedReduce) -> Table:
-    """`rows`, which were sorted by label and then by image, with one left for each region.
-
-    Columns are replaced one at a time, so that the table is never held twice.
-    """
-    xp, count = namespace(rows["label"]), rows["label"].shape[0]
-    if not count:
-        return rows
-    differs = either(*(rows[key][1:] != rows[key][: count - 1] for key in _KEYS))
-    firsts = xp.nonzero(pad(differs, -1, (1, 0), "constant", True))[0]
-    for name in rows:
-        if name in _KEYS:
-            rows[name] = xp.take(rows[name], firsts)
-        else:
-            rows[name] = segmented_reduce(
-                rows[name], firsts, reduction_of(name), dtype_of(rows[name])
-            )
-    del firsts
-    _reorder(rows, _order(rows["image"]))
-    return rows
-
-
-def _order(keys: Array) -> Array:
-    """A stable sort. NumPy has vectors only for an unstable one, so keys get their places."""
-    if isinstance(keys, np.ndarray) and keys.itemsize == 4 and len(keys) < 2**31:
-        return np.sort(keys.astype(np.int64) << 31 | np.arange(len(keys))) & (2**31 - 1)
-    return namespace(keys).argsort(keys, stable=True)
-
-
-def _reorder(table: Table, order: Array) -> None:
-    for name in table:
-        table[name] = namespace(order).take(table[name], order)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Any
 
 import array_api_compat as compat
 import numpy as np
@@ -13,7 +14,7 @@ from gpumorph.core.types import Array
 from gpumorph.plans.borders import source_indices
 
 
-def cut(array: Array, axis: int, start: int, length: int) -> Array:
+def cut(array: Array, axis: int, start: int, length: int) -> Any:
     """`length` pixels along `axis`, from `start`."""
     return array[(..., slice(start, start + length), *[slice(None)] * (-1 - axis))]
 

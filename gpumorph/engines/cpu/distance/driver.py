@@ -68,12 +68,17 @@ def _measure(image: np.ndarray, target: np.ndarray, plan: Distance, passes: Pass
         _initial_costs(image, costs, plan.sought)
     *earlier, (axis, rule) = passes
     for step in earlier:
-        _each_block(partial(_lower, step[1], None), step[0], costs)
+        lower_along(costs, *step)
     length, is_row = costs.shape[axis], math.prod(costs.shape[axis + 1 :]) == 1
     if plan.outcome is Outcome.WITHIN_LIMIT and is_row and length < MAX_MARKED_LENGTH:
         _each_block(partial(_mark_within_limit, rule, bool(plan.sought)), axis, costs, target)
     else:
         _each_block(partial(_lower, rule, partial(_store, plan)), axis, costs, target)
+
+
+def lower_along(costs: np.ndarray, axis: int, rule: Rule) -> None:
+    """One pass over costs that lie in C order, in place."""
+    _each_block(partial(_lower, rule, None), axis, costs)
 
 
 def _initial_costs(image: np.ndarray, costs: np.ndarray, sought: bool) -> None:
@@ -193,7 +198,7 @@ def _label(
             )
             for axis, rule in passes:
                 scaled = rule._replace(weight=rule.weight * unit, limit=float(top - 1))
-                _each_block(partial(_lower, scaled, None), axis, keys)
+                lower_along(keys, axis, scaled)
             pointwise(
                 lambda x: np.minimum(x, top).astype(whole) & (unit - 1),
                 target.dtype,

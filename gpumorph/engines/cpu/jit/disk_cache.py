@@ -27,7 +27,7 @@ from gpumorph.engines.cpu.jit import internals
 _PACKAGE = Path(__file__).parents[3]
 _BESIDE_PACKAGE = Path(__file__).parent / "__pycache__" / "kernels"
 # Kernels are made of code and constants from these.
-_SOURCES = ("engines/cpu", "plans")
+_SOURCES = ("engines/cpu/**/*.py", "engines/portable/hulls.py", "plans/*.py")
 _SETTINGS = ("BOUNDSCHECK", "DEBUGINFO_DEFAULT", "ENABLE_AVX", "OPT")
 _CHECKSUM_BYTES = 32
 
@@ -38,7 +38,7 @@ def _digest(*parts: bytes) -> bytes:
 
 def _source_tag() -> str | None:
     """None for an install without its sources, whose kernels are then never kept."""
-    paths = sorted(path for folder in _SOURCES for path in (_PACKAGE / folder).rglob("*.py"))
+    paths = sorted(path for pattern in _SOURCES for path in _PACKAGE.glob(pattern))
     return _digest(*(path.read_bytes() for path in paths)).hex()[:20] if paths else None
 
 

@@ -25,6 +25,7 @@ from gpumorph.engines.cpu.layouts import axes_last
 from gpumorph.engines.cpu.rows import as_pixels
 from gpumorph.engines.cpu.tasks import cut_tasks, share
 from gpumorph.engines.cpu.threads import for_each
+from gpumorph.engines.region_composites import is_among_largest
 from gpumorph.plans.label import Label
 from gpumorph.plans.reconstruct import Reconstruct
 
@@ -53,6 +54,24 @@ def filter_by_size(image: np.ndarray, plan: Label, min_size: int) -> np.ndarray:
     _number(runs, 1)
     sizes = np.bincount(runs.parents, runs.edges[1::2] - runs.edges[::2], minlength=1)
     return _paint(runs, (sizes >= max(min_size, 1)).view(BYTE), image.shape, plan).view(bool)
+
+
+def keep_largest(image: np.ndarray, plan: Label, count: int) -> np.ndarray:
+    """`region_composites.keep_largest`, with no image of labels in between."""
+    image = _with_axes_last(image, plan)
+    runs, images = _connect(image, plan), math.prod(image.shape[: -len(plan.axes)])
+    total = _number(runs, 1)[0]
+    sizes = np.bincount(runs.parents, runs.edges[1::2] - runs.edges[::2], total + 1).astype(
+        np.int64
+    )
+    # The runs of a component all agree in their image and their value, so any of them will do.
+    some_run = np.zeros(total + 1, np.int64)
+    some_run[runs.parents] = np.arange(len(runs.parents))
+    rows = (len(runs.firsts) - 1) // images
+    groups = [np.searchsorted(runs.firsts[rows::rows], some_run[1:], side="right")]
+    groups += [runs.values[some_run[1:]]] if len(runs.values) else []
+    kept = np.concatenate([[False], is_among_largest(groups, sizes[1:], count)])
+    return _paint(runs, kept.view(BYTE), image.shape, plan).view(bool)
 
 
 def keep_seeded(marker: np.ndarray, mask: np.ndarray, plan: Reconstruct, out: np.ndarray) -> None:

@@ -170,14 +170,14 @@ def paint_runs(
     for row in range(first, end):
         for run in range(runs.firsts[row], runs.firsts[row + 1]):
             start = row * width + runs.edges[np.uintp(2 * run)]
-            _fill(result, at, start, limit, zero)
+            fill_range(result, at, start, limit, zero)
             at = row * width + runs.edges[np.uintp(2 * run + 1)]
-            _fill(result, start, at, limit, values[np.uintp(runs.parents[np.uintp(run)])])
-    _fill(result, at, limit, limit, zero)
+            fill_range(result, start, at, limit, values[np.uintp(runs.parents[np.uintp(run)])])
+    fill_range(result, at, limit, limit, zero)
 
 
 @inlined
-def _fill(result: np.ndarray, at: int, end: int, limit: int, value: Any) -> None:
+def fill_range(result: np.ndarray, at: int, end: int, limit: int, value: Any) -> None:
     """Fill at..end, and perhaps more up to `limit`, which later fills will overwrite."""
     lanes = elements_in(result, VECTOR_BYTES)
     while at < min(end, limit - lanes):

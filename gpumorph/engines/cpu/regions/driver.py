@@ -1,72 +1,166 @@
-"""Tables of regions, from blocks that the threads share out."""
+"""Tables of regions, from ranges of pixels that the threads share out."""
 
 from __future__ import annotations
 
+import math
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 
+from gpumorph.core import dtypes
 from gpumorph.core.dtypes import DType
 from gpumorph.core.layout import memory_order
-from gpumorph.engines.cpu.layouts import Box, cut_boxes, empty_like
+from gpumorph.engines.cpu.layouts import plain
+from gpumorph.engines.cpu.regions.runs import (
+    Runs,
+    add_intensities,
+    add_positions,
+    list_runs,
+    number_regions,
+    paint_runs,
+)
+from gpumorph.engines.cpu.rows import as_pixels
 from gpumorph.engines.cpu.threads import for_each
-from gpumorph.engines.portable import regions
-from gpumorph.plans.regions import Block, RegionProperties, RegionValues, Table
+from gpumorph.engines.portable.tables import merge, rows_of
+from gpumorph.plans.regions import Block, Intensity, RegionProperties, RegionValues, Table
 
-# A run takes some 100 bytes of temporaries, so a block has one for so many pixels of the batch.
-PIXELS_PER_RUN = 32
-# Smaller blocks spend their time in Python, and larger ones leave the cache.
-BLOCK_PIXELS = (1 << 15, 1 << 19)
-SAMPLED_ROWS = 64
-# Sums need a wide copy of the intensity, so those blocks are smaller.
-INTENSITY_PARTS = 2
+# A piece is read twice, so it should stay in the cache. Smaller ones spend their time in Python.
+# Its size does not depend on the threads, so that floats are always added in the same order.
+PIECE_PIXELS = 1 << 18
+
+_NO_ROOM = np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0, np.int64)
+_NO_MASK = as_pixels(np.empty(0, bool), np.dtype(np.uint8))
 
 
 def measure_regions(
-    labels: np.ndarray, intensity: np.ndarray | None, plan: RegionProperties, within: Block
+    labels: np.ndarray, values: Sequence[np.ndarray], plan: RegionProperties, block: Block
 ) -> Table:
-    """The table of regions, where `labels` is the part of the batch that `within` says."""
-    blocks = _cut(labels, within, 1 if intensity is None else INTENSITY_PARTS)
-    tables: list[Table] = [{}] * len(blocks)
-
-    def measure(number: int) -> None:
-        box, block = blocks[number]
-        values = None if intensity is None else intensity[box]
-        with np.errstate(all="ignore"):
-            tables[number] = regions.measure_regions(
-                labels[box], values, plan, block, regions.segmented_reduce
-            )
-
-    for_each(measure, range(len(blocks)))
-    return regions.merge(tables)
+    """The table of regions, where `labels` is the part of the batch that `block` says."""
+    return merge(_Pieces(labels, values, plan, block).measure(keeps_runs=False))
 
 
 def map_regions(
     labels: np.ndarray,
-    intensity: np.ndarray | None,
+    values: Sequence[np.ndarray],
     plan: RegionProperties,
     values_of: RegionValues,
     dtype: DType,
+    *columns: Any,
 ) -> np.ndarray:
-    """`composites.map_regions`, in blocks."""
-    table = measure_regions(labels, intensity, plan, Block.whole(labels))
-    columns, result = (table["image"], table["label"], values_of(table)), empty_like(labels, dtype)
+    """`composites.map_regions`. The runs that were measured are kept, and then painted."""
+    pieces = _Pieces(labels, values, plan, Block.whole(labels))
+    tables = pieces.measure(keeps_runs=True)
+    keys = [(table["image"], table["label"]) for table in tables]
+    table = merge(tables)
+    new_values = np.asarray(values_of(table, *columns), dtype).view(f"i{dtype.itemsize}")
+    result, is_one_image = np.empty(pieces.shape, dtype), pieces.size == labels.size
+    flat = result.reshape(-1).view(new_values.dtype)
 
-    def paint(task: tuple[Box, Block]) -> None:
-        box, block = task
-        result[box] = regions.paint(labels[box], plan, block, *columns)
+    def paint(number: int) -> None:
+        runs, (image, label) = pieces.runs.pop(number), keys[number]
+        rows = rows_of(table["image"], table["label"], None if is_one_image else image, label)
+        paint_runs(
+            runs, new_values[np.asarray(rows)], flat, min(runs.first + PIECE_PIXELS, flat.size)
+        )
 
-    for_each(paint, _cut(labels, Block.whole(labels)))
-    return result
+    for_each(paint, range(len(keys)))
+    return result.transpose(np.argsort(pieces.order))
 
 
-def _cut(labels: np.ndarray, within: Block, parts: int = 1) -> list[tuple[Box, Block]]:
-    least, most = BLOCK_PIXELS
-    rows = np.linspace(0, labels.size // labels.shape[-1] - 1, SAMPLED_ROWS).astype(int)
-    sample = labels[None, ..., :least][np.unravel_index(rows, (1, *labels.shape[:-1]))]
-    density = (np.count_nonzero(sample[:, 1:] != sample[:, :-1]) + len(sample)) / sample.size
-    pixels = min(max(int(labels.size / PIXELS_PER_RUN / density), least), most) // parts
-    boxes = cut_boxes(labels, memory_order(labels), pixels)
-    corners = (
-        tuple(at + (side.start or 0) for at, side in zip(within.corner, box, strict=True))
-        for box in boxes
-    )
-    return [(box, Block(corner, within.shape)) for box, corner in zip(boxes, corners, strict=True)]
+class _Pieces:
+    """A batch with its image axes last, in the order in which they lie in memory."""
+
+    def __init__(
+        self, labels: np.ndarray, values: Sequence[np.ndarray], plan: RegionProperties, block: Block
+    ) -> None:
+        inner = [axis for axis in memory_order(labels) if axis in plan.axes]
+        self._outer = [axis for axis in range(-labels.ndim, 0) if axis not in plan.axes]
+        self.order = self._outer + inner
+        self._plan, self._block, self._dtype = plan, block, labels.dtype
+        self._numbers = [plan.axes.index(axis) for axis in inner]
+        moved = plain(labels.transpose(self.order))
+        self.shape, self.size = moved.shape, math.prod(moved.shape[-len(inner) :])
+        self._pixels = as_pixels(moved, np.dtype(f"i{labels.itemsize}"))
+        self._values = [plain(array.transpose(self.order)).reshape(-1) for array in values]
+        self._frame = [self.shape[-len(inner) :], *[[block.corner[axis] for axis in inner]] * 2]
+        self.runs: dict[int, Runs] = {}
+
+    def measure(self, keeps_runs: bool) -> list[Table]:
+        """Each piece's own table, unsorted."""
+        tables: list[Table] = [{}] * -(-len(self._pixels) // PIECE_PIXELS)
+
+        def measure_one(number: int) -> None:
+            runs, tables[number] = self._measure(number * PIECE_PIXELS)
+            if keeps_runs:
+                self.runs[number] = runs
+
+        for_each(measure_one, range(len(tables)))
+        return tables
+
+    def _measure(self, first: int) -> tuple[Runs, Table]:
+        span = self._pixels, self.shape[-1], first, min(first + PIECE_PIXELS, len(self._pixels))
+        room = list_runs(*span, *_NO_ROOM)
+        (starts, stops, rows), (labels, images) = (
+            np.empty((3, room), np.int32),
+            np.empty((2, room), np.int64),
+        )
+        count = list_runs(*span, starts, stops, labels)
+        runs, bits = (
+            Runs(first, starts[:count], stops[:count], rows[:count]),
+            count.bit_length() + 1,
+        )
+        regions = number_regions(
+            runs, labels, images, self.size, np.zeros(1 << bits, np.int32), 64 - bits
+        )
+        table: dict[str, Any] = {
+            "image": self._in_whole_batch(images[:regions]),
+            "label": labels[:regions].astype(self._dtype),
+        }
+        table |= self._positions(runs, regions)
+        pieces = [array[first : span[-1]] for array in self._values]
+        for intensity, levels, missing in self._plan.with_arrays(pieces):
+            table |= _sum_up(intensity, runs, regions, levels, missing)
+        return runs, table
+
+    def _in_whole_batch(self, images: np.ndarray) -> np.ndarray:
+        own, whole = (
+            self.shape[: len(self._outer)],
+            [self._block.shape[axis] for axis in self._outer],
+        )
+        if list(own) == whole:
+            return images.copy()
+        places = zip(np.unravel_index(images, own), self._outer, strict=True)
+        return np.ravel_multi_index([x + self._block.corner[axis] for x, axis in places], whole)
+
+    def _positions(self, runs: Runs, regions: int) -> dict[str, np.ndarray]:
+        numbers = self._numbers if self._plan.positions else []
+        names = ["area", *(f"{name}-{k}" for k in numbers for name in ("sum", "start", "stop"))]
+        pairs = [sorted([numbers[j], numbers[k]]) for j, k in self._plan.pairs]
+        whole, moments = np.zeros((regions, len(names)), np.int64), np.zeros((regions, len(pairs)))
+        add_positions(runs, np.array(self._frame), whole, moments)
+        names += [f"moment-{j}-{k}" for j, k in pairs]
+        return dict(zip(names, [*whole.T, *moments.T], strict=True))
+
+
+def _sum_up(
+    intensity: Intensity, runs: Runs, regions: int, levels: np.ndarray, missing: np.ndarray | None
+) -> dict[str, np.ndarray]:
+    dtype = intensity.number_dtype
+    if intensity.dtype.name in ("bool", "float16"):
+        is_bool = intensity.dtype.kind == "b"
+        levels = (levels.view(dtype) != 0).view(dtype) if is_bool else levels.astype(np.float32)
+    sums, counts = np.zeros(regions, intensity.sum_dtype or np.float64), np.zeros(regions, np.int64)
+    extremes = np.empty((regions * intensity.extremes, 2), levels.dtype)
+    extremes[:, 1], extremes[:, 0] = dtypes.limits(dtype)
+    spreads = np.zeros((regions * intensity.spread, 3))
+    mask = _NO_MASK if missing is None else as_pixels(missing, _NO_MASK.dtype)
+    add_intensities(runs, as_pixels(levels, levels.dtype), mask, sums, extremes, counts, spreads)
+    low, high = extremes.T.astype(dtype)
+    found = {"sum": sums, "min": low, "max": high, "count": counts}
+    if intensity.spread:
+        with np.errstate(all="ignore"):
+            found["spread"] = np.maximum(
+                spreads[:, 2] - spreads[:, 1] ** 2 / np.maximum(counts, 1), 0
+            )
+    return {name: found[name.rpartition(":")[2]] for name in intensity.columns}

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -22,6 +21,7 @@ from gpumorph.engines.cpu.watershed.flooding import (
     relax_in_order,
     sort_by_counting,
 )
+from gpumorph.plans.neighbours import flat_offsets, moves_of
 from gpumorph.plans.watershed import Watershed
 
 # The pixels in a piece of a pass, and those that are flooded before Ctrl-C is seen.
@@ -42,7 +42,7 @@ def watershed(
         out = empty_like(image, markers.dtype)
     out[...] = markers
     image, labels = image.transpose(order), out.transpose(order)
-    moves = _moves(plan.flood.offsets, plan.axes, image.ndim)[:, order]
+    moves = moves_of(plan.flood.offsets, plan.axes, image.ndim)[:, order]
     states = (labels != 0).view(np.uint8)
     states *= MARKER | CLOSED
     if walls is not None:
@@ -55,7 +55,7 @@ def watershed(
     entries, shift = _sort(image.reshape(-1), states)
     del image  # If the caller has let it go too, the waves get its memory.
     waves = np.empty(len(entries) + 1, np.int32 if labels.size < 2**31 else np.int64)
-    near = Neighbours(_flat(moves, labels.shape), moves.copy("C"), np.array(labels.shape))
+    near = Neighbours(flat_offsets(moves, labels.shape), moves.copy("C"), np.array(labels.shape))
     done, place = 0, np.empty(labels.ndim, np.int64)
     while done < len(entries):
         stop = min(done + FLOOD_PIXELS, len(entries))
@@ -155,7 +155,7 @@ def relax(
     offsets = np.zeros((len(words), len(plan.words[0])), np.int64)
     links = np.array(words, order="C")
     for row, word, cells in zip(offsets, links, plan.words, strict=True):
-        row[: len(cells)] = _flat(_moves(cells, plan.axes, values.ndim), values.shape)
+        row[: len(cells)] = flat_offsets(moves_of(cells, plan.axes, values.ndim), values.shape)
         for bit, k in np.argwhere(cells).tolist():  # In a Dask chunk, a link may lead outside.
             face = slice(-cells[bit, k]) if cells[bit, k] < 0 else slice(-cells[bit, k], None)
             np.moveaxis(word, plan.axes[k], 0)[face] &= ~(1 << bit)
@@ -165,13 +165,3 @@ def relax(
     queue = np.empty(flat.size, np.int64)
     relax_in_order(flat, links, offsets, seeds, queue, np.array([increment], flat.dtype))
     return result
-
-
-def _moves(offsets: np.ndarray, axes: tuple[int, ...], ndim: int) -> np.ndarray:
-    moves = np.zeros((len(offsets), ndim), np.int64)
-    moves[:, axes] = offsets
-    return moves
-
-
-def _flat(moves: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
-    return moves @ np.array([math.prod(shape[axis + 1 :]) for axis in range(len(shape))])

@@ -1,0 +1,91 @@
+"""Area openings over an engine's primitives. The result is found a bit at a time, from the top.
+
+Let `low` be the bits that are known, and `middle` be that with the next bit set. The pixels that
+reach their `middle` fall into pieces, in which only those of equal `low` join. A piece takes its
+`middle` if it is large enough, if it touches a pixel of higher `low`, whose component is large
+enough already, or if it touches nothing at all, so that it is a whole island.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial, singledispatch
+
+import numpy as np
+
+from gpumorph.core import dtypes
+from gpumorph.core.dtypes import BOOL
+from gpumorph.core.elementwise import put
+from gpumorph.core.images import cast, dtype_of, namespace, scalar_like
+from gpumorph.core.tracing import refuse_traced
+from gpumorph.core.types import Array
+from gpumorph.engines.base import Engine
+from gpumorph.engines.composites import map_regions
+from gpumorph.engines.portable.tables import firsts_of
+from gpumorph.plans.area import AreaFilter
+from gpumorph.plans.minmax import plan_flat
+from gpumorph.plans.regions import Intensity, RegionProperties, Table
+
+_BYTE = np.dtype(np.uint8)
+# What a pixel touches. The most that any pixel of a piece touches decides.
+_LOWER, _HIGHER = 1, 2
+
+
+@singledispatch
+def area_filter(engine: Engine, image: Array, walls: Array | None, plan: AreaFilter) -> Array:
+    """Run `plan`, on the ranks of the levels. What the `walls` get means nothing."""
+    refuse_traced(image)
+    xp = namespace(image)
+    flat = xp.reshape(image if walls is None else put(0, walls, image), (-1,))
+    levels = xp.sort(flat)
+    levels = xp.take(levels, firsts_of(levels))
+    ranks, last = xp.reshape(xp.searchsorted(levels, flat), image.shape), levels.shape[0] - 1
+    result = by_bits(engine, last - ranks if plan.closes else ranks, walls, plan, last.bit_length())
+    chosen = xp.reshape(last - result if plan.closes else result, (-1,))
+    return xp.reshape(xp.take(levels, chosen), image.shape)
+
+
+def by_bits(
+    engine: Engine,
+    keys: Array,
+    walls: Array | None,
+    plan: AreaFilter,
+    bits: int,
+    keep: Callable[[Array], Array] = lambda low: low,
+) -> Array:
+    """The area opening of `keys`, which are below 2^bits. `keep` gets each round's result."""
+    parts, dtype, shape = plan.parts, dtype_of(keys), tuple(keys.shape)
+    dilate, erode = (
+        plan_flat(parts.neighbourhood, parts.axes, shape, dtype, maximum=x) for x in (True, False)
+    )
+    sizes = RegionProperties(
+        parts.axes, positions=False, intensities=(Intensity("touches", _BYTE),)
+    )
+
+    def rises(table: Table) -> Array:
+        return (table["area"] >= plan.min_size) | (table["touches:max"] != _LOWER)
+
+    keys = keys if walls is None else engine.where(walls, 0, keys)
+    low = engine.pointwise(lambda x: x * 0, dtype, keys)
+    for bit in (1 << n for n in reversed(range(bits))):
+        states = engine.pointwise(partial(_states, bit), dtype, keys, low)
+        visible = states if walls is None else engine.where(walls, dtypes.limits(dtype)[1], states)
+        extremes = engine.minmax(visible, erode), engine.minmax(states, dilate)
+        touches = engine.pointwise(_touches, _BYTE, states, *extremes)
+        pieces = engine.label(
+            engine.pointwise(lambda x, y: put(0, x == y, x), dtype, states, low), parts
+        )[0]
+        low = keep(
+            engine.where(map_regions(engine, pieces, [touches], sizes, rises, BOOL), states, low)
+        )
+    return low
+
+
+def _states(bit: int, keys: Array, low: Array) -> Array:
+    """Each pixel's `middle` if it reaches that, and otherwise its `low`."""
+    middle = low | scalar_like(bit, low)
+    return namespace(keys).where(keys >= middle, middle, low)
+
+
+def _touches(states: Array, lowest: Array, highest: Array) -> Array:
+    return put(_HIGHER, highest > states, cast(lowest < states, _BYTE))

@@ -1,0 +1,131 @@
+"""Each region's own distances: the ordinary passes, each limited by the ends of the runs."""
+
+from __future__ import annotations
+
+import math
+from functools import partial
+
+import numpy as np
+
+from gpumorph.core.layout import memory_order
+from gpumorph.engines.cpu.distance.driver import BLOCK_PIXELS, lower_along
+from gpumorph.engines.cpu.distance.lower_envelope import EUCLIDEAN, Rule
+from gpumorph.engines.cpu.jit.decorators import inlined, vectorised
+from gpumorph.engines.cpu.jit.simd import lowest_one
+from gpumorph.engines.cpu.layouts import plain
+from gpumorph.engines.cpu.pointwise import in_pieces
+from gpumorph.engines.cpu.regions.runs import changes
+from gpumorph.engines.cpu.rows import as_pixels
+from gpumorph.engines.cpu.tasks import share
+from gpumorph.engines.cpu.threads import for_each
+from gpumorph.plans.distance import RegionDistance
+from gpumorph.plans.sizes import even_step
+
+# Narrower strips of columns waste the cache lines and the pages that they fetch.
+MIN_COLUMNS = 1024
+
+
+def region_distances(labels: np.ndarray, plan: RegionDistance) -> np.ndarray:
+    """`region_composites.region_distances`, from the axis that is fastest in memory outwards."""
+    order, search = memory_order(labels), plan.search
+    moved = plain(labels.transpose(order))
+    pixels, costs = (
+        as_pixels(moved, np.dtype(f"i{moved.itemsize}")),
+        np.empty(moved.shape, search.dtype),
+    )
+    passes = sorted(zip(map(order.index, search.axes), search.weights, strict=True), reverse=True)
+    for number, (axis, weight) in enumerate(passes):
+        length, pitch = moved.shape[axis], math.prod(moved.shape[axis + 1 :])
+        if not number and pitch == 1:
+            measure = partial(_measure_rows, pixels, costs.reshape(-1), length, weight)
+            share(measure, range(moved.size // length), costs.nbytes)
+            continue
+        if number:
+            lower_along(costs, axis, Rule(EUCLIDEAN, weight, float(np.finfo(float).max), 0.0))
+        else:
+            np.copyto(costs, np.where(moved, costs.dtype.type(math.inf), 0))
+        _limit_along(pixels, costs.reshape(-1), length, pitch, weight)
+    result = costs if costs.dtype == np.float32 else np.empty(costs.shape, np.float32)
+    in_pieces(lambda box: np.sqrt(costs[box], out=result[box]), [costs])
+    return result.transpose(np.argsort(order))
+
+
+def _limit_along(
+    pixels: np.ndarray, costs: np.ndarray, length: int, pitch: int, weight: float
+) -> None:
+    width = even_step(pitch, max(BLOCK_PIXELS // length, MIN_COLUMNS))
+    planes, each = len(costs) // (length * pitch), max(BLOCK_PIXELS // (length * width), 1)
+
+    def limit(task: tuple[int, int]) -> None:
+        first, x = task
+        steps = np.empty(min(width, pitch - x), costs.dtype)
+        _limit_columns(
+            pixels, costs, steps, (length, pitch, x), weight, first, min(first + each, planes)
+        )
+
+    for_each(
+        limit, [(first, x) for first in range(0, planes, each) for x in range(0, pitch, width)]
+    )
+
+
+@inlined
+def _measure_run(
+    pixels: np.ndarray,
+    costs: np.ndarray,
+    start: int,
+    stop: int,
+    before: float,
+    after: float,
+    weight: float,
+) -> None:
+    """`before` and `after` are 0 where another label lies beyond that end, and otherwise inf."""
+    number, run = costs.dtype.type, costs[start:stop]
+    if not pixels[np.uintp(start)]:
+        for i in range(len(run)):
+            run[i] = 0
+        return
+    rising, falling, factor = number(1 + before), number(len(run) + after), number(weight)
+    for i in range(len(run)):
+        place = number(np.int32(i)) if len(run) < 2**24 else number(i)
+        steps = rising + place if rising + place < falling - place else falling - place
+        run[i] = steps * steps * factor
+
+
+@vectorised
+def _measure_rows(
+    pixels: np.ndarray, costs: np.ndarray, width: int, weight: float, first: int, end: int
+) -> None:
+    """The cost of the nearer end of each pixel's run, in some rows."""
+    for row in range(first, end):
+        start, stop, before = row * width, (row + 1) * width, math.inf
+        for at in range(start + 1, stop, 64):
+            bits = changes(pixels, at, stop)
+            while bits:
+                edge = at + lowest_one(bits)
+                _measure_run(pixels, costs, start, edge, before, 0.0, weight)
+                start, before, bits = edge, 0.0, bits & (bits - 1)
+        _measure_run(pixels, costs, start, stop, before, math.inf, weight)
+
+
+@vectorised
+def _limit_columns(
+    pixels: np.ndarray,
+    costs: np.ndarray,
+    steps: np.ndarray,
+    strip: tuple[int, int, int],
+    weight: float,
+    first: int,
+    end: int,
+) -> None:
+    """Lower the costs in a strip of some planes to those of the runs' ends, down and then up."""
+    (length, pitch, x), one, factor = strip, costs.dtype.type(1), costs.dtype.type(weight)
+    for plane in range(first, end):
+        for way in (1, -1):
+            steps[:] = math.inf
+            for n in range(1, length):
+                at = (plane * length + (n if way > 0 else length - 1 - n)) * pitch + x
+                own, before, target = pixels[at:], pixels[at - way * pitch :], costs[at:]
+                for i in range(len(steps)):
+                    count = steps[i] + one if own[i] == before[i] else one
+                    cost = count * count * factor
+                    steps[i], target[i] = count, cost if cost < target[i] else target[i]

@@ -1,0 +1,68 @@
+"""Comparing each label with its neighbours, a row at a time."""
+
+from __future__ import annotations
+
+from functools import partial
+
+import numpy as np
+
+from gpumorph.core.layout import memory_order
+from gpumorph.engines.cpu.jit.decorators import vectorised
+from gpumorph.engines.cpu.layouts import plain
+from gpumorph.engines.cpu.rows import as_pixels
+from gpumorph.engines.cpu.tasks import share
+from gpumorph.plans.neighbours import SUM_DTYPE, CompareNeighbours, flat_offsets, moves_of
+
+
+def compare_neighbours(labels: np.ndarray, plan: CompareNeighbours) -> np.ndarray:
+    """Run `plan`, with the axes in the order in which they lie in memory."""
+    order = memory_order(labels)
+    moved = plain(labels.transpose(order))
+    moves = moves_of(plan.offsets, plan.axes, labels.ndim)[:, order]
+    neighbours = np.column_stack([moves, flat_offsets(moves, moved.shape), plan.weights]).copy("C")
+    table = np.array(() if plan.table is None else plan.table, SUM_DTYPE)
+    sums, pixels = (
+        np.empty(moved.shape, SUM_DTYPE),
+        as_pixels(moved, np.dtype(f"i{moved.itemsize}")),
+    )
+    compare = partial(
+        _compare, pixels, np.array(moved.shape), neighbours, plan.contacts, table, sums.reshape(-1)
+    )
+    share(compare, range(moved.size // moved.shape[-1]), sums.nbytes)
+    return sums.transpose(np.argsort(order))
+
+
+@vectorised
+def _compare(
+    pixels: np.ndarray,
+    shape: np.ndarray,
+    neighbours: np.ndarray,
+    contacts: bool,
+    table: np.ndarray,
+    result: np.ndarray,
+    first: int,
+    end: int,
+) -> None:
+    """Fill some rows. A neighbour is its move along each axis, its flat offset and its weight."""
+    last, width = len(shape) - 1, shape[-1]
+    for row in range(first, end):
+        own, sums = pixels[row * width : (row + 1) * width], result[row * width : (row + 1) * width]
+        for x in range(width):
+            sums[x] = 0
+        inside, rest = np.int64(-1), row
+        for axis in range(last - 1, -1, -1):
+            place, rest = rest % shape[axis], rest // shape[axis]
+            for k in range(len(neighbours)):
+                inside &= ~(np.int64(not 0 <= place + neighbours[k, axis] < shape[axis]) << k)
+        for k in range(len(neighbours)):
+            start, stop = max(-neighbours[k, last], 0), min(width - neighbours[k, last], width)
+            if not inside >> k & 1 or start >= stop:
+                continue
+            here, there = own[start:stop], pixels[row * width + start + neighbours[k, last + 1] :]
+            target, weight, zero = sums[start:stop], np.int32(neighbours[k, last + 2]), np.int32(0)
+            for x in range(stop - start):
+                is_same = there[x] == here[x]
+                counts = (not is_same) & (there[x] != 0) if contacts else is_same
+                target[x] += weight if counts & (here[x] != 0) else zero
+        for x in range(width if len(table) else 0):
+            sums[x] = table[np.uintp(sums[x])] * (own[x] != 0)

@@ -1,0 +1,214 @@
+"""Kernels over the runs of equal labels in a range of pixels, which lie in C order.
+
+Run n covers the pixels ``first + starts[n]`` up to ``first + stops[n]``, within one row. It belongs
+to row ``rows[n]`` of a table that has the regions in the order in which they were met.
+"""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba import types
+
+from gpumorph.engines.cpu.jit.decorators import inlined, kernel, vectorised
+from gpumorph.engines.cpu.jit.simd import I64, Emitter, Vector, count_ones, lowest_one, operation
+from gpumorph.engines.cpu.label.union_find import fill_range
+
+# Odd numbers near 2^64 over the golden ratio and its square, which scatter consecutive keys.
+_SCATTER_LABEL, _SCATTER_IMAGE = np.uint64(0x9E3779B97F4A7C15), np.uint64(0x2098281780E72BF9)
+
+
+class Runs(NamedTuple):
+    first: int
+    starts: np.ndarray
+    stops: np.ndarray
+    rows: np.ndarray
+
+
+@operation(lambda array, index: Vector(array.dtype, 64))
+def _load_64(e: Emitter, array: Any, index: Any) -> Any:
+    return e.builder.load(e.vector_address(array, index, e.result), align=1)
+
+
+@operation(lambda *_: types.int64)
+def _differences(e: Emitter, a: Any, b: Any) -> Any:
+    return e.builder.bitcast(e.builder.icmp_signed("!=", a, b), I64)
+
+
+@inlined
+def changes(pixels: np.ndarray, at: int, stop: int) -> int:
+    """A bit for each of up to 64 pixels from `at` that differs from the one before it."""
+    if at + 64 <= len(pixels):
+        bits = _differences(_load_64(pixels, at), _load_64(pixels, at - 1))
+        return bits if stop - at >= 64 else bits & ~(-1 << (stop - at))
+    bits = 0
+    for i in range(stop - at):
+        bits |= np.int64(pixels[at + i] != pixels[at + i - 1]) << i
+    return bits
+
+
+@kernel
+def list_runs(
+    pixels: np.ndarray,
+    width: int,
+    first: int,
+    end: int,
+    starts: np.ndarray,
+    stops: np.ndarray,
+    labels: np.ndarray,
+) -> int:
+    """List the runs that are not background, and count them. With no room, count all the runs."""
+    count, begin = 0, first
+    stop = first - first % width
+    while begin < end:
+        stop = min(stop + width, end)
+        for at in range(begin + 1, stop, 64):
+            bits = changes(pixels, at, stop)
+            if not len(starts):
+                count += count_ones(bits)
+                continue
+            while bits:
+                edge, label = at + lowest_one(bits), pixels[np.uintp(begin)]
+                n = np.uintp(count)
+                starts[n], stops[n], labels[n] = begin - first, edge - first, label
+                count, begin, bits = count + (label != 0), edge, bits & (bits - 1)
+        if len(starts):
+            starts[count], stops[count], labels[count] = begin - first, stop - first, pixels[begin]
+        count += not len(starts) or pixels[begin] != 0
+        begin = stop
+    return count
+
+
+@kernel
+def number_regions(
+    runs: Runs, labels: np.ndarray, images: np.ndarray, size: int, slots: np.ndarray, shift: int
+) -> int:
+    """Give each run its row, and count the rows. Their keys go into `labels` and `images`.
+
+    An image has `size` pixels. `slots` is a hash table of 2^(64 - shift) zeros.
+    """
+    count, image, image_end = 0, 0, 0
+    for n in range(len(runs.rows)):
+        label, at = labels[n], runs.first + runs.starts[n]
+        if at >= image_end:
+            image = at // size
+            image_end = (image + 1) * size
+        scattered = np.uint64(label) * _SCATTER_LABEL + np.uint64(image) * _SCATTER_IMAGE
+        slot = np.int64(scattered) >> shift
+        while True:
+            slot &= len(slots) - 1
+            row = slots[np.uintp(slot)] - 1
+            if row < 0:
+                row, count = count, count + 1
+                slots[slot], labels[row], images[row] = count, label, image
+                break
+            if labels[np.uintp(row)] == label and images[np.uintp(row)] == image:
+                break
+            slot += 1
+        runs.rows[n] = row
+    return count
+
+
+@kernel
+def add_positions(runs: Runs, frame: np.ndarray, table: np.ndarray, moments: np.ndarray) -> None:
+    """Add each run to its row of `table`: the area, and any sum, start and stop along each axis.
+
+    The rows of `frame` are the image's shape, the corner of this block in it, and room for a
+    pixel's place. Any `moments` get the products of each pair of coordinates.
+    """
+    shape, corner, place = frame[0], frame[1], frame[2]
+    last, line = len(shape) - 1, -shape[-1]
+    for n in range(len(runs.rows)):
+        at, length = runs.first + runs.starts[n], np.int64(runs.stops[n] - runs.starts[n])
+        number = np.uintp(runs.rows[n])
+        row = table[number]
+        is_new = row[0] == 0
+        row[0] += length
+        if len(row) == 1:
+            continue
+        if at >= line + shape[last]:
+            rest = at // shape[last]
+            line = rest * shape[last]
+            for k in range(last - 1, -1, -1):
+                place[k], rest = rest % shape[k] + corner[k], rest // shape[k]
+        place[last] = at - line + corner[last]
+        for k in range(last + 1):
+            start, i = place[k], np.uintp(1 + 3 * k)
+            extent = length if k == last else 1
+            row[i] += start * length + (extent * (extent - 1) >> 1)
+            row[i + np.uintp(1)] = start if is_new else min(row[i + np.uintp(1)], start)
+            row[i + np.uintp(2)] = max(row[i + np.uintp(2)], start + extent)
+        pair, count = 0, np.float64(length)
+        for j in range(last + 1 if moments.shape[1] else 0):
+            for k in range(j, last + 1):
+                rising = count * (count - 1) / 2 if k == last else 0.0
+                moment = np.float64(place[j]) * (place[k] * count + rising)
+                if j == last:
+                    moment += place[j] * rising + (count - 1) * count * (2 * count - 1) / 6
+                moments[number, pair] += moment
+                pair += 1
+
+
+@vectorised
+def add_intensities(
+    runs: Runs,
+    levels: np.ndarray,
+    missing: np.ndarray,
+    sums: np.ndarray,
+    extremes: np.ndarray,
+    counts: np.ndarray,
+    spreads: np.ndarray,
+) -> None:
+    """Add each run's `levels` that are not `missing` to its row. Both begin at the first pixel.
+
+    A row of any `spreads` has a level of the region, and the sums of the differences from that and
+    of their squares. That loses no digits if the levels are far from zero.
+    """
+    for n in range(len(runs.rows)):
+        row, start, end = np.uintp(runs.rows[n]), np.uintp(runs.starts[n]), np.uintp(runs.stops[n])
+        while start < end:
+            stop = end
+            if len(missing):  # Take one stretch of valid pixels at a time.
+                while start < end and missing[start]:
+                    start += np.uintp(1)
+                stop = start
+                while stop < end and not missing[stop]:
+                    stop += np.uintp(1)
+            total = sums.dtype.type(0)
+            for at in range(start, stop):
+                total += sums.dtype.type(levels[at])
+            sums[row] += total
+            if len(extremes):
+                low, high, has_nan = extremes[row, 0], extremes[row, 1], False
+                for at in range(start, stop):
+                    level = levels[at]
+                    low, high = level if level < low else low, level if level > high else high
+                    has_nan |= level != level
+                extremes[row, 0], extremes[row, 1] = low, high
+                for at in range(start, stop if has_nan else start):
+                    if levels[at] != levels[at]:
+                        extremes[row, 0] = extremes[row, 1] = levels[at]
+            if len(spreads) and start < stop:
+                origin = spreads[row, 0] if counts[row] else np.float64(levels[start])
+                plain, squares = 0.0, 0.0
+                for at in range(start, stop):
+                    gap = np.float64(levels[at]) - origin
+                    plain, squares = plain + gap, squares + gap * gap
+                spreads[row, 0] = origin
+                spreads[row, 1] += plain
+                spreads[row, 2] += squares
+            counts[row] += np.int64(stop - start)
+            start = stop
+
+
+@kernel
+def paint_runs(runs: Runs, values: np.ndarray, result: np.ndarray, end: int) -> None:
+    """Give each run the value of its row, and the pixels between runs 0, up to the pixel `end`."""
+    at, zero = runs.first, values.dtype.type(0)
+    for n in range(len(runs.rows)):
+        start = runs.first + runs.starts[n]
+        fill_range(result, at, start, end, zero)
+        at = runs.first + runs.stops[n]
+        fill_range(result, start, at, end, values[np.uintp(runs.rows[n])])
+    fill_range(result, at, end, end, zero)

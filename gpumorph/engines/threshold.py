@@ -1,0 +1,170 @@
+"""Otsu's level of each image: the range of its values, their histogram, and its best cut.
+
+The functions here see a batch as rows, each of which has the pixels of one image. Pixels that are
+missing, NaN or infinite take no part.
+"""
+
+from __future__ import annotations
+
+import math
+from functools import singledispatch
+from typing import NamedTuple
+
+import array_api_compat as compat
+import numpy as np
+
+from gpumorph.core import dtypes
+from gpumorph.core.elementwise import clean_copy, either, put
+from gpumorph.core.images import cast, dtype_of, namespace, scalar_like
+from gpumorph.core.layout import memory_order
+from gpumorph.core.tracing import is_traced
+from gpumorph.core.types import Array
+from gpumorph.engines.base import Engine
+
+# Integers that span fewer than MANY_BINS levels get a bin for each, and anything else gets
+# FEW_BINS.
+MANY_BINS, FEW_BINS = 2**16, 256
+# A batch goes in groups of images that have at most this many bins between them.
+MAX_BINS = 2**20
+_REAL, _WHOLE = np.dtype(np.float64), np.dtype(np.int64)
+
+
+class Bins(NamedTuple):
+    """Each image has a `number` of bins from its `low`. A `width` of 0 gives each level a bin."""
+
+    low: Array
+    width: Array
+    number: int
+
+
+@singledispatch
+def otsu_levels(
+    engine: Engine, image: Array, missing: Array | None, axes: tuple[int, ...]
+) -> Array:
+    """Each image's level in the image's dtype, which is not bool. The `axes` stay, at length 1."""
+    xp, (rows, mask) = namespace(image), as_rows(image, missing, axes)
+    bins = bins_for(*value_range(rows, mask))
+    step, levels = max(MAX_BINS // bins.number, 1), []
+    for first in range(0, rows.shape[0], step):
+        part = slice(first, min(first + step, rows.shape[0]))
+        own = bins._replace(low=bins.low[part], width=bins.width[part])
+        counts = histogram(engine, rows[part, :], None if mask is None else mask[part, :], own)
+        levels.append(best_levels(counts, own))
+    return xp.reshape(
+        levels[0] if len(levels) == 1 else xp.concat(levels), shape_of_levels(image.shape, axes)
+    )
+
+
+def shape_of_levels(shape: tuple[int, ...], axes: tuple[int, ...]) -> tuple[int, ...]:
+    return tuple(1 if axis in axes else n for axis, n in enumerate(shape, -len(shape)))
+
+
+def as_rows(
+    image: Array, missing: Array | None, axes: tuple[int, ...]
+) -> tuple[Array, Array | None]:
+    """The image and any mask. A row's pixels may be in any order, so they follow memory."""
+    xp, size = namespace(image), math.prod(image.shape[axis] for axis in axes)
+    lying = memory_order(image) if isinstance(image, np.ndarray) else range(-image.ndim, 0)
+    order = [a for a in range(-image.ndim, 0) if a not in axes] + [a for a in lying if a in axes]
+
+    def flattened(array: Array) -> Array:
+        return xp.reshape(xp.permute_dims(array, tuple(a + image.ndim for a in order)), (-1, size))
+
+    return flattened(image), None if missing is None else flattened(missing)
+
+
+def value_range(rows: Array, missing: Array | None) -> tuple[Array, Array]:
+    """Each row's least and greatest value. Bytes get the whole of their range, which is quicker."""
+    xp, dtype = namespace(rows), dtype_of(rows)
+    bottom, top = dtypes.limits(dtype)
+    if dtype.itemsize == 1:
+        return xp.full_like(rows[:, 0], bottom), xp.full_like(rows[:, 0], top)
+    if missing is None and (dtype.kind != "f" or isinstance(rows, np.ndarray)):
+        low, high = xp.min(rows, axis=1), xp.max(rows, axis=1)
+        if dtype.kind != "f" or np.isfinite([low, high]).all():
+            return low, high
+    ignored = _ignored(rows, missing)
+    return xp.min(put(top, ignored, rows), axis=1), xp.max(put(bottom, ignored, rows), axis=1)
+
+
+def _ignored(rows: Array, missing: Array | None) -> Array:
+    ignored = ~namespace(rows).isfinite(rows)
+    return ignored if missing is None else either(ignored, clean_copy(missing))
+
+
+def bins_for(low: Array, high: Array) -> Bins:
+    """The bins for values from `low` to `high`. Where there are no values, the two are reversed."""
+    xp, dtype = namespace(low), dtype_of(low)
+    if dtype.itemsize == 1:
+        return Bins(low, xp.zeros_like(low, dtype=xp.float64), FEW_BINS)
+    is_empty = xp.less(high, low)
+    low, high = put(0, is_empty, low), put(0, is_empty, high)
+    if dtype.kind == "f":
+        return Bins(low, cast(high, _REAL) / FEW_BINS - cast(low, _REAL) / FEW_BINS, FEW_BINS)
+    spans = _above(high, low)
+    is_exact, count = spans < MANY_BINS, MANY_BINS
+    # A device is made to wait only if that may save it many bins.
+    if isinstance(low, np.ndarray) or (low.shape[0] * MANY_BINS > MAX_BINS and not is_traced(low)):
+        count = max(int(xp.max(put(0, ~is_exact, spans))) + 1, FEW_BINS)
+    return Bins(low, put(0, is_exact, spans / FEW_BINS), count)
+
+
+def _above(values: Array, low: Array) -> Array:
+    """How far integers lie above `low`, in float64. Their own dtype may have wrapped round."""
+    gaps = cast(values - low, _REAL)
+    return namespace(gaps).where(gaps < 0, gaps + 256.0 ** dtype_of(low).itemsize, gaps)
+
+
+@singledispatch
+def histogram(engine: Engine, rows: Array, missing: Array | None, bins: Bins) -> Array:
+    """A row of counts for each image, in int64."""
+    xp, device, ignored = namespace(rows), compat.device(rows), _ignored(rows, missing)
+    low, width = bins.low[:, None], bins.width[:, None]
+    rows = xp.where(ignored, low, rows)
+    scaled = (cast(rows, _REAL) - cast(low, _REAL)) / put(1, width == 0, width)
+    numbers = xp.minimum(scaled, scalar_like(FEW_BINS - 1, scaled))
+    if dtype_of(rows).kind != "f":
+        numbers = xp.where(width == 0, _above(rows, low), numbers)
+    starts = xp.arange(rows.shape[0], dtype=xp.int64, device=device)[:, None] * bins.number
+    ordered = xp.sort(xp.reshape(put(-1, ignored, cast(numbers, _WHOLE) + starts), (-1,)))
+    edges = xp.searchsorted(
+        ordered, xp.arange(rows.shape[0] * bins.number + 1, dtype=xp.int64, device=device)
+    )
+    return xp.reshape(cast(edges[1:] - edges[:-1], _WHOLE), (-1, bins.number))
+
+
+def best_levels(counts: Array, bins: Bins) -> Array:
+    """The middle of the first bin after which a cut gives the two sides the greatest variance.
+
+    It is rounded down to the image's dtype, so that the same pixels lie above it. An image with no
+    values gets the top of that.
+    """
+    xp, dtype, weights = namespace(counts), dtype_of(bins.low), cast(counts, _REAL)
+    first = cast(xp.argmax(cast(counts > 0, np.dtype(np.uint8)), axis=1), _REAL)
+    places = xp.arange(bins.number, dtype=xp.float64, device=compat.device(counts)) - first[:, None]
+    below, sums = (xp.cumulative_sum(x, axis=1) for x in (weights, weights * places))
+    above = below[:, -1:] - below
+    gaps = sums / put(1, below == 0, below) - (sums[:, -1:] - sums) / put(1, above == 0, above)
+    best = xp.maximum(cast(xp.argmax(below * above * (gaps * gaps), axis=1), _REAL), first)
+    middle = cast(bins.low, _REAL) + bins.width / 2 + bins.width * best
+    if dtype.kind == "f":
+        levels = _rounded_down(middle, dtype)
+    else:  # The sum may wrap round in the image's dtype, but then so has `best`.
+        exact = bins.low + cast(cast(best, _WHOLE), dtype)
+        levels = xp.where(
+            bins.width == 0, exact, cast(put(0, bins.width == 0, xp.floor(middle)), dtype)
+        )
+    return put(dtypes.limits(dtype)[1], below[:, -1] == 0, levels)
+
+
+def _rounded_down(values: Array, dtype: dtypes.DType) -> Array:
+    xp, nearest, limits = namespace(values), cast(values, dtype), np.finfo(dtype)
+    if dtype == _REAL:
+        return values
+    # This step is more than half of the gap to the next float, and less than one and a half.
+    wide = cast(nearest, _REAL)
+    step = xp.maximum(
+        xp.abs(wide) * (0.625 * float(limits.eps)),
+        scalar_like(float(limits.smallest_subnormal), wide),
+    )
+    return xp.where(wide > values, cast(wide - step, dtype), nearest)
