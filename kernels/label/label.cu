@@ -1,12 +1,11 @@
 // Connected components of a packed image (see bits.cu), by union-find over its runs.
 //
 // A run here is one within a word, and stands at the Index of its first pixel in its image. Each thread
-// owns a word, until the last step, in which it owns a pixel. Nothing is in shared memory. A parent is
-// never after its child, so a component's root is its first pixel. Roots get their parents by atomics,
-// a stale parent still leads to the right root, and no thread waits for another.
+// owns a word, until the last step, in which it owns a pixel. Nothing is in shared memory. A component's
+// root is its first pixel.
 
-#include "common/grid.cuh"
 #include "common/integers.cuh"
+#include "common/union_find.cuh"
 
 // `words` words, in images of `size` pixels and rows of `width`. Unless pixels have their left one
 // for a neighbour, so that there are `runs`, each is a run by itself.
@@ -40,31 +39,6 @@ __device__ inline int pop(unsigned& bits) {
   const int bit = __ffs(bits) - 1;
   bits &= bits - 1;
   return bit;
-}
-
-// Each run on the way gets its grandparent for a parent. If that undoes another thread's atomicMin,
-// nothing is lost: that thread has seen that the run was no root, and goes on to unite both parents.
-__device__ inline Index find(volatile Index* parents, Index i) {
-  Index parent = parents[i];
-  for (Index above = parents[parent]; above != parent; above = parents[parent]) {
-    parents[i] = above;
-    i = parent;
-    parent = above;
-  }
-  return parent;
-}
-
-__device__ inline void unite(Index* parents, Index a, Index b) {
-  while (true) {
-    a = find(parents, a);
-    b = find(parents, b);
-    if (a == b) return;
-    const Index later = max(a, b), earlier = min(a, b);
-    // If `later` has just been given another parent, that one must be united too.
-    a = atomicMin(parents + later, earlier);
-    if (a == later) return;
-    b = earlier;
-  }
 }
 
 // Each run becomes a tree, whose value is 0.
@@ -142,9 +116,7 @@ extern "C" __global__ void __launch_bounds__(256, 2)
   for (unsigned starts = run_starts(word, batch); starts;) {
     const int bit = pop(starts);
     const Index i = place.first + bit;
-    // Only a run's own thread moves its parent. Others profit at once, so long paths halve each time.
-    Index root = parents[i];
-    for (Index above = parents[root]; above != root; above = parents[root]) parents[i] = root = above;
+    const Index root = point_to_root(parents, i);
     roots += root == i;
     if (counts) continue;
     const unsigned background = ~(word >> bit);

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 import pytest
 from scipy import ndimage
-from skimage import morphology
+from skimage import filters, measure, morphology
 
 import gpumorph as gm
-from tests import nodata_oracle, oracle, segment_oracle
+from tests import nodata_oracle, oracle, segment_oracle, toolbox_oracle
 from tests.strategies import random_image, smooth_mask
 
 
@@ -107,6 +107,39 @@ def large_objects(shape):
     expected = partial(morphology.remove_small_objects, image, max_size=8, connectivity=2)
     call = partial(gm.remove_small_objects, min_size=9, connectivity=8)
     return KernelCase("flatten_trees", call, (image,), expected)
+
+
+def area(dtype, shape, connectivity, nodata=None):
+    image = np.random.default_rng(0).integers(0, 20, shape).astype(dtype) * 7
+    cells = toolbox_oracle.structure(len(shape), connectivity)
+    call = partial(gm.area_opening, min_size=9, connectivity=connectivity, nodata=nodata)
+    expected = partial(toolbox_oracle.area_opening, image, 9, cells, image == nodata)
+    return KernelCase("unite_pieces", call, (image,), expected)
+
+
+def centre_lines(shape):
+    volume = ndimage.gaussian_filter(np.random.default_rng(0).random(shape), 1) > 0.53
+    call = partial(gm.thinning, method="lee", max_iterations=1)
+    return KernelCase(
+        "remove_candidates", call, (volume,), partial(toolbox_oracle.thin_volume, volume, 1)
+    )
+
+
+def otsu(dtype, shape):
+    image = np.random.default_rng(0).integers(0, 129, shape) * (1 if dtype == "uint8" else 4)
+    level = partial(np.full, (1, 1), filters.threshold_otsu(image.astype(dtype)), dtype)
+    return KernelCase("count_bins", gm.threshold_otsu, (image.astype(dtype),), level)
+
+
+def shape_property(kernel, name):
+    image = measure.label(np.random.default_rng(0).random((20, 30)) < 0.4) % 7
+
+    def call(labels):
+        return gm.regions.measure(labels, properties=[name])[name]
+
+    return KernelCase(
+        kernel, call, (image,), lambda: measure.regionprops_table(image, None, [name])[name]
+    )
 
 
 def with_nodata(kernel, name, dtype, shape, footprint, nodata, **options):
@@ -241,6 +274,14 @@ KERNEL_CASES = {
     "distance: doubles": distances((3, 5, 20), spacing=(5000, 1, 2)),
     "distance: chessboard": distances((9, 40), metric="chessboard"),
     "distance: labels": regions("find_nearest", "expand", "uint64", 3),
+    "area: bytes": area("uint8", (20, 30), 8),
+    "area: volumes with missing voxels": area("int16", (4, 5, 9), 26, nodata=7),
+    "thinning of volumes": centre_lines((5, 20, 70)),
+    "histogram: bytes": otsu("uint8", (100, 100)),
+    "histogram: many bins": otsu("int16", (30, 40)),
+    "histogram: floats": otsu("float64", (30, 40)),
+    "neighbours": shape_property("compare_neighbours", "euler_number"),
+    "hulls": shape_property("measure_hulls", "area_convex"),
     "segmented reduction": regions("reduce_segments", "fill_holes", "uint8"),
     "watershed: planes": watershed("link_pixels", "float32", "int32", (36, 40)),
     "watershed: volumes": watershed("relax_round", "uint8", "int64", (9, 5, 18)),

@@ -70,6 +70,22 @@ OPERATORS = {
     **{f"regions.{name}": _of_labels(name) for name in ("label", "boundaries", "fill_holes")},
     "regions.clear_border": _of_labels("clear_border"),
     "regions.remove_small": _of_labels("remove_small", 2),
+    "regions.keep_largest": _of_labels("keep_largest"),
+    "regions.renumber": _of_labels("renumber"),
+    "regions.sieve": _of_labels("sieve", 2),
+    "regions.distance_transform": lambda x: gm.regions.distance_transform(
+        _labels(x), spacing=TINY, mode="constant"
+    ),
+    "regions.contacts": lambda x: tuple(gm.regions.contacts(gm.watershed(x)).values()),
+    "regions.select": lambda x: gm.regions.select(
+        _labels(x), gm.regions.measure(_labels(x))["area"] > 1
+    ),
+    "properties": lambda x: tuple(
+        gm.regions.measure(_labels(x), properties=["solidity", "euler_number"]).values()
+    ),
+    "threshold_otsu": gm.threshold_otsu,
+    "wrapped labels": partial(gm.label, wrap_axes=(0, 1)),
+    "thinning of a volume": lambda x: gm.thinning(x.reshape(3, 4, -1), method="lee"),
     "regions.expand": _of_labels("expand", 2),
     "regions.opening": _of_labels("opening", [[1, 1]]),
     **{

@@ -16,21 +16,26 @@ from gpumorph.core.dtypes import DType
 from gpumorph.core.layout import Layout
 from gpumorph.core.nodata import MissingPixels
 from gpumorph.core.tracing import refuse_capture, refuse_traced
-from gpumorph.engines import by_distance, composites, masked
+from gpumorph.engines import area, by_distance, composites, masked, region_composites, threshold
 from gpumorph.engines.base import Engine, Reduction, pick_kernel
 from gpumorph.engines.cuda import lut, watershed
+from gpumorph.engines.cuda.area import area_opening, fits_kernels
 from gpumorph.engines.cuda.distance import distance
 from gpumorph.engines.cuda.label import filter_by_size, label
 from gpumorph.engines.cuda.layout import MAX_GRAIN, alignment, overlap
 from gpumorph.engines.cuda.minmax.choice import KERNELS, Target, choose_kernel, may_compile
 from gpumorph.engines.cuda.minmax.nodata import choose_fused, nodata_macros, run_fused
 from gpumorph.engines.cuda.minmax.specialised import NODATA_MASK
+from gpumorph.engines.cuda.neighbours import compare_neighbours
 from gpumorph.engines.cuda.reconstruct import reconstruct_by_steps, reconstruct_in_tiles
-from gpumorph.engines.cuda.regions import segmented_reduce
+from gpumorph.engines.cuda.regions import measure_hulls, segmented_reduce
 from gpumorph.engines.cuda.sources import Macros
+from gpumorph.engines.cuda.thin import thin
+from gpumorph.engines.cuda.threshold import histogram
 from gpumorph.engines.cuda.tiles import fits_tiles
 from gpumorph.engines.portable import regions
 from gpumorph.engines.portable import watershed as portable_watershed
+from gpumorph.plans.area import AreaFilter, from_keys, to_keys
 from gpumorph.plans.distance import Distance
 from gpumorph.plans.job import Job, Kind
 from gpumorph.plans.label import Label
@@ -38,6 +43,7 @@ from gpumorph.plans.lut import Lut
 from gpumorph.plans.minmax import FilterSequence, MinMax
 from gpumorph.plans.reconstruct import Reconstruct
 from gpumorph.plans.regions import Block, RegionProperties, Table
+from gpumorph.plans.thin import Thin
 from gpumorph.plans.watershed import Watershed
 
 # A job of more plans than a top-hat or an opening and closing is a series, such as a granulometry.
@@ -59,6 +65,8 @@ class CudaEngine(Engine):
         MinMax: KERNELS,
         Reconstruct: ("tiles", "steps"),
         Lut: ("compiled", "interpreted"),
+        Thin: ("table",),
+        AreaFilter: ("bits", "labellings"),
         Label: ("union-find",),
         Distance: ("levels",),
         Watershed: ("tiles", "expressions"),
@@ -69,7 +77,7 @@ class CudaEngine(Engine):
         usable = (
             out is not None
             and out.flags.c_contiguous
-            and job.kind is not Kind.FALLIBLE
+            and not job.may_fail
             and not any(overlap(out, array) for array in arrays)
         )
         if job.kind is Kind.WHOLE:  # Such a job uses array expressions of its own.
@@ -112,6 +120,9 @@ class CudaEngine(Engine):
         kernel = lut.choose_kernel(self, plan, image.size, self._eager, counts=True)
         return lut.apply_lut(image, plan, kernel)
 
+    def thin(self, image: Any, plan: Thin) -> Any:
+        return thin(image, plan)
+
     def label(self, image: Any, plan: Label) -> tuple[Any, Any]:
         return label(image, plan)
 
@@ -132,11 +143,12 @@ class CudaEngine(Engine):
         return portable_watershed.relax(values, words, plan, increment)
 
     def measure_regions(
-        self, labels: Any, intensity: Any, plan: RegionProperties, block: Block | None = None
+        self, labels: Any, values: Sequence[Any], plan: RegionProperties, block: Block | None = None
     ) -> Table:
         refuse_capture(labels)
         block = block or Block.whole(labels)
-        return regions.measure_regions(labels, intensity, plan, block, segmented_reduce)
+        values = list(map(self._trusted, values))
+        return regions.measure_regions(labels, values, plan, block, segmented_reduce)
 
     def pointwise(
         self, function: Callable[..., Any], dtype: DType, *arrays: Any, out: Any = None
@@ -171,6 +183,11 @@ class CudaEngine(Engine):
         suitable = ["tiles", "expressions"] if fits_tiles(plan.flood) else ["expressions"]
         return pick_kernel(self, Watershed, suitable)
 
+    def _choose_area_filter(self, plan: AreaFilter) -> str:
+        return pick_kernel(
+            self, AreaFilter, ["bits", "labellings"] if fits_kernels(plan) else ["labellings"]
+        )
+
     def _kernel_for(self, plan: Any, layout: Layout) -> str:
         if isinstance(plan, MinMax):
             target = self._targets(layout.shape, MAX_GRAIN // plan.dtype.itemsize, False)(plan)
@@ -180,6 +197,8 @@ class CudaEngine(Engine):
             return lut.choose_kernel(self, plan, pixels, self._eager, counts=False)
         if isinstance(plan, Reconstruct):
             return self._choose_reconstruction(plan)
+        if isinstance(plan, AreaFilter):
+            return self._choose_area_filter(plan)
         if isinstance(plan, Watershed):
             return self._choose_watershed(plan)
         return super()._kernel_for(plan, layout)
@@ -210,4 +229,21 @@ def _run_masked_filters(
     return masked.hide_around_filters(engine, image, sequence, mask, out)
 
 
+@area.area_filter.register(CudaEngine)
+def _area_filter(engine: CudaEngine, image: Any, walls: Any, plan: AreaFilter) -> Any:
+    keys = cupy.ascontiguousarray(to_keys(image, reverse=plan.closes))
+    keys = keys if walls is None else engine.where(walls, 0, keys)
+    if engine._choose_area_filter(plan) == "bits":
+        opened = area_opening(keys, walls, plan)
+    else:
+        opened = area.by_bits(engine, keys, walls, plan, 8 * image.itemsize)
+    return from_keys(opened, image.dtype, reverse=plan.closes)
+
+
+threshold.histogram.register(CudaEngine, lambda _, *args: histogram(*args))
 composites.iterate.register(CudaEngine, by_distance.iterate)
+region_composites.compare_neighbours.register(
+    CudaEngine, lambda _, *args: compare_neighbours(*args)
+)
+region_composites.segmented_reduce.register(CudaEngine, lambda _, *args: segmented_reduce(*args))
+region_composites.measure_hulls.register(CudaEngine, lambda _, *args: measure_hulls(*args))

@@ -1,4 +1,4 @@
-"""Reducing the segments of a row, by the kernels of `regions/segmented_reduce.cu`."""
+"""The kernels in `regions/`: reducing the segments of a row, and the convex hulls of regions."""
 
 from __future__ import annotations
 
@@ -10,9 +10,12 @@ import numpy as np
 from gpumorph.core.dtypes import DType
 from gpumorph.engines.cuda.launch import Launch
 from gpumorph.engines.cuda.sources import define
+from gpumorph.engines.portable.hulls import room_for
 from gpumorph.plans.sizes import ceil_div
 
-RADIX, THREADS = 32, 256
+RADIX, THREADS, HULL_THREADS = 32, 256, 128
+# The memory that the threads of `measure_hulls` share out for their corners.
+HULL_BYTES = 32 << 20
 _REDUCTIONS = ("add", "minimum", "maximum")
 
 
@@ -41,6 +44,24 @@ def segmented_reduce(
         "reduce_segments", firsts.size, cupy.ascontiguousarray(firsts), totals, np.int64(row.size)
     )
     return totals.astype(dtype, copy=False)
+
+
+def measure_hulls(
+    extents: list[Any], firsts: Any, sides: tuple[float, float], height: int
+) -> tuple[cupy.ndarray, cupy.ndarray]:
+    """`region_composites.measure_hulls`. Dask's tables come from host memory."""
+    given = [
+        cupy.ascontiguousarray(cupy.asarray(column), np.int64) for column in (*extents, firsts)
+    ]
+    regions, room = len(firsts), room_for(height)
+    threads = min(regions, max(HULL_BYTES // (16 * room), 1))
+    scratch, found = cupy.empty((2, room, threads), np.int64), cupy.empty((2, regions))
+    launch = Launch(
+        "regions/hulls.cu", "measure_hulls", (), ceil_div(threads, HULL_THREADS), HULL_THREADS
+    )
+    counts = map(np.int64, (len(extents[0]), regions, threads, room))
+    launch(*given, scratch, found, *map(np.float64, sides), *counts)
+    return found[0], found[1]
 
 
 def _usable(dtype: DType) -> DType:
