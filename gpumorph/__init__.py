@@ -8,6 +8,7 @@ from gpumorph.engines.cpu.threads import get_num_threads, set_num_threads
 from gpumorph.footprints.footprint import Footprint
 from gpumorph.footprints.shapes import ball, box, cross, diamond, disk, ellipse, line, square
 from gpumorph.interop.registration import register_with_torch as _register_with_torch
+from gpumorph.operators.area import area_closing, area_opening
 from gpumorph.operators.basic import (
     black_tophat,
     closing,
@@ -26,7 +27,12 @@ from gpumorph.operators.by_reconstruction import (
     opening_by_reconstruction,
     white_tophat_by_reconstruction,
 )
-from gpumorph.operators.components import label, remove_small_holes, remove_small_objects
+from gpumorph.operators.components import (
+    keep_largest,
+    label,
+    remove_small_holes,
+    remove_small_objects,
+)
 from gpumorph.operators.distance import distance_transform
 from gpumorph.operators.extrema import (
     regional_maxima,
@@ -46,6 +52,7 @@ from gpumorph.operators.hulls import convex_deficiency, convex_hull
 from gpumorph.operators.matching import hit_or_miss
 from gpumorph.operators.skeletons import restore_from_skeleton, skeleton, skeleton_subsets
 from gpumorph.operators.thinning import thickening, thinning
+from gpumorph.operators.threshold import threshold_otsu
 from gpumorph.operators.watershed import split_objects, watershed
 
 __version__ = "0.1.0"
@@ -55,6 +62,8 @@ _register_with_torch()
 __all__ = [
     "Footprint",
     "alternating_sequential_filter",
+    "area_closing",
+    "area_opening",
     "ball",
     "black_tophat",
     "black_tophat_by_reconstruction",
@@ -83,6 +92,7 @@ __all__ = [
     "granulometry",
     "hit_or_miss",
     "inner_boundary",
+    "keep_largest",
     "label",
     "line",
     "map_batches",
@@ -108,6 +118,7 @@ __all__ = [
     "texture_segmentation",
     "thickening",
     "thinning",
+    "threshold_otsu",
     "use_engine",
     "watershed",
     "white_tophat",

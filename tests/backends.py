@@ -23,13 +23,15 @@ class Backend:
         result = operator(*inputs, *args[images:], **kwargs)
         for original, given in zip(originals, inputs, strict=True):
             np.testing.assert_array_equal(self.download(given), original, "an input was changed")
+        if isinstance(result, dict):
+            return {name: self._fetch(column, inputs[0]) for name, column in result.items()}
         if isinstance(result, tuple):
             return tuple(self._fetch(part, inputs[0]) for part in result)
         return self._fetch(result, inputs[0])
 
     def _fetch(self, result, like):
         assert type(result) is type(like)
-        assert result.device == like.device
+        assert getattr(result, "device", None) == getattr(like, "device", None)
         return self.download(result)
 
 
@@ -56,6 +58,19 @@ def _cuda():
 
     with gm.use_engine("cuda"):
         yield Backend("cuda", cupy.asarray, lambda array: array.get())
+
+
+@contextmanager
+def in_chunks():
+    """Dask arrays in about two uneven chunks along each axis. It is not among `BACKENDS`."""
+    import dask
+    import dask.array as da
+
+    def upload(array):
+        return da.from_array(array, tuple(n // 2 + 1 for n in array.shape))
+
+    with dask.config.set(scheduler="synchronous"):
+        yield Backend("dask", upload, lambda array: array.compute())
 
 
 BACKENDS = {

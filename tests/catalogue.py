@@ -8,8 +8,9 @@ from tests.strategies import BASIC
 SHAPED = [*BASIC, "smoothing", "skeleton", "skeleton_subsets", "hit_or_miss"]
 SHAPED += [name for name in gm.__all__ if name.endswith("_by_reconstruction")]
 PLAIN = """fill_holes clear_border regional_maxima regional_minima thinning thickening endpoints
-    branch_points convex_hull convex_deficiency distance_transform watershed"""
-NUMBERED = "suppress_maxima suppress_minima pruning remove_small_objects remove_small_holes"
+    branch_points convex_hull convex_deficiency distance_transform watershed keep_largest"""
+NUMBERED = """suppress_maxima suppress_minima pruning remove_small_objects remove_small_holes
+    area_opening area_closing"""
 
 
 def _with(name, *arguments):

@@ -3,7 +3,7 @@ from hypothesis import HealthCheck, Phase, settings
 
 import gpumorph as gm
 from gpumorph.core.cache import cache
-from tests.backends import BACKENDS, marked
+from tests.backends import BACKENDS, in_chunks, marked
 
 settings.register_profile(
     "seeded",
@@ -32,6 +32,13 @@ def no_stale_plans(request):
 def backend(request):
     """Runs the test once on every engine."""
     with BACKENDS[request.param]() as chosen:
+        yield chosen
+
+
+@pytest.fixture(params=marked([*BACKENDS, "dask"]))
+def any_backend(request):
+    """Runs the test once on every engine, and on Dask's chunks."""
+    with BACKENDS.get(request.param, in_chunks)() as chosen:
         yield chosen
 
 

@@ -10,7 +10,7 @@ from typing import Literal
 import numpy as np
 
 from gpumorph.core import options
-from gpumorph.core.docstrings import PLANES
+from gpumorph.core.docstrings import LINES
 from gpumorph.core.dtypes import BOOL
 from gpumorph.core.elementwise import both, choose, clean_copy, either, only_first
 from gpumorph.core.images import ImageInfo
@@ -20,7 +20,12 @@ from gpumorph.dispatch.entry import public
 from gpumorph.engines import composites
 from gpumorph.engines.base import Engine
 from gpumorph.footprints.connectivity import as_neighbourhood
-from gpumorph.operators.shared.binary import binary_job, plane_axes
+from gpumorph.operators.shared.binary import (
+    binary_job,
+    plan_counting,
+    plane_or_volume_axes,
+    with_neighbours,
+)
 from gpumorph.operators.shared.templates import Match
 from gpumorph.plans.job import Job, Kind
 from gpumorph.plans.label import plan_labelling
@@ -28,13 +33,16 @@ from gpumorph.plans.lut import CENTRE, RING, plan_lut, turns
 from gpumorph.plans.minmax import Epilogue, Repeated, plan_flat, with_epilogue
 from gpumorph.plans.reconstruct import plan_reconstruction
 
+# In a volume, the fewest and the most neighbours of an end, and of a fork.
+_END_NEIGHBOURS, _FORK_NEIGHBOURS = (1, 1), (3, 26)
 
-@public(**PLANES)
+
+@public(**LINES)
 def endpoints(image: ImageLike, *, axes: Axes = None, out: Array | None = None) -> Array:
     """The ends of thin lines: pixels with one neighbour, or with all of them along one side.
 
     Along one side means a horizontal or vertical neighbour and the diagonal ones next to it. An
-    isolated pixel is no end.
+    isolated pixel is no end. In a volume, an end has exactly one of its 26 neighbours.
 
     Returns
     -------
@@ -53,11 +61,12 @@ def endpoints(image: ImageLike, *, axes: Axes = None, out: Array | None = None) 
     return call(_plan_endpoints, image, axes, out=out)
 
 
-@public(**PLANES)
+@public(**LINES)
 def branch_points(image: ImageLike, *, axes: Axes = None, out: Array | None = None) -> Array:
     """The forks of thin lines: pixels round which three or more separate arms leave.
 
-    Where lines cross in a 2×2 block, its pixels count too.
+    Where lines cross in a 2×2 block, its pixels count too. In a volume, a fork has three or more of
+    its 26 neighbours.
 
     Returns
     -------
@@ -78,7 +87,7 @@ def branch_points(image: ImageLike, *, axes: Axes = None, out: Array | None = No
     return call(_plan_branch_points, image, axes, out=out)
 
 
-@public(**PLANES)
+@public(**LINES)
 def pruning(
     image: ImageLike,
     length: int,
@@ -123,24 +132,77 @@ def pruning(
 
 
 def _plan_endpoints(image: ImageInfo, axes: Axes) -> Job:
-    return _look_up(_ends(), image, axes)
+    return _find_points(image, axes, _ends(), _END_NEIGHBOURS)
 
 
 def _plan_branch_points(image: ImageInfo, axes: Axes) -> Job:
-    return _look_up(_forks(), image, axes)
+    return _find_points(image, axes, _forks(), _FORK_NEIGHBOURS)
 
 
-def _look_up(table: np.ndarray, image: ImageInfo, axes: Axes) -> Job:
-    spanned = plane_axes(image, axes)
-    match = Match([plan_lut([table], spanned, 1)])
-    return binary_job(match.find, image, spanned, match.steps, Kind.LOCAL)
+def _find_points(image: ImageInfo, axes: Axes, table: np.ndarray, counts: tuple[int, int]) -> Job:
+    """Planes look their pixels up in `table`, and volumes go by the `counts` of neighbours."""
+    spanned = plane_or_volume_axes(image, axes)
+    if len(spanned) == 2:
+        match = Match([plan_lut([table], spanned, 1)])
+        return binary_job(match.find, image, spanned, match.steps, Kind.LOCAL)
+    plan = plan_counting(spanned)
+
+    def find(engine: Engine, shapes: Array, out: Array | None) -> Array:
+        return with_neighbours(engine, shapes, plan, *counts)
+
+    return binary_job(find, image, spanned, [plan], Kind.LOCAL)
 
 
 def _plan_pruning(image: ImageInfo, length: int, method: str, axes: Axes) -> Job:
-    spanned, count = plane_axes(image, axes), options.integer(length, "length", 0)
+    spanned, count = plane_or_volume_axes(image, axes), options.integer(length, "length", 0)
     if options.choice(method, "method", ("regrow", "branches")) == "branches":
-        return _cut_branches(image, spanned, count)
-    return _regrow(image, spanned, count)
+        return (_cut_branches if len(spanned) == 2 else _cut_in_volumes)(image, spanned, count)
+    return (_regrow if len(spanned) == 2 else _regrow_in_volumes)(image, spanned, count)
+
+
+def _regrow_in_volumes(volumes: ImageInfo, axes: tuple[int, ...], count: int) -> Job:
+    counting = plan_counting(axes)
+    grow = plan_flat(as_neighbourhood(26), axes, volumes.planning_shape, BOOL, maximum=True)
+
+    def prune(engine: Engine, shapes: Array, out: Array | None) -> Array:
+        def shorten(lines: Array, _: Array | None) -> Array:
+            ends = with_neighbours(engine, lines, counting, *_END_NEIGHBOURS)
+            return engine.pointwise(only_first, BOOL, lines, ends)
+
+        def regrow(tips: Array, _: Array | None) -> Array:
+            return engine.minmax(tips, with_epilogue(grow, Epilogue.CLIP), None, shapes)
+
+        if not count:
+            return engine.pointwise(clean_copy, BOOL, shapes, out=out)
+        trunk = composites.repeat(engine, shorten, shapes, count)
+        tips = composites.repeat(
+            engine, regrow, with_neighbours(engine, trunk, counting, 0, 1), count
+        )
+        return engine.pointwise(either, BOOL, trunk, tips, out=out)
+
+    return binary_job(prune, volumes, axes, [counting, Repeated(grow, count)])
+
+
+def _cut_in_volumes(volumes: ImageInfo, axes: tuple[int, ...], count: int) -> Job:
+    """Without their forks, lines fall into branches. The short ones with an end and a fork go."""
+    shape, cells, counting = volumes.planning_shape, as_neighbourhood(26), plan_counting(axes)
+    spread, parts = (
+        plan_reconstruction(cells, axes, shape, BOOL, maximum=True),
+        plan_labelling(cells, axes, shape),
+    )
+    count = min(count, math.prod(shape))
+
+    def prune(engine: Engine, shapes: Array, out: Array | None) -> Array:
+        forks = with_neighbours(engine, shapes, counting, *_FORK_NEIGHBOURS)
+        ends = with_neighbours(engine, shapes, counting, *_END_NEIGHBOURS)
+        twigs = engine.reconstruct(ends, engine.pointwise(only_first, BOOL, shapes, forks), spread)
+        spurs = engine.reconstruct(engine.minmax(forks, spread.step), twigs, spread)
+        long = engine.filter_by_size(spurs, parts, count + 1)
+        return engine.pointwise(
+            lambda x, a, b: only_first(x, a & ~b), BOOL, shapes, spurs, long, out=out
+        )
+
+    return binary_job(prune, volumes, axes, [counting, spread, parts])
 
 
 def _regrow(planes: ImageInfo, axes: tuple[int, ...], count: int) -> Job:

@@ -14,6 +14,7 @@ from gpumorph.core.nodata import mask_again
 from gpumorph.core.types import Array, Axes, Connectivity, ImageLike, NoData
 from gpumorph.dispatch.call import call
 from gpumorph.dispatch.entry import public
+from gpumorph.engines import region_composites
 from gpumorph.engines.base import Engine
 from gpumorph.footprints.connectivity import ALL_NEIGHBOURS, FACES
 from gpumorph.operators.shared.binary import binary_job, foreground_of, nan_check
@@ -26,6 +27,7 @@ def label(
     image: ImageLike,
     *,
     connectivity: Connectivity = ALL_NEIGHBOURS,
+    wrap_axes: Axes = None,
     axes: Axes = None,
     nodata: NoData = None,
 ) -> tuple[Array, Array]:
@@ -55,7 +57,7 @@ def label(
     >>> int(counts)
     2
     """
-    labels, counts = call(_plan_label, image, connectivity, axes, nodata=nodata)
+    labels, counts = call(_plan_label, image, connectivity, wrap_axes, axes, nodata=nodata)
     return mask_again(labels, image), counts
 
 
@@ -65,6 +67,7 @@ def remove_small_objects(
     min_size: int,
     *,
     connectivity: Connectivity = ALL_NEIGHBOURS,
+    wrap_axes: Axes = None,
     axes: Axes = None,
     nodata: NoData = None,
     out: Array | None = None,
@@ -90,7 +93,9 @@ def remove_small_objects(
     >>> gm.remove_small_objects([[1, 0, 1, 1]], 2).astype(int)
     array([[0, 0, 1, 1]])
     """
-    return call(_plan_objects, image, min_size, connectivity, axes, nodata=nodata, out=out)
+    return call(
+        _plan_objects, image, min_size, connectivity, wrap_axes, axes, nodata=nodata, out=out
+    )
 
 
 @public(**BINARY)
@@ -130,17 +135,54 @@ def remove_small_holes(
     return call(_plan_holes, image, min_size, connectivity, axes, nodata=nodata, out=out)
 
 
-def _plan_label(image: ImageInfo, connectivity: Connectivity, axes: Axes) -> Job:
-    plan = plan_components(image, connectivity, axes)
+@public(**BINARY)
+def keep_largest(
+    image: ImageLike,
+    count: int = 1,
+    *,
+    connectivity: Connectivity = ALL_NEIGHBOURS,
+    wrap_axes: Axes = None,
+    axes: Axes = None,
+    nodata: NoData = None,
+    out: Array | None = None,
+) -> Array:
+    """Each image's largest connected components, as bool.
+
+    Parameters
+    ----------
+    count
+        How many to keep. Of components that have the same size, the first in raster order stay.
+
+    Returns
+    -------
+    Array
+        The components that stay. It is bool, in the image's shape.
+
+    See Also
+    --------
+    remove_small_objects, gpumorph.regions.keep_largest
+
+    Examples
+    --------
+    >>> gm.keep_largest([[1, 0, 1, 1, 0, 1, 1]]).astype(int)
+    array([[0, 0, 1, 1, 0, 0, 0]])
+    """
+    return call(_plan_largest, image, count, connectivity, wrap_axes, axes, nodata=nodata, out=out)
+
+
+def _plan_label(image: ImageInfo, connectivity: Connectivity, wrap_axes: Axes, axes: Axes) -> Job:
+    plan = plan_components(image, connectivity, axes, wrap_axes)
 
     def compute(engine: Engine, array: Array, out: None) -> tuple[Array, Array]:
         return engine.label(foreground_of(engine, array), plan)
 
-    return labelling_job(compute, plan, nan_check(image))
+    return labelling_job(compute, plan, plan.dtype, nan_check(image))
 
 
-def _plan_objects(image: ImageInfo, min_size: int, connectivity: Connectivity, axes: Axes) -> Job:
-    plan = plan_components(image, connectivity, axes)
+def _plan_objects(
+    image: ImageInfo, min_size: int, connectivity: Connectivity, wrap_axes: Axes, axes: Axes
+) -> Job:
+    plan = plan_components(image, connectivity, axes, wrap_axes)
     pixels = math.prod(image.shape[axis] for axis in plan.axes)
     size = min(options.integer(min_size, "min_size", 0), pixels + 1)
 
@@ -152,10 +194,22 @@ def _plan_objects(image: ImageInfo, min_size: int, connectivity: Connectivity, a
 
 def _plan_holes(image: ImageInfo, min_size: int, connectivity: Connectivity, axes: Axes) -> Job:
     """Holes are the objects of the background."""
-    objects = _plan_objects(image, min_size, connectivity, axes)
+    objects = _plan_objects(image, min_size, connectivity, None, axes)
 
     def compute(engine: Engine, array: Array, out: Array | None) -> Array:
         large = objects.compute(engine, engine.pointwise(background, BOOL, array), None)
         return engine.pointwise(complement, BOOL, large, out=out)
 
     return replace(objects, compute=compute)
+
+
+def _plan_largest(
+    image: ImageInfo, count: int, connectivity: Connectivity, wrap_axes: Axes, axes: Axes
+) -> Job:
+    plan = plan_components(image, connectivity, axes, wrap_axes)
+    most = min(options.integer(count, "count", 0), math.prod(image.shape))
+
+    def compute(engine: Engine, shapes: Array, out: Array | None) -> Array:
+        return region_composites.keep_largest(engine, shapes, plan, most)
+
+    return binary_job(compute, image, plan.axes, [plan])

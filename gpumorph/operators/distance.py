@@ -9,35 +9,40 @@ import numpy as np
 
 from gpumorph.core import options
 from gpumorph.core.axes import spaced_axes
-from gpumorph.core.docstrings import SPACED
+from gpumorph.core.docstrings import OUTSIDE, SPACED
 from gpumorph.core.elementwise import difference
 from gpumorph.core.images import ImageInfo
-from gpumorph.core.types import Array, Axes, ImageLike, Metric, Spacing
+from gpumorph.core.types import Array, Axes, ImageLike, Metric, Outside, Spacing
 from gpumorph.dispatch.call import call
 from gpumorph.dispatch.entry import public
 from gpumorph.engines.base import Engine
 from gpumorph.operators.shared.binary import foreground_of, nan_check
-from gpumorph.operators.shared.distances import plan_spaced_distance
+from gpumorph.operators.shared.distances import (
+    is_background_outside,
+    limit_by_outside,
+    plan_spaced_distance,
+)
 from gpumorph.plans.distance import METRICS, Outcome
 from gpumorph.plans.job import Job
 
 _FLOAT = np.dtype(np.float32)
 
 
-@public(**SPACED)
+@public(**SPACED, **OUTSIDE)
 def distance_transform(
     image: ImageLike,
     *,
     metric: Metric = "euclidean",
     spacing: Spacing = None,
     signed: bool = False,
+    mode: Outside = "ignore",
     axes: Axes = None,
     out: Array | None = None,
 ) -> Array:
     """Each non-zero pixel's distance to the nearest zero pixel of its image, as float32.
 
-    It is inf if there is none, since the outside takes no part. With whole spacings the squared
-    distance is exact, and with others the result is within one part in a million.
+    It is inf if there is none, since by default the outside takes no part. With whole spacings the
+    squared distance is exact, and with others the result is within one part in a million.
 
     Parameters
     ----------
@@ -66,20 +71,25 @@ def distance_transform(
     array([[0. , 1. , 2. , 3. ],
            [1. , 1.4, 2.2, 3.2]], dtype=float32)
     """
-    return call(_plan, image, metric, spacing, bool(signed), axes, out=out)
+    return call(_plan, image, metric, spacing, bool(signed), mode, axes, out=out)
 
 
-def _plan(image: ImageInfo, metric: Metric, spacing: Spacing, signed: bool, axes: Axes) -> Job:
+def _plan(
+    image: ImageInfo, metric: Metric, spacing: Spacing, signed: bool, mode: Outside, axes: Axes
+) -> Job:
     metric, spacings = options.choice(metric, "metric", METRICS), spaced_axes(image, axes, spacing)
     shape = image.planning_shape
     inside = plan_spaced_distance(spacings, shape, Outcome.DISTANCE, sought=False, metric=metric)
-    outside = replace(inside, sought=True)
+    outside, is_bounded = replace(inside, sought=True), is_background_outside(mode)
 
     def compute(engine: Engine, array: Array, out: Array | None) -> Array:
         shapes = foreground_of(engine, array)
+        target = None if signed else out
+        inner = engine.distance(shapes, inside, target)
+        inner = limit_by_outside(engine, inner, spacings, target) if is_bounded else inner
         if not signed:
-            return engine.distance(shapes, inside, out)
-        inner, outer = engine.distance(shapes, inside), engine.distance(shapes, outside)
+            return inner
+        outer = engine.distance(shapes, outside)
         return engine.pointwise(partial(difference, dtype=_FLOAT), _FLOAT, inner, outer, out=out)
 
     return Job(compute, _FLOAT, inside.axes, [inside], check=nan_check(image), keeps_values=False)

@@ -10,7 +10,7 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 
 from gpumorph.core import options
-from gpumorph.core.docstrings import PLANES
+from gpumorph.core.docstrings import LINES
 from gpumorph.core.dtypes import BOOL
 from gpumorph.core.elementwise import complement, either, only_first
 from gpumorph.core.errors import ArgumentTypeError, ArgumentValueError
@@ -21,18 +21,29 @@ from gpumorph.dispatch.entry import public
 from gpumorph.engines import composites
 from gpumorph.engines.base import Engine
 from gpumorph.engines.composites import FOREVER
-from gpumorph.operators.shared.binary import binary_job, plane_axes
+from gpumorph.operators.shared.binary import (
+    binary_job,
+    plan_counting,
+    plane_or_volume_axes,
+    with_neighbours,
+)
 from gpumorph.operators.shared.templates import Match, Template, as_template
 from gpumorph.plans.job import Job
-from gpumorph.plans.lut import CENTRE, RING, plan_lut, turns
+from gpumorph.plans.lut import CENTRE, RING, Lut, plan_lut, turns
+from gpumorph.plans.thin import Thin
 
-Thinning: TypeAlias = Literal["guo-hall", "golay"] | Sequence[tuple[FootprintLike, FootprintLike]]
+Thinning: TypeAlias = (
+    Literal["guo-hall", "golay", "lee"] | Sequence[tuple[FootprintLike, FootprintLike]]
+)
+_METHODS = ("guo-hall", "golay", "lee")
+_BY_AXES: Any = options.DefaultName("guo-hall")
 _Thin = Callable[[Engine, Array, Array | None], Array]
-_PARAMETERS = PLANES | {
+_PARAMETERS = LINES | {
     "method": '"guo-hall" is Guo and Hall\'s two-step algorithm. "golay" removes, in turn, the '
     "matches of ``000/.1./111`` and its seven 45° rotations; once an image is stable, it also "
     "drops the pixels that only form a second path. A sequence of ``(hit, miss)`` pairs of "
-    "footprints removes the matches of each in turn.",
+    'footprints removes the matches of each in turn. Those are for planes. "lee" is for volumes, '
+    "and is the default if `axes` names three.",
     "max_iterations": "The most rounds of the method's steps. Default: until nothing changes.",
 }
 
@@ -41,12 +52,18 @@ _PARAMETERS = PLANES | {
 def thinning(
     image: ImageLike,
     *,
-    method: Thinning = "guo-hall",
+    method: Thinning = _BY_AXES,
     max_iterations: int | None = None,
     axes: Axes = None,
     out: Array | None = None,
 ) -> Array:
     """Wear shapes down to lines one pixel wide, keeping their components and holes.
+
+    In a volume, the tunnels and cavities stay too. A voxel is simple if removing it changes none of
+    those. A round has six steps, towards lower and then higher indices along each image axis. The
+    candidates of a step are the simple voxels that have two or more neighbours, and background next
+    to them in its direction. They fall into eight subfields by the parities of their coordinates.
+    For each subfield in turn, all its candidates that are still simple go at once.
 
     Returns
     -------
@@ -61,6 +78,9 @@ def thinning(
     ----------
     Z. Guo and R. W. Hall, "Parallel thinning with two-subiteration algorithms", Communications of
     the ACM 32, 1989.
+
+    T.-C. Lee, R. L. Kashyap and C.-N. Chu, "Building skeleton models via 3-D medial surface/axis
+    thinning algorithms", CVGIP: Graphical Models and Image Processing 56, 1994.
 
     J. Serra, "Image Analysis and Mathematical Morphology", Academic Press, 1982.
 
@@ -78,7 +98,7 @@ def thinning(
 def thickening(
     image: ImageLike,
     *,
-    method: Thinning = "guo-hall",
+    method: Thinning = _BY_AXES,
     max_iterations: int | None = None,
     axes: Axes = None,
     out: Array | None = None,
@@ -113,22 +133,42 @@ def thickening(
 
 
 def _plan_thinning(image: ImageInfo, method: Thinning, max_iterations: Any, axes: Axes) -> Job:
-    spanned = plane_axes(image, axes)
+    spanned = _axes_for(image, method, axes)
     thin, plans = _plan_method(method, max_iterations, spanned, image.planning_shape)
     return binary_job(thin, image, spanned, plans)
 
 
 def _plan_thickening(image: ImageInfo, method: Thinning, max_iterations: Any, axes: Axes) -> Job:
-    spanned = plane_axes(image, axes)
+    spanned = _axes_for(image, method, axes)
     thin, plans = _plan_method(method, max_iterations, spanned, image.planning_shape)
-    not_isolated = plan_lut([CENTRE & RING.any(axis=0)], spanned, 1)
+    not_isolated = (
+        plan_counting(spanned)
+        if len(spanned) == 3
+        else plan_lut([CENTRE & RING.any(axis=0)], spanned, 1)
+    )
 
     def thicken(engine: Engine, shapes: Array, out: Array | None) -> Array:
         background = thin(engine, engine.pointwise(complement, BOOL, shapes), None)
-        grown = engine.apply_lut(engine.pointwise(complement, BOOL, background), not_isolated)
+        grown = engine.pointwise(complement, BOOL, background)
+        if isinstance(not_isolated, Lut):
+            grown = engine.apply_lut(grown, not_isolated)
+        else:
+            grown = with_neighbours(engine, grown, not_isolated, 1, 26)
         return engine.pointwise(either, BOOL, grown, shapes, out=out)
 
     return binary_job(thicken, image, spanned, [*plans, not_isolated])
+
+
+def _axes_for(image: ImageInfo, method: Any, axes: Axes) -> tuple[int, ...]:
+    """The image axes, which follow a method that is given, or else must agree with it."""
+    is_for_volumes = isinstance(method, str) and options.choice(method, "method", _METHODS) == "lee"
+    spanned = plane_or_volume_axes(image, (-3, -2, -1) if is_for_volumes and axes is None else axes)
+    if not isinstance(method, options.DefaultName) and is_for_volumes != (len(spanned) == 3):
+        raise ArgumentValueError(
+            f"axes names {len(spanned)} axes, but method 'lee' is for volumes, and the others "
+            "are for planes"
+        )
+    return spanned
 
 
 def _plan_method(
@@ -137,8 +177,11 @@ def _plan_method(
     rounds = (
         None if max_iterations is None else options.integer(max_iterations, "max_iterations", 1)
     )
+    if len(axes) == 3:
+        plan = Thin(axes, rounds)
+        return lambda engine, image, out: engine.thin(image, plan), [plan]
     if isinstance(method, str):
-        if options.choice(method, "method", ("guo-hall", "golay")) == "golay":
+        if method == "golay":
             return _plan_golay(axes, rounds)
         removals = _guo_hall()
     else:
@@ -209,7 +252,8 @@ def _as_templates(method: Any) -> list[Template]:
     )
     if not pairs or not method:
         raise ArgumentTypeError(
-            f"method must be 'guo-hall', 'golay' or a list of (hit, miss) pairs; got {method!r}"
+            f"method must be 'guo-hall', 'golay', 'lee' or a list of (hit, miss) pairs; "
+            f"got {method!r}"
         )
     templates = [as_template(*pair) for pair in method]
     if wrong := [template.ndim for template in templates if template.ndim != 2]:

@@ -3,18 +3,26 @@
 Regions may touch, and labels may be sparse and as large as the dtype allows.
 """
 
-from gpumorph.regions.filtering import clear_border, fill_holes, remove_small
-from gpumorph.regions.measuring import label, measure
-from gpumorph.regions.morphology import boundaries, erosion, expand, opening
+from gpumorph.regions.filtering import clear_border, fill_holes, keep_largest, remove_small, select
+from gpumorph.regions.measuring import contacts, measure
+from gpumorph.regions.morphology import boundaries, distance_transform, erosion, expand, opening
+from gpumorph.regions.numbering import label, renumber
+from gpumorph.regions.sieving import sieve
 
 __all__ = [
     "boundaries",
     "clear_border",
+    "contacts",
+    "distance_transform",
     "erosion",
     "expand",
     "fill_holes",
+    "keep_largest",
     "label",
     "measure",
     "opening",
     "remove_small",
+    "renumber",
+    "select",
+    "sieve",
 ]

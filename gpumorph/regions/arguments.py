@@ -7,11 +7,12 @@ from dataclasses import replace
 import numpy as np
 
 from gpumorph.core.dtypes import BOOL, DType
-from gpumorph.core.elementwise import clean_copy, foreground
+from gpumorph.core.elementwise import foreground
 from gpumorph.core.errors import ArgumentTypeError
-from gpumorph.core.images import ImageInfo, cast, dtype_of
+from gpumorph.core.images import ImageInfo
 from gpumorph.core.types import Array
 from gpumorph.engines.base import Engine
+from gpumorph.engines.composites import as_numbers
 from gpumorph.footprints.footprint import Footprint
 from gpumorph.plans.job import Job
 from gpumorph.plans.minmax import Epilogue, MinMax, plan_flat, with_epilogue
@@ -32,13 +33,6 @@ def number_type(image: ImageInfo, name: str = "labels") -> DType:
     return _BYTE if image.dtype.kind == "b" else image.dtype
 
 
-def as_numbers(engine: Engine, labels: Array) -> Array:
-    """Labels in their `number_type`."""
-    if dtype_of(labels) != BOOL:
-        return labels
-    return engine.pointwise(lambda x: cast(clean_copy(x), _BYTE), _BYTE, labels)
-
-
 def in_dtype_of(image: ImageInfo, job: Job) -> Job:
     """A job from labels to labels that was planned for their `number_type`, for `image` itself."""
     if image.dtype != BOOL:
@@ -52,9 +46,16 @@ def in_dtype_of(image: ImageInfo, job: Job) -> Job:
 
 
 def plan_mixed(
-    footprint: Footprint, axes: tuple[int, ...], shape: tuple[int, ...], dtype: DType
+    footprint: Footprint,
+    axes: tuple[int, ...],
+    shape: tuple[int, ...],
+    dtype: DType,
+    fill: int | None = None,
 ) -> MinMax:
-    """The filter that is True where the footprint covers more than one value."""
-    lowest = plan_flat(footprint, axes, shape, dtype, maximum=False)
-    highest = plan_flat(footprint.reflected(), axes, shape, dtype, maximum=True)
+    """The filter that is True where the footprint covers more than one value.
+
+    The outside holds `fill`, or takes no part.
+    """
+    lowest = plan_flat(footprint, axes, shape, dtype, maximum=False, fill=fill)
+    highest = plan_flat(footprint.reflected(), axes, shape, dtype, maximum=True, fill=fill)
     return with_epilogue(highest, Epilogue.DIFFERS, lowest)

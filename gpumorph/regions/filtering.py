@@ -5,27 +5,31 @@ from __future__ import annotations
 import math
 import operator
 from functools import reduce
+from typing import Any
 
+import array_api_compat as compat
 import numpy as np
 
 from gpumorph.core import options
-from gpumorph.core.axes import spaced_axes
+from gpumorph.core.axes import some_axes, spaced_axes
+from gpumorph.core.conversion import to_host
 from gpumorph.core.dtypes import BOOL
 from gpumorph.core.elementwise import background, complement, either, put
-from gpumorph.core.errors import ArgumentValueError
-from gpumorph.core.images import ImageInfo
+from gpumorph.core.errors import ArgumentTypeError, ArgumentValueError
+from gpumorph.core.images import ImageInfo, cast, namespace
 from gpumorph.core.types import Array, Axes, Connectivity, ImageLike
 from gpumorph.dispatch.call import call
 from gpumorph.dispatch.entry import public
-from gpumorph.engines import composites
+from gpumorph.engines import composites, region_composites
 from gpumorph.engines.base import Engine
-from gpumorph.footprints.connectivity import FACES, neighbours_on
+from gpumorph.footprints.connectivity import ALL_NEIGHBOURS, FACES, neighbours_on
+from gpumorph.operators.shared.labelling import plan_components
 from gpumorph.plans.border_image import BorderImage, faces_of
-from gpumorph.plans.job import Job
+from gpumorph.plans.job import Job, Kind
 from gpumorph.plans.label import plan_labelling
 from gpumorph.plans.minmax import plan_flat
 from gpumorph.plans.reconstruct import plan_reconstruction
-from gpumorph.plans.regions import RegionProperties, RegionValues, Table
+from gpumorph.plans.regions import Intensity, RegionProperties, RegionValues, Table
 from gpumorph.regions.arguments import (
     LABELS,
     in_dtype_of,
@@ -92,6 +96,71 @@ def clear_border(
     return call(_plan_clear_border, labels, border_axes, axes, name="labels", out=out)
 
 
+@public(**_PARAMETERS)
+def select(
+    labels: ImageLike, keep: ImageLike, *, axes: Axes = None, out: Array | None = None
+) -> Array:
+    """Keep some rows of the table of `measure`, and remove the regions of the others.
+
+    Parameters
+    ----------
+    keep
+        A bool for each row of ``measure(labels)``, such as ``table["area"] > 50``.
+
+    Returns
+    -------
+    Array
+        The labels that stay, with the shape and dtype of `labels`.
+
+    See Also
+    --------
+    gpumorph.regions.measure, gpumorph.regions.renumber
+
+    Examples
+    --------
+    >>> labels = [[5, 2, 2, 0, 9, 9, 9]]
+    >>> gm.regions.select(labels, gm.regions.measure(labels)["area"] < 3)
+    array([[5, 2, 2, 0, 0, 0, 0]])
+    """
+    stays_there = compat.is_cupy_array(keep) and compat.is_cupy_array(labels)
+    stays_lazy = compat.is_dask_array(keep) and compat.is_dask_array(labels)
+    column = keep if stays_there or stays_lazy else to_host(keep, "keep").copy()
+    return call(_plan_select, labels, column, axes, name="labels", out=out)
+
+
+@public(**LABELS)
+def keep_largest(
+    labels: ImageLike,
+    count: int = 1,
+    *,
+    connectivity: Connectivity = ALL_NEIGHBOURS,
+    axes: Axes = None,
+    out: Array | None = None,
+) -> Array:
+    """Of each label, keep only its largest connected pieces.
+
+    Parameters
+    ----------
+    count
+        How many pieces to keep. Of those that have the same size, the first in raster order stay.
+
+    Returns
+    -------
+    Array
+        The pieces that stay, with the shape and dtype of `labels`.
+
+    See Also
+    --------
+    gpumorph.keep_largest, gpumorph.regions.remove_small
+
+    Examples
+    --------
+    >>> gm.regions.keep_largest([[4, 0, 4, 4, 7, 0, 7]])
+    array([[0, 0, 4, 4, 7, 0, 0]])
+    """
+    return call(_plan_largest, labels, count, connectivity, axes, name="labels", out=out)
+
+
 @public(**LABELS)
 def fill_holes(
     labels: ImageLike,
@@ -129,15 +198,11 @@ def _plan_remove_small(image: ImageInfo, min_size: int, axes: Axes) -> Job:
 
 def _plan_clear_border(image: ImageInfo, border_axes: Axes, axes: Axes) -> Job:
     plan = RegionProperties(tuple(spaced_axes(image, axes)))
-    counted = plan.axes
-    if border_axes is not None:
-        given = options.each(border_axes, "border_axes", options.integer)
-        counted = tuple(axis - image.ndim if axis >= 0 else axis for axis in given)
-        if not set(counted) <= set(plan.axes) or max(given, default=0) >= image.ndim:
-            raise ArgumentValueError(
-                f"border_axes must be among the image axes {plan.axes}, got {given}; "
-                "for a volume, name all three in axes="
-            )
+    counted = (
+        plan.axes
+        if border_axes is None
+        else some_axes(image, border_axes, plan.axes, "border_axes")
+    )
     ends = [(plan.axes.index(axis), image.shape[axis]) for axis in counted]
 
     def touches(table: Table) -> Array:
@@ -145,6 +210,55 @@ def _plan_clear_border(image: ImageInfo, border_axes: Axes, axes: Axes) -> Job:
         return reduce(either, faces, table["area"] == 0)
 
     return _removing(image, plan, touches)
+
+
+def _plan_select(image: ImageInfo, keep: Any, axes: Axes) -> Job:
+    dtype, plan = (
+        number_type(image),
+        RegionProperties(tuple(spaced_axes(image, axes)), positions=False),
+    )
+    if keep.dtype != bool and keep.shape != (0,):
+        raise ArgumentTypeError(
+            f"keep has dtype {keep.dtype}; it must be bool, as table['area'] > 50 is"
+        )
+    if keep.ndim != 1 or 0 in image.shape:
+        _check_rows(keep, 0 if 0 in image.shape else None)
+
+    def new_labels(table: Table, flags: Any) -> Array:
+        labels = table["label"]
+        _check_rows(flags, labels.shape[0])
+        if compat.is_cupy_array(flags) and flags.device != labels.device:
+            flags = to_host(flags, "keep")
+        on_device = namespace(labels).asarray(flags != 0, device=compat.device(labels))
+        return put(0, ~on_device, labels)
+
+    def compute(engine: Engine, labels: Array, out: Array | None) -> Array:
+        return composites.map_regions(engine, labels, [], plan, new_labels, dtype, keep)
+
+    return in_dtype_of(image, Job(compute, dtype, plan.axes, [plan], Kind.BATCH))
+
+
+def _check_rows(keep: Any, rows: int | None) -> None:
+    # A lazy length is NaN, which is neither more nor less.
+    if keep.ndim != 1 or abs(keep.shape[0] - (rows or 0)) > 0:
+        table = "" if rows is None else f", which has {rows}"
+        raise ArgumentValueError(
+            f"keep has shape {tuple(keep.shape)}, but needs one entry for each row of "
+            f"measure(labels) with the same axes{table}"
+        )
+
+
+def _plan_largest(image: ImageInfo, count: int, connectivity: Connectivity, axes: Axes) -> Job:
+    dtype, plan = number_type(image), plan_components(image, connectivity, axes)
+    most = min(options.integer(count, "count", 0), math.prod(image.shape))
+
+    def compute(engine: Engine, labels: Array, out: Array | None) -> Array:
+        kept = region_composites.keep_largest(engine, labels, plan, most)
+        return engine.pointwise(
+            lambda x, flags: x * cast(flags, dtype), dtype, labels, kept, out=out
+        )
+
+    return in_dtype_of(image, Job(compute, dtype, plan.axes, [plan]))
 
 
 def _removing(image: ImageInfo, plan: RegionProperties, is_removed: RegionValues) -> Job:
@@ -155,7 +269,7 @@ def _removing(image: ImageInfo, plan: RegionProperties, is_removed: RegionValues
         return put(0, is_removed(table), table["label"])
 
     def compute(engine: Engine, labels: Array, out: Array | None) -> Array:
-        return composites.map_regions(engine, labels, None, plan, new_labels, dtype)
+        return composites.map_regions(engine, labels, [], plan, new_labels, dtype)
 
     return in_dtype_of(image, Job(compute, dtype, plan.axes, [plan]))
 
@@ -168,20 +282,22 @@ def _plan_fill_holes(image: ImageInfo, connectivity: Connectivity, axes: Axes) -
     dtype, shape = number_type(image), image.planning_shape
     cells, spanned = neighbours_on(image, connectivity, axes)
     parts = plan_labelling(cells, spanned, shape)
-    properties = RegionProperties(spanned, positions=False, sum_dtype=dtype)
+    properties = RegionProperties(
+        spanned, positions=False, intensities=(Intensity("beside", dtype),)
+    )
     highest = plan_flat(cells, spanned, shape, dtype, maximum=True)
     mixed = plan_mixed(cells, spanned, shape, dtype)
     border = BorderImage(BOOL, faces_of(spanned), inside=False, edge=True)
     spread = plan_reconstruction(cells, spanned, shape, BOOL, maximum=True)
     # Steps to an adjacent pixel lead on to a label or to the border. Longer ones may reach neither.
     may_lack_shore = not (np.abs(parts.offsets).max(axis=1) == 1).any()
-    highest_beside = operator.itemgetter("intensity_max")
+    highest_beside = operator.itemgetter("beside:max")
 
     def compute(engine: Engine, labels: Array, out: Array | None) -> Array:
         blank = engine.pointwise(background, BOOL, labels)
         beside = engine.minmax(engine.where(blank, highest.limit, labels), highest, out)
         pieces = engine.label(blank, parts)[0]
-        filled = composites.map_regions(engine, pieces, beside, properties, highest_beside, dtype)
+        filled = composites.map_regions(engine, pieces, [beside], properties, highest_beside, dtype)
         del beside, pieces
         filled = engine.pointwise(operator.add, dtype, filled, labels)
         on_border = composites.border_image(engine, blank, border)

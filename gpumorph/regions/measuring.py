@@ -1,81 +1,54 @@
-"""Numbering regions, and measuring them."""
+"""Measuring regions, and the contacts between them."""
 
 from __future__ import annotations
 
 import math
-from dataclasses import replace
+import operator
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial, reduce
 from typing import Any
 
+import array_api_compat as compat
 import numpy as np
 
-from gpumorph.core import dtypes
 from gpumorph.core.axes import spaced_axes
 from gpumorph.core.conversion import is_masked
 from gpumorph.core.declarations import check_labelled_arrays
 from gpumorph.core.docstrings import SPACED
-from gpumorph.core.dtypes import BOOL, DType, Number
-from gpumorph.core.elementwise import complement, put
-from gpumorph.core.errors import ArgumentValueError
+from gpumorph.core.dtypes import DType
+from gpumorph.core.errors import ArgumentTypeError, ArgumentValueError
 from gpumorph.core.images import (
     ImageInfo,
     as_image,
     cast,
     device_scope,
-    dtype_of,
     library_dtype,
     namespace,
 )
-from gpumorph.core.nodata import mask_again, nodata_mask_of, unmasked
-from gpumorph.core.types import Array, Axes, Connectivity, ImageLike, NoData, Spacing
+from gpumorph.core.nodata import nodata_mask_of, unmasked
+from gpumorph.core.types import Array, Axes, ImageLike, NoData, Spacing
 from gpumorph.dispatch.call import call
 from gpumorph.dispatch.entry import public
+from gpumorph.engines import composites, region_composites
 from gpumorph.engines.base import Engine
-from gpumorph.footprints.connectivity import ALL_NEIGHBOURS
-from gpumorph.operators.shared.labelling import labelling_job, plan_components
+from gpumorph.engines.composites import as_numbers
 from gpumorph.plans.job import Job, Kind
-from gpumorph.plans.regions import RegionProperties, Table
-from gpumorph.regions.arguments import LABELS, as_numbers, number_type
+from gpumorph.plans.neighbours import Contacts
+from gpumorph.plans.regions import Intensity, Table
+from gpumorph.regions.arguments import LABELS, number_type
+from gpumorph.regions.properties import Columns, check_properties, sum_type
 
 _REAL, _WHOLE = np.dtype(np.float64), np.dtype(np.int64)
-
-
-@public(image=LABELS["labels"])
-def label(
-    image: ImageLike,
-    *,
-    connectivity: Connectivity = ALL_NEIGHBOURS,
-    axes: Axes = None,
-    nodata: NoData = None,
-) -> tuple[Array, Array]:
-    """Number the connected components, in which only neighbours of equal value join.
-
-    Returns
-    -------
-    labels : Array
-        0 on the background, and in each image 1..n, in the order of the components' first pixels.
-        It is int32, or int64 for images of 2**31 - 1 pixels or more.
-    counts : Array
-        Each image's n, in the shape of the batch.
-
-    See Also
-    --------
-    gpumorph.label, gpumorph.regions.measure
-
-    Examples
-    --------
-    >>> gm.regions.label([[7, 7, 4, 0, 7]])[0]
-    array([[1, 1, 2, 0, 3]], dtype=int32)
-    """
-    labels, counts = call(_plan_label, image, connectivity, axes, nodata=nodata)
-    return mask_again(labels, image), counts
+_MASK_OF = "the nodata mask of "
 
 
 @public(**LABELS, **SPACED)
 def measure(
     labels: ImageLike,
-    intensity: ImageLike | None = None,
+    intensity: ImageLike | Mapping[str, ImageLike] | None = None,
     *,
-    nodata: NoData = None,
+    properties: Sequence[str] = (),
+    nodata: NoData | Mapping[str, NoData] = None,
     spacing: Spacing = None,
     axes: Axes = None,
 ) -> dict[str, Array]:
@@ -84,12 +57,20 @@ def measure(
     Parameters
     ----------
     intensity
-        An image of the same shape, to sum up over each region.
+        An image of the same shape, to sum up over each region. It may be a dict of images, whose
+        names then take the place of "intensity" in their columns.
+    properties
+        More columns, with the names and the values of scikit-image's `regionprops_table`. In planes
+        and volumes there are "equivalent_diameter_area", "extent", "axis_major_length",
+        "axis_minor_length", "euler_number" and "intensity_std". Planes also have "eccentricity",
+        "orientation", "perimeter_crofton", "area_convex", "solidity" and "feret_diameter_max".
+        Volumes have "surface_area", which is Crofton's estimate from 13 directions.
     nodata
         The value of missing intensities, which may be NaN, or a bool array that is True on them. A
-        masked `intensity` brings its own. They are left out of the intensity's columns, and
-        "intensity_count" says how many are left. Where none is, the mean is NaN, and so are the
-        minimum and maximum of floats; those of integers are 0.
+        masked `intensity` brings its own, and several images may have a dict of these. They are
+        left out of the intensity's columns, and "intensity_count" says how many are left. Where
+        none is, the mean is NaN, and so are the minimum and maximum of floats; those of integers
+        are 0.
 
     Returns
     -------
@@ -102,7 +83,7 @@ def measure(
 
     See Also
     --------
-    gpumorph.label, gpumorph.regions.label
+    gpumorph.label, gpumorph.regions.select, gpumorph.regions.contacts
 
     Examples
     --------
@@ -110,103 +91,144 @@ def measure(
     >>> table["label"], table["area"], table["centroid-1"]
     (array([4, 9]), array([2, 4]), array([0.5, 1.5]))
     """
-    others: dict[str, Any] = {}
-    if intensity is not None:
-        check_labelled_arrays({"labels": labels, "intensity": intensity, "nodata": nodata})
-        others["intensity"] = plain = unmasked(intensity)
-        if nodata is not None or is_masked(intensity):
-            others["intensity"] = plain = as_image(plain, "intensity").array
-            mask = nodata_mask_of(intensity if is_masked(intensity) else plain, nodata)
-            others["missing"] = nodata_mask_of(plain, np.False_) if mask is None else mask
-    elif nodata is not None:
+    given = dict(intensity) if isinstance(intensity, Mapping) else {"intensity": intensity}
+    others = {} if intensity is None else _with_masks(labels, given, nodata)
+    if nodata is not None and not others:
         raise ArgumentValueError(
             "nodata marks missing intensities, but there is no intensity; set missing labels to 0"
         )
-    return call(_plan_measure, labels, spacing, axes, name="labels", others=others)
+    prefixes = tuple(given) if others else ()
+    return call(
+        _plan_measure, labels, prefixes, properties, spacing, axes, name="labels", others=others
+    )
 
 
-def _plan_label(image: ImageInfo, connectivity: Connectivity, axes: Axes) -> Job:
-    number_type(image, "image")
-    plan = plan_components(image, connectivity, axes)
-    return labelling_job(lambda engine, array, _: engine.label(array, plan), plan)
+@public(**LABELS, **SPACED)
+def contacts(labels: ImageLike, *, spacing: Spacing = None, axes: Axes = None) -> dict[str, Array]:
+    """A table with a row for each pair of regions that share a face.
+
+    Returns
+    -------
+    dict of Array
+        The columns "image", "label", "neighbour" and "area", sorted in that order. The label is the
+        lower of the two. The area is that of the shared faces, which in a plane is a length. It is
+        a count in int64, or float64 if there is a `spacing`.
+
+    See Also
+    --------
+    gpumorph.regions.measure, gpumorph.regions.boundaries
+
+    Examples
+    --------
+    >>> table = gm.regions.contacts([[5, 2, 0], [5, 2, 9]])
+    >>> table["label"], table["neighbour"], table["area"]
+    (array([2, 2]), array([5, 9]), array([2, 1]))
+    """
+    return call(_plan_contacts, labels, spacing, axes, name="labels")
+
+
+def _with_masks(labels: Any, intensities: dict[str, Any], nodata: Any) -> dict[str, Any]:
+    """Each intensity, followed by any mask of its missing pixels, under the names for messages."""
+    if wrong := [name for name in intensities if not isinstance(name, str)]:
+        raise ArgumentTypeError(f"the names of the intensities must be text, got {wrong[0]!r}")
+    if isinstance(nodata, Mapping) and (unknown := nodata.keys() - intensities.keys()):
+        raise ArgumentValueError(f"nodata names {unknown.pop()!r}, which is no intensity")
+    arrays = {}
+    for prefix, image in intensities.items():
+        name, own = _name_of(prefix), nodata.get(prefix) if isinstance(nodata, Mapping) else nodata
+        check_labelled_arrays({"labels": labels, name: image, "nodata": own})
+        arrays[name] = plain = as_image(unmasked(image), name).array
+        if own is not None or is_masked(image):
+            mask = nodata_mask_of(image if is_masked(image) else plain, own)
+            arrays[_MASK_OF + name] = nodata_mask_of(plain, np.False_) if mask is None else mask
+    return arrays
+
+
+def _name_of(prefix: str) -> str:
+    return prefix if prefix == "intensity" else f"intensity {prefix!r}"
 
 
 def _plan_measure(
     image: ImageInfo,
+    prefixes: tuple[str, ...],
+    properties: Any,
     spacing: Spacing,
     axes: Axes,
-    intensity: ImageInfo | None = None,
-    missing: ImageInfo | None = None,
+    **given: ImageInfo,
 ) -> Job:
     number_type(image)
     spacings = spaced_axes(image, axes, spacing)
-    pixels = math.prod(image.shape[axis] for axis in spacings)
-    sum_dtype = None if intensity is None else _sum_type(intensity.dtype, pixels)
-    plan = RegionProperties(tuple(spacings), sum_dtype=sum_dtype)
-    kinds = plan.columns(image.dtype, None if intensity is None else intensity.dtype)
-    kinds |= {} if missing is None else {"intensity_count": _WHOLE}
+    names = check_properties(properties, len(spacings), has_intensity=bool(given))
+    pixels, intensities = math.prod(image.shape[axis] for axis in spacings), []
+    for number, name in enumerate(map(_name_of, prefixes)):
+        dtype, has_mask = given[name].dtype, _MASK_OF + name in given
+        each = Intensity(str(number), dtype, sum_type(dtype, pixels), has_mask=has_mask)
+        intensities.append(each._replace(spread="intensity_std" in names))
     is_scaled = spacing is not None
+    columns = Columns(
+        image.shape, image.dtype, spacings, is_scaled, names, tuple(intensities), prefixes
+    )
+    comparisons = [plan for plan, _ in columns.comparisons.values()]
 
-    def publish(table: Table) -> Table:
-        typed = {name: cast(table[name], dtype) for name, dtype in kinds.items()}
-        return _as_published(typed, list(spacings.values()), is_scaled)
-
-    def compute(engine: Engine, labels: Array, *intensity_and_out: Any) -> tuple[Array, ...]:
-        values, labels = (
-            None if intensity is None else intensity_and_out[0],
-            as_numbers(engine, labels),
+    def compute(engine: Engine, array: Array, *values: Array) -> Table:
+        labels = as_numbers(engine, array)
+        shares = [region_composites.compare_neighbours(engine, labels, x) for x in comparisons]
+        tables = [engine.measure_regions(labels, [*values, *shares], columns.plan)]
+        del shares
+        if columns.extents is not None:
+            tables.append(engine.measure_regions(labels, [], columns.extents))
+        return composites.from_tables(
+            engine, partial(columns.finish, engine), columns.kinds, *tables
         )
-        if values is None or missing is None:
-            return tuple(publish(engine.measure_regions(labels, values, plan)).values())
-        return tuple(
-            publish(_measure_valid(engine, labels, values, intensity_and_out[1], plan)).values()
-        )
 
-    no_rows: dict[str, Any] = {name: np.zeros(0) for name in kinds}
-    empty = publish(no_rows)
+    return _table_job(
+        compute, columns.kinds, image, columns.plan.axes, [*comparisons, columns.plan]
+    )
+
+
+def _plan_contacts(image: ImageInfo, spacing: Spacing, axes: Axes) -> Job:
+    number_type(image)
+    spacings = spaced_axes(image, axes, spacing)
+    plan, sides = (
+        Contacts(tuple(spacings), -np.eye(len(spacings), dtype=np.int64), counts=True),
+        [*spacings.values()],
+    )
+    faces = [math.prod(sides[:k] + sides[k + 1 :]) for k in range(len(sides))]
+    kinds = {"image": _WHOLE, "label": image.dtype, "neighbour": image.dtype}
+    kinds["area"] = _WHOLE if spacing is None else _REAL
+
+    def finish(table: Table) -> Table:
+        areas = (cast(table[f"faces-{k}"], kinds["area"]) * face for k, face in enumerate(faces))
+        found = table | {"area": reduce(operator.add, areas)}
+        return {name: cast(found[name], dtype) for name, dtype in kinds.items()}
+
+    def compute(engine: Engine, labels: Array) -> Table:
+        table = region_composites.contacts(engine, as_numbers(engine, labels), plan)
+        return composites.from_tables(engine, finish, kinds, table)
+
+    return _table_job(compute, kinds, image, plan.axes, [plan])
+
+
+def _table_job(
+    compute: Callable[..., Table],
+    kinds: dict[str, DType],
+    image: ImageInfo,
+    axes: tuple[int, ...],
+    plans: Sequence[object],
+) -> Job:
+    """The job whose result is ``compute(engine, *arrays)``, a table of these `kinds`."""
+
+    def as_tuple(engine: Engine, *arrays_and_out: Any) -> tuple[Array, ...]:
+        return tuple(compute(engine, *arrays_and_out[:-1]).values())
 
     def present(columns: Any) -> Table:
         if isinstance(columns, tuple):
-            return dict(zip(empty, columns, strict=True))
+            return dict(zip(kinds, columns, strict=True))
         with device_scope(columns):  # No engine has run, so there are no rows.
             xp = namespace(columns)
-            rows = xp.reshape(columns, (-1,))[:0]
-            return {name: xp.astype(rows, library_dtype(xp, x.dtype)) for name, x in empty.items()}
+            rows = xp.zeros((0,), device=compat.device(columns))
+            return {
+                name: xp.astype(rows, library_dtype(xp, dtype)) for name, dtype in kinds.items()
+            }
 
-    return Job(compute, image.dtype, plan.axes, [plan], Kind.SUMMARY, present=present)
-
-
-def _measure_valid(
-    engine: Engine, labels: Array, values: Array, missing: Array, plan: RegionProperties
-) -> Table:
-    """The table, with the `missing` intensities hidden from each reduction."""
-    dtype, bare = dtype_of(values), replace(plan, positions=False)
-    bottom, top = dtypes.limits(dtype)
-    table = engine.measure_regions(labels, engine.where(missing, 0, values), plan)
-    valid = engine.pointwise(complement, BOOL, missing)
-    count = engine.measure_regions(labels, valid, replace(bare, sum_dtype=_WHOLE))["intensity_sum"]
-    for name, neutral in (("intensity_min", top), ("intensity_max", bottom)):
-        column = engine.measure_regions(labels, engine.where(missing, neutral, values), bare)[name]
-        table[name] = put(math.nan if dtype.kind == "f" else 0, count == 0, column)
-    return table | {"intensity_count": count}
-
-
-def _sum_type(dtype: DType, pixels: int) -> DType:
-    return _WHOLE if max(map(abs, dtypes.limits(dtype))) * max(pixels, 1) < 2**63 else _REAL
-
-
-def _as_published(table: Table, spacings: list[Number], scaled: bool) -> Table:
-    area = cast(table["area"], _REAL)
-    result = {name: table[name] for name in ("image", "label")}
-    result["area"] = area * float(math.prod(spacings)) if scaled else table["area"]
-    for k, step in enumerate(spacings):
-        result[f"centroid-{k}"] = cast(table[f"sum-{k}"], _REAL) / area * float(step)
-        result |= {name: table[name] for name in (f"start-{k}", f"stop-{k}")}
-    if "intensity_sum" in table:
-        result["intensity_sum"] = table["intensity_sum"]
-        result["intensity_mean"] = cast(table["intensity_sum"], _REAL) / cast(
-            table.get("intensity_count", area), _REAL
-        )
-        kept = ("intensity_min", "intensity_max", "intensity_count")
-        result |= {name: table[name] for name in kept if name in table}
-    return result
+    return Job(as_tuple, image.dtype, axes, plans, Kind.SUMMARY, present=present)

@@ -4,26 +4,43 @@ from __future__ import annotations
 
 from functools import reduce
 
+import numpy as np
+
 from gpumorph.core import options
 from gpumorph.core.axes import image_axes, spaced_axes
-from gpumorph.core.docstrings import SPACED
+from gpumorph.core.docstrings import OUTSIDE, SPACED
 from gpumorph.core.dtypes import BOOL
 from gpumorph.core.errors import ArgumentValueError
 from gpumorph.core.images import ImageInfo
-from gpumorph.core.types import Array, Axes, Connectivity, FootprintLike, ImageLike, Spacing
+from gpumorph.core.types import (
+    Array,
+    Axes,
+    Connectivity,
+    FootprintLike,
+    ImageLike,
+    Outside,
+    Spacing,
+)
 from gpumorph.dispatch.call import call
 from gpumorph.dispatch.entry import public
+from gpumorph.engines import region_composites
 from gpumorph.engines.base import Engine
+from gpumorph.engines.composites import as_numbers
 from gpumorph.footprints.connectivity import FACES, neighbours_on
+from gpumorph.footprints.shapes import box
 from gpumorph.operators.shared.binary import as_flat_footprint
-from gpumorph.operators.shared.distances import common_unit, plan_spaced_distance
+from gpumorph.operators.shared.distances import (
+    common_unit,
+    is_background_outside,
+    limit_by_outside,
+    plan_spaced_distance,
+)
 from gpumorph.operators.shared.recipes import Recipe
-from gpumorph.plans.distance import Outcome
+from gpumorph.plans.distance import Outcome, RegionDistance
 from gpumorph.plans.job import Job, Kind
 from gpumorph.plans.minmax import plan_flat
 from gpumorph.regions.arguments import (
     LABELS,
-    as_numbers,
     in_dtype_of,
     number_type,
     plan_mixed,
@@ -115,11 +132,12 @@ def expand(
     return call(_plan_expand, labels, distance, spacing, axes, name="labels", out=out)
 
 
-@public(**LABELS)
+@public(**LABELS, **OUTSIDE)
 def boundaries(
     labels: ImageLike,
     *,
     connectivity: Connectivity = FACES,
+    mode: Outside = "ignore",
     axes: Axes = None,
     out: Array | None = None,
 ) -> Array:
@@ -139,7 +157,37 @@ def boundaries(
     >>> gm.regions.boundaries([1, 1, 2, 2, 2, 0], connectivity=2).astype(int)
     array([0, 1, 1, 0, 1, 0])
     """
-    return call(_plan_boundaries, labels, connectivity, axes, name="labels", out=out)
+    return call(_plan_boundaries, labels, connectivity, mode, axes, name="labels", out=out)
+
+
+@public(**LABELS, **SPACED, **OUTSIDE)
+def distance_transform(
+    labels: ImageLike,
+    *,
+    spacing: Spacing = None,
+    mode: Outside = "ignore",
+    axes: Axes = None,
+    out: Array | None = None,
+) -> Array:
+    """Each region's own Euclidean distance transform, also where regions touch.
+
+    A pixel gets its distance to the nearest pixel that has another label or is background.
+
+    Returns
+    -------
+    Array
+        The distances as float32, in the shape of `labels`. The background is 0.
+
+    See Also
+    --------
+    gpumorph.distance_transform, gpumorph.regions.erosion
+
+    Examples
+    --------
+    >>> gm.regions.distance_transform([[0, 4, 4, 4, 9, 9, 9]])
+    array([[0., 1., 2., 1., 1., 2., 3.]], dtype=float32)
+    """
+    return call(_plan_distances, labels, spacing, mode, axes, name="labels", out=out)
 
 
 def _plan_fitting(image: ImageInfo, recipe: Recipe, cells: FootprintLike, axes: Axes) -> Job:
@@ -180,10 +228,13 @@ def _plan_expand(image: ImageInfo, distance: float, spacing: Spacing, axes: Axes
     return in_dtype_of(image, Job(compute, dtype, plan.axes, [plan], Kind.LOCAL))
 
 
-def _plan_boundaries(image: ImageInfo, connectivity: Connectivity, axes: Axes) -> Job:
+def _plan_boundaries(
+    image: ImageInfo, connectivity: Connectivity, mode: Outside, axes: Axes
+) -> Job:
     dtype = number_type(image)
     cells, spanned = neighbours_on(image, connectivity, axes, mutual=False)
-    mixed = plan_mixed(cells, spanned, image.planning_shape, dtype)
+    fill = 0 if is_background_outside(mode) else None
+    mixed = plan_mixed(cells, spanned, image.planning_shape, dtype, fill)
 
     def compute(engine: Engine, array: Array, out: Array | None) -> Array:
         labels = as_numbers(engine, array)
@@ -191,3 +242,22 @@ def _plan_boundaries(image: ImageInfo, connectivity: Connectivity, axes: Axes) -
         return engine.pointwise(lambda a, b: a & (b != 0), BOOL, edges, labels, out=out)
 
     return Job(compute, BOOL, spanned, [mixed], Kind.LOCAL)
+
+
+def _plan_distances(image: ImageInfo, spacing: Spacing, mode: Outside, axes: Axes) -> Job:
+    dtype, spacings, shape = (
+        number_type(image),
+        spaced_axes(image, axes, spacing),
+        image.planning_shape,
+    )
+    search = plan_spaced_distance(spacings, shape, Outcome.DISTANCE, sought=False)
+    plan = RegionDistance(
+        search, tuple(plan_mixed(box(3), (axis,), shape, dtype) for axis in search.axes)
+    )
+    is_bounded = is_background_outside(mode)
+
+    def compute(engine: Engine, labels: Array, out: Array | None) -> Array:
+        distances = region_composites.region_distances(engine, as_numbers(engine, labels), plan)
+        return limit_by_outside(engine, distances, spacings, out) if is_bounded else distances
+
+    return Job(compute, np.dtype(np.float32), search.axes, [plan], keeps_values=False)

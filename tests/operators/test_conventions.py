@@ -75,7 +75,11 @@ def test_float16_gives_the_float32_result(numpy_engine, call):
         (lambda x: gm.fill_holes(x, seeds=x[0]), ValueError, "seeds has shape"),
         (lambda x: gm.suppress_maxima(x * 1, 0.5), ValueError, "whole number"),
         (lambda x: gm.suppress_maxima(x * 1.0, -1), ValueError, "0 or more"),
-        (lambda x: gm.opening_by_reconstruction(x, gm.ball(1)), ValueError, "26 for volumes"),
+        (
+            lambda x: gm.opening_by_reconstruction(x, gm.ball(1), connectivity=8),
+            ValueError,
+            "26 for volumes",
+        ),
         (lambda x: gm.granulometry(x, gm.disk(1)), TypeError, "sequence of footprints"),
         (lambda x: gm.granulometry(x, []), ValueError, "empty"),
         (lambda x: gm.texture_segmentation(x, gm.disk(1), gm.ball(1)), ValueError, "same number"),

@@ -133,7 +133,7 @@ def test_measure_a_batch_with_huge_labels_and_nan(backend):
 
 def test_blocks_and_layouts_on_the_cpu(monkeypatch, set_threads):
     set_threads(3)
-    monkeypatch.setattr("gpumorph.engines.cpu.regions.BLOCK_PIXELS", (50, 50))
+    monkeypatch.setattr("gpumorph.engines.cpu.regions.driver.PIECE_PIXELS", 50)
     monkeypatch.setattr("gpumorph.engines.cpu.label.driver.PIECE_PIXELS", 300)
     monkeypatch.setattr("gpumorph.engines.cpu.tasks.TASK_BYTES", (32, 2560))
     for labels, values in ((LABELS, COINS), (LABELS.T, COINS.T)):

@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from typing import Any
 
+import numpy as np
+
 from gpumorph.core import options
 from gpumorph.core.axes import image_axes
 from gpumorph.core.dtypes import BOOL
@@ -13,9 +15,12 @@ from gpumorph.core.errors import ArgumentValueError
 from gpumorph.core.images import ImageInfo, namespace
 from gpumorph.core.types import Array, Axes
 from gpumorph.core.volumes import warn_if_volume
+from gpumorph.engines import region_composites
 from gpumorph.engines.base import Engine
+from gpumorph.engines.composites import as_numbers
 from gpumorph.footprints.footprint import Footprint, as_footprint
 from gpumorph.plans.job import Check, Job, Kind
+from gpumorph.plans.neighbours import CompareNeighbours, all_offsets
 
 
 def foreground_of(engine: Engine, image: Array) -> Array:
@@ -52,6 +57,29 @@ def plane_axes(image: ImageInfo, axes: Axes) -> tuple[int, ...]:
             f"this operator works only on planes, so axes must name 2 axes, and not {count}"
         )
     return image_axes(image, axes, 2, "a plane")
+
+
+def plane_or_volume_axes(image: ImageInfo, axes: Axes) -> tuple[int, ...]:
+    """The image axes of an operator on thin lines, which has a form for each of the two."""
+    count = 2 if axes is None else len(options.each(axes, "axes", options.integer))
+    if count not in (2, 3):
+        raise ArgumentValueError(f"axes must name 2 axes for planes or 3 for volumes, got {axes}")
+    return plane_axes(image, axes) if count == 2 else image_axes(image, axes, 3, "volume")
+
+
+def plan_counting(axes: tuple[int, ...]) -> CompareNeighbours:
+    """The plan that counts each foreground pixel's neighbours, among all that touch it."""
+    offsets = all_offsets(len(axes))
+    return CompareNeighbours(axes, offsets, np.ones(len(offsets), int))
+
+
+def with_neighbours(
+    engine: Engine, shapes: Array, plan: CompareNeighbours, least: int, most: int
+) -> Array:
+    """The pixels of a bool image that have from `least` to `most` neighbours."""
+    ones = as_numbers(engine, shapes)
+    counts = region_composites.compare_neighbours(engine, ones, plan)
+    return engine.pointwise(lambda x, n: (x != 0) & (n >= least) & (n <= most), BOOL, ones, counts)
 
 
 def as_flat_footprint(value: Any, name: str) -> Footprint:

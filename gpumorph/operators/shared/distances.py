@@ -3,14 +3,23 @@
 from __future__ import annotations
 
 import math
+import sys
 from collections.abc import Iterable
+from functools import reduce
+from typing import Any
 
+import array_api_compat as compat
 import numpy as np
 
+from gpumorph.core import options
 from gpumorph.core.dtypes import Number
 from gpumorph.core.errors import ArgumentValueError
+from gpumorph.core.images import cast, namespace
+from gpumorph.core.types import Array
+from gpumorph.engines.base import Engine
 from gpumorph.plans.distance import Distance, Outcome, plan_distance
 
+_FLOAT = np.dtype(np.float32)
 # Beyond these, a squared distance would leave the range of float64.
 _SPACINGS = (1e-100, 1e100)
 
@@ -58,3 +67,36 @@ def common_unit(spacings: Iterable[Number], slack: float) -> float | None:
     is_whole = np.abs(multiples - np.rint(multiples)) <= multiples * slack
     fitting = units[(is_whole & (multiples < MAX_WHOLE_SPACING + 1)).all(axis=1)]
     return float(fitting[0]) if len(fitting) else None
+
+
+def is_background_outside(mode: Any) -> bool:
+    return options.choice(mode, "mode", ("ignore", "constant")) == "constant"
+
+
+def limit_by_outside(
+    engine: Engine, distances: Array, spacings: dict[int, Number], out: Array | None
+) -> Array:
+    """`distances`, with the background outside the image counted too.
+
+    In any metric, the nearest pixel outside lies straight along an axis.
+    """
+    limits = [_to_the_ends(distances, axis, float(side)) for axis, side in spacings.items()]
+    return engine.pointwise(_least, _FLOAT, distances, *limits, out=out)
+
+
+def _to_the_ends(like: Array, axis: int, side: float) -> Array:
+    """Each pixel's distance along `axis` to the outside, as a view in the shape of `like`."""
+    is_lazy, length = compat.is_dask_array(like), like.shape[axis]
+    xp = np if is_lazy else namespace(like)
+    places = xp.arange(length, device=None if is_lazy else compat.device(like))
+    steps = xp.minimum(places + 1, length - places)
+    wide = _FLOAT if side % 1 == 0 and side * length < 2**24 else np.dtype(np.float64)
+    line = xp.reshape(cast(cast(steps, wide) * side, _FLOAT), (-1, *[1] * (-1 - axis)))
+    if not is_lazy:
+        return xp.broadcast_to(line, like.shape)
+    da, chunks = sys.modules["dask.array"], like.chunks  # type: ignore[attr-defined]
+    return da.broadcast_to(da.from_array(line, (chunks[axis], *line.shape[1:])), like.shape, chunks)
+
+
+def _least(first: Array, *others: Array) -> Array:
+    return reduce(namespace(first).minimum, others, first)

@@ -6,6 +6,8 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+from gpumorph.core.axes import some_axes
+from gpumorph.core.dtypes import DType
 from gpumorph.core.images import ImageInfo, device_scope, namespace
 from gpumorph.core.types import Array, Axes
 from gpumorph.dispatch.call import call
@@ -14,19 +16,29 @@ from gpumorph.engines.base import Engine
 from gpumorph.footprints.connectivity import neighbours_on
 from gpumorph.plans.job import Check, Job, Kind
 from gpumorph.plans.label import Label, plan_labelling
+from gpumorph.plans.regions import RegionProperties
 
 
-def plan_components(image: ImageInfo, connectivity: Any, axes: Axes) -> Label:
-    """Check `connectivity` and `axes`, and plan a labelling."""
-    return plan_labelling(*neighbours_on(image, connectivity, axes), image.planning_shape)
+def plan_components(
+    image: ImageInfo, connectivity: Any, axes: Axes, wrap_axes: Axes = None
+) -> Label:
+    """Check `connectivity`, `axes` and `wrap_axes`, and plan a labelling."""
+    cells, spanned = neighbours_on(image, connectivity, axes)
+    wraps = () if wrap_axes is None else some_axes(image, wrap_axes, spanned, "wrap_axes")
+    return plan_labelling(cells, spanned, image.planning_shape, wraps)
 
 
-def labelling_job(compute: Callable[..., Any], plan: Label, check: Check | None = None) -> Job:
+def labelling_job(
+    compute: Callable[..., Any],
+    plan: Label | RegionProperties,
+    dtype: DType,
+    check: Check | None = None,
+) -> Job:
     """The job whose `compute` returns labels, and each image's count of them."""
     present = partial(_with_counts, plan.axes)
     return Job(
         compute,
-        plan.dtype,
+        dtype,
         plan.axes,
         [plan],
         Kind.SUMMARY,

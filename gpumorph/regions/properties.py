@@ -1,0 +1,197 @@
+"""The columns of `measure`: what an engine must sum up for them, and how they follow from that."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from gpumorph.core import dtypes
+from gpumorph.core.dtypes import DType, Number
+from gpumorph.core.elementwise import put
+from gpumorph.core.errors import ArgumentTypeError, ArgumentValueError
+from gpumorph.core.images import cast, namespace
+from gpumorph.core.types import Array
+from gpumorph.engines import region_composites
+from gpumorph.engines.base import Engine
+from gpumorph.engines.portable import tables
+from gpumorph.plans.neighbours import SUM_DTYPE, CompareNeighbours
+from gpumorph.plans.regions import Intensity, RegionProperties, Table
+from gpumorph.regions import shape
+
+_REAL, _WHOLE = np.dtype(np.float64), np.dtype(np.int64)
+_BY_MOMENTS = ("axis_major_length", "axis_minor_length", "eccentricity", "orientation")
+_BY_HULLS = ("area_convex", "solidity", "feret_diameter_max")
+# For each property, the numbers of image axes in which it is defined, or None for any.
+PROPERTIES: dict[str, tuple[int, ...] | None] = {
+    **dict.fromkeys(["equivalent_diameter_area", "extent", "intensity_std"]),
+    **dict.fromkeys(["axis_major_length", "axis_minor_length", "euler_number"], (2, 3)),
+    **dict.fromkeys(["eccentricity", "orientation", "perimeter_crofton", *_BY_HULLS], (2,)),
+    "surface_area": (3,),
+}
+_PLACES = {1: "lines", 2: "planes", 3: "volumes"}
+
+
+def check_properties(given: Any, ndim: int, has_intensity: bool) -> tuple[str, ...]:
+    """The `properties` argument, for images of `ndim` axes."""
+    names = [given] if isinstance(given, str) else given
+    if not isinstance(names, Iterable):
+        raise ArgumentTypeError(f"properties must be a sequence of names, got {given!r}")
+    names = list(names)
+    for name in names:
+        if not isinstance(name, str) or name not in PROPERTIES:
+            raise ArgumentValueError(
+                f"there is no property {name!r} to add; there are {', '.join(sorted(PROPERTIES))}"
+            )
+        if ndim not in (defined := PROPERTIES[name] or (ndim,)):
+            cure = "; for a volume, pass axes=(-3, -2, -1)" if defined == (3,) else ""
+            raise ArgumentValueError(
+                f"{name} is a property of {' and '.join(_PLACES[n] for n in defined)}, but the "
+                f"images are {_PLACES.get(ndim, f'of {ndim} axes')}{cure}"
+            )
+    if "intensity_std" in names and not has_intensity:
+        raise ArgumentValueError("intensity_std needs an intensity image")
+    return tuple(dict.fromkeys(names))
+
+
+def sum_type(dtype: DType, pixels: int) -> DType:
+    """int64 if that holds the sum of any image of so many `pixels`, and otherwise float64."""
+    return _WHOLE if max(map(abs, dtypes.limits(dtype))) * max(pixels, 1) < 2**63 else _REAL
+
+
+@dataclass(frozen=True, eq=False)
+class Columns:
+    """The table of one call. `spacings` has each image axis, and is used if it `is_scaled`.
+
+    The `intensities` are named by their numbers, and `prefixes` are the caller's names for them.
+    """
+
+    shape: tuple[int, ...]
+    labels: DType
+    spacings: Mapping[int, Number]
+    is_scaled: bool
+    properties: tuple[str, ...]
+    intensities: tuple[Intensity, ...]
+    prefixes: Sequence[str]
+
+    @cached_property
+    def sides(self) -> tuple[float, ...]:
+        return tuple(map(float, self.spacings.values()))
+
+    @cached_property
+    def comparisons(self) -> dict[str, tuple[CompareNeighbours, float]]:
+        """The properties to which each pixel adds a share, and the unit of that."""
+        axes = tuple(self.spacings)
+        found = (
+            {"euler_number": (shape.plan_euler(axes), 1.0)}
+            if "euler_number" in self.properties
+            else {}
+        )
+        for name in {"perimeter_crofton", "surface_area"}.intersection(self.properties):
+            found[name] = shape.plan_crofton(axes, self.sides)
+        return found
+
+    @cached_property
+    def plan(self) -> RegionProperties:
+        shares = (Intensity(name, SUM_DTYPE, _WHOLE, extremes=False) for name in self.comparisons)
+        moments = not set(_BY_MOMENTS).isdisjoint(self.properties)
+        return RegionProperties(tuple(self.spacings), True, moments, (*self.intensities, *shares))
+
+    @cached_property
+    def extents(self) -> RegionProperties | None:
+        """For hulls, the plan in which each row of pixels is an image of its own."""
+        has_hulls = not set(_BY_HULLS).isdisjoint(self.properties)
+        return RegionProperties((max(self.spacings),)) if has_hulls else None
+
+    @cached_property
+    def kinds(self) -> dict[str, DType]:
+        """The name and dtype of each column that the caller gets."""
+        kinds = {"image": _WHOLE, "label": self.labels, "area": _REAL if self.is_scaled else _WHOLE}
+        for k in range(len(self.sides)):
+            kinds |= {f"centroid-{k}": _REAL, f"start-{k}": _WHOLE, f"stop-{k}": _WHOLE}
+        for prefix, each in zip(self.prefixes, self.intensities, strict=True):
+            own = {
+                "sum": each.sum_dtype or _REAL,
+                "mean": _REAL,
+                "min": each.dtype,
+                "max": each.dtype,
+            }
+            own |= ({"count": _WHOLE} if each.has_mask else {}) | (
+                {"std": _REAL} if each.spread else {}
+            )
+            kinds |= {f"{prefix}_{name}": dtype for name, dtype in own.items()}
+        added = (name for name in self.properties if name != "intensity_std")
+        return kinds | {name: _WHOLE if name == "euler_number" else _REAL for name in added}
+
+    def finish(self, engine: Engine, table: Table, extents: Table | None = None) -> Table:
+        """The caller's columns, from the tables of `plan` and of any `extents`."""
+        with np.errstate(all="ignore"):
+            count = cast(table["area"], _REAL)
+            found = dict(table)
+            if self.is_scaled:
+                found["area"] = count * math.prod(self.sides)
+            for k, side in enumerate(self.sides):
+                found[f"centroid-{k}"] = cast(table[f"sum-{k}"], _REAL) / count * side
+            for prefix, each in zip(self.prefixes, self.intensities, strict=True):
+                found |= {f"{prefix}_{k}": v for k, v in _statistics(each, table, count).items()}
+            if self.properties:
+                found |= self._shape(table, count)
+            if extents is not None:
+                found |= self._hulls(engine, extents, count)
+            return {name: cast(found[name], dtype) for name, dtype in self.kinds.items()}
+
+    def _shape(self, table: Table, count: Array) -> Table:
+        xp, ndim, found = namespace(count), len(self.sides), {}
+        if "equivalent_diameter_area" in self.properties:
+            volume = count * (2 * ndim * math.prod(self.sides) / math.pi)
+            found["equivalent_diameter_area"] = volume ** (1 / ndim)
+        if "extent" in self.properties:
+            lengths = (cast(table[f"stop-{k}"] - table[f"start-{k}"], _REAL) for k in range(ndim))
+            found["extent"] = count / math.prod(lengths)
+        for name, (_, unit) in self.comparisons.items():
+            found[name] = cast(table[f"{name}:sum"], _REAL) * unit
+        if self.plan.moments:
+            matrix = shape.covariance(table, self.sides)
+            least, greatest = shape.extreme_variances(matrix)
+            # These are the axes of the ellipse, or the ellipsoid, that has the same moments.
+            found["axis_major_length"] = xp.sqrt(greatest * (4 * (ndim + 2)))
+            found["axis_minor_length"] = xp.sqrt(least * (4 * (ndim + 2)))
+            if ndim == 2:
+                found["eccentricity"] = put(0, greatest == 0, xp.sqrt(1 - least / greatest))
+                found["orientation"] = shape.orientation(matrix)
+        return found
+
+    def _hulls(self, engine: Engine, extents: Table, count: Array) -> Table:
+        xp, (rows, columns) = namespace(count), sorted(self.spacings)
+        if not count.shape[0]:
+            return dict.fromkeys(_BY_HULLS, count)
+        # The number of a row's "image" counts through all the axes but that of the columns.
+        height, inner = self.shape[rows], math.prod(self.shape[rows + 1 :]) // self.shape[columns]
+        line = extents["image"] // inner
+        image = line // height * inner + extents["image"] % inner
+        order = tables.order_by(image, extents["label"])
+        firsts = tables.firsts_of(xp.take(image, order), xp.take(extents["label"], order))
+        given = [xp.take(x, order) for x in (line % height, extents["start-0"], extents["stop-0"])]
+        sides = float(self.spacings[rows]), float(self.spacings[columns])
+        pixels, squared = region_composites.measure_hulls(engine, given, firsts, sides, height)
+        area = pixels * math.prod(sides)
+        return {
+            "area_convex": area,
+            "solidity": count / pixels,
+            "feret_diameter_max": xp.sqrt(squared),
+        }
+
+
+def _statistics(intensity: Intensity, table: Table, area: Array) -> Table:
+    found = {name.rpartition(":")[2]: table[name] for name in intensity.columns}
+    count = cast(found["count"], _REAL) if intensity.has_mask else area
+    found["mean"] = cast(found["sum"], _REAL) / count
+    if intensity.spread:
+        found["std"] = namespace(area).sqrt(found["spread"] / count)
+    for name in ("min", "max") if intensity.has_mask else ():
+        found[name] = put(math.nan if intensity.dtype.kind == "f" else 0, count == 0, found[name])
+    return found

@@ -1,0 +1,122 @@
+"""Merging the small patches of a map of classes into their neighbours."""
+
+from __future__ import annotations
+
+import math
+from functools import partial
+
+import numpy as np
+
+from gpumorph.core import options
+from gpumorph.core.dtypes import DType
+from gpumorph.core.images import ImageInfo, cast, namespace
+from gpumorph.core.types import Array, Axes, Connectivity, ImageLike, NoData
+from gpumorph.dispatch.call import call
+from gpumorph.dispatch.entry import public
+from gpumorph.engines import composites, region_composites
+from gpumorph.engines.base import Engine
+from gpumorph.engines.composites import as_numbers
+from gpumorph.engines.masked import MaskedEngine
+from gpumorph.engines.portable import tables
+from gpumorph.footprints.connectivity import FACES
+from gpumorph.operators.shared.labelling import plan_components
+from gpumorph.plans.job import Job
+from gpumorph.plans.label import Label
+from gpumorph.plans.neighbours import Contacts
+from gpumorph.plans.regions import Intensity, RegionProperties, Table
+from gpumorph.regions.arguments import number_type
+from gpumorph.regions.numbering import ranks_of
+
+_WHOLE = np.dtype(np.int64)
+
+
+@public(classes="Integers or bools, in which each value is a class, and 0 is one like any other.")
+def sieve(
+    classes: ImageLike,
+    min_size: int,
+    *,
+    connectivity: Connectivity = FACES,
+    axes: Axes = None,
+    nodata: NoData = None,
+    out: Array | None = None,
+) -> Array:
+    """Give each small patch the class of a large one beside it, as GDAL's sieve does.
+
+    A patch is a connected piece of one class. Each points to the largest patch that it touches, and
+    to the first in raster order if several tie. A small patch follows those pointers to one that is
+    not small, and takes its class. If it reaches none, it stays as it is.
+
+    Parameters
+    ----------
+    min_size
+        The pixels in the smallest patch that is not small.
+
+    Returns
+    -------
+    Array
+        The merged classes, with the shape and dtype of `classes`.
+
+    See Also
+    --------
+    gpumorph.regions.remove_small, gpumorph.regions.contacts
+
+    Examples
+    --------
+    >>> gm.regions.sieve([[0, 0, 0, 7, 2, 2]], 2)
+    array([[0, 0, 0, 0, 2, 2]])
+    """
+    return call(
+        _plan, classes, min_size, connectivity, axes, name="classes", nodata=nodata, out=out
+    )
+
+
+def _plan(image: ImageInfo, min_size: int, connectivity: Connectivity, axes: Axes) -> Job:
+    dtype, parts = number_type(image, "classes"), plan_components(image, connectivity, axes)
+    least = min(options.integer(min_size, "min_size", 0), math.prod(image.shape) + 1)
+    touching = Contacts(parts.axes, parts.offsets, counts=False)
+    sizes = RegionProperties(parts.axes, positions=False, intensities=(Intensity("class", dtype),))
+
+    def compute(engine: Engine, array: Array, out: Array | None) -> Array:
+        # Only the labelling must know of missing pixels, which then belong to no patch.
+        plain = engine.inner if isinstance(engine, MaskedEngine) else engine
+        classes = as_numbers(plain, array)
+        patches = engine.label(_without_zeros(plain, classes, dtype, parts), parts)[0]
+        contacts = region_composites.contacts(plain, patches, touching)
+        merged = partial(_new_classes, least)
+        return composites.map_regions(
+            plain, patches, [classes], sizes, merged, image.dtype, contacts
+        )
+
+    return Job(compute, image.dtype, parts.axes, [parts, touching, sizes])
+
+
+def _without_zeros(engine: Engine, classes: Array, dtype: DType, parts: Label) -> Array:
+    """Another number for each class, none of which a labelling takes for the background."""
+    if dtype.itemsize < 8:
+        wide, shift = np.dtype(f"i{2 * dtype.itemsize}"), 1 - int(np.iinfo(dtype).min)
+        return engine.pointwise(lambda x: cast(x, wide) + shift, wide, classes)
+    plan = RegionProperties(parts.axes, positions=False)
+    ranks = composites.map_regions(engine, classes, [], plan, ranks_of, parts.dtype)
+    return engine.pointwise(lambda x: x + 1, parts.dtype, ranks)
+
+
+def _new_classes(least: int, patches: Table, contacts: Table) -> Array:
+    """The patches of each image are numbered from 1, so a label tells its row."""
+    xp, sizes, classes = namespace(patches["area"]), patches["area"], patches["class:max"]
+    own = tables.places_like(sizes)
+    if not contacts["label"].shape[0]:
+        return classes
+    before = xp.searchsorted(patches["image"], contacts["image"]) - 1
+    a, b = (before + cast(contacts[name], _WHOLE) for name in ("label", "neighbour"))
+    # Each patch also offers itself, as the worst choice, so that each has a row.
+    ranks = tables.order_by(tables.order_by(-sizes))
+    sources, targets = xp.concat([a, b, own]), xp.concat([b, a, own])
+    preference = xp.concat([xp.take(ranks, b), xp.take(ranks, a), xp.full_like(own, own.shape[0])])
+    order = tables.order_by(sources, preference)
+    pointers = xp.take(targets, xp.take(order, tables.firsts_of(xp.take(sources, order))))
+    is_large = sizes >= least
+    pointers = xp.where(is_large, own, pointers)
+    # Each round doubles the length of the path that a pointer stands for.
+    for _ in range(own.shape[0].bit_length()):
+        pointers = xp.take(pointers, pointers)
+    return xp.take(classes, xp.where(xp.take(is_large, pointers), pointers, own))
