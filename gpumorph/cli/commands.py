@@ -24,6 +24,7 @@ from gpumorph.cli.steps import Steps
 from gpumorph.engines.cuda.availability import choose_device
 
 _INPUTS = click.Argument(["inputs"], nargs=-1, required=True, metavar="FILE|FOLDER|GLOB...")
+_SUMMARIES = {"threshold_otsu": "Keep what is above each image's level by Otsu's method."}
 _RUN = """Read each file once, take several steps on it, and write it once.
 
 \b
@@ -56,7 +57,11 @@ def _add(
     def callback(**values: Any) -> None:
         settings = _take_settings(name, values)
         each = _parse_steps(values.pop("steps"), settings, values) if name == "run" else [settings]
-        (steps := Steps(tuple(each), settings.spacing, settings.volume)).check()
+        (
+            steps := Steps(
+                tuple(each), settings.spacing, settings.volume, values.pop("properties", None) or ()
+            )
+        ).check()
         reading = InputOptions(*(values.pop(field.name) for field in fields(InputOptions)))
         if reading.grey and reading.indices:
             raise ValueError("--grey takes a palette's colours; it cannot go with --indices")
@@ -121,18 +126,23 @@ _add(
     _RUN,
     _TRANSFORM,
     [_INPUTS],
-    ["output", "steps", "table", "volume", "spacing", "labels", *READING, *WRITING],
+    ["output", "steps", "table", "properties", "volume", "spacing", "labels", *READING, *WRITING],
 )
 for _name, _operation in OPERATIONS.items():
-    _summary = inspect.getdoc(getattr(gm, _name, None) or getattr(threshold, _name)) or ""
+    _summary = (
+        inspect.getdoc(
+            next(getattr(x, _name) for x in (gm, gm.regions, threshold) if hasattr(x, _name))
+        )
+        or ""
+    )
     _table = (
-        ["table", "spacing"]
+        ["table", "properties", "spacing"]
         if _operation.result in ("mask", "numbers") or _name in ON_LABELS
         else []
     )
     _add(
         _name,
-        _summary.partition("\n")[0].replace("`", ""),
+        _SUMMARIES.get(_name, _summary.partition("\n")[0].replace("`", "")),
         _TRANSFORM,
         [_INPUTS],
         dict.fromkeys(["output", *_operation.options, *_table, "labels", *READING, *WRITING]),

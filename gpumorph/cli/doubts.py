@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from gpumorph.cli.operations import ON_CLASSES
 from gpumorph.cli.spacing import warn_if_unequal
 from gpumorph.cli.steps import Steps
 from gpumorph.core.volumes import looks_like_volume
@@ -34,7 +35,11 @@ def check_pixels(stack: Stack, steps: Steps, batch: np.ndarray, missing: np.ndar
     step, is_plain = steps.first, stack.axes[-1:] in ("I", "Q") and stack.channels == 1
     if is_plain and _could_join(steps) and looks_like_volume(batch):
         warn(_BY_PLANES)
-    if batch.dtype == bool or step.labels or step.operator == "restore_from_skeleton":
+    if (
+        batch.dtype == bool
+        or step.labels
+        or step.operator in ("restore_from_skeleton", *ON_CLASSES)
+    ):
         return
     if step.binary or step.operation.reads_shapes:
         _check_mask(batch if missing is None else np.where(missing, 0, batch), step.binary)

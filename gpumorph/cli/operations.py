@@ -46,17 +46,29 @@ GROUPS = {
         "alternating_sequential_filter": Operation(
             (*_SHAPED, "first", "mode", "cval", "volume"), cost=10 * _LOCAL
         ),
+        **_each("area_opening area_closing", Operation(("min_size", *_GEODESIC), cost=10 * GLOBAL)),
         "texture_segmentation": Operation((*_SHAPED, "gap", "boundary", "volume")),
     },
     "Threshold, split and count": {
         "threshold": Operation(("level", "foreground", "volume"), "mask", 0),
+        "threshold_otsu": Operation(("foreground", "volume"), "mask", 0),
         "invert": Operation((), "amounts", 0),
-        **_on_shapes("remove_small_objects remove_small_holes", "min_size", *_GEODESIC),
-        **_on_shapes("label", *_GEODESIC, result="numbers"),
+        **_on_shapes("remove_small_objects", "min_size", "wrap", *_GEODESIC),
+        **_on_shapes("remove_small_holes", "min_size", *_GEODESIC),
+        **_on_shapes("keep_largest", "count", "wrap", *_GEODESIC),
+        "sieve": Operation(("min_size", *_GEODESIC)),
+        **_on_shapes("label", "wrap", *_GEODESIC, result="numbers"),
+        **_on_shapes("renumber", "volume", result="numbers"),
         "split_objects": Operation(("depth", "spacing", *_GEODESIC), "numbers", reads_shapes=True),
         "watershed": Operation(_GEODESIC, "numbers"),
         **_on_shapes(
-            "distance_transform", "metric", "spacing", "signed", "volume", result="distances"
+            "distance_transform",
+            "metric",
+            "spacing",
+            "signed",
+            "outside",
+            "volume",
+            result="distances",
         ),
     },
     "Reconstruct": {
@@ -72,18 +84,22 @@ GROUPS = {
     },
     "Thin and match shapes": {
         **_on_shapes("hit_or_miss", "pattern"),
-        **_on_shapes("thinning thickening", "thinning", "max_iterations"),
+        **_on_shapes("thinning thickening", "thinning", "max_iterations", "volume"),
         **_on_shapes("skeleton restore_from_skeleton", *_SHAPED, "volume"),
         **_on_shapes("skeleton_subsets", *_SHAPED, "volume", result="numbers"),
-        **_on_shapes("endpoints branch_points"),
-        **_on_shapes("pruning", "length", "pruning"),
+        **_on_shapes("endpoints branch_points", "volume"),
+        **_on_shapes("pruning", "length", "pruning", "volume"),
         **_on_shapes("convex_hull convex_deficiency", "hull"),
     },
 }
 OPERATIONS = {name: each for group in GROUPS.values() for name, each in group.items()}
-LABELLING = ("label", "split_objects", "watershed")
+THRESHOLDS = ("threshold", "threshold_otsu")
+LABELLING = ("label", "split_objects", "watershed", "renumber")
+# These take the input's values for labels or classes, even without --labels.
+ON_CLASSES = ("renumber", "sieve")
 ON_LABELS = {
     **{name: name for name in ("erosion", "opening", "fill_holes", "clear_border", "label")},
+    **{name: name for name in ("keep_largest", "distance_transform", *ON_CLASSES)},
     **{"dilation": "expand", "remove_small_objects": "remove_small"},
 }
 """On labels, these steps stand for operators of `gpumorph.regions`."""

@@ -38,6 +38,16 @@ def level(text: str) -> float | None:
     return value
 
 
+def axis_letters(text: str) -> str:
+    if not text or set(letters := text.lower().replace(",", "")) - set("zyx"):
+        raise ValueError(f"{text!r} is not made of the letters z, y and x")
+    return letters
+
+
+def names(text: str) -> tuple[str, ...]:
+    return tuple(text.replace(",", " ").split())
+
+
 def _in_pixels(context: click.Context, option: click.Parameter, value: float) -> float:
     """A default counts in pixels, whatever the unit of --spacing."""
     source = context.get_parameter_source(option.name or "")
@@ -112,7 +122,9 @@ OPTIONS = {
     "boundary": _flag("--boundary", "Write the boundary, and not the regions."),
     "height": _option("--height --h height", "The h of the transform.", type=number, required=True),
     "pattern": _option("--pattern", "Rows of 1, 0 and '.', such as 000/.1./111.", required=True),
-    "thinning": _choice("--method", "The algorithm.", ["guo-hall", "golay"], default="guo-hall"),
+    "thinning": _choice(
+        "--method", "Default: guo-hall, or lee with --volume.", ["guo-hall", "golay", "lee"]
+    ),
     "hull": _choice("--method", "The kind of hull.", ["exact", "morphological"], default="exact"),
     "direction": _choice(
         "--method", "How the marker spreads.", ["dilation", "erosion"], default="dilation"
@@ -120,6 +132,17 @@ OPTIONS = {
     "max_iterations": _whole("--max-iterations", "Default: until nothing changes.", 1),
     "length": _whole("--length", "The longest spur to remove.", 0, required=True),
     "min_size": _whole("--min-size", "The fewest pixels that stay.", 0, required=True),
+    "count": _whole("--count", "How many of the largest stay.", 0, default=1),
+    "wrap": _option("--wrap", "Axes whose two faces touch, such as x or zyx.", type=axis_letters),
+    "outside": _choice(
+        "--mode",
+        "With constant, the outside is background.",
+        ["ignore", "constant"],
+        default="ignore",
+    ),
+    "properties": _option(
+        "--properties", "More columns for --table, with commas between.", type=names
+    ),
     "pruning": _choice(
         "--method", "With branches, exactly the spurs go.", ["regrow", "branches"], default="regrow"
     ),

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpumorph.cli.operations import LABELLING
+from gpumorph.cli.operations import LABELLING, ON_CLASSES
 from gpumorph.cli.settings import InputOptions
 from gpumorph.cli.steps import Steps
 from gpumorph.core.nodata import fill_value_for_differences, nodata_mask_of
@@ -35,7 +35,7 @@ def prepare(image_file: ImageFile, reading: InputOptions, steps: Steps) -> Image
     """Apply any palette and --grey, and refuse what the steps cannot take."""
     if steps.ndim == 3:
         _check_volumes(image_file)
-    is_labelled = steps.first.labels or steps.first.operator in LABELLING[:2]
+    is_labelled = steps.first.labels or steps.first.operator in (*LABELLING[:2], *ON_CLASSES)
     if reading.indices and not any(PALETTE in stack.extras for stack in image_file):
         warn("--indices has no effect on a file without a palette")
     image_file = [_without_palette(stack, reading, is_labelled) for stack in image_file]

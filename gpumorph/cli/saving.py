@@ -14,7 +14,7 @@ from gpumorph import io
 from gpumorph.cli import doubts, planes
 from gpumorph.cli.figures import Pair, middle_page, thumbnail
 from gpumorph.cli.markers import check_match, reconstruct
-from gpumorph.cli.operations import GLOBAL
+from gpumorph.cli.operations import GLOBAL, ON_CLASSES
 from gpumorph.cli.pipeline import Computer, portable_seconds
 from gpumorph.cli.planes import Blocks, SourceError
 from gpumorph.cli.settings import InputOptions
@@ -130,7 +130,11 @@ class Saver:
             run = partial(self.computer, missing=None, seconds=seconds)
             return reconstruct(steps.first, marker, stack, batch, missing, start, run)
         doubts.check_pixels(stack, steps, batch, missing)
-        batch = _as_labels(batch, missing) if steps.first.labels else batch
+        batch = (
+            _as_labels(batch, missing)
+            if steps.first.labels or steps.first.operator in ON_CLASSES
+            else batch
+        )
         result = self.computer(steps, batch, missing, seconds)
         if self.makes_table or steps.gives_labels:
             measure = partial(measure_objects, steps=steps, first_image=outcome.images)
@@ -150,7 +154,7 @@ def _as_labels(batch: np.ndarray, missing: np.ndarray | None) -> np.ndarray:
     with np.errstate(invalid="ignore"):
         labels = levels.astype(np.int64)
     if not np.array_equal(labels, levels):
-        raise ValueError("--labels needs whole numbers, but it has other values")
+        raise ValueError("labels and classes are whole numbers, but it has other values")
     return labels
 
 

@@ -11,7 +11,14 @@ import numpy as np
 
 import gpumorph as gm
 from gpumorph.cli import threshold
-from gpumorph.cli.operations import ON_LABELS, OPERATIONS, SHAPE_ALIASES, Operation
+from gpumorph.cli.operations import (
+    ON_CLASSES,
+    ON_LABELS,
+    OPERATIONS,
+    SHAPE_ALIASES,
+    THRESHOLDS,
+    Operation,
+)
 from gpumorph.cli.shapes import Shape
 from gpumorph.cli.spacing import HEADER, Spacing, axes_of, sides_of
 from gpumorph.core.images import namespace
@@ -20,7 +27,17 @@ from gpumorph.core.types import Array
 from gpumorph.io.options import Reading
 from gpumorph.operators.watershed import ONE_PIXEL
 
-_KEYWORDS = ("iterations", "mode", "cval", "first", "max_iterations", "metric", "signed", "depth")
+_KEYWORDS = (
+    "iterations",
+    "mode",
+    "cval",
+    "first",
+    "max_iterations",
+    "metric",
+    "signed",
+    "depth",
+    "count",
+)
 
 
 @dataclass(frozen=True)
@@ -60,6 +77,8 @@ class Settings:
     max_iterations: int | None = None
     length: int = 0
     min_size: int = 0
+    count: int = 1
+    wrap: str | None = None
     level: float | None = None
     metric: str = "euclidean"
     spacing: Spacing = None
@@ -110,6 +129,10 @@ class Settings:
             raise ValueError("--cval needs --mode constant")
         if self.connectivity and (self.connectivity in (4, 8)) == self.volume:
             raise ValueError("--connectivity is 4 or 8 in planes, and 6, 18 or 26 with --volume")
+        if self.method in ("guo-hall", "golay", "lee") and (self.method == "lee") != self.volume:
+            raise ValueError("--method lee goes with --volume, and the other methods without it")
+        if "z" in (self.wrap or "") and not self.volume:
+            raise ValueError("--wrap z needs --volume")
         if self.binary and self.labels:
             raise ValueError("--binary would merge the regions that --labels keeps apart")
         if self.spacing != HEADER:
@@ -153,7 +176,7 @@ class Settings:
         self, batch: Array, nodata_mask: Array | None = None, are_labels: bool = False
     ) -> Array:
         """The result, which means nothing in the `nodata_mask`."""
-        if self.operator == "threshold":
+        if self.operator in THRESHOLDS:
             return threshold.threshold(
                 batch, self.level, self.objects == "dark", self.ndim, nodata_mask
             )
@@ -165,10 +188,15 @@ class Settings:
         keywords |= {"axes": self.axes} | ({"method": self.method} if self.method else {})
         if "spacing" in takes and "radius" not in takes:
             keywords["spacing"] = self.sides
+        if "outside" in takes:
+            keywords["mode"] = self.mode
+        if self.wrap:
+            places = dict(zip("zyx", axes_of(3, self.is_transposed), strict=True))
+            keywords["wrap_axes"] = [places[letter] for letter in self.wrap]
         if self.cval is not None and batch.dtype == bool:
             keywords["cval"] = self.cval != 0
-        if are_labels and self.operator in ON_LABELS:
-            return self._on_labels(batch)
+        if (are_labels and self.operator in ON_LABELS) or self.operator in ON_CLASSES:
+            return self._on_labels(batch, nodata_mask, keywords)
         operator: Callable[..., Any] = getattr(gm, self.operator)
         if nodata_mask is not None and (self.fuzzy or self.operator == "watershed"):
             if self.fuzzy and bool(namespace(nodata_mask).any(nodata_mask)):
@@ -196,9 +224,17 @@ class Settings:
         """Refuse a step that would take labels for grey levels."""
         if self.binary or (self.operator not in ON_LABELS and self.operation.reads_shapes):
             return
+        if self.operator == "distance_transform":
+            if self.signed or self.metric != "euclidean":
+                raise ValueError(
+                    "the distances of labels are Euclidean and unsigned; give this step --binary"
+                )
+            return
+        if self.wrap and self.operator != "label":
+            raise ValueError(f"{self.operator} cannot --wrap labels; give it --binary")
         plain = (self.iterations, self.mode, self.fuzzy) == (1, "ignore", None)
         is_round = SHAPE_ALIASES.get(self.shape, self.shape) == "disk"
-        if self.operator == "threshold" or (
+        if self.operator in THRESHOLDS or (
             self.operator in ON_LABELS and plain and (is_round or self.operator != "dilation")
         ):
             return
@@ -207,15 +243,17 @@ class Settings:
             "or give it --binary"
         )
 
-    def _on_labels(self, labels: Array) -> Array:
+    def _on_labels(
+        self, labels: Array, nodata_mask: Array | None, keywords: dict[str, Any]
+    ) -> Array:
         operator = getattr(gm.regions, ON_LABELS[self.operator])
-        options: dict[str, Any] = {"axes": self.axes}
-        if "connectivity" in inspect.signature(operator).parameters:
-            options |= self.neighbours()
-        arguments = self._arguments(self.operation.options, ())
-        if self.operator == "dilation":
-            arguments, options["spacing"] = [self.reach], self.sides
-        result = operator(labels, *arguments, **options)
+        takes = inspect.signature(operator).parameters
+        given = keywords | {"spacing": self.sides, "nodata": nodata_mask}
+        if nodata_mask is not None and "nodata" not in takes:
+            labels = threshold.blank(labels, nodata_mask)
+        is_distance = self.operator == "dilation"
+        arguments = [self.reach] if is_distance else self._arguments(self.operation.options, ())
+        result = operator(labels, *arguments, **{k: v for k, v in given.items() if k in takes})
         return result[0] if isinstance(result, tuple) else result
 
     def _fuzzy(self, batch: Array, keywords: dict[str, Any]) -> Array:

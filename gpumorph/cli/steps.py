@@ -13,6 +13,7 @@ from gpumorph.cli.threshold import blank
 from gpumorph.core.elementwise import choose, foreground
 from gpumorph.core.types import Array
 from gpumorph.io.image_file import MAXIMUM, Stack
+from gpumorph.regions.properties import check_properties
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,7 @@ class Steps:
     each: tuple[Settings, ...]
     spacing: Spacing = None
     volume: bool = False
+    properties: tuple[str, ...] = ()
     unit: str | None = None
 
     @property
@@ -40,7 +42,8 @@ class Steps:
         meanings = ["labels" if self.first.labels else "levels"]
         for step in self.each:
             given, made = "mask" if step.binary else meanings[-1], step.operation.result
-            if step.operator in LABELLING or (given == "labels" and step.operator in ON_LABELS):
+            keeps_labels = given == "labels" and step.operator in ON_LABELS and made != "distances"
+            if step.operator in LABELLING or keeps_labels:
                 made = "labels"
             elif made == "levels" or (made == "amounts" and given != "levels"):
                 made = given
@@ -128,6 +131,8 @@ class Steps:
                 and step.operator in ("clear_border", "remove_small_objects")
             ):
                 yield f"--connectivity has no effect on {step.operator} of whole regions"
+        if self.properties and not makes_table:
+            yield "--properties has no effect without --table"
         if (
             self.spacing
             and not makes_table
@@ -137,6 +142,7 @@ class Steps:
 
     def check(self) -> None:
         check_count(self.spacing, self.ndim)
+        check_properties(self.properties, self.object_ndim, has_intensity=True)
         for step, given in zip(self.each, self._meanings, strict=False):
             step.check()
             if given == "labels":
@@ -145,8 +151,6 @@ class Steps:
     def __call__(self, batch: Array, nodata_mask: Array | None) -> Array:
         """Missing pixels come back unchanged, or as 0 in a result of another kind."""
         result = batch
-        if nodata_mask is not None and self.first.labels:
-            result = blank(batch, nodata_mask)
         for step, given in zip(self.each, self._meanings, strict=False):
             result = step(
                 foreground(result) if step.binary else result,

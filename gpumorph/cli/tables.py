@@ -28,7 +28,10 @@ def measure_objects(
     if objects.dtype == bool:
         objects = gm.label(objects, axes=axes)[0]
     spacing = sides_of(steps.spacing, steps.object_ndim)
-    table = gm.regions.measure(objects, intensity, spacing=spacing, axes=axes)
+    properties = () if intensity is None else steps.properties
+    table = gm.regions.measure(
+        objects, intensity, properties=properties, spacing=spacing, axes=axes
+    )
     table["image"] = table["image"] + first_image
     return (
         table

@@ -6,14 +6,12 @@ import math
 
 import numpy as np
 
-from gpumorph.core.conversion import to_host
+import gpumorph as gm
 from gpumorph.core.elementwise import put
 from gpumorph.core.images import cast, namespace
 from gpumorph.core.types import Array
 
-# Integers that span up to so many levels get a bin for each, and anything else gets FEW_BINS.
-MANY_BINS, FEW_BINS = 2**16, 256
-_REAL, _INDEX = np.dtype(np.float64), np.dtype(np.int64)
+_REAL = np.dtype(np.float64)
 
 
 def blank(batch: Array, nodata_mask: Array) -> Array:
@@ -34,18 +32,14 @@ def threshold(
 
     Without a `level`, each image of `ndim` axes gets Otsu's. NaN is never kept.
     """
-    xp = namespace(batch)
     batch = cast(batch, np.dtype(np.uint8)) if batch.dtype == bool else batch
     if level is not None:
         return _compare(batch, level, dark)
-    images = xp.reshape(batch, (-1, *batch.shape[-ndim:]))
-    missing = None if nodata_mask is None else xp.reshape(nodata_mask, images.shape)
-    result = xp.empty(images.shape, dtype=bool)
-    for n in range(images.shape[0]):
-        result[n] = _compare(
-            images[n], otsu(images[n], None if missing is None else missing[n]), dark
-        )
-    return xp.reshape(result, batch.shape)
+    xp, levels = (
+        namespace(batch),
+        gm.threshold_otsu(batch, axes=tuple(range(-ndim, 0)), nodata=nodata_mask),
+    )
+    return xp.less_equal(batch, levels) if dark else xp.greater(batch, levels)
 
 
 def _compare(image: Array, level: float, dark: bool) -> Array:
@@ -58,32 +52,3 @@ def _compare(image: Array, level: float, dark: bool) -> Array:
             return namespace(image).full(image.shape, not dark, dtype=bool)
         level = math.floor(min(level, limits.max))
     return image <= level if dark else image > level
-
-
-def otsu(image: Array, nodata_mask: Array | None) -> float:
-    """The level that best parts the finite values in two. Only a histogram leaves a GPU."""
-    xp, is_real = namespace(image), image.dtype.kind == "f"
-    values = xp.reshape(image, (-1,))
-    valid = None if nodata_mask is None else ~xp.reshape(nodata_mask, (-1,))
-    if is_real:
-        valid = (
-            (xp.abs(values) < math.inf) if valid is None else (xp.abs(values) < math.inf) & valid
-        )
-    values = values if valid is None else xp.take(values, xp.nonzero(valid)[0])
-    if not values.shape[0]:
-        return math.inf
-    low, high = (to_host(end(values), "levels").item() for end in (xp.min, xp.max))
-    if low == high:
-        return low
-    if is_real or high - low >= MANY_BINS:
-        width = (high - low) / FEW_BINS
-        bins = xp.minimum(cast((cast(values, _REAL) - low) / width, _INDEX), FEW_BINS - 1)
-        first = low + width / 2
-    else:
-        unsigned = np.dtype(f"u{image.dtype.itemsize}")
-        bins, width, first = cast(cast(values - low, unsigned), _INDEX), 1, low
-    counts = to_host(xp.bincount(bins), "counts").astype(_REAL)
-    below, sums = np.cumsum(counts), np.cumsum(counts * np.arange(len(counts)))
-    above = below[-1] - below[:-1]
-    gap = sums[:-1] / below[:-1] - (sums[-1] - sums[:-1]) / above
-    return first + width * int(np.argmax(below[:-1] * above * gap**2))

@@ -78,6 +78,7 @@ SKIMAGE = {
     "return_num": "Give the count too.",
     "max_size": "The most pixels in a piece that goes.",
     **dict.fromkeys(["min_size", "area_threshold"], "An older name of `max_size`, which warns."),
+    **dict.fromkeys(["parent", "tree_traverser"], "A max-tree. With one, the peer gets the call."),
     "shape": "The length of each side.",
     "dtype": "The type of the cells.",
     "strict_radius": "If False, the shape reaches half a pixel further.",

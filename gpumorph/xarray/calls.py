@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import Any
 
 import xarray as xr
@@ -26,28 +26,52 @@ def apply_operator(
 ) -> Any:
     """`function` of `array` and the other `arguments`, with its coordinates."""
     named = {k: v for k, v in arguments.items() if k in _IMAGE_PARAMETERS}
-    array = _as_lazy_as(array, named.values())
+    several = dict(named.pop("intensity")) if isinstance(named.get("intensity"), Mapping) else {}
+    array = _as_lazy_as(array, [*named.values(), *several.values()])
     results.check_scale(function, array)
     image = _laid_like(array, "image", array)
     others = {k: _laid_like(array, k, v) for k, v in named.items() if isinstance(v, xr.DataArray)}
-    given = arguments | {name: other.data for name, other in others.items()}
+    given: dict[str, Any] = arguments | {name: other.data for name, other in others.items()}
+    for name in {"wrap_axes", "border_axes"} & {k for k, v in given.items() if v is not None}:
+        given[name] = [
+            array.get_axis_num(x) if x in array.dims else x for x in as_list(given[name])
+        ]
     if dims is not None:
         given["axes"] = array.get_axis_num(as_list(dims))
     with device_scope(image.data):
         data = _leave_out_missing(function, image, others, given)
+        if several:
+            laid = {
+                k: _laid_like(array, k, v)
+                for k, v in several.items()
+                if isinstance(v, xr.DataArray)
+            }
+            given["intensity"] = several | {name: each.data for name, each in laid.items()}
+            given.setdefault(
+                "nodata", {name: missing.as_nodata([each]) for name, each in laid.items()}
+            )
     result = function(data, **given)
     if isinstance(result, dict):
         return result
+    spanned = None if dims is None else as_list(dims)
+    if function is gm.threshold_otsu:
+        return _along_batch(array, spanned or array.dims[-2:], result, array.name)
     if not isinstance(result, tuple):
         # The missing pixels of a geodesic operator come back as they are in its mask.
         source = others.get("mask", image) if _is_geodesic(function) else image
         return results.as_data_array(function, given, array, source, result)
     labels, counts = result
-    spanned = array.dims[counts.ndim :] if dims is None else as_list(dims)
-    batch = [dim for dim in array.dims if dim not in spanned]
-    coords = {name: value for name, value in array.coords.items() if {*value.dims} <= {*batch}}
     labelled = results.as_data_array(function, given, array, image, labels)
-    return labelled, xr.DataArray(counts, coords, batch, "count")
+    return labelled, _along_batch(array, spanned or array.dims[counts.ndim :], counts, "count")
+
+
+def _along_batch(
+    array: xr.DataArray, spanned: Sequence[Hashable], values: Any, name: Hashable
+) -> xr.DataArray:
+    """One value for each image, on the dimensions of `array` that are not `spanned`."""
+    batch = [dim for dim in array.dims if dim not in spanned]
+    coords = {key: value for key, value in array.coords.items() if {*value.dims} <= {*batch}}
+    return xr.DataArray(values.reshape([array.sizes[dim] for dim in batch]), coords, batch, name)
 
 
 def as_list(dims: Dims) -> list[Hashable]:
@@ -68,7 +92,7 @@ def _leave_out_missing(
     is_overruled = "nodata" in given
     for name in {"markers", "seeds"} & set(others):  # A missing marker is no marker.
         given[name] = missing.as_zero(others[name])
-    if function is gm.regions.measure:
+    if function in (gm.regions.measure, gm.regions.contacts):
         if "intensity" in others and not is_overruled:
             given["nodata"] = missing.as_nodata([others["intensity"]])
         return missing.as_zero(image)

@@ -42,7 +42,10 @@ SPECIAL = {
     "hit_or_miss": ("--pattern 0./11", [[[0, 0], [1, 1]], [[1, 0], [0, 0]]]),
     "pruning": ("--length 2", [2]),
     **dict.fromkeys(["suppress_maxima", "suppress_minima"], ("--height 9", [9])),
-    **dict.fromkeys(["remove_small_objects", "remove_small_holes"], ("--min-size 5", [5])),
+    **dict.fromkeys(
+        ["remove_small_objects", "remove_small_holes", "area_opening", "area_closing"],
+        ("--min-size 5", [5]),
+    ),
 }
 
 
@@ -54,6 +57,7 @@ def test_each_command_runs_its_operator(run, name):
     out = "out.tif" if name == "distance_transform" else "out.png"
     run(f"{name.replace('_', '-')} in.png -o {out} {flags}")
     expected = getattr(gm, name)(LEVELS, *arguments)
+    expected = expected < LEVELS if name == "threshold_otsu" else expected
     expected = expected[0] if isinstance(expected, tuple) else expected
     assert np.array_equal(get(out), expected * 255 if expected.dtype == bool else expected)
     assert "--output" in run(f"{name} --help")

@@ -10,12 +10,13 @@ import pytest
 import tifffile
 from PIL import Image
 from scipy import ndimage
-from skimage import data, filters, measure, segmentation
+from skimage import data, filters, measure, morphology, segmentation
 
 import gpumorph as gm
 from gpumorph.cli.figures import thumbnail
 from gpumorph.cli.fonts import legible
 from gpumorph.io.image_file import Stack
+from tests import toolbox_oracle
 from tests.backends import assert_same
 from tests.cli.test_commands import PHOTO, get, put
 
@@ -151,3 +152,35 @@ def test_a_name_in_any_script_has_all_its_letters(run):
     figure.savefig("title.png")  # A missing glyph would warn, and so fail.
     assert np.asarray(Image.open("title.png")).min() < 99
     assert legible("Ünï Ж.png")["text"] == "Ünï Ж.png"
+
+
+def test_the_toolbox(run):
+    put("in.png", COINS)
+    steps = '--step "area_opening --min-size 40" --step threshold_otsu'
+    steps += ' --step "keep_largest --count 3 --wrap x"'
+    run(f"run in.png -o out.png {steps} --table t.csv --properties solidity,intensity_std")
+    opened = morphology.area_opening(COINS, 40, 2)
+    mask = toolbox_oracle.keep_largest(opened > filters.threshold_otsu(opened), 3, BLOCK, wraps=[1])
+    expected = measure.regionprops_table(measure.label(mask), COINS, ["solidity", "intensity_std"])
+    for name, column in expected.items():
+        np.testing.assert_allclose([float(row[name]) for row in rows_of("t.csv")], column)
+    assert "there are area_convex" in run(
+        "label in.png -o x.png --table x.csv --properties girth", 2
+    )
+
+
+def test_the_toolbox_on_classes_and_volumes(run):
+    classes = (COINS[::4, ::4] // 64 * 50).astype(np.uint8)
+    put("in.png", classes)
+    run("sieve in.png -o sieved.png --min-size 9")
+    cross = ndimage.generate_binary_structure(2, 1)
+    assert_same(get("sieved.png"), toolbox_oracle.sieve(classes, 9, cross, classes == 1))
+    run("renumber in.png -o numbers.png")
+    assert np.array_equal(get("numbers.png"), classes // 50)
+    run("distance_transform in.png -o out.tif --labels --mode constant")
+    assert_same(tifffile.imread("out.tif"), toolbox_oracle.region_distances(classes, 1, "constant"))
+    np.save("in.npy", bar := np.pad(np.ones((3, 4, 9), bool), 1))
+    run("run in.npy -o out.npy --volume --step thinning --step endpoints")
+    assert_same(
+        np.load("out.npy"), toolbox_oracle.neighbour_counts(toolbox_oracle.thin_volume(bar)) == 1
+    )

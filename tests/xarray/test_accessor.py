@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 import xarray as xr
 from scipy import ndimage
+from skimage import filters
 
 import gpumorph as gm
 import gpumorph.xarray
@@ -115,3 +116,14 @@ def test_mistakes_are_named():
         CUBE.morph.erosion(DISK, dims=("z", "x"))
     with pytest.raises(TypeError, match="dims in place of axes"):
         CUBE.morph.erosion(DISK, axes=(0, 1))
+
+
+def test_levels_tables_and_wrapping_go_by_name():
+    mask = CUBE.morph.threshold_otsu(dims=YX) < CUBE
+    assert_same(
+        mask.data, np.stack([x > filters.threshold_otsu(x) for x in LEVELS.swapaxes(0, 1)], 1)
+    )
+    labels = mask.morph.label(dims=YX, wrap_axes="x")[0]
+    assert_same(labels.data, gm.label(mask.data, axes=(0, 2), wrap_axes=2)[0])
+    table = labels.morph.regions.measure({"height": CUBE.T.assign_attrs(nodata=3)}, dims=YX)
+    assert table["height_count"].sum() == (mask.data & ~MISSING).sum()

@@ -4,6 +4,7 @@ Any other name is the installed scikit-image's.
 """
 
 from gpumorph.compat.peers import SKIMAGE as _PEER
+from gpumorph.compat.skimage.area import area_closing, area_opening
 from gpumorph.compat.skimage.footprints import ball, diamond, disk, footprint_rectangle
 from gpumorph.compat.skimage.geodesic import (
     h_maxima,
@@ -33,6 +34,8 @@ from gpumorph.compat.skimage.masks import (
 from gpumorph.compat.skimage.objects import label, remove_small_holes, remove_small_objects, thin
 
 __all__ = [
+    "area_closing",
+    "area_opening",
     "ball",
     "binary_closing",
     "binary_dilation",

@@ -23,11 +23,7 @@ from gpumorph.footprints.connectivity import neighbours
 _INDEX = np.dtype(np.intp)
 
 
-class _Unset(int):
-    """A default, which can be told from the same number given by the caller."""
-
-
-_MAX_SIZE = _Unset(64)
+_MAX_SIZE = options.Default(64)
 
 
 @SKIMAGE.drop_in
