@@ -22,6 +22,8 @@ PACKAGES = [
     "connected-components-3d",
     "edt",
     "fastmorph",
+    "fastremap",
+    "rasterio",
 ]
 COLUMNS = [
     *("Work", "Fastest peer", "Peer ms", "Our ms", "Ratio", "Target"),

@@ -72,13 +72,13 @@ def _flood_distances() -> Work:
     return Work(flood_within, (relief, markers, shapes), (), peers, _mostly)
 
 
-def _labels(ndim: int) -> np.ndarray:
+def split_blobs(ndim: int) -> np.ndarray:
     """Regions that touch: the blobs, split."""
     return gm.split_objects(workloads.blobs(ndim), connectivity=3**ndim - 1)[0]
 
 
 def _expand() -> Work:
-    labels = _labels(2)
+    labels = split_blobs(2)
     peer = partial(segmentation.expand_labels, labels, 10)
 
     def agrees(ours: Any, theirs: Any) -> bool:
@@ -88,7 +88,7 @@ def _expand() -> Work:
 
 
 def _label() -> Work:
-    labels = _labels(3)
+    labels = split_blobs(3)
     peers: dict[str, Call] = {"cc3d": partial(cc3d.connected_components, labels)}
 
     def label(image: Any) -> Any:
@@ -98,7 +98,7 @@ def _label() -> Work:
 
 
 def _erosion() -> Work:
-    labels = _labels(3)
+    labels = split_blobs(3)
 
     def peer() -> Any:
         return fastmorph.erode(labels, parallel=gm.get_num_threads(), erode_border=False)
@@ -111,7 +111,7 @@ def _erosion() -> Work:
 
 
 def _measure(ndim: int) -> Work:
-    labels = _labels(ndim).astype(np.uint32)
+    labels = split_blobs(ndim).astype(np.uint32)
 
     def areas(image: Any) -> Any:
         return gm.regions.measure(image, axes=tuple(range(ndim)))["area"]

@@ -107,7 +107,7 @@ def serpentine(side: int) -> tuple[np.ndarray, np.ndarray]:
 
 def as_numpy(result: Any) -> np.ndarray:
     """A peer's result, converted outside the timing."""
-    if isinstance(result, dict):
+    if isinstance(result, dict) and "voxel_counts" in result:
         return np.asarray(result["voxel_counts"])
     return sitk.GetArrayFromImage(result) if isinstance(result, sitk.Image) else np.asarray(result)
 
