@@ -3,31 +3,27 @@
 from __future__ import annotations
 
 import math
-from functools import partial
 
 import numpy as np
 
 from gpumorph.core import options
 from gpumorph.core.dtypes import DType
-from gpumorph.core.images import ImageInfo, cast, namespace
+from gpumorph.core.images import ImageInfo, cast
 from gpumorph.core.types import Array, Axes, Connectivity, ImageLike, NoData
 from gpumorph.dispatch.call import call
 from gpumorph.dispatch.entry import public
-from gpumorph.engines import composites, region_composites
+from gpumorph.engines import composites
 from gpumorph.engines.base import Engine
 from gpumorph.engines.composites import as_numbers
 from gpumorph.engines.masked import MaskedEngine
-from gpumorph.engines.portable import tables
+from gpumorph.engines.sieve import sieve_patches
 from gpumorph.footprints.connectivity import FACES
 from gpumorph.operators.shared.labelling import plan_components
 from gpumorph.plans.job import Job
 from gpumorph.plans.label import Label
-from gpumorph.plans.neighbours import Contacts
-from gpumorph.plans.regions import Intensity, RegionProperties, Table
+from gpumorph.plans.regions import RegionProperties
 from gpumorph.regions.arguments import number_type
 from gpumorph.regions.numbering import ranks_of
-
-_WHOLE = np.dtype(np.int64)
 
 
 @public(classes="Integers or bools, in which each value is a class, and 0 is one like any other.")
@@ -73,21 +69,16 @@ def sieve(
 def _plan(image: ImageInfo, min_size: int, connectivity: Connectivity, axes: Axes) -> Job:
     dtype, parts = number_type(image, "classes"), plan_components(image, connectivity, axes)
     least = min(options.integer(min_size, "min_size", 0), math.prod(image.shape) + 1)
-    touching = Contacts(parts.axes, parts.offsets, counts=False)
-    sizes = RegionProperties(parts.axes, positions=False, intensities=(Intensity("class", dtype),))
 
     def compute(engine: Engine, array: Array, out: Array | None) -> Array:
-        # Only the labelling must know of missing pixels, which then belong to no patch.
         plain = engine.inner if isinstance(engine, MaskedEngine) else engine
         classes = as_numbers(plain, array)
-        patches = engine.label(_without_zeros(plain, classes, dtype, parts), parts)[0]
-        contacts = region_composites.contacts(plain, patches, touching)
-        merged = partial(_new_classes, least)
-        return composites.map_regions(
-            plain, patches, [classes], sizes, merged, image.dtype, contacts
-        )
+        numbers = _without_zeros(plain, classes, dtype, parts)
+        if isinstance(engine, MaskedEngine):  # The missing pixels belong to no patch.
+            numbers = plain.where(engine.mask, 0, numbers)
+        return sieve_patches(plain, numbers, classes, parts, least, image.dtype)
 
-    return Job(compute, image.dtype, parts.axes, [parts, touching, sizes])
+    return Job(compute, image.dtype, parts.axes, [parts])
 
 
 def _without_zeros(engine: Engine, classes: Array, dtype: DType, parts: Label) -> Array:
@@ -98,25 +89,3 @@ def _without_zeros(engine: Engine, classes: Array, dtype: DType, parts: Label) -
     plan = RegionProperties(parts.axes, positions=False)
     ranks = composites.map_regions(engine, classes, [], plan, ranks_of, parts.dtype)
     return engine.pointwise(lambda x: x + 1, parts.dtype, ranks)
-
-
-def _new_classes(least: int, patches: Table, contacts: Table) -> Array:
-    """The patches of each image are numbered from 1, so a label tells its row."""
-    xp, sizes, classes = namespace(patches["area"]), patches["area"], patches["class:max"]
-    own = tables.places_like(sizes)
-    if not contacts["label"].shape[0]:
-        return classes
-    before = xp.searchsorted(patches["image"], contacts["image"]) - 1
-    a, b = (before + cast(contacts[name], _WHOLE) for name in ("label", "neighbour"))
-    # Each patch also offers itself, as the worst choice, so that each has a row.
-    ranks = tables.order_by(tables.order_by(-sizes))
-    sources, targets = xp.concat([a, b, own]), xp.concat([b, a, own])
-    preference = xp.concat([xp.take(ranks, b), xp.take(ranks, a), xp.full_like(own, own.shape[0])])
-    order = tables.order_by(sources, preference)
-    pointers = xp.take(targets, xp.take(order, tables.firsts_of(xp.take(sources, order))))
-    is_large = sizes >= least
-    pointers = xp.where(is_large, own, pointers)
-    # Each round doubles the length of the path that a pointer stands for.
-    for _ in range(own.shape[0].bit_length()):
-        pointers = xp.take(pointers, pointers)
-    return xp.take(classes, xp.where(xp.take(is_large, pointers), pointers, own))

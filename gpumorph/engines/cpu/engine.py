@@ -12,13 +12,27 @@ from gpumorph.core.dtypes import BOOL, DType, Number
 from gpumorph.core.layout import Layout
 from gpumorph.core.nodata import MissingPixels
 from gpumorph.core.warnings import warn
-from gpumorph.engines import area, by_distance, composites, masked, region_composites, threshold
+from gpumorph.engines import (
+    area,
+    by_distance,
+    composites,
+    masked,
+    region_composites,
+    sieve,
+    threshold,
+)
 from gpumorph.engines.base import Engine, Reduction, Run, pick_kernel
 from gpumorph.engines.cpu import batches, pointwise
 from gpumorph.engines.cpu.area import area_filter
 from gpumorph.engines.cpu.distance.driver import distance
 from gpumorph.engines.cpu.distance.within_regions import region_distances
-from gpumorph.engines.cpu.label.driver import filter_by_size, keep_largest, keep_seeded, label
+from gpumorph.engines.cpu.label.driver import (
+    filter_by_size,
+    keep_largest,
+    keep_seeded,
+    label,
+    sieve_patches,
+)
 from gpumorph.engines.cpu.layouts import empty_like, native
 from gpumorph.engines.cpu.lut import apply_lut
 from gpumorph.engines.cpu.minmax.choice import KERNELS, Kernel, Layouts, choose_kernel
@@ -248,5 +262,6 @@ region_composites.compare_neighbours.register(CpuEngine, lambda _, *args: compar
 region_composites.measure_hulls.register(CpuEngine, lambda _, *args: measure_hulls(*args))
 region_composites.keep_largest.register(CpuEngine, lambda _, *args: keep_largest(*args))
 region_composites.region_distances.register(CpuEngine, lambda _, *args: region_distances(*args))
+sieve.sieve_patches.register(CpuEngine, lambda _, *args: sieve_patches(*args))
 area.area_filter.register(CpuEngine, lambda _, *args: area_filter(*args))
 threshold.histogram.register(CpuEngine, lambda _, *args: histogram(*args))

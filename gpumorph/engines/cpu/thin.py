@@ -18,7 +18,14 @@ from numba import types
 
 from gpumorph.engines.cpu.jit.bits import BYTE, WORD, funnel, pack_rows, unpack_rows
 from gpumorph.engines.cpu.jit.decorators import inlined, kernel
-from gpumorph.engines.cpu.jit.simd import I64, Emitter, count_ones, lowest_one, operation
+from gpumorph.engines.cpu.jit.simd import (
+    I64,
+    Emitter,
+    count_ones,
+    lowest_one,
+    operation,
+    without_lowest,
+)
 from gpumorph.engines.cpu.layouts import plain
 from gpumorph.engines.cpu.rows import as_pixels
 from gpumorph.engines.cpu.tasks import share
@@ -142,7 +149,7 @@ def _find_candidates(
                 index, corners = _neighbourhood(volumes, 64 * at + bit)
                 is_no_end = np.int64(count_ones(index << 8 | corners) > 2)
                 found |= (_is_simple(volumes.table, index, corners) & is_no_end) << bit
-                exposed &= exposed - 1
+                exposed = without_lowest(exposed)
             volumes.candidates[np.uintp(at)] = found
 
 
@@ -166,7 +173,7 @@ def _remove_candidates(volumes: _Volumes, planes: np.ndarray, first: int, end: i
                             bit = lowest_one(due)
                             index, corners = _neighbourhood(volumes, 64 * at + bit)
                             gone |= _is_simple(volumes.table, index, corners) << bit
-                            due &= due - 1
+                            due = without_lowest(due)
                         words[np.uintp(at)] ^= gone
                         count += count_ones(gone)
     return count

@@ -11,7 +11,7 @@ from gpumorph.core.layout import memory_order
 from gpumorph.engines.cpu.distance.driver import BLOCK_PIXELS, lower_along
 from gpumorph.engines.cpu.distance.lower_envelope import EUCLIDEAN, Rule
 from gpumorph.engines.cpu.jit.decorators import inlined, vectorised
-from gpumorph.engines.cpu.jit.simd import lowest_one
+from gpumorph.engines.cpu.jit.simd import lowest_one, without_lowest
 from gpumorph.engines.cpu.layouts import plain
 from gpumorph.engines.cpu.pointwise import in_pieces
 from gpumorph.engines.cpu.regions.runs import changes
@@ -103,7 +103,7 @@ def _measure_rows(
             while bits:
                 edge = at + lowest_one(bits)
                 _measure_run(pixels, costs, start, edge, before, 0.0, weight)
-                start, before, bits = edge, 0.0, bits & (bits - 1)
+                start, before, bits = edge, 0.0, without_lowest(bits)
         _measure_run(pixels, costs, start, stop, before, math.inf, weight)
 
 

@@ -182,7 +182,22 @@ def lowest_one(e: Emitter, word: Any) -> Any:
     return e.builder.cttz(word, ir.IntType(1)(1))
 
 
+@operation(lambda word: word)
+def without_lowest(e: Emitter, word: Any) -> Any:
+    """Clear the lowest set bit. Numba's own ``word - 1`` is undefined if that is the sign bit."""
+    return e.builder.and_(word, e.builder.sub(word, I64(1)))
+
+
 @operation(lambda *_: types.intp)
 def atomic_add(e: Emitter, counters: Any, index: Any, amount: Any) -> Any:
     """Add to a counter that threads share, and return what it was."""
     return e.builder.atomic_rmw("add", e.address(counters, index, I64(1)), amount, "acq_rel")
+
+
+@operation(lambda *_: types.none)
+def prefetch(e: Emitter, array: Any, index: Any) -> None:
+    """Start to bring an element into the cache. Any index is safe."""
+    place = e.builder.bitcast(
+        e.builder.gep(e.fields(array)[0], [index]), ir.IntType(8).as_pointer()
+    )
+    e.call("llvm.prefetch.p0", ir.VoidType(), place, I32(0), I32(3), I32(1))

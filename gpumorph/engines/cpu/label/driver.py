@@ -4,16 +4,20 @@ from __future__ import annotations
 
 import math
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from gpumorph.core.cache import cached
+from gpumorph.core.dtypes import DType
 from gpumorph.core.layout import memory_order
 from gpumorph.engines.cpu.jit.bits import BYTE, WORD, pack_rows
 from gpumorph.engines.cpu.label.union_find import (
     Links,
     Runs,
     count_runs,
+    describe_components,
+    find_largest_neighbours,
     find_runs,
     join_runs,
     mark_seeded,
@@ -26,6 +30,7 @@ from gpumorph.engines.cpu.rows import as_pixels
 from gpumorph.engines.cpu.tasks import cut_tasks, share
 from gpumorph.engines.cpu.threads import for_each
 from gpumorph.engines.region_composites import is_among_largest
+from gpumorph.engines.sieve import follow_pointers
 from gpumorph.plans.label import Label
 from gpumorph.plans.reconstruct import Reconstruct
 
@@ -51,8 +56,7 @@ def filter_by_size(image: np.ndarray, plan: Label, min_size: int) -> np.ndarray:
     """The components of at least `min_size` pixels."""
     image = _with_axes_last(image, plan)
     runs = _connect(image, plan)
-    _number(runs, 1)
-    sizes = np.bincount(runs.parents, runs.edges[1::2] - runs.edges[::2], minlength=1)
+    sizes = _describe(runs, image)[0]
     return _paint(runs, (sizes >= max(min_size, 1)).view(BYTE), image.shape, plan).view(bool)
 
 
@@ -60,18 +64,27 @@ def keep_largest(image: np.ndarray, plan: Label, count: int) -> np.ndarray:
     """`region_composites.keep_largest`, with no image of labels in between."""
     image = _with_axes_last(image, plan)
     runs, images = _connect(image, plan), math.prod(image.shape[: -len(plan.axes)])
-    total = _number(runs, 1)[0]
-    sizes = np.bincount(runs.parents, runs.edges[1::2] - runs.edges[::2], total + 1).astype(
-        np.int64
-    )
-    # The runs of a component all agree in their image and their value, so any of them will do.
-    some_run = np.zeros(total + 1, np.int64)
-    some_run[runs.parents] = np.arange(len(runs.parents))
-    rows = (len(runs.firsts) - 1) // images
-    groups = [np.searchsorted(runs.firsts[rows::rows], some_run[1:], side="right")]
-    groups += [runs.values[some_run[1:]]] if len(runs.values) else []
-    kept = np.concatenate([[False], is_among_largest(groups, sizes[1:], count)])
+    sizes, places = (column[1:] for column in _describe(runs, image))
+    groups = [places // (image.size // images)]
+    groups += [image.reshape(-1)[places]] if len(runs.values) else []
+    kept = np.concatenate([[False], is_among_largest(groups, sizes, count)])
     return _paint(runs, kept.view(BYTE), image.shape, plan).view(bool)
+
+
+def sieve_patches(
+    numbers: np.ndarray, classes: np.ndarray, plan: Label, min_size: int, dtype: DType
+) -> np.ndarray:
+    """`sieve.sieve_patches`. The runs that touch are found as they were for uniting them."""
+    numbers, classes = _with_axes_last(numbers, plan), _with_axes_last(classes, plan)
+    runs, (lines, parts) = _connect(numbers, plan), _as_long_rows(numbers, plan)
+    sizes, places = _describe(runs, numbers)
+    links, largest = _link(parts, lines.shape[-len(parts.axes) : -1])[0], np.zeros_like(sizes)
+    room = np.empty(lines.shape[-1], np.int64)
+    find_largest_neighbours(runs, links, parts.joins_runs, sizes, min_size, largest, room)
+    is_large: Any = sizes >= max(min_size, 1)
+    sources = places[np.asarray(follow_pointers(largest, is_large))]
+    values = classes.reshape(-1)[sources].astype(dtype).view(f"i{dtype.itemsize}")
+    return _paint(runs, values, numbers.shape, plan).view(dtype)
 
 
 def keep_seeded(marker: np.ndarray, mask: np.ndarray, plan: Reconstruct, out: np.ndarray) -> None:
@@ -183,6 +196,13 @@ def _number(runs: Runs, images: int) -> np.ndarray:
     for first in range(0, len(runs.parents), RUNS_PER_CALL):
         number_runs(runs.parents, ends, counts, first, first + RUNS_PER_CALL)
     return counts
+
+
+def _describe(runs: Runs, image: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Label the runs across the batch. Return each label's size, and the place of one pixel."""
+    sizes, places = np.zeros((2, _number(runs, 1)[0] + 1), np.int64)
+    describe_components(runs, image.size // (len(runs.firsts) - 1), sizes, places)
+    return sizes, places
 
 
 def _paint(runs: Runs, values: np.ndarray, shape: tuple[int, ...], plan: Label) -> np.ndarray:

@@ -20,6 +20,7 @@ from gpumorph.engines.cpu.jit.simd import (
     fill_vector,
     lowest_one,
     store,
+    without_lowest,
 )
 
 
@@ -78,10 +79,10 @@ def find_runs(
             while starts:
                 runs.edges[np.uintp(2 * started)] = 64 * i + lowest_one(starts)
                 runs.parents[np.uintp(started)] = started
-                started, starts = started + 1, starts & (starts - 1)
+                started, starts = started + 1, without_lowest(starts)
             while ends:
                 runs.edges[np.uintp(2 * ended + 1)] = 64 * i + lowest_one(ends)
-                ended, ends = ended + 1, ends & (ends - 1)
+                ended, ends = ended + 1, without_lowest(ends)
 
 
 @kernel
@@ -142,6 +143,68 @@ def number_runs(
             count += parent == run
             parents[np.uintp(run)] = count if parent == run else parents[np.uintp(parent)]
         counts[image], first = count, max(first, stop)
+
+
+@kernel
+def describe_components(runs: Runs, width: int, sizes: np.ndarray, places: np.ndarray) -> None:
+    """Add up the size of each label, and note the flat index of one of its pixels."""
+    for row in range(len(runs.firsts) - 1):
+        for run in range(runs.firsts[row], runs.firsts[row + 1]):
+            label, start = np.uintp(runs.parents[np.uintp(run)]), runs.edges[np.uintp(2 * run)]
+            sizes[label] += runs.edges[np.uintp(2 * run + 1)] - start
+            places[label] = row * width + start
+
+
+@inlined
+def _offer(sizes: np.ndarray, largest: np.ndarray, label: Any, other: Any) -> None:
+    best = largest[np.uintp(label)]
+    gain = sizes[np.uintp(other)] - sizes[np.uintp(best)]
+    is_better = (other != label) & (gain + (other < best) > 0)
+    largest[np.uintp(label)] = other if is_better else best
+
+
+@kernel
+def find_largest_neighbours(
+    runs: Runs,
+    links: Links,
+    joins: bool,
+    sizes: np.ndarray,
+    min_size: int,
+    largest: np.ndarray,
+    small: np.ndarray,
+) -> None:
+    """For each label under `min_size`, find the largest that it touches, and the first of equals.
+
+    `largest` starts as zeros. `joins` says whether runs touch that meet within a row. `small` is
+    room for the runs of one row.
+    """
+    firsts, edges, labels, _ = runs
+    for row in range(len(firsts) - 1):
+        own, count = row % len(links.places), 0
+        for run in range(firsts[row], firsts[row + 1]):
+            small[np.uintp(count)] = run
+            count += sizes[np.uintp(labels[np.uintp(run)])] < min_size
+        for n in range(count if joins else 0):
+            run, label = small[n], labels[np.uintp(small[n])]
+            if run > firsts[row] and edges[np.uintp(2 * run - 1)] == edges[np.uintp(2 * run)]:
+                _offer(sizes, largest, label, labels[np.uintp(run - 1)])
+            if run + 1 < firsts[row + 1] and edges[2 * run + 2] == edges[2 * run + 1]:
+                _offer(sizes, largest, label, labels[np.uintp(run + 1)])
+        for chord in range(2 * len(links.chords)):  # Each is taken both ways.
+            way, number = 1 - 2 * (chord & 1), chord >> 1
+            other = links.rows[links.places[own] + way * links.chords[number, 0]]
+            if other < 0:
+                continue
+            ends = way * links.chords[number, 1], way * links.chords[number, 2]
+            near, last = firsts[row - own + other], firsts[row - own + other + 1]
+            for n in range(count):
+                start, stop = edges[np.uintp(2 * small[n])], edges[np.uintp(2 * small[n] + 1)]
+                while near < last and edges[np.uintp(2 * near + 1)] <= start + min(ends):
+                    near += 1
+                touched = near
+                while touched < last and edges[np.uintp(2 * touched)] < stop + max(ends):
+                    _offer(sizes, largest, labels[np.uintp(small[n])], labels[np.uintp(touched)])
+                    touched += 1
 
 
 @kernel

@@ -12,7 +12,15 @@ import numpy as np
 from numba import types
 
 from gpumorph.engines.cpu.jit.decorators import inlined, kernel, vectorised
-from gpumorph.engines.cpu.jit.simd import I64, Emitter, Vector, count_ones, lowest_one, operation
+from gpumorph.engines.cpu.jit.simd import (
+    I64,
+    Emitter,
+    Vector,
+    count_ones,
+    lowest_one,
+    operation,
+    without_lowest,
+)
 from gpumorph.engines.cpu.label.union_find import fill_range
 
 # Odd numbers near 2^64 over the golden ratio and its square, which scatter consecutive keys.
@@ -72,7 +80,7 @@ def list_runs(
                 edge, label = at + lowest_one(bits), pixels[np.uintp(begin)]
                 n = np.uintp(count)
                 starts[n], stops[n], labels[n] = begin - first, edge - first, label
-                count, begin, bits = count + (label != 0), edge, bits & (bits - 1)
+                count, begin, bits = count + (label != 0), edge, without_lowest(bits)
         if len(starts):
             starts[count], stops[count], labels[count] = begin - first, stop - first, pixels[begin]
         count += not len(starts) or pixels[begin] != 0

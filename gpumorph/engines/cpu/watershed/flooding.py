@@ -10,14 +10,12 @@ the markers reach in wave 1, and each later wave is what the one before has reac
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from llvmlite import ir
-from numba import types
 
 from gpumorph.engines.cpu.jit.decorators import inlined, kernel
-from gpumorph.engines.cpu.jit.simd import I32, Emitter, operation
+from gpumorph.engines.cpu.jit.simd import prefetch
 
 # A pixel's state. It is FRESH while the wave that reached it may still give it a lower label, and
 # then CLOSED. It is OPEN once the water is at its value, and WAITING if it was reached before that.
@@ -32,15 +30,6 @@ class Neighbours(NamedTuple):
     offsets: np.ndarray
     moves: np.ndarray
     shape: np.ndarray
-
-
-@operation(lambda *_: types.none)
-def _fetch(e: Emitter, array: Any, index: Any) -> None:
-    """Start to bring an element into the cache. Any index is safe."""
-    place = e.builder.bitcast(
-        e.builder.gep(e.fields(array)[0], [index]), ir.IntType(8).as_pointer()
-    )
-    e.call("llvm.prefetch.p0", ir.VoidType(), place, I32(0), I32(3), I32(1))
 
 
 @kernel
@@ -91,8 +80,8 @@ def flood(
             for i in range(head, end):
                 at, coming = waves[np.uintp(i)], waves[np.uintp(min(i + AHEAD, end - 1))]
                 for place_ahead in (coming - row, coming + 0, coming + row):
-                    _fetch(states, place_ahead)
-                    _fetch(labels, place_ahead)
+                    prefetch(states, place_ahead)
+                    prefetch(labels, place_ahead)
                 label, on_edge = labels[np.uintp(at)], states[np.uintp(at)] & EDGE
                 if on_edge:
                     _locate(at, near.shape, place)

@@ -1,0 +1,60 @@
+"""The composite that merges small patches into their neighbours."""
+
+from __future__ import annotations
+
+from functools import partial, singledispatch
+
+import numpy as np
+
+from gpumorph.core.dtypes import DType
+from gpumorph.core.images import cast, dtype_of, namespace
+from gpumorph.core.types import Array
+from gpumorph.engines import composites, region_composites
+from gpumorph.engines.base import Engine
+from gpumorph.engines.portable import tables
+from gpumorph.plans.label import Label
+from gpumorph.plans.neighbours import Contacts
+from gpumorph.plans.regions import Intensity, RegionProperties, Table
+
+_WHOLE = np.dtype(np.int64)
+
+
+@singledispatch
+def sieve_patches(
+    engine: Engine, numbers: Array, classes: Array, parts: Label, min_size: int, dtype: DType
+) -> Array:
+    """`gpumorph.regions.sieve` of `classes`, whose patches are the components of `numbers`."""
+    patches = engine.label(numbers, parts)[0]
+    touching = Contacts(parts.axes, parts.offsets, counts=False)
+    contacts = region_composites.contacts(engine, patches, touching)
+    own_class = Intensity("class", dtype_of(classes))
+    sizes = RegionProperties(parts.axes, positions=False, intensities=(own_class,))
+    merged = partial(_new_classes, min_size)
+    return composites.map_regions(engine, patches, [classes], sizes, merged, dtype, contacts)
+
+
+def _new_classes(least: int, patches: Table, contacts: Table) -> Array:
+    """The patches of each image are numbered from 1, so a label tells its row."""
+    xp, sizes, classes = namespace(patches["area"]), patches["area"], patches["class:max"]
+    own = tables.places_like(sizes)
+    if not contacts["label"].shape[0]:
+        return classes
+    before = xp.searchsorted(patches["image"], contacts["image"]) - 1
+    a, b = (before + cast(contacts[name], _WHOLE) for name in ("label", "neighbour"))
+    # Each patch also offers itself, as the worst choice, so that each has a row.
+    ranks = tables.order_by(tables.order_by(-sizes))
+    sources, targets = xp.concat([a, b, own]), xp.concat([b, a, own])
+    preference = xp.concat([xp.take(ranks, b), xp.take(ranks, a), xp.full_like(own, own.shape[0])])
+    order = tables.order_by(sources, preference)
+    pointers = xp.take(targets, xp.take(order, tables.firsts_of(xp.take(sources, order))))
+    return xp.take(classes, follow_pointers(pointers, sizes >= least))
+
+
+def follow_pointers(pointers: Array, is_large: Array) -> Array:
+    """For each patch, the first large one on its path of `pointers`, or else itself."""
+    xp, own = namespace(pointers), tables.places_like(pointers)
+    pointers = xp.where(is_large, own, pointers)
+    # Each round doubles the length of the path that a pointer stands for.
+    for _ in range(own.shape[0].bit_length()):
+        pointers = xp.take(pointers, pointers)
+    return xp.where(xp.take(is_large, pointers), pointers, own)
