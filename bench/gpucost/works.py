@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import ndimage
 from skimage import data
 
 import gpumorph as gm
@@ -150,6 +151,15 @@ def _global_works() -> Iterator[Work]:
     ):
         yield work._replace(in_instructions=True)
     yield from _segmentation(camera)
+    noise = np.random.default_rng(0).random((128,) * 3, np.float32)
+    blobs = ndimage.gaussian_filter(noise, 4) > 0.5
+    for work in (
+        _work(
+            "area opening by 200, 512², uint8", 2000, partial(gm.area_opening, min_size=200), camera
+        ),
+        _work("centre lines, 128³ blobs", 1000, partial(gm.thinning, method="lee"), blobs),
+    ):
+        yield work._replace(in_instructions=True)
 
 
 def _segmentation(camera: Values) -> Iterator[Work]:

@@ -38,19 +38,22 @@ extern "C" __global__ void __launch_bounds__(256, 4)
                  unsigned long long bit) {
   const long long n = thread_number(first_block);
   if (n >= pixels) return;
-  const Key own = states[n];
+  const Key* centre = states + n;
+  const auto own = +*centre;  // Narrow keys are compared as ints, which takes fewer instructions.
   if (!(own & (Key)bit)) return;
   const unsigned inside = links[n];
   unsigned joined = 0;
-  Key lowest = own, highest = own;
+  auto lowest = own, highest = own;
 #pragma unroll
-  for (int k = 0; k < COUNT; k++) {
-    if (!(inside >> k & 1)) continue;
-    const Key other = states[(Index)n + steps[k]];
-    lowest = other < lowest ? other : lowest;
-    highest = other > highest ? other : highest;
-    if (k < COUNT / 2 && other == own) joined |= 1u << k;
+  for (int k = 0; k < COUNT / 2; k++) {
+    const long long step = steps[k];
+    const auto before = inside >> k & 1 ? +centre[step] : own;
+    const auto after = inside >> (k + COUNT / 2) & 1 ? +centre[-step] : own;
+    lowest = min(lowest, min(before, after));
+    highest = max(highest, max(before, after));
+    joined |= (before == own) << k;
   }
+  joined &= inside;
   const int first = __ffs(joined) - 1;
   parents[n] = (Index)n + (joined ? steps[first] : 0);
   weights[n] = 0;

@@ -2,30 +2,27 @@
 //
 // In `find_candidates` a thread owns a word. In `remove_candidates` a block owns a plane, and takes its
 // four subfields in turn. One launch has only planes of one parity, which never touch. Nothing is in
-// shared memory.
+// shared memory. Each row follows a word of zeros, each plane a row of them and each volume a plane, and
+// more zeros end the batch, so no neighbour needs a test of bounds.
 
 #include "common/grid.cuh"
 
-// Volumes of `depth` planes of `height` rows of `pitch` words.
+// With its zeros, a volume has `depth` planes of `area` words, and a row has `pitch` words.
 struct Volumes {
-  long long depth, height, pitch;
+  long long depth, area, pitch;
 };
 
 // The nine rows around a word. Bit n + 1 of each is voxel n, so bit n is the voxel before that.
 struct Rows {
   unsigned long long bits[3][3];
 
-  __device__ Rows(const volatile unsigned* word, long long z, long long y, long long x, const Volumes& volumes) {
-    const bool has_left = x > 0, has_right = x + 1 < volumes.pitch;
+  __device__ Rows(const volatile unsigned* word, const Volumes& volumes) {
 #pragma unroll
     for (int i = 0; i < 3; i++) {
 #pragma unroll
       for (int j = 0; j < 3; j++) {
-        const bool has_plane = i == 1 || (i ? z + 1 < volumes.depth : z > 0);
-        const bool has_row = has_plane && (j == 1 || (j ? y + 1 < volumes.height : y > 0));
-        const volatile unsigned* row = word + ((i - 1) * volumes.height + (j - 1)) * volumes.pitch;
-        const unsigned left = has_row && has_left ? row[-1] : 0, middle = has_row ? row[0] : 0;
-        const unsigned right = has_row && has_right ? row[1] : 0;
+        const volatile unsigned* row = word + ((i - 1) * volumes.area + (j - 1) * volumes.pitch);
+        const unsigned left = row[-1], middle = row[0], right = row[1];
         bits[i][j] = (unsigned long long)__funnelshift_r(middle, right, 31) << 32 | __funnelshift_r(left, middle, 31);
       }
     }
@@ -49,49 +46,46 @@ struct Rows {
   }
 };
 
-// Marks the simple voxels that are no ends, and have background on one `side` along `axis`.
+// Marks the simple voxels that are no ends, and have background on one side, which is `step` words away.
 extern "C" __global__ void __launch_bounds__(256, 2)
     find_candidates(long long first_block, const unsigned* __restrict__ words, unsigned* __restrict__ candidates,
-                    const unsigned short* __restrict__ table, long long count, int axis, int side, Divisor pitch,
-                    Divisor height, Divisor depth) {
+                    const unsigned short* __restrict__ table, long long count, long long step, Volumes volumes) {
   const long long n = thread_number(first_block);
   if (n >= count) return;
   unsigned exposed = words[n];
   if (exposed) {
-    long long rest = n;
-    const long long x = split(rest, pitch), y = split(rest, height), z = split(rest, depth);
-    const long long there = (axis == 0 ? z : axis == 1 ? y : x) + side;
-    const long long length = axis == 0 ? depth.by : axis == 1 ? height.by : pitch.by;
-    const long long step = axis == 0 ? height.by * pitch.by : axis == 1 ? pitch.by : 1;
-    const unsigned other = there >= 0 && there < length ? words[n + side * step] : 0;
-    exposed &= ~(axis < 2 ? other : side < 0 ? __funnelshift_r(other, exposed, 31) : __funnelshift_r(exposed, other, 1));
-    if (exposed) exposed = Rows(words + n, z, y, x, {depth.by, height.by, pitch.by}).simple(exposed, table, 2);
+    const unsigned other = words[n + step];
+    exposed &= ~(step == -1 ? __funnelshift_r(other, exposed, 31) : step == 1 ? __funnelshift_r(exposed, other, 1) : other);
+    if (exposed) exposed = Rows(words + n, volumes).simple(exposed, table, 2);
   }
   candidates[n] = exposed;
 }
 
-// A volume has `planes` of this `parity`. If any voxel goes, `latest` gets the number of the `round`.
+// A volume has `planes` of this `parity`. The threads stand in rows of `lanes`, and take `rows` at a time.
+// If any voxel goes, `latest` gets the number of the `round`.
 extern "C" __global__ void __launch_bounds__(256, 2)
     remove_candidates(long long first_block, unsigned* words, const unsigned* __restrict__ candidates,
                       const unsigned short* __restrict__ table, long long* latest, long long round, int parity,
-                      Volumes volumes, Divisor planes, Divisor pitch) {
+                      Volumes volumes, Divisor planes, unsigned lanes, int rows) {
   long long volume = block_number(first_block);
-  const long long z = 2 * split(volume, planes) + parity;
-  const long long start = (volume * volumes.depth + z) * volumes.height * volumes.pitch;
+  const long long z = 1 + 2 * split(volume, planes) + parity, start = (volume * volumes.depth + z) * volumes.area;
+  words += start;
+  candidates += start;
+  const Index pitch = volumes.pitch, area = volumes.area;
+  const Index first_row = (1 + 2 * (Index)(threadIdx.x / lanes)) * pitch, first_x = 1 + threadIdx.x % lanes;
 #pragma unroll 1
   for (int subfield = 0; subfield < 4; subfield++) {
-    const long long count = (volumes.height + 1 - (subfield >> 1)) / 2 * volumes.pitch;
-    for (long long n = threadIdx.x; n < count; n += blockDim.x) {
-      long long y = n;
-      const long long x = split(y, pitch);
-      y = 2 * y + (subfield >> 1);
-      const long long at = start + y * volumes.pitch + x;
-      const unsigned due = candidates[at] & 0x55555555u << (subfield & 1);
-      if (!due) continue;
-      // Other threads change only voxels of this subfield, which none of these has for a neighbour.
-      const unsigned gone = Rows(words + at, z, y, x, volumes).simple(due, table, 0);
-      words[at] ^= gone;
-      if (gone) *latest = round;
+#pragma unroll 1
+    for (Index row = first_row + (subfield >> 1) * pitch; row < area; row += 2 * rows * pitch) {
+#pragma unroll 1
+      for (Index at = row + first_x; at < row + pitch; at += lanes) {
+        const unsigned due = candidates[at] & 0x55555555u << (subfield & 1);
+        if (!due) continue;
+        // Other threads change only voxels of this subfield, which none of these has for a neighbour.
+        const unsigned gone = Rows(words + at, volumes).simple(due, table, 0);
+        words[at] ^= gone;
+        if (gone) *latest = round;
+      }
     }
     __syncthreads();
   }

@@ -78,7 +78,7 @@ OPERATORS = {
     ),
     "regions.contacts": lambda x: tuple(gm.regions.contacts(gm.watershed(x)).values()),
     "regions.select": lambda x: gm.regions.select(
-        _labels(x), gm.regions.measure(_labels(x))["area"] > 1
+        _labels(x), gm.regional_maxima(gm.regions.measure(_labels(x))["area"], axes=-1)
     ),
     "properties": lambda x: tuple(
         gm.regions.measure(_labels(x), properties=["solidity", "euler_number"]).values()

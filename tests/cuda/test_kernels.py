@@ -128,9 +128,15 @@ BARRIERS = {
     "minmax/line_down.cu": "down: bytes",
     "lut/lut.cu": "look-up tables: as data",
     "reconstruct/reconstruct.cu": "reconstruction: uint8, 2 axes",
+    "threshold/histogram.cu": "histogram: bytes",
     "watershed/link.cu": "watershed: planes",
     "watershed/relax.cu": "watershed: planes",
 }
+
+
+def test_every_file_with_a_barrier_is_tried_without():
+    files = {file for file in nvrtc.FILES if "__syncthreads" in read_source(file)}
+    assert files == {*BARRIERS, "thin/thin.cu"}
 
 
 def edit_one(edit_kernels, file, pattern, replacement):
@@ -140,13 +146,20 @@ def edit_one(edit_kernels, file, pattern, replacement):
 
 @pytest.mark.parametrize(
     ("file", "case"),
-    [(file, BARRIERS[file]) for file in nvrtc.FILES if "__syncthreads" in read_source(file)],
+    BARRIERS.items(),
     indirect=["case"],
 )
 def test_a_file_fails_without_its_barriers(cuda, edit_kernels, file, case):
     edit_one(edit_kernels, file, r"__syncthreads(\(\)|_or)", "")
     with pytest.raises(CheckError, match=r"race|unwritten"):
         cuda(case.call, *case.images, images=len(case.images))
+
+
+def test_thinning_fails_without_its_barrier(cuda, edit_kernels):
+    case = KERNEL_CASES["thinning of volumes"]
+    right = cuda(case.call, *case.images)
+    edit_one(edit_kernels, "thin/thin.cu", r"__syncthreads\(\)", "")
+    assert (cuda(case.call, *case.images) != right).any()
 
 
 PLAIN_ATOMICS = """

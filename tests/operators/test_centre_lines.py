@@ -4,7 +4,7 @@ import dask.array as da
 import numpy as np
 import pytest
 from scipy import ndimage
-from skimage import measure
+from skimage import measure, morphology
 
 import gpumorph as gm
 from gpumorph.plans import thin
@@ -76,7 +76,7 @@ def test_a_bar_becomes_a_line():
 
 
 def test_ends_and_forks(any_backend):
-    lines = gm.thinning(blobs(5, (12, 14, 16), level=0.52), axes=VOLUME)
+    lines = morphology.skeletonize(blobs(5, (12, 14, 16), level=0.52))
     counts = oracle.neighbour_counts(lines)
     assert_same(any_backend(gm.endpoints, lines, axes=VOLUME), counts == 1)
     assert_same(any_backend(gm.branch_points, lines, axes=VOLUME), counts >= 3)
@@ -84,7 +84,7 @@ def test_ends_and_forks(any_backend):
 
 @pytest.mark.parametrize("length", [0, 2, 4])
 def test_just_the_short_branches_go(any_backend, length):
-    lines = gm.thinning(blobs(6, (14, 16, 18), level=0.52), axes=VOLUME)
+    lines = morphology.skeletonize(blobs(6, (14, 16, 18), level=0.52))
     counts, expected = oracle.neighbour_counts(lines), lines.copy()
     branches, number = ndimage.label(lines & (counts < 3), oracle.FULL)
     beside_fork = ndimage.binary_dilation(counts >= 3, oracle.FULL)

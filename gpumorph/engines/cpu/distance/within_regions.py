@@ -29,25 +29,37 @@ def region_distances(labels: np.ndarray, plan: RegionDistance) -> np.ndarray:
     """`region_composites.region_distances`, from the axis that is fastest in memory outwards."""
     order, search = memory_order(labels), plan.search
     moved = plain(labels.transpose(order))
-    pixels, costs = (
-        as_pixels(moved, np.dtype(f"i{moved.itemsize}")),
-        np.empty(moved.shape, search.dtype),
-    )
+    costs = np.empty(moved.shape, search.dtype)
     passes = sorted(zip(map(order.index, search.axes), search.weights, strict=True), reverse=True)
-    for number, (axis, weight) in enumerate(passes):
-        length, pitch = moved.shape[axis], math.prod(moved.shape[axis + 1 :])
-        if not number and pitch == 1:
-            measure = partial(_measure_rows, pixels, costs.reshape(-1), length, weight)
-            share(measure, range(moved.size // length), costs.nbytes)
-            continue
-        if number:
-            lower_along(costs, axis, Rule(EUCLIDEAN, weight, float(np.finfo(float).max), 0.0))
-        else:
-            np.copyto(costs, np.where(moved, costs.dtype.type(math.inf), 0))
-        _limit_along(pixels, costs.reshape(-1), length, pitch, weight)
+    # The passes that do not cross the outermost axis take a slab at a time, while it is in cache.
+    inner, step = [x for x in passes if x[0]], max(BLOCK_PIXELS * len(moved) // moved.size, 1)
+
+    def within_slab(first: int) -> None:
+        for number, (axis, weight) in enumerate(inner):
+            _pass(
+                moved[first : first + step], costs[first : first + step], axis, weight, not number
+            )
+
+    for_each(within_slab, range(0, len(moved), step))
+    for axis, weight in passes[len(inner) :]:
+        _pass(moved, costs, axis, weight, not inner)
     result = costs if costs.dtype == np.float32 else np.empty(costs.shape, np.float32)
     in_pieces(lambda box: np.sqrt(costs[box], out=result[box]), [costs])
     return result.transpose(np.argsort(order))
+
+
+def _pass(labels: np.ndarray, costs: np.ndarray, axis: int, weight: float, is_first: bool) -> None:
+    pixels = as_pixels(labels, np.dtype(f"i{labels.itemsize}"))
+    length, pitch = labels.shape[axis], math.prod(labels.shape[axis + 1 :])
+    if is_first and pitch == 1:
+        measure = partial(_measure_rows, pixels, costs.reshape(-1), length, weight)
+        share(measure, range(labels.size // length), costs.nbytes)
+        return
+    if is_first:
+        np.copyto(costs, np.where(labels, costs.dtype.type(math.inf), 0))
+    else:
+        lower_along(costs, axis, Rule(EUCLIDEAN, weight, float(np.finfo(float).max), 0.0))
+    _limit_along(pixels, costs.reshape(-1), length, pitch, weight)
 
 
 def _limit_along(
