@@ -89,19 +89,25 @@ def _floods(image: np.ndarray) -> None:
         operator(image, connectivity=connectivity)
     for step in (gm.geodesic_dilation, gm.geodesic_erosion):
         step(image[::-1], image, connectivity=connectivity)
+    gm.area_opening(image, 9, connectivity=connectivity)
+    gm.threshold_otsu(image)
     for mask in (None, image != 1):
         gm.watershed(image, mask=mask, connectivity=connectivity)
 
 
 def _labels(image: np.ndarray) -> None:
     labels = gm.label(image)[0]
-    gm.regions.measure(labels, image)
+    gm.regions.measure(labels, image, properties=["euler_number", "intensity_std"])
     if image.dtype.kind != "f":
         gm.regions.label(image)
         gm.regions.expand(image, 3)
         gm.regions.opening(image, gm.disk(1))
         gm.regions.fill_holes(gm.regions.remove_small(gm.regions.clear_border(image), 5))
         gm.regions.boundaries(image)
+        gm.regions.contacts(gm.regions.sieve(gm.regions.keep_largest(image), 5))
+        gm.regions.renumber(image)
+        for spacing in (1, 1.5):
+            gm.regions.distance_transform(image, spacing=spacing)
 
 
 def _masks(image: np.ndarray) -> None:
@@ -124,6 +130,8 @@ def _hulls_and_steps(image: np.ndarray) -> None:
     for operator in (gm.thinning, gm.thickening, gm.endpoints, gm.branch_points, gm.convex_hull):
         operator(image)
     gm.thinning(image, method="golay")
+    gm.thinning(image, method="lee" if image.ndim == 3 else "guo-hall")
+    gm.regions.measure(gm.keep_largest(image), properties=["solidity"], axes=(-2, -1))
     gm.convex_hull(image, method="morphological")
     gm.pruning(gm.pruning(image, 3), 3, method="branches")
     gm.hit_or_miss(image, gm.cross(1))

@@ -91,6 +91,11 @@ def _cases() -> Iterator[_Case]:
     labels = (noise * 4).astype("i4") * masks
     yield "expanded regions", partial(gm.regions.expand, distance=3), labels
     yield "measured regions", lambda image: gm.regions.measure(image)["centroid-1"], labels
+    yield "centre lines", partial(gm.thinning, method="lee"), masks
+    yield "area opening", partial(gm.area_opening, min_size=9), (noise * 255).astype("u1")
+    yield "Otsu's levels", gm.threshold_otsu, (noise * 255).astype("u1")
+    yield "contacts", lambda image: gm.regions.contacts(image)["area"], labels
+    yield "hulls", lambda x: gm.regions.measure(x, properties="area_convex")["area_convex"], labels
     yield "missing pixels", partial(gm.opening, footprint=gm.disk(2), nodata=3), labels
     for logic in ("product", "lukasiewicz", "godel"):
         call = partial(gm.fuzzy.closing, element=gm.fuzzy.disk(1.5), logic=logic)
