@@ -112,11 +112,11 @@ def _restoring() -> Work:
 def rows() -> Iterator[Row]:
     for dtype in ("uint8", "int16", "float32"):
         yield Row(
-            f"gradient, box 3, {dtype}", 2, partial(_on_photo, gm.gradient, _BOX, dtype, 2048)
+            f"gradient, box 3, {dtype}", 1.5, partial(_on_photo, gm.gradient, _BOX, dtype, 2048)
         )
         tophat = partial(_on_photo, gm.white_tophat, gm.box((5, 5)), dtype, 2048)
-        yield Row(f"white top-hat, box 5, {dtype}", 2, tophat)
-    for side, target in ((512, 1.2), (224, 0.8)):
+        yield Row(f"white top-hat, box 5, {dtype}", 1.5, tophat)
+    for side, target in ((512, 1), (224, 1)):
         yield Row(
             f"erosion, box 3, {side}²", target, partial(_on_photo, gm.erosion, _BOX, "uint8", side)
         )

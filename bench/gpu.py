@@ -91,6 +91,13 @@ def _event_seconds(call: Callable[[], Any]) -> float:
     return cupy.cuda.get_elapsed_time(start, end) / 1e3
 
 
+def _is_same(a: Any, b: Any) -> bool:
+    """Images are equal, but the floats of a table may have been added in another order."""
+    if not isinstance(a, dict):
+        return np.array_equal(a, b)
+    return all(a[k].shape == b[k].shape and np.allclose(a[k], b[k], rtol=1e-6) for k in a)
+
+
 def measure(row: Row, budget: float) -> dict[str, Any]:
     """Median ms for us and each peer: on resident images, and with both transfers.
 
@@ -104,10 +111,11 @@ def measure(row: Row, budget: float) -> dict[str, Any]:
     def ours(*given: Any) -> Any:
         return work.operator(*given, *work.arguments)
 
-    def round_trip(function: Function) -> np.ndarray:
-        return function(*map(cupy.asarray, work.images)).get()
+    def round_trip(function: Function) -> Any:
+        result = function(*map(cupy.asarray, work.images))
+        return {k: v.get() for k, v in result.items()} if isinstance(result, dict) else result.get()
 
-    if not np.array_equal(expected, round_trip(ours)):
+    if not _is_same(expected, round_trip(ours)):
         raise timing.WrongResultError("on the GPU, our result differs from the cpu engine's")
     functions: dict[str, Function] = {"ours": ours}
     failures = {}

@@ -13,13 +13,14 @@ from matplotlib.figure import Figure
 
 from bench import limits, report
 from bench.gpucost import report as meter
-from bench.report import figure, markdown_row, verdict
+from bench.report import figure, markdown_row, two_digits, verdict
 from bench.streaming import LIMIT_GB
 
 ROOT = Path(__file__).parents[1]
 PAGES = ["README.md", "docs/performance.md"]
 PLOT = "docs/images/radius.png"
 HEADLINES = [
+    "job: the README's coins, 1900²",
     "erosion, box 3, uint8",
     "erosion, disk 12, uint8",
     "erosion, ball 5, 128³",
@@ -29,12 +30,14 @@ HEADLINES = [
 MODEL_HEADLINES = ["box 3, uint8", "box 3, float32", "disk 12, uint8"]
 # Kinds of work, each with the rows that it is the first to match.
 KINDS = {
-    "one small image, 224² to 512²": r"(?<!× )(224|512)²$",
+    "whole jobs, against a script that mixes libraries": r"^job",
+    "one small image, 224² to 512²": r"(?<!× )(224|256|512)²$",
+    "filters by size, centre lines and thresholds": r"^area|centre lines|largest|Otsu",
     "through the drop-in modules": r"^compat",
     "batches of small images": r"× \d+²",
     "distances, watersheds and label images": r"distance transform|watershed|regions",
     "large bool disks and balls, and many steps": r"bool dilation|iterations",
-    "reconstruction, holes and extrema": r"reconstruction|holes|maxima",
+    "reconstruction, holes and extrema": r"reconstruction|holes|maxima|minima",
     "non-flat and fuzzy": r"non-flat|fuzzy",
     "labelling, thinning and matching": r"label|thinning|hit-or|skeleton",
     "boxes up to 15, and disks of radius 2": r"box (3|5|15)\b|disk 2\b",
@@ -70,7 +73,7 @@ def _grouped(run: Results) -> dict[str, Results]:
 
 def _ratios(row: Results) -> str:
     ratios = row["ratio"], row["one_thread"]["ratio"]
-    return " / ".join(figure(ratio) + verdict(ratio) for ratio in ratios)
+    return " / ".join(two_digits(ratio) + verdict(ratio) for ratio in ratios)
 
 
 def _headlines(main: Results, model: Results) -> str:
@@ -80,7 +83,7 @@ def _headlines(main: Results, model: Results) -> str:
     notes |= {ranked[0]["name"]: " (our worst loss)"} if ranked[0]["ratio"] < 1 else {}
     named = {row["name"]: row for row in ranked}
     timed = [
-        [name, named[name]["peer"], f"{figure(named[name]['ratio'])}×{notes.get(name, '')}"]
+        [name, named[name]["peer"], f"{two_digits(named[name]['ratio'])}×{notes.get(name, '')}"]
         for name in dict.fromkeys([*HEADLINES, *notes])
     ]
     modelled = [
@@ -98,7 +101,7 @@ def _choosing(main: Results) -> str:
     for row in main["rows"]:
         found[next(k for k in KINDS if re.search(KINDS[k], row["name"]))].append(row["ratio"])
     ranges = sorted((min(ratios), max(ratios), kind) for kind, ratios in found.items())
-    cells = ([kind, f"{figure(low)} to {figure(high)}"] for low, high, kind in ranges)
+    cells = ([kind, f"{two_digits(low)} to {two_digits(high)}"] for low, high, kind in ranges)
     return _table(["Work", "The fastest peer's time over ours"], map(markdown_row, cells))
 
 

@@ -46,7 +46,15 @@ def markdown_header(columns: list[str]) -> str:
 
 def figure(value: float) -> str:
     """Two or three significant digits."""
+    if 0 < value < 0.1:
+        return f"{value:.2g}"
     return f"{value:.0f}" if value >= 100 else f"{value:.1f}" if value >= 3 else f"{value:.2f}"
+
+
+def two_digits(ratio: float) -> str:
+    """A ratio moves too much from run to run for a third digit to mean anything."""
+    rounded = float(f"{ratio:.2g}")
+    return f"{rounded:.0f}" if rounded >= 10 else f"{rounded:#.2g}"
 
 
 def verdict(ratio: float, target: float = 1) -> str:
@@ -59,10 +67,11 @@ def format_result(result: dict[str, Any]) -> str:
         [
             result["name"],
             result["peer"],
-            *map(figure, (result["peers_ms"][result["peer"]], result["ours_ms"], ratio)),
+            *map(figure, (result["peers_ms"][result["peer"]], result["ours_ms"])),
+            two_digits(ratio),
             f"{result['target']:g}" + verdict(ratio, result["target"]),
             figure(alone["ours_ms"]),
-            figure(alone["ratio"]) + verdict(alone["ratio"]),
+            two_digits(alone["ratio"]) + verdict(alone["ratio"]),
             figure(result["megapixels_per_second"]),
             figure(result["ours_ms"] / result["copy_ms"]),
         ]
@@ -77,7 +86,7 @@ def format_gpu_result(result: dict[str, Any]) -> str:
 
     def ours(times: dict[str, float]) -> list[str]:
         ratio = times[peer] / times["ours"] if peer else None
-        return [figure(times["ours"]), "" if ratio is None else figure(ratio) + verdict(ratio)]
+        return [figure(times["ours"]), "" if ratio is None else two_digits(ratio) + verdict(ratio)]
 
     theirs = [peer, figure(resident[peer])] if peer else ["none", ""]
     return markdown_row([result["name"], *theirs, *ours(resident), *ours(moved)])

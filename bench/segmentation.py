@@ -13,6 +13,7 @@ import edt
 import fastmorph
 import numpy as np
 import SimpleITK as sitk
+from scipy import ndimage
 from skimage import segmentation
 
 import gpumorph as gm
@@ -87,8 +88,13 @@ def _expand() -> Work:
     return Work(gm.regions.expand, (labels,), (10,), {"scikit-image": peer}, agrees)
 
 
-def _label() -> Work:
-    labels = split_blobs(3)
+def _classes() -> np.ndarray:
+    """Five classes that fill a volume."""
+    noise = np.random.default_rng(0).random((5, *workloads.blobs(3).shape), np.float32)
+    return (1 + ndimage.uniform_filter(noise, (0, 7, 7, 7)).argmax(axis=0)).astype(np.uint8)
+
+
+def _label(labels: np.ndarray) -> Work:
     peers: dict[str, Call] = {"cc3d": partial(cc3d.connected_components, labels)}
 
     def label(image: Any) -> Any:
@@ -110,8 +116,8 @@ def _erosion() -> Work:
     return Work(gm.regions.erosion, (labels,), (gm.box((3, 3, 3)),), {"fastmorph": peer}, agrees)
 
 
-def _measure(ndim: int) -> Work:
-    labels = split_blobs(ndim).astype(np.uint32)
+def _measure(regions: np.ndarray) -> Work:
+    labels, ndim = regions.astype(np.uint32), regions.ndim
 
     def areas(image: Any) -> Any:
         return gm.regions.measure(image, axes=tuple(range(ndim)))["area"]
@@ -126,7 +132,13 @@ def rows() -> Iterator[Row]:
     yield Row("watershed, uint8 gradient, 4,096 markers", 5, _flood_gradient)
     yield Row("watershed, float32 distances in a mask", 4, _flood_distances)
     yield Row("`regions.expand` by 10", 15, _expand)
-    yield Row("`regions.label`, 192³", 1.2, _label)
+    yield Row("`regions.label`, 192³", 1.2, lambda: _label(split_blobs(3)))
+    yield Row("`regions.label`, five classes that fill 192³", 1.2, lambda: _label(_classes()))
     yield Row("`regions.erosion`, box 3, 192³", 5, _erosion)
-    yield Row("`regions.measure`", 2, partial(_measure, 2))
-    yield Row("`regions.measure`, 192³", 2, partial(_measure, 3))
+    yield Row("`regions.measure`", 2, lambda: _measure(split_blobs(2)))
+    yield Row(
+        "`regions.measure`, one mask of 256²",
+        1,
+        lambda: _measure(workloads.labels_of(workloads.small_mask())),
+    )
+    yield Row("`regions.measure`, 192³", 2, lambda: _measure(split_blobs(3)))

@@ -5,12 +5,14 @@ from __future__ import annotations
 from collections.abc import Iterator
 from itertools import chain
 
-from bench import everyday, segmentation, toolbox, variations, workloads
+from bench import everyday, scripts, segmentation, toolbox, variations, workloads
 
 
 def all_rows() -> Iterator[workloads.Row]:
     """The rows that have targets of their own."""
-    return chain(workloads.rows(), everyday.rows(), segmentation.rows(), toolbox.rows())
+    return chain(
+        scripts.rows(), workloads.rows(), everyday.rows(), segmentation.rows(), toolbox.rows()
+    )
 
 
 SUITES = {"main": all_rows, "variations": variations.rows, "radii": variations.radius_rows}

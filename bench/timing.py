@@ -5,8 +5,8 @@ from __future__ import annotations
 import statistics
 import time
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
-from typing import Any
+from contextlib import contextmanager, nullcontext
+from typing import Any, TypeVar
 
 import cv2
 import diplib as dip
@@ -18,7 +18,11 @@ from bench.workloads import Call, Row, Work, as_numpy
 
 ROUNDS = (3, 41)
 # A peer this many times slower than another, in one trial, is not timed further.
-HOPELESS = 2
+HOPELESS = 3
+# The length of a run of one library's calls.
+RUN_SECONDS = 0.02
+
+Name = TypeVar("Name")
 
 
 class WrongResultError(Exception):
@@ -58,10 +62,10 @@ def check(work: Work) -> tuple[dict[str, float], dict[str, str]]:
 
 
 def race(
-    calls: Mapping[str, Call], budget: float, clock: Callable[[Call], float] = seconds
-) -> dict[str, list[float]]:
+    calls: Mapping[Name, Any], budget: float, clock: Callable[[Any], float] = seconds
+) -> dict[Name, list[float]]:
     """Time the calls in turn, round after round, for about `budget` seconds."""
-    times: dict[str, list[float]] = {name: [] for name in calls}
+    times: dict[Name, list[float]] = {name: [] for name in calls}
     deadline = time.perf_counter() + budget
     for done in range(1, ROUNDS[1] + 1):
         for name, call in calls.items():
@@ -90,31 +94,50 @@ def one_thread() -> Iterator[None]:
             set_threads(before)
 
 
-def compare(work: Work, budget: float) -> dict[str, Any]:
-    """Check the result. Return median times in ms, and the median ratio to the fastest peer."""
+def seconds_in_a_run(entrant: tuple[Call, bool]) -> float:
+    """The median of a run of calls, alone on one thread or else on all.
+
+    The first call of a run finds another library's threads awake and its data in the cache, so it
+    counts only if it fills the run.
+    """
+    call, is_alone = entrant
+    with one_thread() if is_alone else nullcontext():
+        deadline, times = time.perf_counter() + RUN_SECONDS, [seconds(call)]
+        while time.perf_counter() < deadline:
+            times.append(seconds(call))
+    return statistics.median(times[1:] or times)
+
+
+def measure(row: Row, budget: float) -> dict[str, Any]:
+    """One row of the report: times in ms, and the ratio to the fastest peer at its best."""
+    work = row.prepare()
     trials, failures = check(work)
     # A first call may pay for loading or for starting threads.
     trials = {n: min(t, seconds(work.peers[n])) if t < 0.5 else t for n, t in trials.items()}
     peers = {n: work.peers[n] for n, t in trials.items() if t <= HOPELESS * min(trials.values())}
-    times = race({"ours": work.ours, **peers, "copy": work.images[0].copy}, budget)
-    medians = {name: 1e3 * statistics.median(values) for name, values in times.items()}
-    peer = min(peers, key=medians.__getitem__)
-    ratios = [theirs / ours for theirs, ours in zip(times[peer], times["ours"], strict=True)]
+    calls = {"ours": work.ours, **peers}
+    entrants = {(name, alone): (calls[name], alone) for alone in (False, True) for name in calls}
+    entrants["copy", False] = work.images[0].copy, False
+    times = race(entrants, budget, seconds_in_a_run)
+    medians = {key: 1e3 * statistics.median(values) for key, values in times.items()}
+
+    def standing(we_are_alone: bool, choices: tuple[bool, ...]) -> dict[str, Any]:
+        best = {name: min(((name, x) for x in choices), key=medians.__getitem__) for name in peers}
+        fastest, ours = min(best.values(), key=medians.__getitem__), ("ours", we_are_alone)
+        return {
+            "peer": fastest[0],
+            "peer_is_alone": fastest[1],
+            "peers_ms": {n: medians[best[n]] if n in best else 1e3 * t for n, t in trials.items()},
+            "ours_ms": medians[ours],
+            "ratio": medians[fastest] / medians[ours],
+        }
+
     return {
-        "peer": peer,
+        "name": row.name,
+        "target": row.target,
+        **standing(False, (False, True)),
         "failed_peers": failures,
-        "peers_ms": {name: medians.get(name, 1e3 * trial) for name, trial in trials.items()},
-        "ours_ms": medians["ours"],
-        "copy_ms": medians["copy"],
-        "ratio": statistics.median(ratios),
+        "copy_ms": medians["copy", False],
+        "megapixels_per_second": np.size(work.images[0]) / medians["ours", False] / 1e3,
+        "one_thread": standing(True, (True,)),
     }
-
-
-def measure(row: Row, budget: float) -> dict[str, Any]:
-    """One row of the report."""
-    work = row.prepare()
-    result = {"name": row.name, "target": row.target, **compare(work, budget)}
-    result["megapixels_per_second"] = np.size(work.images[0]) / result["ours_ms"] / 1e3
-    with one_thread():
-        result["one_thread"] = compare(work, budget / 2)
-    return result

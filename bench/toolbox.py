@@ -13,7 +13,7 @@ import edt
 import fastremap
 import numpy as np
 from rasterio import features
-from skimage import measure, morphology
+from skimage import morphology
 
 import gpumorph as gm
 from bench import jobs, workloads
@@ -49,12 +49,7 @@ def _thinning() -> Work:
         "scikit-image": partial(morphology.skeletonize, shapes),
     }
 
-    def agrees(ours: Any, theirs: Any) -> bool:
-        counts = [measure.label(x).max() for x in (shapes, ours)]
-        return (
-            counts[0] == counts[1] and not (ours & ~shapes).any() and ours.sum() < 2 * theirs.sum()
-        )
-
+    agrees = partial(workloads.are_centre_lines, shapes)
     return Work(partial(gm.thinning, method="lee"), (shapes,), (), peers, agrees)
 
 

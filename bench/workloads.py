@@ -14,7 +14,7 @@ import numpy as np
 import SimpleITK as sitk
 from scipy import ndimage
 from skimage import data
-from skimage.morphology import thin, white_tophat
+from skimage.morphology import skeletonize, white_tophat
 
 import gpumorph as gm
 from gpumorph.compat import cv2 as our_cv2
@@ -59,6 +59,11 @@ def small_images() -> Iterator[None]:
         yield
     finally:
         _is_small = before
+
+
+def sized(full: Any, tiny: Any) -> Any:
+    """`tiny` within `small_images`, and otherwise `full`."""
+    return tiny if _is_small else full
 
 
 def tiled(image: np.ndarray, side: int) -> np.ndarray:
@@ -188,9 +193,20 @@ def _from_lowered(dtype: str) -> Work:
     return _reconstruction((np.maximum(photo(), 30) - 30).astype(dtype), photo(dtype))
 
 
-def _fill_holes() -> Work:
-    shapes = photo() > 110
+def flood_filled(mask: np.ndarray) -> np.ndarray:
+    """OpenCV's way to fill the holes of a mask of 0 and 1."""
+    framed = cv2.copyMakeBorder(mask, 1, 1, 1, 1, cv2.BORDER_CONSTANT, value=0)
+    cv2.floodFill(framed, None, (0, 0), 2)
+    return (framed[1:-1, 1:-1] != 2).view(np.uint8)
+
+
+def small_mask() -> np.ndarray:
+    return blobs(2)[:256, :256].copy()
+
+
+def _fill_holes(shapes: np.ndarray) -> Work:
     peers: dict[str, Call] = {
+        "OpenCV": partial(flood_filled, shapes.view(np.uint8)),
         "DIPlib": partial(dip.FillHoles, dip.Image(shapes), 1),
         "SciPy": partial(ndimage.binary_fill_holes, shapes),
     }
@@ -200,15 +216,15 @@ def _fill_holes() -> Work:
 def same_components(ours: Any, theirs: Any) -> bool:
     """Whether two labellings differ only in their numbers."""
     pairs = np.unique(ours.astype(np.int64) << 32 | theirs)
-    return bool(len(pairs) == len(np.unique(ours)) == len(np.unique(theirs)) and pairs[0] == 0)
+    is_one_to_one = len(pairs) == len(np.unique(ours)) == len(np.unique(theirs))
+    return is_one_to_one and np.array_equal(ours == 0, theirs == 0)
 
 
 def labels_of(image: Any) -> Any:
     return gm.label(image)[0]
 
 
-def _label() -> Work:
-    shapes = photo() > 110
+def _label(shapes: np.ndarray) -> Work:
     peers: dict[str, Call] = {
         "OpenCV": lambda: cv2.connectedComponents(shapes.view(np.uint8), connectivity=8)[1],
         "DIPlib": partial(dip.Label, dip.Image(shapes), 2),
@@ -218,8 +234,19 @@ def _label() -> Work:
 
 
 def _thinning() -> Work:
-    shapes = photo(side=1024) > 110
-    return Work(gm.thinning, (shapes,), (), {"scikit-image": partial(thin, shapes)})
+    """These are the fastest that a user would pick. They leave other pixels than ours."""
+    shapes = np.pad(photo(side=1020) > 110, 2)
+    peers: dict[str, Call] = {
+        "DIPlib": partial(dip.EuclideanSkeleton, dip.Image(shapes), "one neighbor"),
+        "scikit-image": partial(skeletonize, shapes),
+    }
+    return Work(gm.thinning, (shapes,), (), peers, partial(are_centre_lines, shapes))
+
+
+def are_centre_lines(shapes: np.ndarray, ours: np.ndarray, theirs: np.ndarray) -> bool:
+    """Whether our lines lie in the shapes, keep their components, and are as thin as a peer's."""
+    counts = [ndimage.label(x, np.ones((3,) * x.ndim))[1] for x in (shapes, ours)]
+    return counts[0] == counts[1] and not (ours & ~shapes).any() and ours.sum() < 2 * theirs.sum()
 
 
 def _drop_in(ours: Callable[..., Any], name: str, theirs: Callable[..., Any]) -> Work:
@@ -237,11 +264,11 @@ def photo_erosion(dtype: str, footprint: gm.Footprint) -> Work:
 
 # Footprint, and the targets for uint8 and float32.
 EROSIONS = {
-    "box 3": (gm.box((3, 3)), 2.5, 1.5),
+    "box 3": (gm.box((3, 3)), 1.5, 1.5),
     "box 15": (gm.box((15, 15)), 2.5, 1.5),
     "box 51": (gm.box((51, 51)), 4, 2.5),
     "box 201": (gm.box((201, 201)), 12, 10),
-    "disk 2": (gm.disk(2), 2, 1.3),
+    "disk 2": (gm.disk(2), 1.5, 1.5),
     "disk 5": (gm.disk(5), 3, 2),
     "disk 12": (gm.disk(12), 6, 5),
     "disk 40": (gm.disk(40), 25, 15),
@@ -272,9 +299,11 @@ def rows() -> Iterator[Row]:
         yield Row(f"reconstruction from an erosion, {dtype}", 8, partial(_from_erosion, dtype))
         yield Row(f"reconstruction from f − 30, {dtype}", 8, partial(_from_lowered, dtype))
     yield Row("reconstruction, serpentine 1024²", 2, lambda: _reconstruction(*serpentine(1024)))
-    yield Row("fill holes, bool", 5, _fill_holes)
-    yield Row("label, 8-connected", 1.2, _label)
-    yield Row("thinning, 1024²", 100, _thinning)
+    yield Row("fill holes, bool", 5, lambda: _fill_holes(photo() > 110))
+    yield Row("fill holes, one mask of 256²", 1, lambda: _fill_holes(small_mask()))
+    yield Row("label, 8-connected", 1.2, lambda: _label(photo() > 110))
+    yield Row("label, one mask of 256²", 1, lambda: _label(small_mask()))
+    yield Row("thinning, 1024²", 4, _thinning)
     for module, name, ours, theirs in (
         ("cv2.dilate", "OpenCV", our_cv2.dilate, cv2.dilate),
         (

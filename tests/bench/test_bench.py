@@ -4,6 +4,7 @@ import json
 from contextlib import nullcontext
 from functools import partial
 
+import numpy as np
 import pytest
 from skimage import data
 
@@ -29,6 +30,7 @@ ONE_ROW = ["--only", "box 3, uint8", "--seconds", "0"]
 def small_images(monkeypatch, set_threads):
     """Tiny images, one round of timing, and no GPU rows."""
     monkeypatch.setattr("bench.timing.ROUNDS", (1, 1))
+    monkeypatch.setattr("bench.timing.RUN_SECONDS", 0)
     monkeypatch.setattr("bench.__main__.cuda_obstacle", lambda: "This test has none.")
     with workloads.small_images():
         yield
@@ -49,9 +51,24 @@ def test_a_row_or_a_peer_that_fails_costs_only_itself(small_images, monkeypatch,
     assert main(["--only", "fill holes", "thinning", "cv2.dilate", "--seconds", "0"]) == 1
     printed = capsys.readouterr().out
     assert "| thinning, 1024² | FAILED: ZeroDivisionError" in printed
-    assert "| fill holes, bool | SciPy |" in printed
+    assert "| fill holes, bool | OpenCV |" in printed or "| fill holes, bool | SciPy |" in printed
     assert "DIPlib was left out (IndexError" in printed
     assert "| compat.cv2.dilate, disk 5 | OpenCV |" in printed
+
+
+@pytest.mark.parametrize(("alone", "together", "ratio"), [(2, 6, 2), (8, 3, 3)])
+def test_a_peer_is_taken_at_its_better_thread_count(
+    monkeypatch, set_threads, alone, together, ratio
+):
+    set_threads(2)
+    work = workloads.Work(np.copy, (PHOTO,), (), {"peer": PHOTO.view})
+
+    def seconds(call):
+        return (alone if gm.get_num_threads() == 1 else together) if call == PHOTO.view else 1
+
+    monkeypatch.setattr(timing, "seconds", seconds)
+    result = timing.measure(workloads.Row("row", 1, lambda: work), 0)
+    assert (result["ratio"], result["one_thread"]["ratio"]) == (ratio, alone)
 
 
 def test_dask_stays_within_its_tasks():
@@ -102,7 +119,7 @@ def test_the_published_figures_are_those_of_the_saved_results():
     pages = [(publish.ROOT / name).read_text("utf-8") for name in publish.PAGES]
     assert [publish.fill(page, results) for page in pages] == pages
     results["main"]["rows"][0]["ratio"] = 0.01
-    assert all("0.01" in publish.fill(page, results) != page for page in pages)
+    assert all("0.010" in publish.fill(page, results) != page for page in pages)
     assert [len(axes.lines) for axes in publish.plot(results["radii"]).axes] == [5, 4]
 
 

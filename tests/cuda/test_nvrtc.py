@@ -28,7 +28,7 @@ SPILLS = """
 """
 
 
-@pytest.mark.parametrize("architecture", [60, 80])
+@pytest.mark.parametrize("architecture", [pytest.param(60, marks=pytest.mark.simulator), 80])
 @pytest.mark.parametrize(
     ("body", "word"), [("int unused;", "warning"), ("nonsense;", "error"), (SPILLS, "spill")]
 )
