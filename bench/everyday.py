@@ -116,13 +116,13 @@ def rows() -> Iterator[Row]:
         )
         tophat = partial(_on_photo, gm.white_tophat, gm.box((5, 5)), dtype, 2048)
         yield Row(f"white top-hat, box 5, {dtype}", 1.5, tophat)
-    for side, target in ((512, 1), (224, 1)):
+    for side in (512, 224):
         yield Row(
-            f"erosion, box 3, {side}²", target, partial(_on_photo, gm.erosion, _BOX, "uint8", side)
+            f"erosion, box 3, {side}²", 1, partial(_on_photo, gm.erosion, _BOX, "uint8", side)
         )
         yield Row(
             f"opening, disk 2, {side}²",
-            target,
+            1,
             partial(_on_photo, gm.opening, gm.disk(2), "uint8", side),
         )
     yield Row("erosion, disk 5, Fortran order", 3, _fortran)

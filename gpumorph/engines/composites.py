@@ -135,13 +135,17 @@ def any_in_image(engine: Engine, shapes: Array, axes: tuple[int, ...]) -> Array:
 def border_image(engine: Engine, like: Array, plan: BorderImage) -> Array:
     """An image of the shape of `like`, with one value on its border and another inside."""
     xp, device = namespace(like), compat.device(like)
-    result: Any = xp.full(
-        like.shape, plan.inside, dtype=library_dtype(xp, plan.dtype), device=device
-    )
+    full = partial(xp.full, like.shape, dtype=library_dtype(xp, plan.dtype), device=device)
+    if xp is np or compat.is_cupy_array(like):  # Other arrays may be immutable.
+        inner = (
+            slice(1 if (axis, 0) in plan.faces else 0, -1 if (axis, -1) in plan.faces else None)
+            for axis in range(-like.ndim, 0)
+        )
+        result: Any = full(plan.edge)
+        result[tuple(inner)] = plan.inside
+        return result
+    result = full(plan.inside)
     for axis, end in plan.faces:
-        if xp is np or compat.is_cupy_array(like):  # Other arrays may be immutable.
-            result[(..., end, *[slice(None)] * (-1 - axis))] = plan.edge
-            continue
         places = xp.reshape(xp.arange(like.shape[axis], device=device), (-1, *[1] * (-1 - axis)))
         result = elementwise.put(plan.edge, places == end % like.shape[axis], result)
     image: Array = result

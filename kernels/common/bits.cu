@@ -4,10 +4,11 @@
 
 #include "common/runs.cuh"
 
-// There are `words` words in all, `pitch` of them to each row of `width` pixels.
+// There are `words` words in all, `pitch` of them to each row of `width` pixels. The pixels' bits are
+// stored XOR `flip`.
 extern "C" __global__ void __launch_bounds__(256, 2)
     pack_bits(long long first_block, const Pixel* __restrict__ image, unsigned* __restrict__ bits,
-              long long words, long long width, Divisor pitch) {
+              long long words, long long width, Divisor pitch, unsigned flip) {
   const long long n = thread_number(first_block);
   if (n >= words) return;
   long long row = n;
@@ -17,7 +18,8 @@ extern "C" __global__ void __launch_bounds__(256, 2)
   unsigned packed = 0;
 #pragma unroll
   for (int w = 0; w < 8; w++) packed |= nonzero_bytes(loaded.words[w]) * 0x10204080 >> 28 << 4 * w;
-  bits[n] = packed;
+  const Index left = (Index)width - x;
+  bits[n] = packed ^ (left < 32 ? flip >> (32 - left) : flip);
 }
 
 extern "C" __global__ void __launch_bounds__(256, 2)

@@ -103,10 +103,12 @@ extern "C" __global__ void __launch_bounds__(256, 2)
 }
 
 // Shortens the paths to the roots. Then it adds each run's length to its root's value or, if there are
-// `counts`, leaves there the number of roots in each word.
+// `counts`, leaves there the number of roots in each word. With `seeds`, which are packed too, a run adds
+// 1 if it holds any, and otherwise nothing.
 extern "C" __global__ void __launch_bounds__(256, 2)
     flatten_trees(long long first_block, const unsigned* __restrict__ bits, Index* forest, Index* values,
-                  unsigned char* __restrict__ counts, Batch batch, Divisor pitch, Divisor rows) {
+                  unsigned char* __restrict__ counts, const unsigned* __restrict__ seeds, Batch batch,
+                  Divisor pitch, Divisor rows) {
   const long long n = thread_number(first_block);
   if (n >= batch.words) return;
   const unsigned word = bits[n];
@@ -120,7 +122,11 @@ extern "C" __global__ void __launch_bounds__(256, 2)
     roots += root == i;
     if (counts) continue;
     const unsigned background = ~(word >> bit);
-    const Index length = !batch.runs ? 1 : background ? __ffs(background) - 1 : 32;
+    Index length = !batch.runs ? 1 : background ? __ffs(background) - 1 : 32;
+    if (seeds) {
+      if (!(seeds[n] >> bit << (32 - length))) continue;
+      length = 1;
+    }
 #ifdef WIDE
     atomicAdd((unsigned long long*)values + place.image * batch.size + root, (unsigned long long)length);
 #else
@@ -148,11 +154,11 @@ extern "C" __global__ void __launch_bounds__(256, 2)
 }
 
 // Each of `pixels` pixels gets the value of its root in `labels`, or else whether that is at least
-// `min_size` in `kept`. The background's value is 0.
+// `min_size`, XOR `flip`, in `kept`. The background's value is 0.
 extern "C" __global__ void __launch_bounds__(256, 2)
     read_roots(long long first_block, const unsigned* __restrict__ bits, const Index* __restrict__ parents,
                const Index* __restrict__ values, Index* __restrict__ labels,
-               unsigned char* __restrict__ kept, long long min_size, long long pixels, Divisor width,
+               unsigned char* __restrict__ kept, long long min_size, int flip, long long pixels, Divisor width,
                Batch batch, Divisor pitch, Divisor rows) {
   const long long n = thread_number(first_block);
   if (n >= pixels) return;
@@ -168,6 +174,6 @@ extern "C" __global__ void __launch_bounds__(256, 2)
   if (labels) {
     labels[n] = value;
   } else {
-    kept[n] = value >= min_size;
+    kept[n] = (value >= min_size) ^ flip;
   }
 }

@@ -247,6 +247,7 @@ KERNEL_CASES = {
             ("int64", (3, 9, 9)),
         ]
     },
+    "reconstruction: bool": geodesic("read_roots", "bool", (40, 70), 8),
     "look-up tables: compiled": thinning((60, 560), True),
     "look-up tables: as data": thinning((20, 45), False),
     "labels: planes": labels((30, 75), 8),

@@ -60,6 +60,7 @@ def test_every_call_replays_or_is_refused(translated, call):
         lambda x: gm.regions.expand(gm.regions.label(gm.label(x)[0])[0], 3),
         lambda x: gm.distance_transform(gm.remove_small_holes(x, 4), signed=True),
         lambda x: gm.opening(x.T, gm.box((3, 19)), nodata=0),
+        lambda x: gm.clear_border(gm.fill_holes(x > 1)),
     ],
 )
 def test_a_job_whose_intermediate_results_are_dropped(call):

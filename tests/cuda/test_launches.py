@@ -195,3 +195,15 @@ def test_without_nvrtc_the_error_names_the_extras(simulated, monkeypatch):
     monkeypatch.setattr(cupy.RawModule, "get_function", fail)
     with pytest.raises(RuntimeError, match=r"libnvrtc.*'cuda12' or 'cuda13'"):
         gm.erosion(cupy.asarray(IMAGE), gm.disk(1))
+
+
+@pytest.mark.parametrize("side", [21, 301])
+def test_a_maze_takes_a_fixed_number_of_launches(simulated, side):
+    walls = np.ones((side, side), bool)
+    walls[1:-1:2, 1:-1] = walls[2:-1:4, -2] = walls[4:-1:4, 1] = walls[0, 1] = False
+    walls[-1, -1] = False
+    image = cupy.asarray(walls)
+    simulated.launches.clear()
+    filled = gm.fill_holes(image)
+    assert len(simulated.launches) <= 8
+    assert_same(filled.get(), ndimage.binary_fill_holes(walls))

@@ -15,10 +15,12 @@ from gpumorph.plans.sizes import ceil_div
 WORD_BITS, THREADS = 32, 256
 
 
-def pack(image: cupy.ndarray) -> cupy.ndarray:
+def pack(image: cupy.ndarray, inverted: bool = False) -> cupy.ndarray:
     """The words of a contiguous image, which differ from it in shape only on the last axis."""
     bits = cupy.empty((*image.shape[:-1], ceil_div(image.shape[-1], WORD_BITS)), np.uint32)
-    _convert("pack_bits", (image.view(np.uint8), bits), image, bits)
+    _convert(
+        "pack_bits", (image.view(np.uint8), bits), image, bits, np.uint32(0xFFFFFFFF * inverted)
+    )
     return bits
 
 
@@ -30,10 +32,14 @@ def unpack(bits: cupy.ndarray, width: int) -> cupy.ndarray:
 
 
 def _convert(
-    kernel: str, arrays: tuple[cupy.ndarray, cupy.ndarray], image: cupy.ndarray, bits: cupy.ndarray
+    kernel: str,
+    arrays: tuple[cupy.ndarray, cupy.ndarray],
+    image: cupy.ndarray,
+    bits: cupy.ndarray,
+    *more: np.generic,
 ) -> None:
     width = image.shape[-1]
     whole = math.gcd(alignment(image), width) == MAX_GRAIN
     macros = define(BYTES=1, GRAIN=MAX_GRAIN if whole else 1) + index_macros(width)
     launch = Launch("common/bits.cu", kernel, macros, ceil_div(bits.size, THREADS), THREADS)
-    launch(*arrays, np.int64(bits.size), np.int64(width), divisor(bits.shape[-1]))
+    launch(*arrays, np.int64(bits.size), np.int64(width), divisor(bits.shape[-1]), *more)

@@ -21,7 +21,7 @@ from gpumorph.engines.base import Engine, Reduction, pick_kernel
 from gpumorph.engines.cuda import lut, watershed
 from gpumorph.engines.cuda.area import area_opening, fits_kernels
 from gpumorph.engines.cuda.distance import distance
-from gpumorph.engines.cuda.label import filter_by_size, label
+from gpumorph.engines.cuda.label import filter_by_size, keep_seeded, label
 from gpumorph.engines.cuda.layout import MAX_GRAIN, alignment, overlap
 from gpumorph.engines.cuda.minmax.choice import KERNELS, Target, choose_kernel, may_compile
 from gpumorph.engines.cuda.minmax.nodata import choose_fused, nodata_macros, run_fused
@@ -63,7 +63,7 @@ class CudaEngine(Engine):
     name = "cuda"
     kernels: ClassVar[Mapping[type, Sequence[str]]] = {
         MinMax: KERNELS,
-        Reconstruct: ("tiles", "steps"),
+        Reconstruct: ("components", "tiles", "steps"),
         Lut: ("compiled", "interpreted"),
         Thin: ("table",),
         AreaFilter: ("bits", "labellings"),
@@ -111,8 +111,11 @@ class CudaEngine(Engine):
         return result
 
     def reconstruct(self, marker: Any, mask: Any, plan: Reconstruct, out: Any = None) -> Any:
+        kernel = self._choose_reconstruction(plan)
+        if kernel == "components":
+            return keep_seeded(marker, mask, plan, out)
         refuse_traced(mask)
-        if self._choose_reconstruction(plan) == "tiles":
+        if kernel == "tiles":
             return reconstruct_in_tiles(marker, mask, plan, out)
         return reconstruct_by_steps(self, marker, mask, plan)
 
@@ -177,7 +180,9 @@ class CudaEngine(Engine):
         )
 
     def _choose_reconstruction(self, plan: Reconstruct) -> str:
-        return pick_kernel(self, Reconstruct, ["tiles", "steps"] if fits_tiles(plan) else ["steps"])
+        by_components = plan.step.dtype.kind == "b" and plan.components is not None
+        suitable = ["components"] * by_components + ["tiles"] * fits_tiles(plan) + ["steps"]
+        return pick_kernel(self, Reconstruct, suitable)
 
     def _choose_watershed(self, plan: Watershed) -> str:
         suitable = ["tiles", "expressions"] if fits_tiles(plan.flood) else ["expressions"]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import cupy
@@ -13,7 +14,8 @@ from gpumorph.engines.cuda.device_tables import DeviceTable, on_device
 from gpumorph.engines.cuda.launch import NULL, Launch, divisor, divisor_row, struct
 from gpumorph.engines.cuda.layout import with_axes_last
 from gpumorph.engines.cuda.sources import define
-from gpumorph.plans.label import Label
+from gpumorph.plans.label import Label, label_dtype
+from gpumorph.plans.reconstruct import Reconstruct
 from gpumorph.plans.sizes import ceil_div
 
 THREADS = 256
@@ -46,13 +48,33 @@ def filter_by_size(image: cupy.ndarray, plan: Label, min_size: int) -> cupy.ndar
     return with_axes_last(keep_large, plan.axes, image, out=None)
 
 
-class _Forest:
-    """The united trees of a contiguous batch whose last axes are the plan's."""
+def keep_seeded(
+    marker: cupy.ndarray, mask: cupy.ndarray, plan: Reconstruct, out: cupy.ndarray | None
+) -> cupy.ndarray:
+    """Reconstruct bool by mutual neighbours: keep the components of the mask that hold a seed."""
+    assert plan.components is not None
+    pixels, inverted = math.prod(mask.shape[a] for a in plan.components.axes), not plan.step.maximum
+    parts = replace(plan.components, dtype=label_dtype(pixels))
 
-    def __init__(self, image: cupy.ndarray, plan: Label) -> None:
+    def keep(marker: cupy.ndarray, mask: cupy.ndarray, out: cupy.ndarray | None) -> cupy.ndarray:
+        forest, kept = _Forest(mask, parts, inverted), cupy.empty_like(mask) if out is None else out
+        forest.measure(pack(marker, inverted))
+        forest.read(NULL, kept.view(np.uint8), 1, inverted)
+        return kept
+
+    return with_axes_last(keep, parts.axes, marker, mask, out=out)
+
+
+class _Forest:
+    """The united trees of a contiguous batch whose last axes are the plan's.
+
+    If a bool image is `inverted`, they are the trees of its background.
+    """
+
+    def __init__(self, image: cupy.ndarray, plan: Label, inverted: bool = False) -> None:
         self._batch, lengths = image.shape[: -len(plan.axes)], image.shape[-len(plan.axes) :]
         valued = image.dtype.kind != "b"
-        self._bits = bits = pack(image != 0 if valued else image)
+        self._bits = bits = pack(image != 0 if valued else image, inverted)
         self._macros = define(
             WIDE=plan.dtype.itemsize > 4, VALUE=valued and f"uint{8 * image.itemsize}"
         )
@@ -71,22 +93,24 @@ class _Forest:
         sizes = np.int32(len(lengths) - 1), np.int32(len(plan.offsets))
         self._launch("unite_trees", bits.size, image if valued else NULL, table, *sizes)
 
-    def measure(self) -> None:
-        """Make each root's value the size of its component."""
-        self._launch("flatten_trees", self._bits.size, self._values, NULL)
+    def measure(self, seeds: cupy.ndarray = NULL) -> None:
+        """Make each root's value the size of its component, or its runs that hold any `seeds`."""
+        self._launch("flatten_trees", self._bits.size, self._values, NULL, seeds)
 
     def number(self) -> cupy.ndarray:
         """Make each root's value its number in its image, and return each image's count."""
         roots = cupy.empty(self._bits.size, np.uint8)
-        self._launch("flatten_trees", roots.size, self._values, roots)
+        self._launch("flatten_trees", roots.size, self._values, roots, NULL)
         totals = cupy.empty(self._batch, self._values.dtype)
         self._launch("number_roots", roots.size, self._values, _running_sum(roots), totals)
         return totals
 
-    def read(self, labels: cupy.ndarray, kept: cupy.ndarray, min_size: int) -> None:
+    def read(
+        self, labels: cupy.ndarray, kept: cupy.ndarray, min_size: int, inverted: bool = False
+    ) -> None:
         """Fill `labels` with the roots' values, or `kept` with whether they reach `min_size`."""
         pixels, width = self._values.size, divisor(self._values.shape[-1])
-        numbers = np.int64(min_size), np.int64(pixels), width
+        numbers = np.int64(min_size), np.int32(inverted), np.int64(pixels), width
         self._launch("read_roots", pixels, self._values, labels, kept, *numbers)
 
     def _launch(self, kernel: str, threads: int, *arguments: Any) -> None:

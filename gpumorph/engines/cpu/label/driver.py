@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -111,8 +111,15 @@ def keep_seeded(marker: np.ndarray, mask: np.ndarray, plan: Reconstruct, out: np
         target[...] = result
 
 
+@cache
+def _orders(axes: tuple[int, ...], ndim: int) -> tuple[list[int], list[int]]:
+    """The order that puts `axes` last, and the one that puts them back."""
+    order = [axis for axis in range(-ndim, 0) if axis not in axes] + list(axes)
+    return order, np.argsort(order).tolist()
+
+
 def _with_axes_last(image: np.ndarray, plan: Label) -> np.ndarray:
-    return np.ascontiguousarray(np.moveaxis(image, plan.axes, range(-len(plan.axes), 0)))
+    return np.ascontiguousarray(image.transpose(_orders(plan.axes, image.ndim)[0]))
 
 
 def _as_long_rows(image: np.ndarray, plan: Label) -> tuple[np.ndarray, Label]:
@@ -149,7 +156,7 @@ def _connect(image: np.ndarray, plan: Label, flip: int = 0) -> Runs:
         count_runs(words, pitch, joins, firsts, first, end)
 
     share(count, rows, image.nbytes)
-    total = int(np.cumsum(firsts, out=firsts)[-1])
+    total = int(np.add.accumulate(firsts, out=firsts)[-1])
     index = np.int32 if max(total, width) < 2**31 else np.int64
     values = np.empty(total * valued, np.int64 if valued and image.itemsize > 4 else np.int32)
     runs = Runs(firsts, np.empty(2 * total, index), np.empty(total, index), values)
@@ -208,7 +215,7 @@ def _describe(runs: Runs, image: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def _paint(runs: Runs, values: np.ndarray, shape: tuple[int, ...], plan: Label) -> np.ndarray:
     result = np.empty(shape, values.dtype)
     _fill(runs, values, result)
-    return np.moveaxis(result, range(-len(plan.axes), 0), plan.axes)
+    return result.transpose(_orders(plan.axes, result.ndim)[1])
 
 
 def _fill(runs: Runs, values: np.ndarray, result: np.ndarray) -> None:
