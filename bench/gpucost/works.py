@@ -11,6 +11,7 @@ from scipy import ndimage
 from skimage import data
 
 import gpumorph as gm
+from bench import jobs
 from bench.gpucost import peers, production
 from bench.gpucost.model import Cost
 from bench.gpucost.threads import Values
@@ -101,10 +102,22 @@ def _variations(grey: Values) -> Iterator[Work]:
     box, disk = SMALL.values()
     yield _work("gradient, box 3, uint8", 1.5, partial(gm.gradient, footprint=box), grey)
     yield _work("white top-hat, disk 5, uint8", 3, partial(gm.white_tophat, footprint=disk), grey)
+    for name, cells in (("box 3", box), ("box 5", gm.box((5, 5))), ("disk 2", gm.disk(2))):
+        for image in (grey, photo("float32", side)):
+            opening = partial(gm.opening, footprint=cells)
+            yield _work(f"opening, {name}, {image.dtype}", 1.3, opening, image)
+    shapes = photo("bool", side // 2)
+    yield _work("dilation, disk 20, bool", 4, partial(gm.dilation, footprint=gm.disk(20)), shapes)
+    crosses = partial(gm.dilation, footprint=gm.cross(1), iterations=5)
+    yield _work("dilation, five crosses, bool", 1.5, crosses, shapes)
     digits = grey.ravel()[: grey.size // 784 * 784].reshape(-1, 28, 28)
     yield _erosion("box 3, a batch of 28²", 3, digits, box)
     volume = np.stack([photo("uint8", 512)[z : z + 128, 2 * z : 2 * z + 128] for z in range(128)])
     yield _erosion("ball 5, 128³", 20, volume, gm.ball(5))
+    volume = np.tile(volume, (2, 2, 2))
+    yield _erosion("box 3, 256³", 1.5, volume, gm.box((3, 3, 3)))
+    yield _erosion("cross 1, 256³", 1.5, volume, gm.cross(1, ndim=3))
+    yield _erosion("ball 2, 256³", 2, volume, gm.ball(2))
 
 
 def _weighted(grey: Values, floats: Values) -> Iterator[Work]:
@@ -146,11 +159,15 @@ def _global_works() -> Iterator[Work]:
     lowered = np.maximum(camera, 30) - 30
     yield _work("label, 1024², bool", 25, lambda image: gm.label(image)[0], photo("bool", 1024))
     for work in (
-        _work("reconstruction from f − 30, 512², uint8", 1500, gm.reconstruction, lowered, camera),
+        _work("reconstruction from f − 30, 512², uint8", 500, gm.reconstruction, lowered, camera),
+        _work("fill holes, 512², uint8", 600, gm.fill_holes, camera),
+        _work("fill holes, 512², bool", 200, gm.fill_holes, photo("bool", 512)),
+        _work("regional maxima, 512², uint8", 300, gm.regional_maxima, camera),
         _work("thinning, 512², bool", 1500, gm.thinning, photo("bool", 512)),
     ):
         yield work._replace(in_instructions=True)
     yield from _segmentation(camera)
+    yield from _jobs()
     noise = np.random.default_rng(0).random((128,) * 3, np.float32)
     blobs = ndimage.gaussian_filter(noise, 4) > 0.5
     for work in (
@@ -183,3 +200,16 @@ def _segmentation(camera: Values) -> Iterator[Work]:
     yield _work(
         "`regions.measure`, 512², int32", None, lambda x: gm.regions.measure(x)["area"], labels
     )
+
+
+def _jobs() -> Iterator[Work]:
+    """A table is checked by its areas."""
+
+    def areas(job: Callable[..., Any]) -> Callable[..., Any]:
+        return lambda image: job(image)["area"]
+
+    yield _work("job: the README's coins, uint8", 200, jobs.coins, data.coins())
+    yield _work("job: nuclei in 256², uint8", None, areas(jobs.nuclei), jobs.draw_nuclei(256, 37))
+    yield _work("job: a vessel tree in 64³", None, areas(jobs.vessels), jobs.draw_vessels(64, 3))
+    classes = jobs.draw_land_cover(256)
+    yield _work("job: a land-cover map of 256², uint8", None, areas(jobs.land_cover), classes)

@@ -7,7 +7,7 @@
 //   NODES    an operation and three numbers for each value, which refer only to earlier values
 //   OUTPUTS  the values that are the RESULTS finished keys, and then the HELD keys for the next row
 //   WEIGHTS  the bits of each weight
-//   RULES    the Rules of each filter in the network: one, or two for a gradient
+//   RULES    the Rules of each filter in the network: one, or two for a gradient or an opening
 
 #include "common/keys.cuh"
 
@@ -16,6 +16,7 @@ enum Operation {
   RECALL, // held key `a`
   LEAST,  // the lesser of values `a` and `b`
   WEIGH,  // value `a` under weight `b`
+  HAND_ON, // value `a`, a result of the first filter, as key `b` of the row that the second reads
 };
 
 struct Node {
@@ -73,6 +74,8 @@ __device__ __forceinline__ void compute(Key* values, Held& held, const Read& rea
     values[BEGIN] = held[node.a];
   } else if constexpr (node.operation == LEAST) {
     values[BEGIN] = least(values[node.a], values[node.b]);
+  } else if constexpr (node.operation == HAND_ON) {
+    values[BEGIN] = read(values[node.a], node.b);
   } else {
     constexpr Word weight = weights[node.b];
     values[BEGIN] = weigh_known<CAREFUL>(values[node.a], weight, rules_of(node.filter));
@@ -91,6 +94,7 @@ __device__ inline void evaluate(Key* results, Held& held, Read read) {
 }
 
 // Takes in a row, whose keys come from `read(key, layer, filter)`, and completes the oldest results.
+// In a chain of two filters, `read(result, key)` hands a result of the first on to the second.
 template <class Held, class Read>
 __device__ inline void advance(Key* results, Held& held, bool delicate, Read read) {
 #ifdef DIVIDES

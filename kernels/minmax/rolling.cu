@@ -4,6 +4,8 @@
 // loads that run and its surroundings from each row, and passes them through the network.
 //
 // Each of FILTERS filters reads elements FROM to TO of the run's row, in HEIGHT rows from its one of TOPS.
+// If MIDDLE is defined, a second filter takes the results of the first in registers, as in an opening, and
+// the two count as one. The first then finishes the row that is MIDDLE below the second's.
 // Missing pixels are hidden as they load, and stored again over their results. They are those that
 // NODATA_VALUE describes, or if NODATA_MASK is defined, those in the `nodata_mask`.
 
@@ -12,6 +14,34 @@
 #include "minmax/network.cuh"
 
 constexpr int PIXELS = KEYS * PACKED;
+
+#ifdef MIDDLE
+// The filter whose results are stored.
+constexpr int LAST = 1;
+
+// A result of the first filter as key `i` of the second, for which the outside has its own fill.
+__device__ inline Key hand_on(Key result, int i, int x, int width, bool has_row) {
+  auto is_inside = [&](int element) {
+    const bool is_own = GRAIN == PIXELS * BYTES && element >= 0 && element < PIXELS;
+    return has_row && (is_own || within(x + element, width));
+  };
+  const Rules first = rules_of(0), second = rules_of(1);
+#ifdef PAIRED
+  const Word inside = (is_inside(i) ? 0xff : 0) | (is_inside(i + KEYS) ? 0xff0000 : 0);
+  const Word fill = (Word)(second.fill ^ second.flip) & 0x00ff00ff;
+  return ((result ^ (Word)(first.flip ^ second.flip)) & inside) | (fill & ~inside);
+#else
+  return encode(is_inside(i) ? decode(result, first) : (Pixel)second.fill, second);
+#endif
+}
+
+template <class A, class B> struct Overloads : A, B {
+  using A::operator();
+  using B::operator();
+};
+#else
+constexpr int LAST = 0;
+#endif
 
 // Copies the missing pixels of the run at `x`, in the row that `to` names.
 __device__ inline void restore(const Pixel* image, const unsigned char* nodata_mask, Pixel* result,
@@ -79,18 +109,24 @@ extern "C" __global__ void __launch_bounds__(128, BLOCKS)
     }
 
     Key results[RESULTS];
-    advance(results, held, delicate, [&](int i, int, int filter) {
+    auto read = [&](int i, int, int filter) {
       return key_at<KEYS>(loaded[filter].words, i - Surroundings::FIRST, rules_of(filter));
-    });
+    };
+#ifdef MIDDLE
+    auto pass = [&](Key key, int i) { return hand_on(key, i, x, width, within(y + MIDDLE, bands.height)); };
+    advance(results, held, delicate, Overloads<decltype(read), decltype(pass)>{read, pass});
+#else
+    advance(results, held, delicate, read);
+#endif
     if (y < top) continue;
 
     Word words[FILTERS][PIXELS / LANES];
 #pragma unroll
     for (int filter = 0; filter < FILTERS; filter++) {
-      decode_run<KEYS>(words[filter], results + filter * KEYS, rules_of(filter));
+      decode_run<KEYS>(words[filter], results + filter * KEYS, rules_of(filter + LAST));
     }
     if (FILTERS == 1) {
-      put_run<PIXELS, GRAIN>(result, other, to, x, words[0], rules_of(0));
+      put_run<PIXELS, GRAIN>(result, other, to, x, words[0], rules_of(LAST));
     } else {
       put_with_epilogue<PIXELS, GRAIN>(result, to, x, words[0], words[FILTERS - 1], rules_of(0));
     }

@@ -14,7 +14,7 @@ from gpumorph.engines.cuda.sources import read_source
 from tests import nodata_oracle, oracle
 from tests.backends import assert_same
 from tests.cuda import nvrtc
-from tests.cuda.cases import KernelCase, random_call
+from tests.cuda.cases import KernelCase, noise, random_call, scattered
 from tests.cuda.test_cases import run_machine_code
 from tests.strategies import rngs
 
@@ -122,3 +122,23 @@ def test_masked_pixels_are_hidden_as_they_load(cuda, specialising, rng, dtype):
     any_bytes = cupy.asarray(nodata_mask * rng.choice([1, 2, 128], shape).astype("u1")).view(bool)
     result = cuda(getattr(gm, name), image, footprint, nodata=any_bytes, **options)
     assert_same(result, nodata_oracle.basic(name, image, nodata_mask, footprint, **options))
+
+
+@pytest.mark.parametrize(
+    ("name", "dtype", "width", "options"),
+    [
+        ("opening", "uint8", 48, {}),
+        ("closing", "int8", 37, {"mode": "constant", "cval": -7}),
+        ("white_tophat", "uint16", 20, {}),
+        ("closing", "float16", 9, {}),
+        ("opening", "float32", 16, {"mode": "constant", "cval": 30}),
+        ("black_tophat", "int64", 7, {}),
+    ],
+)
+def test_two_small_filters_are_one_launch(
+    cuda, simulated, specialising, name, dtype, width, options
+):
+    image, footprint = noise((2, 23, width), dtype), scattered(4, 3)
+    result = cuda(getattr(gm, name), image, footprint, **options)
+    assert [launched.name for launched in simulated.launches] == ["minmax_rolling"]
+    assert_same(result, oracle.basic(name, image, footprint, **options))

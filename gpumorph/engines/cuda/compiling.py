@@ -21,6 +21,11 @@ ON_TRUST, USES = 8, 32
 MAX_REMEMBERED = 4096
 
 
+def is_large(pixels: int) -> bool:
+    """Whether a kernel of its own could ever pay, for a job of so many `pixels`."""
+    return pixels >= MIN_PIXELS
+
+
 class History:
     """The large jobs that this process has run."""
 
@@ -35,14 +40,14 @@ class History:
     def would_pay(self, kernel: Hashable, pixels: int, eager: bool) -> bool:
         """What `pays` would say now. This counts nothing."""
         is_proven = self._uses.get(kernel, 0) + 1 >= USES
-        return pixels >= MIN_PIXELS and (is_proven or (eager and self._trusted < ON_TRUST))
+        return is_large(pixels) and (is_proven or (eager and self._trusted < ON_TRUST))
 
     def pays(self, kernel: Hashable, pixels: int, eager: bool) -> bool:
         """Count a use of `kernel`, and say whether to compile it in place of a general one.
 
         An `eager` job may have it compiled for its first use.
         """
-        if pixels < MIN_PIXELS:
+        if not is_large(pixels):
             return False
         if is_capturing():  # A graph gets the kernel that the call before the capture has loaded.
             return self._uses.get(kernel, 0) >= USES

@@ -23,7 +23,13 @@ from gpumorph.engines.cuda.area import area_opening, fits_kernels
 from gpumorph.engines.cuda.distance import distance
 from gpumorph.engines.cuda.label import filter_by_size, keep_seeded, label
 from gpumorph.engines.cuda.layout import MAX_GRAIN, alignment, overlap
-from gpumorph.engines.cuda.minmax.choice import KERNELS, Target, choose_kernel, may_compile
+from gpumorph.engines.cuda.minmax.choice import (
+    KERNELS,
+    Target,
+    chained_pass,
+    choose_kernel,
+    may_compile,
+)
 from gpumorph.engines.cuda.minmax.nodata import choose_fused, nodata_macros, run_fused
 from gpumorph.engines.cuda.minmax.specialised import NODATA_MASK
 from gpumorph.engines.cuda.neighbours import compare_neighbours
@@ -95,6 +101,10 @@ class CudaEngine(Engine):
             targets = engine._targets(layout.shape, MAX_GRAIN // layout.itemsize, False, macros)
             if passes := choose_fused(engine._chooser, compute.sequence, macros, targets):
                 return [each.name for each in passes]
+        if isinstance(compute, composites.RunFilters):
+            given = layout.shape, MAX_GRAIN // layout.itemsize, engine._eager, False
+            if whole := chained_pass(engine._chooser, compute.sequence, *given):
+                return [whole.name] * 2
         if isinstance(compute, composites.RunFilters | masked.RunMaskedFilters):
             return [engine._kernel_for(plan, layout) for plan in compute.sequence.steps]
         return Engine.kernels_for(engine, job, layout)
@@ -212,6 +222,19 @@ class CudaEngine(Engine):
 def _with_true_as_one(array: Any) -> Any:
     """CuPy's own kernels may take True to be exactly 1."""
     return array.view(np.uint8) != 0 if array.dtype.kind == "b" else array
+
+
+@composites.run_filters.register(CudaEngine)
+def _run_filters(engine: CudaEngine, image: Any, sequence: FilterSequence, out: Any = None) -> Any:
+    if len(sequence.steps) == 2:
+        image = cupy.ascontiguousarray(image)
+        aligned = alignment(image) if out is None else alignment(image, out)
+        given = image.shape, aligned, engine._eager, True
+        if whole := chained_pass(engine._chooser, sequence, *given):
+            result = cupy.empty(image.shape, sequence.dtype) if out is None else out
+            whole(image, result, image if sequence.steps[1].needs_other else None)
+            return result
+    return composites.run_filters.dispatch(Engine)(engine, image, sequence, out)
 
 
 @masked.run_masked_filters.register(CudaEngine)

@@ -14,14 +14,14 @@ from gpumorph.core.cache import cached
 from gpumorph.engines.base import Engine, allowed_kernels, unsuitable_kernel
 from gpumorph.engines.by_distance import filter_by_distance
 from gpumorph.engines.composites import apply_epilogue
-from gpumorph.engines.cuda.compiling import history
+from gpumorph.engines.cuda.compiling import history, is_large
 from gpumorph.engines.cuda.layout import MAX_CHANNELS, MAX_GRAIN, inner_size
 from gpumorph.engines.cuda.minmax.chords import chord_pass
 from gpumorph.engines.cuda.minmax.lines import LONG, line_pass
 from gpumorph.engines.cuda.minmax.passes import Pass
-from gpumorph.engines.cuda.minmax.specialised import specialise
+from gpumorph.engines.cuda.minmax.specialised import chain, specialise
 from gpumorph.engines.cuda.sources import Macros
-from gpumorph.plans.minmax import MinMax
+from gpumorph.plans.minmax import FilterSequence, MinMax
 
 KERNELS = ("rolling", "staged", "lines", "chords", "distance")
 # These two have the footprint compiled in.
@@ -59,10 +59,15 @@ def may_compile(
     """Whether to compile `plan` in, given this process's history. If it `counts`, this is a use."""
     if engine.forced & _COMPILED:
         return True
-    if plan.ball is not None or all(map(_is_long_line, _passes(plan, shape))):
+    if not is_large(math.prod(shape)) or not _has_compiled_form(plan, shape):
         return False
     ask = history.pays if counts else history.would_pay
     return ask((_content(plan), nodata), math.prod(shape), eager)
+
+
+@cached
+def _has_compiled_form(plan: MinMax, shape: tuple[int, ...]) -> bool:
+    return plan.ball is None and not all(map(_is_long_line, _passes(plan, shape)))
 
 
 @cached
@@ -96,6 +101,34 @@ def compiled_pass(engine: Engine, plan: MinMax, target: Target, nodata: Macros =
         return None
     allowed = allowed_kernels(engine, MinMax) & _COMPILED
     return specialise(plan, target.shape, target.aligned, allowed, nodata)
+
+
+def chained_pass(
+    engine: Engine,
+    sequence: FilterSequence,
+    shape: tuple[int, ...],
+    aligned: int,
+    eager: bool,
+    counts: bool,
+) -> Pass | None:
+    """One launch for a `sequence` of two filters, if there is one and it repays its compiling."""
+    is_forced, pixels = "rolling" in engine.forced, math.prod(shape)
+    if len(sequence.steps) != 2 or not (is_forced or is_large(pixels)):
+        return None
+    found = _chained(engine, *sequence.steps, shape, aligned)
+    ask = history.pays if counts else history.would_pay
+    pays = found and (is_forced or ask(tuple(map(_content, sequence.steps)), pixels, eager))
+    return found if pays else None
+
+
+@cached
+def _chained(
+    engine: Engine, first: MinMax, second: MinMax, shape: tuple[int, ...], aligned: int
+) -> Pass | None:
+    is_simple = all(x.ball is None and not _is_long_line(x) for x in (first, second))
+    if not is_simple or "rolling" not in allowed_kernels(engine, MinMax):
+        return None
+    return chain(first, second, shape, aligned)
 
 
 def _is_long_line(plan: MinMax) -> bool:

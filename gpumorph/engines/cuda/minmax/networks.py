@@ -15,6 +15,7 @@ class Operation(IntEnum):
     RECALL = 1
     LEAST = 2
     WEIGH = 3
+    HAND_ON = 4
 
 
 class Node(NamedTuple):
@@ -25,9 +26,9 @@ class Node(NamedTuple):
 
     @property
     def inputs(self) -> tuple[int, ...]:
-        return {Operation.LEAST: (self.a, self.b), Operation.WEIGH: (self.a,)}.get(
-            self.operation, ()
-        )
+        if self.operation is Operation.LEAST:
+            return self.a, self.b
+        return (self.a,) if self.operation in (Operation.WEIGH, Operation.HAND_ON) else ()
 
 
 class Chord(NamedTuple):
@@ -53,19 +54,34 @@ def _seconds_of_pairs(rows: Rows) -> set[int]:
 
 
 class Network:
-    """Makes `keys` results a row for each of `filters`. Equal values are computed only once."""
+    """Makes `keys` results a row for each of `filters`. Equal values are computed only once.
 
-    def __init__(self, filters: Sequence[Rows], keys: int, channels: int) -> None:
+    If two filters are `chained`, the second reads the results of the first, and only its own count.
+    """
+
+    def __init__(
+        self, filters: Sequence[Rows], keys: int, channels: int, chained: bool = False
+    ) -> None:
         self._numbers: dict[Node, int] = {}
         self._channels = channels
+        self._handed: dict[int, int] = {}
         self.results: list[int] = []
         self.held: list[int] = []
         for filter_index, rows in enumerate(filters):
-            chords = [chord for row in rows for chord in row]
-            span = min(c.column for c in chords) + max(c.column + c.length for c in chords)
-            self._filter_index, self._middle = filter_index, (span + (keys - 1) // channels) // 2
-            self._roll(rows, keys)
+            self._filter_index, wanted = filter_index, range(keys)
+            if chained and not filter_index:
+                wanted = self._elements_read(filters[1], wanted)
+            read = self._elements_read(rows, wanted)
+            self._middle = (read[0] // channels + read[-1] // channels + 1) // 2
+            self._roll(rows, wanted)
+            if chained and not filter_index:
+                self._handed, self.results = dict(zip(wanted, self.results, strict=True)), []
         self.nodes = list(self._numbers)
+
+    def _elements_read(self, rows: Rows, keys: range) -> range:
+        chords = [chord for row in rows for chord in row]
+        left, right = min(c.column for c in chords), max(c.column + c.length - 1 for c in chords)
+        return range(keys.start + left * self._channels, keys.stop + right * self._channels)
 
     def count(self, operation: Operation) -> int:
         return sum(node.operation is operation for node in self.nodes)
@@ -77,22 +93,24 @@ class Network:
         changes = [0] * (len(self.nodes) + 1)
         for n, node in enumerate(self.nodes):
             changes[0 if node.operation is Operation.RECALL else n] += 1
-            changes[ends[n]] -= 1
+            changes[ends.get(n, n)] -= 1
         return max(accumulate(changes))
 
-    def _roll(self, rows: Rows, keys: int) -> None:
+    def _roll(self, rows: Rows, wanted: range) -> None:
         """The term for row d joins what was held for row d - 1, and is then held for row d.
 
         Where rows come in equal pairs, as in a box, the term is held too. Its minimum with the next
         one then serves every such pair, at the second of its rows.
         """
-        first = len(self.held)
+        first, keys = len(self.held), len(wanted)
         self.held += [0] * (keys * (len(rows) - 1))
         seconds = _seconds_of_pairs(rows)
         earlier: dict[int, int] = {}
         for d in reversed(range(len(rows))):
             for key in range(keys):
-                values = [self._term(rows[d], key)] if rows[d] and d + 1 not in seconds else []
+                values = (
+                    [self._term(rows[d], wanted[key])] if rows[d] and d + 1 not in seconds else []
+                )
                 if d in seconds:
                     (term,) = values
                     if term not in earlier:
@@ -128,7 +146,7 @@ class Network:
 
         def outwards(places: Iterable[int]) -> int:
             elements = (place * self._channels + channel for place in places)
-            return self._least(self._node(Operation.READ, element, layer) for element in elements)
+            return self._least(self._read(element, layer) for element in elements)
 
         if length == 1:
             return outwards([first])
@@ -137,6 +155,11 @@ class Network:
         joint = self._middle + (0 if low < 0 <= high else high >> bits << bits)
         halves = range(joint - 1, first - 1, -1), range(joint, first + length)
         return self._least(map(outwards, halves))
+
+    def _read(self, element: int, layer: int) -> int:
+        if self._handed:
+            return self._node(Operation.HAND_ON, self._handed[element], element)
+        return self._node(Operation.READ, element, layer)
 
     def _least(self, values: Iterable[int]) -> int:
         return reduce(lambda a, b: self._node(Operation.LEAST, min(a, b), max(a, b)), values)

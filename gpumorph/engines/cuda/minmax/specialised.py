@@ -30,6 +30,8 @@ EDGE_REGISTERS = 1.5
 MAX_HELD, SPARE_REGISTERS = 92, 24
 # The instructions that each spends on a row beside those, from the cost meter.
 ROLLING_OVERHEAD, STAGED_OVERHEAD = 24, 16
+# The instructions of a network that take as long as reading and writing one byte does.
+TRIP_COST = 12
 # A larger network takes too long to compile. Beyond the other limits, none is even designed.
 MAX_NODES, MAX_CHORDS, MAX_SIDE, MAX_PLANES = 900, 400, 100, 21
 # The warps that keep a large GPU busy. Bands are cut shorter than is cheapest, to make that many.
@@ -85,6 +87,20 @@ def specialise(
     return min(designs, key=lambda design: design.cost).run if designs else None
 
 
+def chain(first: MinMax, second: MinMax, shape: tuple[int, ...], aligned: int) -> Pass | None:
+    """One launch of "rolling" for two filters in turn, or None if two launches would be faster."""
+    filters = first, second
+    if any(x.mode != "constant" or x.weighting is not Weighting.FLAT for x in filters):
+        return None
+    stacks, chords = zip(*(lay_out(minmax.window, shape) for minmax in filters), strict=True)
+    stack = stacks[0]
+    if not all(map(_is_small, filters, stacks, chords)) or stacks[1] != stack or stack.depths:
+        return None
+    designs = _rolling(filters, list(map(_arrange, filters, chords)), stack, aligned, (), True)
+    best = min(designs, key=lambda design: design.cost, default=None)
+    return best and best.run
+
+
 def _is_small(plan: MinMax, stack: Stack, chords: np.ndarray) -> bool:
     if _divides(plan) and (plan.dtype.itemsize > 4 or plan.window.groups[0].weight < LEAST_DIVISOR):
         return False
@@ -124,18 +140,28 @@ def _arrange(plan: MinMax, chords: np.ndarray) -> _Cells:
 
 
 def _rolling(
-    filters: Sequence[MinMax], cells: Sequence[_Cells], stack: Stack, aligned: int, nodata: Macros
+    filters: Sequence[MinMax],
+    cells: Sequence[_Cells],
+    stack: Stack,
+    aligned: int,
+    nodata: Macros,
+    chained: bool = False,
 ) -> Iterator[_Design]:
-    keys, height = make_keys(filters[0]), len(cells[0].rows)
+    keys, height, tops = make_keys(filters[0]), len(cells[0].rows), [c.top for c in cells]
     size, registers_each = keys.pixel.itemsize, keys.word.itemsize // 4
     left, right = min(c.left for c in cells), max(c.right for c in cells)
+    own = nodata
+    if chained:  # Together they read what one filter by the sum of their footprints would.
+        left, right = sum(c.left for c in cells), sum(c.right for c in cells)
+        height, tops = height + len(cells[1].rows) - 1, [sum(tops)]
+        own = define(MIDDLE=cells[1].top + len(cells[1].rows) - 1)
     for pixels in (n // size for n in (16, 8, 4) if n >= size):
         count = pixels // keys.packed
         first, end = left * stack.channels, right * stack.channels + pixels
-        loaded = len(filters) * (ceil_div((end - first) * size, 4) + 1)
+        loaded = len(tops) * (ceil_div((end - first) * size, 4) + 1)
         if count * (height - 1) * registers_each + loaded > REGISTERS:
             continue
-        network = Network([c.rows for c in cells], count, stack.channels)
+        network = Network([c.rows for c in cells], count, stack.channels, chained)
         registers: float = network.most_alive() * registers_each + loaded + ROLLING_REGISTERS
         registers += NODATA_REGISTERS if nodata else 0
         registers += len(filters) * ceil_div(end - first, 4) if nodata == NODATA_MASK else 0
@@ -146,10 +172,10 @@ def _rolling(
         down = ceil_div(stack.height, rows)
         grain = math.gcd(aligned, pixels, stack.width) * size
         if filters[0].mode != "constant" or grain < pixels * size:
-            registers += EDGE_REGISTERS * (end - first) * (2 if filters[0].epilogue else 1)
+            registers += EDGE_REGISTERS * (end - first) * (1 + any(x.epilogue for x in filters))
         macros = (
-            nodata
-            + _network_macros(network, filters, cells[0], stack)
+            own
+            + _network_macros(network, filters, height, stack)
             + define(
                 # With a mask, the estimate is too rough to hold the compiler to.
                 BLOCKS=4 if registers <= REGISTERS and nodata != NODATA_MASK else 2,
@@ -157,8 +183,8 @@ def _rolling(
                 FROM=first,
                 TO=end,
                 GRAIN=grain,
-                FILTERS=len(filters),
-                TOPS=[c.top for c in cells],
+                FILTERS=len(tops),
+                TOPS=tops,
             )
         )
         threads = stack.planes * down * across
@@ -167,7 +193,9 @@ def _rolling(
         )
         recoding = 2 if filters[0].dtype.kind == "f" and not filters[0].weighting else 0.5
         each = _work(network, filters[0]) + recoding * network.count(Operation.READ)
-        each += ROLLING_OVERHEAD
+        each += ROLLING_OVERHEAD + 2 * recoding * network.count(Operation.HAND_ON)
+        if chained and each > 2 * TRIP_COST * pixels * size:
+            continue
         run = Pass(launch, keys.pixel, (_bands(stack, rows), divisor(across), divisor(down), NULL))
         yield _Design(threads * (rows + height - 1) * each, run)
 
@@ -191,7 +219,7 @@ def _staged(plan: MinMax, cells: _Cells, stack: Stack) -> Iterator[_Design]:
         across, key_rows = ceil_div(stack.width, columns), ceil_div(stack.height, keys.packed)
         rows = _band_rows(height, key_rows, stack.planes * across * columns)
         down = ceil_div(key_rows, rows)
-        macros = _network_macros(network, [plan], cells, stack) + define(
+        macros = _network_macros(network, [plan], height, stack) + define(
             COLUMNS=columns,
             FROM=first,
             TO=end,
@@ -234,7 +262,7 @@ def _bands(stack: Stack, rows: int) -> np.ndarray:
 
 
 def _network_macros(
-    network: Network, filters: Sequence[MinMax], cells: _Cells, stack: Stack
+    network: Network, filters: Sequence[MinMax], height: int, stack: Stack
 ) -> Macros:
     keys = [make_keys(minmax) for minmax in filters]
     weights = [weight_bits(minmax) for minmax in filters]
@@ -252,6 +280,6 @@ def _network_macros(
         WEIGHTS=itertools.chain(*weights),
         RULES=[number for each in keys for number in each.rules.item()],
         DIVIDES=any(map(_divides, filters)),
-        HEIGHT=len(cells.rows),
+        HEIGHT=height,
         CHANNELS=stack.channels,
     )
