@@ -56,6 +56,7 @@ performance: .venv/test/ready
 	$(BENCH).command --json $(RESULTS)/command.json
 	$(BENCH).chunks --json $(RESULTS)/chunks.json
 	$(BENCH).streaming --json $(RESULTS)/streaming.json
+	$(BENCH).launches --json $(RESULTS)/launches.json
 	$(BENCH).gpucost --json $(RESULTS)/gpucost.json
 	$(BENCH).publish
 

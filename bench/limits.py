@@ -22,7 +22,9 @@ class Result(NamedTuple):
 
 def format_result(name: str, value: float, limit: float | None, unit: str) -> str:
     wanted = "" if limit is None else f"{limit:g}{unit}" + " (missed)" * bool(value > limit)
-    return report.markdown_row([name, report.figure(value) + unit, wanted])
+    return report.markdown_row(
+        [name, f"{value if isinstance(value, int) else report.figure(value)}{unit}", wanted]
+    )
 
 
 def as_installed(folder: Path, kernels: object = "kernels") -> dict[str, str]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import sys
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import Any
 
 from gpumorph.core.tracing import is_capturing
@@ -20,6 +20,7 @@ class _Allocation(threading.local):
 
 
 _allocation = _Allocation()
+_UNCHANGED = nullcontext()
 
 
 def keep_for_graph(owner: object) -> None:
@@ -27,13 +28,18 @@ def keep_for_graph(owner: object) -> None:
     _kept_for_graphs[id(owner)] = owner
 
 
-@contextmanager
-def on_gpu(device: Any) -> Iterator[None]:
+def on_gpu(device: Any) -> AbstractContextManager[None]:
     """A context in which `device` is current.
 
     If its stream is being captured, new arrays come from a pool of their own. An array that is
     freed during the capture can then serve a later step of the same call, but never the caller.
     """
+    is_current = device.id == sys.modules["cupy"].cuda.runtime.getDevice()
+    return _UNCHANGED if is_current and not is_capturing() else _switched_to(device)
+
+
+@contextmanager
+def _switched_to(device: Any) -> Iterator[None]:
     with device:
         if _allocation.is_safe_for_graphs or not is_capturing():
             yield

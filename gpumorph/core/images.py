@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import importlib
+import sys
 from contextlib import AbstractContextManager, nullcontext
 from functools import cache
 from typing import Any, NamedTuple
@@ -92,6 +93,8 @@ def device_scope(array: Array) -> AbstractContextManager[object]:
     """A context for work on `array`. CuPy works on the current device, whatever the array's."""
     if isinstance(array, np.ndarray):
         return _ANY_DEVICE
+    if type(array) is getattr(sys.modules.get("cupy"), "ndarray", None):
+        return on_gpu(array.device)
     sample = sample_of(array)
     return on_gpu(sample.device) if compat.is_cupy_array(sample) else _ANY_DEVICE
 

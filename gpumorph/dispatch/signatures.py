@@ -61,6 +61,8 @@ def signature_of(array: Any) -> tuple[Any, ...]:
     """An array's library, device, shape, dtype and layout in memory, but none of its values."""
     if isinstance(array, np.ndarray):
         return type(array), array.shape, array.strides, array.dtype, array.flags.num
+    if type(array) is getattr(sys.modules.get("cupy"), "ndarray", None):
+        return type(array), array.data.device_id, array.shape, array.strides, array.dtype
     if not is_foreign(array):
         raise NoSignatureError
     sample = sample_of(array)

@@ -28,7 +28,13 @@ class DeviceTable(NamedTuple):
         return cls(array.tobytes(), array.dtype.str)
 
 
-_uploaded: dict[int, dict[DeviceTable, tuple[cupy.ndarray, Any]]] = {}
+class _Upload(NamedTuple):
+    array: cupy.ndarray
+    stream: Any
+    done: Any
+
+
+_uploaded: dict[int, dict[DeviceTable, _Upload]] = {}
 _uploading = threading.Lock()
 
 
@@ -46,11 +52,12 @@ def on_device(*tables: DeviceTable) -> list[cupy.ndarray]:
             missing = list(dict.fromkeys(tables))
         for table in missing:
             array = cupy.asarray(np.frombuffer(table.data, table.dtype))
-            held[table] = array, stream.record()
+            held[table] = _Upload(array, stream, stream.record())
         found = [held[table] for table in tables]
-    for _, uploaded in found:
-        stream.wait_event(uploaded)
-    return [array for array, _ in found]
+    for upload in found:
+        if upload.stream is not stream or stream.ptr == cupy.cuda.Stream.ptds.ptr:
+            stream.wait_event(upload.done)
+    return [upload.array for upload in found]
 
 
 def _for_graph(missing: list[DeviceTable], arrays: list[cupy.ndarray]) -> list[cupy.ndarray]:

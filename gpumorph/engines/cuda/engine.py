@@ -6,7 +6,8 @@ The array's device is the current one throughout.
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
+from functools import cache
 from typing import Any, ClassVar
 
 import cupy
@@ -172,12 +173,12 @@ class CudaEngine(Engine):
         return super().reduce(self._trusted(array), name, axes, dtype)
 
     def _for(self, job: Job, arrays: Sequence[Any]) -> CudaEngine:
-        return replace(self, _eager=self._eager and len(job.plans) <= FEW_PLANS, _given=arrays)
+        return CudaEngine(self.forced, self._eager and len(job.plans) <= FEW_PLANS, arrays)
 
     @property
     def _chooser(self) -> CudaEngine:
         """The same engine without the caller's arrays, which the cache of kernels must not keep."""
-        return CudaEngine(self.forced)
+        return _without_arrays(self.forced)
 
     def _trusted(self, array: Any) -> Any:
         return _with_true_as_one(array) if any(array is given for given in self._given) else array
@@ -217,6 +218,11 @@ class CudaEngine(Engine):
         if isinstance(plan, Watershed):
             return self._choose_watershed(plan)
         return super()._kernel_for(plan, layout)
+
+
+@cache
+def _without_arrays(forced: frozenset[str]) -> CudaEngine:
+    return CudaEngine(forced)
 
 
 def _with_true_as_one(array: Any) -> Any:

@@ -31,7 +31,7 @@ class Keys(NamedTuple):
     pixel: np.dtype
     word: np.dtype
     packed: int
-    rules: np.ndarray
+    rules: np.void
 
     @property
     def lanes(self) -> int:

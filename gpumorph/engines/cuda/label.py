@@ -9,11 +9,13 @@ from typing import Any
 import cupy
 import numpy as np
 
-from gpumorph.engines.cuda.bits import pack
+from gpumorph.core.cache import cached
+from gpumorph.core.dtypes import DType
+from gpumorph.engines.cuda.bits import WORD_BITS, pack
 from gpumorph.engines.cuda.device_tables import DeviceTable, on_device
 from gpumorph.engines.cuda.launch import NULL, Launch, divisor, divisor_row, struct
 from gpumorph.engines.cuda.layout import with_axes_last
-from gpumorph.engines.cuda.sources import define
+from gpumorph.engines.cuda.sources import Macros, define
 from gpumorph.plans.label import Label, label_dtype
 from gpumorph.plans.reconstruct import Reconstruct
 from gpumorph.plans.sizes import ceil_div
@@ -54,7 +56,7 @@ def keep_seeded(
     """Reconstruct bool by mutual neighbours: keep the components of the mask that hold a seed."""
     assert plan.components is not None
     pixels, inverted = math.prod(mask.shape[a] for a in plan.components.axes), not plan.step.maximum
-    parts = replace(plan.components, dtype=label_dtype(pixels))
+    parts = _numbering_in(plan.components, label_dtype(pixels))
 
     def keep(marker: cupy.ndarray, mask: cupy.ndarray, out: cupy.ndarray | None) -> cupy.ndarray:
         forest, kept = _Forest(mask, parts, inverted), cupy.empty_like(mask) if out is None else out
@@ -65,6 +67,11 @@ def keep_seeded(
     return with_axes_last(keep, parts.axes, marker, mask, out=out)
 
 
+@cached
+def _numbering_in(plan: Label, dtype: DType) -> Label:
+    return replace(plan, dtype=dtype)
+
+
 class _Forest:
     """The united trees of a contiguous batch whose last axes are the plan's.
 
@@ -72,26 +79,14 @@ class _Forest:
     """
 
     def __init__(self, image: cupy.ndarray, plan: Label, inverted: bool = False) -> None:
-        self._batch, lengths = image.shape[: -len(plan.axes)], image.shape[-len(plan.axes) :]
-        valued = image.dtype.kind != "b"
-        self._bits = bits = pack(image != 0 if valued else image, inverted)
-        self._macros = define(
-            WIDE=plan.dtype.itemsize > 4, VALUE=valued and f"uint{8 * image.itemsize}"
-        )
-        self._parents, self._values = (cupy.empty(image.shape, plan.dtype) for _ in range(2))
-        batch = struct(
-            words=np.int64(bits.size),
-            size=np.int64(math.prod(lengths)),
-            width=np.int64(lengths[-1]),
-            runs=np.int32(plan.joins_runs and not valued),
-        )
-        self._layout = batch, divisor(bits.shape[-1]), divisor(math.prod(lengths[:-1]))
-        outer = [number for length in lengths[-2::-1] for number in divisor_row(length)]
-        offsets = plan.offsets[:, ::-1].ravel().tolist()
-        (table,) = on_device(DeviceTable.of([*outer, *offsets] or [0], np.int64))
-        self._launch("plant_trees", bits.size, self._values)
-        sizes = np.int32(len(lengths) - 1), np.int32(len(plan.offsets))
-        self._launch("unite_trees", bits.size, image if valued else NULL, table, *sizes)
+        self._batch, valued = image.shape[: -len(plan.axes)], image.dtype.kind != "b"
+        self._bits = pack(image != 0 if valued else image, inverted)
+        self._macros, self._layout, neighbours, sizes = _arrange(plan, image.shape, image.dtype)
+        self._parents = cupy.empty(image.shape, plan.dtype)
+        self._values = cupy.empty(image.shape, plan.dtype)
+        (table,) = on_device(neighbours)
+        self._launch("plant_trees", self._bits.size, self._values)
+        self._launch("unite_trees", self._bits.size, image if valued else NULL, table, *sizes)
 
     def measure(self, seeds: cupy.ndarray = NULL) -> None:
         """Make each root's value the size of its component, or its runs that hold any `seeds`."""
@@ -116,6 +111,26 @@ class _Forest:
     def _launch(self, kernel: str, threads: int, *arguments: Any) -> None:
         launch = Launch("label/label.cu", kernel, self._macros, ceil_div(threads, THREADS), THREADS)
         launch(self._bits, self._parents, *arguments, *self._layout)
+
+
+@cached
+def _arrange(
+    plan: Label, shape: tuple[int, ...], dtype: DType
+) -> tuple[Macros, tuple[np.void, ...], DeviceTable, tuple[np.int32, np.int32]]:
+    """The macros, the last arguments of every kernel, and the table and sizes of `unite_trees`."""
+    lengths, valued = shape[-len(plan.axes) :], dtype.kind != "b"
+    macros = define(WIDE=plan.dtype.itemsize > 4, VALUE=valued and f"uint{8 * dtype.itemsize}")
+    pitch = ceil_div(shape[-1], WORD_BITS)
+    batch = struct(
+        words=np.int64(math.prod(shape[:-1]) * pitch),
+        size=np.int64(math.prod(lengths)),
+        width=np.int64(lengths[-1]),
+        runs=np.int32(plan.joins_runs and not valued),
+    )
+    outer = [number for length in lengths[-2::-1] for number in divisor_row(length)]
+    table = DeviceTable.of([*outer, *plan.offsets[:, ::-1].ravel().tolist()] or [0], np.int64)
+    layout = batch, divisor(pitch), divisor(math.prod(lengths[:-1]))
+    return macros, layout, table, (np.int32(len(lengths) - 1), np.int32(len(plan.offsets)))
 
 
 def _running_sum(counts: cupy.ndarray) -> cupy.ndarray:

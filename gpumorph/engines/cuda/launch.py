@@ -41,22 +41,23 @@ class Launch(NamedTuple):
             kernel(grid, block, (np.int64(first), *arguments), shared_mem=self.shared_bytes)
 
 
-def struct(**fields: np.generic) -> np.ndarray:
+def struct(**fields: np.generic) -> np.void:
     """A C struct, to pass by value. The fields must be in the kernel's order."""
     layout = np.dtype([(name, value.dtype) for name, value in fields.items()], align=True)
     packed = np.zeros(1, layout)
     packed[0] = tuple(fields.values())
-    return packed
+    return packed[0]  # CuPy takes this far sooner than an array of one.
 
 
-def divisor(by: int) -> np.ndarray:
+@lru_cache(maxsize=1024)
+def divisor(by: int) -> np.void:
     """The Divisor of `common/grid.cuh`."""
     return struct(by=np.int64(by), inverse=np.uint64((2**64 - 1) // by))
 
 
 def divisor_row(by: int) -> list[int]:
     """The same, as two numbers for a table of int64."""
-    return divisor(by).view(np.int64).tolist()
+    return np.frombuffer(divisor(by).tobytes(), np.int64).tolist()
 
 
 def try_compiler() -> None:

@@ -69,7 +69,7 @@ def _chords_of(window: Window) -> np.ndarray:
 
 def alignment(*arrays: cupy.ndarray) -> int:
     """The most elements that all `arrays` are aligned to, up to a grain of the first."""
-    starts = (array.data.ptr // array.itemsize for array in arrays)
+    starts = [array.data.ptr // array.itemsize for array in arrays]
     return math.gcd(MAX_GRAIN // arrays[0].itemsize, *starts)
 
 
@@ -77,6 +77,8 @@ def overlap(a: cupy.ndarray, b: cupy.ndarray) -> bool:
     """Whether two arrays may share memory. CuPy's own test misses two views from DLPack."""
 
     def span(array: cupy.ndarray) -> tuple[int, int]:
+        if array.flags.c_contiguous:
+            return array.data.ptr, array.data.ptr + array.nbytes
         reaches = [step * (n - 1) for step, n in zip(array.strides, array.shape, strict=True)]
         first = array.data.ptr + sum(min(reach, 0) for reach in reaches)
         return first, first + sum(map(abs, reaches)) + array.itemsize

@@ -256,7 +256,7 @@ def _band_rows(window_height: int, height: int, columns: int) -> int:
     return even_step(height, max(min(8 * max(margin, 1), filling), margin // 2, 1))
 
 
-def _bands(stack: Stack, rows: int) -> np.ndarray:
+def _bands(stack: Stack, rows: int) -> np.void:
     sides = {"height": stack.height, "width": stack.width, "rows": rows}
     return struct(planes=np.int64(stack.planes), **{n: np.int32(v) for n, v in sides.items()})
 
