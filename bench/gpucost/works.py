@@ -208,7 +208,7 @@ def _jobs() -> Iterator[Work]:
     def areas(job: Callable[..., Any]) -> Callable[..., Any]:
         return lambda image: job(image)["area"]
 
-    yield _work("job: the README's coins, uint8", 200, jobs.coins, data.coins())
+    yield _work("job: the README's coins, 303 × 384, uint8", 200, jobs.coins, data.coins())
     yield _work("job: nuclei in 256², uint8", None, areas(jobs.nuclei), jobs.draw_nuclei(256, 37))
     yield _work("job: a vessel tree in 64³", None, areas(jobs.vessels), jobs.draw_vessels(64, 3))
     classes = jobs.draw_land_cover(256)

@@ -67,7 +67,7 @@ def test_every_one_image_operator_has_a_command():
     modules = {n: getattr(getattr(gm, n), "__module__", "") for n in gm.__all__}
     operators = {name for name, module in modules.items() if ".operators." in module}
     others = {"explain", "granulometry", "reconstruction", "geodesic_dilation", "geodesic_erosion"}
-    assert operators - others == set(OPERATIONS) - {"threshold", "invert"}
+    assert operators - others == set(OPERATIONS) - {"threshold", "invert", "sieve", "renumber"}
 
 
 def fuzzy(operator, element, objects="bright", **options):

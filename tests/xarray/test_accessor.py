@@ -119,7 +119,7 @@ def test_mistakes_are_named():
 
 
 def test_levels_tables_and_wrapping_go_by_name():
-    mask = CUBE.morph.threshold_otsu(dims=YX) < CUBE
+    mask = (CUBE.morph.threshold_otsu(dims=YX) < CUBE).transpose(*CUBE.dims)
     assert_same(
         mask.data, np.stack([x > filters.threshold_otsu(x) for x in LEVELS.swapaxes(0, 1)], 1)
     )

@@ -251,7 +251,7 @@ def _border_image(engine: CpuEngine, like: Any, plan: BorderImage) -> Any:
     result = empty_like(like, plan.dtype)
     pointwise.in_pieces(lambda box: result[box].fill(plan.inside), [result])
     for axis, end in plan.faces:
-        result[(..., end, *[slice(None)] * (-1 - axis))] = plan.edge
+        result.swapaxes(axis, 0)[end] = plan.edge
     return result
 
 

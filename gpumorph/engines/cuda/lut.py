@@ -89,7 +89,7 @@ def _diagrams(tables: tuple[bytes, ...]) -> tuple[DeviceTable, Macros]:
 
 def _cut_tiles(
     shape: tuple[int, ...], macros: Macros
-) -> tuple[Launch, np.ndarray, tuple[np.ndarray, np.ndarray]]:
+) -> tuple[Launch, np.void, tuple[np.void, np.void]]:
     *batch, height, width = shape
     pitch, stacked = ceil_div(width, WORD_BITS), math.prod(batch) * (height + 1) - 1
     shift, margin = (min(pitch, TILE_WORDS) - 1).bit_length(), int(pitch > TILE_WORDS)

@@ -28,6 +28,8 @@ from gpumorph.plans.regions import Block, Intensity, RegionProperties, RegionVal
 # A piece is read twice, so it should stay in the cache. Smaller ones spend their time in Python.
 # Its size does not depend on the threads, so that floats are always added in the same order.
 PIECE_PIXELS = 1 << 18
+# Shorter runs would take too much memory to keep until they are painted, and are listed again.
+LEAST_KEPT_LENGTH = 4
 
 _NO_ROOM = np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0, np.int64)
 _NO_MASK = as_pixels(np.empty(0, bool), np.dtype(np.uint8))
@@ -48,23 +50,21 @@ def map_regions(
     dtype: DType,
     *columns: Any,
 ) -> np.ndarray:
-    """`composites.map_regions`. The runs that were measured are kept, and then painted."""
+    """`composites.map_regions`. The runs that were measured are painted."""
     pieces = _Pieces(labels, values, plan, Block.whole(labels))
-    tables = pieces.measure(keeps_runs=True)
-    keys = [(table["image"], table["label"]) for table in tables]
-    table = merge(tables)
+    table = merge(pieces.measure(keeps_runs=True))
     new_values = np.asarray(values_of(table, *columns), dtype).view(f"i{dtype.itemsize}")
     result, is_one_image = np.empty(pieces.shape, dtype), pieces.size == labels.size
     flat = result.reshape(-1).view(new_values.dtype)
 
     def paint(number: int) -> None:
-        runs, (image, label) = pieces.runs.pop(number), keys[number]
+        runs, image, label = pieces.kept.get(number) or pieces.list_runs(number)
         rows = rows_of(table["image"], table["label"], None if is_one_image else image, label)
         paint_runs(
             runs, new_values[np.asarray(rows)], flat, min(runs.first + PIECE_PIXELS, flat.size)
         )
 
-    for_each(paint, range(len(keys)))
+    for_each(paint, range(pieces.count))
     return result.transpose(np.argsort(pieces.order))
 
 
@@ -84,21 +84,25 @@ class _Pieces:
         self._pixels = as_pixels(moved, np.dtype(f"i{labels.itemsize}"))
         self._values = [plain(array.transpose(self.order)).reshape(-1) for array in values]
         self._frame = [self.shape[-len(inner) :], *[[block.corner[axis] for axis in inner]] * 2]
-        self.runs: dict[int, Runs] = {}
+        self.count = -(-len(self._pixels) // PIECE_PIXELS)
+        self.kept: dict[int, tuple[Runs, np.ndarray, np.ndarray]] = {}
 
     def measure(self, keeps_runs: bool) -> list[Table]:
         """Each piece's own table, unsorted."""
-        tables: list[Table] = [{}] * -(-len(self._pixels) // PIECE_PIXELS)
+        tables: list[Table] = [{}] * self.count
 
         def measure_one(number: int) -> None:
-            runs, tables[number] = self._measure(number * PIECE_PIXELS)
-            if keeps_runs:
-                self.runs[number] = runs
+            runs, image, label = self.list_runs(number)
+            tables[number] = {"image": image, "label": label, **self._measure(runs, len(label))}
+            if keeps_runs and len(runs.rows) * LEAST_KEPT_LENGTH <= PIECE_PIXELS:
+                self.kept[number] = runs, image, label
 
         for_each(measure_one, range(len(tables)))
         return tables
 
-    def _measure(self, first: int) -> tuple[Runs, Table]:
+    def list_runs(self, number: int) -> tuple[Runs, np.ndarray, np.ndarray]:
+        """The runs of a piece, and the image and the label of each of its regions."""
+        first = number * PIECE_PIXELS
         span = self._pixels, self.shape[-1], first, min(first + PIECE_PIXELS, len(self._pixels))
         room = list_runs(*span, *_NO_ROOM)
         (starts, stops, rows), (labels, images) = (
@@ -113,15 +117,14 @@ class _Pieces:
         regions = number_regions(
             runs, labels, images, self.size, np.zeros(1 << bits, np.int32), 64 - bits
         )
-        table: dict[str, Any] = {
-            "image": self._in_whole_batch(images[:regions]),
-            "label": labels[:regions].astype(self._dtype),
-        }
-        table |= self._positions(runs, regions)
-        pieces = [array[first : span[-1]] for array in self._values]
+        return runs, self._in_whole_batch(images[:regions]), labels[:regions].astype(self._dtype)
+
+    def _measure(self, runs: Runs, regions: int) -> dict[str, Any]:
+        table = self._positions(runs, regions)
+        pieces = [array[runs.first : runs.first + PIECE_PIXELS] for array in self._values]
         for intensity, levels, missing in self._plan.with_arrays(pieces):
             table |= _sum_up(intensity, runs, regions, levels, missing)
-        return runs, table
+        return table
 
     def _in_whole_batch(self, images: np.ndarray) -> np.ndarray:
         own, whole = (
