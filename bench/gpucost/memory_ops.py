@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from bench.gpucost.listing import RZ, Instruction, Operand
+from bench.gpucost.listing import RZ, Instruction, Operand, UnsupportedError
 from bench.gpucost.memory import SECTOR, FaultError, distinct
 from bench.gpucost.threads import Threads, Values, opcode
 
@@ -106,9 +106,15 @@ def _load_constant(t: Threads, i: Instruction) -> None:
     _put(t, i.operands[0], t.constant(i.operands[1], _dtype(i).type))
 
 
-@opcode("ATOMG ATOMS RED", "memory", f"{' '.join(ATOMICS)} {' '.join(ATOMIC_TYPES)} {HINTS}")
+@opcode("ATOMG ATOMS RED", "memory", f"{' '.join([*ATOMICS, *ATOMIC_TYPES])} POPC INC 32 {HINTS}")
 def _atomic(t: Threads, i: Instruction) -> None:
     """Threads that meet at one address take their turns in order."""
+    if "POPC" in i.modifiers:  # Each thread adds 1, and nothing comes back.
+        if i.operands[0].number != RZ:
+            raise UnsupportedError("a count of threads whose result is used")
+        cells, index = _cells(t, "S", i.operands[1], np.dtype("u4"), True)
+        t.events["atomics"] += len(index)
+        return np.add.at(cells, index, 1)
     *targets, address, source = i.operands
     space = "S" if i.opcode == "ATOMS" else "G"
     cells, index = _cells(t, space, address, _dtype(i, ATOMIC_TYPES), True)

@@ -4,6 +4,7 @@
 // loads that run and its surroundings from each row, and passes them through the network.
 //
 // Each of FILTERS filters reads elements FROM to TO of the run's row, in HEIGHT rows from its one of TOPS.
+// They read those rows in the planes at OFFSETS. Planes with the same cells share their layer in LAYER_OF.
 // If MIDDLE is defined, a second filter takes the results of the first in registers, as in an opening, and
 // the two count as one. The first then finishes the row that is MIDDLE below the second's.
 // Missing pixels are hidden as they load, and stored again over their results. They are those that
@@ -71,46 +72,64 @@ __device__ inline void restore(const Pixel* image, const unsigned char* nodata_m
 
 extern "C" __global__ void __launch_bounds__(128, BLOCKS)
     minmax_rolling(long long first_block, const Pixel* __restrict__ image, void* __restrict__ result,
-                  const Pixel* __restrict__ other, Bands bands, Divisor across, Divisor down,
+                  const Pixel* __restrict__ other, Bands bands, Divisor across, Divisor down, Divisor depth,
                   const unsigned char* __restrict__ nodata_mask) {
-  constexpr int tops[] = {TOPS};
+  constexpr int tops[] = {TOPS}, offsets[] = {OFFSETS}, layer_of[] = {LAYER_OF};
+  constexpr int PLANES = sizeof offsets / sizeof(int);
   long long plane = thread_number(first_block);
   const int x = (int)split(plane, across) * PIXELS, top = (int)split(plane, down) * bands.rows;
   if (plane >= bands.planes) return;
   const int end = min(top + bands.rows, bands.height), width = bands.width;
-  const long long start = plane * bands.height * width;
+  long long volume = plane, starts[PLANES];
+  const int z = (int)split(volume, depth);
+  int widths[PLANES];
+#pragma unroll
+  for (int p = 0; p < PLANES; p++) {
+    const int from = offsets[p] ? source(z + offsets[p], (int)depth.by, rules_of(0).mode) : z;
+    starts[p] = (plane + (from - z)) * bands.height * width;
+    widths[p] = offsets[p] && from < 0 ? 0 : width;
+  }
   Destination to = {(plane * bands.height + top - (HEIGHT - 1)) * width, width};
 
   typedef Loaded<FROM, TO, GRAIN> Surroundings;
   Key held[HELD + 1] = {};
 #pragma unroll 1
   for (int y = top - (HEIGHT - 1); y < end; y++, to.offset += width) {
-    Surroundings loaded[FILTERS];
+    Surroundings loaded[FILTERS * PLANES];
     bool delicate = false;
 #pragma unroll
-    for (int filter = 0; filter < FILTERS; filter++) {
+    for (int n = 0; n < FILTERS * PLANES; n++) {
+      const int filter = n / PLANES;
+      const long long start = starts[n % PLANES];
       const Rules rules = rules_of(filter);
       const int from = source(y + tops[filter] + HEIGHT - 1, bands.height, rules.mode);
-      const int present = rules.mode == CONSTANT && from < 0 ? 0 : width;
+      const int present = rules.mode == CONSTANT && from < 0 ? 0 : widths[n % PLANES];
       const long long row = (long long)from * width;
-      loaded[filter].load({image + start + row, present, CHANNELS}, x, rules.mode, rules.fill);
+      loaded[n].load({image + start + row, present, CHANNELS}, x, rules.mode, rules.fill);
 #ifdef NODATA_VALUE
 #pragma unroll
-      for (Word& word : loaded[filter].words) word = NodataValue{NODATA_VALUE}.hidden(word, (Word)rules.limit);
+      for (Word& word : loaded[n].words) word = NodataValue{NODATA_VALUE}.hidden(word, (Word)rules.limit);
 #elif defined(NODATA_MASK)
       NodataMask<FROM, TO, GRAIN> marks;
       marks.load({nodata_mask + start + row, present, CHANNELS}, x, rules.mode, 0);
-      marks.hide(loaded[filter], (Word)rules.limit);
+      marks.hide(loaded[n], (Word)rules.limit);
 #endif
 #pragma unroll
       for (int i = FROM; i < TO; i++) {
-        delicate |= is_delicate(element_at<Pixel>(loaded[filter].words, i - Surroundings::FIRST));
+        delicate |= is_delicate(element_at<Pixel>(loaded[n].words, i - Surroundings::FIRST));
       }
     }
 
     Key results[RESULTS];
-    auto read = [&](int i, int, int filter) {
-      return key_at<KEYS>(loaded[filter].words, i - Surroundings::FIRST, rules_of(filter));
+    auto read = [&](int i, int layer, int filter) {
+      Key lowest = {};
+#pragma unroll
+      for (int p = 0; p < PLANES; p++) {
+        if (layer_of[p] != layer) continue;
+        const Key key = key_at<KEYS>(loaded[filter * PLANES + p].words, i - Surroundings::FIRST, rules_of(filter));
+        lowest = p && layer_of[p ? p - 1 : 0] == layer ? least(lowest, key) : key;
+      }
+      return lowest;
     };
 #ifdef MIDDLE
     auto pass = [&](Key key, int i) { return hand_on(key, i, x, width, within(y + MIDDLE, bands.height)); };

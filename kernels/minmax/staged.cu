@@ -1,4 +1,4 @@
-// The min/max filter by a compiled-in footprint that is too wide for rolling.cu, or has depth.
+// The min/max filter by a compiled-in footprint that is too wide or too deep for rolling.cu.
 //
 // COLUMNS threads share a strip of a band, and each owns one column of it. They walk down. Shared
 // memory holds the current row as keys, with its margin, so that each pixel is recoded only once. It

@@ -204,10 +204,16 @@ KERNEL_CASES = {
     "rolling: Gödel": fuzzy("rolling", "gradient", "godel", gm.fuzzy.disk(1.5)),
     "rolling: clip": geodesic("minmax_rolling", "uint16", (9, 40), 4, True, iterations=2),
     "rolling: compare": maxima("minmax_rolling", "float32", (9, 40)),
+    "rolling: volume": basic("rolling", "erosion", "uint8", (2, 4, 9, 32), gm.box((3, 3, 3))),
+    "rolling: volume with a border": basic(
+        "rolling", "gradient", "float32", (4, 6, 12), gm.cross(1, ndim=3), mode="mirror"
+    ),
+    "packed: wide": basic("packed", "erosion", "bool", (2, 30, 150), gm.ellipse((9, 81))),
+    "packed: volume": basic("packed", "dilation", "bool", (4, 9, 40), scattered(3, 4, 5)),
     "staged: bytes": basic("staged", "dilation", "uint8", (51, 150), gm.disk(19)),
     "staged: parked": basic("staged", "erosion", "uint8", (83, 90), gm.disk(40)),
     "staged: floats": basic("staged", "inner_boundary", "float32", (30, 50), gm.disk(13)),
-    "staged: ball": basic("staged", "erosion", "uint8", (2, 6, 9, 30), gm.ball(2), mode="mirror"),
+    "staged: ball": basic("staged", "erosion", "uint8", (2, 6, 9, 30), gm.ball(4), mode="mirror"),
     "staged: heights": basic(
         "staged", "erosion", "float64", (4, 9, 40), scattered(3, 2, 4, heights=True)
     ),

@@ -142,3 +142,16 @@ def test_two_small_filters_are_one_launch(
     result = cuda(getattr(gm, name), image, footprint, **options)
     assert [launched.name for launched in simulated.launches] == ["minmax_rolling"]
     assert_same(result, oracle.basic(name, image, footprint, **options))
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_bool_filters_on_packed_words(cuda, simulated, seed):
+    rng = np.random.default_rng(seed)
+    sides = [*rng.integers(2, 4, seed % 2), 9, rng.integers(2, 100)]
+    cells = rng.random(sides) < rng.choice([0.5, 0.97])
+    cells[..., 0, 0] = False
+    footprint = gm.Footprint(cells, origin=[int(rng.integers(n)) for n in sides])
+    dots = rng.random((3, 14, 100 + 23 * seed)) < 0.7 / cells.sum()
+    for name, image in (("dilation", dots), ("erosion", ~dots)):
+        assert_same(cuda(getattr(gm, name), image, footprint), oracle.basic(name, image, footprint))
+    assert [launched.name for launched in simulated.launches].count("minmax_packed") == 2

@@ -23,6 +23,7 @@ CALLS = {
     "grey": dilating(NOISE, gm.disk(2)),
     "line": dilating(NOISE, gm.box((1, 31))),
     "bool": dilating(SPARSE, gm.disk(2)),
+    "disk": dilating(SPARSE, gm.disk(5)),
     "ball": dilating(SPARSE[:3], gm.disk(100)),
     "seeds": (gm.reconstruction, [SPARSE, BLOBS], [], lambda: oracle.geodesic(SPARSE, BLOBS)),
     "thinning": (gm.thinning, [BLOBS], [], lambda: morphology.thin(BLOBS)),
@@ -30,6 +31,7 @@ CALLS = {
 CPU = {"columns": "grey", "tiles": "grey", "packed": "bool", "distance": "ball"}
 CPU |= {"components": "seeds", "sweeps": "seeds"}
 CUDA = {"rolling": "grey", "staged": "grey", "chords": "line", "lines": "line", "distance": "ball"}
+CUDA |= {"packed": "disk", "components": "seeds"}
 CUDA |= {"tiles": "seeds", "steps": "seeds", "compiled": "thinning", "interpreted": "thinning"}
 
 

@@ -81,3 +81,13 @@ def test_lines_at_any_angle(rng, data, dtype):
     options = data.draw(borders(image))
     expected = oracle.basic("opening", image, footprint, **options)
     assert_same(gm.opening(image, footprint, **options), expected)
+
+
+@pytest.mark.parametrize(("radius", "times"), [(1, 5), (2, 6), (1, 12)])
+@pytest.mark.parametrize("dtype", ["bool", "float32"])
+def test_diamonds_that_add_up_to_one(backend, dtype, radius, times):
+    rng, diamond = np.random.default_rng(0), gm.diamond(radius)
+    image = (rng.random((9, 70, 2)) * (rng.random((9, 70, 2)) < 0.004)).astype(dtype)
+    options = {"iterations": times, "axes": (0, 1)}
+    expected = oracle.basic("closing", image, diamond, **options)
+    assert_same(backend(gm.closing, image, diamond, **options), expected)

@@ -24,9 +24,9 @@ def pack(image: cupy.ndarray, inverted: bool = False) -> cupy.ndarray:
     return bits
 
 
-def unpack(bits: cupy.ndarray, width: int) -> cupy.ndarray:
+def unpack(bits: cupy.ndarray, width: int, out: cupy.ndarray | None = None) -> cupy.ndarray:
     """The image whose rows have `width` pixels."""
-    image = cupy.empty((*bits.shape[:-1], width), bool)
+    image = cupy.empty((*bits.shape[:-1], width), bool) if out is None else out
     _convert("unpack_bits", (bits, image.view(np.uint8)), image, bits)
     return image
 

@@ -32,6 +32,9 @@ from gpumorph.plans.window import place_window
 
 ERODE, DILATE = False, True
 
+# Steps of a diamond add up to a larger one. Beyond this radius, they are faster one by one.
+MAX_DIAMOND = 12
+
 
 class Recipe(Enum):
     """An operator: the image after `steps`, less the image after `minus` unless that is None."""
@@ -116,12 +119,29 @@ def plan_step(algebra: Algebra, setting: Setting, maximum: bool) -> Repeated:
     may_merge = count > 1 and not setting.has_nodata
     if may_merge and (grown := window.repeated(count, setting.shape, mode)):
         window, count = grown, 1
+    radius = _diamond_radius(algebra) * count if may_merge and setting.mode == "ignore" else 0
+    if count > 1 and 0 < radius <= MAX_DIAMOND:
+        place = (radius, radius), setting.axes, setting.shape, mode, maximum
+        window, count = place_window(_diamond(radius), None, *place), 1
     ball = large_ball(algebra.mask, algebra.origin, setting.axes, algebra.dtype)
     ball = ball if count == setting.iterations else None
     neutral = algebra.bounds[not maximum]
     fill = neutral if setting.cval is None else setting.cval[maximum]
     plan = MinMax(window, algebra.dtype, maximum, mode, fill, algebra.weighting, neutral)
     return Repeated(replace(plan, memberships=algebra.memberships, ball=ball), count)
+
+
+def _diamond(radius: int) -> np.ndarray:
+    steps = np.abs(np.arange(-radius, radius + 1))
+    return np.add.outer(steps, steps) <= radius
+
+
+def _diamond_radius(algebra: Algebra) -> int:
+    """The radius of a small flat diamond in a plane, and 0 for any other footprint."""
+    radius = algebra.origin[0]
+    is_plain = algebra.weighting is Weighting.FLAT and algebra.origin == (radius, radius)
+    fits = is_plain and radius <= MAX_DIAMOND and np.array_equal(algebra.mask, _diamond(radius))
+    return radius if fits else 0
 
 
 def compose(recipe: Recipe, algebra: Algebra, setting: Setting) -> Job:

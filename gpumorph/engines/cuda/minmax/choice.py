@@ -18,12 +18,13 @@ from gpumorph.engines.cuda.compiling import history, is_large
 from gpumorph.engines.cuda.layout import MAX_CHANNELS, MAX_GRAIN, inner_size
 from gpumorph.engines.cuda.minmax.chords import chord_pass
 from gpumorph.engines.cuda.minmax.lines import LONG, line_pass
+from gpumorph.engines.cuda.minmax.packed import fits_packed, packed_filter
 from gpumorph.engines.cuda.minmax.passes import Pass
 from gpumorph.engines.cuda.minmax.specialised import chain, specialise
 from gpumorph.engines.cuda.sources import Macros
 from gpumorph.plans.minmax import FilterSequence, MinMax
 
-KERNELS = ("rolling", "staged", "lines", "chords", "distance")
+KERNELS = ("rolling", "staged", "packed", "lines", "chords", "distance")
 # These two have the footprint compiled in.
 _COMPILED = frozenset({"rolling", "staged"})
 # With axes behind the window's, each cell costs a read. From this many, two transposes are cheaper.
@@ -77,8 +78,12 @@ def choose_kernel(engine: Engine, plan: MinMax, target: Target) -> Kernel:
     if plan.ball is not None and "distance" in allowed:
         return Kernel(("distance",), partial(_by_distance, engine, plan))
     needs_moving = _needs_axes_last(plan, target.shape)
-    if not needs_moving and (whole := compiled_pass(engine, plan, target)):
+    whole = None if needs_moving else compiled_pass(engine, plan, target)
+    is_packed = "packed" in allowed and fits_packed(plan, target.shape)
+    if whole and (whole.name == "rolling" or not is_packed):
         return Kernel((whole.name,), whole)
+    if is_packed:
+        return Kernel(("packed",), packed_filter(plan, target.shape))
     if plan.second is not None:
         return _after_second(engine, plan, target)
     if needs_moving:
@@ -97,9 +102,14 @@ def compiled_pass(engine: Engine, plan: MinMax, target: Target, nodata: Macros =
     """One launch with `plan` compiled in, with any second filter and `nodata`, or else None."""
     filters = plan.alone.filters
     is_one_pass = all(len(_passes(each, target.shape)) == 1 for each in filters)
-    if not target.may_compile or not is_one_pass or _is_long_line(plan):
+    if not target.may_compile or _is_long_line(plan):
         return None
     allowed = allowed_kernels(engine, MinMax) & _COMPILED
+    if not is_one_pass:  # A box that is this shallow is still cheaper in one trip through memory.
+        is_shallow = plan.window.axes == (-3, -2, -1) and plan.window.shape[0] <= 3
+        if not is_shallow:
+            return None
+        allowed &= {"rolling"}
     return specialise(plan, target.shape, target.aligned, allowed, nodata)
 
 

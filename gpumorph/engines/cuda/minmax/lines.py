@@ -40,7 +40,7 @@ def line_pass(plan: MinMax, shape: tuple[int, ...], aligned: int) -> Pass:
     return along or _down(line, keys, macros, aligned)
 
 
-def _along(line: np.ndarray, keys: Keys, macros: Macros, aligned: int) -> Pass | None:
+def _along(line: np.void, keys: Keys, macros: Macros, aligned: int) -> Pass | None:
     outer, length, channels, _, extent = line.item()
     size = keys.pixel.itemsize
     chunk = CHUNK if size == 1 else CHUNK // 2
@@ -60,7 +60,7 @@ def _along(line: np.ndarray, keys: Keys, macros: Macros, aligned: int) -> Pass |
     return Pass(launch, keys.pixel, arguments)
 
 
-def _down(line: np.ndarray, keys: Keys, macros: Macros, aligned: int) -> Pass:
+def _down(line: np.void, keys: Keys, macros: Macros, aligned: int) -> Pass:
     outer, length, inner, _, extent = line.item()
     whole = math.gcd(aligned, inner) % keys.lanes == 0
     macros += define(GRAIN=(keys.word if whole else keys.pixel).itemsize)

@@ -32,6 +32,8 @@ MAX_HELD, SPARE_REGISTERS = 92, 24
 ROLLING_OVERHEAD, STAGED_OVERHEAD = 24, 16
 # The instructions of a network that take as long as reading and writing one byte does.
 TRIP_COST = 12
+# What each further plane adds to those, in "rolling".
+PLANE_REGISTERS, PLANE_OVERHEAD = 5, 12
 # A larger network takes too long to compile. Beyond the other limits, none is even designed.
 MAX_NODES, MAX_CHORDS, MAX_SIDE, MAX_PLANES = 900, 400, 100, 21
 # The warps that keep a large GPU busy. Bands are cut shorter than is cheapest, to make that many.
@@ -80,7 +82,8 @@ def specialise(
     if len(cells[0].rows) != len(cells[-1].rows):
         return None
     designs: list[_Design] = []
-    if "rolling" in allowed and not stack.depths:
+    planes = {(*c.offsets, *c.layers) for c in cells}
+    if "rolling" in allowed and len(planes) == 1 and not (stack.depths and nodata):
         designs += _rolling(filters, cells, stack, aligned, nodata)
     if "staged" in allowed and len(filters) == 1 and not nodata:
         designs += _staged(plan, cells[0], stack)
@@ -150,7 +153,7 @@ def _rolling(
     keys, height, tops = make_keys(filters[0]), len(cells[0].rows), [c.top for c in cells]
     size, registers_each = keys.pixel.itemsize, keys.word.itemsize // 4
     left, right = min(c.left for c in cells), max(c.right for c in cells)
-    own = nodata
+    own, planes = nodata, len(cells[0].offsets)
     if chained:  # Together they read what one filter by the sum of their footprints would.
         left, right = sum(c.left for c in cells), sum(c.right for c in cells)
         height, tops = height + len(cells[1].rows) - 1, [sum(tops)]
@@ -158,11 +161,12 @@ def _rolling(
     for pixels in (n // size for n in (16, 8, 4) if n >= size):
         count = pixels // keys.packed
         first, end = left * stack.channels, right * stack.channels + pixels
-        loaded = len(tops) * (ceil_div((end - first) * size, 4) + 1)
+        loaded = len(tops) * planes * (ceil_div((end - first) * size, 4) + 1)
         if count * (height - 1) * registers_each + loaded > REGISTERS:
             continue
         network = Network([c.rows for c in cells], count, stack.channels, chained)
         registers: float = network.most_alive() * registers_each + loaded + ROLLING_REGISTERS
+        registers += PLANE_REGISTERS * (planes - 1)
         registers += NODATA_REGISTERS if nodata else 0
         registers += len(filters) * ceil_div(end - first, 4) if nodata == NODATA_MASK else 0
         if registers > REGISTERS or _work(network, filters[0]) > MAX_NODES:
@@ -172,7 +176,9 @@ def _rolling(
         down = ceil_div(stack.height, rows)
         grain = math.gcd(aligned, pixels, stack.width) * size
         if filters[0].mode != "constant" or grain < pixels * size:
-            registers += EDGE_REGISTERS * (end - first) * (1 + any(x.epilogue for x in filters))
+            registers += (
+                EDGE_REGISTERS * planes * (end - first) * (1 + any(x.epilogue for x in filters))
+            )
         macros = (
             own
             + _network_macros(network, filters, height, stack)
@@ -185,6 +191,8 @@ def _rolling(
                 GRAIN=grain,
                 FILTERS=len(tops),
                 TOPS=tops,
+                OFFSETS=cells[0].offsets,
+                LAYER_OF=cells[0].layers,
             )
         )
         threads = stack.planes * down * across
@@ -193,10 +201,15 @@ def _rolling(
         )
         recoding = 2 if filters[0].dtype.kind == "f" and not filters[0].weighting else 0.5
         each = _work(network, filters[0]) + recoding * network.count(Operation.READ)
+        merged = planes / (cells[0].layers[-1] + 1) - 1
+        each += merged * (2 + recoding) * network.count(Operation.READ) + PLANE_OVERHEAD * (
+            planes - 1
+        )
         each += ROLLING_OVERHEAD + 2 * recoding * network.count(Operation.HAND_ON)
         if chained and each > 2 * TRIP_COST * pixels * size:
             continue
-        run = Pass(launch, keys.pixel, (_bands(stack, rows), divisor(across), divisor(down), NULL))
+        cuts = across, down, math.prod(stack.depths)
+        run = Pass(launch, keys.pixel, (_bands(stack, rows), *map(divisor, cuts), NULL))
         yield _Design(threads * (rows + height - 1) * each, run)
 
 
