@@ -20,7 +20,7 @@ test: .venv/test/ready
 # The slower CUDA tests, and then the operators' own tests with our kernels in simgpu's checker.
 test-cuda: .venv/test/ready
 	$(PYTEST) -m thorough $(PYTEST_ARGS)
-	$(PYTEST) --checker -m gpu --ignore tests/cuda --ignore simgpu $(PYTEST_ARGS)
+	$(PYTEST) --checker -m gpu tests --ignore tests/cuda $(PYTEST_ARGS)
 
 test-frameworks: .venv/frameworks/ready
 	.venv/frameworks/bin/python -m pytest tests/interop/test_*.py $(PYTEST_ARGS)

@@ -149,6 +149,7 @@ def fill(page: str, results: Results) -> str:
         "overheads": _limits(results["overheads"], _streaming(results["streaming"])),
         "command": _limits(results["command"]),
         "chunks": _limits(results["chunks"]),
+        "launches": _limits(results["launches"]),
         "cuda": _cuda(results["gpucost"]),
     }
     marked = re.compile(r"<!-- (\w+) -->.*?<!-- end -->", re.DOTALL)

@@ -6,7 +6,7 @@
 
 #include "common/grid.cuh"
 
-constexpr int THREADS = 128, OWN = 8;
+[[maybe_unused]] constexpr int THREADS = 128, OWN = 8;
 // The tile, and its margin in depth. VOLUME is defined if pixels have neighbours in other planes.
 #ifdef VOLUME
 constexpr int DEPTH = 8, HEIGHT = 8, WIDTH = 16, DEEP = 1;

@@ -1,97 +1,115 @@
 // One round of geodesic reconstruction: every tile that is due runs to its own convergence.
 //
 // Values are keys, so they only fall, towards the mask. Shared memory holds a tile's values and mask with
-// a margin of one pixel. Each thread owns its column in a step, and a whole line in a sweep.
+// a margin of one pixel. A sweep crosses the tile along one axis, a slice at a time, and each pixel reads
+// all its NEIGHBOURS in the slice before. A thread owns one place in every slice, so the tile of a plane
+// takes just one warp.
 
 #include "common/keys.cuh"
 #include "common/tiles.cuh"
 
-// Carries values along a line of COUNT pixels, STEP apart.
-template <int COUNT, int STEP> __device__ inline void carry(Key* line) {
-  Key carried = line[-STEP];
-#pragma unroll
-  for (int i = 0; i < COUNT; i++) {
-    line[i * STEP] = carried = max(min(carried, line[i * STEP]), line[SIZE + i * STEP]);
-  }
+// A thread loads and stores a column of LENGTH pixels along the tile's first axis.
+constexpr int LENGTH = DEEP ? DEPTH : HEIGHT, COLUMNS = DEPTH * HEIGHT * WIDTH / LENGTH;
+constexpr int SWEEPS = DEEP ? 6 : 4;
+
+// The bits of the directions that lead into the slice before, where a step onwards is `place` bits.
+__device__ constexpr unsigned behind(int place, int way) {
+  unsigned directions = 0;
+  for (int d = 0; d < 27; d++) directions |= (unsigned)(d / place % 3 - 1 == -way) << d;
+  return directions;
 }
 
-// Carries values both ways along every line that runs in direction `step`. The lines lie in rows of
-// ACROSS, which are INNER apart within a row and OUTER apart between rows.
-template <int COUNT, int STEP, int ACROSS, int INNER, int OUTER>
-__device__ inline void sweep(Key* values, unsigned neighbours, int step) {
-  if (threadIdx.x < DEPTH * HEIGHT * WIDTH / COUNT) {
-    Key* line = values + threadIdx.x / ACROSS * OUTER + threadIdx.x % ACROSS * INNER;
-    if (has(neighbours, -step)) carry<COUNT, STEP>(line);
-    if (has(neighbours, step)) carry<COUNT, -STEP>(line + (COUNT - 1) * STEP);
+// A sweep along AXIS, of which 0 is the depth, towards its end if WAY is 1. Returns whether anything fell.
+template <int AXIS, int WAY> __device__ inline bool sweep(Key* values) {
+  constexpr int sides[] = {DEPTH, HEIGHT, WIDTH}, steps[] = {PLANE, PITCH, 1}, places[] = {9, 3, 1};
+  constexpr int INNER = AXIS == 2 ? 1 : 2, OUTER = AXIS == 0 ? 1 : 0, STEP = WAY * steps[AXIS];
+  constexpr int ACROSS = sides[INNER], THREADS_USED = ACROSS * sides[OUTER], STRAIGHT = 13 - WAY * places[AXIS];
+  constexpr unsigned SLANTED = NEIGHBOURS & behind(places[AXIS], WAY) & ~(1u << STRAIGHT);
+  const bool is_used = THREADS_USED == COLUMNS || threadIdx.x < THREADS_USED;
+  const int place = is_used ? threadIdx.x : 0;
+  Key* line = values + (WAY < 0) * (sides[AXIS] - 1) * steps[AXIS] + place / ACROSS * steps[OUTER] +
+              place % ACROSS * steps[INNER];
+  Key carried = line[-STEP], changes = 0;
+#pragma unroll
+  for (int i = 0; i < sides[AXIS]; i++) {
+    if (is_used) {
+      Key* own = line + i * STEP;
+      const Key before = *own;
+      Key lowest = NEIGHBOURS >> STRAIGHT & 1 ? min(before, carried) : before;
+#pragma unroll
+      for (int d = 0; d < 27; d++) {
+        if (SLANTED >> d & 1) lowest = min(lowest, own[offset_of(d)]);
+      }
+      *own = carried = max(lowest, own[SIZE]);
+      changes |= carried ^ before;
+    }
+    if (SLANTED) __syncthreads();
   }
-  __syncthreads();
+  return __syncthreads_or(changes != 0);
 }
 
-// One step with every neighbour turns corners. Returns whether it changed anything in the tile.
-__device__ inline bool take_step(Key* own, unsigned neighbours) {
-  Key lowest[OWN];
-#pragma unroll
-  for (int j = 0; j < OWN; j++) lowest[j] = own[j * DOWN];
-#pragma unroll
-  for (int d = DEEP ? 0 : 9; d < (DEEP ? 27 : 18); d++) {
-    if (d == 13 || !has(neighbours, d - 13)) continue;
-    const Key* neighbour = own + offset_of(d);
-#pragma unroll
-    for (int j = 0; j < OWN; j++) lowest[j] = min(lowest[j], neighbour[j * DOWN]);
-  }
-  __syncthreads();
-
-  bool changed = false;
-#pragma unroll
-  for (int j = 0; j < OWN; j++) {
-    const Key next = max(lowest[j], own[SIZE + j * DOWN]);
-    changed |= next != own[j * DOWN];
-    own[j * DOWN] = next;
-  }
-  return __syncthreads_or(changed);
-}
-
-// A pixel reads the `neighbours` directions. Round 0 reads the marker as `start`, and later rounds
-// the result.
+// Round 0 reads the marker as `start`, and later rounds the result.
 extern "C" __global__ void __launch_bounds__(128, 4)
     reconstruct_round(long long first_block, const Pixel* start, const Pixel* __restrict__ mask,
                       Pixel* result, long long* due, long long* latest, long long round, Shape shape,
-                      Divisor tiles_z, Divisor tiles_y, Divisor tiles_x, unsigned neighbours, Rules rules) {
+                      Divisor tiles_z, Divisor tiles_y, Divisor tiles_x, unsigned, Rules rules) {
   if (!is_due(due, block_number(first_block), round)) return;
   const Tile tile(block_number(first_block), shape, tiles_z, tiles_y, tiles_x);
 
   Key* padded = (Key*)shared_memory;
   Key* values = padded + DEEP * PLANE + PITCH + 1;
   unsigned* changed_faces = (unsigned*)(padded + 2 * SIZE);
-  for (int i = threadIdx.x; i < SIZE; i += THREADS) {
-    const long long at = tile.padded_address(i);
-    const Key floor = at < 0 ? ~(Key)0 : encode(cleaned(mask[at], rules), rules);
-    padded[SIZE + i] = floor;
-    padded[i] = at < 0 ? floor : max(floor, encode(cleaned(start[at], rules), rules));
+  auto load = [&](Key* to, long long at, bool is_inside) {
+    const Key floor = is_inside ? encode(cleaned(mask[at], rules), rules) : ~(Key)0;
+    to[SIZE] = floor;
+    *to = is_inside ? max(floor, encode(cleaned(start[at], rules), rules)) : floor;
+  };
+
+  // The margin at both ends of each column, and then that around the columns.
+  const int y = threadIdx.x / WIDTH, x = threadIdx.x % WIDTH;
+  Key *own = values + y * PITCH + x, before[LENGTH];
+  const long long first = tile.address(0, y, x), stride = (long long)tile.width * (DEEP ? tile.height : 1);
+  const Index begin = DEEP ? tile.z * DEPTH : tile.y * HEIGHT;
+  const int count = first < 0 ? -1 : (int)min((DEEP ? tile.depth : tile.height) - begin, (Index)LENGTH + 1);
+  load(own - DOWN, first - stride, count > 0 && begin > 0);
+  load(own + LENGTH * DOWN, first + LENGTH * stride, count > LENGTH);
+  constexpr int ROWS_AROUND = DEEP * 2 * (WIDTH + 2), AROUND = ROWS_AROUND + 2 * (DEEP ? HEIGHT : 1);
+  for (int n = threadIdx.x; n < AROUND * (LENGTH + 2); n += COLUMNS) {
+    const int along = n / AROUND - 1, m = n % AROUND - ROWS_AROUND;
+    const int j = m < 0 ? (m & 1 ? HEIGHT : -1) : m / 2, i = m < 0 ? (m + ROWS_AROUND) / 2 - 1 : m & 1 ? WIDTH : -1;
+    const long long at = DEEP ? tile.address(along, j, i) : tile.address(0, along, i);
+    load(values + along * DOWN + j * PITCH + i, at, at >= 0);
   }
+#pragma unroll 8
+  for (int j = 0; j < LENGTH; j++) load(own + j * DOWN, first + j * stride, j < count);
   if (threadIdx.x == 0) *changed_faces = 0;
+#pragma unroll
+  for (int j = 0; j < LENGTH; j++) before[j] = own[j * DOWN];
   __syncthreads();
 
-  Key *own = values + Own(0).offset(), before[OWN];
-#pragma unroll
-  for (int j = 0; j < OWN; j++) before[j] = own[j * DOWN];
-
-  // Sweeps cross the tile at once, where steps would take one for each pixel.
-  while (take_step(own, neighbours)) {
-    sweep<WIDTH, 1, HEIGHT, PITCH, PLANE>(values, neighbours, 1);
-    sweep<HEIGHT, PITCH, WIDTH, 1, PLANE>(values, neighbours, 3);
-    if (DEEP) sweep<DEPTH, PLANE, WIDTH, 1, PITCH>(values, neighbours, 9);
+  // A sweep would change nothing if it came again at once, so it counts as the first of the calm ones.
+  for (int turn = 0, calm = 0; calm < SWEEPS; turn = turn + 1 < SWEEPS ? turn + 1 : 0) {
+    bool fell = false;
+    if (turn == 0) fell = sweep<1, 1>(values);
+    if (turn == 1) fell = sweep<2, 1>(values);
+    if (turn == 2) fell = sweep<1, -1>(values);
+    if (turn == 3) fell = sweep<2, -1>(values);
+    if constexpr (DEEP) {
+      if (turn == 4) fell = sweep<0, 1>(values);
+      if (turn == 5) fell = sweep<0, -1>(values);
+    }
+    calm = fell ? 1 : calm + 1;
   }
 
-  unsigned faces = 0;
+  Key changes = 0;
 #pragma unroll
-  for (int j = 0; j < OWN; j++) {
-    const Key after = own[j * DOWN];
-    if (round && after == before[j]) continue;
-    const Own pixel(j);
-    const long long at = tile.address(pixel.z, pixel.y, pixel.x);
-    if (at >= 0) result[at] = decode(after, rules);
-    if (after != before[j]) faces |= faces_of(pixel);
-  }
+  for (int j = 0; j < LENGTH; j++) changes |= before[j] ^= own[j * DOWN];
+  Pixel* to = result + first;
+#pragma unroll 4
+  for (int j = 0; j < (changes || !round ? min(count, LENGTH) : 0); j++, to += stride) *to = decode(own[j * DOWN], rules);
+  unsigned faces = widen(changes ? 1u << 13 : 0, x, WIDTH, 1);
+  if (DEEP) faces = widen(faces, y, HEIGHT, 3);
+  constexpr int ONWARDS = DEEP ? 9 : 3;
+  faces |= (before[0] ? faces >> ONWARDS : 0) | (before[LENGTH - 1] ? faces << ONWARDS : 0);
   wake(tile, faces, changed_faces, due, latest, round, tiles_z.by, tiles_y.by, tiles_x.by);
 }

@@ -8,6 +8,7 @@ from gpumorph.core.elementwise import identical, reducer
 from gpumorph.engines.base import Engine
 from gpumorph.engines.cuda.keys import make_keys
 from gpumorph.engines.cuda.layout import with_axes_last
+from gpumorph.engines.cuda.sources import define
 from gpumorph.engines.cuda.tiles import ROUNDS_PER_CHECK, cut_tiles
 from gpumorph.plans.minmax import Epilogue, with_epilogue
 from gpumorph.plans.reconstruct import Reconstruct
@@ -35,9 +36,9 @@ def reconstruct_in_tiles(
         marker: cupy.ndarray, mask: cupy.ndarray, out: cupy.ndarray | None
     ) -> cupy.ndarray:
         tiles, keys = cut_tiles(plan, mask.shape), make_keys(plan.step)
-        launch = tiles.launch(
-            "reconstruct/reconstruct.cu", "reconstruct_round", keys.macros, 2 * keys.word.itemsize
-        )
+        macros, size = keys.macros + define(NEIGHBOURS=tiles.neighbours), 2 * keys.word.itemsize
+        launch = tiles.launch("reconstruct/reconstruct.cu", "reconstruct_round", macros, size)
+        launch = launch._replace(threads=tiles.columns)
         return tiles.converge(launch, marker, mask.view(keys.pixel), out, keys.rules)
 
     return with_axes_last(converge, plan.step.window.axes, marker, mask, out=out)

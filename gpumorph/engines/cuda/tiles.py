@@ -28,13 +28,18 @@ def fits_tiles(plan: Reconstruct) -> bool:
 
 
 class Tiles(NamedTuple):
-    """A tile has `size` pixels with its margin. If `whole`, each image lies in one."""
+    """A tile has `size` pixels with its margin, and `columns` along its first axis.
+
+    If `whole`, each image lies in one. `neighbours` has a bit for each direction that is read.
+    """
 
     macros: Macros
     blocks: int
     size: int
     arguments: tuple[Any, ...]
     whole: bool
+    columns: int
+    neighbours: int
 
     def launch(self, file: str, kernel: str, macros: Macros, pixel_bytes: int) -> Launch:
         shared = self.size * pixel_bytes + 8
@@ -87,4 +92,6 @@ def cut_tiles(plan: Reconstruct, shape: tuple[int, ...]) -> Tiles:
         (depth + 2 * volume) * (rows + 2) * (columns + 3),
         (struct(**sides), *map(divisor, counts), np.uint32(neighbours)),
         max(counts[-rank:]) == 1,
+        columns * (rows if volume else 1),
+        neighbours,
     )
