@@ -172,3 +172,19 @@ def bytes_beyond_the_result(call, image):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     return peak - sum(x.nbytes for x in (result.values() if isinstance(result, dict) else [result]))
+
+
+@pytest.mark.parametrize("layout", ["C", "F", "channels"])
+@pytest.mark.parametrize("dtype", ["uint8", "float32"])
+def test_objects_that_are_flooded_apart(monkeypatch, set_threads, dtype, layout):
+    set_threads(3)
+    monkeypatch.setattr("gpumorph.engines.cpu.watershed.driver.GROUP_PIXELS", 20)
+    rng = np.random.default_rng(0)
+    relief, mask = rng.integers(0, 5, (2, 30, 33)).astype(dtype), rng.random((2, 30, 33)) < 0.5
+    markers = rng.integers(1, 9, mask.shape) * (rng.random(mask.shape) < 0.2)
+    with gm.use_engine("portable"):
+        expected = gm.watershed(relief, markers, mask=mask)
+    if layout == "channels":
+        relief = np.moveaxis(np.moveaxis(relief, 0, -1).copy(), -1, 0)
+    relief = np.asfortranarray(relief) if layout == "F" else relief
+    assert_same(gm.watershed(relief, markers, mask=mask), expected)

@@ -8,6 +8,7 @@ import numpy as np
 
 from gpumorph.core.layout import memory_order
 from gpumorph.engines.base import Engine
+from gpumorph.engines.cpu.label.driver import group_components
 from gpumorph.engines.cpu.layouts import empty_like
 from gpumorph.engines.cpu.rows import as_pixels
 from gpumorph.engines.cpu.tasks import cut_tasks
@@ -21,11 +22,14 @@ from gpumorph.engines.cpu.watershed.flooding import (
     relax_in_order,
     sort_by_counting,
 )
+from gpumorph.plans.label import Label
 from gpumorph.plans.neighbours import flat_offsets, moves_of
 from gpumorph.plans.watershed import Watershed
 
 # The pixels in a piece of a pass, and those that are flooded before Ctrl-C is seen.
 PIECE_PIXELS, FLOOD_PIXELS = 1 << 16, 1 << 21
+# A smaller group spends its time in Python.
+GROUP_PIXELS = 1 << 15
 
 
 def watershed(
@@ -51,25 +55,60 @@ def watershed(
         for face in (slice(reach), slice(-reach, None)) if reach else ():
             np.moveaxis(states, axis, 0)[face] |= EDGE
 
+    parts = plan.flood.transposed(order).neighbours
+    groups = None if walls is None else _group(image, states, parts)
     states, flat = states.reshape(-1), labels.reshape(-1).view(f"u{labels.itemsize}")
-    entries, shift = _sort(image.reshape(-1), states)
-    del image  # If the caller has let it go too, the waves get its memory.
-    waves = np.empty(len(entries) + 1, np.int32 if labels.size < 2**31 else np.int64)
     near = Neighbours(flat_offsets(moves, labels.shape), moves.copy("C"), np.array(labels.shape))
-    done, place = 0, np.empty(labels.ndim, np.int64)
-    while done < len(entries):
-        stop = min(done + FLOOD_PIXELS, len(entries))
-        done = flood(entries, shift, done, stop, states, flat, waves, near, place)
+    values, shift = image.reshape(-1), image.size.bit_length()
+    del image
+
+    def flood_all(entries: np.ndarray) -> None:
+        waves = np.empty(len(entries) + 1, np.int32 if labels.size < 2**31 else np.int64)
+        done, place = 0, np.empty(labels.ndim, np.int64)
+        while done < len(entries):
+            stop = min(done + FLOOD_PIXELS, len(entries))
+            done = flood(entries, shift, done, stop, states, flat, waves, near, place)
+
+    if groups is None:
+        entries = _sort(values, states, shift)
+        del values  # If the caller has let the image go too, the waves get its memory.
+        flood_all(entries)
+    else:
+        entries = _sort_narrow(groups, states, shift)
+        del groups
+        cuts = np.unique(entries.searchsorted(np.arange(256) << shift))
+        each = sorted(np.split(entries, cuts[1:]), key=len, reverse=True)
+        for_each(lambda group: flood_all(_sort_group(group, values, shift)), each)
     return out
 
 
-def _sort(values: np.ndarray, states: np.ndarray) -> tuple[np.ndarray, int]:
-    """The entries for `flood`, and their shift."""
-    shift = values.size.bit_length()
+def _group(image: np.ndarray, states: np.ndarray, parts: Label) -> np.ndarray | None:
+    """Walls part the image into groups of pixels, which are flooded apart and in the cache.
+
+    Returns each pixel's group, or None if one group would be most of the work.
+    """
+    if image.size < 2 * GROUP_PIXELS or image.size.bit_length() + 8 * image.itemsize > 63:
+        return None
+    groups, sizes = group_components(_is_flooded(states), parts, GROUP_PIXELS)
+    return groups.reshape(-1).view(np.uint8) if 3 * sizes.max() < 2 * sizes.sum() else None
+
+
+def _sort_group(entries: np.ndarray, values: np.ndarray, shift: int) -> np.ndarray:
+    """Replace the group in each entry by the pixel's value, and sort them in place."""
+    for start in range(0, len(entries), PIECE_PIXELS):
+        part = entries[start : start + PIECE_PIXELS]
+        part &= (1 << shift) - 1
+        part += np.left_shift(_keys(values.take(part)), shift, dtype=np.int64)
+    entries.sort()
+    return entries
+
+
+def _sort(values: np.ndarray, states: np.ndarray, shift: int) -> np.ndarray:
+    """The entries for `flood`."""
     if shift + 8 * values.itemsize > 63:
-        return _sort_wide(values, shift), shift
+        return _sort_wide(values, shift)
     if values.dtype.kind == "u" and values.itemsize <= 2 and values.size >= PIECE_PIXELS:
-        return _sort_narrow(values, states, shift), shift
+        return _sort_narrow(values, states, shift)
     starts = range(0, values.size, PIECE_PIXELS)
     kept = [np.count_nonzero(_is_flooded(states[s : s + PIECE_PIXELS])) for s in starts]
     ends = np.cumsum([0, *kept])
@@ -92,7 +131,7 @@ def _sort(values: np.ndarray, states: np.ndarray) -> tuple[np.ndarray, int]:
     if cuts:
         _partition(entries, cuts)
     for_each(np.ndarray.sort, np.split(entries, cuts))
-    return entries, shift
+    return entries
 
 
 def _sort_narrow(values: np.ndarray, states: np.ndarray, shift: int) -> np.ndarray:
