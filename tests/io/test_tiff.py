@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import tifffile
-from PIL import Image
+from PIL import Image, ImageSequence
 
 import gpumorph as gm
 from tests import nodata_oracle, oracle
@@ -55,7 +55,9 @@ def test_scans_of_several_pages_stay_small(run, compression):
     pages = [Image.fromarray(np.kron(page > 99, np.ones((40, 41), bool))) for page in STACK]
     pages[0].save("in.tif", compression=compression, save_all=True, append_images=pages[1:])
     run(SAME)
-    assert_same(tifffile.imread("out.tif"), np.stack(pages) != 0)
+    with Image.open("out.tif") as written:
+        read = [np.array(page) != 0 for page in ImageSequence.Iterator(written)]
+    assert_same(np.stack(read), np.stack(pages) != 0)
     assert Path("out.tif").stat().st_size < np.stack(pages).size / 8 / 4
 
 
