@@ -100,6 +100,7 @@ def _labels(image: np.ndarray) -> None:
     gm.regions.measure(labels, image, properties=["euler_number", "intensity_std"])
     if image.dtype.kind != "f":
         gm.regions.label(image)
+        gm.regions.label(image[..., :9].repeat(16, axis=-1))  # Long runs take another kernel.
         gm.regions.expand(image, 3)
         gm.regions.opening(image, gm.disk(1))
         gm.regions.fill_holes(gm.regions.remove_small(gm.regions.clear_border(image), 5))

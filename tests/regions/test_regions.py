@@ -217,3 +217,27 @@ def test_a_masked_intensity_brings_its_own_missing_pixels():
     assert table["intensity_mean"].tolist() == [3]
     with pytest.raises(ValueError, match="there is no intensity"):
         gm.regions.measure([[1]], nodata=0)
+
+
+@pytest.mark.parametrize("short_run", [0, 10**6])
+@pytest.mark.parametrize(
+    ("shape", "options"),
+    [
+        ((9, 11, 131), {"connectivity": 26}),
+        ((9, 11, 64), {"connectivity": 18}),
+        ((2, 40, 70), {"connectivity": 4, "wrap_axes": (-2, -1)}),
+        ((40, 130), {"connectivity": 8, "wrap_axes": -1}),
+        ((30, 67), {"connectivity": np.ones((9, 17))}),
+        ((30, 67), {"connectivity": [[1, 0, 0, 0, 1], [0, 0, 1, 0, 0], [1, 0, 0, 0, 1]]}),
+        ((200,), {"connectivity": [1, 1, 1, 1, 1]}),
+    ],
+)
+def test_classes_by_runs_and_by_words(monkeypatch, set_threads, short_run, shape, options):
+    set_threads(3)
+    monkeypatch.setattr("gpumorph.engines.cpu.label.driver.SHORT_RUN", short_run)
+    monkeypatch.setattr("gpumorph.engines.cpu.tasks.TASK_BYTES", (32, 2560))
+    rng, count = np.random.default_rng(0), 40 if np.size(options["connectivity"]) > 99 else 5
+    classes = rng.integers(0, count, shape, np.uint8).repeat(2, -1)[..., : shape[-1]]
+    with gm.use_engine("portable"):
+        expected = regions.label(classes, **options)
+    assert_same(regions.label(classes, **options), expected)

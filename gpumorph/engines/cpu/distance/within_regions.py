@@ -10,11 +10,11 @@ import numpy as np
 from gpumorph.core.layout import memory_order
 from gpumorph.engines.cpu.distance.driver import BLOCK_PIXELS, lower_along
 from gpumorph.engines.cpu.distance.lower_envelope import EUCLIDEAN, Rule
+from gpumorph.engines.cpu.jit.comparing import differences
 from gpumorph.engines.cpu.jit.decorators import inlined, vectorised
 from gpumorph.engines.cpu.jit.simd import lowest_one, without_lowest
 from gpumorph.engines.cpu.layouts import plain
 from gpumorph.engines.cpu.pointwise import in_pieces
-from gpumorph.engines.cpu.regions.runs import changes
 from gpumorph.engines.cpu.rows import as_pixels
 from gpumorph.engines.cpu.tasks import share
 from gpumorph.engines.cpu.threads import for_each
@@ -111,7 +111,7 @@ def _measure_rows(
     for row in range(first, end):
         start, stop, before = row * width, (row + 1) * width, math.inf
         for at in range(start + 1, stop, 64):
-            bits = changes(pixels, at, stop)
+            bits = differences(pixels, at, at - 1, stop - at)
             while bits:
                 edge = at + lowest_one(bits)
                 _measure_run(pixels, costs, start, edge, before, 0.0, weight)

@@ -12,6 +12,7 @@ from gpumorph.core.cache import cached
 from gpumorph.core.dtypes import DType
 from gpumorph.core.layout import memory_order
 from gpumorph.engines.cpu.jit.bits import BYTE, WORD, pack_rows
+from gpumorph.engines.cpu.label.classes import Classes, join_classes, list_neighbours, rank_words
 from gpumorph.engines.cpu.label.union_find import (
     Links,
     Runs,
@@ -40,6 +41,8 @@ RUNS_PER_CALL = 1 << 26
 RUN_COST = 32
 # Labels are compared in pieces that stay in the cache.
 PIECE_PIXELS = 1 << 17
+# Where a run comes more often than once in so many pixels, comparing pixels beats comparing runs.
+SHORT_RUN = 10
 
 
 def label(image: np.ndarray, plan: Label) -> tuple[np.ndarray, np.ndarray]:
@@ -66,7 +69,7 @@ def keep_largest(image: np.ndarray, plan: Label, count: int) -> np.ndarray:
     runs, images = _connect(image, plan), math.prod(image.shape[: -len(plan.axes)])
     sizes, places = (column[1:] for column in _describe(runs, image))
     groups = [places // (image.size // images)]
-    groups += [image.reshape(-1)[places]] if len(runs.values) else []
+    groups += [image.reshape(-1)[places]] if image.dtype.kind != "b" else []
     kept = np.concatenate([[False], is_among_largest(groups, sizes, count)])
     return _paint(runs, kept.view(BYTE), image.shape, plan).view(bool)
 
@@ -170,20 +173,36 @@ def _connect(image: np.ndarray, plan: Label, flip: int = 0) -> Runs:
     share(count, rows, image.nbytes)
     total = int(np.add.accumulate(firsts, out=firsts)[-1])
     index = np.int32 if max(total, width) < 2**31 else np.int64
-    values = np.empty(total * valued, np.int64 if valued and image.itemsize > 4 else np.int32)
+    by_words = valued and total * SHORT_RUN > image.size
+    wide = np.int64 if valued and image.itemsize > 4 else np.int32
+    values = np.empty(total * (valued and not by_words), wide)
     runs = Runs(firsts, np.empty(2 * total, index), np.empty(total, index), values)
-    links, reach = _link(plan, image.shape[-len(plan.axes) : -1])
+    row_shape = image.shape[-len(plan.axes) : -1]
+    links, reach = _link(plan, row_shape)
+    if valued:
+        pixels = as_pixels(image, np.dtype(f"i{image.itemsize}"))
+    if by_words:
+        classes = Classes(pixels, width, words, joins, np.empty_like(words), np.empty_like(words))
+        neighbours = list_neighbours(plan, row_shape)
+
+    def join(*rows: Any) -> None:
+        if by_words:
+            join_classes(classes, runs, links, neighbours, np.empty(len(neighbours), WORD), rows)
+        else:
+            join_runs(runs, links, *rows)
 
     def unite(band: tuple[int, int]) -> None:
         find_runs(words, pitch, joins, runs, *band)
-        if valued:
-            read_values(as_pixels(image, np.dtype(f"i{image.itemsize}")), width, runs, *band)
-        join_runs(runs, links, *band, *band)
+        if by_words:
+            rank_words(classes, runs, *band)
+        elif valued:
+            read_values(pixels, width, runs, *band)
+        join(*band, *band)
 
     bands = cut_tasks(rows, image.size // 8 + RUN_COST * total)
     for_each(unite, bands)
     for first, end in bands[1:]:
-        join_runs(runs, links, first, min(first + reach, end), 0, first)
+        join(first, min(first + reach, end), 0, first)
     return runs
 
 

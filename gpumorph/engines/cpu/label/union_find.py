@@ -25,7 +25,7 @@ from gpumorph.engines.cpu.jit.simd import (
 
 
 class Runs(NamedTuple):
-    """`values` is empty for a bool image."""
+    """`values` is empty, unless `join_runs` is to compare them."""
 
     firsts: np.ndarray
     edges: np.ndarray
@@ -45,7 +45,7 @@ class Links(NamedTuple):
 
 
 @inlined
-def _boundaries(words: np.ndarray, at: int, joins: np.ndarray) -> tuple[int, int]:
+def boundaries(words: np.ndarray, at: int, joins: np.ndarray) -> tuple[int, int]:
     """The bits at which runs start, and those just after their ends.
 
     `joins` has the pixels that may go on with the run on their left, or one word for all.
@@ -63,7 +63,7 @@ def count_runs(
     for row in range(first, end):
         count = 0
         for at in range(1 + row * pitch, 1 + (row + 1) * pitch):
-            count += count_ones(_boundaries(words, at, joins)[0])
+            count += count_ones(boundaries(words, at, joins)[0])
         firsts[row + 1] = count
 
 
@@ -75,7 +75,7 @@ def find_runs(
     started = ended = runs.firsts[first]
     for row in range(first, end):
         for i in range(pitch):
-            starts, ends = _boundaries(words, 1 + row * pitch + i, joins)
+            starts, ends = boundaries(words, 1 + row * pitch + i, joins)
             while starts:
                 runs.edges[np.uintp(2 * started)] = 64 * i + lowest_one(starts)
                 runs.parents[np.uintp(started)] = started
@@ -110,20 +110,20 @@ def join_runs(runs: Runs, links: Links, first: int, end: int, low: int, high: in
                     near < last and edges[np.uintp(2 * near + 1)] <= edges[np.uintp(2 * run)] + left
                 ):
                     near += 1
-                touched, root = near, _find(parents, run)
+                touched, root = near, find_root(parents, run)
                 while (
                     touched < last
                     and edges[np.uintp(2 * touched)] < edges[np.uintp(2 * run + 1)] + right
                 ):
                     if not len(values) or values[np.uintp(touched)] == values[np.uintp(run)]:
-                        found = _find(parents, touched)
+                        found = find_root(parents, touched)
                         parents[np.uintp(max(root, found))] = min(root, found)
                         root = min(root, found)
                     touched += 1
 
 
 @inlined
-def _find(parents: np.ndarray, run: int) -> int:
+def find_root(parents: np.ndarray, run: int) -> int:
     """The root of `run`, halving the path to it."""
     while parents[np.uintp(run)] != run:
         parents[np.uintp(run)] = parents[np.uintp(parents[np.uintp(run)])]

@@ -6,19 +6,15 @@ to row ``rows[n]`` of a table that has the regions in the order in which they we
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numba import types
 
-from gpumorph.engines.cpu.jit.decorators import inlined, kernel, vectorised
+from gpumorph.engines.cpu.jit.comparing import differences
+from gpumorph.engines.cpu.jit.decorators import kernel, vectorised
 from gpumorph.engines.cpu.jit.simd import (
-    I64,
-    Emitter,
-    Vector,
     count_ones,
     lowest_one,
-    operation,
     without_lowest,
 )
 from gpumorph.engines.cpu.label.union_find import fill_range
@@ -32,28 +28,6 @@ class Runs(NamedTuple):
     starts: np.ndarray
     stops: np.ndarray
     rows: np.ndarray
-
-
-@operation(lambda array, index: Vector(array.dtype, 64))
-def _load_64(e: Emitter, array: Any, index: Any) -> Any:
-    return e.builder.load(e.vector_address(array, index, e.result), align=1)
-
-
-@operation(lambda *_: types.int64)
-def _differences(e: Emitter, a: Any, b: Any) -> Any:
-    return e.builder.bitcast(e.builder.icmp_signed("!=", a, b), I64)
-
-
-@inlined
-def changes(pixels: np.ndarray, at: int, stop: int) -> int:
-    """A bit for each of up to 64 pixels from `at` that differs from the one before it."""
-    if at + 64 <= len(pixels):
-        bits = _differences(_load_64(pixels, at), _load_64(pixels, at - 1))
-        return bits if stop - at >= 64 else bits & ~(-1 << (stop - at))
-    bits = 0
-    for i in range(stop - at):
-        bits |= np.int64(pixels[at + i] != pixels[at + i - 1]) << i
-    return bits
 
 
 @kernel
@@ -72,7 +46,7 @@ def list_runs(
     while begin < end:
         stop = min(stop + width, end)
         for at in range(begin + 1, stop, 64):
-            bits = changes(pixels, at, stop)
+            bits = differences(pixels, at, at - 1, stop - at)
             if not len(starts):
                 count += count_ones(bits)
                 continue
