@@ -1,10 +1,8 @@
-"""pytest may load this file before the GPU is chosen, so its fixtures import CuPy themselves."""
+"""pytest may load this file before the GPU is chosen, so fixtures import CuPy and simgpu."""
 
 import pytest
 
 from gpumorph.engines.cuda.sources import read_source
-from simgpu import runners
-from simgpu.checker import Checker
 from tests.backends import BACKENDS
 from tests.cuda import hardware
 from tests.cuda.cases import KERNEL_CASES
@@ -13,6 +11,9 @@ from tests.cuda.cases import KERNEL_CASES
 @pytest.fixture(autouse=True)
 def checker():
     """On the simulated GPU, these tests run our kernels in the checker, many blocks at a time."""
+    from simgpu import runners
+    from simgpu.checker import Checker
+
     with runners.using(runner := Checker(resident_blocks=24)):
         yield runner
 
@@ -20,6 +21,8 @@ def checker():
 @pytest.fixture
 def translated():
     """Our kernels run as translated PTX, which is faster, and flushes subnormals as a GPU does."""
+    from simgpu import runners
+
     with runners.using(None):
         yield
 

@@ -151,14 +151,11 @@ def test_a_long_scan_goes_in_pieces(cuda, monkeypatch):
 
 
 @pytest.mark.parametrize("dtype", ["bool", "uint8", "int16", "float32"])
-@pytest.mark.parametrize(
-    ("name", "launches"),
-    [("gradient", 1), ("inner_boundary", 1), ("white_tophat", 2), ("black_tophat", 2)],
-)
-def test_differences_need_no_launch_of_their_own(simulated, specialising, name, launches, dtype):
+@pytest.mark.parametrize("name", ["gradient", "inner_boundary", "white_tophat", "black_tophat"])
+def test_differences_need_no_launch_of_their_own(simulated, specialising, name, dtype):
     image = IMAGE > 40 if dtype == "bool" else IMAGE.astype(dtype)
     result = getattr(gm, name)(cupy.asarray(image), gm.box((3, 3)))
-    assert len(simulated.launches) == launches
+    assert len(simulated.launches) == 1
     assert_same(result.get(), oracle.basic(name, image, gm.box((3, 3))))
 
 
