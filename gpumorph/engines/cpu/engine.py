@@ -70,7 +70,7 @@ class CpuEngine(Engine):
         Reconstruct: ("components", "sweeps"),
         Lut: ("diagrams",),
         Thin: ("table",),
-        AreaFilter: ("flood",),
+        AreaFilter: ("union-find",),
         Label: ("union-find",),
         Distance: ("envelopes",),
         Watershed: ("flood",),
