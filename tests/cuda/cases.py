@@ -180,6 +180,7 @@ def watershed(kernel, dtype, names, shape):
 
 
 BOX, RGB, SOFT = gm.box((3, 3)), {"axes": (0, 1)}, gm.fuzzy.disk(2.5)
+DEEP = np.random.default_rng(0).choice([0, 0.3, 0.7, 1], (6, 1, 14))
 KERNEL_CASES = {
     "rolling: aligned bytes": basic("rolling", "erosion", "uint8", (2, 21, 96), gm.disk(2)),
     "rolling: pairs of rows": basic("rolling", "dilation", "int8", (40, 44), gm.box((8, 5))),
@@ -215,11 +216,9 @@ KERNEL_CASES = {
     "staged: floats": basic("staged", "inner_boundary", "float32", (30, 50), gm.disk(13)),
     "staged: ball": basic("staged", "erosion", "uint8", (2, 6, 9, 30), gm.ball(4), mode="mirror"),
     "staged: heights": basic(
-        "staged", "erosion", "float64", (4, 9, 40), scattered(3, 2, 4, heights=True)
+        "staged", "erosion", "float64", (4, 9, 40), scattered(4, 2, 12, heights=True)
     ),
-    "staged: division": fuzzy(
-        "staged", "erosion", "product", gm.fuzzy.Element([[[0.3, 1]], [[0.7, 0.9]]]), (2, 9, 40)
-    ),
+    "staged: division": fuzzy("staged", "erosion", "product", gm.fuzzy.Element(DEEP), (4, 9, 40)),
     "chords: bytes": basic("chords", "gradient", "int8", (70, 70), gm.disk(4), mode="reflect"),
     "chords: halves": basic("chords", "white_tophat", "float16", (9, 30, 2), BOX, **RGB),
     "chords: volume": basic("chords", "erosion", "float32", (5, 9, 20), gm.ball(2), mode="wrap"),
