@@ -74,7 +74,8 @@ def _windows(image: np.ndarray) -> None:
         for operator in (gm.opening, gm.gradient, gm.white_tophat, gm.black_tophat):
             operator(image, footprint)
     narrow = image[..., : 160 // image.itemsize]  # Short rows have routines of their own.
-    gm.opening(narrow, gm.box((3, 3)))
+    for side in (3, 15):
+        gm.opening(narrow, gm.box((side, side)))
     for nodata in (1, image == 1, np.nan):
         gm.opening(image, footprints[0], nodata=nodata)
     gm.opening(image.swapaxes(-1, -2), footprints[0], mode="reflect")
