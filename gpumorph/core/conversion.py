@@ -23,6 +23,11 @@ class MaskError(TypeError):
     """An array has a mask that would be lost."""
 
 
+def is_cupy_ndarray(value: Any) -> bool:
+    """Whether `value` is a CuPy array and no subclass. This is quick, and imports nothing."""
+    return type(value) is getattr(sys.modules.get("cupy"), "ndarray", None)
+
+
 def is_foreign(value: Any) -> bool:
     """Whether `value` is an array of another array-API library than NumPy."""
     return not isinstance(value, np.ndarray | np.generic) and compat.is_array_api_obj(value)

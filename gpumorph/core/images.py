@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import importlib
-import sys
 from contextlib import AbstractContextManager, nullcontext
 from functools import cache
 from typing import Any, NamedTuple
@@ -12,7 +11,7 @@ import array_api_compat as compat
 import numpy as np
 
 from gpumorph.core import dtypes
-from gpumorph.core.conversion import as_numpy, is_foreign, refuse_mask, sample_of
+from gpumorph.core.conversion import as_numpy, is_cupy_ndarray, is_foreign, refuse_mask, sample_of
 from gpumorph.core.cupy_scope import on_gpu
 from gpumorph.core.dtypes import DType
 from gpumorph.core.errors import ArgumentTypeError, ArgumentValueError
@@ -93,7 +92,7 @@ def device_scope(array: Array) -> AbstractContextManager[object]:
     """A context for work on `array`. CuPy works on the current device, whatever the array's."""
     if isinstance(array, np.ndarray):
         return _ANY_DEVICE
-    if type(array) is getattr(sys.modules.get("cupy"), "ndarray", None):
+    if is_cupy_ndarray(array):
         return on_gpu(array.device)
     sample = sample_of(array)
     return on_gpu(sample.device) if compat.is_cupy_array(sample) else _ANY_DEVICE

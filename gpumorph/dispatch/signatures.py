@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import sys
 from collections.abc import Collection, Hashable
 from enum import Enum
 from typing import Any
@@ -10,7 +9,7 @@ from typing import Any
 import array_api_compat as compat
 import numpy as np
 
-from gpumorph.core.conversion import is_foreign, sample_of
+from gpumorph.core.conversion import is_cupy_ndarray, is_foreign, sample_of
 from gpumorph.core.options import Default, DefaultName
 from gpumorph.core.stencil import Stencil
 
@@ -52,8 +51,7 @@ def _key_of(value: Any) -> Hashable:
 
 def is_plain_array(value: Any) -> bool:
     """Whether `value` is a NumPy or CuPy array that needs no converting, as bfloat16 would."""
-    kind = type(value)
-    is_array = kind is np.ndarray or kind is getattr(sys.modules.get("cupy"), "ndarray", None)
+    is_array = type(value) is np.ndarray or is_cupy_ndarray(value)
     return is_array and value.dtype.kind != "V"
 
 
@@ -61,7 +59,7 @@ def signature_of(array: Any) -> tuple[Any, ...]:
     """An array's library, device, shape, dtype and layout in memory, but none of its values."""
     if isinstance(array, np.ndarray):
         return type(array), array.shape, array.strides, array.dtype, array.flags.num
-    if type(array) is getattr(sys.modules.get("cupy"), "ndarray", None):
+    if is_cupy_ndarray(array):
         return type(array), array.data.device_id, array.shape, array.strides, array.dtype
     if not is_foreign(array):
         raise NoSignatureError

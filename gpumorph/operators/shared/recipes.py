@@ -18,6 +18,7 @@ from gpumorph.core.types import Array, Axes, Cval
 from gpumorph.engines import composites
 from gpumorph.engines.base import Engine
 from gpumorph.engines.composites import STEPS_PER_CHECK, RunFilters
+from gpumorph.footprints.shapes import diamond
 from gpumorph.plans.job import Job, Kind
 from gpumorph.plans.minmax import (
     Epilogue,
@@ -32,7 +33,7 @@ from gpumorph.plans.window import place_window
 
 ERODE, DILATE = False, True
 
-# Steps of a diamond add up to a larger one. Beyond this radius, they are faster one by one.
+# Steps of a diamond add up to a larger one. Up to this radius, that is run in their place.
 MAX_DIAMOND = 12
 
 
@@ -122,7 +123,7 @@ def plan_step(algebra: Algebra, setting: Setting, maximum: bool) -> Repeated:
     radius = _diamond_radius(algebra) * count if may_merge and setting.mode == "ignore" else 0
     if count > 1 and 0 < radius <= MAX_DIAMOND:
         place = (radius, radius), setting.axes, setting.shape, mode, maximum
-        window, count = place_window(_diamond(radius), None, *place), 1
+        window, count = place_window(diamond(radius).mask, None, *place), 1
     ball = large_ball(algebra.mask, algebra.origin, setting.axes, algebra.dtype)
     ball = ball if count == setting.iterations else None
     neutral = algebra.bounds[not maximum]
@@ -131,16 +132,11 @@ def plan_step(algebra: Algebra, setting: Setting, maximum: bool) -> Repeated:
     return Repeated(replace(plan, memberships=algebra.memberships, ball=ball), count)
 
 
-def _diamond(radius: int) -> np.ndarray:
-    steps = np.abs(np.arange(-radius, radius + 1))
-    return np.add.outer(steps, steps) <= radius
-
-
 def _diamond_radius(algebra: Algebra) -> int:
     """The radius of a small flat diamond in a plane, and 0 for any other footprint."""
     radius = algebra.origin[0]
     is_plain = algebra.weighting is Weighting.FLAT and algebra.origin == (radius, radius)
-    fits = is_plain and radius <= MAX_DIAMOND and np.array_equal(algebra.mask, _diamond(radius))
+    fits = is_plain and radius <= MAX_DIAMOND and np.array_equal(algebra.mask, diamond(radius).mask)
     return radius if fits else 0
 
 
