@@ -55,8 +55,9 @@ def watershed(
         for face in (slice(reach), slice(-reach, None)) if reach else ():
             np.moveaxis(states, axis, 0)[face] |= EDGE
 
-    parts = plan.flood.transposed(order).neighbours
-    groups = None if walls is None else _group(image, states, parts)
+    groups = None
+    if walls is not None:
+        groups = _group(image, states, plan.flood.transposed(order).neighbours)
     states, flat = states.reshape(-1), labels.reshape(-1).view(f"u{labels.itemsize}")
     near = Neighbours(flat_offsets(moves, labels.shape), moves.copy("C"), np.array(labels.shape))
     values, shift = image.reshape(-1), image.size.bit_length()
