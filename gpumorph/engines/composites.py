@@ -14,10 +14,10 @@ from typing import Any
 import array_api_compat as compat
 import numpy as np
 
-from gpumorph.core import dtypes, elementwise
+from gpumorph.core import elementwise
 from gpumorph.core.conversion import to_host
-from gpumorph.core.dtypes import BOOL, DType, Number
-from gpumorph.core.images import cast, device_scope, dtype_of, library_dtype, namespace, scalar_like
+from gpumorph.core.dtypes import BOOL, DType
+from gpumorph.core.images import cast, device_scope, dtype_of, library_dtype, namespace
 from gpumorph.core.tracing import is_lazy, refuse_traced
 from gpumorph.core.types import Array
 from gpumorph.engines.base import Engine
@@ -26,7 +26,6 @@ from gpumorph.plans.border_image import BorderImage
 from gpumorph.plans.minmax import Epilogue, FilterSequence, MinMax, with_epilogue
 from gpumorph.plans.reconstruct import RegionalExtrema
 from gpumorph.plans.regions import Block, RegionProperties, RegionValues, Table
-from gpumorph.plans.watershed import Watershed
 
 # Comparing two images costs about as much as a small filter and stalls a GPU, so it is done rarely.
 STEPS_PER_CHECK = 8
@@ -196,58 +195,6 @@ def from_tables(
 ) -> Table:
     """``function(*tables)``, whose columns have these `kinds`. It is as lazy as the tables."""
     return function(*tables)
-
-
-@singledispatch
-def watershed(
-    engine: Engine,
-    image: Array,
-    markers: Array,
-    walls: Array | None,
-    plan: Watershed,
-    out: Array | None = None,
-) -> Array:
-    """Flood `image` from the markers above 0. No marker is on `walls`, and no NaN is off them.
-
-    The levels, the steps and the labels of the operator's definition are found in turn, each by
-    relaxation to convergence. Each image is deleted once it has served, which bounds the memory.
-    `out` may be `markers`.
-    """
-    step, dtype, words = plan.flood.step, dtype_of(markers), range(len(plan.words))
-    floor = image if walls is None else engine.where(walls, step.limit, image)
-    start = engine.pointwise(partial(_unless_marked, step.limit), step.dtype, floor, markers)
-    levels = engine.reconstruct(start, floor, plan.flood)
-    del floor, start
-    has_lower = engine.minmax(levels, with_epilogue(step, Epilogue.DIFFERS), None, levels)
-    given = [markers, has_lower] if walls is None else [markers, has_lower, walls]
-    steps = engine.pointwise(partial(_first_steps, plan), plan.counter, *given)
-    links = [engine.link(levels, steps, plan, word, for_labels=False) for word in words]
-    steps = engine.relax(steps, links, plan, increment=1)
-    del links
-    links = [engine.link(levels, steps, plan, word, for_labels=True) for word in words]
-    del levels
-    top = dtypes.limits(dtype)[1]
-    labels = engine.pointwise(partial(_first_labels, plan, top), dtype, markers, steps)
-    del steps
-    return engine.relax(labels, links, plan, increment=0)
-
-
-def _unless_marked(top: Number, floor: Array, markers: Array) -> Array:
-    return elementwise.put(top, markers == 0, floor)
-
-
-def _first_steps(
-    plan: Watershed, markers: Array, has_lower: Array, walls: Array | None = None
-) -> Array:
-    xp = namespace(markers)
-    one = xp.astype(scalar_like(1, markers), library_dtype(xp, plan.counter))
-    steps = elementwise.put(0, markers != 0, xp.where(has_lower, one, one * plan.unreached))
-    return steps if walls is None else elementwise.put(plan.wall, walls, steps)
-
-
-def _first_labels(plan: Watershed, top: Number, markers: Array, steps: Array) -> Array:
-    """Nothing reads a pixel that no marker reaches, so such a pixel can be 0 from the start."""
-    return elementwise.put(top, (steps > 0) & (steps < plan.unreached), markers)
 
 
 def as_numbers(engine: Engine, image: Array) -> Array:

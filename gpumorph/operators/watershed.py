@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
@@ -13,15 +12,16 @@ import numpy as np
 from gpumorph.core import options
 from gpumorph.core.axes import spaced_axes
 from gpumorph.core.dtypes import BOOL, DType
-from gpumorph.core.elementwise import background, both, complement, holds_nan, move, put
+from gpumorph.core.elementwise import background, complement, holds_nan, put
 from gpumorph.core.errors import ArgumentTypeError, ArgumentValueError
-from gpumorph.core.images import ImageInfo, dtype_of, namespace
+from gpumorph.core.images import ImageInfo, dtype_of, namespace, scalar_like
 from gpumorph.core.types import Array, Axes, Connectivity, ImageLike, Spacing
 from gpumorph.dispatch.call import call
 from gpumorph.dispatch.entry import public
 from gpumorph.engines import composites
 from gpumorph.engines.base import Engine
 from gpumorph.engines.masked import MaskedEngine
+from gpumorph.engines.watershed import flood_levels, label_basins
 from gpumorph.footprints.connectivity import ALL_NEIGHBOURS, FACES, neighbours_on
 from gpumorph.operators.shared.binary import foreground_of, nan_check
 from gpumorph.operators.shared.distances import in_shortest_sides, plan_spaced_distance
@@ -35,6 +35,8 @@ from gpumorph.plans.watershed import Watershed
 
 _FLOAT = np.dtype(np.float32)
 ONE_PIXEL = options.Default(1)
+# Beyond a side of this length, or of its inverse, distances might leave the range of float32.
+_EXTREME_SIDE = 1e20
 
 
 @public()
@@ -167,16 +169,17 @@ def _plan_watershed(
     def compute(engine: Engine, levels: Array, *others_and_out: Any) -> Array:
         (marks, within), out = markers_and_mask(others_and_out[:-1]), others_and_out[-1]
         walls = None if within is None else engine.pointwise(background, BOOL, within)
-        if marks is None:
+        floor = levels if walls is None else engine.where(walls, plans.minima.step.limit, levels)
+        if marks is None:  # Every pixel descends to a marker, so its level is its own value.
             visible = engine if walls is None else MaskedEngine(inner=engine, mask=walls)
             minima = composites.regional_extrema(visible, levels, plans.minima)
-            marks = visible.label(minima, plans.parts)[0]
+            marks = _moved(engine, visible.label(minima, plans.parts)[0], out)
             del minima
         else:
             marks = engine.label(marks, plans.parts)[0] if dtype_of(marks) == BOOL else marks
             marks = marks if walls is None else engine.where(walls, 0, marks, out)
-        marks = _moved(engine, marks, out)
-        return composites.watershed(engine, levels, marks, walls, plans.watershed, out)
+            floor = flood_levels(engine, floor, marks, plans.watershed)
+        return label_basins(engine, floor, marks, walls, plans.watershed, out)
 
     return Job(compute, dtype, plans.parts.axes, [plans.watershed], check=check, keeps_values=False)
 
@@ -187,34 +190,41 @@ def _plan_splitting(
     least = options.finite(depth, "depth")
     if least < 0:
         raise ArgumentValueError(f"depth must be 0 or more, got {depth!r}")
-    lift = partial(move, depth=options.stored(least, "depth", _FLOAT), down=False, dtype=_FLOAT)
     if axes is None and isinstance(connectivity, options.Default) and options.is_sequence(spacing):
         axes = tuple(spaced_axes(image, axes, spacing))
-    plans = _Plans.of(image, _FLOAT, connectivity, axes)
+    plans = _Plans.of(image, _FLOAT, connectivity, axes, from_peaks=True)
     spanned = plans.parts.axes
     spacings = spaced_axes(image, spanned if axes is None else axes, spacing)
     if isinstance(depth, options.Default):
         spacings = in_shortest_sides(spacings)
+    elif not 1 / _EXTREME_SIDE < (unit := min(spacings.values())) < _EXTREME_SIDE:
+        spacings, least = in_shortest_sides(spacings), min(least / unit, _EXTREME_SIDE)
+    lower = partial(_lowered, options.stored(least, "depth", _FLOAT))
     distance = plan_spaced_distance(spacings, image.planning_shape, Outcome.DISTANCE, sought=False)
 
     def compute(engine: Engine, array: Array, out: Any) -> Array:
         shapes = foreground_of(engine, array)
-        relief = engine.pointwise(_as_relief, _FLOAT, engine.distance(shapes, distance))
+        heights = engine.distance(shapes, distance)
         # The result's memory is idle until the labels come.
         spare = out.view(_FLOAT) if out is not None and out.itemsize == _FLOAT.itemsize else None
-        pits = engine.pointwise(lift, _FLOAT, relief, out=spare)
-        pits = engine.reconstruct(pits, relief, plans.watershed.flood, spare)
-        pits = composites.regional_extrema(engine, pits, plans.minima)
-        pits = engine.pointwise(both, BOOL, pits, shapes)
-        markers = _moved(engine, engine.label(pits, plans.parts)[0], out)
-        del pits
+        lowered = engine.pointwise(lower, _FLOAT, heights, out=spare)
+        levelled = engine.reconstruct(lowered, heights, plans.watershed.flood)
+        # Every peak has lost its cap. A cap is a marker if it lost the whole depth somewhere, since
+        # any other was cut at the neck to a higher peak.
+        deepest = engine.pointwise(_equal, BOOL, levelled, lowered)
+        del lowered
+        caps = engine.pointwise(_less, BOOL, levelled, heights)
+        caps = engine.reconstruct(deepest, caps, plans.minima.flood)
+        # These are the levels of a flood from the markers, so no second reconstruction is needed.
+        levels = engine.where(caps, heights, levelled, levelled)
+        del heights, levelled, deepest
+        markers = _moved(engine, engine.label(caps, plans.parts)[0], out)
+        del caps
         walls = engine.pointwise(complement, BOOL, shapes)
-        # With no name left for the relief here, the engine can free it once it is sorted.
-        flood, handed = composites.watershed.dispatch(type(engine)), [relief]
-        del relief, shapes
-        return flood(engine, handed.pop(), markers, walls, plans.watershed, markers)
+        del shapes
+        return label_basins(engine, levels, markers, walls, plans.watershed, markers)
 
-    steps = [distance, plans.watershed.flood, plans.minima, plans.parts, plans.watershed]
+    steps = [distance, plans.watershed.flood, plans.minima.flood, plans.parts, plans.watershed]
     job = Job(compute, plans.parts.dtype, spanned, steps, check=nan_check(image))
     return replace(job, keeps_values=False, present=partial(count_labels, axes=spanned))
 
@@ -225,12 +235,20 @@ class _Plans(NamedTuple):
     watershed: Watershed
 
     @classmethod
-    def of(cls, image: ImageInfo, dtype: DType, connectivity: Connectivity, axes: Axes) -> _Plans:
-        """The plans for a relief of `dtype`."""
+    def of(
+        cls,
+        image: ImageInfo,
+        dtype: DType,
+        connectivity: Connectivity,
+        axes: Axes,
+        *,
+        from_peaks: bool = False,
+    ) -> _Plans:
+        """The plans for a relief of `dtype`. If it is flooded `from_peaks`, it is upside down."""
         (cells, spanned), shape = neighbours_on(image, connectivity, axes), image.planning_shape
         parts = plan_labelling(cells, spanned, shape)
-        minima = plan_extrema(cells, spanned, shape, dtype, maximum=False)
-        flood = plan_reconstruction(cells, spanned, shape, dtype, maximum=False)
+        minima = plan_extrema(cells, spanned, shape, dtype, maximum=from_peaks)
+        flood = plan_reconstruction(cells, spanned, shape, dtype, maximum=from_peaks)
         return cls(minima, parts, Watershed(flood, parts.dtype))
 
 
@@ -241,6 +259,20 @@ def _moved(engine: Engine, markers: Array, out: Array | None) -> Array:
     return engine.pointwise(lambda x: x, dtype_of(out), markers, out=out)
 
 
-def _as_relief(distance: Array) -> Array:
-    """The background is a wall, so each object keeps a pit however shallow it is."""
-    return put(math.inf, background(distance), namespace(distance).negative(distance))
+def _lowered(depth: float, heights: Array) -> Array:
+    """The next float below ``heights - depth``, so that a neck of just that height joins two peaks.
+
+    It stays above 0, which keeps objects apart, and below the infinite distance of a full image.
+    """
+    xp, floats = namespace(heights), np.finfo(_FLOAT)
+    exact = xp.subtract(heights, scalar_like(depth, heights))
+    below = xp.multiply(exact, scalar_like(1 - float(floats.epsneg), heights))
+    return xp.clip(below, float(floats.smallest_normal), float(floats.max))
+
+
+def _equal(a: Array, b: Array) -> Array:
+    return namespace(a).equal(a, b)
+
+
+def _less(a: Array, b: Array) -> Array:
+    return namespace(a).less(a, b)

@@ -19,6 +19,8 @@ LINKS_PER_WORD = 31
 class Watershed:
     """`flood` reconstructs the image by erosion, by mutual neighbours. Steps count in `counter`.
 
+    If `flood` is by dilation, the relief is upside down, and a greater value is a lower level.
+
     A pixel's *links* name the neighbours that it reads. To count steps, those are the ones of its
     own level. To find labels, they are the ones with the least level and then the fewest steps.
     """

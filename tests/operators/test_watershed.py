@@ -84,10 +84,11 @@ def test_a_serpentine(backend):
 
 
 @pytest.mark.parametrize("dtype", ["uint8", "float64"])
-def test_the_flood_across_its_pieces(monkeypatch, set_threads, dtype):
+def test_the_descent_across_its_pieces(monkeypatch, set_threads, dtype):
     set_threads(4)
     monkeypatch.setattr("gpumorph.engines.cpu.watershed.driver.PIECE_PIXELS", 100)
-    monkeypatch.setattr("gpumorph.engines.cpu.watershed.driver.FLOOD_PIXELS", 300)
+    monkeypatch.setattr("gpumorph.engines.cpu.watershed.driver.QUEUE_PIXELS", 30)
+    monkeypatch.setattr("gpumorph.engines.cpu.watershed.driver.PATH_PIXELS", 1)
     image = (data.coins()[:50, :60] // 8).astype(dtype)
     markers = np.arange(image.size, dtype=np.int32).reshape(image.shape)
     call = image, markers * (markers % 97 == 0), image > 5, FOUR
@@ -107,6 +108,20 @@ def test_split_objects(backend, depth):
     )
     assert_same(labels > 0, image)
     assert depth < 50 or count == ndimage.label(image, eight)[1]
+
+
+@pytest.mark.parametrize(("depth", "count"), [(0, 2), (1.99, 2), (2, 1), (1e30, 1)])
+def test_a_neck_of_just_the_depth_does_not_split(backend, depth, count):
+    image = np.zeros((9, 19), bool)
+    image[1:8, 1:8] = image[1:8, 11:18] = image[3:6, 1:18] = True  # Distances of 4, 2 and 4.
+    assert backend(gm.split_objects, image, depth=depth)[1] == count
+
+
+@pytest.mark.parametrize("unit", [1e-60, 1e60])
+def test_splitting_in_a_unit_that_float32_cannot_hold(unit):
+    image = smooth_mask((45, 50), 3)
+    expected = gm.split_objects(image, depth=1.3)
+    assert_same(gm.split_objects(image, depth=1.3 * unit, spacing=unit), expected)
 
 
 def test_split_objects_of_full_blank_and_empty_images(backend):
@@ -176,9 +191,9 @@ def bytes_beyond_the_result(call, image):
 
 @pytest.mark.parametrize("layout", ["C", "F", "channels"])
 @pytest.mark.parametrize("dtype", ["uint8", "float32"])
-def test_objects_that_are_flooded_apart(monkeypatch, set_threads, dtype, layout):
+def test_a_masked_batch_in_any_layout(monkeypatch, set_threads, dtype, layout):
     set_threads(3)
-    monkeypatch.setattr("gpumorph.engines.cpu.watershed.driver.GROUP_PIXELS", 20)
+    monkeypatch.setattr("gpumorph.engines.cpu.watershed.driver.PIECE_PIXELS", 20)
     rng = np.random.default_rng(0)
     relief, mask = rng.integers(0, 5, (2, 30, 33)).astype(dtype), rng.random((2, 30, 33)) < 0.5
     markers = rng.integers(1, 9, mask.shape) * (rng.random(mask.shape) < 0.2)

@@ -20,6 +20,7 @@ from gpumorph.engines import (
     region_composites,
     sieve,
     threshold,
+    watershed,
 )
 from gpumorph.engines.base import Engine, Reduction, Run, pick_kernel
 from gpumorph.engines.cpu import batches, pointwise
@@ -42,7 +43,7 @@ from gpumorph.engines.cpu.regions import driver as regions
 from gpumorph.engines.cpu.regions.hulls import measure_hulls
 from gpumorph.engines.cpu.thin import thin
 from gpumorph.engines.cpu.threshold import histogram
-from gpumorph.engines.cpu.watershed.driver import relax, watershed
+from gpumorph.engines.cpu.watershed.driver import label_basins, relax
 from gpumorph.engines.cpu.where import where
 from gpumorph.engines.portable.watershed import link
 from gpumorph.plans.area import AreaFilter
@@ -73,7 +74,7 @@ class CpuEngine(Engine):
         AreaFilter: ("union-find",),
         Label: ("union-find",),
         Distance: ("envelopes",),
-        Watershed: ("flood",),
+        Watershed: ("descent",),
         RegionProperties: ("runs",),
     }
 
@@ -111,9 +112,10 @@ class CpuEngine(Engine):
         return _run_filters(self, image, plan.alone, out, other)
 
     def reconstruct(self, marker: Any, mask: Any, plan: Reconstruct, out: Any = None) -> Any:
-        out = empty_like(mask, plan.step.dtype) if out is None else out
-        kernel = keep_seeded if self._choose_reconstruction(plan) == "components" else reconstruct
-        kernel(marker, mask, plan, out)
+        if self._choose_reconstruction(plan) == "sweeps":
+            return reconstruct(marker, mask, plan, out)
+        out = empty_like(mask, BOOL) if out is None else out
+        keep_seeded(marker, mask, plan, out)
         return out
 
     def apply_lut(self, image: Any, plan: Lut, out: Any = None) -> Any:
@@ -257,7 +259,7 @@ def _border_image(engine: CpuEngine, like: Any, plan: BorderImage) -> Any:
 
 composites.iterate.register(CpuEngine, by_distance.iterate)
 composites.map_regions.register(CpuEngine, lambda _, *args: regions.map_regions(*args))
-composites.watershed.register(CpuEngine, watershed)
+watershed.label_basins.register(CpuEngine, label_basins)
 region_composites.compare_neighbours.register(CpuEngine, lambda _, *args: compare_neighbours(*args))
 region_composites.measure_hulls.register(CpuEngine, lambda _, *args: measure_hulls(*args))
 region_composites.keep_largest.register(CpuEngine, lambda _, *args: keep_largest(*args))

@@ -39,6 +39,7 @@ from gpumorph.engines.dask.graphs import (
 from gpumorph.engines.dask.grid import Grid
 from gpumorph.engines.dask.names import new_name
 from gpumorph.engines.threshold import otsu_levels
+from gpumorph.engines.watershed import label_basins
 from gpumorph.plans.area import AreaFilter
 from gpumorph.plans.border_image import BorderImage
 from gpumorph.plans.distance import Distance
@@ -174,17 +175,17 @@ def _map_regions(engine: DaskEngine, labels: Any, values: Sequence[Any], *others
 composites.from_tables.register(DaskEngine, lambda _, *args: regions.from_tables(*args))
 
 
-@composites.watershed.register(DaskEngine)
-def _watershed(
+@label_basins.register(DaskEngine)
+def _label_basins(
     engine: DaskEngine, image: Any, markers: Any, walls: Any, plan: Watershed, out: Any = None
 ) -> Any:
     """If no image is split, each chunk gets the inner engine's own watershed."""
     if is_split(image, plan.axes):
-        return composites.watershed.dispatch(Engine)(engine, image, markers, walls, plan)
+        return label_basins.dispatch(Engine)(engine, image, markers, walls, plan)
 
     def compute(inner: Engine, image: Any, markers: Any, *walls_and_out: Any) -> Any:
         *walls, out = walls_and_out
-        return composites.watershed(inner, image, markers, walls[0] if walls else None, plan, out)
+        return label_basins(inner, image, markers, walls[0] if walls else None, plan, out)
 
     arrays = [image, markers] if walls is None else [image, markers, walls]
     return on_each_chunk(engine.inner, Job(compute, dtype_of(markers), plan.axes, []), arrays)

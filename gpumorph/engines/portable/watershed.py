@@ -22,7 +22,9 @@ def link(levels: Array, steps: Array, plan: Watershed, word: int, *, for_labels:
     xp = namespace(levels)
     if levels.dtype == xp.bool:
         levels = xp.astype(clean_copy(levels), xp.uint8)
-    top = dtypes.limits(dtype_of(levels))[1]
+    is_upside_down = plan.flood.step.maximum
+    top = dtypes.limits(dtype_of(levels))[0 if is_upside_down else 1]
+    is_lower = xp.greater if is_upside_down else xp.less
 
     def at(offset: Sequence[int]) -> tuple[Array, Array]:
         return shifted(levels, plan.axes, offset, top), shifted(steps, plan.axes, offset, plan.wall)
@@ -31,7 +33,7 @@ def link(levels: Array, steps: Array, plan: Watershed, word: int, *, for_labels:
     if for_labels:
         reads = (steps > 0) & (steps < plan.unreached)
         for level, count in map(at, plan.flood.offsets.tolist()):
-            better = xp.less(level, lowest) | (xp.equal(level, lowest) & (count < fewest))
+            better = is_lower(level, lowest) | (xp.equal(level, lowest) & (count < fewest))
             lowest, fewest = xp.where(better, level, lowest), xp.where(better, count, fewest)
     links = xp.zeros_like(steps, dtype=xp.int32)
     for bit, (level, count) in enumerate(map(at, plan.words[word].tolist())):

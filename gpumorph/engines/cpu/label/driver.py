@@ -90,18 +90,6 @@ def sieve_patches(
     return _paint(runs, values, numbers.shape, plan).view(dtype)
 
 
-def group_components(image: np.ndarray, plan: Label, pixels: int) -> tuple[np.ndarray, np.ndarray]:
-    """Gather the components, in raster order, into groups of about so many `pixels` or more.
-
-    Returns each foreground pixel's group, as a byte, and the size of each group.
-    """
-    image = _with_axes_last(image, plan)
-    runs = _connect(image, plan)
-    sizes = _describe(runs, image)[0]
-    groups = np.cumsum(sizes) // max(pixels, image.size // 255 + 1)
-    return _paint(runs, groups.astype(BYTE), image.shape, plan), np.bincount(groups, sizes)
-
-
 def keep_seeded(marker: np.ndarray, mask: np.ndarray, plan: Reconstruct, out: np.ndarray) -> None:
     """Reconstruct bool by mutual neighbours: keep the components of the mask that hold a seed."""
     order = axes_last(memory_order(mask), plan.step.window.axes)

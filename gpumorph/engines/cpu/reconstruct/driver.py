@@ -12,7 +12,7 @@ from gpumorph.core.cache import cached
 from gpumorph.core.layout import memory_order
 from gpumorph.engines.cpu.jit.keys import Codec, key_type, make_codec
 from gpumorph.engines.cpu.jit.simd import VECTOR_BYTES
-from gpumorph.engines.cpu.layouts import axes_last
+from gpumorph.engines.cpu.layouts import axes_last, empty_like
 from gpumorph.engines.cpu.reconstruct.priority_flood import HEAD, HEAP_SIZE, TAIL, flood, seed_heap
 from gpumorph.engines.cpu.reconstruct.sweeps import Agenda, load_rows, store_rows, sweep
 from gpumorph.engines.cpu.rows import aligned_bytes, as_pixels
@@ -40,37 +40,43 @@ class _Layout(NamedTuple):
     codec: Codec
 
 
-def reconstruct(marker: np.ndarray, mask: np.ndarray, plan: Reconstruct, out: np.ndarray) -> None:
+def reconstruct(
+    marker: np.ndarray, mask: np.ndarray, plan: Reconstruct, out: np.ndarray | None
+) -> np.ndarray:
     """Run `plan` on aligned arrays in native byte order."""
     order = axes_last(memory_order(mask), plan.step.window.axes)
-    marker, mask, target = (array.transpose(order) for array in (marker, mask, out))
-    result = target if target.flags.c_contiguous else np.empty(target.shape, out.dtype)
-    _reconstruct(marker, mask, plan.transposed(order), result)
+    plan, shape = plan.transposed(order), mask.transpose(order).shape
+    layout = _lay_out(plan, shape)
+    levels = _converge(marker.transpose(order), mask.transpose(order), plan, layout)
+    # The result is allocated only now, when the mask's keys have been freed.
+    out = empty_like(mask, plan.step.dtype) if out is None else out
+    target = out.transpose(order)
+    result = target if target.flags.c_contiguous else np.empty(shape, out.dtype)
+    pixels = as_pixels(result, levels.dtype, writable=True)
+    store = partial(store_rows, levels, pixels, layout.starts, shape[-1], layout.codec)
+    share(store, range(len(layout.starts) - 1), out.nbytes)
     if result is not target:
         target[...] = result
+    return out
 
 
-def _reconstruct(marker: np.ndarray, mask: np.ndarray, plan: Reconstruct, out: np.ndarray) -> None:
+def _converge(
+    marker: np.ndarray, mask: np.ndarray, plan: Reconstruct, layout: _Layout
+) -> np.ndarray:
+    """The result, as padded keys."""
     keys, width = key_type(plan.step), mask.shape[-1]
-    size, starts, offsets, codec = _lay_out(plan, mask.shape)
-    levels, floor = aligned_bytes(2 * size * keys.itemsize).view(keys).reshape(2, size)
+    size, starts, offsets, codec = layout
+    levels, floor = (aligned_bytes(size * keys.itemsize).view(keys) for _ in range(2))
     for array in (levels, floor):
         array[: starts[0]] = array[starts[-1] :] = np.iinfo(keys).max
 
     marker, mask = (as_pixels(np.ascontiguousarray(array), keys) for array in (marker, mask))
-    rows = range(len(starts) - 1)
-    share(
-        partial(load_rows, marker, mask, levels, floor, starts, width, codec),
-        rows,
-        out.nbytes,
-    )
-
+    load = partial(load_rows, marker, mask, levels, floor, starts, width, codec)
+    share(load, range(len(starts) - 1), mask.nbytes)
     changes, count = _sweep_while_useful(levels, floor, offsets, int(starts[0]), int(starts[-1]))
     if count:
         _flood(levels, floor, offsets, changes, count)
-
-    result = as_pixels(out, keys, writable=True)
-    share(partial(store_rows, levels, result, starts, width, codec), rows, out.nbytes)
+    return levels
 
 
 @cached

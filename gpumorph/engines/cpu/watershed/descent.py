@@ -1,0 +1,186 @@
+"""The kernels of a watershed whose levels are known, on flat arrays. They need no sort.
+
+A pixel's *links* name its neighbours of the lowest level, if that is no higher than its own. They
+are bits, in one row of bytes for every eight neighbours. A breadth-first search counts the steps
+across plateaus, and a depth-first search then follows the links down to the markers.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gpumorph.engines.cpu.jit.decorators import kernel, vectorised
+from gpumorph.engines.cpu.jit.simd import lowest_one, prefetch, without_lowest
+
+# The pixels that are compared with all their neighbours while they are in the level-1 cache.
+STRETCH = 2048
+# A wave is scattered, so the surroundings of a pixel this far on in the queue are fetched early.
+AHEAD = 8
+
+
+class Slopes(NamedTuple):
+    """Bit k of a pixel's `links` leads `offsets[k]` further.
+
+    `steps` is 0 on a marker, and 1 beside a lower level. On the rest of a plateau it is `unreached`
+    until it has been counted, and on a wall it is one more than that.
+    """
+
+    links: np.ndarray
+    offsets: np.ndarray
+    steps: np.ndarray
+    unreached: int
+
+
+@vectorised
+def find_links(
+    slopes: Slopes,
+    levels: np.ndarray,
+    lowest: np.ndarray,
+    marked: np.ndarray,
+    walls: np.ndarray,
+    first: int,
+    end: int,
+) -> None:
+    """Set the links and first steps of some pixels. At the border, links may lead anywhere."""
+    count = slopes.steps.dtype.type
+    unreached, wall = count(slopes.unreached), count(slopes.unreached + 1)
+    for begin in range(first, end, STRETCH):
+        stop = min(begin + STRETCH, end)
+        for k in range(len(slopes.offsets)):
+            offset, bit = slopes.offsets[k], np.uint8(1 << (k & 7))
+            low, high = max(begin, -offset), min(stop, len(levels) - offset)
+            bits, least, there = slopes.links[k >> 3, low:], lowest[low:], levels[low + offset :]
+            for i in range(high - low):
+                bits[i] |= bit if there[i] == least[i] else np.uint8(0)
+        steps, own, least = slopes.steps[begin:], levels[begin:], lowest[begin:]
+        is_marker, is_wall = marked[begin:], walls[begin:]
+        for i in range(stop - begin):
+            steps[i] = count(0) if is_marker[i] else unreached if own[i] == least[i] else count(1)
+        for i in range(stop - begin if len(walls) else 0):
+            steps[i] = wall if is_wall[i] else steps[i]
+
+
+@kernel
+def step_onto_plateaus(slopes: Slopes, pixels: np.ndarray, count: int) -> int:
+    """Give `count` steps to those of `pixels` that are linked to a pixel with one fewer.
+
+    The others move to the front of `pixels`. Returns how many those are.
+    """
+    links, offsets, steps, _ = slopes
+    left = 0
+    for n in range(len(pixels)):
+        pixel, is_reached = pixels[n], False
+        for row in range(len(links)):
+            bits = np.int64(links[row, np.uintp(pixel)])
+            while bits:
+                other = pixel + offsets[np.uintp(8 * row + lowest_one(bits))]
+                is_reached |= steps[np.uintp(other)] == count - 1
+                bits = without_lowest(bits)
+        if is_reached:
+            steps[np.uintp(pixel)] = count
+        else:
+            pixels[n], pixels[left] = pixels[left], pixel
+            left += 1
+    return left
+
+
+@kernel
+def cross_plateaus(
+    slopes: Slopes, queue: np.ndarray, head: int, tail: int, most: int
+) -> tuple[int, int]:
+    """Take up to `most` pixels from the queue, and add their unreached neighbours to it.
+
+    A pixel that is taken keeps only its links to pixels with fewer steps. Returns the new ends.
+    """
+    links, offsets, steps, unreached = slopes
+    stop, reach = head + most, offsets[-1]
+    while head < min(tail, stop):
+        pixel, coming = queue[np.uintp(head)], queue[np.uintp(min(head + AHEAD, tail - 1))]
+        prefetch(links[0], coming + 0)
+        for place in (coming - reach, coming + 0, coming + reach):
+            prefetch(steps, place)
+        own, head = steps[np.uintp(pixel)], head + 1
+        for row in range(len(links)):
+            bits, kept = np.int64(links[row, np.uintp(pixel)]), 0
+            while bits:
+                bit = lowest_one(bits)
+                other = np.uintp(pixel + offsets[np.uintp(8 * row + bit)])
+                theirs = steps[other]
+                steps[other], queue[np.uintp(tail)] = (
+                    own + 1 if theirs == unreached else theirs,
+                    other,
+                )
+                tail, kept = tail + (theirs == unreached), kept | (theirs < own) << bit
+                bits = without_lowest(bits)
+            links[row, np.uintp(pixel)] = kept
+    return head, tail
+
+
+@kernel
+def descend(slopes: Slopes, labels: np.ndarray, path: np.ndarray, first: int, end: int) -> int:
+    """Label the pixels from `first` on, and all that lie on their ways down.
+
+    Returns `end`, or else the pixel whose way is too long for `path`. Threads may label the same
+    pixel at once, which is harmless because they find the same label.
+    """
+    links, offsets, steps, unreached = slopes
+    for start in range(first, end):
+        if steps[np.uintp(start)] >= unreached or labels[np.uintp(start)]:
+            continue
+        pixel, depth = start, 0
+        while True:
+            fewest, label, source = np.int64(unreached), labels.dtype.type(0), pixel
+            for row in range(len(links)):
+                bits = np.int64(links[row, np.uintp(pixel)])
+                while bits:
+                    other = pixel + offsets[np.uintp(8 * row + lowest_one(bits))]
+                    count, offered = steps[np.uintp(other)], labels[np.uintp(other)]
+                    # A neighbour that has no label yet holds 0, and so is taken first.
+                    if (count < fewest) | ((count == fewest) & (offered < label)):
+                        fewest, label, source = count, offered, other
+                    bits = without_lowest(bits)
+            if label:
+                labels[np.uintp(pixel)] = label
+                if not depth:
+                    break
+                depth -= 1
+                pixel = path[np.uintp(depth)]
+            elif depth < len(path):
+                path[np.uintp(depth)], pixel, depth = pixel, source, depth + 1
+            else:
+                return start
+    return end
+
+
+@kernel
+def relax_in_order(
+    values: np.ndarray,
+    links: np.ndarray,
+    offsets: np.ndarray,
+    seeds: np.ndarray,
+    queue: np.ndarray,
+    increment: np.ndarray,
+) -> None:
+    """Dijkstra's method, with sorted `seeds` and a plain queue in place of a heap.
+
+    `links` and `offsets` have a row for each word. `increment` holds one number, like the values.
+    """
+    taken = head = tail = 0
+    while taken < len(seeds) or head < tail:
+        if taken == len(seeds) or (head < tail and values[queue[head]] <= values[seeds[taken]]):
+            giver, head = queue[head], head + 1
+        else:
+            giver, taken = seeds[taken], taken + 1
+        offer = values[giver] + increment[0]
+        for word in range(len(links)):
+            for bit in range(offsets.shape[1]):
+                taker = giver - offsets[word, bit]
+                if (
+                    0 <= taker < len(values)
+                    and links[word, taker] >> bit & 1
+                    and offer < values[taker]
+                ):
+                    values[taker], queue[tail] = offer, taker
+                    tail += 1

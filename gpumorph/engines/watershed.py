@@ -1,0 +1,66 @@
+"""The watershed, as two composites: one finds each pixel's level, and the other its label."""
+
+from __future__ import annotations
+
+from functools import partial, singledispatch
+
+from gpumorph.core import dtypes
+from gpumorph.core.dtypes import Number
+from gpumorph.core.elementwise import put
+from gpumorph.core.images import cast, dtype_of
+from gpumorph.core.types import Array
+from gpumorph.engines.base import Engine
+from gpumorph.plans.minmax import Epilogue, with_epilogue
+from gpumorph.plans.watershed import Watershed
+
+
+def flood_levels(engine: Engine, floor: Array, markers: Array, plan: Watershed) -> Array:
+    """Each pixel's level: the least, over the paths from a marker, of the highest value on one."""
+    step = plan.flood.step
+    start = engine.pointwise(partial(_unless_marked, step.limit), step.dtype, floor, markers)
+    return engine.reconstruct(start, floor, plan.flood)
+
+
+@singledispatch
+def label_basins(
+    engine: Engine,
+    levels: Array,
+    markers: Array,
+    walls: Array | None,
+    plan: Watershed,
+    out: Array | None = None,
+) -> Array:
+    """Give each pixel the label of the marker that it descends to. `out` may be `markers`.
+
+    No marker lies on `walls`, and no wall is lower than another pixel. The steps and then the
+    labels of the operator's definition are each found by relaxation to convergence. Each image is
+    deleted once it has served, which bounds the memory.
+    """
+    step, dtype, words = plan.flood.step, dtype_of(markers), range(len(plan.words))
+    has_lower = engine.minmax(levels, with_epilogue(step, Epilogue.DIFFERS), None, levels)
+    given = [markers, has_lower] if walls is None else [markers, has_lower, walls]
+    steps = engine.pointwise(partial(_first_steps, plan), plan.counter, *given)
+    links = [engine.link(levels, steps, plan, word, for_labels=False) for word in words]
+    steps = engine.relax(steps, links, plan, increment=1)
+    del links
+    links = [engine.link(levels, steps, plan, word, for_labels=True) for word in words]
+    top = dtypes.limits(dtype)[1]
+    labels = engine.pointwise(partial(_first_labels, plan, top), dtype, markers, steps)
+    del steps
+    return engine.relax(labels, links, plan, increment=0)
+
+
+def _unless_marked(top: Number, floor: Array, markers: Array) -> Array:
+    return put(top, markers == 0, floor)
+
+
+def _first_steps(
+    plan: Watershed, markers: Array, has_lower: Array, walls: Array | None = None
+) -> Array:
+    steps = put(0, markers != 0, put(plan.unreached, ~has_lower, cast(has_lower, plan.counter)))
+    return steps if walls is None else put(plan.wall, walls, steps)
+
+
+def _first_labels(plan: Watershed, top: Number, markers: Array, steps: Array) -> Array:
+    """Nothing reads a pixel that no marker reaches, so such a pixel can be 0 from the start."""
+    return put(top, (steps > 0) & (steps < plan.unreached), markers)
