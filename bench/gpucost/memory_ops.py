@@ -106,7 +106,9 @@ def _load_constant(t: Threads, i: Instruction) -> None:
     _put(t, i.operands[0], t.constant(i.operands[1], _dtype(i).type))
 
 
-@opcode("ATOMG ATOMS RED", "memory", f"{' '.join([*ATOMICS, *ATOMIC_TYPES])} POPC INC 32 {HINTS}")
+@opcode(
+    "ATOMG ATOMS RED", "memory", f"{' '.join([*ATOMICS, *ATOMIC_TYPES])} CAS POPC INC 32 {HINTS}"
+)
 def _atomic(t: Threads, i: Instruction) -> None:
     """Threads that meet at one address take their turns in order."""
     if "POPC" in i.modifiers:  # Each thread adds 1, and nothing comes back.
@@ -115,8 +117,10 @@ def _atomic(t: Threads, i: Instruction) -> None:
         cells, index = _cells(t, "S", i.operands[1], np.dtype("u4"), True)
         t.events["atomics"] += len(index)
         return np.add.at(cells, index, 1)
-    *targets, address, source = i.operands
     space = "S" if i.opcode == "ATOMS" else "G"
+    if "CAS" in i.modifiers:
+        return _compare_and_swap(t, i, space)
+    *targets, address, source = i.operands
     cells, index = _cells(t, space, address, _dtype(i, ATOMIC_TYPES), True)
     combine: Any = next(ATOMICS[name] for name in i.modifiers if name in ATOMICS)
     values = _get(t, source, cells.dtype)
@@ -128,6 +132,19 @@ def _atomic(t: Threads, i: Instruction) -> None:
         old[n] = cells[at]
         cells[at] = combine(old[n], values[n])
     return _put(t, targets[-1], old)
+
+
+def _compare_and_swap(t: Threads, i: Instruction, space: str) -> None:
+    *_, target, address, expected, source = i.operands
+    cells, index = _cells(t, space, address, _dtype(i, ATOMIC_TYPES), True)
+    wanted, values = _get(t, expected, cells.dtype), _get(t, source, cells.dtype)
+    t.events["atomics"] += len(index)
+    old = np.empty(len(index), cells.dtype)
+    for n, at in enumerate(index.tolist()):
+        old[n] = cells[at]
+        if old[n] == wanted[n]:
+            cells[at] = values[n]
+    _put(t, target, old)
 
 
 @opcode("B2R", "special", "RESULT")

@@ -20,7 +20,7 @@ import numpy as np
 
 _FLOAT32, _FLOAT64 = np.dtype(np.float32), np.dtype(np.float64)
 
-_PREAMBLE = r"""
+PREAMBLE = r"""
 #define UNARY(name, To, to, From, from, instruction) __device__ inline To name(From x) { \
   To z; asm(instruction " %0, %1;" : to(z) : from(x)); return z; }
 #define BINARY(name, instruction) __device__ inline float name(float x, float y) { \
@@ -131,7 +131,7 @@ def _reduce(
 def _kernel(parameters: str, result: str, expression: str) -> Any:
     body = f"z = {expression}"
     return cupy.ElementwiseKernel(
-        parameters, f"{result} z", body, "gpumorph_elementwise", preamble=_PREAMBLE
+        parameters, f"{result} z", body, "gpumorph_elementwise", preamble=PREAMBLE
     )
 
 
@@ -140,5 +140,5 @@ def _reduction(name: str) -> Any:
     result, pixel, step, identity = REDUCTIONS[name]
     return cupy.ReductionKernel(
         *("float32 x", f"{result} z", pixel, step, "z = a", identity, f"gpumorph_{name}"),
-        preamble=_PREAMBLE,
+        preamble=PREAMBLE,
     )

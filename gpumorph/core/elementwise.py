@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import TypeVar
 
 import numpy as np
 
@@ -11,6 +12,18 @@ from gpumorph.core.dtypes import DType
 from gpumorph.core.images import cast, namespace, scalar_like
 from gpumorph.core.tracing import refuse_traced
 from gpumorph.core.types import Array
+
+_F = TypeVar("_F", bound=Callable[..., Array])
+FUSABLE: set[Callable[..., Array]] = set()
+
+
+def fusable(function: _F) -> _F:
+    """Mark a function for `Engine.pointwise` that the cuda engine may compile into one kernel.
+
+    It must use only the operations of `engines/cuda/terms.py`.
+    """
+    FUSABLE.add(function)
+    return function
 
 
 def reducer(array: Array, *, maximum: bool) -> Callable[[Array, Array], Array]:
@@ -56,6 +69,7 @@ def clip(array: Array, low: dtypes.Number, high: dtypes.Number) -> Array:
     return xp.minimum(xp.maximum(array, scalar_like(low, array)), scalar_like(high, array))
 
 
+@fusable
 def difference(a: Array, b: Array, dtype: DType) -> Array:
     """a - b: set difference for bool, and saturating for integers."""
     xp = namespace(a)
@@ -101,6 +115,7 @@ def holds_nan(array: Array) -> bool:
     return bool(np.isnan(array.min()) if isinstance(array, np.ndarray) else xp.any(xp.isnan(array)))
 
 
+@fusable
 def either(a: Array, b: Array) -> Array:
     return namespace(a).logical_or(a, b)
 
@@ -109,10 +124,12 @@ def both(a: Array, b: Array) -> Array:
     return namespace(a).logical_and(a, b)
 
 
+@fusable
 def complement(a: Array) -> Array:
     return namespace(a).logical_not(a)
 
 
+@fusable
 def only_first(a: Array, b: Array) -> Array:
     return both(a, complement(b))
 

@@ -6,7 +6,7 @@ from functools import partial, singledispatch
 
 from gpumorph.core import dtypes
 from gpumorph.core.dtypes import Number
-from gpumorph.core.elementwise import put
+from gpumorph.core.elementwise import fusable, put
 from gpumorph.core.images import cast, dtype_of
 from gpumorph.core.types import Array
 from gpumorph.engines.base import Engine
@@ -50,10 +50,12 @@ def label_basins(
     return engine.relax(labels, links, plan, increment=0)
 
 
+@fusable
 def _unless_marked(top: Number, floor: Array, markers: Array) -> Array:
     return put(top, markers == 0, floor)
 
 
+@fusable
 def _first_steps(
     plan: Watershed, markers: Array, has_lower: Array, walls: Array | None = None
 ) -> Array:
@@ -61,6 +63,7 @@ def _first_steps(
     return steps if walls is None else put(plan.wall, walls, steps)
 
 
+@fusable
 def _first_labels(plan: Watershed, top: Number, markers: Array, steps: Array) -> Array:
     """Nothing reads a pixel that no marker reaches, so such a pixel can be 0 from the start."""
     return put(top, (steps > 0) & (steps < plan.unreached), markers)

@@ -12,7 +12,7 @@ import numpy as np
 from gpumorph.core import options
 from gpumorph.core.axes import spaced_axes
 from gpumorph.core.dtypes import BOOL, DType
-from gpumorph.core.elementwise import background, complement, holds_nan, put
+from gpumorph.core.elementwise import background, clip, complement, fusable, holds_nan, put
 from gpumorph.core.errors import ArgumentTypeError, ArgumentValueError
 from gpumorph.core.images import ImageInfo, dtype_of, namespace, scalar_like
 from gpumorph.core.types import Array, Axes, Connectivity, ImageLike, Spacing
@@ -259,6 +259,7 @@ def _moved(engine: Engine, markers: Array, out: Array | None) -> Array:
     return engine.pointwise(lambda x: x, dtype_of(out), markers, out=out)
 
 
+@fusable
 def _lowered(depth: float, heights: Array) -> Array:
     """The next float below ``heights - depth``, so that a neck of just that height joins two peaks.
 
@@ -267,7 +268,7 @@ def _lowered(depth: float, heights: Array) -> Array:
     xp, floats = namespace(heights), np.finfo(_FLOAT)
     exact = xp.subtract(heights, scalar_like(depth, heights))
     below = xp.multiply(exact, scalar_like(1 - float(floats.epsneg), heights))
-    return xp.clip(below, float(floats.smallest_normal), float(floats.max))
+    return clip(below, float(floats.smallest_normal), float(floats.max))
 
 
 def _equal(a: Array, b: Array) -> Array:

@@ -135,7 +135,8 @@ class Columns:
             if self.is_scaled:
                 found["area"] = count * math.prod(self.sides)
             for k, side in enumerate(self.sides):
-                found[f"centroid-{k}"] = cast(table[f"sum-{k}"], _REAL) / count * side
+                centroid = cast(table[f"sum-{k}"], _REAL) / count
+                found[f"centroid-{k}"] = centroid * side if self.is_scaled else centroid
             for prefix, each in zip(self.prefixes, self.intensities, strict=True):
                 found |= {f"{prefix}_{k}": v for k, v in _statistics(each, table, count).items()}
             if self.properties:

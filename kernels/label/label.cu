@@ -1,59 +1,11 @@
-// Connected components of a packed image (see bits.cu), by union-find over its runs.
+// Connected components, by union-find over the forest of runs that plant.cu leaves.
 //
-// A run here is one within a word, and stands at the Index of its first pixel in its image. Each thread
-// owns a word, until the last step, in which it owns a pixel. Nothing is in shared memory. A component's
-// root is its first pixel.
+// Each thread owns a word, until the last step, in which it owns a pixel. Nothing is in shared memory. A
+// component's root is its first pixel.
 
 #include "common/integers.cuh"
 #include "common/union_find.cuh"
-
-// `words` words, in images of `size` pixels and rows of `width`. Unless pixels have their left one
-// for a neighbour, so that there are `runs`, each is a run by itself.
-struct Batch {
-  long long words, size, width;
-  int runs;
-};
-
-// A word, with its place in its row and its image. `first` is the index of its first pixel.
-struct Place {
-  long long image, row, column;
-  Index first;
-};
-
-__device__ inline Place locate(long long word, const Batch& batch, const Divisor& pitch, const Divisor& rows) {
-  const long long column = split(word, pitch), row = split(word, rows);
-  return {word, row, column, (Index)(row * batch.width + 32 * column)};
-}
-
-__device__ inline unsigned run_starts(unsigned word, const Batch& batch) {
-  return batch.runs ? word & ~(word << 1) : word;
-}
-
-// The bit at which the run that holds `bit` begins.
-__device__ inline int run_start(unsigned word, int bit, const Batch& batch) {
-  return bit - __clz(run_starts(word, batch) << (31 - bit));
-}
-
-// Removes the lowest set bit, and returns its place.
-__device__ inline int pop(unsigned& bits) {
-  const int bit = __ffs(bits) - 1;
-  bits &= bits - 1;
-  return bit;
-}
-
-// Each run becomes a tree, whose value is 0.
-extern "C" __global__ void __launch_bounds__(256, 2)
-    plant_trees(long long first_block, const unsigned* __restrict__ bits, Index* __restrict__ parents,
-                Index* __restrict__ values, Batch batch, Divisor pitch, Divisor rows) {
-  const long long n = thread_number(first_block);
-  if (n >= batch.words) return;
-  const Place place = locate(n, batch, pitch, rows);
-  for (unsigned starts = run_starts(bits[n], batch); starts;) {
-    const Index i = place.first + pop(starts);
-    parents[place.image * batch.size + i] = i;
-    values[place.image * batch.size + i] = 0;
-  }
-}
+#include "label/forest.cuh"
 
 // `table` has the length and its inverse for each of `depth` axes before the last, innermost first.
 // Then, for each of `count` earlier neighbours, it has the offset along the last axis and along those.

@@ -67,6 +67,14 @@ inline unsigned __byte_perm(unsigned low, unsigned high, unsigned selector) {
 SIM_ATOMIC(atomicOr, old | value)
 SIM_ATOMIC(atomicAdd, old + value)
 SIM_ATOMIC(atomicMin, old < value ? old : value)
+SIM_ATOMIC(atomicMax, old > value ? old : value)
+
+template <class T> UNWATCHED T atomicCAS(T* address, T expected, T value) {
+  sim_atomic(address, sizeof(T));
+  const T old = *address;
+  if (old == expected) *address = value;
+  return old;
+}
 
 // Calls a kernel with the arguments that `slots` point to, and lets the compiler name their types.
 template <int...> struct SimIndices {};

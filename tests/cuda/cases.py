@@ -142,6 +142,21 @@ def shape_property(kernel, name):
     )
 
 
+def region_sums(kernel, dtype, shape):
+    """Sums of integers take the hash table, and those of floats the runs."""
+    image = ndimage.label(smooth_mask(shape))[0] % 5 * 1000
+    levels = np.random.default_rng(0).integers(-99, 99, shape).astype(dtype)
+
+    def call(labels, levels):
+        return gm.regions.measure(labels, levels, axes=range(len(shape)))["intensity_sum"]
+
+    def expected():
+        sums = ndimage.sum_labels(levels, image, np.unique(image)[1:])
+        return sums.astype(f"{levels.dtype.kind}8")
+
+    return KernelCase(kernel, call, (image, levels), expected)
+
+
 def with_nodata(kernel, name, dtype, shape, footprint, nodata, **options):
     """Without a `nodata`, the missing pixels come as a mask."""
     nodata_mask = np.random.default_rng(1).random(shape) < 0.2
@@ -291,7 +306,9 @@ KERNEL_CASES = {
     "histogram: floats": otsu("float64", (30, 40)),
     "neighbours": shape_property("compare_neighbours", "euler_number"),
     "hulls": shape_property("measure_hulls", "area_convex"),
-    "segmented reduction": regions("reduce_segments", "fill_holes", "uint8"),
+    "table: holes": regions("find_regions", "fill_holes", "uint8"),
+    "table: volumes": region_sums("add_strips", "int16", (3, 70, 20)),
+    "segmented reduction": region_sums("reduce_segments", "float32", (20, 45)),
     "watershed: planes": watershed("link_pixels", "float32", "int32", (36, 40)),
     "watershed: volumes": watershed("relax_round", "uint8", "int64", (9, 5, 18)),
 }

@@ -95,6 +95,14 @@ def test_reconstruction_across_tiles_in_any_order(cuda, checker, shape, connecti
     assert_same(result, oracle.geodesic(marker, mask, connectivity=connectivity))
 
 
+def test_a_long_way_after_a_short_one(cuda):
+    """The rounds that the first call needed are too few for the second."""
+    mask = np.full((3, 700), 9, np.uint8)
+    marker = mask * (np.arange(700) == 0)
+    for start in (mask, marker, mask):
+        assert_same(cuda(gm.reconstruction, start, mask, images=2), mask)
+
+
 @pytest.mark.parametrize("rank", [2, 3])
 @pytest.mark.parametrize("flip", [(), (0,), (-1,), (0, -1)])
 def test_reconstruction_through_the_corners_of_tiles(cuda, rank, flip):
@@ -166,6 +174,8 @@ PLAIN_ATOMICS = """
 template <class T, class V> inline T plainMin(T* p, V v) { T o = *p; *p = o < v ? o : v; return o; }
 template <class T, class V> inline T plainAdd(T* p, V v) { T o = *p; *p = o + v; return o; }
 template <class T, class V> inline T plainOr(T* p, V v) { T o = *p; *p = o | v; return o; }
+template <class T, class V> inline T plainMax(T* p, V v) { T o = *p; *p = o > v ? o : v; return o; }
+template <class T> inline T plainCAS(T* p, T c, T v) { T o = *p; if (o == c) *p = v; return o; }
 """
 
 
@@ -187,6 +197,24 @@ def test_labelling_fails_with_a_plain_store_for_an_atomic(cuda, checker, edit_ke
 
     assert is_right(0)
     without_atomic(edit_kernels, "label/label.cu", atomic)
+    assert not all(map(is_right, range(8)))
+
+
+@pytest.mark.parametrize("atomic", ["CAS", "Add", "Min", "Max"])
+def test_a_table_fails_with_a_plain_store_for_an_atomic(cuda, checker, edit_kernels, atomic):
+    labels = np.random.default_rng(0).integers(0, 200, (40, 70))
+    expected = gm.regions.measure(labels)
+
+    def is_right(seed):
+        checker.seed = seed
+        try:
+            found = gm.regions.measure(cuda.upload(labels))
+        except CheckError:
+            return False
+        return all(np.array_equal(found[name].get(), expected[name]) for name in expected)
+
+    assert is_right(0)
+    without_atomic(edit_kernels, "regions/table.cu", atomic)
     assert not all(map(is_right, range(8)))
 
 

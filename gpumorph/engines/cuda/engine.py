@@ -19,7 +19,7 @@ from gpumorph.core.nodata import MissingPixels
 from gpumorph.core.tracing import refuse_capture, refuse_traced
 from gpumorph.engines import area, by_distance, composites, masked, region_composites, threshold
 from gpumorph.engines.base import Engine, Reduction, pick_kernel
-from gpumorph.engines.cuda import lut, watershed
+from gpumorph.engines.cuda import fusion, lut, region_table, watershed
 from gpumorph.engines.cuda.area import area_opening, fits_kernels
 from gpumorph.engines.cuda.distance import distance
 from gpumorph.engines.cuda.label import filter_by_size, keep_seeded, label
@@ -77,7 +77,7 @@ class CudaEngine(Engine):
         Label: ("union-find",),
         Distance: ("levels",),
         Watershed: ("tiles", "expressions"),
-        RegionProperties: ("runs",),
+        RegionProperties: ("hash", "runs"),
     }
 
     def run(self, job: Job, arrays: Sequence[Any], out: Any) -> Any:
@@ -160,13 +160,17 @@ class CudaEngine(Engine):
         self, labels: Any, values: Sequence[Any], plan: RegionProperties, block: Block | None = None
     ) -> Table:
         refuse_capture(labels)
-        block = block or Block.whole(labels)
         values = list(map(self._trusted, values))
+        if block is None and self._choose_table(plan, labels.shape) == "hash":
+            return region_table.measure_regions(labels, values, plan)
+        block = block or Block.whole(labels)
         return regions.measure_regions(labels, values, plan, block, segmented_reduce)
 
     def pointwise(
         self, function: Callable[..., Any], dtype: DType, *arrays: Any, out: Any = None
     ) -> Any:
+        if fusion.can_fuse(function, arrays):
+            return fusion.run_fused(function, arrays, out)
         return function(*map(self._trusted, arrays))
 
     def reduce(self, array: Any, name: Reduction, axes: tuple[int, ...], dtype: DType) -> Any:
@@ -199,6 +203,10 @@ class CudaEngine(Engine):
         suitable = ["tiles", "expressions"] if fits_tiles(plan.flood) else ["expressions"]
         return pick_kernel(self, Watershed, suitable)
 
+    def _choose_table(self, plan: RegionProperties, shape: tuple[int, ...]) -> str:
+        suitable = ["hash", "runs"] if region_table.fits_table(plan, shape) else ["runs"]
+        return pick_kernel(self, RegionProperties, suitable)
+
     def _choose_area_filter(self, plan: AreaFilter) -> str:
         return pick_kernel(
             self, AreaFilter, ["bits", "labellings"] if fits_kernels(plan) else ["labellings"]
@@ -215,6 +223,8 @@ class CudaEngine(Engine):
             return self._choose_reconstruction(plan)
         if isinstance(plan, AreaFilter):
             return self._choose_area_filter(plan)
+        if isinstance(plan, RegionProperties):
+            return self._choose_table(plan, layout.shape)
         if isinstance(plan, Watershed):
             return self._choose_watershed(plan)
         return super()._kernel_for(plan, layout)

@@ -1,4 +1,4 @@
-"""Labelling: the kernels of `label/label.cu`, and a scan that numbers the roots. Nothing waits."""
+"""Labelling: the kernels in `label/`, and a scan that numbers the roots. Nothing waits."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ import numpy as np
 
 from gpumorph.core.cache import cached
 from gpumorph.core.dtypes import DType
-from gpumorph.engines.cuda.bits import WORD_BITS, pack
+from gpumorph.engines.cuda.bits import WORD_BITS, flip, pack, packing_macros
 from gpumorph.engines.cuda.device_tables import DeviceTable, on_device
 from gpumorph.engines.cuda.launch import NULL, Launch, divisor, divisor_row, struct
 from gpumorph.engines.cuda.layout import with_axes_last
@@ -23,6 +23,7 @@ from gpumorph.plans.sizes import ceil_div
 THREADS = 256
 # CuPy's scan counts its elements in 32 bits, so a longer one goes in pieces.
 MAX_SCAN = 2**30
+_WIDE = define(WIDE=True)
 
 
 def label(image: cupy.ndarray, plan: Label) -> tuple[cupy.ndarray, cupy.ndarray]:
@@ -80,12 +81,19 @@ class _Forest:
 
     def __init__(self, image: cupy.ndarray, plan: Label, inverted: bool = False) -> None:
         self._batch, valued = image.shape[: -len(plan.axes)], image.dtype.kind != "b"
-        self._bits = pack(image != 0 if valued else image, inverted)
+        self._bits = cupy.empty(
+            (*image.shape[:-1], ceil_div(image.shape[-1], WORD_BITS)), np.uint32
+        )
         self._macros, self._layout, neighbours, sizes = _arrange(plan, image.shape, image.dtype)
         self._parents = cupy.empty(image.shape, plan.dtype)
         self._values = cupy.empty(image.shape, plan.dtype)
         (table,) = on_device(neighbours)
-        self._launch("plant_trees", self._bits.size, self._values)
+        shapes = image != 0 if valued else image
+        macros = packing_macros(shapes) + (_WIDE if plan.dtype.itemsize > 4 else ())
+        blocks = ceil_div(self._bits.size, THREADS)
+        plant = Launch("label/plant.cu", "plant_trees", macros, blocks, THREADS)
+        given = shapes.view(np.uint8), flip(inverted)
+        plant(self._bits, self._parents, self._values, *given, *self._layout)
         self._launch("unite_trees", self._bits.size, image if valued else NULL, table, *sizes)
 
     def measure(self, seeds: cupy.ndarray = NULL) -> None:

@@ -39,6 +39,6 @@ def reconstruct_in_tiles(
         macros, size = keys.macros + define(NEIGHBOURS=tiles.neighbours), 2 * keys.word.itemsize
         launch = tiles.launch("reconstruct/reconstruct.cu", "reconstruct_round", macros, size)
         launch = launch._replace(threads=tiles.columns)
-        return tiles.converge(launch, marker, mask.view(keys.pixel), out, keys.rules)
+        return tiles.converge(launch, marker, mask.view(keys.pixel), out, keys.rules, "levels")
 
     return with_axes_last(converge, plan.step.window.axes, marker, mask, out=out)

@@ -19,6 +19,7 @@ from gpumorph.plans.sizes import ceil_div
 PLANE_TILE, VOLUME_TILE, THREADS = (1, 32, 32), (8, 8, 16), 128
 # Reading the flag stalls the GPU, while a round in which no tile is due costs only its launch.
 ROUNDS_PER_CHECK = 16
+_rounds_needed: dict[str, int] = {}
 
 
 def fits_tiles(plan: Reconstruct) -> bool:
@@ -52,15 +53,25 @@ class Tiles(NamedTuple):
         other: cupy.ndarray,
         out: cupy.ndarray | None,
         last: Any,
+        purpose: str,
     ) -> cupy.ndarray:
-        """Rounds of `launch`, until no tile is due."""
+        """Rounds of `launch`, until no tile is due.
+
+        Images that follow each other tend to be alike. So the first check comes one round later
+        than the last call for this `purpose` could have made it. Results do not depend on that.
+        """
         result = cupy.empty(start.shape, start.dtype) if out is None else out
         first, values = (array.view(f"u{start.itemsize}") for array in (start, result))
         rounds = cupy.zeros(self.blocks + 1, np.int64)
         due, latest = rounds[:-1], rounds[-1:]
+        check_at = _rounds_needed.get(purpose, ROUNDS_PER_CHECK)
         for done in range(1) if self.whole else itertools.count():
-            if done and done % ROUNDS_PER_CHECK == 0 and latest.get()[0] < done:
-                break
+            if done == check_at:
+                needed = int(latest.get()[0]) + 1
+                if needed <= done:
+                    _rounds_needed[purpose] = min(needed + 1, ROUNDS_PER_CHECK)
+                    break
+                check_at += ROUNDS_PER_CHECK
             launch(
                 values if done else first,
                 other,
