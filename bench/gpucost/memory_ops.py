@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -136,6 +137,8 @@ def _atomic(t: Threads, i: Instruction) -> None:
 
 def _compare_and_swap(t: Threads, i: Instruction, space: str) -> None:
     *_, target, address, expected, source = i.operands
+    if space == "G":  # The listing does not say here that the address is a pair of registers.
+        address = replace(address, terms=tuple(replace(x, suffix="64") for x in address.terms))
     cells, index = _cells(t, space, address, _dtype(i, ATOMIC_TYPES), True)
     wanted, values = _get(t, expected, cells.dtype), _get(t, source, cells.dtype)
     t.events["atomics"] += len(index)

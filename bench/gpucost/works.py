@@ -11,7 +11,7 @@ from scipy import ndimage
 from skimage import data
 
 import gpumorph as gm
-from bench import jobs
+from bench import jobs, workloads
 from bench.gpucost import peers, production
 from bench.gpucost.model import Cost
 from bench.gpucost.threads import Values
@@ -157,12 +157,16 @@ def _with_mask(operator: Callable[..., Any], footprint: Any, image: Any, mask: A
 def _global_works() -> Iterator[Work]:
     camera = photo("uint8", 512)
     lowered = np.maximum(camera, 30) - 30
+    reopening = partial(gm.opening_by_reconstruction, footprint=gm.disk(5))
+    shapes = workloads.blobs(2)[:512, :512].copy()
     yield _work("label, 1024², bool", 25, lambda image: gm.label(image)[0], photo("bool", 1024))
     for work in (
         _work("reconstruction from f − 30, 512², uint8", 500, gm.reconstruction, lowered, camera),
+        _work("opening by reconstruction, disk 5, 512², uint8", 700, reopening, camera),
         _work("fill holes, 512², uint8", 600, gm.fill_holes, camera),
         _work("fill holes, 512², bool", 200, gm.fill_holes, photo("bool", 512)),
         _work("regional maxima, 512², uint8", 300, gm.regional_maxima, camera),
+        _work("`split_objects`, 512² blobs", 2000, lambda x: gm.split_objects(x)[0], shapes),
         _work("thinning, 512², bool", 1500, gm.thinning, photo("bool", 512)),
     ):
         yield work._replace(in_instructions=True)
@@ -208,7 +212,9 @@ def _jobs() -> Iterator[Work]:
     def areas(job: Callable[..., Any]) -> Callable[..., Any]:
         return lambda image: job(image)["area"]
 
-    yield _work("job: the README's coins, 303 × 384, uint8", 200, jobs.coins, data.coins())
+    tiled = np.tile(data.coins(), (6, 5))
+    yield _work("job: the README's coins, 303 × 384, uint8", None, jobs.coins, data.coins())
+    yield _work("job: the README's coins, 1900², uint8", 200, jobs.coins, tiled)
     yield _work("job: nuclei in 256², uint8", None, areas(jobs.nuclei), jobs.draw_nuclei(256, 37))
     yield _work("job: a vessel tree in 64³", None, areas(jobs.vessels), jobs.draw_vessels(64, 3))
     classes = jobs.draw_land_cover(256)

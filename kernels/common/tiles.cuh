@@ -25,6 +25,16 @@ struct Shape {
 // Bit 9 * dz + 3 * dy + dx + 13 stands for the direction (dz, dy, dx).
 __device__ inline bool has(unsigned directions, int step) { return directions >> (13 + step) & 1; }
 
+// The place in the tile of the thread's pixel `j`, and how far that is from the tile's first.
+struct Own {
+  int z, y, x;
+
+  __device__ explicit Own(int j)
+      : z(DEEP ? j : 0), y(threadIdx.x / WIDTH * (DEEP ? 1 : OWN) + (DEEP ? 0 : j)), x(threadIdx.x % WIDTH) {}
+
+  __device__ int offset() const { return z * PLANE + y * PITCH + x; }
+};
+
 // A tile of an image of `shape`, which has so many tiles along each axis.
 struct Tile {
   long long number, image;
@@ -46,21 +56,19 @@ struct Tile {
     return (image * depth + pz) * height * width + (long long)py * width + px;
   }
 
-  // The same, for element `i` of the tile with its margin.
+  // From one pixel of a thread's column to the next in the batch.
+  __device__ long long column_stride() const { return (long long)width * (DEEP ? height : 1); }
+
+  // How many pixels of the column that begins at `top` lie in the image, if that one does.
+  __device__ int column_length(const Own& top) const {
+    return (int)min(DEEP ? depth - z * DEPTH : height - y * HEIGHT - top.y, (Index)OWN);
+  }
+
+  // The address of element `i` of the tile with its margin.
   __device__ long long padded_address(int i) const {
     const int k = DEEP ? i / PLANE : 0, rest = i - k * PLANE;
     return address(k - DEEP, rest / PITCH - 1, rest % PITCH - 1);
   }
-};
-
-// The place in the tile of the thread's pixel `j`, and how far that is from the tile's first.
-struct Own {
-  int z, y, x;
-
-  __device__ explicit Own(int j)
-      : z(DEEP ? j : 0), y(threadIdx.x / WIDTH * (DEEP ? 1 : OWN) + (DEEP ? 0 : j)), x(threadIdx.x % WIDTH) {}
-
-  __device__ int offset() const { return z * PLANE + y * PITCH + x; }
 };
 
 // How far direction `d` leads in a tile.

@@ -8,7 +8,8 @@
 // The last level, whose step is 1, stores the OUTCOME. Nothing is in shared memory.
 //
 // COST is float or double. The SOURCE is costs, or a bool image whose features are `sought`, or else the
-// labels themselves. LABEL is their type, if there are any.
+// labels themselves. LABEL is their type, if there are any. EXACT is 1 if the metric is Euclidean and all
+// costs are whole numbers that COST holds, so that nothing is ever rounded.
 
 #include "common/grid.cuh"
 #include "common/instructions.cuh"
@@ -126,6 +127,7 @@ extern "C" __global__ void __launch_bounds__(256, 2)
 
   Cost best[RADIX], gap = (Cost)(span.low - place);
   Label names[RADIX] = {};
+  const Cost weight = (Cost)level.weight;
 #pragma unroll
   for (int i = 0; i < RADIX; i++) best[i] = infinity();
   long long at = start + span.low * inner.by;
@@ -134,9 +136,11 @@ extern "C" __global__ void __launch_bounds__(256, 2)
     const Cost own = cost_at(source, labels, at, level);
     const Label label = LABELLED ? labels[at] : 0;
     if (own > (Cost)level.limit) continue;
+    // Less the toll of i, which is the same for every candidate, the cost is linear in i.
+    const Cost at_first = toll_of(gap, weight) + own, slope = -2 * weight * gap;
 #pragma unroll
     for (int i = 0; i < RADIX; i++) {
-      const Cost cost = combine(toll_of(gap - i, (Cost)level.weight), own);
+      const Cost cost = EXACT ? fma(slope, (Cost)i, at_first) : combine(toll_of(gap - i, weight), own);
       if (LABELLED && (cost < best[i] || (cost == best[i] && label < names[i]))) names[i] = label;
       best[i] = fmin(best[i], cost);
     }
@@ -146,6 +150,7 @@ extern "C" __global__ void __launch_bounds__(256, 2)
 #pragma unroll
   for (int i = 0; i < RADIX; i++, at += inner.by) {
     if (place + i >= level.length) break;
+    if (EXACT) best[i] = fma(weight, (Cost)(i * i), best[i]);
     const bool is_near = best[i] <= (Cost)level.limit;
     if (LABELLED) new_labels[at] = is_near ? names[i] : 0;
     if (OUTCOME == COSTS) ((Cost*)result)[at] = is_near ? best[i] : infinity();

@@ -1,6 +1,6 @@
 // Connected components, by union-find over the forest of runs that plant.cu leaves.
 //
-// Each thread owns a word, until the last step, in which it owns a pixel. Nothing is in shared memory. A
+// Each thread owns a word, until the last step, in which it owns a few pixels. Nothing is in shared memory. A
 // component's root is its first pixel.
 
 #include "common/integers.cuh"
@@ -105,27 +105,35 @@ extern "C" __global__ void __launch_bounds__(256, 2)
   if (n == first_word + each - 1) totals[place.image] = number;
 }
 
-// Each of `pixels` pixels gets the value of its root in `labels`, or else whether that is at least
-// `min_size`, XOR `flip`, in `kept`. The background's value is 0.
+// Each pixel gets the value of its root in `labels`, or else whether that is at least `min_size`, XOR
+// `flip`, in `kept`. The background's value is 0. A thread owns a group of pixels in one word.
 extern "C" __global__ void __launch_bounds__(256, 2)
     read_roots(long long first_block, const unsigned* __restrict__ bits, const Index* __restrict__ parents,
                const Index* __restrict__ values, Index* __restrict__ labels,
-               unsigned char* __restrict__ kept, long long min_size, int flip, long long pixels, Divisor width,
-               Batch batch, Divisor pitch, Divisor rows) {
-  const long long n = thread_number(first_block);
-  if (n >= pixels) return;
-  long long row = n;
-  const long long x = split(row, width);
-  const unsigned word = bits[row * pitch.by + (x >> 5)];
-  const int bit = (int)x & 31;
+               unsigned char* __restrict__ kept, long long min_size, int flip, Batch batch, Divisor pitch,
+               Divisor rows) {
+  constexpr int GROUP = 4, GROUPS = 32 / GROUP;
+  const long long n = block_number(first_block) * (blockDim.x / GROUPS) + threadIdx.x / GROUPS;
+  if (n >= batch.words) return;
+  const Place place = locate(n, batch, pitch, rows);
+  const int first = threadIdx.x % GROUPS * GROUP;
+  const int end = (int)min(batch.width - 32 * place.column, (long long)(first + GROUP));
+  const long long image = place.image * batch.size, at = image + place.first;
+  const unsigned word = bits[n], starts = run_starts(word, batch);
   Index value = 0;
-  if (word >> bit & 1) {
-    split(row, rows);
-    value = values[row * batch.size + parents[n - bit + run_start(word, bit, batch)]];
-  }
-  if (labels) {
-    labels[n] = value;
-  } else {
-    kept[n] = (value >= min_size) ^ flip;
+#pragma unroll
+  for (int j = 0; j < GROUP; j++) {
+    const int bit = first + j;
+    if (bit >= end) break;
+    if (!(word >> bit & 1)) {
+      value = 0;
+    } else if (!j || starts >> bit & 1) {
+      value = values[image + parents[at + (j ? bit : run_start(word, bit, batch))]];
+    }
+    if (labels) {
+      labels[at + bit] = value;
+    } else {
+      kept[at + bit] = (value >= min_size) ^ flip;
+    }
   }
 }

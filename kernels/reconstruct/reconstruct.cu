@@ -52,7 +52,7 @@ template <int AXIS, int WAY> __device__ inline bool sweep(Key* values) {
 extern "C" __global__ void __launch_bounds__(128, 4)
     reconstruct_round(long long first_block, const Pixel* start, const Pixel* __restrict__ mask,
                       Pixel* result, long long* due, long long* latest, long long round, Shape shape,
-                      Divisor tiles_z, Divisor tiles_y, Divisor tiles_x, unsigned, Rules rules) {
+                      Divisor tiles_z, Divisor tiles_y, Divisor tiles_x, Rules rules) {
   if (!is_due(due, block_number(first_block), round)) return;
   const Tile tile(block_number(first_block), shape, tiles_z, tiles_y, tiles_x);
 
@@ -68,7 +68,7 @@ extern "C" __global__ void __launch_bounds__(128, 4)
   // The margin at both ends of each column, and then that around the columns.
   const int y = threadIdx.x / WIDTH, x = threadIdx.x % WIDTH;
   Key *own = values + y * PITCH + x, before[LENGTH];
-  const long long first = tile.address(0, y, x), stride = (long long)tile.width * (DEEP ? tile.height : 1);
+  const long long first = tile.address(0, y, x), stride = tile.column_stride();
   const Index begin = DEEP ? tile.z * DEPTH : tile.y * HEIGHT;
   const int count = first < 0 ? -1 : (int)min((DEEP ? tile.depth : tile.height) - begin, (Index)LENGTH + 1);
   load(own - DOWN, first - stride, count > 0 && begin > 0);

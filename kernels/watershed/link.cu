@@ -25,14 +25,21 @@ extern "C" __global__ void __launch_bounds__(128, 4)
   }
   __syncthreads();
 
+  const Own top(0);
+  const long long first = tile.address(top.z, top.y, top.x);
+  const int length = first < 0 ? 0 : tile.column_length(top);
 #pragma unroll 1
-  for (int j = 0; j < OWN; j++) {
-    const Own own(j);
-    const int i = DEEP * PLANE + PITCH + 1 + own.offset();
+  for (int j = 0; j < length; j++) {
+    const int i = DEEP * PLANE + PITCH + 1 + top.offset() + j * DOWN;
     Key lowest = levels[i];
     COUNTER fewest = steps[i];
     const bool reads = labelling ? fewest > 0 && fewest < wall - 1 : fewest == wall - 1;
     int bits = 0;
+    int& link = links[first + j * tile.column_stride()];
+    if (!reads) {
+      link = 0;
+      continue;
+    }
 #pragma unroll
     for (int d = DEEP ? 0 : 9; d < (DEEP ? 27 : 18); d++) {
       if (d == 13 || !has(neighbours, d - 13)) continue;
@@ -45,7 +52,6 @@ extern "C" __global__ void __launch_bounds__(128, 4)
       }
       if (level == lowest && (labelling ? count == fewest : count < wall)) bits |= 1 << d;
     }
-    const long long at = tile.address(own.z, own.y, own.x);
-    if (at >= 0) links[at] = reads ? bits : 0;
+    link = bits;
   }
 }

@@ -10,9 +10,20 @@
 extern "C" __global__ void __launch_bounds__(128, 4)
     relax_round(long long first_block, const Pixel* start, const int* __restrict__ links, Pixel* result,
                 long long* due, long long* latest, long long round, Shape shape, Divisor tiles_z,
-                Divisor tiles_y, Divisor tiles_x, unsigned neighbours, int increment) {
+                Divisor tiles_y, Divisor tiles_x, int increment) {
   if (!is_due(due, block_number(first_block), round)) return;
   const Tile tile(block_number(first_block), shape, tiles_z, tiles_y, tiles_x);
+
+  const Own top(0);
+  const long long first = tile.address(top.z, top.y, top.x), stride = tile.column_stride();
+  const int count = first < 0 ? 0 : tile.column_length(top);
+  unsigned reads[OWN], any_reads = 0;
+#pragma unroll
+  for (int j = 0; j < OWN; j++) any_reads |= reads[j] = j < count ? links[first + j * stride] : 0;
+  if (!__syncthreads_or(any_reads)) {
+    for (int j = 0; j < (round ? 0 : count); j++) result[first + j * stride] = start[first + j * stride];
+    return;
+  }
 
   Word* padded = (Word*)shared_memory;
   unsigned* changed_faces = (unsigned*)(padded + SIZE);
@@ -23,15 +34,9 @@ extern "C" __global__ void __launch_bounds__(128, 4)
   if (threadIdx.x == 0) *changed_faces = 0;
   __syncthreads();
 
-  Word *own = padded + DEEP * PLANE + PITCH + 1 + Own(0).offset(), values[OWN];
-  unsigned reads[OWN];
+  Word *own = padded + DEEP * PLANE + PITCH + 1 + top.offset(), values[OWN];
 #pragma unroll
-  for (int j = 0; j < OWN; j++) {
-    const Own pixel(j);
-    const long long at = tile.address(pixel.z, pixel.y, pixel.x);
-    reads[j] = at < 0 ? 0 : links[at];
-    values[j] = own[j * DOWN] - increment;
-  }
+  for (int j = 0; j < OWN; j++) values[j] = own[j * DOWN] - increment;
 
   constexpr int UP = DEEP ? 4 : 10, BELOW = 26 - UP;
   for (Word fell = 1; __syncthreads_or(fell != 0);) {
@@ -40,7 +45,7 @@ extern "C" __global__ void __launch_bounds__(128, 4)
     for (int j = 0; j < OWN; j++) lowest[j] = values[j];
 #pragma unroll
     for (int d = DEEP ? 0 : 9; d < (DEEP ? 27 : 18); d++) {
-      if (d == 13 || d == UP || d == BELOW || !has(neighbours, d - 13)) continue;
+      if (d == 13 || d == UP || d == BELOW || !(any_reads & 1u << d)) continue;
 #pragma unroll
       for (int j = 0; j < OWN; j++) {
         const Word offered = own[j * DOWN + offset_of(d)];
@@ -67,12 +72,11 @@ extern "C" __global__ void __launch_bounds__(128, 4)
   unsigned faces = 0;
 #pragma unroll
   for (int j = 0; j < OWN; j++) {
-    const Own pixel(j);
-    const long long at = tile.address(pixel.z, pixel.y, pixel.x);
-    if (at < 0) continue;
+    if (j >= count) break;
+    const long long at = first + j * stride;
     const bool changed = start[at] != (Pixel)values[j];
     if (changed || !round) result[at] = (Pixel)values[j];
-    if (changed) faces |= faces_of(pixel);
+    if (changed) faces |= faces_of(Own(j));
   }
   wake(tile, faces, changed_faces, due, latest, round, tiles_z.by, tiles_y.by, tiles_x.by);
 }

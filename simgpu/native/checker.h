@@ -36,6 +36,8 @@ void sim_atomic(const void* address, unsigned long size);
 template <class T> inline T min(T a, T b) { return a < b ? a : b; }
 template <class T> inline T max(T a, T b) { return a > b ? a : b; }
 template <class T> inline T fmin(T a, T b) { return a < b || b != b ? a : b; }
+inline float fma(float a, float b, float c) { return __builtin_fmaf(a, b, c); }
+inline double fma(double a, double b, double c) { return __builtin_fma(a, b, c); }
 template <class T> inline T fmax(T a, T b) { return a > b || b != b ? a : b; }
 inline float sqrt(float x) { return __builtin_sqrtf(x); }
 inline double sqrt(double x) { return __builtin_sqrt(x); }

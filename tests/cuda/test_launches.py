@@ -194,6 +194,14 @@ def test_without_nvrtc_the_error_names_the_extras(simulated, monkeypatch):
         gm.erosion(cupy.asarray(IMAGE), gm.disk(1))
 
 
+def test_a_table_of_integers_takes_few_launches(simulated):
+    labels = cupy.asarray(IMAGE[0] // 9)
+    simulated.reset()
+    gm.regions.measure(labels)
+    assert len(simulated.launches) <= 12
+    assert simulated.counts["waits"] == 2
+
+
 @pytest.mark.parametrize("side", [21, 301])
 def test_a_maze_takes_a_fixed_number_of_launches(simulated, side):
     walls = np.ones((side, side), bool)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import threading
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import cupy
@@ -14,6 +15,8 @@ from gpumorph.core.tracing import is_capturing
 # Past either limit, a device's tables are all dropped.
 MAX_TABLES = 4096
 MAX_BYTES = 64 << 20
+# This one handle stands for another stream in each thread.
+_PER_THREAD_STREAM = cupy.cuda.Stream.ptds.ptr
 
 
 class DeviceTable(NamedTuple):
@@ -43,30 +46,40 @@ def on_device(*tables: DeviceTable) -> list[cupy.ndarray]:
     stream = cupy.cuda.get_current_stream()
     with _uploading:
         held = _uploaded.setdefault(cupy.cuda.runtime.getDevice(), {})
-        missing = [table for table in dict.fromkeys(tables) if table not in held]
+        found: list[Any] = list(map(held.get, tables))
         if is_capturing():
-            return _for_graph(missing, [held[table][0] for table in tables if table in held])
-        if missing and (len(held) >= MAX_TABLES or sum(len(t.data) for t in held) > MAX_BYTES):
-            cupy.cuda.Device().synchronize()  # Other streams may still be reading them.
-            held.clear()
-            missing = list(dict.fromkeys(tables))
-        for table in missing:
+            return _for_graph(found)
+        if None in found:
+            found = _upload(tables, held, stream)
+    arrays = []
+    for array, uploaded_in, done in found:
+        if uploaded_in is not stream or stream.ptr == _PER_THREAD_STREAM:
+            stream.wait_event(done)
+        arrays.append(array)
+    return arrays
+
+
+def _upload(
+    tables: Sequence[DeviceTable], held: dict[DeviceTable, _Upload], stream: Any
+) -> list[_Upload]:
+    """The upload of each table. Those that are not `held` yet are made in `stream`."""
+    if len(held) >= MAX_TABLES or sum(len(table.data) for table in held) > MAX_BYTES:
+        cupy.cuda.Device().synchronize()  # Other streams may still be reading them.
+        held.clear()
+    for table in tables:
+        if table not in held:
             array = cupy.asarray(np.frombuffer(table.data, table.dtype))
             held[table] = _Upload(array, stream, stream.record())
-        found = [held[table] for table in tables]
-    for upload in found:
-        if upload.stream is not stream or stream.ptr == cupy.cuda.Stream.ptds.ptr:
-            stream.wait_event(upload.done)
-    return [upload.array for upload in found]
+    return [held[table] for table in tables]
 
 
-def _for_graph(missing: list[DeviceTable], arrays: list[cupy.ndarray]) -> list[cupy.ndarray]:
+def _for_graph(uploads: list[Any]) -> list[cupy.ndarray]:
     """A capture may neither upload, nor wait for the upload of the call that came before it."""
-    if missing:
+    if None in uploads:
         raise RuntimeError(
             "this call must upload its footprint, which a CUDA graph cannot capture; "
             "make the same call once before the capture"
         )
-    for array in arrays:
-        keep_for_graph(array)
-    return arrays
+    for upload in uploads:
+        keep_for_graph(upload.array)
+    return [upload.array for upload in uploads]

@@ -25,14 +25,23 @@ def distance(
     source = cupy.ascontiguousarray(image)
     labels = source if plan.outcome is Outcome.LABEL else None
     source = source if costs is None else cupy.ascontiguousarray(costs)
+    is_exact = costs is None and _is_exact(plan, image.shape)
     for part in plan.by_axis:
         is_last = part is plan.by_axis[-1]
         dtype = part.result_dtype(image.dtype)
         result = out if is_last and out is not None else cupy.empty(image.shape, dtype)
         named = labels if labels is None else result if is_last else cupy.empty_like(labels)
-        _search(source, labels, result, named, part, bool(plan.sought))
+        _search(source, labels, result, named, part, bool(plan.sought), is_exact)
         source, labels = result, named
     return source
+
+
+def _is_exact(plan: Distance, shape: tuple[int, ...]) -> bool:
+    """Whether `plan` is Euclidean and rounds no cost, even of places just beyond the image."""
+    if plan.metric != "euclidean" or any(weight % 1 for weight in plan.weights):
+        return False
+    largest = sum(w * (shape[a] + RADIX) ** 2 for a, w in zip(plan.axes, plan.weights, strict=True))
+    return bool(largest < 2 ** (np.finfo(plan.dtype).nmant + 1))
 
 
 def _search(
@@ -42,6 +51,7 @@ def _search(
     named: cupy.ndarray,
     plan: Distance,
     sought: bool,
+    is_exact: bool,
 ) -> None:
     (axis,), (weight,), shape = plan.axes, plan.weights, source.shape
     length, inner = shape[axis], math.prod(shape[axis:]) // shape[axis]
@@ -50,6 +60,7 @@ def _search(
     found = cupy.empty(lines * kept, np.int64 if length >= WIDE_LENGTH else np.int32)
     macros = index_macros(length) + define(
         RADIX=radix,
+        EXACT=int(is_exact),
         OUTCOME=int(plan.outcome),
         COST="float" if plan.dtype.itemsize == 4 else "double",
         METRIC=METRICS.index(plan.metric),

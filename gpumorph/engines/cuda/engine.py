@@ -18,7 +18,7 @@ from gpumorph.core.layout import Layout
 from gpumorph.core.nodata import MissingPixels
 from gpumorph.core.tracing import refuse_capture, refuse_traced
 from gpumorph.engines import area, by_distance, composites, masked, region_composites, threshold
-from gpumorph.engines.base import Engine, Reduction, pick_kernel
+from gpumorph.engines.base import Engine, Reduction, Run, pick_kernel
 from gpumorph.engines.cuda import fusion, lut, region_table, watershed
 from gpumorph.engines.cuda.area import area_opening, fits_kernels
 from gpumorph.engines.cuda.distance import distance
@@ -53,8 +53,8 @@ from gpumorph.plans.regions import Block, RegionProperties, Table
 from gpumorph.plans.thin import Thin
 from gpumorph.plans.watershed import Watershed
 
-# A job of more plans than a top-hat or an opening and closing is a series, such as a granulometry.
-FEW_PLANS = 4
+# A job of more plans than `split_objects` has is a series, such as a granulometry.
+FEW_PLANS = 5
 
 
 @dataclass(frozen=True)
@@ -79,6 +79,32 @@ class CudaEngine(Engine):
         Watershed: ("tiles", "expressions"),
         RegionProperties: ("hash", "runs"),
     }
+
+    def prepare(self, job: Job, arrays: Sequence[Any], out: Any) -> Run:
+        """A lone filter keeps its kernels, since the host's work is most of such a call."""
+        steps = job.compute.sequence.steps if isinstance(job.compute, composites.RunFilters) else ()
+        is_contiguous = all(x.flags.c_contiguous for x in (*arrays, out) if x is not None)
+        if len(steps) != 1 or steps[0].ball is not None or not is_contiguous:
+            return super().prepare(job, arrays, out)
+        plan, shape, eager = steps[0], arrays[0].shape, self._eager
+        dtype, needs_other = plan.result_dtype, plan.needs_other
+
+        @cache
+        def kernel(aligned: int, compiles: bool) -> Callable[[Any, Any, Any], None]:
+            return choose_kernel(self._chooser, plan, Target(shape, aligned, compiles)).run
+
+        def run(arrays: Sequence[Any], out: Any) -> Any:
+            image = arrays[0]
+            if out is not None and overlap(out, image):
+                return self.run(job, arrays, out)
+            result = cupy.ndarray(shape, dtype) if out is None else out
+            compiles = may_compile(self, plan, shape, eager, True)
+            kernel(alignment(image, result), compiles)(
+                image, result, image if needs_other else None
+            )
+            return result
+
+        return run
 
     def run(self, job: Job, arrays: Sequence[Any], out: Any) -> Any:
         usable = (

@@ -20,7 +20,8 @@ from gpumorph.plans.label import Label, label_dtype
 from gpumorph.plans.reconstruct import Reconstruct
 from gpumorph.plans.sizes import ceil_div
 
-THREADS = 256
+# The threads of a block, and those that share a word in `read_roots`.
+THREADS, READERS = 256, 8
 # CuPy's scan counts its elements in 32 bits, so a longer one goes in pieces.
 MAX_SCAN = 2**30
 _WIDE = define(WIDE=True)
@@ -112,9 +113,8 @@ class _Forest:
         self, labels: cupy.ndarray, kept: cupy.ndarray, min_size: int, inverted: bool = False
     ) -> None:
         """Fill `labels` with the roots' values, or `kept` with whether they reach `min_size`."""
-        pixels, width = self._values.size, divisor(self._values.shape[-1])
-        numbers = np.int64(min_size), np.int32(inverted), np.int64(pixels), width
-        self._launch("read_roots", pixels, self._values, labels, kept, *numbers)
+        threads, numbers = self._bits.size * READERS, (np.int64(min_size), np.int32(inverted))
+        self._launch("read_roots", threads, self._values, labels, kept, *numbers)
 
     def _launch(self, kernel: str, threads: int, *arguments: Any) -> None:
         launch = Launch("label/label.cu", kernel, self._macros, ceil_div(threads, THREADS), THREADS)

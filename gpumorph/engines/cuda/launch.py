@@ -36,9 +36,14 @@ class Launch(NamedTuple):
         """CuPy checks nothing: pass contiguous arrays, and NumPy scalars of the exact type."""
         kernel = _compile(self.file, self.kernel, self.macros, cupy.cuda.runtime.getDevice())
         block = (round_up(self.threads, WARP),)
-        for first in range(0, self.blocks, MAX_BLOCKS):
-            grid = (min(self.blocks - first, MAX_BLOCKS),)
-            kernel(grid, block, (np.int64(first), *arguments), shared_mem=self.shared_bytes)
+        for grid, first in _grids(self.blocks, MAX_BLOCKS):
+            kernel(grid, block, (first, *arguments), shared_mem=self.shared_bytes)
+
+
+@lru_cache(maxsize=1024)
+def _grids(blocks: int, most: int) -> tuple[tuple[tuple[int], np.int64], ...]:
+    """The grid of each launch that so many `blocks` take, and the number of its first block."""
+    return tuple(((min(blocks - n, most),), np.int64(n)) for n in range(0, blocks, most))
 
 
 def struct(**fields: np.generic) -> np.void:

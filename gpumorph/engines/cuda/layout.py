@@ -69,22 +69,25 @@ def _chords_of(window: Window) -> np.ndarray:
 
 def alignment(*arrays: cupy.ndarray) -> int:
     """The most elements that all `arrays` are aligned to, up to a grain of the first."""
-    starts = [array.data.ptr // array.itemsize for array in arrays]
-    return math.gcd(MAX_GRAIN // arrays[0].itemsize, *starts)
+    aligned = MAX_GRAIN // arrays[0].itemsize
+    for array in arrays:
+        aligned = math.gcd(aligned, array.data.ptr // array.itemsize)
+    return aligned
 
 
 def overlap(a: cupy.ndarray, b: cupy.ndarray) -> bool:
     """Whether two arrays may share memory. CuPy's own test misses two views from DLPack."""
-
-    def span(array: cupy.ndarray) -> tuple[int, int]:
-        if array.flags.c_contiguous:
-            return array.data.ptr, array.data.ptr + array.nbytes
-        reaches = [step * (n - 1) for step, n in zip(array.strides, array.shape, strict=True)]
-        first = array.data.ptr + sum(min(reach, 0) for reach in reaches)
-        return first, first + sum(map(abs, reaches)) + array.itemsize
-
-    (a_first, a_end), (b_first, b_end) = span(a), span(b)
+    (a_first, a_end), (b_first, b_end) = _span(a), _span(b)
     return a_first < b_end and b_first < a_end
+
+
+def _span(array: cupy.ndarray) -> tuple[int, int]:
+    start = array.data.ptr
+    if array.flags.c_contiguous:
+        return start, start + array.nbytes
+    reaches = [step * (n - 1) for step, n in zip(array.strides, array.shape, strict=True)]
+    first = start + sum(min(reach, 0) for reach in reaches)
+    return first, first + sum(map(abs, reaches)) + array.itemsize
 
 
 def with_axes_last(

@@ -19,7 +19,8 @@ from gpumorph.plans.sizes import ceil_div
 PLANE_TILE, VOLUME_TILE, THREADS = (1, 32, 32), (8, 8, 16), 128
 # Reading the flag stalls the GPU, while a round in which no tile is due costs only its launch.
 ROUNDS_PER_CHECK = 16
-_rounds_needed: dict[str, int] = {}
+# By purpose, the rounds after which a call first checks.
+first_checks: dict[str, int] = {}
 
 
 def fits_tiles(plan: Reconstruct) -> bool:
@@ -64,12 +65,12 @@ class Tiles(NamedTuple):
         first, values = (array.view(f"u{start.itemsize}") for array in (start, result))
         rounds = cupy.zeros(self.blocks + 1, np.int64)
         due, latest = rounds[:-1], rounds[-1:]
-        check_at = _rounds_needed.get(purpose, ROUNDS_PER_CHECK)
+        check_at = first_checks.get(purpose, ROUNDS_PER_CHECK)
         for done in range(1) if self.whole else itertools.count():
             if done == check_at:
                 needed = int(latest.get()[0]) + 1
                 if needed <= done:
-                    _rounds_needed[purpose] = min(needed + 1, ROUNDS_PER_CHECK)
+                    first_checks[purpose] = min(needed + 1, ROUNDS_PER_CHECK)
                     break
                 check_at += ROUNDS_PER_CHECK
             launch(
@@ -101,7 +102,7 @@ def cut_tiles(plan: Reconstruct, shape: tuple[int, ...]) -> Tiles:
         define(VOLUME=volume) + index_macros(*lengths),
         images * math.prod(counts),
         (depth + 2 * volume) * (rows + 2) * (columns + 3),
-        (struct(**sides), *map(divisor, counts), np.uint32(neighbours)),
+        (struct(**sides), *map(divisor, counts)),
         max(counts[-rank:]) == 1,
         columns * (rows if volume else 1),
         neighbours,

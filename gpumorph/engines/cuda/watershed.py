@@ -27,8 +27,17 @@ def link(
             cupy.empty(levels.shape, np.int32),
             (np.int64(plan.unreached), np.int32(for_labels)),
         )
+        neighbours = np.uint32(tiles.neighbours)
         launch = tiles.launch("watershed/link.cu", "link_pixels", macros, size)
-        launch(levels.view(keys.pixel), steps, links, *numbers, *tiles.arguments, keys.rules)
+        launch(
+            levels.view(keys.pixel),
+            steps,
+            links,
+            *numbers,
+            *tiles.arguments,
+            neighbours,
+            keys.rules,
+        )
         return links
 
     return with_axes_last(compute, plan.axes, levels, steps, out=None)

@@ -29,6 +29,8 @@ KERNELS = ("rolling", "staged", "packed", "lines", "chords", "distance")
 _COMPILED = frozenset({"rolling", "staged"})
 # With axes behind the window's, each cell costs a read. From this many, two transposes are cheaper.
 MANY_CELLS = 128
+# On the meter, from this many chords a bool filter costs less on packed words than compiled in.
+MANY_CHORDS = 15
 
 
 class Target(NamedTuple):
@@ -80,7 +82,7 @@ def choose_kernel(engine: Engine, plan: MinMax, target: Target) -> Kernel:
     needs_moving = _needs_axes_last(plan, target.shape)
     whole = None if needs_moving else compiled_pass(engine, plan, target)
     is_packed = "packed" in allowed and fits_packed(plan, target.shape)
-    if whole and (whole.name == "rolling" or not is_packed):
+    if whole and (not is_packed or (whole.name == "rolling" and not _has_many_chords(plan))):
         return Kernel((whole.name,), whole)
     if is_packed:
         return Kernel(("packed",), packed_filter(plan, target.shape))
@@ -139,6 +141,10 @@ def _chained(
     if not is_simple or "rolling" not in allowed_kernels(engine, MinMax):
         return None
     return chain(first, second, shape, aligned)
+
+
+def _has_many_chords(plan: MinMax) -> bool:
+    return len(plan.window.groups[0].chords) >= MANY_CHORDS
 
 
 def _is_long_line(plan: MinMax) -> bool:
