@@ -11,7 +11,8 @@ import cv2
 import diplib as dip
 import numpy as np
 from scipy import ndimage
-from skimage.morphology import local_maxima
+from skimage import data
+from skimage.morphology import local_maxima, local_minima
 
 import gpumorph as gm
 from bench import workloads
@@ -57,6 +58,13 @@ def _hit_or_miss() -> Work:
 def _maxima(dtype: str) -> Work:
     image = workloads.photo(dtype)
     return Work(gm.regional_maxima, (image,), (), {"scikit-image": partial(local_maxima, image)})
+
+
+def _fine_minima(dtype: str) -> Work:
+    """Gravel has a minimum in every few pixels."""
+    side = workloads.photo().shape[0]
+    image = np.tile(data.gravel(), (4, 4))[:side, :side].astype(dtype)
+    return Work(gm.regional_minima, (image,), (), {"scikit-image": partial(local_minima, image)})
 
 
 def _points(ndim: int, count: int) -> np.ndarray:
@@ -137,6 +145,7 @@ def rows() -> Iterator[Row]:
     yield Row("hit-or-miss, 3×3", 3, _hit_or_miss)
     for dtype in ("uint8", "float32"):
         yield Row(f"regional maxima, {dtype}", 3, partial(_maxima, dtype))
+        yield Row(f"regional minima of a fine texture, {dtype}", 3, partial(_fine_minima, dtype))
     for radius, count in ((200, 20), (1000, 2)):
         yield Row(f"bool dilation, disk {radius}", 3, partial(_large_disk, radius, count))
     for radius, count in ((20, 100), (60, 5)):

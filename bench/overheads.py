@@ -176,6 +176,18 @@ def missing_pixels() -> Iterator[Result]:
             )
 
 
+def one_nan() -> Iterator[Result]:
+    """A NaN spreads through its windows, which the processor's own minimum does not do."""
+    clean = workloads.photo("float32")
+    holed = clean.copy()
+    holed[1000, 1000] = np.nan
+    for radius in (2, 5):
+        opening = partial(gm.opening, footprint=gm.disk(radius))
+        times = timing.race({"clean": partial(opening, clean), "NaN": partial(opening, holed)}, 1)
+        ratio = statistics.median(np.divide(times["NaN"], times["clean"]))
+        yield Result(f"time with one NaN: opening by disk {radius}, float32", ratio, 1.5, " ×")
+
+
 def _awkward(side: int) -> dict[str, Callable[[], Any]]:
     seed, path = workloads.serpentine(side)
     flat, each = np.zeros_like(path), np.arange(1, side**2 + 1, dtype=np.int32).reshape(side, side)
@@ -221,4 +233,4 @@ def sharing() -> Iterator[Result]:
 
 if __name__ == "__main__":
     measures = small_calls, start_up, scaling, worst_inputs, memory, interruption
-    limits.main("overheads", __doc__, [*measures, missing_pixels, sharing])
+    limits.main("overheads", __doc__, [*measures, missing_pixels, one_nan, sharing])

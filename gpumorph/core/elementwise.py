@@ -65,8 +65,10 @@ def background(array: Array) -> Array:
 
 def clip(array: Array, low: dtypes.Number, high: dtypes.Number) -> Array:
     """`array` limited to low..high, with no change of dtype."""
-    xp = namespace(array)
-    return xp.minimum(xp.maximum(array, scalar_like(low, array)), scalar_like(high, array))
+    xp, limits = namespace(array), (scalar_like(low, array), scalar_like(high, array))
+    if xp is np:  # This takes one pass. On other arrays, `clip` may wait for the device.
+        return xp.clip(array, *limits)
+    return xp.minimum(xp.maximum(array, limits[0]), limits[1])
 
 
 @fusable

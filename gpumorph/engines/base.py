@@ -36,8 +36,8 @@ class Engine(ABC):
     """The primitives, and the way to run a job that is made of them.
 
     A primitive returns a new array, or `out` if it was given and the engine chose to use it. An
-    engine only meets an `out` that its own `run` passed to the job. A primitive that an engine does
-    not define raises `NotImplementedError`.
+    engine only meets an `out` that its own `run` passed to the job, or that one of its primitives
+    returned. A primitive that an engine does not define raises `NotImplementedError`.
 
     `forced` holds the names of kernels that a test or a benchmark has asked for.
     """

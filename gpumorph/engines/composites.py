@@ -163,13 +163,14 @@ def regional_extrema(
     step, flood = plan.step, plan.flood
     changes = with_epilogue(step, Epilogue.DIFFERS)
     beaten = engine.minmax(image, changes, None, image)
-    candidates = engine.pointwise(elementwise.complement, BOOL, beaten)
+    candidates = engine.pointwise(elementwise.complement, BOOL, beaten, out=out)
     only_beaten = engine.where(candidates, step.limit, image)
     no_equal_is_beaten = engine.minmax(only_beaten, changes, None, image)
     del only_beaten
     beside_beaten = with_epilogue(flood.step, Epilogue.SUBTRACT)
     seeds = engine.minmax(beaten, beside_beaten, None, no_equal_is_beaten)
-    rejected = engine.reconstruct(seeds, candidates, flood)
+    del no_equal_is_beaten
+    rejected = engine.reconstruct(seeds, candidates, flood, beaten)
     return engine.pointwise(elementwise.only_first, BOOL, candidates, rejected, out=out)
 
 
