@@ -9,7 +9,7 @@ RESULTS = bench/results
 # Packages are installed without bytecode, so each process would otherwise compile them anew.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-cuda test-frameworks test-lowest test-slow test-install lint docs bench performance gpu-report clean
+.PHONY: demo test test-cuda test-frameworks test-lowest test-slow test-install lint docs pictures bench performance gpu-report clean
 
 demo: .venv/demo/ready
 	.venv/demo/bin/python examples/demo.py
@@ -23,7 +23,7 @@ test-cuda: .venv/test/ready
 	$(PYTEST) --checker -m gpu tests --ignore tests/cuda $(PYTEST_ARGS)
 
 test-frameworks: .venv/frameworks/ready
-	.venv/frameworks/bin/python -m pytest tests/interop/test_*.py $(PYTEST_ARGS)
+	.venv/frameworks/bin/python -m pytest tests/interop/test_*.py docs/frameworks.md docs/how-to/pytorch.md $(PYTEST_ARGS)
 
 # A quick part of the suite, on the oldest versions that pyproject.toml allows.
 test-lowest: .venv/lowest/ready
@@ -43,6 +43,13 @@ lint: .venv/lint/ready
 
 docs: .venv/docs/ready
 	.venv/docs/bin/mkdocs build --strict
+
+# Every picture in the manual. The plot of time against radius is drawn from the saved results.
+pictures: .venv/frameworks/ready
+	for script in $(filter-out %/sheet.py,$(wildcard examples/gallery/*.py)); do \
+		.venv/frameworks/bin/python $$script docs/images || exit; done
+	.venv/frameworks/bin/python examples/pictures.py docs/images docs/tutorial.md docs/how-to/*.md
+	.venv/frameworks/bin/python -m bench.publish
 
 bench: .venv/bench/ready
 	.venv/bench/bin/python -m bench $(BENCH_ARGS)

@@ -103,6 +103,13 @@ def _example_names(doctest_namespace):
     doctest_namespace.update(np=np, gm=gpumorph, fuzzy=gpumorph.fuzzy)
 
 
+@pytest.fixture(autouse=True)
+def _folder_for_a_page(request):
+    """The examples of a page may write files."""
+    if request.node.path.suffix == ".md":
+        request.getfixturevalue("monkeypatch").chdir(request.getfixturevalue("tmp_path"))
+
+
 @pytest.fixture
 def simulated():
     """A record of the activity on two simulated devices, for a test that needs one or the other.

@@ -39,8 +39,18 @@ validation:
 
 nav:
   - Start: index.md
-  - gallery.md
-  - Manual:
+  - Tutorial: tutorial.md
+  - How-tos:
+      - how-to/nuclei.md
+      - how-to/ct.md
+      - how-to/pores.md
+      - how-to/pages.md
+      - how-to/maps.md
+      - how-to/pytorch.md
+      - recipes.md
+      - coming-from.md
+      - gallery.md
+  - Reference:
       - conventions.md
       - operators.md
       - segmentation.md
@@ -52,14 +62,14 @@ nav:
       - switching.md
       - cuda.md
       - performance.md
-  - Reference:
       - reference/gpumorph.md
       - reference/gpumorph.regions.md
       - reference/gpumorph.fuzzy.md
       - reference/types.md
-  - Development:
+  - Internals:
       - CONTRIBUTING.md
       - architecture.md
+      - cuda-kernels.md
       - row-programs.md
       - simgpu.md
       - cost-meter.md

@@ -62,6 +62,24 @@ def _table(columns: list[str], rows: Iterable[str]) -> str:
     return "\n".join([report.markdown_header(columns), *rows])
 
 
+def _without(column: str, columns: list[str], rows: Iterable[str]) -> str:
+    """A table of the benchmark's own, less the `column` of our targets, which users do not need."""
+    place, lines = columns.index(column), [markdown_row(columns), *rows]
+    cells = [[cell.strip() for cell in line.split("|")[1:-1]] for line in lines]
+    kept = [row[:place] + row[place + 1 :] for row in cells]
+    return _table(kept[0], map(markdown_row, kept[1:]))
+
+
+def _part_of(row: Results) -> str:
+    """Each row of the main suite stands in one of three tables."""
+    return "jobs" if row["name"].startswith("job") else "losses" if row["ratio"] < 1 else "calls"
+
+
+def _timed(main: Results, part: str) -> str:
+    rows = (report.format_result(row) for row in main["rows"] if _part_of(row) == part)
+    return _without("Target", report.COLUMNS, rows)
+
+
 def _grouped(run: Results) -> dict[str, Results]:
     """Rows named "group: member", by group and member."""
     groups: dict[str, Results] = defaultdict(dict)
@@ -120,11 +138,12 @@ def _variations(run: Results) -> str:
 def _lost_radii(run: Results) -> str:
     lost = [row for row in run["rows"] if min(row["ratio"], row["one_thread"]["ratio"]) < 1]
     listed = "; ".join(f"{row['name'].replace(':', '')} at {_ratios(row)}" for row in lost)
-    return f"Lost radii, with the ratios on all threads and on one: {listed or 'none'}."
+    return f"We lose at these radii (the ratio on all threads, then on one): {listed or 'none'}."
 
 
 def _limits(run: Results, *more: Any) -> str:
-    return _table(limits.COLUMNS, (limits.format_result(*row) for row in [*run["rows"], *more]))
+    rows = (limits.format_result(*row) for row in [*run["rows"], *more])
+    return _without("Limit", limits.COLUMNS, rows)
 
 
 def _streaming(run: Results) -> limits.Result:
@@ -134,7 +153,7 @@ def _streaming(run: Results) -> limits.Result:
 
 def _cuda(run: Results) -> str:
     rows = (meter.format_row(row) for row in run["rows"] if row["ours"])
-    return f"**{meter.CAPTION}**\n\n{_table(meter.COLUMNS, rows)}"
+    return f"**{meter.CAPTION}**\n\n{_without('Target', meter.COLUMNS, rows)}"
 
 
 def fill(page: str, results: Results) -> str:
@@ -143,7 +162,7 @@ def fill(page: str, results: Results) -> str:
         "headlines": _headlines(results["main"], results["gpucost"]),
         "choosing": _choosing(results["main"]),
         "machine": _machine(results["main"]["machine"]),
-        "main": _table(report.COLUMNS, map(report.format_result, results["main"]["rows"])),
+        **{part: _timed(results["main"], part) for part in ("jobs", "losses", "calls")},
         "radii": _lost_radii(results["radii"]),
         "variations": _variations(results["variations"]),
         "overheads": _limits(results["overheads"], _streaming(results["streaming"])),

@@ -57,8 +57,8 @@ def two_digits(ratio: float) -> str:
     return f"{rounded:.0f}" if rounded >= 10 else f"{rounded:#.2g}"
 
 
-def verdict(ratio: float, target: float = 1) -> str:
-    return " (lost)" if ratio < 1 else " (missed)" if ratio < target else ""
+def verdict(ratio: float) -> str:
+    return " (lost)" if ratio < 1 else ""
 
 
 def format_result(result: dict[str, Any]) -> str:
@@ -68,8 +68,8 @@ def format_result(result: dict[str, Any]) -> str:
             result["name"],
             result["peer"],
             *map(figure, (result["peers_ms"][result["peer"]], result["ours_ms"])),
-            two_digits(ratio),
-            f"{result['target']:g}" + verdict(ratio, result["target"]),
+            two_digits(ratio) + verdict(ratio),
+            f"{result['target']:g}" + " (missed)" * (ratio < result["target"]),
             figure(alone["ours_ms"]),
             two_digits(alone["ratio"]) + verdict(alone["ratio"]),
             figure(result["megapixels_per_second"]),

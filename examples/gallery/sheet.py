@@ -4,8 +4,11 @@ import sys
 from pathlib import Path
 from typing import Any
 
+from matplotlib import colormaps
 from matplotlib.figure import Figure
 from PIL import Image
+
+GREYS = colormaps["gray"].with_extremes(bad="steelblue")  # Missing pixels are blue.
 
 
 def panels(images: dict[str, Any], columns: int = 0, extra: int = 0, **style: Any) -> Figure:
@@ -18,17 +21,21 @@ def panels(images: dict[str, Any], columns: int = 0, extra: int = 0, **style: An
     for axes, (title, image) in zip(
         figure.subplots(rows, columns).flat, images.items(), strict=False
     ):
-        axes.imshow(image, cmap="gray", **style)
+        axes.imshow(image, cmap=GREYS, **style)
         axes.set(xticks=[], yticks=[])
         axes.set_title(title, fontsize=10)
     return figure
 
 
 def save(figure: Figure) -> None:
-    """Write the figure as a small PNG, named after the running script."""
+    """Write the figure under the name of the running script."""
     folder = Path(sys.argv[1] if len(sys.argv) > 1 else "build")
-    folder.mkdir(parents=True, exist_ok=True)
-    path = folder / f"{Path(sys.argv[0]).stem}.png"
+    write(figure, folder / f"{Path(sys.argv[0]).stem}.png")
+
+
+def write(figure: Figure, path: Path) -> None:
+    """Write the figure as a small PNG."""
+    path.parent.mkdir(parents=True, exist_ok=True)
     figure.savefig(path, dpi=90)
     Image.open(path).convert("RGB").quantize(64).save(path, optimize=True)
     print(f"wrote {path}")

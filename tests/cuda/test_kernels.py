@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pytest
 from scipy import ndimage
-from skimage import morphology
+from skimage import measure, morphology
 
 import gpumorph as gm
 from gpumorph.engines.cuda.sources import read_source
@@ -203,7 +203,8 @@ def test_labelling_fails_with_a_plain_store_for_an_atomic(cuda, checker, edit_ke
 @pytest.mark.parametrize("atomic", ["CAS", "Add", "Min", "Max"])
 def test_a_table_fails_with_a_plain_store_for_an_atomic(cuda, checker, edit_kernels, atomic):
     labels = np.random.default_rng(0).integers(0, 200, (40, 70))
-    expected = gm.regions.measure(labels)
+    expected = measure.regionprops_table(labels, properties=["label", "area", "bbox"])
+    names = ["label", "area", "start-0", "start-1", "stop-0", "stop-1"]
 
     def is_right(seed):
         checker.seed = seed
@@ -211,7 +212,7 @@ def test_a_table_fails_with_a_plain_store_for_an_atomic(cuda, checker, edit_kern
             found = gm.regions.measure(cuda.upload(labels))
         except CheckError:
             return False
-        return all(np.array_equal(found[name].get(), expected[name]) for name in expected)
+        return all(map(np.array_equal, (found[name].get() for name in names), expected.values()))
 
     assert is_right(0)
     without_atomic(edit_kernels, "regions/table.cu", atomic)

@@ -178,6 +178,7 @@ class CudaEngine(Engine):
         return portable_watershed.link(levels, steps, plan, word, for_labels=for_labels)
 
     def relax(self, values: Any, words: Sequence[Any], plan: Watershed, increment: int) -> Any:
+        refuse_traced(values)
         if self._choose_watershed(plan) == "tiles":
             return watershed.relax(values, words[0], plan, increment)
         return portable_watershed.relax(values, words, plan, increment)

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from gpumorph.core import dtypes
-from gpumorph.core.elementwise import both, clean_copy, identical
+from gpumorph.core.elementwise import both, clean_copy, identical, read_flag
 from gpumorph.core.images import cast, dtype_of, namespace
 from gpumorph.core.types import Array
 from gpumorph.engines.portable.shifts import shifted
@@ -68,7 +68,7 @@ def lower_along(values: Array, links: list[Link], axes: tuple[int, ...], increme
                 values = xp.where(passage & (offered < bound), offered + added, values)
                 passage = both(passage, shifted(passage, axes, step.tolist(), False))
                 step, added = 2 * step, 2 * added
-                if not bool(xp.any(passage)):
+                if not read_flag(xp.any(passage)):
                     break
         if identical(before, values):
             return values
