@@ -34,7 +34,9 @@ extern "C" __global__ void __launch_bounds__(256, 2)
   if (slots) {
     Count slot = ((Count)labels[n] + (Count)image * 0xD1B54A32D192ED03ULL) * 0x9E3779B97F4A7C15ULL;
     slot = (slot ^ slot >> 32) * 0x9E3779B97F4A7C15ULL;
-    for (slot ^= slot >> 32;; slot++) {
+    slot ^= slot >> 32;
+    // The table is never full, unless another stream changes the labels. That must not hang the GPU.
+    for (const Count end = slot + last_slot + 1; slot != end; slot++) {
       const long long other = (long long)atomicCAS(slots + (slot & last_slot), (Count)0, (Count)n + 1) - 1;
       if (other < 0) break;
       if (labels[other] == labels[n] && (Count)(other - image * size) < (Count)size) return;

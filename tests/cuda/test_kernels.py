@@ -224,3 +224,26 @@ def test_reconstruction_fails_with_a_plain_store_for_an_atomic(cuda, edit_kernel
     without_atomic(edit_kernels, "reconstruct/reconstruct.cu", "Or")
     with pytest.raises(CheckError, match="race"):
         cuda(case.call, *case.images, images=len(case.images))
+
+
+@pytest.mark.parametrize(
+    ("dtype", "levels", "axes"),
+    [("uint64", "int8", (3, 1)), ("int16", "bool", (2, 0, 1)), ("uint8", "uint32", (-2, -1))],
+)
+def test_a_table_on_any_axes_with_missing_intensities(cuda, dtype, levels, axes):
+    rng, shape = np.random.default_rng(0), (3, 70, 2, 5)
+    names = np.array([0, 1, 7, np.iinfo(dtype).max], dtype)
+    labels, image = rng.choice(names, shape).repeat(2, axis=1), noise((3, 140, 2, 5), levels)
+    missing = (labels == 7) | (rng.random(labels.shape) < 0.2)
+
+    def table(labels, image, missing):
+        wanted = {"properties": ["axis_major_length"], "axes": axes}
+        return gm.regions.measure(labels, image, nodata=missing, **wanted)
+
+    found = cuda(table, labels, image, missing, images=3)
+    with gm.use_engine("portable"):
+        expected = table(labels, image, missing)
+    assert list(found) == list(expected)
+    np.testing.assert_allclose(found.pop("axis_major_length"), expected["axis_major_length"])
+    for name, column in found.items():
+        assert_same(column, expected[name])
