@@ -8,7 +8,6 @@
 #include "common/integers.cuh"
 
 typedef unsigned long long Count;
-constexpr int STRIP = 64;
 constexpr long long GREATEST = 0x7fffffffffffffffLL;
 
 // Whether no earlier neighbour has this pixel's label. That holds for the first pixel of every region.
@@ -83,18 +82,18 @@ struct Cells {
   }
 };
 
-// A thread owns a strip of STRIP pixels down one column, and adds each run in it to its region's row of
+// A thread owns a `strip` of up to 64 pixels down one column, and adds each run in it to its region's row of
 // `columns`. With a type LEVEL it adds the `levels` that are not `missing`, and otherwise the geometry.
 extern "C" __global__ void __launch_bounds__(256, 2)
     add_strips(long long first_block, const LABEL* __restrict__ labels, const long long* __restrict__ images,
                const LABEL* __restrict__ names, long long rows, long long* columns,
                const void* __restrict__ levels, const unsigned char* __restrict__ missing, int has_moments,
-               long long threads, long long height, Divisor depth, Divisor strips, Divisor width) {
+               int strip, long long threads, long long height, Divisor depth, Divisor strips, Divisor width) {
   long long image = thread_number(first_block);
   if (image >= threads) return;
-  const long long x = split(image, width), top = split(image, strips) * STRIP;
+  const long long x = split(image, width), top = split(image, strips) * strip;
   const long long first = (image * height + top) * width.by + x, z = split(image, depth);
-  const int length = (int)min(height - top, (long long)STRIP);
+  const int length = (int)min(height - top, (long long)strip);
   for (int begin = 0, end = 1; begin < length; begin = end++) {
     const LABEL label = labels[first + begin * width.by];
     while (end < length && labels[first + end * width.by] == label) end++;

@@ -230,7 +230,8 @@ def test_reconstruction_fails_with_a_plain_store_for_an_atomic(cuda, edit_kernel
     ("dtype", "levels", "axes"),
     [("uint64", "int8", (3, 1)), ("int16", "bool", (2, 0, 1)), ("uint8", "uint32", (-2, -1))],
 )
-def test_a_table_on_any_axes_with_missing_intensities(cuda, dtype, levels, axes):
+def test_a_table_on_any_axes_with_missing_intensities(cuda, monkeypatch, dtype, levels, axes):
+    monkeypatch.setattr("gpumorph.engines.cuda.region_table.MANY_STRIPS", 1)
     rng, shape = np.random.default_rng(0), (3, 70, 2, 5)
     names = np.array([0, 1, 7, np.iinfo(dtype).max], dtype)
     labels, image = rng.choice(names, shape).repeat(2, axis=1), noise((3, 140, 2, 5), levels)

@@ -17,7 +17,9 @@ from gpumorph.engines.portable.tables import order_by
 from gpumorph.plans.regions import Intensity, RegionProperties, Table
 from gpumorph.plans.sizes import ceil_div
 
-THREADS, STRIP = 256, 64
+THREADS = 256
+# Long strips need fewer atomics, but a small image gets short ones, so that it still has this many.
+LONGEST_STRIP, MANY_STRIPS = 64, 1 << 16
 # The kernel's columns. It always has three axes, and then these four columns for each intensity.
 IMAGE, AREA, SUM, START, STOP, MOMENT, INTENSITIES = 0, 1, 2, 5, 8, 11, 17
 _OF_AN_INTENSITY = ("sum", "min", "max", "count")
@@ -58,10 +60,11 @@ def measure_regions(labels: cupy.ndarray, values: Sequence[Any], plan: RegionPro
 
     def add_strips(macros: Macros, columns: cupy.ndarray, levels: Any, missing: Any) -> None:
         count, depth, height, width = labels.shape
-        strips = ceil_div(height, STRIP)
+        strip = min(ceil_div(labels.size, MANY_STRIPS), LONGEST_STRIP)
+        strips = ceil_div(height, strip)
         threads = count * depth * strips * width
         arrays = labels, table[IMAGE], found["label"], np.int64(rows), columns, levels, missing
-        numbers = np.int32(plan.moments), np.int64(threads), np.int64(height)
+        numbers = np.int32(plan.moments), np.int32(strip), np.int64(threads), np.int64(height)
         _launch(
             "add_strips", macros, threads, *arrays, *numbers, *map(divisor, (depth, strips, width))
         )
