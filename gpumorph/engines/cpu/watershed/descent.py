@@ -62,28 +62,32 @@ def find_links(
             steps[i] = wall if is_wall[i] else steps[i]
 
 
-@kernel
-def step_onto_plateaus(slopes: Slopes, pixels: np.ndarray, count: int) -> int:
-    """Give `count` steps to those of `pixels` that are linked to a pixel with one fewer.
+@vectorised
+def step_onto_plateaus(slopes: Slopes, count: int, room: np.ndarray, first: int, end: int) -> int:
+    """Give `count` steps to each unreached pixel that is linked to a pixel with one fewer.
 
-    The others move to the front of `pixels`. Returns how many those are.
+    `room` has a byte for each pixel of a stretch. Returns how many were unreached before.
     """
-    links, offsets, steps, _ = slopes
-    left = 0
-    for n in range(len(pixels)):
-        pixel, is_reached = pixels[n], False
-        for row in range(len(links)):
-            bits = np.int64(links[row, np.uintp(pixel)])
-            while bits:
-                other = pixel + offsets[np.uintp(8 * row + lowest_one(bits))]
-                is_reached |= steps[np.uintp(other)] == count - 1
-                bits = without_lowest(bits)
-        if is_reached:
-            steps[np.uintp(pixel)] = count
-        else:
-            pixels[n], pixels[left] = pixels[left], pixel
-            left += 1
-    return left
+    number = slopes.steps.dtype.type
+    unreached, fewer, total = number(slopes.unreached), number(count - 1), 0
+    for begin in range(first, end, STRETCH):
+        stop, steps, waiting = min(begin + STRETCH, end), slopes.steps[begin:], 0
+        for i in range(stop - begin):
+            waiting += steps[i] == unreached
+            room[i] = 0
+        if not waiting:
+            continue
+        for k in range(len(slopes.offsets)):
+            offset, bit = slopes.offsets[k], np.uint8(1 << (k & 7))
+            low, high = max(begin, -offset), min(stop, len(slopes.steps) - offset)
+            bits, there = slopes.links[k >> 3, low:], slopes.steps[low + offset :]
+            reached = room[low - begin :]
+            for i in range(high - low):
+                reached[i] |= bits[i] & (bit if there[i] == fewer else np.uint8(0))
+        for i in range(stop - begin):
+            steps[i] = number(count) if (room[i] != 0) & (steps[i] == unreached) else steps[i]
+        total += waiting
+    return total
 
 
 @kernel

@@ -15,6 +15,7 @@ from gpumorph.engines.cpu.rows import as_pixels
 from gpumorph.engines.cpu.tasks import share
 from gpumorph.engines.cpu.threads import for_each
 from gpumorph.engines.cpu.watershed.descent import (
+    STRETCH,
     Slopes,
     cross_plateaus,
     descend,
@@ -30,6 +31,9 @@ from gpumorph.plans.watershed import Watershed
 PIECE_PIXELS = 1 << 17
 # The pixels that leave the queue before Ctrl-C is seen.
 QUEUE_PIXELS = 1 << 21
+# Steps are counted by passes over the image while one reaches over a pixel in so many, for each
+# neighbour. Measured on the gradients of photographs.
+SPARSE_WAVE = 100
 # The first room for a way down. It grows as needed.
 PATH_PIXELS = 1 << 12
 
@@ -106,26 +110,23 @@ def _faces(array: np.ndarray, move: np.ndarray) -> Iterator[np.ndarray]:
 
 
 def _count_steps(slopes: Slopes) -> None:
-    """The threads find the pixels of plateaus that take one or two steps, and a queue the rest."""
-    firsts = range(0, len(slopes.steps), PIECE_PIXELS)
-    index = np.int32 if len(slopes.steps) < 2**31 else np.int64
-    pieces: dict[int, np.ndarray] = {}
-    second_steps: dict[int, np.ndarray] = {}
+    """The first steps onto plateaus reach many pixels, so threads take those. A queue goes on."""
+    steps, index = slopes.steps, np.int32 if len(slopes.steps) < 2**31 else np.int64
 
-    def take_first_step(first: int) -> None:
-        pixels = np.flatnonzero(slopes.steps[first : first + PIECE_PIXELS] == slopes.unreached)
-        pixels = (pixels + first).astype(index)
-        pieces[first] = pixels[: step_onto_plateaus(slopes, pixels, 1)]
+    def take_step(count: int, first: int, end: int) -> int:
+        return step_onto_plateaus(slopes, count, np.empty(STRETCH, np.uint8), first, end)
 
-    def take_second_step(first: int) -> None:
-        pixels = pieces.pop(first)
-        second_steps[first] = pixels[step_onto_plateaus(slopes, pixels, 2) :].copy()
-
-    for_each(take_first_step, firsts)
-    room = sum(map(len, pieces.values())) + 1
-    for_each(take_second_step, firsts)
-    queue, head, tail = np.empty(room, index), 0, sum(map(len, second_steps.values()))
-    np.concatenate([second_steps.pop(first) for first in firsts], out=queue[:tail])
+    left = [share(partial(take_step, count), range(len(steps)), steps.nbytes) for count in (1, 2)]
+    # A pass returns how many pixels were left before it, and so tells what the one before reached.
+    wave = left[-1]
+    while wave * SPARSE_WAVE > len(steps) * len(slopes.offsets):
+        left.append(share(partial(take_step, len(left) + 1), range(len(steps)), steps.nbytes))
+        wave = left[-2] - left[-1]
+    queue, head, tail = np.empty(left[-1] + 1, index), 0, 0
+    for first in range(0, len(steps), PIECE_PIXELS):
+        pixels = np.flatnonzero(steps[first : first + PIECE_PIXELS] == len(left))
+        queue[tail : tail + len(pixels)] = pixels + first
+        tail += len(pixels)
     while head < tail:
         head, tail = cross_plateaus(slopes, queue, head, tail, QUEUE_PIXELS)
 
