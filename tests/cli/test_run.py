@@ -114,19 +114,20 @@ def test_labels_widen_when_a_later_page_needs_it(run, monkeypatch):
 
 
 @pytest.mark.parametrize("suffix", ["tif", "npy", "nii.gz"])
-def test_memory_does_not_grow_with_the_pages(run, monkeypatch, suffix):
+def test_memory_does_not_grow_with_the_pages(run, monkeypatch, set_threads, suffix):
+    set_threads(1)  # The peak would depend on whether the threads' temporaries happen to overlap.
     monkeypatch.setattr("gpumorph.cli.planes.BLOCK_BYTES", 1 << 20)
     save = {"tif": tifffile.imwrite, "npy": np.save}.get(
         suffix, lambda name, x: nibabel.Nifti1Image(x.T, np.eye(4)).to_filename(name)
     )
     peaks = []
-    for pages in (16, 16, 160):  # The first run loads the libraries.
+    for pages in (160, 16, 160):  # The first run loads the libraries and the kernels.
         save(f"in.{suffix}", np.ones((pages, 512, 512), np.uint8))
         tracemalloc.start()
         run(f"erosion in.{suffix} -o out.{suffix} --overwrite")
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
-    assert peaks[2] < 1.2 * peaks[1]
+    assert peaks[2] - peaks[1] < (160 - 16) * 512**2 / 10
 
 
 def test_counting_in_a_grey_image_points_to_threshold(run):
