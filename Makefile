@@ -9,7 +9,7 @@ RESULTS = bench/results
 # Packages are installed without bytecode, so each process would otherwise compile them anew.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-cuda test-frameworks test-lowest test-slow test-install lint docs pictures bench performance gpu-report clean
+.PHONY: demo test test-cuda test-frameworks test-pictures test-lowest test-slow test-install lint docs pictures bench performance gpu-report clean
 
 demo: .venv/demo/ready
 	.venv/demo/bin/python examples/demo.py
@@ -24,6 +24,9 @@ test-cuda: .venv/test/ready
 
 test-frameworks: .venv/frameworks/ready
 	.venv/frameworks/bin/python -m pytest tests/interop/test_*.py docs/frameworks.md docs/how-to/pytorch.md $(PYTEST_ARGS)
+
+test-pictures: .venv/frameworks/ready
+	.venv/frameworks/bin/python -m pytest -n auto --maxprocesses 8 tests/docs/test_pictures.py $(PYTEST_ARGS)
 
 # A quick part of the suite, on the oldest versions that pyproject.toml allows.
 test-lowest: .venv/lowest/ready
