@@ -9,7 +9,7 @@ from typing import Any
 import cupy
 import numpy as np
 
-from gpumorph.engines.cuda.bits import WORD_BITS, pack, unpack
+from gpumorph.engines.cuda.bits import WORD_BITS, flip, pack, unpack
 from gpumorph.engines.cuda.device_tables import DeviceTable, on_device
 from gpumorph.engines.cuda.launch import Launch, divisor
 from gpumorph.engines.cuda.sources import WIDE_LENGTH, define
@@ -51,12 +51,7 @@ def packed_filter(plan: MinMax, shape: tuple[int, ...]) -> Callable[[Any, Any, A
     launch = Launch(
         "minmax/packed.cu", "minmax_packed", macros, ceil_div(threads, THREADS), THREADS
     )
-    numbers = (
-        np.int32(len(rows)),
-        np.int64(threads),
-        np.uint32(0xFFFFFFFF * inverted),
-        np.int32(pitch),
-    )
+    numbers = np.int32(len(rows)), np.int64(threads), flip(inverted), np.int32(pitch)
     lengths = [divisor(n) for n in (across, shape[-2], math.prod(shape[-3:-2]))]
 
     def run(image: Any, result: Any, other: None) -> None:
