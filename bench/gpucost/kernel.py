@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from bench.gpucost.listing import read_program
+from bench.gpucost.listing import Instruction, read_program
 from bench.gpucost.memory import SECTOR, GlobalMemory
 from bench.gpucost.model import Cost
 from bench.gpucost.scheduler import Scheduler, pipe_of
@@ -40,6 +40,13 @@ def check(result: Values, expected: Values) -> None:
 def _shape(sides: Sequence[int]) -> Shape:
     x, y, z = (*sides, 1, 1)[:3]
     return x, y, z
+
+
+def _is_float64(instruction: Instruction) -> bool:
+    """Whether this is float64 arithmetic, or a conversion to or from a 64-bit type."""
+    if instruction.opcode in ("F2F", "F2I", "I2F"):
+        return any(name.endswith("64") for name in instruction.modifiers)
+    return pipe_of(instruction) == "fp64"
 
 
 def sample_blocks(count: int, most: int) -> Values:
@@ -97,6 +104,7 @@ class Kernel:
             events["active lanes"] += int(scheduler.lanes.sum())
             cost.longest_warp = max(cost.longest_warp, int(scheduler.by_warp.max()))
         memory.write_back()
+        cost.busiest_address = memory.most_atomics()
 
         if cost.blocks_run == cost.blocks:
             cost.dram_bytes = SECTOR * int(memory.read.sum() + memory.written.sum())
@@ -132,5 +140,6 @@ class Kernel:
             subroutine = subroutines.get(at, subroutine).rpartition("$")[2]
             if count := round(int(issued[at]) * scale):
                 cost.pipes[pipe_of(instruction)] += count
+                cost.float64 += count if _is_float64(instruction) else 0
                 cost.opcodes[instruction.opcode] += count
                 cost.lines[subroutine or self._lines[instruction.line].strip()] += count

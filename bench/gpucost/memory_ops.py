@@ -17,6 +17,7 @@ HINTS = "E CONSTANT STRONG SYS GPU SM CTA EF EL LU NA LTC64B LTC128B"
 ATOMICS = {"ADD": np.add, "MIN": np.minimum, "MAX": np.maximum, "EXCH": lambda _, new: new}
 ATOMICS |= {"AND": np.bitwise_and, "OR": np.bitwise_or, "XOR": np.bitwise_xor}
 ATOMIC_TYPES = {"S32": "i4", "64": "u8", "S64": "i8"}
+ATOMIC_MODIFIERS = " ".join([*ATOMICS, *ATOMIC_TYPES, "CAS CAST SPIN POPC INC 32"])
 # A wavefront carries one word from each of 32 banks.
 WAVEFRONT_BYTES = 128
 
@@ -107,9 +108,7 @@ def _load_constant(t: Threads, i: Instruction) -> None:
     _put(t, i.operands[0], t.constant(i.operands[1], _dtype(i).type))
 
 
-@opcode(
-    "ATOMG ATOMS RED", "memory", f"{' '.join([*ATOMICS, *ATOMIC_TYPES])} CAS POPC INC 32 {HINTS}"
-)
+@opcode("ATOMG ATOMS RED", "memory", f"{ATOMIC_MODIFIERS} {HINTS}")
 def _atomic(t: Threads, i: Instruction) -> None:
     """Threads that meet at one address take their turns in order."""
     if "POPC" in i.modifiers:  # Each thread adds 1, and nothing comes back.
@@ -119,19 +118,19 @@ def _atomic(t: Threads, i: Instruction) -> None:
         t.events["atomics"] += len(index)
         return np.add.at(cells, index, 1)
     space = "S" if i.opcode == "ATOMS" else "G"
-    if "CAS" in i.modifiers:
+    if "CAS" in i.modifiers or "CAST" in i.modifiers:
         return _compare_and_swap(t, i, space)
     *targets, address, source = i.operands
     cells, index = _cells(t, space, address, _dtype(i, ATOMIC_TYPES), True)
     combine: Any = next(ATOMICS[name] for name in i.modifiers if name in ATOMICS)
     values = _get(t, source, cells.dtype)
-    t.events["atomics"] += len(index)
+    _count_atomics(t, space, index * cells.itemsize)
     if (not targets or targets[-1].number == RZ) and isinstance(combine, np.ufunc):
         return combine.at(cells, index, values)
     old = np.empty(len(index), cells.dtype)
-    for n, at in enumerate(index.tolist()):
-        old[n] = cells[at]
-        cells[at] = combine(old[n], values[n])
+    for turn in _turns(index):
+        old[turn] = cells[index[turn]]
+        cells[index[turn]] = combine(old[turn], values[turn])
     return _put(t, targets[-1], old)
 
 
@@ -141,13 +140,33 @@ def _compare_and_swap(t: Threads, i: Instruction, space: str) -> None:
         address = replace(address, terms=tuple(replace(x, suffix="64") for x in address.terms))
     cells, index = _cells(t, space, address, _dtype(i, ATOMIC_TYPES), True)
     wanted, values = _get(t, expected, cells.dtype), _get(t, source, cells.dtype)
-    t.events["atomics"] += len(index)
+    _count_atomics(t, space, index * cells.itemsize)
     old = np.empty(len(index), cells.dtype)
-    for n, at in enumerate(index.tolist()):
-        old[n] = cells[at]
-        if old[n] == wanted[n]:
-            cells[at] = values[n]
+    for turn in _turns(index):
+        old[turn] = cells[index[turn]]
+        cells[index[turn]] = np.where(old[turn] == wanted[turn], values[turn], old[turn])
+    if "CAST" in i.modifiers:  # This form gives only whether it has stored.
+        old = (old == wanted).astype(old.dtype)
     _put(t, target, old)
+
+
+def _turns(index: Values) -> list[Values]:
+    """The threads in groups, of which the n-th has the n-th thread at each address."""
+    order = np.argsort(index, kind="stable")
+    places = np.arange(len(index)) - np.searchsorted(index[order], index[order])
+    by_place = order[np.argsort(places, kind="stable")]
+    return np.split(by_place, np.cumsum(np.bincount(places))[:-1])
+
+
+def _count_atomics(t: Threads, space: str, offsets: Values) -> None:
+    """In shared memory, each further thread of a warp at one address takes another wavefront."""
+    t.events["atomics"] += len(offsets)
+    if space == "G":
+        return t.memory.count_atomics(offsets)
+    meetings, threads = np.unique(t.active >> 5 << 32 | offsets, return_counts=True)
+    firsts = np.flatnonzero(np.diff(meetings >> 32, prepend=-1))
+    t.events["shared wavefronts"] += int((np.maximum.reduceat(threads, firsts) - 1).sum())
+    return None
 
 
 @opcode("B2R", "special", "RESULT")

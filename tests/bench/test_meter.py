@@ -1,5 +1,7 @@
 """The cost meter computes what the machine code computes, and counts what it executes."""
 
+from collections import Counter
+
 import numpy as np
 import pytest
 
@@ -71,6 +73,40 @@ def test_a_copy_moves_each_byte_once_each_way():
 )
 def test_occupancy(registers, shared, share):
     assert model.Cost("k", threads=256, registers=registers, shared_bytes=shared).occupancy == share
+
+
+@pytest.mark.parametrize(("addresses", "busiest"), [(1, N), (4, N // 4), (N, 1)])
+def test_atomics_on_one_address_take_turns(addresses, busiest):
+    places = np.stack([np.arange(N, dtype=np.uint32) % addresses, WHOLE[1] >> 9])
+    out, cost = run("atomicAdd(out + a[i], b[i]);", places)
+    np.testing.assert_array_equal(out, np.bincount(*places, minlength=N))
+    assert cost.bounds()["atomics"] == busiest / model.CLOCK
+
+
+def test_atomics_on_one_shared_address_take_a_wavefront_each():
+    body = "tile[i] = 0; __syncthreads(); atomicMax(tile + a[i], b[i]); __syncthreads();"
+    apart, together = (
+        run(f"{body} out[i] = tile[i];", np.stack([places, WHOLE[1]]), shared=4 * N)[1].events
+        for places in (np.arange(N, dtype=np.uint32), np.zeros(N, np.uint32))
+    )
+    assert together["shared wavefronts"] - apart["shared wavefronts"] == N - N // 32
+
+
+def test_a_small_launch_uses_only_a_part_of_the_card():
+    def seconds(blocks):
+        work = Counter(alu=10**6)
+        return model.seconds([model.Cost("k", blocks=blocks, threads=256, pipes=work)])
+
+    assert seconds(1) == pytest.approx(model.SMS * seconds(model.SMS))
+    assert seconds(model.SMS) == seconds(10 * model.SMS)
+
+
+def test_a_consumer_card_is_slow_only_in_float64():
+    single, double = (run("out[i] = a[i] * b[i];", x)[1] for x in (REAL, REAL.astype("f8")))
+    assert single.bounds(consumer=True) == single.bounds()
+    assert double.bounds(consumer=True)["fp64"] == pytest.approx(16 * double.bounds()["fp64"])
+    converting = run("out[i] = (long long)a[i] >> 3;", REAL)[1]
+    assert converting.float64 == 2 * N // 32
 
 
 def test_an_access_out_of_bounds_is_a_fault():
