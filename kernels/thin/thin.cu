@@ -1,9 +1,11 @@
 // One step of the thinning of packed volumes (see bits.cu), by the table of plans/thin.py.
 //
-// In `find_candidates` a thread owns a word. In `remove_candidates` a block owns a plane, and takes its
-// four subfields in turn. One launch has only planes of one parity, which never touch. Nothing is in
-// shared memory. Each row follows a word of zeros, each plane a row of them and each volume a plane, and
-// more zeros end the batch, so no neighbour needs a test of bounds.
+// In `find_candidates` a thread owns a word. In `remove_candidates` a block owns a few whole rows, and
+// takes their even voxels and then their odd ones. One launch has only planes of one parity and rows of
+// one parity, which never touch. Nothing is in shared memory.
+//
+// Each row follows a word of zeros, each plane a row of them and each volume a plane, and more zeros end
+// the batch, so no neighbour needs a test of bounds.
 
 #include "common/grid.cuh"
 
@@ -61,31 +63,40 @@ extern "C" __global__ void __launch_bounds__(256, 2)
   candidates[n] = exposed;
 }
 
-// A volume has `planes` of this `parity`. The threads stand in rows of `lanes`, and take `rows` at a time.
-// If any voxel goes, `latest` gets the number of the `round`.
+// Every second row from `first_row`, in every second plane from `first_plane`: `count` rows in all. Each
+// is shared among `lanes` threads.
+struct ChosenRows {
+  long long count;
+  int first_plane, first_row;
+  unsigned lanes;
+};
+
+// A volume has `planes` that are chosen, and each of those has `rows`. If any voxel goes, `latest` gets the
+// number of the `round`.
 extern "C" __global__ void __launch_bounds__(256, 2)
     remove_candidates(long long first_block, unsigned* words, const unsigned* __restrict__ candidates,
-                      const unsigned short* __restrict__ table, long long* latest, long long round, int parity,
-                      Volumes volumes, Divisor planes, unsigned lanes, int rows) {
-  long long volume = block_number(first_block);
-  const long long z = 1 + 2 * split(volume, planes) + parity, start = (volume * volumes.depth + z) * volumes.area;
-  words += start;
-  candidates += start;
-  const Index pitch = volumes.pitch, area = volumes.area;
-  const Index first_row = (1 + 2 * (Index)(threadIdx.x / lanes)) * pitch, first_x = 1 + threadIdx.x % lanes;
+                      const unsigned short* __restrict__ table, long long* latest, long long round,
+                      Volumes volumes, ChosenRows chosen, Divisor planes, Divisor rows) {
+  // Find this thread's row. The threads that are left over after the block's last whole row have none.
+  const unsigned rows_in_block = blockDim.x / chosen.lanes, row_in_block = threadIdx.x / chosen.lanes;
+  long long volume = block_number(first_block) * rows_in_block + row_in_block;
+  const bool is_spare = row_in_block >= rows_in_block;
+  const bool has_row = !is_spare && volume < chosen.count;
+  const long long y = 1 + chosen.first_row + 2 * split(volume, rows);
+  const long long z = 1 + chosen.first_plane + 2 * split(volume, planes);
+  const long long row = (volume * volumes.depth + z) * volumes.area + y * volumes.pitch;
+  const long long first = row + 1 + threadIdx.x % chosen.lanes;
+
 #pragma unroll 1
-  for (int subfield = 0; subfield < 4; subfield++) {
+  for (int parity = 0; parity < 2; parity++) {
 #pragma unroll 1
-    for (Index row = first_row + (subfield >> 1) * pitch; row < area; row += 2 * rows * pitch) {
-#pragma unroll 1
-      for (Index at = row + first_x; at < row + pitch; at += lanes) {
-        const unsigned due = candidates[at] & 0x55555555u << (subfield & 1);
-        if (!due) continue;
-        // Other threads change only voxels of this subfield, which none of these has for a neighbour.
-        const unsigned gone = Rows(words + at, volumes).simple(due, table, 0);
-        words[at] ^= gone;
-        if (gone) *latest = round;
-      }
+    for (long long at = first; has_row && at < row + volumes.pitch; at += chosen.lanes) {
+      const unsigned due = candidates[at] & 0x55555555u << parity;
+      if (!due) continue;
+      // Other threads change only voxels of this subfield, which none of these has for a neighbour.
+      const unsigned gone = Rows(words + at, volumes).simple(due, table, 0);
+      words[at] ^= gone;
+      if (gone) *latest = round;
     }
     __syncthreads();
   }

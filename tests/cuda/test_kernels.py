@@ -164,10 +164,12 @@ def test_a_file_fails_without_its_barriers(cuda, edit_kernels, file, case):
 
 
 def test_thinning_fails_without_its_barrier(cuda, edit_kernels):
-    case = KERNEL_CASES["thinning of volumes"]
-    right = cuda(case.call, *case.images)
+    """It only matters where two words meet, so the rows are long and the shapes are small."""
+    volume = np.random.default_rng(0).random((5, 8, 700)) < 0.3
+    expected = gm.thinning(volume, method="lee", max_iterations=1)
+    assert_same(cuda(gm.thinning, volume, method="lee", max_iterations=1), expected)
     edit_one(edit_kernels, "thin/thin.cu", r"__syncthreads\(\)", "")
-    assert (cuda(case.call, *case.images) != right).any()
+    assert (cuda(gm.thinning, volume, method="lee", max_iterations=1) != expected).any()
 
 
 PLAIN_ATOMICS = """

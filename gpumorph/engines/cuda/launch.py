@@ -10,9 +10,11 @@ import numpy as np
 
 from gpumorph.engines.cuda.availability import INSTALL_ADVICE, CudaUnavailableError
 from gpumorph.engines.cuda.sources import OPTIONS, Macros, define, read_source
-from gpumorph.plans.sizes import round_up
+from gpumorph.plans.sizes import ceil_div
 
 WARP = 32
+# The threads of a block, for every kernel that has no reason to choose.
+BLOCK_THREADS = 256
 MAX_BLOCKS = 2**31 - 1
 # What a block may use on every GPU without asking for more.
 SHARED_BYTES = 48 << 10
@@ -23,7 +25,7 @@ NULL = np.uintp(0)
 
 
 class Launch(NamedTuple):
-    """A kernel and its launch shape. The threads are rounded up to whole warps."""
+    """A kernel and its launch shape. Each block has exactly so many `threads`."""
 
     file: str
     kernel: str
@@ -35,7 +37,7 @@ class Launch(NamedTuple):
     def __call__(self, *arguments: Any) -> None:
         """CuPy checks nothing: pass contiguous arrays, and NumPy scalars of the exact type."""
         kernel = _compile(self.file, self.kernel, self.macros, cupy.cuda.runtime.getDevice())
-        block = (round_up(self.threads, WARP),)
+        block = (self.threads,)
         for grid, first in _grids(self.blocks, MAX_BLOCKS):
             kernel(grid, block, (first, *arguments), shared_mem=self.shared_bytes)
 
@@ -44,6 +46,11 @@ class Launch(NamedTuple):
 def _grids(blocks: int, most: int) -> tuple[tuple[tuple[int], np.int64], ...]:
     """The grid of each launch that so many `blocks` take, and the number of its first block."""
     return tuple(((min(blocks - n, most),), np.int64(n)) for n in range(0, blocks, most))
+
+
+def launch_threads(file: str, kernel: str, macros: Macros, threads: int, *arguments: Any) -> None:
+    """Launch a kernel that has no shared memory, in enough blocks to hold so many `threads`."""
+    Launch(file, kernel, macros, ceil_div(threads, BLOCK_THREADS), BLOCK_THREADS)(*arguments)
 
 
 def struct(**fields: np.generic) -> np.void:

@@ -1,61 +1,78 @@
-"""Thinning of volumes: three launches of `thin/thin.cu` a step, and a wait after each round."""
+"""Thinning of volumes: five launches of `thin/thin.cu` a step, and a wait after each round."""
 
 from __future__ import annotations
 
 import itertools
 import math
-from functools import cache
+from collections.abc import Iterator
+from functools import cache, partial
+from typing import Any
 
 import cupy
 import numpy as np
 
+from gpumorph.core.rounds import numbered_rounds
 from gpumorph.core.tracing import refuse_traced
-from gpumorph.engines.cuda.bits import WORD_BITS, pack, unpack
+from gpumorph.engines.cuda.bits import pack, unpack
 from gpumorph.engines.cuda.device_tables import DeviceTable, on_device
-from gpumorph.engines.cuda.launch import Launch, divisor, struct
-from gpumorph.engines.cuda.sources import index_macros
+from gpumorph.engines.cuda.launch import BLOCK_THREADS, Launch, divisor, launch_threads, struct
+from gpumorph.engines.cuda.layout import with_axes_last
 from gpumorph.plans.sizes import ceil_div
 from gpumorph.plans.thin import STEPS, Thin, simple_table
 
-THREADS = 256
+_FILE = "thin/thin.cu"
 
 
 def thin(image: cupy.ndarray, plan: Thin) -> cupy.ndarray:
     """Run `plan`."""
     refuse_traced(image)
-    moved = cupy.ascontiguousarray(cupy.moveaxis(image, plan.axes, (-3, -2, -1)))
-    packed = pack(moved).reshape(-1, *moved.shape[-3:-1], ceil_div(moved.shape[-1], WORD_BITS))
-    shape = (len(packed), *(n + 1 for n in packed.shape[1:]))
-    (depth, height, pitch), count = shape[1:], math.prod(shape)
+    return with_axes_last(partial(_thin_last_axes, plan), plan.axes, image, out=None)
+
+
+def _thin_last_axes(plan: Thin, image: cupy.ndarray, out: None) -> cupy.ndarray:
+    # Pack the volumes, between the zeros that the kernels expect.
+    packed = pack(image.reshape(-1, *image.shape[-3:]))
+    depth, height, pitch = (length + 1 for length in packed.shape[1:])
     area = height * pitch
-    words, candidates = (
-        cupy.zeros(count + area + pitch + 1, np.uint32),
-        cupy.empty(count, np.uint32),
-    )
-    inner = words[:count].reshape(shape)[:, 1:, 1:, 1:]
+    count = len(packed) * depth * area
+    words = cupy.zeros(count + area + pitch + 1, np.uint32)
+    inner = words[:count].reshape(-1, depth, height, pitch)[:, 1:, 1:, 1:]
     inner[...] = packed
-    latest, (table,), macros = cupy.zeros(1, np.int64), on_device(_table()), index_macros(area)
-    find = Launch("thin/thin.cu", "find_candidates", macros, ceil_div(count, THREADS), THREADS)
+
+    # Take the six steps of a round, until a round removes nothing.
+    candidates = cupy.empty(count, np.uint32)
+    latest = cupy.zeros(1, np.int64)
+    (table,) = on_device(_table())
     volumes = struct(depth=np.int64(depth), area=np.int64(area), pitch=np.int64(pitch))
-    lanes = min(pitch - 1, THREADS)
-    rows, removals = min(height // 2, THREADS // lanes), []
-    for parity in range(min(depth - 1, 2)):
-        planes = (depth - parity) // 2
-        launch = Launch(
-            "thin/thin.cu", "remove_candidates", macros, shape[0] * planes, lanes * rows
-        )
-        layout = volumes, divisor(planes), np.uint32(lanes), np.int32(rows)
-        removals.append((launch, (np.int32(parity), *layout)))
-    for done in itertools.count(1):
+    removals = list(_removals(packed.shape))
+    for done in numbered_rounds(math.prod(image.shape[-3:])):
         for axis, side in STEPS:
-            step = side * (area, pitch, 1)[axis]
-            find(words, candidates, table, np.int64(count), np.int64(step), volumes)
-            for remove, arguments in removals:
-                remove(words, candidates, table, latest, np.int64(done), *arguments)
+            step = np.int64(side * (area, pitch, 1)[axis])
+            arguments = words, candidates, table, np.int64(count), step, volumes
+            launch_threads(_FILE, "find_candidates", (), count, *arguments)
+            for remove, rows in removals:
+                remove(words, candidates, table, latest, np.int64(done), volumes, *rows)
         if done == plan.rounds or latest.get()[0] < done:
             break
-    result = unpack(cupy.ascontiguousarray(inner), moved.shape[-1]).reshape(moved.shape)
-    return cupy.ascontiguousarray(cupy.moveaxis(result, (-3, -2, -1), plan.axes))
+    return unpack(cupy.ascontiguousarray(inner), image.shape[-1]).reshape(image.shape)
+
+
+def _removals(shape: tuple[int, ...]) -> Iterator[tuple[Launch, tuple[Any, ...]]]:
+    """A launch and its last arguments, for each parity of planes and of rows in packed volumes."""
+    volumes, depth, height, words = shape
+    lanes = min(words, BLOCK_THREADS)
+    for first_plane, first_row in itertools.product(range(min(depth, 2)), range(min(height, 2))):
+        planes = ceil_div(depth - first_plane, 2)
+        rows = ceil_div(height - first_row, 2)
+        chosen = struct(
+            count=np.int64(volumes * planes * rows),
+            first_plane=np.int32(first_plane),
+            first_row=np.int32(first_row),
+            lanes=np.uint32(lanes),
+        )
+        blocks = ceil_div(volumes * planes * rows, BLOCK_THREADS // lanes)
+        launch = Launch(_FILE, "remove_candidates", (), blocks, BLOCK_THREADS)
+        yield launch, (chosen, divisor(planes), divisor(rows))
 
 
 @cache

@@ -8,12 +8,12 @@ import numpy as np
 
 from gpumorph.engines.cuda.device_tables import DeviceTable
 from gpumorph.engines.cuda.keys import make_keys, weight_bits
-from gpumorph.engines.cuda.launch import SHARED_BYTES, Launch, divisor, divisor_row, struct
+from gpumorph.engines.cuda.launch import SHARED_BYTES, WARP, Launch, divisor, divisor_row, struct
 from gpumorph.engines.cuda.layout import lay_out
 from gpumorph.engines.cuda.minmax.passes import Pass
 from gpumorph.engines.cuda.sources import index_macros
 from gpumorph.plans.minmax import MinMax
-from gpumorph.plans.sizes import ceil_div, even_step
+from gpumorph.plans.sizes import ceil_div, even_step, round_up
 
 # OWN in chords.cu, and the keys in a tile of the most threads that it takes.
 OWN, TILE_KEYS = 8, 2048
@@ -60,7 +60,7 @@ def chord_pass(plan: MinMax, shape: tuple[int, ...]) -> Pass:
         "minmax_chords",
         keys.macros + index_macros(stack.height, stack.width, *stack.depths),
         blocks=stack.planes * down * across,
-        threads=ceil_div(rows * width, OWN),
+        threads=round_up(ceil_div(rows * width, OWN), WARP),
         shared_bytes=largest * keys.word.itemsize,
     )
     data = (
