@@ -5,8 +5,9 @@ Those under `singledispatch` are replaced by any engine that has a faster way, i
 
 from __future__ import annotations
 
+import math
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial, singledispatch
 from typing import Any
@@ -18,6 +19,7 @@ from gpumorph.core import elementwise
 from gpumorph.core.conversion import to_host
 from gpumorph.core.dtypes import BOOL, DType
 from gpumorph.core.images import cast, device_scope, dtype_of, library_dtype, namespace
+from gpumorph.core.rounds import numbered_rounds
 from gpumorph.core.tracing import is_lazy, refuse_traced
 from gpumorph.core.types import Array
 from gpumorph.engines.base import Engine
@@ -31,8 +33,6 @@ from gpumorph.plans.regions import Block, RegionProperties, RegionValues, Table
 STEPS_PER_CHECK = 8
 # Up to this many steps on a lazy array only add to its graph. More are computed, to stop early.
 MAX_LAZY_STEPS = 128
-# A count of steps that only convergence ends.
-FOREVER = 2**62
 _BYTE = np.dtype(np.uint8)
 
 
@@ -99,12 +99,21 @@ def repeat(
     engine: Engine,
     step: Callable[[Array, Array | None], Array],
     image: Array,
-    count: int,
+    count: int | None,
     out: Array | None = None,
 ) -> Array:
-    """Apply ``step(image, out)`` `count` times, or until nothing changes."""
-    stops_early = count > MAX_LAZY_STEPS or (count > STEPS_PER_CHECK and not is_lazy(image))
-    for done in range(1, count):
+    """Apply ``step(image, out)`` `count` times, or until nothing changes.
+
+    With no `count`, each step must only add pixels or only remove them, so that it comes to an end.
+    """
+    rounds: Iterable[int]
+    if count is None:
+        rounds = numbered_rounds(math.prod(image.shape))
+        stops_early = True
+    else:
+        rounds = range(1, count)
+        stops_early = count > MAX_LAZY_STEPS or (count > STEPS_PER_CHECK and not is_lazy(image))
+    for done in rounds:
         previous, image = image, step(image, None)
         if stops_early and done % STEPS_PER_CHECK == 0:
             if compat.is_dask_array(image):  # Each comparison would otherwise start from scratch.

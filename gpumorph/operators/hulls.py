@@ -19,7 +19,6 @@ from gpumorph.dispatch.call import call
 from gpumorph.dispatch.entry import public
 from gpumorph.engines import composites
 from gpumorph.engines.base import Engine
-from gpumorph.engines.composites import FOREVER
 from gpumorph.footprints.footprint import Footprint
 from gpumorph.operators.shared.binary import binary_job, plane_axes
 from gpumorph.plans.job import Job, Kind
@@ -186,6 +185,6 @@ def _left_edge(
         between, column = line(corners)
         return corners & ~(between & (firsts >= column))
 
-    corners = composites.repeat(engine, drop_corners, used, FOREVER)
+    corners = composites.repeat(engine, drop_corners, used, None)
     between, column = line(corners)
     return xp.where(corners, firsts, xp.where(between, column, scalar_like(width, firsts)))

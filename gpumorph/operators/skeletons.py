@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import math
 import operator
 from functools import partial, reduce
 from typing import Any
@@ -16,6 +17,7 @@ from gpumorph.core.dtypes import BOOL, DType
 from gpumorph.core.elementwise import clean_copy, clip, put, read_flag
 from gpumorph.core.errors import ArgumentTypeError, ArgumentValueError
 from gpumorph.core.images import ImageInfo, cast, namespace, scalar_like
+from gpumorph.core.rounds import numbered_rounds
 from gpumorph.core.tracing import refuse_traced
 from gpumorph.core.types import Array, Axes, FootprintLike, ImageLike
 from gpumorph.dispatch.call import call
@@ -183,7 +185,9 @@ def _plan_skeleton(image: ImageInfo, footprint: FootprintLike, axes: Axes, dtype
         # A pixel of depth k + 1 is in S_k unless the footprint reaches it from a deeper one.
         xp, shapes = namespace(shapes), foreground_of(engine, shapes)
         depth = engine.pointwise(lambda x: cast(clean_copy(x), _DEPTH), _DEPTH, shapes)
-        while read_flag(xp.any(shapes)):
+        for _ in numbered_rounds(math.prod(shapes.shape)):
+            if not read_flag(xp.any(shapes)):
+                break
             layers = []
             for _ in range(STEPS_PER_CHECK):
                 layers.append(shapes := engine.minmax(shapes, erode))

@@ -20,7 +20,6 @@ from gpumorph.dispatch.call import call
 from gpumorph.dispatch.entry import public
 from gpumorph.engines import composites
 from gpumorph.engines.base import Engine
-from gpumorph.engines.composites import FOREVER
 from gpumorph.operators.shared.binary import (
     binary_job,
     plan_counting,
@@ -218,7 +217,7 @@ def _plan_matches(sequence: list[Match], rounds: int | None) -> tuple[_Thin, Seq
                 current = engine.pointwise(only_first, BOOL, current, match.find(engine, current))
             return current
 
-        return composites.repeat(engine, one_round, image, rounds or FOREVER)
+        return composites.repeat(engine, one_round, image, rounds)
 
     return thin, [step for match in sequence for step in match.steps]
 

@@ -10,6 +10,7 @@ import cupy
 import numpy as np
 
 from gpumorph.core.cache import cached
+from gpumorph.core.rounds import numbered_rounds
 from gpumorph.core.tracing import refuse_traced
 from gpumorph.engines.base import Engine, pick_kernel
 from gpumorph.engines.cuda.bits import WORD_BITS, pack, unpack
@@ -60,7 +61,9 @@ def _apply(plan: Lut, kernel: str, image: cupy.ndarray, out: None) -> cupy.ndarr
 
     current, latest = pack(image), cupy.zeros(1, np.int64)
     spare, done = cupy.empty(current.shape, np.uint32), 0
-    while done < limit:
+    for _ in numbered_rounds(period * (plan.rounds or image.size)):
+        if done >= limit:
+            break
         if done and done % STEPS_PER_CHECK == 0 and done - latest.get()[0] >= period:
             break
         count = int(min(STEPS_PER_LAUNCH, limit - done))

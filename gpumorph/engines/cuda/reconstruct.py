@@ -5,6 +5,7 @@ from __future__ import annotations
 import cupy
 
 from gpumorph.core.elementwise import identical, reducer
+from gpumorph.core.rounds import numbered_rounds
 from gpumorph.engines.base import Engine
 from gpumorph.engines.cuda.keys import make_keys
 from gpumorph.engines.cuda.layout import with_axes_last
@@ -20,11 +21,12 @@ def reconstruct_by_steps(
     """Repeat a geodesic dilation or erosion until nothing changes. This takes any neighbourhood."""
     step = with_epilogue(plan.step, Epilogue.CLIP)
     current = engine.pointwise(reducer(mask, maximum=not step.maximum), step.dtype, marker, mask)
-    while True:
+    for _ in numbered_rounds(mask.size):
         for _ in range(ROUNDS_PER_CHECK):
             previous, current = current, engine.minmax(current, step, None, mask)
         if identical(previous, current):
-            return current
+            break
+    return current
 
 
 def reconstruct_in_tiles(

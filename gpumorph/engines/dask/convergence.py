@@ -5,6 +5,7 @@ A round takes only the chunks to which a neighbour has something new to give.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, NamedTuple
@@ -18,6 +19,7 @@ from dask.optimization import cull
 
 from gpumorph.core.conversion import to_host
 from gpumorph.core.images import namespace
+from gpumorph.core.rounds import numbered_rounds
 from gpumorph.engines.dask.graphs import (
     as_array,
     extend_all,
@@ -69,7 +71,9 @@ def spread(
         )
 
     active = list(grid) if grid.depths else []
-    while active:
+    for _ in numbered_rounds(math.prod(arrays[0].shape)):
+        if not active:
+            break
         name = new_name("spread")
         tasks = {(name, *index): call(_report, index) for index in active}
         needed, _ = cull(graph, [key for index in active for key in keys_of(arrays, index)])
@@ -105,7 +109,9 @@ def repeat(
     blocks = dask.persist(*array.to_delayed().ravel())
     current: dict[Index, Delayed] = dict(zip(grid, blocks, strict=True))
     active = list(grid)
-    while active and most > 0:
+    for done in numbered_rounds(math.prod(array.shape)):
+        if not active or done > most:
+            break
         stepped, changed = [], []
         for index in active:
             near = [current[patch.chunk] for patch in extensions[index].patches]
@@ -117,7 +123,6 @@ def repeat(
             current[index] = block
         moved = [i for i, flag in zip(active, dask.compute(*changed), strict=True) if flag]
         active = sorted({*moved, *(patch.chunk for i in moved for patch in extensions[i].patches)})
-        most -= 1
     name = new_name("converged")
     layer = {(name, *index): block.key for index, block in current.items()}
     return as_array(name, layer, list(current.values()), array, array.dtype)

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-import itertools
+import math
 
 import array_api_compat as compat
 
 from gpumorph.core.elementwise import clean_copy, identical
 from gpumorph.core.images import namespace
+from gpumorph.core.rounds import numbered_rounds
 from gpumorph.core.types import Array
 from gpumorph.engines.portable.shifts import cut, pad
 from gpumorph.plans.lut import Lut
@@ -18,7 +19,7 @@ def apply_lut(image: Array, plan: Lut) -> Array:
     xp, device = namespace(image), compat.device(image)
     tables = [xp.asarray(list(table), dtype=xp.int16, device=device) for table in plan.tables]
     current = xp.astype(clean_copy(image), xp.int16)
-    for done in itertools.count(1):
+    for done in numbered_rounds(plan.rounds or math.prod(image.shape)):
         before = current
         for table in tables:
             numbers = _add_up(_add_up(current, plan.axes[1], 2), plan.axes[0], 8)

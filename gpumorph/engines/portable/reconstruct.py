@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from gpumorph.core.elementwise import identical, reducer
+from gpumorph.core.rounds import numbered_rounds
 from gpumorph.core.types import Array
 from gpumorph.engines.portable.minmax import minmax
 from gpumorph.engines.portable.shifts import shifted
@@ -20,13 +23,14 @@ def reconstruct(marker: Array, mask: Array, plan: Reconstruct) -> Array:
     directions = [(step.window.axes[np.abs(row).argmax()], int(row.sum())) for row in along_axes]
 
     current = restrain(marker, mask)
-    while True:
+    for _ in numbered_rounds(math.prod(mask.shape)):
         grown = restrain(minmax(current, step), mask)
         if identical(grown, current):
-            return grown
+            break
         current = grown
         for axis, sign in directions:
             current = _scan(current, mask, axis, sign, step)
+    return grown
 
 
 def _scan(values: Array, mask: Array, axis: int, sign: int, step: MinMax) -> Array:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import itertools
+import math
 from typing import Any
 
 import array_api_compat as compat
@@ -10,6 +10,7 @@ import numpy as np
 
 from gpumorph.core.elementwise import clean_copy, identical, read_flag
 from gpumorph.core.images import namespace
+from gpumorph.core.rounds import numbered_rounds
 from gpumorph.core.types import Array
 from gpumorph.engines.portable.shifts import shifted
 from gpumorph.plans.thin import CORNER_ROWS, CORNER_SHIFTS, FACE_ROWS, STEPS, Thin, simple_table
@@ -40,7 +41,7 @@ def thin(image: Array, plan: Thin) -> Array:
         )
         return look_up(ones, entries & ~corners & 255) == entries >> 8, count > 2
 
-    for done in itertools.count(1):
+    for done in numbered_rounds(math.prod(image.shape)):
         before = current
         for k, side in STEPS:
             is_simple, is_no_end = judge(current)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from gpumorph.core import dtypes
 from gpumorph.core.elementwise import both, clean_copy, identical, read_flag
 from gpumorph.core.images import cast, dtype_of, namespace
+from gpumorph.core.rounds import numbered_rounds
 from gpumorph.core.types import Array
 from gpumorph.engines.portable.shifts import shifted
 from gpumorph.plans.watershed import Watershed
@@ -58,7 +60,7 @@ def relax(values: Array, words: Sequence[Array], plan: Watershed, increment: int
 def lower_along(values: Array, links: list[Link], axes: tuple[int, ...], increment: int) -> Array:
     """A round carries values along whole straight runs of links, by doubling."""
     xp = namespace(values)
-    while True:
+    for _ in numbered_rounds(math.prod(values.shape)):
         before = values
         for offset, passage in links:
             step, added = np.array(offset), increment
@@ -71,4 +73,5 @@ def lower_along(values: Array, links: list[Link], axes: tuple[int, ...], increme
                 if not read_flag(xp.any(passage)):
                     break
         if identical(before, values):
-            return values
+            break
+    return values
