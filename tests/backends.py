@@ -93,3 +93,9 @@ def assert_same(actual, expected):
             assert_same(part, expected_part)
     else:
         np.testing.assert_array_equal(actual, expected, strict=True)
+
+
+def on_cpu(operator, *arguments, **options):
+    """The cpu engine's result, whichever engine a fixture has chosen."""
+    with gm.use_engine("cpu"):
+        return operator(*arguments, **options)

@@ -52,13 +52,12 @@ def _run(operator: Callable[..., Any], images: Sequence[Values], sampled: bool) 
     simgpu.install()
     import cupy
 
-    from gpumorph.engines.cuda import compiling, launch, tiles
+    from gpumorph.engines.cuda import compiling, launch
 
     runners.intercept()
     # The engine then loads its kernels anew, and chooses them as for a process's first call.
     launch._compile.cache_clear()
     compiling.history.forget()
-    tiles.first_checks.clear()
     arrays, meter = [cupy.asarray(image) for image in images], _Meter(sampled)
     cupy.cuda.Device().synchronize()
     with (

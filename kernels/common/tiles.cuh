@@ -4,6 +4,7 @@
 // No block waits for another. A margin may be read while its owner writes it, which is harmless:
 // each pixel is then either old or new, and its owner makes the reader due again.
 
+#include "common/due_tiles.cuh"
 #include "common/grid.cuh"
 
 [[maybe_unused]] constexpr int THREADS = 128, OWN = 8;
@@ -74,12 +75,6 @@ struct Tile {
 // How far direction `d` leads in a tile.
 __device__ constexpr int offset_of(int d) { return (d / 9 - 1) * PLANE + (d / 3 % 3 - 1) * PITCH + d % 3 - 1; }
 
-// `due` holds the last round that each tile must run in. One thread decides for all, because a
-// neighbour may be writing it now.
-__device__ inline bool is_due(const long long* due, long long tile, long long round) {
-  return __syncthreads_or(threadIdx.x == 0 && due[tile] >= round);
-}
-
 // `directions`, and each of them moved by `step` bits towards any face that pixel `i` lies on.
 __device__ inline unsigned widen(unsigned directions, int i, int side, int step) {
   return directions | (i == 0 ? directions >> step : 0) | (i == side - 1 ? directions << step : 0);
@@ -92,15 +87,14 @@ __device__ inline unsigned faces_of(const Own& own) {
 }
 
 // Makes the tiles beyond any thread's `faces` due. `gathered` is shared, and has been 0 since before a
-// barrier. `latest` is the maximum of `due`.
-__device__ inline void wake(const Tile& tile, unsigned faces, unsigned* gathered, long long* due,
-                            long long* latest, long long round, long long nz, long long ny, long long nx) {
+// barrier. An image has `nz` by `ny` by `nx` tiles.
+__device__ inline void wake(const Tile& tile, unsigned faces, unsigned* gathered, const DueTiles& due,
+                            long long nz, long long ny, long long nx) {
   if (faces & ~(1u << 13)) atomicOr(gathered, faces);
   __syncthreads();
   const int d = threadIdx.x, dz = d / 9 - 1, dy = d / 3 % 3 - 1, dx = d % 3 - 1;
   if (d >= 27 || d == 13 || !(*gathered >> d & 1)) return;
   const Index z = tile.z + dz, y = tile.y + dy, x = tile.x + dx;
   if (z < 0 || z >= nz || y < 0 || y >= ny || x < 0 || x >= nx) return;
-  due[tile.number + (dz * ny + dy) * nx + dx] = round + 1;
-  *latest = round + 1;
+  due.add(tile.number + (dz * ny + dy) * nx + dx);
 }

@@ -48,17 +48,12 @@ template <int AXIS, int WAY> __device__ inline bool sweep(Key* values) {
   return __syncthreads_or(changes != 0);
 }
 
-// Round 0 reads the marker as `start`, and later rounds the result.
-extern "C" __global__ void __launch_bounds__(128, 4)
-    reconstruct_round(long long first_block, const Pixel* start, const Pixel* __restrict__ mask,
-                      Pixel* result, long long* due, long long* latest, long long round, Shape shape,
-                      Divisor tiles_z, Divisor tiles_y, Divisor tiles_x, Rules rules) {
-  if (!is_due(due, block_number(first_block), round)) return;
-  const Tile tile(block_number(first_block), shape, tiles_z, tiles_y, tiles_x);
-
-  Key* padded = (Key*)shared_memory;
-  Key* values = padded + DEEP * PLANE + PITCH + 1;
-  unsigned* changed_faces = (unsigned*)(padded + 2 * SIZE);
+// Runs one tile to convergence, and returns the faces on which this thread's pixels changed. `*changed_faces`
+// becomes 0. In the first round every pixel is stored, and later only the columns that changed.
+__device__ inline unsigned converge(const Tile& tile, const Pixel* start, const Pixel* __restrict__ mask,
+                                    Pixel* result, unsigned* changed_faces, bool is_first_round,
+                                    const Rules& rules) {
+  Key* values = (Key*)shared_memory + DEEP * PLANE + PITCH + 1;
   auto load = [&](Key* to, long long at, bool is_inside) {
     const Key floor = is_inside ? encode(cleaned(mask[at], rules), rules) : ~(Key)0;
     to[SIZE] = floor;
@@ -106,10 +101,24 @@ extern "C" __global__ void __launch_bounds__(128, 4)
   for (int j = 0; j < LENGTH; j++) changes |= before[j] ^= own[j * DOWN];
   Pixel* to = result + first;
 #pragma unroll 4
-  for (int j = 0; j < (changes || !round ? min(count, LENGTH) : 0); j++, to += stride) *to = decode(own[j * DOWN], rules);
+  for (int j = 0; j < (changes || is_first_round ? min(count, LENGTH) : 0); j++, to += stride) *to = decode(own[j * DOWN], rules);
   unsigned faces = widen(changes ? 1u << 13 : 0, x, WIDTH, 1);
   if (DEEP) faces = widen(faces, y, HEIGHT, 3);
   constexpr int ONWARDS = DEEP ? 9 : 3;
   faces |= (before[0] ? faces >> ONWARDS : 0) | (before[LENGTH - 1] ? faces << ONWARDS : 0);
-  wake(tile, faces, changed_faces, due, latest, round, tiles_z.by, tiles_y.by, tiles_x.by);
+  return faces;
+}
+
+// Round 0 reads the marker as `start`, and later rounds the result.
+extern "C" __global__ void __launch_bounds__(128, 4)
+    reconstruct_round(long long first_block, const Pixel* start, const Pixel* __restrict__ mask,
+                      Pixel* result, long long* lists, Round round, Shape shape, Divisor tiles_z,
+                      Divisor tiles_y, Divisor tiles_x, Rules rules) {
+  const DueTiles due = {lists, round};
+  unsigned* changed_faces = (unsigned*)((Key*)shared_memory + 2 * SIZE);
+  due.for_each(block_number(first_block), [&](long long number) {
+    const Tile tile(number, shape, tiles_z, tiles_y, tiles_x);
+    const unsigned faces = converge(tile, start, mask, result, changed_faces, round.number == 0, rules);
+    wake(tile, faces, changed_faces, due, tiles_z.by, tiles_y.by, tiles_x.by);
+  });
 }

@@ -7,13 +7,11 @@
 #include "common/pixels.cuh"
 #include "common/tiles.cuh"
 
-extern "C" __global__ void __launch_bounds__(128, 4)
-    relax_round(long long first_block, const Pixel* start, const int* __restrict__ links, Pixel* result,
-                long long* due, long long* latest, long long round, Shape shape, Divisor tiles_z,
-                Divisor tiles_y, Divisor tiles_x, int increment) {
-  if (!is_due(due, block_number(first_block), round)) return;
-  const Tile tile(block_number(first_block), shape, tiles_z, tiles_y, tiles_x);
-
+// Runs one tile to convergence, and returns the faces on which this thread's pixels changed. `*changed_faces`
+// becomes 0. In the first round every pixel is stored, and later only those that changed.
+__device__ inline unsigned converge(const Tile& tile, const Pixel* start, const int* __restrict__ links,
+                                    Pixel* result, unsigned* changed_faces, bool is_first_round, int increment) {
+  if (threadIdx.x == 0) *changed_faces = 0;
   const Own top(0);
   const long long first = tile.address(top.z, top.y, top.x), stride = tile.column_stride();
   const int count = first < 0 ? 0 : tile.column_length(top);
@@ -21,17 +19,15 @@ extern "C" __global__ void __launch_bounds__(128, 4)
 #pragma unroll
   for (int j = 0; j < OWN; j++) any_reads |= reads[j] = j < count ? links[first + j * stride] : 0;
   if (!__syncthreads_or(any_reads)) {
-    for (int j = 0; j < (round ? 0 : count); j++) result[first + j * stride] = start[first + j * stride];
-    return;
+    for (int j = 0; j < (is_first_round ? count : 0); j++) result[first + j * stride] = start[first + j * stride];
+    return 0;
   }
 
   Word* padded = (Word*)shared_memory;
-  unsigned* changed_faces = (unsigned*)(padded + SIZE);
   for (int i = threadIdx.x; i < SIZE; i += THREADS) {
     const long long at = tile.padded_address(i);
     padded[i] = at < 0 ? ~(Word)0 : start[at] + increment;
   }
-  if (threadIdx.x == 0) *changed_faces = 0;
   __syncthreads();
 
   Word *own = padded + DEEP * PLANE + PITCH + 1 + top.offset(), values[OWN];
@@ -75,8 +71,21 @@ extern "C" __global__ void __launch_bounds__(128, 4)
     if (j >= count) break;
     const long long at = first + j * stride;
     const bool changed = start[at] != (Pixel)values[j];
-    if (changed || !round) result[at] = (Pixel)values[j];
+    if (changed || is_first_round) result[at] = (Pixel)values[j];
     if (changed) faces |= faces_of(Own(j));
   }
-  wake(tile, faces, changed_faces, due, latest, round, tiles_z.by, tiles_y.by, tiles_x.by);
+  return faces;
+}
+
+extern "C" __global__ void __launch_bounds__(128, 4)
+    relax_round(long long first_block, const Pixel* start, const int* __restrict__ links, Pixel* result,
+                long long* lists, Round round, Shape shape, Divisor tiles_z, Divisor tiles_y, Divisor tiles_x,
+                int increment) {
+  const DueTiles due = {lists, round};
+  unsigned* changed_faces = (unsigned*)((Word*)shared_memory + SIZE);
+  due.for_each(block_number(first_block), [&](long long number) {
+    const Tile tile(number, shape, tiles_z, tiles_y, tiles_x);
+    const unsigned faces = converge(tile, start, links, result, changed_faces, round.number == 0, increment);
+    wake(tile, faces, changed_faces, due, tiles_z.by, tiles_y.by, tiles_x.by);
+  });
 }

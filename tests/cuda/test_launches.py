@@ -14,7 +14,7 @@ from gpumorph.engines.cuda.label import _Forest
 from gpumorph.plans.label import plan_labelling
 from gpumorph.plans.lut import RING, plan_lut
 from tests import oracle
-from tests.backends import assert_same
+from tests.backends import assert_same, on_cpu
 from tests.processes import ROOT, run_script
 
 IMAGE = np.random.default_rng(0).integers(0, 256, (3, 40, 50), np.uint8)
@@ -92,8 +92,9 @@ def test_more_than_65535_images(cuda, footprint):
 @pytest.mark.parametrize(
     "footprint", [gm.box((3, 3)), gm.box((17, 1)), gm.box((1, 17)), gm.disk(2), None], ids=repr
 )
-def test_indices_past_2_to_the_32(huge_memory, checker, footprint):
+def test_indices_past_2_to_the_32(huge_memory, checker, monkeypatch, footprint):
     """Only the last blocks of each launch run, so the pages of the other images stay untouched."""
+    monkeypatch.setattr("gpumorph.engines.cuda.tiles.MOST_BLOCKS", 64)
     checker.last_blocks = 64
     batch = cupy.empty((2**20 + 2, 64, 64), np.uint8)
     last = np.random.default_rng(2).integers(0, 256, (64, 64), np.uint8)
@@ -212,3 +213,37 @@ def test_a_maze_takes_a_fixed_number_of_launches(simulated, side):
     filled = gm.fill_holes(image)
     assert len(simulated.launches) <= 8
     assert_same(filled.get(), ndimage.binary_fill_holes(walls))
+
+
+@pytest.fixture
+def launched(monkeypatch):
+    """Every `Launch` that is made."""
+    seen = []
+    call = launch.Launch.__call__
+
+    def record(self, *arguments):
+        seen.append(self)
+        call(self, *arguments)
+
+    monkeypatch.setattr(launch.Launch, "__call__", record)
+    return seen
+
+
+def test_a_grey_maze_takes_few_waits_and_few_blocks(simulated, translated, launched):
+    """The easy images of the batch take no part after the first check."""
+    batch = np.zeros((4, 256, 256), np.uint8)
+    maze = batch[2]
+    maze[::2] = maze[1::4, -1] = maze[3::4, 0] = 9
+    seed = np.zeros_like(batch)
+    seed[2, 0, 0] = 7
+    result = gm.reconstruction(cupy.asarray(seed), cupy.asarray(batch))
+    assert simulated.counts["waits"] <= 11
+    assert max(each.blocks for each in launched[10:]) <= 64
+    assert_same(result.get(), np.minimum(batch, 7))
+
+
+def test_blocks_share_out_more_tiles_than_they_are(cuda, monkeypatch):
+    monkeypatch.setattr("gpumorph.engines.cuda.tiles.MOST_BLOCKS", 2)
+    marker = IMAGE // 2
+    assert_same(cuda(gm.reconstruction, marker, IMAGE, images=2), oracle.geodesic(marker, IMAGE))
+    assert_same(cuda(gm.watershed, IMAGE // 64), on_cpu(gm.watershed, IMAGE // 64))

@@ -10,9 +10,12 @@ from gpumorph.engines.base import Engine
 from gpumorph.engines.cuda.keys import make_keys
 from gpumorph.engines.cuda.layout import with_axes_last
 from gpumorph.engines.cuda.sources import define
-from gpumorph.engines.cuda.tiles import ROUNDS_PER_CHECK, cut_tiles
+from gpumorph.engines.cuda.tiles import cut_tiles
 from gpumorph.plans.minmax import Epilogue, with_epilogue
 from gpumorph.plans.reconstruct import Reconstruct
+
+# A check stalls the GPU, so it comes only after this many steps.
+STEPS_PER_CHECK = 16
 
 
 def reconstruct_by_steps(
@@ -22,7 +25,7 @@ def reconstruct_by_steps(
     step = with_epilogue(plan.step, Epilogue.CLIP)
     current = engine.pointwise(reducer(mask, maximum=not step.maximum), step.dtype, marker, mask)
     for _ in numbered_rounds(mask.size):
-        for _ in range(ROUNDS_PER_CHECK):
+        for _ in range(STEPS_PER_CHECK):
             previous, current = current, engine.minmax(current, step, None, mask)
         if identical(previous, current):
             break
@@ -41,6 +44,6 @@ def reconstruct_in_tiles(
         macros, size = keys.macros + define(NEIGHBOURS=tiles.neighbours), 2 * keys.word.itemsize
         launch = tiles.launch("reconstruct/reconstruct.cu", "reconstruct_round", macros, size)
         launch = launch._replace(threads=tiles.columns)
-        return tiles.converge(launch, marker, mask.view(keys.pixel), out, keys.rules, "levels")
+        return tiles.converge(launch, marker, mask.view(keys.pixel), out, keys.rules)
 
     return with_axes_last(converge, plan.step.window.axes, marker, mask, out=out)

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-import itertools
 import math
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import cupy
 import numpy as np
 
 from gpumorph.core.cache import cached
+from gpumorph.core.rounds import numbered_rounds
 from gpumorph.engines.cuda.launch import Launch, divisor, struct
 from gpumorph.engines.cuda.sources import Macros, define, index_macros
 from gpumorph.plans.reconstruct import Reconstruct
@@ -17,10 +18,14 @@ from gpumorph.plans.sizes import ceil_div
 
 # The tiles of tiles.cuh, and its threads.
 PLANE_TILE, VOLUME_TILE, THREADS = (1, 32, 32), (8, 8, 16), 128
-# Reading the flag stalls the GPU, while a round in which no tile is due costs only its launch.
-ROUNDS_PER_CHECK = 16
-# By purpose, the rounds after which a call first checks.
-first_checks: dict[str, int] = {}
+# A check stalls the GPU, while a round in which no tile is due costs only its launch. So the
+# gap between checks grows by half of the rounds so far, within these limits.
+FIRST_CHECK, FEWEST_ROUNDS, MOST_ROUNDS = 6, 8, 256
+# Until the next check, launches have this many blocks for each tile that is due, since a front
+# may widen. The most are about twice what the largest card holds at once.
+BLOCKS_FOR_A_TILE, FEWEST_BLOCKS, MOST_BLOCKS = 8, 32, 4096
+# The counts at the start of the memory of `due_tiles.cuh`.
+_COUNTS = 3
 
 
 def fits_tiles(plan: Reconstruct) -> bool:
@@ -54,36 +59,38 @@ class Tiles(NamedTuple):
         other: cupy.ndarray,
         out: cupy.ndarray | None,
         last: Any,
-        purpose: str,
     ) -> cupy.ndarray:
-        """Rounds of `launch`, until no tile is due.
-
-        Images that follow each other tend to be alike. So the first check comes one round later
-        than the last call for this `purpose` could have made it. Results do not depend on that.
-        """
+        """Rounds of `launch`, until no tile is due."""
         result = cupy.empty(start.shape, start.dtype) if out is None else out
-        first, values = (array.view(f"u{start.itemsize}") for array in (start, result))
-        rounds = cupy.zeros(self.blocks + 1, np.int64)
-        due, latest = rounds[:-1], rounds[-1:]
-        check_at = first_checks.get(purpose, ROUNDS_PER_CHECK)
-        for done in range(1) if self.whole else itertools.count():
-            if done == check_at:
-                needed = int(latest.get()[0]) + 1
-                if needed <= done:
-                    first_checks[purpose] = min(needed + 1, ROUNDS_PER_CHECK)
-                    break
-                check_at += ROUNDS_PER_CHECK
-            launch(
-                values if done else first,
-                other,
-                values,
-                due,
-                latest,
-                np.int64(done),
-                *self.arguments,
-                last,
+        values = result.view(f"u{start.itemsize}")
+        lists = cupy.zeros(_COUNTS + 3 * self.blocks, np.int64)
+
+        def run(number: int, source: cupy.ndarray, blocks: int) -> None:
+            given = _round(number, self.blocks, blocks)
+            launch._replace(blocks=blocks)(
+                source, other, values, lists, given, *self.arguments, last
             )
+
+        run(0, start.view(values.dtype), self.blocks)
+        if self.whole:
+            return result
+        blocks = min(self.blocks, MOST_BLOCKS)
+        next_check = FIRST_CHECK
+        for number in numbered_rounds(start.size):
+            if number == next_check:
+                due = int(lists[number % _COUNTS])
+                if not due:
+                    break
+                blocks = min(max(BLOCKS_FOR_A_TILE * due, FEWEST_BLOCKS), MOST_BLOCKS, self.blocks)
+                next_check += min(FEWEST_ROUNDS + number // 2, MOST_ROUNDS)
+            run(number, values, blocks)
         return result
+
+
+@lru_cache(maxsize=1024)
+def _round(number: int, tiles: int, blocks: int) -> np.void:
+    """The Round of `due_tiles.cuh`."""
+    return struct(number=np.int64(number), tiles=np.int64(tiles), blocks=np.int64(blocks))
 
 
 @cached

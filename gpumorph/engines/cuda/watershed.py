@@ -51,7 +51,6 @@ def relax(
     def converge(values: cupy.ndarray, links: cupy.ndarray, out: None) -> cupy.ndarray:
         tiles, size = cut_tiles(plan.flood, values.shape), values.itemsize
         launch = tiles.launch("watershed/relax.cu", "relax_round", define(BYTES=size), max(size, 4))
-        purpose = "steps" if increment else "labels"
-        return tiles.converge(launch, values, links, None, np.int32(increment), purpose)
+        return tiles.converge(launch, values, links, None, np.int32(increment))
 
     return with_axes_last(converge, plan.axes, values, links, out=None)
