@@ -1,9 +1,10 @@
 // Connected components, by union-find over the forest of runs that plant.cu leaves.
 //
-// Each thread owns a word, until the last step, in which it owns a few pixels. Nothing is in shared memory. A
-// component's root is its first pixel.
+// Each thread owns a word, until the last step, in which it owns a few pixels. Only `add_sizes` uses shared
+// memory, for a tally. A component's root is its first pixel.
 
 #include "common/integers.cuh"
+#include "common/slots.cuh"
 #include "common/union_find.cuh"
 #include "label/forest.cuh"
 
@@ -54,41 +55,71 @@ extern "C" __global__ void __launch_bounds__(256, 2)
   }
 }
 
-// Shortens the paths to the roots. Then it adds each run's length to its root's value or, if there are
-// `counts`, leaves there the number of roots in each word. With `seeds`, which are packed too, a run adds
-// 1 if it holds any, and otherwise nothing.
-extern "C" __global__ void __launch_bounds__(256, 2)
-    flatten_trees(long long first_block, const unsigned* __restrict__ bits, Index* forest, Index* values,
-                  unsigned char* __restrict__ counts, const unsigned* __restrict__ seeds, Batch batch,
-                  Divisor pitch, Divisor rows) {
-  const long long n = thread_number(first_block);
-  if (n >= batch.words) return;
-  const unsigned word = bits[n];
+// Points each run of word `n` to its root, and calls `visit(root, bits)` with the root's place in the batch and
+// the run's bits in the word. Returns how many of the runs are roots.
+template <class Visit>
+__device__ inline int flatten(long long n, unsigned word, Index* forest, const Batch& batch, const Divisor& pitch,
+                              const Divisor& rows, Visit visit) {
   const Place place = locate(n, batch, pitch, rows);
-  volatile Index* parents = forest + place.image * batch.size;
+  const long long image = place.image * batch.size;
   int roots = 0;
   for (unsigned starts = run_starts(word, batch); starts;) {
     const int bit = pop(starts);
-    const Index i = place.first + bit;
-    const Index root = point_to_root(parents, i);
-    roots += root == i;
-    if (counts) continue;
-    const unsigned background = ~(word >> bit);
-    Index length = !batch.runs ? 1 : background ? __ffs(background) - 1 : 32;
-    if (seeds) {
-      if (!(seeds[n] >> bit << (32 - length))) continue;
-      length = 1;
-    }
-#ifdef WIDE
-    atomicAdd((unsigned long long*)values + place.image * batch.size + root, (unsigned long long)length);
-#else
-    atomicAdd(values + place.image * batch.size + root, length);
-#endif
+    const Index root = point_to_root(forest + image, place.first + bit);
+    roots += root == place.first + bit;
+    // Adding its first bit carries right through a run, and clears it.
+    visit(image + root, batch.runs ? word & ~(word + (1u << bit)) : 1u << bit);
   }
-  if (counts) counts[n] = roots;
+  return roots;
 }
 
-// `ranks` is the running sum of those counts. A root's value becomes its number in its image.
+// The next three kernels each flatten the trees. This one leaves the number of roots in each word.
+extern "C" __global__ void __launch_bounds__(256, 2)
+    count_roots(long long first_block, const unsigned* __restrict__ bits, Index* forest,
+                unsigned char* __restrict__ counts, Batch batch, Divisor pitch, Divisor rows) {
+  const long long n = thread_number(first_block);
+  if (n >= batch.words) return;
+  counts[n] = flatten(n, bits[n], forest, batch, pitch, rows, [](long long, unsigned) {});
+}
+
+// A root's value becomes 1 if its component holds any of the `seeds`, which are packed too.
+extern "C" __global__ void __launch_bounds__(256, 2)
+    mark_seeded(long long first_block, const unsigned* __restrict__ bits, Index* forest, Index* values,
+                const unsigned* __restrict__ seeds, Batch batch, Divisor pitch, Divisor rows) {
+  const long long n = thread_number(first_block);
+  if (n >= batch.words) return;
+  flatten(n, bits[n], forest, batch, pitch, rows, [&](long long root, unsigned run) {
+    if (seeds[n] & run && !values[root]) values[root] = 1;
+  });
+}
+
+// A root's value becomes the size of its component. Any `counts` are filled as by `count_roots`.
+extern "C" __global__ void __launch_bounds__(256, 2)
+    add_sizes(long long first_block, const unsigned* __restrict__ bits, Index* forest, Index* values,
+              unsigned char* __restrict__ counts, Batch batch, Divisor pitch, Divisor rows) {
+  auto& tally = *(Tally<256>*)shared_memory;
+  Unsigned* sizes = (Unsigned*)values;
+  tally.clear();
+  const long long n = thread_number(first_block);
+  if (n < batch.words) {
+    // Runs that follow each other often share their root, and are then added at once.
+    long long last_root = 0;
+    unsigned pixels = 0;
+    const int roots = flatten(n, bits[n], forest, batch, pitch, rows, [&](long long root, unsigned run) {
+      if (root != last_root && pixels) {
+        tally.add(sizes, last_root, pixels);
+        pixels = 0;
+      }
+      last_root = root;
+      pixels += __popc(run);
+    });
+    if (pixels) tally.add(sizes, last_root, pixels);
+    if (counts) counts[n] = roots;
+  }
+  tally.flush(sizes);
+}
+
+// `ranks` is the running sum of the counts of roots. A root's value becomes its number in its image.
 extern "C" __global__ void __launch_bounds__(256, 2)
     number_roots(long long first_block, const unsigned* __restrict__ bits, const Index* __restrict__ parents,
                  Index* __restrict__ values, const long long* __restrict__ ranks,
@@ -103,6 +134,47 @@ extern "C" __global__ void __launch_bounds__(256, 2)
     if (parents[place.image * batch.size + i] == i) values[place.image * batch.size + i] = ++number;
   }
   if (n == first_word + each - 1) totals[place.image] = number;
+}
+
+// The keys by which components are sorted, of which the last counts most. A group is an image's label.
+enum SortKey { MINUS_SIZE, LABEL, IMAGE };
+
+// Lists the `count` roots in raster order: their `places` in the batch, and a row of `keys` for each SortKey.
+extern "C" __global__ void __launch_bounds__(256, 2)
+    list_roots(long long first_block, const unsigned* __restrict__ bits, const Index* __restrict__ parents,
+               const Index* __restrict__ sizes, const void* __restrict__ image, const long long* __restrict__ ranks,
+               long long* __restrict__ places, long long* __restrict__ keys, long long count, Batch batch,
+               Divisor pitch, Divisor rows) {
+  const long long n = thread_number(first_block);
+  if (n >= batch.words) return;
+  const Place place = locate(n, batch, pitch, rows);
+  long long rank = n ? ranks[n - 1] : 0;
+  for (unsigned starts = run_starts(bits[n], batch); starts;) {
+    const Index i = place.first + pop(starts);
+    const long long at = place.image * batch.size + i;
+    if (parents[at] != i) continue;
+    places[rank] = at;
+    keys[MINUS_SIZE * count + rank] = -sizes[at];
+#ifdef VALUE
+    keys[LABEL * count + rank] = ((const VALUE*)image)[at];
+#else
+    keys[LABEL * count + rank] = 1;
+#endif
+    keys[IMAGE * count + rank] = place.image;
+    rank++;
+  }
+}
+
+// A thread owns a place in the sorted `order` of those roots. The root's value becomes 1 if it is among the
+// first `most` of its group, and otherwise 0.
+extern "C" __global__ void __launch_bounds__(256, 2)
+    mark_largest(long long first_block, Index* __restrict__ values, const long long* __restrict__ places,
+                 const long long* __restrict__ keys, const long long* __restrict__ order, long long count,
+                 long long most) {
+  const long long n = thread_number(first_block);
+  if (n >= count) return;
+  auto differs = [&](SortKey key) { return keys[key * count + order[n]] != keys[key * count + order[n - most]]; };
+  values[places[order[n]]] = n < most || differs(LABEL) || differs(IMAGE);
 }
 
 // Each pixel gets the value of its root in `labels`, or else whether that is at least `min_size`, XOR

@@ -106,7 +106,19 @@ def large_objects(shape):
     image = np.random.default_rng(0).random(shape) < 0.4
     expected = partial(morphology.remove_small_objects, image, max_size=8, connectivity=2)
     call = partial(gm.remove_small_objects, min_size=9, connectivity=8)
-    return KernelCase("flatten_trees", call, (image,), expected)
+    return KernelCase("add_sizes", call, (image,), expected)
+
+
+def largest_objects(shape):
+    image = np.random.default_rng(0).random(shape) < 0.4
+
+    def expected():
+        labels, _ = ndimage.label(image)
+        largest = 1 + np.argsort(-np.bincount(labels.ravel())[1:], kind="stable")[:40]
+        return np.isin(labels, largest)
+
+    call = partial(gm.keep_largest, count=40, connectivity=4)
+    return KernelCase("mark_largest", call, (image,), expected)
 
 
 def area(dtype, shape, connectivity, nodata=None):
@@ -277,6 +289,7 @@ KERNEL_CASES = {
     "labels: volumes": labels((5, 6, 48), 26),
     "labels: aligned rows": labels((9, 48), 8)._replace(kernel="plant_trees"),
     "labels: sizes": large_objects((30, 75)),
+    "labels: the largest": largest_objects((30, 75)),
     "labels: values": regions("unite_trees", "label", "int16"),
     "nodata: bytes": with_nodata("minmax_rolling", "gradient", "uint8", (9, 48), gm.disk(1), 40),
     "nodata: ragged": with_nodata(

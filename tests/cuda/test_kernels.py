@@ -132,6 +132,7 @@ BARRIERS = {
     "minmax/chords.cu": "chords: volume",
     "minmax/line_along.cu": "along: bytes",
     "minmax/line_down.cu": "down: bytes",
+    "label/label.cu": "labels: sizes",
     "lut/lut.cu": "look-up tables: as data",
     "reconstruct/reconstruct.cu": "reconstruction: uint8, 2 axes",
     "threshold/histogram.cu": "histogram: bytes",
@@ -163,11 +164,12 @@ def test_a_file_fails_without_its_barriers(cuda, edit_kernels, file, case):
 
 def test_thinning_fails_without_its_barrier(cuda, edit_kernels):
     """It only matters where two words meet, so the rows are long and the shapes are small."""
-    volume = np.random.default_rng(0).random((5, 8, 700)) < 0.3
-    expected = on_cpu(gm.thinning, volume, method="lee", max_iterations=1)
-    assert_same(cuda(gm.thinning, volume, method="lee", max_iterations=1), expected)
+    volume = np.random.default_rng(0).random((6, 12, 700)) < 0.4
+    expected = on_cpu(gm.thinning, volume, method="lee")
+    assert_same(cuda(gm.thinning, volume, method="lee"), expected)
     edit_one(edit_kernels, "thin/thin.cu", r"__syncthreads\(\)", "")
-    assert (cuda(gm.thinning, volume, method="lee", max_iterations=1) != expected).any()
+    results = (cuda(gm.thinning, volume, method="lee") for _ in range(8))
+    assert any((result != expected).any() for result in results)
 
 
 PLAIN_ATOMICS = """

@@ -11,19 +11,32 @@ import numpy as np
 
 from gpumorph.core.cache import cached
 from gpumorph.core.dtypes import DType
+from gpumorph.core.tracing import refuse_capture
 from gpumorph.engines.cuda.bits import WORD_BITS, flip, pack, packing_macros
 from gpumorph.engines.cuda.device_tables import DeviceTable, on_device
-from gpumorph.engines.cuda.launch import NULL, Launch, divisor, divisor_row, struct
+from gpumorph.engines.cuda.launch import (
+    BLOCK_THREADS,
+    NULL,
+    Launch,
+    divisor,
+    divisor_row,
+    launch_threads,
+    struct,
+)
 from gpumorph.engines.cuda.layout import with_axes_last
 from gpumorph.engines.cuda.sources import Macros, define
 from gpumorph.plans.label import Label, label_dtype
 from gpumorph.plans.reconstruct import Reconstruct
 from gpumorph.plans.sizes import ceil_div
 
-# The threads of a block, and those that share a word in `read_roots`.
-THREADS, READERS = 256, 8
+# The threads that share a word in `read_roots`.
+READERS = 8
+# The size of the tally in `add_sizes`, and the number of SortKeys.
+TALLY_BYTES = 256 * 12
+SORT_KEYS = 3
 # CuPy's scan counts its elements in 32 bits, so a longer one goes in pieces.
 MAX_SCAN = 2**30
+_FILE = "label/label.cu"
 _WIDE = define(WIDE=True)
 
 
@@ -52,6 +65,20 @@ def filter_by_size(image: cupy.ndarray, plan: Label, min_size: int) -> cupy.ndar
     return with_axes_last(keep_large, plan.axes, image, out=None)
 
 
+def keep_largest(image: cupy.ndarray, plan: Label, count: int) -> cupy.ndarray:
+    """`region_composites.keep_largest`, with no image of labels in between. This waits once."""
+    refuse_capture(image)
+
+    def keep(image: cupy.ndarray, out: None) -> cupy.ndarray:
+        forest = _Forest(image, plan)
+        forest.mark_largest(count)
+        kept = cupy.empty(image.shape, bool)
+        forest.read(NULL, kept.view(np.uint8), 1)
+        return kept
+
+    return with_axes_last(keep, plan.axes, image, out=None)
+
+
 def keep_seeded(
     marker: cupy.ndarray, mask: cupy.ndarray, plan: Reconstruct, out: cupy.ndarray | None
 ) -> cupy.ndarray:
@@ -62,7 +89,7 @@ def keep_seeded(
 
     def keep(marker: cupy.ndarray, mask: cupy.ndarray, out: cupy.ndarray | None) -> cupy.ndarray:
         forest, kept = _Forest(mask, parts, inverted), cupy.empty_like(mask) if out is None else out
-        forest.measure(pack(marker, inverted))
+        forest.mark_seeded(pack(marker, inverted))
         forest.read(NULL, kept.view(np.uint8), 1, inverted)
         return kept
 
@@ -91,20 +118,44 @@ class _Forest:
         (table,) = on_device(neighbours)
         shapes = image != 0 if valued else image
         macros = packing_macros(shapes) + (_WIDE if plan.dtype.itemsize > 4 else ())
-        blocks = ceil_div(self._bits.size, THREADS)
-        plant = Launch("label/plant.cu", "plant_trees", macros, blocks, THREADS)
+        self._image = image if valued else NULL
         given = shapes.view(np.uint8), flip(inverted)
-        plant(self._bits, self._parents, self._values, *given, *self._layout)
-        self._launch("unite_trees", self._bits.size, image if valued else NULL, table, *sizes)
+        arguments = self._bits, self._parents, self._values, *given, *self._layout
+        launch_threads("label/plant.cu", "plant_trees", macros, self._bits.size, *arguments)
+        self._launch("unite_trees", self._bits.size, self._image, table, *sizes)
 
-    def measure(self, seeds: cupy.ndarray = NULL) -> None:
-        """Make each root's value the size of its component, or its runs that hold any `seeds`."""
-        self._launch("flatten_trees", self._bits.size, self._values, NULL, seeds)
+    def measure(self, roots: cupy.ndarray = NULL) -> None:
+        """Make each root's value the size of its component. `roots` gets each word's count."""
+        self._launch("add_sizes", self._bits.size, self._values, roots, shared_bytes=TALLY_BYTES)
+
+    def mark_seeded(self, seeds: cupy.ndarray) -> None:
+        """Make a root's value 1 if its component holds any of the packed `seeds`."""
+        self._launch("mark_seeded", self._bits.size, self._values, seeds)
+
+    def mark_largest(self, most: int) -> None:
+        """Make a root's value 1 if it is among the `most` largest of its label in its image."""
+        roots = cupy.empty(self._bits.size, np.uint8)
+        self.measure(roots)
+        ranks = _running_sum(roots)
+        count = int(ranks[-1])
+        if not count:
+            return
+
+        # The sort is stable, so ties go to the first in raster order.
+        places = cupy.empty(count, np.int64)
+        keys = cupy.empty((SORT_KEYS, count), np.int64)
+        arguments = self._values, self._image, ranks, places, keys, np.int64(count)
+        self._launch("list_roots", roots.size, *arguments)
+        order = cupy.lexsort(keys)
+        numbers = np.int64(count), np.int64(min(most, count))
+        launch_threads(
+            _FILE, "mark_largest", self._macros, count, self._values, places, keys, order, *numbers
+        )
 
     def number(self) -> cupy.ndarray:
         """Make each root's value its number in its image, and return each image's count."""
         roots = cupy.empty(self._bits.size, np.uint8)
-        self._launch("flatten_trees", roots.size, self._values, roots, NULL)
+        self._launch("count_roots", roots.size, roots)
         totals = cupy.empty(self._batch, self._values.dtype)
         self._launch("number_roots", roots.size, self._values, _running_sum(roots), totals)
         return totals
@@ -116,8 +167,9 @@ class _Forest:
         threads, numbers = self._bits.size * READERS, (np.int64(min_size), np.int32(inverted))
         self._launch("read_roots", threads, self._values, labels, kept, *numbers)
 
-    def _launch(self, kernel: str, threads: int, *arguments: Any) -> None:
-        launch = Launch("label/label.cu", kernel, self._macros, ceil_div(threads, THREADS), THREADS)
+    def _launch(self, kernel: str, threads: int, *arguments: Any, shared_bytes: int = 0) -> None:
+        blocks = ceil_div(threads, BLOCK_THREADS)
+        launch = Launch(_FILE, kernel, self._macros, blocks, BLOCK_THREADS, shared_bytes)
         launch(self._bits, self._parents, *arguments, *self._layout)
 
 
