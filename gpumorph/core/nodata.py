@@ -46,6 +46,8 @@ def holds_value(levels: Array, value: Number) -> Array:
     """Where `levels` are `value`, which may be NaN."""
     xp = namespace(levels)
     with device_scope(levels):
+        if levels.dtype == xp.bool:  # True may be any byte, which a comparison does not expect.
+            return xp.logical_or(levels, levels) if value else xp.logical_not(levels)
         return xp.isnan(levels) if value != value else xp.equal(levels, scalar_like(value, levels))
 
 
