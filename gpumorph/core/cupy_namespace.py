@@ -6,6 +6,8 @@ the PTX instruction. Other dtypes, and all other names, go to CuPy.
 
 Python's operators still reach CuPy's own kernels. So code that may meet float pixels calls
 ``xp.subtract(a, b)`` and ``xp.less(a, b)``, and does not write ``a - b`` or ``a < b``.
+
+`cumulative_sum`, `nonzero`, `any` and `all` are replaced for every dtype, for the reasons that they give.
 """
 
 from __future__ import annotations
@@ -19,6 +21,8 @@ import cupy
 import numpy as np
 
 _FLOAT32, _FLOAT64 = np.dtype(np.float32), np.dtype(np.float64)
+# CuPy's scan counts its elements in 32 bits, so a longer one goes in pieces.
+MAX_SCAN = 2**30
 
 PREAMBLE = r"""
 #define UNARY(name, To, to, From, from, instruction) __device__ inline To name(From x) { \
@@ -76,6 +80,8 @@ def __getattr__(name: str) -> Any:
     value = getattr(plain, name)
     if name in ELEMENTWISE:
         value = partial(_apply, name, value)
+    elif name in ("any", "all"):
+        value = partial(_test_truth, name)
     elif name in REDUCTIONS:
         value = partial(_reduce, name, value)
     globals()[name] = value
@@ -98,6 +104,71 @@ def astype(array: cupy.ndarray, dtype: Any, /, *, copy: bool = True) -> cupy.nda
 def full(shape: Any, value: Any, *, dtype: Any = None, device: Any = None) -> cupy.ndarray:
     """An array of one value, which is converted to `dtype` on the host."""
     return plain.full(shape, np.array(value, dtype)[()], dtype=dtype, device=device)
+
+
+def cumulative_sum(
+    array: cupy.ndarray,
+    /,
+    *,
+    axis: int | None = None,
+    dtype: Any = None,
+    include_initial: bool = False,
+) -> cupy.ndarray:
+    """The running sums along `axis`, however many elements there are."""
+    axis = (axis or 0) % array.ndim
+    sums = sum_in_pieces(array, axis, dtype, MAX_SCAN)
+    if include_initial:
+        zeros = cupy.zeros((*sums.shape[:axis], 1, *sums.shape[axis + 1 :]), sums.dtype)
+        return cupy.concatenate([zeros, sums], axis=axis)
+    return sums
+
+
+def sum_in_pieces(array: cupy.ndarray, axis: int, dtype: Any, most: int) -> cupy.ndarray:
+    """The running sums along `axis`, by scans of at `most` so many elements."""
+    if array.size <= most:
+        # Without an axis, CuPy takes a scan that is made for one long row.
+        return cupy.cumsum(array, axis=axis if array.ndim > 1 else None, dtype=dtype)
+    longest = int(np.argmax(array.shape))
+    halves = cupy.array_split(array, 2, axis=longest)
+    first, second = (sum_in_pieces(half, axis, dtype, most) for half in halves)
+    if longest == axis:
+        second += first[(*[slice(None)] * axis, slice(-1, None))]
+    return cupy.concatenate([first, second], axis=longest)
+
+
+def nonzero(array: cupy.ndarray, /) -> tuple[cupy.ndarray, ...]:
+    """The indices of the elements that are not zero. CuPy finds them with a scan."""
+    if array.size <= MAX_SCAN:
+        return plain.nonzero(array)
+    flat = array.reshape(-1)
+    starts = range(0, flat.size, MAX_SCAN)
+    places = [plain.nonzero(flat[start : start + MAX_SCAN])[0] + start for start in starts]
+    return tuple(cupy.unravel_index(cupy.concatenate(places), array.shape))
+
+
+def _test_truth(name: str, array: cupy.ndarray, /, **options: Any) -> cupy.ndarray:
+    """`any` or `all`. For a whole array, CuPy's own would take seconds to compile CUB."""
+    if options:
+        return _reduce(name, getattr(plain, name), array, **options)
+    flags = astype(array, np.bool_, copy=False).view(np.uint8)
+    if name == "any":
+        return is_found("x != 0", flags)
+    return ~is_found("x == 0", flags)
+
+
+def is_outside(array: cupy.ndarray, low: float, high: float) -> cupy.ndarray:
+    """A 0-d flag for whether any element is NaN, below `low` or above `high`, in one launch."""
+    limits = array.dtype.type(low), array.dtype.type(high)
+    if array.dtype == _FLOAT32:
+        return is_found("!at_most(y, x) || !at_most(x, z)", array, *limits)
+    return is_found("!(y <= x && x <= z)", array, *limits)
+
+
+def is_found(condition: str, *operands: Any) -> cupy.ndarray:
+    """A 0-d flag for whether a C `condition` on the operands x, y and z holds anywhere."""
+    flag = cupy.zeros(1, np.bool_)
+    _flag_kernel(condition, len(operands))(*operands, flag)
+    return flag.reshape(())
 
 
 def _apply(
@@ -141,4 +212,14 @@ def _reduction(name: str) -> Any:
     return cupy.ReductionKernel(
         *("float32 x", f"{result} z", pixel, step, "z = a", identity, f"gpumorph_{name}"),
         preamble=PREAMBLE,
+    )
+
+
+@cache
+def _flag_kernel(condition: str, operands: int) -> Any:
+    """Reading the flag first spares most threads a store to that one address."""
+    parameters = ", ".join(f"T {name}" for name in "xyz"[:operands])
+    body = f"if (({condition}) && !flag[0]) flag[0] = true"
+    return cupy.ElementwiseKernel(
+        parameters, "raw bool flag", body, "gpumorph_flag", preamble=PREAMBLE
     )

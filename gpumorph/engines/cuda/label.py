@@ -10,6 +10,7 @@ import cupy
 import numpy as np
 
 from gpumorph.core.cache import cached
+from gpumorph.core.cupy_namespace import MAX_SCAN, sum_in_pieces
 from gpumorph.core.dtypes import DType
 from gpumorph.core.tracing import refuse_capture
 from gpumorph.engines.cuda.bits import WORD_BITS, flip, pack, packing_macros
@@ -34,8 +35,6 @@ READERS = 8
 # The size of the tally in `add_sizes`, and the number of SortKeys.
 TALLY_BYTES = 256 * 12
 SORT_KEYS = 3
-# CuPy's scan counts its elements in 32 bits, so a longer one goes in pieces.
-MAX_SCAN = 2**30
 _FILE = "label/label.cu"
 _WIDE = define(WIDE=True)
 
@@ -194,8 +193,4 @@ def _arrange(
 
 
 def _running_sum(counts: cupy.ndarray) -> cupy.ndarray:
-    sums: list[cupy.ndarray] = []
-    for start in range(0, counts.size, MAX_SCAN):
-        piece = cupy.cumsum(counts[start : start + MAX_SCAN], dtype=np.int64)
-        sums.append(piece + sums[-1][-1] if sums else piece)
-    return sums[0] if len(sums) == 1 else cupy.concatenate(sums)
+    return sum_in_pieces(counts, 0, np.int64, MAX_SCAN)
