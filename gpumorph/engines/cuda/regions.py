@@ -7,15 +7,19 @@ from typing import Any
 import cupy
 import numpy as np
 
+from gpumorph.core.cupy_namespace import cumulative_sum
 from gpumorph.core.dtypes import DType
-from gpumorph.engines.cuda.launch import Launch
+from gpumorph.engines.cuda.launch import Launch, launch_threads
 from gpumorph.engines.cuda.sources import define
 from gpumorph.engines.portable.hulls import room_for
+from gpumorph.engines.portable.tables import ends_of
 from gpumorph.plans.sizes import ceil_div
 
-RADIX, THREADS, HULL_THREADS = 32, 256, 128
-# The memory that the threads of `measure_hulls` share out for their corners.
-HULL_BYTES = 32 << 20
+RADIX = 32
+# One warp, so that a few hundred regions already spread over the card.
+HULL_THREADS = 32
+# The most corners that one launch of `measure_hulls` keeps, unless one region needs more: 256 MiB.
+MAX_CORNERS = 1 << 24
 _REDUCTIONS = ("add", "minimum", "maximum")
 
 
@@ -31,10 +35,8 @@ def segmented_reduce(
     )
 
     def launch(kernel: str, threads: int, *arguments: Any) -> None:
-        run = Launch(
-            "regions/segmented_reduce.cu", kernel, macros, ceil_div(threads, THREADS), THREADS
-        )
-        run(row, pyramid, *arguments, np.int64(threads))
+        given = row, pyramid, *arguments, np.int64(threads)
+        launch_threads("regions/segmented_reduce.cu", kernel, macros, threads, *given)
 
     below, start, count = -1, 0, row.size // RADIX
     while count:
@@ -50,17 +52,29 @@ def measure_hulls(
     extents: list[Any], firsts: Any, sides: tuple[float, float], height: int
 ) -> tuple[cupy.ndarray, cupy.ndarray]:
     """`region_composites.measure_hulls`. Dask's tables come from host memory."""
-    given = [
+    rows, starts, stops, firsts = (
         cupy.ascontiguousarray(cupy.asarray(column), np.int64) for column in (*extents, firsts)
-    ]
-    regions, room = len(firsts), room_for(height)
-    threads = min(regions, max(HULL_BYTES // (16 * room), 1))
-    scratch, found = cupy.empty((2, room, threads), np.int64), cupy.empty((2, regions))
-    launch = Launch(
-        "regions/hulls.cu", "measure_hulls", (), ceil_div(threads, HULL_THREADS), HULL_THREADS
     )
-    counts = map(np.int64, (len(extents[0]), regions, threads, room))
-    launch(*given, scratch, found, *map(np.float64, sides), *counts)
+    regions = len(firsts)
+    found = cupy.empty((2, regions))
+
+    # Give each region room for the rows that it spans.
+    lasts = ends_of(firsts, len(rows)) - 1
+    rooms = cumulative_sum(room_for(rows[lasts] - rows[firsts] + 1), include_initial=True)
+    bounds = rooms.get()
+
+    # Launch a thread for each region, in groups whose rooms fit the scratch.
+    first = 0
+    while first < regions:
+        end = int(np.searchsorted(bounds, bounds[first] + MAX_CORNERS, side="right")) - 1
+        end = max(end, first + 1)
+        scratch = cupy.empty((int(bounds[end] - bounds[first]), 2), np.int64)
+        blocks = ceil_div(end - first, HULL_THREADS)
+        launch = Launch("regions/hulls.cu", "measure_hulls", (), blocks, HULL_THREADS)
+        counts = map(np.int64, (len(rows), regions, end - first, first))
+        launch(rows, starts, stops, firsts, rooms, scratch, found, *map(np.float64, sides), *counts)
+        del scratch
+        first = end
     return found[0], found[1]
 
 

@@ -10,10 +10,14 @@ compiles as it is, and `kernels/regions/hulls.cu` does the same.
 
 from __future__ import annotations
 
+from typing import TypeVar
+
 import numpy as np
 
+_Heights = TypeVar("_Heights", int, np.ndarray)
 
-def room_for(height: int) -> int:
+
+def room_for(height: _Heights) -> _Heights:
     """How many corners `measure_hulls` may have to keep, for a region of so many rows."""
     return 4 * height + 4
 
