@@ -322,6 +322,7 @@ KERNEL_CASES = {
     "neighbours": shape_property("compare_neighbours", "euler_number"),
     "hulls": shape_property("measure_hulls", "area_convex"),
     "table: holes": regions("find_regions", "fill_holes", "uint8"),
+    "table: painting": regions("paint_regions", "fill_holes", "int32"),
     "table: volumes": region_sums("add_strips", "int16", (3, 70, 20)),
     "segmented reduction": region_sums("reduce_segments", "float32", (20, 45)),
     "watershed: planes": watershed("link_pixels", "float32", "int32", (36, 40)),

@@ -135,6 +135,7 @@ BARRIERS = {
     "label/label.cu": "labels: sizes",
     "lut/lut.cu": "look-up tables: as data",
     "reconstruct/reconstruct.cu": "reconstruction: uint8, 2 axes",
+    "regions/table.cu": "table: volumes",
     "threshold/histogram.cu": "histogram: bytes",
     "watershed/link.cu": "watershed: planes",
     "watershed/relax.cu": "watershed: planes",
@@ -211,10 +212,10 @@ def test_a_table_fails_with_a_plain_store_for_an_atomic(cuda, checker, edit_kern
     def is_right(seed):
         checker.seed = seed
         try:
-            found = gm.regions.measure(cuda.upload(labels))
+            found = cuda(gm.regions.measure, labels)
         except CheckError:
             return False
-        return all(map(np.array_equal, (found[name].get() for name in names), expected.values()))
+        return all(map(np.array_equal, (found[name] for name in names), expected.values()))
 
     assert is_right(0)
     without_atomic(edit_kernels, "regions/table.cu", atomic)
@@ -250,3 +251,18 @@ def test_a_table_on_any_axes_with_missing_intensities(cuda, monkeypatch, dtype, 
     np.testing.assert_allclose(found.pop("axis_major_length"), expected["axis_major_length"])
     for name, column in found.items():
         assert_same(column, expected[name])
+
+
+@pytest.mark.parametrize("level", [17 * 10**17, -(2**31), 2**32 - 1])
+def test_sums_of_large_intensities(cuda, level):
+    """They carry from one half of a word to the other, and may pass the range of int64."""
+    image = np.full((5, 300), level, np.min_scalar_type(-abs(level)))
+    table = cuda(gm.regions.measure, np.ones(image.shape, np.int32), image, images=2)
+    assert table["intensity_mean"][0] == pytest.approx(level)
+    assert table["intensity_min"][0] == table["intensity_max"][0] == level
+
+
+def test_any_true_byte_is_missing_with_nodata_true(cuda):
+    flags = cuda.upload(np.array([[0, 1, 255, 2]], np.uint8)).view(bool)
+    table = gm.regions.measure(cuda.upload(np.ones((1, 4), np.int32)), flags, nodata=True)
+    assert int(table["intensity_count"][0]) == 1

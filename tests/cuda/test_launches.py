@@ -1,6 +1,7 @@
 """How the engine uses CuPy: devices, streams, caches, waits and the limits of a grid."""
 
 import os
+from functools import partial
 
 import cupy
 import numpy as np
@@ -8,6 +9,7 @@ import pytest
 from scipy import ndimage
 
 import gpumorph as gm
+from gpumorph.core import cupy_namespace
 from gpumorph.engines.cuda import device_tables, launch
 from gpumorph.engines.cuda.engine import CudaEngine
 from gpumorph.engines.cuda.label import _Forest
@@ -247,3 +249,34 @@ def test_blocks_share_out_more_tiles_than_they_are(cuda, monkeypatch):
     marker = IMAGE // 2
     assert_same(cuda(gm.reconstruction, marker, IMAGE, images=2), oracle.geodesic(marker, IMAGE))
     assert_same(cuda(gm.watershed, IMAGE // 64), on_cpu(gm.watershed, IMAGE // 64))
+
+
+@pytest.mark.parametrize(("corners", "launches"), [(1 << 24, 1), (500, 10), (1, 300)])
+def test_each_hull_has_a_thread(cuda, launched, monkeypatch, corners, launches):
+    monkeypatch.setattr("gpumorph.engines.cuda.regions.MAX_CORNERS", corners)
+    labels = np.arange(1, 301, dtype=np.int32).reshape(-1, 1, 1).repeat(3, axis=1).repeat(3, axis=2)
+    labels = (labels * np.array([[1, 0, 1], [1, 0, 0], [1, 1, 1]], np.int32)).reshape(-1, 3)
+    table = cuda(gm.regions.measure, labels, properties="area_convex")
+    assert (table["area_convex"] == 9).all()
+    hulls = [each for each in launched if each.kernel == "measure_hulls"]
+    assert len(hulls) == launches
+    assert sum(each.blocks * each.threads for each in hulls) >= 300
+
+
+@pytest.mark.parametrize("shape", [(500,), (3, 170), (90, 2, 3)])
+def test_other_long_scans_go_in_pieces(monkeypatch, shape):
+    monkeypatch.setattr(cupy_namespace, "MAX_SCAN", 50)
+    array = np.random.default_rng(0).integers(0, 3, shape)
+    expected = [np.cumsum(array, axis) for axis in range(array.ndim)]
+    for name in ("cumsum", "nonzero"):
+        library = cupy if name == "cumsum" else cupy_namespace.plain
+        monkeypatch.setattr(library, name, partial(only_short, getattr(library, name)))
+    for axis, sums in enumerate(expected):
+        assert_same(cupy_namespace.cumulative_sum(cupy.asarray(array), axis=axis).get(), sums)
+    found = cupy_namespace.nonzero(cupy.asarray(array))
+    assert_same(tuple(x.get() for x in found), np.nonzero(array))
+
+
+def only_short(function, array, **options):
+    assert array.size <= 50
+    return function(array, **options)

@@ -14,6 +14,7 @@ import cupy
 import numpy as np
 
 from gpumorph.core.dtypes import DType
+from gpumorph.core.images import cast
 from gpumorph.core.layout import Layout
 from gpumorph.core.nodata import MissingPixels
 from gpumorph.core.tracing import refuse_capture, refuse_traced
@@ -49,7 +50,7 @@ from gpumorph.plans.label import Label
 from gpumorph.plans.lut import Lut
 from gpumorph.plans.minmax import FilterSequence, MinMax
 from gpumorph.plans.reconstruct import Reconstruct
-from gpumorph.plans.regions import Block, RegionProperties, Table
+from gpumorph.plans.regions import Block, RegionProperties, RegionValues, Table
 from gpumorph.plans.thin import Thin
 from gpumorph.plans.watershed import Watershed
 
@@ -309,6 +310,21 @@ def _area_filter(engine: CudaEngine, image: Any, walls: Any, plan: AreaFilter) -
     else:
         opened = area.by_bits(engine, keys, walls, plan, 8 * image.itemsize)
     return from_keys(opened, image.dtype, reverse=plan.closes)
+
+
+@composites.map_regions.register(CudaEngine)
+def _map_regions(
+    engine: CudaEngine,
+    labels: Any,
+    values: Sequence[Any],
+    plan: RegionProperties,
+    values_of: RegionValues,
+    dtype: DType,
+    *columns: Any,
+) -> Any:
+    labels = engine._trusted(labels)
+    table = engine.measure_regions(labels, values, plan)
+    return region_table.paint(labels, plan.axes, table, cast(values_of(table, *columns), dtype))
 
 
 threshold.histogram.register(CudaEngine, lambda _, *args: histogram(*args))

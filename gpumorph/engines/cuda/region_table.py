@@ -1,4 +1,4 @@
-"""Tables of regions whose columns are sums and extremes of integers, by `regions/table.cu`."""
+"""Tables of regions whose columns are sums and extremes of integers, and painting by a table."""
 
 from __future__ import annotations
 
@@ -11,18 +11,28 @@ import cupy
 import numpy as np
 
 from gpumorph.core import dtypes
-from gpumorph.engines.cuda.launch import NULL, Launch, divisor
+from gpumorph.engines.cuda.launch import (
+    BLOCK_THREADS,
+    NULL,
+    Launch,
+    divisor,
+    launch_threads,
+    struct,
+)
+from gpumorph.engines.cuda.layout import with_axes_last
 from gpumorph.engines.cuda.sources import Macros, define
 from gpumorph.engines.portable.tables import order_by
 from gpumorph.plans.regions import Intensity, RegionProperties, Table
 from gpumorph.plans.sizes import ceil_div
 
-THREADS = 256
+_FILE = "regions/table.cu"
 # Long strips need fewer atomics, but a small image gets short ones, so that it still has this many.
 LONGEST_STRIP, MANY_STRIPS = 64, 1 << 16
 # The kernel's columns. It always has three axes, and then these four columns for each intensity.
-IMAGE, AREA, SUM, START, STOP, MOMENT, INTENSITIES = 0, 1, 2, 5, 8, 11, 17
-_OF_AN_INTENSITY = ("sum", "min", "max", "count")
+IMAGE, AREA, SUM, MOMENT, START, STOP, INTENSITIES = 0, 1, 2, 5, 11, 14, 17
+_OF_AN_INTENSITY = ("sum", "count", "min", "max")
+# The size of Gathered for the geometry, which is the larger: 64 slots of a key and 26 words.
+GATHERED_BYTES = 64 * (8 + 26 * 4)
 _PAIRS = list(combinations_with_replacement(range(3), 2))
 
 
@@ -31,10 +41,13 @@ def fits_table(plan: RegionProperties, shape: tuple[int, ...]) -> bool:
     lengths = [shape[axis] for axis in plan.axes]
     if len(lengths) not in (2, 3) or math.prod(lengths) * max(lengths) ** 2 >= 2**63:
         return False
-    return all(
-        np.can_cast(each.dtype, np.int64) and each.sum_dtype in (None, np.int64) and not each.spread
-        for each in plan.intensities
-    )
+    return all(map(_fits_int64, plan.intensities))
+
+
+def _fits_int64(intensity: Intensity) -> bool:
+    # A dtype must not be compared with None, which NumPy takes for float64.
+    has_whole_sum = intensity.sum_dtype is None or intensity.sum_dtype == np.int64
+    return np.can_cast(intensity.dtype, np.int64) and has_whole_sum and not intensity.spread
 
 
 def measure_regions(labels: cupy.ndarray, values: Sequence[Any], plan: RegionProperties) -> Table:
@@ -46,55 +59,95 @@ def measure_regions(labels: cupy.ndarray, values: Sequence[Any], plan: RegionPro
         volumes = moved.reshape(-1, *(1, *moved.shape[-len(plan.axes) :])[-3:])
         return volumes.view(np.uint8) if array.dtype.kind == "b" else volumes
 
-    kinds, labels = plan.columns(labels.dtype), as_volumes(labels)
+    kinds = plan.columns(labels.dtype)
+    labels = as_volumes(labels)
     macros = define(LABEL=labels.dtype.name)
     images, names = _find_regions(labels, macros)
-    if not (rows := len(names)):
+    rows = len(names)
+    if not rows:
         return {name: cupy.empty(0, dtype) for name, dtype in kinds.items()}
-    each, keys = len(_OF_AN_INTENSITY), [images, names] if len(labels) > 1 else [names]
+
+    # Start a row for each region, in the order of images and labels.
+    each = len(_OF_AN_INTENSITY)
     table = cupy.zeros((INTENSITIES + each * len(plan.intensities), rows), np.int64)
-    found, sizes = {"label": cupy.empty_like(names)}, (np.int64(rows), np.int32(len(table)))
-    _launch(
-        "start_rows", macros, rows, order_by(*keys), images, names, table, found["label"], *sizes
-    )
+    sorted_names = cupy.empty_like(names)
+    ranks = order_by(images, names) if len(labels) > 1 else order_by(names)
+    arguments = ranks, images, names, table, sorted_names, np.int64(rows), np.int32(len(table))
+    launch_threads(_FILE, "start_rows", macros, rows, *arguments)
+
+    # Add the pixels to the columns of the geometry, and then to those of each intensity.
+    strips, layout = _cut_strips(labels.shape)
+    blocks = ceil_div(strips, BLOCK_THREADS)
+    keys = table[IMAGE], sorted_names, np.int64(rows)
 
     def add_strips(macros: Macros, columns: cupy.ndarray, levels: Any, missing: Any) -> None:
-        count, depth, height, width = labels.shape
-        strip = min(ceil_div(labels.size, MANY_STRIPS), LONGEST_STRIP)
-        strips = ceil_div(height, strip)
-        threads = count * depth * strips * width
-        arrays = labels, table[IMAGE], found["label"], np.int64(rows), columns, levels, missing
-        numbers = np.int32(plan.moments), np.int32(strip), np.int64(threads), np.int64(height)
-        _launch(
-            "add_strips", macros, threads, *arrays, *numbers, *map(divisor, (depth, strips, width))
-        )
+        launch = Launch(_FILE, "add_strips", macros, blocks, BLOCK_THREADS, GATHERED_BYTES)
+        launch(labels, *keys, columns, levels, missing, np.int32(plan.moments), *layout)
 
-    add_strips(macros, table, NULL, NULL)
-    found |= _geometry(table, plan)
+    add_strips(macros, table[AREA:], NULL, NULL)
+    found = {"label": sorted_names} | _geometry(table, plan)
     for k, (intensity, levels, mask) in enumerate(plan.with_arrays(values)):
-        columns, missing = (
-            table[INTENSITIES + each * k :],
-            NULL if mask is None else as_volumes(mask),
-        )
+        columns = table[INTENSITIES + each * k :]
+        missing = NULL if mask is None else as_volumes(mask)
         typed = macros + define(LEVEL=intensity.number_dtype.name)
         add_strips(typed, columns, as_volumes(levels), missing)
         found |= _statistics(columns, intensity)
     return {name: found[name].astype(dtype, copy=False) for name, dtype in kinds.items()}
 
 
+def paint(
+    labels: cupy.ndarray, axes: tuple[int, ...], table: Table, column: cupy.ndarray
+) -> cupy.ndarray:
+    """Give each region the value that `column` has in its row of `table`, and the background 0."""
+    bits = np.dtype(f"u{column.itemsize}")
+    images = cupy.ascontiguousarray(table["image"])
+    names = cupy.ascontiguousarray(table["label"])
+    values = cupy.ascontiguousarray(column).view(bits)
+    if labels.dtype.kind == "b":
+        labels = labels.view(np.uint8)
+        names = names.view(np.uint8)
+    macros = define(LABEL=labels.dtype.name, VALUE=bits.name)
+
+    def paint_last_axes(labels: cupy.ndarray, out: None) -> cupy.ndarray:
+        result = cupy.empty(labels.shape, column.dtype)
+        height = math.prod(labels.shape[-len(axes) : -1])
+        width = labels.shape[-1]
+        strips, layout = _cut_strips((labels.size // (height * width), 1, height, width))
+        arguments = labels, images, names, np.int64(len(names)), values, result.view(bits)
+        launch_threads("regions/paint.cu", "paint_regions", macros, strips, *arguments, *layout)
+        return result
+
+    return with_axes_last(paint_last_axes, tuple(sorted(axes)), labels, out=None)
+
+
+def _cut_strips(shape: tuple[int, ...]) -> tuple[int, tuple[np.void, ...]]:
+    """How many strips a batch of volumes has, and the arguments that describe them to a kernel."""
+    volumes, depth, height, width = shape
+    length = min(ceil_div(math.prod(shape), MANY_STRIPS), LONGEST_STRIP)
+    down = ceil_div(height, length)
+    count = volumes * depth * down * width
+    strips = struct(count=np.int64(count), height=np.int64(height), length=np.int32(length))
+    return count, (strips, divisor(depth), divisor(down), divisor(width))
+
+
 def _find_regions(labels: cupy.ndarray, macros: Macros) -> tuple[cupy.ndarray, cupy.ndarray]:
     """The image and the label of each region, in no order."""
     sizes = np.int64(labels.size), *map(divisor, labels.shape[1:])
+    blocks = ceil_div(labels.size, BLOCK_THREADS)
+    counters = cupy.zeros(2, np.uint64)
 
-    def count(*arguments: Any) -> int:
-        counter = cupy.zeros(1, np.uint64)
-        _launch("find_regions", macros, labels.size, labels, counter, *arguments, *sizes)
-        return int(counter.get()[0])
+    # Every region has a top, so the number of those bounds the size of the hash table.
+    Launch(_FILE, "count_tops", macros, blocks, BLOCK_THREADS, 4)(labels, counters, *sizes)
+    tops = int(counters[0])
+    images = cupy.empty(tops, np.int64)
+    names = cupy.empty(tops, labels.dtype)
+    if not tops:
+        return images, names
 
-    most = count(NULL, np.int64(0), NULL, NULL)
-    images, names = cupy.empty(most, np.int64), cupy.empty(most, labels.dtype)
-    slots = cupy.zeros(1 << (most + most // 2).bit_length(), np.uint64)
-    rows = most and count(slots, np.int64(slots.size - 1), images, names)
+    entries = cupy.zeros(1 << (tops + tops // 2).bit_length(), np.uint64)
+    arguments = labels, counters[1:], entries, np.int64(entries.size - 1), images, names
+    launch_threads(_FILE, "find_regions", macros, labels.size, *arguments, *sizes)
+    rows = int(counters[1])
     return images[:rows], names[:rows]
 
 
@@ -117,7 +170,3 @@ def _statistics(columns: cupy.ndarray, intensity: Intensity) -> Table:
         bottom, top = dtypes.limits(intensity.number_dtype)
         found |= {"min": cupy.minimum(found["min"], top), "max": cupy.maximum(found["max"], bottom)}
     return {f"{intensity.name}:{name}": column for name, column in found.items()}
-
-
-def _launch(kernel: str, macros: Macros, threads: int, *arguments: Any) -> None:
-    Launch("regions/table.cu", kernel, macros, ceil_div(threads, THREADS), THREADS)(*arguments)
