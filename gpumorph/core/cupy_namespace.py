@@ -7,7 +7,7 @@ the PTX instruction. Other dtypes, and all other names, go to CuPy.
 Python's operators still reach CuPy's own kernels. So code that may meet float pixels calls
 ``xp.subtract(a, b)`` and ``xp.less(a, b)``, and does not write ``a - b`` or ``a < b``.
 
-`cumulative_sum`, `nonzero`, `any` and `all` are replaced for every dtype, for the reasons that they give.
+`cumulative_sum`, `nonzero`, `any` and `all` are replaced for every dtype. Each says why.
 """
 
 from __future__ import annotations

@@ -5,11 +5,12 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import TypeVar
 
+import array_api_compat as compat
 import numpy as np
 
 from gpumorph.core import dtypes
 from gpumorph.core.dtypes import DType
-from gpumorph.core.images import cast, namespace, scalar_like
+from gpumorph.core.images import cast, dtype_of, namespace, scalar_like
 from gpumorph.core.tracing import refuse_traced
 from gpumorph.core.types import Array
 
@@ -113,8 +114,35 @@ def holds_nan(array: Array) -> bool:
     xp = namespace(array)
     if not xp.isdtype(array.dtype, "real floating"):
         return False
-    # NumPy's minimum is sure to pass NaN on, and needs no temporary.
-    return bool(np.isnan(array.min()) if isinstance(array, np.ndarray) else xp.any(xp.isnan(array)))
+    if isinstance(array, np.ndarray):
+        # NumPy's minimum is sure to pass NaN on, and needs no temporary.
+        return bool(np.isnan(array.min()))
+    if compat.is_cupy_array(array):
+        return holds_outside(array, -np.inf, np.inf)
+    return bool(xp.any(xp.isnan(array)))
+
+
+def holds_outside(array: Array, low: dtypes.Number, high: dtypes.Number) -> bool:
+    """Whether a non-empty array has NaN, or a value below `low` or above `high`.
+
+    The array's dtype must hold both. This waits for the device once.
+    """
+    xp = namespace(array)
+    if compat.is_cupy_array(array):
+        return bool(xp.is_outside(array, low, high))
+    is_high_enough = xp.greater_equal(xp.min(array), scalar_like(low, array))
+    is_low_enough = xp.less_equal(xp.max(array), scalar_like(high, array))
+    return not bool(is_high_enough & is_low_enough)
+
+
+def holds_negative(array: Array) -> bool:
+    """Whether a non-empty array of integers has a value below 0. This may wait for the device."""
+    dtype = dtype_of(array)
+    if dtype.kind != "i":
+        return False
+    if isinstance(array, np.ndarray):
+        return bool(array.min() < 0)
+    return holds_outside(array, 0, dtypes.limits(dtype)[1])
 
 
 @fusable

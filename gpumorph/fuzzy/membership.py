@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from gpumorph.core.dtypes import Number
+from gpumorph.core.elementwise import holds_outside
 from gpumorph.core.errors import ArgumentTypeError, ArgumentValueError
-from gpumorph.core.images import ImageInfo, namespace, scalar_like
+from gpumorph.core.images import ImageInfo, namespace
 from gpumorph.core.types import Array
 
 _ADVICE = "convert grey levels with gpumorph.fuzzy.fuzzify"
@@ -25,12 +26,9 @@ def check_memberships(array: Array) -> None:
 
 def check_within(array: Array, top: Number, name: str, advice: str) -> None:
     """Refuse a non-empty array with a value outside [0, top]. This waits for the device once."""
-    xp = namespace(array)
-    low, high = xp.min(array), xp.max(array)
-    inside = xp.greater_equal(low, scalar_like(0, array)) & xp.less_equal(
-        high, scalar_like(top, array)
-    )
-    if not bool(inside):
+    if holds_outside(array, 0, top):
+        xp = namespace(array)
+        low, high = xp.min(array), xp.max(array)
         raise ArgumentValueError(
             f"{name} must lie in [0, {top}], but runs from {float(low)} to {float(high)}; {advice}"
         )

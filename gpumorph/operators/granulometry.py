@@ -11,6 +11,7 @@ import numpy as np
 
 from gpumorph.core import dtypes
 from gpumorph.core.dtypes import DType
+from gpumorph.core.elementwise import holds_outside
 from gpumorph.core.images import ImageInfo, device_scope, namespace
 from gpumorph.core.overloads import Foreign, NumPyArray, NumPyInput
 from gpumorph.core.tracing import refuse_capture
@@ -127,6 +128,9 @@ def _sum_type(levels: Array, dtype: DType, axes: tuple[int, ...]) -> DType:
     low, high = dtypes.limits(dtype)
     if 0 not in levels.shape and (high - low) * pixels >= 2**63:
         refuse_capture(levels)
+        safe = (2**62 - 1) // pixels
+        if not holds_outside(levels, max(-safe, low), min(safe, high)):
+            return np.dtype(np.int64)
         low, high = min(int(xp.min(levels)), 0), max(int(xp.max(levels)), 0)
         if (high - low) * pixels >= 2**63:
             return np.dtype(np.float64)

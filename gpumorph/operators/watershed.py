@@ -12,7 +12,15 @@ import numpy as np
 from gpumorph.core import options
 from gpumorph.core.axes import spaced_axes
 from gpumorph.core.dtypes import BOOL, DType
-from gpumorph.core.elementwise import background, clip, complement, fusable, holds_nan, put
+from gpumorph.core.elementwise import (
+    background,
+    clip,
+    complement,
+    fusable,
+    holds_nan,
+    holds_negative,
+    put,
+)
 from gpumorph.core.errors import ArgumentTypeError, ArgumentValueError
 from gpumorph.core.images import ImageInfo, dtype_of, namespace, scalar_like
 from gpumorph.core.types import Array, Axes, Connectivity, ImageLike, Spacing
@@ -160,7 +168,7 @@ def _plan_watershed(
         marks, within = markers_and_mask(others)
         if holds_nan(levels) and (within is None or holds_nan(put(0, background(within), levels))):
             raise UnorderedError("image holds NaN, which has no order; leave it out with mask=")
-        if marks is not None and dtype_of(marks).kind == "i" and namespace(marks).min(marks) < 0:
+        if marks is not None and holds_negative(marks):
             raise ArgumentValueError(
                 "markers holds a negative number; labels are above 0, and 0 is none"
             )

@@ -10,6 +10,7 @@ from scipy import ndimage
 
 import gpumorph as gm
 from gpumorph.core import cupy_namespace
+from gpumorph.core.elementwise import holds_nan, holds_outside
 from gpumorph.engines.cuda import device_tables, launch
 from gpumorph.engines.cuda.engine import CudaEngine
 from gpumorph.engines.cuda.label import _Forest
@@ -280,3 +281,18 @@ def test_other_long_scans_go_in_pieces(monkeypatch, shape):
 def only_short(function, array, **options):
     assert array.size <= 50
     return function(array, **options)
+
+
+@pytest.mark.parametrize("dtype", ["float16", "float32", "float64"])
+@pytest.mark.parametrize("bad", [np.nan, 1.01, "the least negative"])
+def test_a_check_of_values_is_one_launch_that_sets_a_flag(simulated, dtype, bad):
+    """CuPy's own reductions would take seconds to compile CUB."""
+    image = (IMAGE / 255).astype(dtype)
+    given = cupy.asarray(image)
+    simulated.reset()
+    assert not holds_nan(given)
+    assert not holds_outside(given, 0, 1)
+    assert [each[0].partition("__")[0] for each in simulated.launches] == ["gpumorph_flag"] * 2
+    image[1, 2, 3] = -np.finfo(dtype).smallest_subnormal if isinstance(bad, str) else bad
+    assert holds_outside(cupy.asarray(image), 0, 1)
+    assert holds_nan(cupy.asarray(image)) == (bad != bad)

@@ -11,7 +11,7 @@ from gpumorph.compat.peers import SKIMAGE
 from gpumorph.compat.windows import method_of
 from gpumorph.core import options
 from gpumorph.core.conversion import as_host_array
-from gpumorph.core.elementwise import difference, move
+from gpumorph.core.elementwise import difference, holds_outside, move
 from gpumorph.core.errors import ArgumentValueError
 from gpumorph.core.images import as_image, cast, device_scope, scalar_like
 from gpumorph.core.tracing import refuse_capture
@@ -65,7 +65,7 @@ def reconstruction(
             and dtype.itemsize == 8
             and 0 not in limit.shape
         )
-        if wide and max(int(xp.max(result)), -int(xp.min(result))) > 2**53:
+        if wide and holds_outside(result, -(2**53) if dtype.kind == "i" else 0, 2**53):
             return result
         return cast(result, real)
 

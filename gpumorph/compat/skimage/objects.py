@@ -12,6 +12,7 @@ from gpumorph.compat.peers import SKIMAGE
 from gpumorph.compat.windows import deliver
 from gpumorph.core import dtypes, options
 from gpumorph.core.conversion import to_host
+from gpumorph.core.elementwise import holds_negative, holds_outside
 from gpumorph.core.errors import ArgumentTypeError, ArgumentValueError, UnsupportedError
 from gpumorph.core.images import Image, as_image, cast, device_scope, scalar_like
 from gpumorph.core.tracing import refuse_capture
@@ -132,9 +133,9 @@ def remove_small_objects(
     with device_scope(labels):
         if least > 1 and 0 not in labels.shape:
             refuse_capture(labels)
-            if dtype.kind == "i" and int(xp.min(labels)) < 0:
+            if holds_negative(labels):
                 raise ArgumentValueError("ar has negative labels; relabel it, or pass ar != 0")
-            if int(xp.max(labels)) == 1:
+            if not holds_outside(labels, 0, 1) and bool(xp.any(labels)):
                 warn("Only one label was given, so it is one object; for a mask, pass ar != 0")
         return deliver(gm.regions.remove_small(labels, least, axes=list(range(labels.ndim))), out)
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from gpumorph.core import dtypes
 from gpumorph.core.dtypes import DType
-from gpumorph.core.elementwise import clip
+from gpumorph.core.elementwise import clip, holds_outside
 from gpumorph.core.errors import ArgumentTypeError, ArgumentValueError
 from gpumorph.core.images import cast, namespace, scalar_like
 from gpumorph.core.types import Array
@@ -58,8 +58,12 @@ def guard_wide_values(job: Job, setting: Setting) -> Job:
         return job
 
     def check(image: Array) -> None:
-        xp = namespace(image)
-        extreme = max(int(xp.min(image)), int(xp.max(image)), *(setting.cval or ()), key=abs)
+        values = [0, *(setting.cval or ())]
+        lowest = -_WIDE_MAGNITUDE if setting.dtype.kind != "u" else 0
+        if holds_outside(image, lowest, _WIDE_MAGNITUDE):
+            xp = namespace(image)
+            values += [int(xp.min(image)), int(xp.max(image))]
+        extreme = max(values, key=abs)
         if abs(extreme) > _WIDE_MAGNITUDE:
             raise OverflowError(
                 f"a non-flat footprint is exact only for {setting.dtype} values within ±2**61, "
