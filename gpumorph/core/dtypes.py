@@ -62,3 +62,8 @@ def _largest_finite(dtype: DType) -> float:
 def arithmetic_float(dtype: DType) -> DType:
     """The type in which arithmetic on a float image is done: float16 is computed in float32."""
     return np.promote_types(dtype, np.float32)
+
+
+def without_half(dtype: DType) -> DType:
+    """float32 in place of float16, which kernels do not compute in. Any other dtype stays."""
+    return np.dtype(np.float32) if dtype == np.float16 else dtype

@@ -43,13 +43,13 @@ def otsu_levels(
 ) -> Array:
     """Each image's level in the image's dtype, which is not bool. The `axes` stay, at length 1."""
     xp, (rows, mask) = namespace(image), as_rows(image, missing, axes)
-    bins = bins_for(*value_range(rows, mask))
+    bins = bins_for(*value_range(engine, rows, mask))
     step, levels = max(MAX_BINS // bins.number, 1), []
     for first in range(0, rows.shape[0], step):
         part = slice(first, min(first + step, rows.shape[0]))
         own = bins._replace(low=bins.low[part], width=bins.width[part])
         counts = histogram(engine, rows[part, :], None if mask is None else mask[part, :], own)
-        levels.append(best_levels(counts, own))
+        levels.append(levels_at(best_cuts(engine, counts), own))
     return xp.reshape(
         levels[0] if len(levels) == 1 else xp.concat(levels), shape_of_levels(image.shape, axes)
     )
@@ -73,12 +73,20 @@ def as_rows(
     return flattened(image), None if missing is None else flattened(missing)
 
 
-def value_range(rows: Array, missing: Array | None) -> tuple[Array, Array]:
+def value_range(engine: Engine, rows: Array, missing: Array | None) -> tuple[Array, Array]:
     """Each row's least and greatest value. Bytes get the whole of their range, which is quicker."""
     xp, dtype = namespace(rows), dtype_of(rows)
+    if dtype.itemsize > 1:
+        return extremes(engine, rows, missing)
     bottom, top = dtypes.limits(dtype)
-    if dtype.itemsize == 1:
-        return xp.full_like(rows[:, 0], bottom), xp.full_like(rows[:, 0], top)
+    return xp.full_like(rows[:, 0], bottom), xp.full_like(rows[:, 0], top)
+
+
+@singledispatch
+def extremes(engine: Engine, rows: Array, missing: Array | None) -> tuple[Array, Array]:
+    """Each row's least and greatest value. With no values, they are the dtype's top and bottom."""
+    xp, dtype = namespace(rows), dtype_of(rows)
+    bottom, top = dtypes.limits(dtype)
     if missing is None and (dtype.kind != "f" or isinstance(rows, np.ndarray)):
         low, high = xp.min(rows, axis=1), xp.max(rows, axis=1)
         if dtype.kind != "f" or np.isfinite([low, high]).all():
@@ -133,28 +141,50 @@ def histogram(engine: Engine, rows: Array, missing: Array | None, bins: Bins) ->
     return xp.reshape(cast(edges[1:] - edges[:-1], _WHOLE), (-1, bins.number))
 
 
-def best_levels(counts: Array, bins: Bins) -> Array:
-    """The middle of the first bin after which a cut gives the two sides the greatest variance.
+class Cuts(NamedTuple):
+    """The bin after which each image is cut, in int64. One that `is_empty` has its last bin."""
+
+    bin: Array
+    is_empty: Array
+
+
+@singledispatch
+def best_cuts(engine: Engine, counts: Array) -> Cuts:
+    """The first bin after which a cut gives the two sides the greatest variance."""
+    xp = namespace(counts)
+    number = counts.shape[1]
+    weights = cast(counts, _REAL)
+
+    # Places count from the first bin that is used, so that rounding does not depend on the others.
+    first = cast(xp.argmax(cast(counts > 0, np.dtype(np.uint8)), axis=1), _WHOLE)
+    places = xp.arange(number, dtype=xp.int64, device=compat.device(counts)) - first[:, None]
+    below = xp.cumulative_sum(weights, axis=1)
+    sums = xp.cumulative_sum(weights * cast(places, _REAL), axis=1)
+    above = below[:, -1:] - below
+    gaps = sums / put(1, below == 0, below) - (sums[:, -1:] - sums) / put(1, above == 0, above)
+    best = cast(xp.argmax(below * above * (gaps * gaps), axis=1), _WHOLE)
+    is_empty = below[:, -1] == 0
+    return Cuts(put(number - 1, is_empty, xp.maximum(best, first)), is_empty)
+
+
+def levels_at(cuts: Cuts, bins: Bins) -> Array:
+    """The middle of each cut's bin.
 
     It is rounded down to the image's dtype, so that the same pixels lie above it. An image with no
     values gets the top of that.
     """
-    xp, dtype, weights = namespace(counts), dtype_of(bins.low), cast(counts, _REAL)
-    first = cast(xp.argmax(cast(counts > 0, np.dtype(np.uint8)), axis=1), _REAL)
-    places = xp.arange(bins.number, dtype=xp.float64, device=compat.device(counts)) - first[:, None]
-    below, sums = (xp.cumulative_sum(x, axis=1) for x in (weights, weights * places))
-    above = below[:, -1:] - below
-    gaps = sums / put(1, below == 0, below) - (sums[:, -1:] - sums) / put(1, above == 0, above)
-    best = xp.maximum(cast(xp.argmax(below * above * (gaps * gaps), axis=1), _REAL), first)
-    middle = cast(bins.low, _REAL) + bins.width / 2 + bins.width * best
+    xp, dtype = namespace(bins.low), dtype_of(bins.low)
+    if dtype.itemsize == 1:  # Each level has a bin, and the last is the top.
+        return bins.low + cast(cuts.bin, dtype)
+    middle = cast(bins.low, _REAL) + bins.width / 2 + bins.width * cast(cuts.bin, _REAL)
     if dtype.kind == "f":
         levels = _rounded_down(middle, dtype)
-    else:  # The sum may wrap round in the image's dtype, but then so has `best`.
-        exact = bins.low + cast(cast(best, _WHOLE), dtype)
+    else:  # The sum may wrap round in the image's dtype, but then so has the bin.
+        exact = bins.low + cast(cuts.bin, dtype)
         levels = xp.where(
             bins.width == 0, exact, cast(put(0, bins.width == 0, xp.floor(middle)), dtype)
         )
-    return put(dtypes.limits(dtype)[1], below[:, -1] == 0, levels)
+    return put(dtypes.limits(dtype)[1], cuts.is_empty, levels)
 
 
 def _rounded_down(values: Array, dtype: dtypes.DType) -> Array:

@@ -2,13 +2,17 @@
 
 import re
 
+import cupy
 import numpy as np
 import pytest
 from scipy import ndimage
 from skimage import measure, morphology
 
 import gpumorph as gm
+from gpumorph.engines import threshold
+from gpumorph.engines.cuda.engine import CudaEngine
 from gpumorph.engines.cuda.sources import read_source
+from gpumorph.engines.portable.engine import PortableEngine
 from simgpu.checker import CheckError
 from tests import oracle
 from tests.backends import assert_same, on_cpu
@@ -136,6 +140,8 @@ BARRIERS = {
     "lut/lut.cu": "look-up tables: as data",
     "reconstruct/reconstruct.cu": "reconstruction: uint8, 2 axes",
     "regions/table.cu": "table: volumes",
+    "threshold/cuts.cu": "histogram: cuts",
+    "threshold/extremes.cu": "histogram: extremes",
     "threshold/histogram.cu": "histogram: bytes",
     "watershed/link.cu": "watershed: planes",
     "watershed/relax.cu": "watershed: planes",
@@ -266,3 +272,14 @@ def test_any_true_byte_is_missing_with_nodata_true(cuda):
     flags = cuda.upload(np.array([[0, 1, 255, 2]], np.uint8)).view(bool)
     table = gm.regions.measure(cuda.upload(np.ones((1, 4), np.int32)), flags, nodata=True)
     assert int(table["intensity_count"][0]) == 1
+
+
+@pytest.mark.parametrize("scale", [1e-42, 1e-31, 1e-27, 1, 1e31, 1e36])
+def test_float32_levels_on_and_beside_the_edges_of_bins(translated, scale):
+    edges = (np.linspace(-37, 91, 257) * scale).astype(np.float32)
+    rows = np.concatenate([edges, np.nextafter(edges[1:], -np.inf), np.nextafter(edges[:-1], 9e37)])
+    rows = rows.astype(np.float32)[None]
+    bins = threshold.bins_for(rows.min(axis=1), rows.max(axis=1))
+    given = bins._replace(low=cupy.asarray(bins.low), width=cupy.asarray(bins.width))
+    counts = threshold.histogram(CudaEngine(), cupy.asarray(rows), None, given)
+    assert_same(counts.get(), threshold.histogram(PortableEngine(), rows, None, bins))

@@ -36,10 +36,10 @@ from gpumorph.engines.cuda.minmax.nodata import choose_fused, nodata_macros, run
 from gpumorph.engines.cuda.minmax.specialised import NODATA_MASK
 from gpumorph.engines.cuda.neighbours import compare_neighbours
 from gpumorph.engines.cuda.reconstruct import reconstruct_by_steps, reconstruct_in_tiles
-from gpumorph.engines.cuda.regions import measure_hulls, segmented_reduce
+from gpumorph.engines.cuda.regions import measure_hulls, reduce_images, segmented_reduce
 from gpumorph.engines.cuda.sources import Macros
 from gpumorph.engines.cuda.thin import thin
-from gpumorph.engines.cuda.threshold import histogram
+from gpumorph.engines.cuda.threshold import best_cuts, extremes, histogram
 from gpumorph.engines.cuda.tiles import fits_tiles
 from gpumorph.engines.portable import regions
 from gpumorph.engines.portable import watershed as portable_watershed
@@ -202,7 +202,7 @@ class CudaEngine(Engine):
         return function(*map(self._trusted, arrays))
 
     def reduce(self, array: Any, name: Reduction, axes: tuple[int, ...], dtype: DType) -> Any:
-        return super().reduce(self._trusted(array), name, axes, dtype)
+        return reduce_images(self._trusted(array), name, axes, dtype)
 
     def _for(self, job: Job, arrays: Sequence[Any]) -> CudaEngine:
         return CudaEngine(self.forced, self._eager and len(job.plans) <= FEW_PLANS, arrays)
@@ -327,6 +327,8 @@ def _map_regions(
     return region_table.paint(labels, plan.axes, table, cast(values_of(table, *columns), dtype))
 
 
+threshold.extremes.register(CudaEngine, lambda _, *args: extremes(*args))
+threshold.best_cuts.register(CudaEngine, lambda _, *args: best_cuts(*args))
 threshold.histogram.register(CudaEngine, lambda _, *args: histogram(*args))
 composites.iterate.register(CudaEngine, by_distance.iterate)
 region_composites.compare_neighbours.register(

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import cupy
 import numpy as np
 
 from gpumorph.core.cupy_namespace import cumulative_sum
-from gpumorph.core.dtypes import DType
+from gpumorph.core.dtypes import DType, without_half
+from gpumorph.core.elementwise import foreground
 from gpumorph.engines.cuda.launch import Launch, launch_threads
 from gpumorph.engines.cuda.sources import define
 from gpumorph.engines.portable.hulls import room_for
@@ -27,8 +29,8 @@ def segmented_reduce(
     values: cupy.ndarray, firsts: cupy.ndarray, name: str, dtype: DType
 ) -> cupy.ndarray:
     """As ``numpy.<name>.reduceat(values, firsts, dtype=dtype)``."""
-    row = cupy.ascontiguousarray(values.astype(_usable(values.dtype), copy=False))
-    totals = cupy.empty(firsts.shape, _usable(dtype))
+    row = cupy.ascontiguousarray(values.astype(without_half(values.dtype), copy=False))
+    totals = cupy.empty(firsts.shape, without_half(dtype))
     pyramid = cupy.empty(row.size // (RADIX - 1) + 1, totals.dtype)
     macros = define(
         VALUE=row.dtype.name, TOTAL=totals.dtype.name, REDUCTION=_REDUCTIONS.index(name)
@@ -46,6 +48,24 @@ def segmented_reduce(
         "reduce_segments", firsts.size, cupy.ascontiguousarray(firsts), totals, np.int64(row.size)
     )
     return totals.astype(dtype, copy=False)
+
+
+def reduce_images(
+    array: cupy.ndarray, name: str, axes: tuple[int, ...], dtype: DType
+) -> cupy.ndarray:
+    """`Engine.reduce`. CuPy's own reductions would give each image just one block."""
+    last = range(-len(axes), 0)
+    moved = cupy.moveaxis(array, sorted(axes), last)
+    size = math.prod(array.shape[axis] for axis in axes)
+    firsts = cupy.arange(0, array.size, size, np.int64)
+    if name == "any":
+        flags = foreground(moved).reshape(-1).view(np.uint8)
+        totals = segmented_reduce(flags, firsts, "maximum", flags.dtype) != 0
+    else:
+        values = moved.reshape(-1)
+        values = values.view(np.uint8) if values.dtype.kind == "b" else values
+        totals = segmented_reduce(values, firsts, "add" if name == "sum" else "maximum", dtype)
+    return totals.reshape(moved.shape[: array.ndim - len(axes)])
 
 
 def measure_hulls(
@@ -76,7 +96,3 @@ def measure_hulls(
         del scratch
         first = end
     return found[0], found[1]
-
-
-def _usable(dtype: DType) -> DType:
-    return np.dtype(np.float32) if dtype == np.float16 else dtype

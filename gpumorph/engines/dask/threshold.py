@@ -19,6 +19,7 @@ from gpumorph.engines.dask.chunks import is_split
 from gpumorph.engines.dask.graphs import keys_of, on_its_device, read_again, task
 from gpumorph.engines.dask.grid import Chunk, Grid, Index
 from gpumorph.engines.dask.names import new_name, new_table_name
+from gpumorph.engines.portable.engine import PortableEngine
 from gpumorph.engines.threshold import Bins
 
 # The chunks that hold the same images, by the index of the result's chunk for those.
@@ -37,7 +38,7 @@ def otsu_levels(inner: Engine, arrays: list[da.Array], axes: tuple[int, ...]) ->
         whole = partial(_of_whole_images, inner, axes)
         layer = {(name, *index): task(whole, *keys_of(arrays, index)) for index in groups}
     else:
-        bins, counts = _bins(arrays, groups, axes), new_name("counts")
+        bins, counts = _bins(inner, arrays, groups, axes), new_name("counts")
         again = [read_again(array, bins) for array in arrays]
         sources = [*again, bins]
         for group, members in groups.items():
@@ -57,10 +58,10 @@ def _of_whole_images(
         return threshold.otsu_levels(inner, chunk, missing, axes)
 
 
-def _bins(arrays: list[da.Array], groups: Groups, axes: tuple[int, ...]) -> Delayed:
+def _bins(inner: Engine, arrays: list[da.Array], groups: Groups, axes: tuple[int, ...]) -> Delayed:
     ranges, name = new_name("ranges"), new_table_name()
     layer: dict[Any, Any] = {
-        (ranges, *index): task(partial(_range, axes), *keys_of(arrays, index))
+        (ranges, *index): task(partial(_range, inner, axes), *keys_of(arrays, index))
         for index in Grid(arrays[0].chunks)
     }
     layer[name] = (
@@ -70,10 +71,12 @@ def _bins(arrays: list[da.Array], groups: Groups, axes: tuple[int, ...]) -> Dela
     return Delayed(name, HighLevelGraph.from_collections(name, layer, dependencies=arrays))
 
 
-def _range(axes: tuple[int, ...], chunk: Chunk, missing: Chunk = None) -> list[np.ndarray]:
+def _range(
+    inner: Engine, axes: tuple[int, ...], chunk: Chunk, missing: Chunk = None
+) -> list[np.ndarray]:
     return [
         to_host(x, "levels")
-        for x in threshold.value_range(*threshold.as_rows(chunk, missing, axes))
+        for x in threshold.value_range(inner, *threshold.as_rows(chunk, missing, axes))
     ]
 
 
@@ -94,5 +97,6 @@ def _count(
 
 
 def _choose(meta: Chunk, shape: Index, group: Index, bins: Any, counts: list[np.ndarray]) -> Chunk:
-    levels = np.asarray(threshold.best_levels(np.sum(counts, axis=0), bins[group])).reshape(shape)
+    cuts = threshold.best_cuts(PortableEngine(), np.sum(counts, axis=0))
+    levels = np.asarray(threshold.levels_at(cuts, bins[group])).reshape(shape)
     return on_its_device(lambda _, moved: moved)(meta, levels)
