@@ -7,19 +7,16 @@
 // In `find_nearest` a thread owns one pixel of a level, and `found` keeps a place for every RADIX-th pixel.
 // The last level, whose step is 1, stores the OUTCOME. Nothing is in shared memory.
 //
-// COST is float or double. The SOURCE is costs, or a bool image whose features are `sought`, or else the
-// labels themselves. LABEL is their type, if there are any. EXACT is 1 if the metric is Euclidean and all
-// costs are whole numbers that COST holds, so that nothing is ever rounded.
+// The SOURCE is costs, or a bool image whose features are `sought`, or else the labels themselves. LABEL is
+// their type, if there are any. EXACT is 1 if the metric is Euclidean and all costs are whole numbers that a
+// Cost holds, so that nothing is ever rounded.
 
 #include "common/grid.cuh"
-#include "common/instructions.cuh"
-#include "common/integers.cuh"
+#include "distance/costs.cuh"
 
 enum Metric { EUCLIDEAN, TAXICAB, CHESSBOARD };
 enum Outcome { COSTS, DISTANCE, WITHIN_LIMIT, LABELS };
 enum Source { FROM_COSTS, FROM_BOOLS, FROM_LABELS };
-
-typedef COST Cost;
 
 #ifdef LABEL
 typedef LABEL Label;
@@ -32,20 +29,8 @@ constexpr bool LABELLED = false;
 // `threads` serve lines of `length` pixels. Each line has `kept` places in `found`.
 struct Level {
   long long threads, length, step, kept;
-  double weight, limit;
   int is_first, sought;
 };
-
-__device__ inline Cost infinity() {
-  const unsigned bits = 0x7f800000;
-  float value;
-  memcpy(&value, &bits, sizeof value);
-  return value;
-}
-
-// With a tiny spacing, costs are doubles and a distance may be a subnormal float.
-__device__ inline float as_float(double distance) { return from_double(distance); }
-__device__ inline float as_float(float distance) { return distance; }
 
 __device__ inline Cost cost_at(const void* source, const Label* labels, long long at, const Level& level) {
   if (SOURCE == FROM_COSTS) return ((const Cost*)source)[at];
@@ -57,7 +42,7 @@ __device__ inline Cost toll_of(Cost gap, Cost weight) {
   return weight * (METRIC == EUCLIDEAN ? gap * gap : gap < 0 ? -gap : gap);
 }
 
-__device__ inline Cost combine(Cost toll, Cost cost) { return METRIC == CHESSBOARD ? fmax(toll, cost) : toll + cost; }
+__device__ inline Cost combine(Cost toll, Cost cost) { return METRIC == CHESSBOARD ? greater(toll, cost) : toll + cost; }
 
 // The candidates for the pixels after the level before's pixel `k`, which lie `step` places of `found` apart.
 struct Span {
@@ -76,7 +61,7 @@ struct Span {
 
 extern "C" __global__ void __launch_bounds__(256, 4)
     find_nearest(long long first_block, const void* __restrict__ source, const Label* __restrict__ labels,
-                 Index* found, Level level, Divisor inner, Divisor places) {
+                 Index* found, Cost weight, Cost limit, Level level, Divisor inner, Divisor places) {
   long long line = thread_number(first_block);
   if (line >= level.threads) return;
   const long long x = split(line, inner);
@@ -88,7 +73,7 @@ extern "C" __global__ void __launch_bounds__(256, 4)
   // Without a feature within the limit, the pixel's own place divides the line just as well.
   const Index middle = max(span.low, min(place, span.high));
   const long long start = (line * level.length + middle) * inner.by + x;
-  Cost best = (Cost)level.limit;
+  Cost best = limit;
   Index nearest = -1;
   Label name = 0;
   // Outwards, while a candidate so far off could still win. Of equal ones, the earliest does.
@@ -99,7 +84,7 @@ extern "C" __global__ void __launch_bounds__(256, 4)
     Cost gap = (Cost)(way < 0 ? middle - place : middle + 1 - place);
 #pragma unroll 1
     for (Index j = way < 0 ? middle : middle + 1; j != end; j += way, at += way * inner.by, gap += way) {
-      const Cost toll = toll_of(gap, (Cost)level.weight);
+      const Cost toll = toll_of(gap, weight);
       if (toll > best) break;
       const Cost cost = combine(toll, cost_at(source, labels, at, level));
       const Label label = LABELLED ? labels[at] : 0;
@@ -117,7 +102,7 @@ extern "C" __global__ void __launch_bounds__(256, 4)
 extern "C" __global__ void __launch_bounds__(256, 2)
     store_nearest(long long first_block, const void* __restrict__ source, const Label* __restrict__ labels,
                   const Index* __restrict__ found, void* __restrict__ result, Label* __restrict__ new_labels,
-                  Level level, Divisor inner, Divisor places) {
+                  Cost weight, Cost limit, Level level, Divisor inner, Divisor places) {
   long long line = thread_number(first_block);
   if (line >= level.threads) return;
   const long long x = split(line, inner);
@@ -127,7 +112,6 @@ extern "C" __global__ void __launch_bounds__(256, 2)
 
   Cost best[RADIX], gap = (Cost)(span.low - place);
   Label names[RADIX] = {};
-  const Cost weight = (Cost)level.weight;
 #pragma unroll
   for (int i = 0; i < RADIX; i++) best[i] = infinity();
   long long at = start + span.low * inner.by;
@@ -135,14 +119,14 @@ extern "C" __global__ void __launch_bounds__(256, 2)
   for (Index j = span.low; j <= span.high; j++, at += inner.by, gap += 1) {
     const Cost own = cost_at(source, labels, at, level);
     const Label label = LABELLED ? labels[at] : 0;
-    if (own > (Cost)level.limit) continue;
+    if (own > limit) continue;
     // Less the toll of i, which is the same for every candidate, the cost is linear in i.
     const Cost at_first = toll_of(gap, weight) + own, slope = -2 * weight * gap;
 #pragma unroll
     for (int i = 0; i < RADIX; i++) {
-      const Cost cost = EXACT ? fma(slope, (Cost)i, at_first) : combine(toll_of(gap - i, weight), own);
+      const Cost cost = EXACT ? multiply_add(slope, (Cost)i, at_first) : combine(toll_of(gap - i, weight), own);
       if (LABELLED && (cost < best[i] || (cost == best[i] && label < names[i]))) names[i] = label;
-      best[i] = fmin(best[i], cost);
+      best[i] = lesser(best[i], cost);
     }
   }
 
@@ -150,11 +134,11 @@ extern "C" __global__ void __launch_bounds__(256, 2)
 #pragma unroll
   for (int i = 0; i < RADIX; i++, at += inner.by) {
     if (place + i >= level.length) break;
-    if (EXACT) best[i] = fma(weight, (Cost)(i * i), best[i]);
-    const bool is_near = best[i] <= (Cost)level.limit;
+    if (EXACT) best[i] = multiply_add(weight, (Cost)(i * i), best[i]);
+    const bool is_near = best[i] <= limit;
     if (LABELLED) new_labels[at] = is_near ? names[i] : 0;
     if (OUTCOME == COSTS) ((Cost*)result)[at] = is_near ? best[i] : infinity();
-    if (OUTCOME == DISTANCE) ((float*)result)[at] = as_float(METRIC == EUCLIDEAN ? sqrt(best[i]) : best[i]);
+    if (OUTCOME == DISTANCE) ((float*)result)[at] = METRIC == EUCLIDEAN ? root_of(best[i]) : as_float(best[i]);
     if (OUTCOME == WITHIN_LIMIT) ((uint8*)result)[at] = is_near == level.sought;
   }
 }

@@ -198,6 +198,17 @@ def regions(kernel, name, dtype, *arguments):
     return KernelCase(kernel, call, (image,), partial(getattr(segment_oracle, name), image, *given))
 
 
+def within_regions(shape, spacing):
+    image = ndimage.label(smooth_mask(shape))[0] % 3 + (np.arange(shape[1]) > 9)
+
+    def expected():
+        each = (ndimage.distance_transform_edt(image == n, spacing) for n in (1, 2, 3))
+        return sum(each).astype(np.float32)
+
+    call = partial(gm.regions.distance_transform, spacing=spacing)
+    return KernelCase("limit_costs", call, (image,), expected)
+
+
 def watershed(kernel, dtype, names, shape):
     image, cells = noise(shape, dtype) // 9, ndimage.generate_binary_structure(len(shape), 2)
     markers = np.arange(image.size).reshape(shape)
@@ -309,7 +320,10 @@ KERNEL_CASES = {
         "minmax_rolling", "gradient", "float32", (2, 9, 21), BOX, None, mode="reflect"
     ),
     "distance: floats": distances((3, 1100)),
-    "distance: doubles": distances((3, 5, 20), spacing=(5000, 1, 2)),
+    "distance: whole costs": distances((3, 5, 40), spacing=(150, 1, 190)),
+    "distance: wide whole costs": distances((3, 5, 20), spacing=(5000, 1, 2)),
+    "distance: doubles": distances((3, 5, 20), spacing=(2**24, 1, 2)),
+    "distance: within regions": within_regions((20, 45), (1, 300)),
     "distance: rounded": distances((9, 40), spacing=(0.5, 1.25)),
     "distance: chessboard": distances((9, 40), metric="chessboard"),
     "distance: labels": regions("find_nearest", "expand", "uint64", 3),

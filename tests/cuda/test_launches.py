@@ -296,3 +296,19 @@ def test_a_check_of_values_is_one_launch_that_sets_a_flag(simulated, dtype, bad)
     image[1, 2, 3] = -np.finfo(dtype).smallest_subnormal if isinstance(bad, str) else bad
     assert holds_outside(cupy.asarray(image), 0, 1)
     assert holds_nan(cupy.asarray(image)) == (bad != bad)
+
+
+@pytest.mark.parametrize("spacing", [(1, 1), (4099, 3), (700, 800)])
+@pytest.mark.parametrize("metric", ["euclidean", "taxicab", "chessboard"])
+def test_whole_costs_need_no_doubles_and_round_alike(cuda, launched, spacing, metric):
+    """The last image has no background, and the distances in the others reach past 2^12."""
+    masks = np.ones((3, 7, 9000), bool)
+    masks[0, 0, 0] = masks[1, 5, 8500] = masks[1, 0, 8900] = False
+    distances = partial(gm.distance_transform, spacing=spacing, metric=metric, axes=(1, 2))
+    assert_same(cuda(distances, masks), on_cpu(distances, masks))
+    labels = masks * np.int32(3)
+    within = partial(gm.regions.distance_transform, spacing=spacing, axes=(1, 2))
+    assert_same(cuda(within, labels), on_cpu(within, labels))
+    expand = partial(gm.regions.expand, distance=5000 * spacing[1], spacing=spacing, axes=(1, 2))
+    assert_same(cuda(expand, 3 - labels), on_cpu(expand, 3 - labels))
+    assert not any("-DCOST=double" in each.macros for each in launched)

@@ -22,7 +22,7 @@ from gpumorph.engines import area, by_distance, composites, masked, region_compo
 from gpumorph.engines.base import Engine, Reduction, Run, pick_kernel
 from gpumorph.engines.cuda import fusion, lut, region_table, watershed
 from gpumorph.engines.cuda.area import area_opening, fits_kernels
-from gpumorph.engines.cuda.distance import distance
+from gpumorph.engines.cuda.distance import distance, region_distances
 from gpumorph.engines.cuda.label import filter_by_size, keep_largest, keep_seeded, label
 from gpumorph.engines.cuda.layout import MAX_GRAIN, alignment, overlap
 from gpumorph.engines.cuda.minmax.choice import (
@@ -337,3 +337,4 @@ region_composites.compare_neighbours.register(
 region_composites.segmented_reduce.register(CudaEngine, lambda _, *args: segmented_reduce(*args))
 region_composites.measure_hulls.register(CudaEngine, lambda _, *args: measure_hulls(*args))
 region_composites.keep_largest.register(CudaEngine, lambda _, *args: keep_largest(*args))
+region_composites.region_distances.register(CudaEngine, region_distances)
