@@ -1,104 +1,132 @@
-// An area opening of unsigned KEYs, a bit at a time, as engines/area.py explains. Each bit takes four
-// launches: `plant_pieces`, `unite_pieces`, `weigh_pieces` and `decide_pieces`. Nothing waits.
+// An area opening of unsigned KEYs, a bit at a time, as engines/area.py explains. Each bit takes two launches,
+// `unite_pieces` and `weigh_pieces`. Nothing waits.
 //
-// A thread owns a pixel, and nothing is in shared memory. A pixel's state is its `middle` if it reaches
-// that, and otherwise its `low`. The pieces are trees, as in label.cu, over the whole batch.
+// A thread owns a pixel. Its state is its `middle` if it reaches that, and otherwise its `low`. The pieces are
+// trees, as in label.cu, over the whole batch. Only `weigh_pieces` uses shared memory, for a tally.
+//
+// A piece's fate is known only once all of it is weighed. So `weigh_pieces` leaves a guess at each next state,
+// which is right if the piece rises, and the next bit's `unite_pieces` corrects those that fell. That needs the
+// old trees while it builds the new ones, so the bits take turns with two forests.
 
 #include "common/integers.cuh"
 #include "common/neighbours.cuh"
+#include "common/slots.cuh"
 #include "common/union_find.cuh"
 
 typedef KEY Key;
 
 // A root's weight counts its piece's pixels, below two flags for what the piece touches.
 constexpr Unsigned HIGHER = (Unsigned)1 << (8 * sizeof(Unsigned) - 1), LOWER = HIGHER / 2;
+// Of COUNT neighbours, the first half come earlier. The second half are their opposites, in the same order.
+constexpr int EARLIER = COUNT / 2;
 
-// Gives each pixel a bit for each neighbour that is inside and no wall, and its state for the top bit.
-// A wall keeps the state 0 for ever.
-extern "C" __global__ void __launch_bounds__(256, 4)
+// Makes pixel `n` a tree by itself, and guesses its state for `bit` from the `low` that it has so far.
+__device__ inline void start_bit(long long n, Key key, Key low, Key bit, Key* guesses, Index* parents,
+                                 Unsigned* weights) {
+  const Key middle = low | bit;
+  guesses[n] = key >= middle ? middle : low;
+  parents[n] = (Index)n;
+  weights[n] = 0;
+}
+
+// Gives each pixel a bit for each neighbour that is inside and no wall, and starts the top bit. A wall keeps the
+// state 0 for ever.
+extern "C" __global__ void __launch_bounds__(256, 2)
     link_neighbours(long long first_block, const Key* __restrict__ keys, const uint8* __restrict__ walls,
-                    unsigned* __restrict__ links, Key* __restrict__ states, const long long* __restrict__ table,
-                    long long pixels, int count, int rank) {
+                    unsigned* __restrict__ links, Key* __restrict__ guesses, Index* __restrict__ parents,
+                    Unsigned* __restrict__ weights, const long long* __restrict__ table, long long pixels, int rank) {
   const long long n = thread_number(first_block);
   if (n >= pixels) return;
-  unsigned bits = Neighbours{table, count, rank}.inside(n);
-  for (int k = 0; walls && k < count; k++) {
+  unsigned bits = Neighbours{table, COUNT, rank}.inside(n);
+  for (int k = 0; walls && k < COUNT; k++) {
     if (bits >> k & 1 && walls[n + table[k]]) bits ^= 1u << k;
   }
   links[n] = bits;
-  states[n] = keys[n] & (Key)1 << (8 * sizeof(Key) - 1);
+  start_bit(n, keys[n], 0, (Key)1 << (8 * sizeof(Key) - 1), guesses, parents, weights);
 }
 
-// Of COUNT neighbours, the first half come earlier. A pixel's parent is the first of those that it joins.
-// `covers` has, for each, the others that it is beside, and which its own thread has joined it to.
-extern "C" __global__ void __launch_bounds__(256, 4)
-    plant_pieces(long long first_block, const Key* __restrict__ states, const unsigned* __restrict__ links,
-                 Index* __restrict__ parents, Unsigned* __restrict__ weights, unsigned* __restrict__ notes,
-                 const Index* __restrict__ steps, const unsigned* __restrict__ covers, long long pixels,
-                 unsigned long long bit) {
+// Finds each pixel's state for `bit`, from the old forest of the bit above, which is `upper`. Then it unites the
+// pixels of equal states. After the last bit, `bit` is 0 and the states are the result.
+//
+// `covers` has, for each earlier neighbour, the others that it is beside, and which are united with it anyway.
+extern "C" __global__ void __launch_bounds__(256, 2)
+    unite_pieces(long long first_block, const Key* __restrict__ guesses, const unsigned* __restrict__ links,
+                 const Index* __restrict__ old_parents, const Unsigned* __restrict__ old_weights,
+                 Key* __restrict__ states, Index* parents, const Index* __restrict__ steps,
+                 const unsigned* __restrict__ covers, long long pixels, Key upper, Key bit, long long min_size) {
   const long long n = thread_number(first_block);
   if (n >= pixels) return;
-  const Key* centre = states + n;
-  const auto own = +*centre;  // Narrow keys are compared as ints, which takes fewer instructions.
-  if (!(own & (Key)bit)) return;
+
+  // A piece falls if it is small and touches only lower pixels. All of it is then above its next `middle`.
+  const Key guess = guesses[n];
+  bool fell = false;
+  if (guess & upper) {
+    const Unsigned weight = old_weights[old_parents[n]];
+    fell = weight & LOWER && (weight ^ LOWER) < (Unsigned)min_size;
+  }
+  const Key state = fell ? (guess ^ upper) | bit : guess;
+  states[n] = state;
+  if (!(state & bit)) return;
+
+  // Neighbours in one old piece share its fate. Where only one of two has fallen, that one joins them.
   const unsigned inside = links[n];
-  unsigned joined = 0;
+  unsigned earlier = 0, later = 0;
+#pragma unroll
+  for (int k = 0; k < EARLIER; k++) {
+    if (inside >> k & 1) {
+      const Key other = guesses[n + steps[k]];
+      earlier |= (fell ? other == state || (other | bit) == (guess | bit) : other == guess) << k;
+    }
+    if (fell && inside >> (k + EARLIER) & 1) later |= (guesses[n - steps[k]] == state) << k;
+  }
+  while (earlier) {
+    const int k = __ffs(earlier) - 1;
+    earlier &= ~covers[k];
+    // Most pixels are still roots, and need no search.
+    const Index other = (Index)n + steps[k];
+    const Index parent = atomicMin(parents + n, other);
+    if (parent != n) unite(parents, parent, other);
+  }
+  for (; later; later &= later - 1) unite(parents, (Index)n, (Index)n - steps[__ffs(later) - 1]);
+}
+
+// The flags for what the pixel at `centre` touches, among the neighbours that are `inside`.
+__device__ inline Unsigned flags_of(const Key* centre, unsigned inside, const Index* __restrict__ steps) {
+  const auto own = +*centre;  // Narrow keys are compared as ints, which takes fewer instructions.
   auto lowest = own, highest = own;
 #pragma unroll
-  for (int k = 0; k < COUNT / 2; k++) {
+  for (int k = 0; k < EARLIER; k++) {
     const long long step = steps[k];
     const auto before = inside >> k & 1 ? +centre[step] : own;
-    const auto after = inside >> (k + COUNT / 2) & 1 ? +centre[-step] : own;
+    const auto after = inside >> (k + EARLIER) & 1 ? +centre[-step] : own;
     lowest = min(lowest, min(before, after));
     highest = max(highest, max(before, after));
-    joined |= (before == own) << k;
   }
-  joined &= inside;
-  const int first = __ffs(joined) - 1;
-  parents[n] = (Index)n + (joined ? steps[first] : 0);
-  weights[n] = 0;
-  notes[n] = (joined ? joined & ~covers[first] : 0) | (highest > own) << 31 | (lowest < own) << 30;
+  return (highest > own ? HIGHER : 0) | (lowest < own ? LOWER : 0);
 }
 
-extern "C" __global__ void __launch_bounds__(256, 4)
-    unite_pieces(long long first_block, const Key* __restrict__ states, Index* parents,
-                 const unsigned* __restrict__ notes, const Index* __restrict__ steps,
-                 const unsigned* __restrict__ covers, long long pixels, unsigned long long bit) {
+// Weighs the pieces of `bit`, and starts the next bit in the other forest.
+extern "C" __global__ void __launch_bounds__(256, 2)
+    weigh_pieces(long long first_block, const Key* __restrict__ keys, const Key* __restrict__ states,
+                 const unsigned* __restrict__ links, Index* parents, Unsigned* weights, Key* __restrict__ guesses,
+                 Index* __restrict__ next_parents, Unsigned* __restrict__ next_weights,
+                 const Index* __restrict__ steps, long long pixels, Key bit, long long min_size) {
+  auto& tally = *(Tally<64>*)shared_memory;
+  tally.clear();
   const long long n = thread_number(first_block);
-  if (n >= pixels || !(states[n] & (Key)bit)) return;
-  for (unsigned others = notes[n] & 0xffff; others;) {
-    const int k = __ffs(others) - 1;
-    unite(parents, (Index)n, (Index)n + steps[k]);
-    others &= ~covers[k];
+  if (n < pixels) {
+    const Key state = states[n];
+    start_bit(n, keys[n], state, bit >> 1, guesses, next_parents, next_weights);
+    if (state & bit) {
+      // A piece that is known to rise takes no more atomics.
+      const Index root = point_to_root(parents, (Index)n);
+      const Unsigned seen = ((volatile Unsigned*)weights)[root];
+      if ((seen & ~LOWER) < (Unsigned)min_size) {
+        const Unsigned flags = flags_of(states + n, links[n], steps);
+        if (flags & ~seen) atomicOr(weights + root, flags);
+        tally.add(weights, root, 1);
+      }
+    }
   }
-}
-
-// A piece that is known to rise takes no more atomics, so a large one is no bottleneck.
-extern "C" __global__ void __launch_bounds__(256, 4)
-    weigh_pieces(long long first_block, const Key* __restrict__ states, Index* parents, Unsigned* weights,
-                 const unsigned* __restrict__ notes, long long pixels, unsigned long long bit, long long min_size) {
-  const long long n = thread_number(first_block);
-  if (n >= pixels || !(states[n] & (Key)bit)) return;
-  const Index root = point_to_root(parents, (Index)n);
-  const Unsigned seen = ((volatile Unsigned*)weights)[root];
-  if ((seen & ~LOWER) >= (Unsigned)min_size) return;
-  const Unsigned flags = (Unsigned)(notes[n] >> 30) * LOWER;
-  if (flags & ~seen) atomicOr(weights + root, flags);
-  atomicAdd(weights + root, (Unsigned)1);
-}
-
-// Each state becomes that for the next bit, or after the last one the result.
-extern "C" __global__ void __launch_bounds__(256, 4)
-    decide_pieces(long long first_block, const Key* __restrict__ keys, Key* __restrict__ states,
-                  const Index* __restrict__ parents, const Unsigned* __restrict__ weights, long long pixels,
-                  unsigned long long bit, long long min_size) {
-  const long long n = thread_number(first_block);
-  if (n >= pixels) return;
-  Key low = states[n];
-  if (low & (Key)bit) {
-    const Unsigned weight = weights[parents[n]];
-    if (weight & LOWER && (weight ^ LOWER) < (Unsigned)min_size) low ^= (Key)bit;
-  }
-  const Key middle = low | (Key)(bit >> 1);
-  states[n] = keys[n] >= middle ? middle : low;
+  tally.flush(weights);
 }

@@ -132,6 +132,7 @@ def test_unions_in_any_order(cuda, checker, seed, density):
 
 
 BARRIERS = {
+    "area/area.cu": "area: bytes",
     "minmax/staged.cu": "staged: ball",
     "minmax/chords.cu": "chords: volume",
     "minmax/line_along.cu": "along: bytes",

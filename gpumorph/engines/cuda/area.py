@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from itertools import pairwise
 from typing import Any
 
 import cupy
@@ -9,14 +10,15 @@ import numpy as np
 
 from gpumorph.core.cache import cached
 from gpumorph.engines.cuda.device_tables import DeviceTable, on_device
-from gpumorph.engines.cuda.launch import NULL, Launch
+from gpumorph.engines.cuda.launch import BLOCK_THREADS, NULL, Launch
 from gpumorph.engines.cuda.neighbours import neighbour_table
 from gpumorph.engines.cuda.sources import define
 from gpumorph.plans.area import AreaFilter
 from gpumorph.plans.neighbours import flat_offsets, moves_of
 from gpumorph.plans.sizes import ceil_div
 
-THREADS = 256
+# The size of the tally in `weigh_pieces`.
+TALLY_BYTES = 64 * 12
 # Each neighbour has a bit of a word. A weight must leave two bits free for its flags.
 MAX_NEIGHBOURS, WIDE_PIXELS = 32, 2**30
 
@@ -34,23 +36,33 @@ def area_opening(keys: cupy.ndarray, walls: cupy.ndarray | None, plan: AreaFilte
     table, steps, covers = on_device(
         neighbours, DeviceTable.of(flat_offsets(moves, keys.shape), index), _covers(plan)
     )
-    states, parents = cupy.empty_like(keys), cupy.empty(keys.shape, index)
-    weights = cupy.empty(keys.shape, f"u{index.itemsize}")
-    links, notes = (cupy.empty(keys.shape, np.uint32) for _ in range(2))
-    pixels, least = np.int64(keys.size), np.int64(min(plan.min_size, keys.size))
+    pixels = np.int64(keys.size)
+    least = np.int64(min(plan.min_size, keys.size))
+    states = cupy.empty_like(keys)
+    guesses = cupy.empty_like(keys)
+    links = cupy.empty(keys.shape, np.uint32)
+    forest, other_forest = (
+        (cupy.empty(keys.shape, index), cupy.empty(keys.shape, f"u{index.itemsize}"))
+        for _ in range(2)
+    )
 
-    def launch(kernel: str, *arguments: Any) -> None:
-        Launch("area/area.cu", kernel, macros, ceil_div(keys.size, THREADS), THREADS)(*arguments)
+    def launch(kernel: str, *arguments: Any, shared_bytes: int = 0) -> None:
+        blocks = ceil_div(keys.size, BLOCK_THREADS)
+        Launch("area/area.cu", kernel, macros, blocks, BLOCK_THREADS, shared_bytes)(*arguments)
 
     hidden = NULL if walls is None else cupy.ascontiguousarray(walls).view(np.uint8)
-    launch(
-        "link_neighbours", keys, hidden, links, states, table, pixels, np.int32(len(moves)), rank
-    )
-    for bit in (np.uint64(1 << n) for n in reversed(range(8 * keys.itemsize))):
-        launch("plant_pieces", states, links, parents, weights, notes, steps, covers, pixels, bit)
-        launch("unite_pieces", states, parents, notes, steps, covers, pixels, bit)
-        launch("weigh_pieces", states, parents, weights, notes, pixels, bit, least)
-        launch("decide_pieces", keys, states, parents, weights, pixels, bit, least)
+    launch("link_neighbours", keys, hidden, links, guesses, *forest, table, pixels, rank)
+
+    # The bit 0 stands before the first and after the last, when only the states are found.
+    bits = [keys.dtype.type(1 << n) for n in reversed(range(8 * keys.itemsize))]
+    none = keys.dtype.type(0)
+    for upper, bit in pairwise([none, *bits, none]):
+        arrays = guesses, links, *other_forest, states, forest[0], steps, covers
+        launch("unite_pieces", *arrays, pixels, upper, bit, least)
+        if bit:
+            arrays = keys, states, links, *forest, guesses, *other_forest, steps
+            launch("weigh_pieces", *arrays, pixels, bit, least, shared_bytes=TALLY_BYTES)
+        forest, other_forest = other_forest, forest
     return states
 
 
