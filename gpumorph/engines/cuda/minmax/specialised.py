@@ -99,9 +99,20 @@ def chain(first: MinMax, second: MinMax, shape: tuple[int, ...], aligned: int) -
     stack = stacks[0]
     if not all(map(_is_small, filters, stacks, chords)) or stacks[1] != stack or stack.depths:
         return None
-    designs = _rolling(filters, list(map(_arrange, filters, chords)), stack, aligned, (), True)
+    cells = list(map(_arrange, filters, chords))
+    designs = _rolling(filters, cells, stack, aligned, (), True)
     best = min(designs, key=lambda design: design.cost, default=None)
-    return best and best.run
+    if best is None:
+        return None
+
+    # A launch takes as long as its instructions or its trip through memory, whichever is slower.
+    # Short bands repeat more rows when they are chained, so on a small batch two launches may win.
+    trip = TRIP_COST * math.prod(shape) * first.dtype.itemsize
+    apart = 0.0
+    for plan, own in zip(filters, cells, strict=True):
+        costs = (design.cost for design in _rolling([plan], [own], stack, aligned, ()))
+        apart += max(min(costs, default=math.inf), trip)
+    return best.run if best.cost <= apart else None
 
 
 def _is_small(plan: MinMax, stack: Stack, chords: np.ndarray) -> bool:
