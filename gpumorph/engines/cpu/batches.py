@@ -9,11 +9,10 @@ from typing import Any
 import numpy as np
 
 from gpumorph.core.layout import memory_order
-from gpumorph.engines.cpu.layouts import Box, box_size, cut_boxes
 from gpumorph.engines.cpu.threads import available_threads, for_each
 from gpumorph.plans.job import Job
 from gpumorph.plans.lut import Lut
-from gpumorph.plans.sizes import even_step
+from gpumorph.plans.sizes import Box, box_size, cut_boxes, even_step
 
 # The part of a batch that goes through a whole operator at once, so that its temporaries stay
 # in the level-2 cache. Measured on top-hats of 512² and 28² images.
@@ -34,8 +33,8 @@ def run_in_pieces(
     image = arrays[0]
     order = memory_order(image)
     outer = list(takewhile(lambda axis: axis not in job.axes, order))
-    boxes = cut_boxes(image, outer, CHUNK_BYTES // image.itemsize)
-    size = box_size(image, boxes[0]) * image.itemsize
+    boxes = cut_boxes(image.shape, outer, CHUNK_BYTES // image.itemsize)
+    size = box_size(image.shape, boxes[0]) * image.itemsize
 
     def run(box: Box, own: Box | None = None) -> None:
         index: Any = (*box, ...)

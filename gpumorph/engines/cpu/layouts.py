@@ -2,17 +2,10 @@
 
 from __future__ import annotations
 
-import itertools
-import math
-from collections.abc import Iterable
-
 import numpy as np
 
 from gpumorph.core.dtypes import DType
 from gpumorph.core.layout import memory_order
-from gpumorph.plans.sizes import even_step
-
-Box = tuple[slice, ...]
 
 
 def axes_last(order: tuple[int, ...], axes: tuple[int, ...]) -> tuple[int, ...]:
@@ -42,23 +35,3 @@ def native(array: np.ndarray) -> np.ndarray:
     """`array`, aligned and in native byte order."""
     ready = array.flags.aligned and array.dtype.isnative
     return array if ready else array.astype(array.dtype.newbyteorder("="))
-
-
-def cut_boxes(array: np.ndarray, axes: Iterable[int], most: int) -> list[Box]:
-    """Boxes of up to `most` pixels, or the nearest that cuts across `axes` can come to it.
-
-    Axes are cut in the order given.
-    """
-    cuts, size = [[slice(None)]] * array.ndim, array.size
-    for axis in axes:
-        if size <= most:
-            break
-        length = array.shape[axis]
-        step = even_step(length, max(most // (size // length), 1))
-        cuts[axis] = [slice(start, min(start + step, length)) for start in range(0, length, step)]
-        size = size // length * step
-    return list(itertools.product(*cuts))
-
-
-def box_size(array: np.ndarray, box: Box) -> int:
-    return math.prod(len(range(n)[part]) for n, part in zip(array.shape, box, strict=True))

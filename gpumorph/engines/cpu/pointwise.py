@@ -9,9 +9,10 @@ import numpy as np
 
 from gpumorph.core.dtypes import DType
 from gpumorph.core.layout import memory_order
-from gpumorph.engines.cpu.layouts import Box, cut_boxes, empty_like, native
+from gpumorph.engines.cpu.layouts import empty_like, native
 from gpumorph.engines.cpu.threads import available_threads, for_each
 from gpumorph.plans.job import Check
+from gpumorph.plans.sizes import Box, cut_boxes
 
 # Measured on float32 differences: with smaller pieces, threads spend their time handing over the
 # GIL.
@@ -27,7 +28,7 @@ def in_pieces(function: Callable[[Box], _T], arrays: Sequence[np.ndarray]) -> li
         whole = (slice(None),) * arrays[0].ndim
         with np.errstate(all="ignore"):
             return [(whole, function((...,)))]  # type: ignore[arg-type]
-    boxes, results = cut_boxes(arrays[0], memory_order(arrays[0]), most), []
+    boxes, results = cut_boxes(arrays[0].shape, memory_order(arrays[0]), most), []
 
     def run(box: Box) -> None:
         with np.errstate(all="ignore"):

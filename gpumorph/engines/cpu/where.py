@@ -13,9 +13,10 @@ from gpumorph.engines.cpu.jit import row_routines
 from gpumorph.engines.cpu.jit.addresses import call_at, data_of, write
 from gpumorph.engines.cpu.jit.decorators import entry_point, kernel
 from gpumorph.engines.cpu.jit.simd import VECTOR_BYTES
-from gpumorph.engines.cpu.layouts import Box, empty_like, is_plain, plain
+from gpumorph.engines.cpu.layouts import empty_like, is_plain, plain
 from gpumorph.engines.cpu.pointwise import PIECE_BYTES, in_pieces
 from gpumorph.engines.cpu.rows import aligned_bytes
+from gpumorph.plans.sizes import Box
 
 # A constant is one stretch of this size, which is read again and again.
 STRETCH_BYTES = 4096
