@@ -29,30 +29,42 @@ def run_fused(
 ) -> cupy.ndarray:
     """``function(*arrays)``. Its scalars are arguments, so one kernel serves all their values."""
     result = function(*map(_pixel_of, arrays))
-    arguments: list[Any] = []
-    lines: list[str] = []
-    names: dict[int, str] = {}
-
-    def name_of(term: Term) -> str:
-        if id(term) not in names:
-            names[id(term)] = write(term)
-        return names[id(term)]
-
-    def write(term: Term) -> str:
-        """Add the lines that compute `term`, and return the name that it has."""
-        if not term.operands:
-            arguments.append(term.given)
-            return f"given{len(arguments) - 1}"
-        named = zip("xyz", map(name_of, term.operands), strict=False)
-        operands = " ".join(f"const auto {letter} = {name};" for letter, name in named)
-        name = f"term{len(lines)}"
-        lines.append(f"{_c_type(term.dtype)} {name}; {{ {operands} {name} = {term.expression}; }}")
-        return name
-
-    last = write(result)
-    body = "\n".join([*lines, f"result = {last};"])
+    program = _Program()
+    last = program.name_of(result)
+    body = "\n".join([*program.lines, f"result = {last};"])
+    arguments = program.arguments
     kernel = _kernel(tuple(argument.dtype for argument in arguments), result.dtype, body)
     return kernel(*arguments) if out is None else kernel(*arguments, out)
+
+
+class _Program:
+    """The lines of C that compute some terms, and the arguments that they read.
+
+    Closures that called each other would form a cycle, which would keep the arguments' device
+    memory until the next collection of garbage.
+    """
+
+    def __init__(self) -> None:
+        self.arguments: list[Any] = []
+        self.lines: list[str] = []
+        self._names: dict[int, str] = {}
+
+    def name_of(self, term: Term) -> str:
+        if id(term) not in self._names:
+            self._names[id(term)] = self._write(term)
+        return self._names[id(term)]
+
+    def _write(self, term: Term) -> str:
+        """Add the lines that compute `term`, and return the name that it has."""
+        if not term.operands:
+            self.arguments.append(term.given)
+            return f"given{len(self.arguments) - 1}"
+        named = zip("xyz", map(self.name_of, term.operands), strict=False)
+        operands = " ".join(f"const auto {letter} = {name};" for letter, name in named)
+        name = f"term{len(self.lines)}"
+        assignment = f"{operands} {name} = {term.expression};"
+        self.lines.append(f"{_c_type(term.dtype)} {name}; {{ {assignment} }}")
+        return name
 
 
 def _pixel_of(array: cupy.ndarray) -> Term:
