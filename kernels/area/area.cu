@@ -2,7 +2,7 @@
 // `unite_pieces` and `weigh_pieces`. Nothing waits.
 //
 // A thread owns a pixel. Its state is its `middle` if it reaches that, and otherwise its `low`. The pieces are
-// trees, as in label.cu, over the whole batch. Only `weigh_pieces` uses shared memory, for a tally.
+// trees, as in label.cu, over the whole batch. Only `weigh_pieces` uses shared memory, for its Weights.
 //
 // A piece's fate is known only once all of it is weighed. So `weigh_pieces` leaves a guess at each next state,
 // which is right if the piece rises, and the next bit's `unite_pieces` corrects those that fell. That needs the
@@ -105,14 +105,28 @@ __device__ inline Unsigned flags_of(const Key* centre, unsigned inside, const In
   return (highest > own ? HIGHER : 0) | (lowest < own ? LOWER : 0);
 }
 
+// What a block adds to the weights of some roots.
+constexpr int SLOTS = 64;
+struct Weights {
+  Slots<SLOTS> slots;
+  Unsigned weights[SLOTS];
+};
+
+__device__ inline void add_weight(Unsigned* weight, Unsigned flags, Unsigned pixels) {
+  if (flags) atomicOr(weight, flags);
+  atomicAdd(weight, pixels);
+}
+
 // Weighs the pieces of `bit`, and starts the next bit in the other forest.
 extern "C" __global__ void __launch_bounds__(256, 2)
     weigh_pieces(long long first_block, const Key* __restrict__ keys, const Key* __restrict__ states,
                  const unsigned* __restrict__ links, Index* parents, Unsigned* weights, Key* __restrict__ guesses,
                  Index* __restrict__ next_parents, Unsigned* __restrict__ next_weights,
                  const Index* __restrict__ steps, long long pixels, Key bit, long long min_size) {
-  auto& tally = *(Tally<64>*)shared_memory;
-  tally.clear();
+  Weights& own = *(Weights*)shared_memory;
+  if (threadIdx.x < SLOTS) own.slots.owners[threadIdx.x] = own.weights[threadIdx.x] = 0;
+  __syncthreads();
+
   const long long n = thread_number(first_block);
   if (n < pixels) {
     const Key state = states[n];
@@ -122,11 +136,20 @@ extern "C" __global__ void __launch_bounds__(256, 2)
       const Index root = point_to_root(parents, (Index)n);
       const Unsigned seen = ((volatile Unsigned*)weights)[root];
       if ((seen & ~LOWER) < (Unsigned)min_size) {
-        const Unsigned flags = flags_of(states + n, links[n], steps);
-        if (flags & ~seen) atomicOr(weights + root, flags);
-        tally.add(weights, root, 1);
+        const Unsigned flags = flags_of(states + n, links[n], steps) & ~seen;
+        const int slot = own.slots.claim(root);
+        if (slot >= 0) {
+          add_weight(own.weights + slot, flags, 1);
+        } else {
+          add_weight(weights + root, flags, 1);
+        }
       }
     }
   }
-  tally.flush(weights);
+
+  __syncthreads();
+  if (threadIdx.x < SLOTS && own.slots.is_taken(threadIdx.x)) {
+    const Unsigned weight = own.weights[threadIdx.x];
+    add_weight(weights + own.slots.key(threadIdx.x), weight & (HIGHER | LOWER), weight & ~(HIGHER | LOWER));
+  }
 }

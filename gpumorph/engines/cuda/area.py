@@ -17,8 +17,8 @@ from gpumorph.plans.area import AreaFilter
 from gpumorph.plans.neighbours import flat_offsets, moves_of
 from gpumorph.plans.sizes import ceil_div
 
-# The size of the tally in `weigh_pieces`.
-TALLY_BYTES = 64 * 12
+# The size of the widest Weights in the kernel.
+WEIGHTS_BYTES = 64 * 16
 # Each neighbour has a bit of a word. A weight must leave two bits free for its flags.
 MAX_NEIGHBOURS, WIDE_PIXELS = 32, 2**30
 
@@ -61,7 +61,7 @@ def area_opening(keys: cupy.ndarray, walls: cupy.ndarray | None, plan: AreaFilte
         launch("unite_pieces", *arrays, pixels, upper, bit, least)
         if bit:
             arrays = keys, states, links, *forest, guesses, *other_forest, steps
-            launch("weigh_pieces", *arrays, pixels, bit, least, shared_bytes=TALLY_BYTES)
+            launch("weigh_pieces", *arrays, pixels, bit, least, shared_bytes=WEIGHTS_BYTES)
         forest, other_forest = other_forest, forest
     return states
 
