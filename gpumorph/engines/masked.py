@@ -19,7 +19,7 @@ from gpumorph.engines import area, composites, region_composites, threshold
 from gpumorph.engines.base import Engine, Reduction
 from gpumorph.plans.area import AreaFilter
 from gpumorph.plans.border_image import BorderImage
-from gpumorph.plans.job import Check, Job, Kind
+from gpumorph.plans.job import Check, Job
 from gpumorph.plans.label import Label
 from gpumorph.plans.minmax import FilterSequence, MinMax
 from gpumorph.plans.reconstruct import Reconstruct
@@ -35,7 +35,7 @@ def masked_job(job: Job, value: Number | None) -> Job:
         (images, nodata), out = split_nodata(arguments[:-1], value), arguments[-1]
         mask = mask_of(engine, images[0], nodata)
         result = job.compute(MaskedEngine(inner=engine, mask=mask), *images, None)
-        if job.kind is Kind.SUMMARY:
+        if not job.gives_image:
             return result
         return engine.where(mask, images[0] if job.keeps_values else 0, result, out)
 

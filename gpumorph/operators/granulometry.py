@@ -97,27 +97,33 @@ def _plan(image: ImageInfo, footprints: Any, axes: Axes) -> Job:
     setting = check_setting(image, sequence[0].ndim, "footprint", axes)
     openings = [plan_recipe(Recipe.OPENING, footprint, setting) for footprint in sequence]
 
-    def compute(engine: Engine, levels: Array, out: None) -> tuple[Array, Array]:
+    def compute(engine: Engine, levels: Array, out: None) -> tuple[Array, ...]:
         dtype = _sum_type(levels, image.dtype, setting.axes)
         images = itertools.chain([levels], (engine.run(job, [levels], None) for job in openings))
         return _with_drops([engine.reduce(each, "sum", setting.axes, dtype) for each in images])
 
     def present(result: Any) -> Granulometry[Any]:
         if isinstance(result, tuple):
-            return Granulometry(*result)
+            return _stacked(result, len(openings))
         with device_scope(result):  # No engine has run, so the image and its openings are blank.
             dtype = _sum_type(result, image.dtype, setting.axes)
             zeros = PortableEngine().reduce(result, "sum", setting.axes, dtype)
-            return Granulometry(*_with_drops([zeros] * (len(openings) + 1)))
+            return _stacked(_with_drops([zeros] * (len(openings) + 1)), len(openings))
 
     plans = [plan for job in openings for plan in job.plans]
     check = next((job.check for job in openings if job.check), None)
     return Job(compute, image.dtype, setting.axes, plans, Kind.SUMMARY, check, present=present)
 
 
-def _with_drops(sums: list[Array]) -> tuple[Array, Array]:
-    volumes = namespace(sums[0]).stack(sums, axis=-1)
-    return volumes, volumes[..., :-1] - volumes[..., 1:]
+def _with_drops(sums: list[Array]) -> tuple[Array, ...]:
+    return *sums, *(before - after for before, after in itertools.pairwise(sums))
+
+
+def _stacked(sums_and_drops: tuple[Array, ...], openings: int) -> Granulometry[Any]:
+    xp = namespace(sums_and_drops[0])
+    with device_scope(sums_and_drops[0]):
+        volumes = xp.stack(sums_and_drops[:-openings], axis=-1)
+        return Granulometry(volumes, xp.stack(sums_and_drops[-openings:], axis=-1))
 
 
 def _sum_type(levels: Array, dtype: DType, axes: tuple[int, ...]) -> DType:

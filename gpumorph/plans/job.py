@@ -28,7 +28,9 @@ class Kind(Enum):
     BATCH = auto()
     """The job needs the whole batch at once, and may raise half way."""
     SUMMARY = auto()
-    """The job returns a tuple of arrays of any shape, so it gets the whole batch at once."""
+    """The job returns a tuple of arrays. Each has the batch axes, and either all others or none."""
+    TABLE = auto()
+    """The job returns a tuple of columns, of which the first numbers each row's image."""
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -70,11 +72,11 @@ class Job:
     @property
     def gives_image(self) -> bool:
         """Whether the result is one array in the image's shape."""
-        return self.kind is not Kind.SUMMARY
+        return self.kind not in (Kind.SUMMARY, Kind.TABLE)
 
     @property
     def needs_whole_batch(self) -> bool:
-        return self.kind in (Kind.BATCH, Kind.SUMMARY)
+        return self.kind in (Kind.BATCH, Kind.SUMMARY, Kind.TABLE)
 
     @property
     def may_fail(self) -> bool:

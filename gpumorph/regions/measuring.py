@@ -165,9 +165,7 @@ def _plan_measure(
         each = Intensity(str(number), dtype, sum_type(dtype, pixels), has_mask=has_mask)
         intensities.append(each._replace(spread="intensity_std" in names))
     is_scaled = spacing is not None
-    columns = Columns(
-        image.shape, image.dtype, spacings, is_scaled, names, tuple(intensities), prefixes
-    )
+    columns = Columns(image.dtype, spacings, is_scaled, names, tuple(intensities), prefixes)
     comparisons = [plan for plan, _ in columns.comparisons.values()]
 
     def compute(engine: Engine, array: Array, *values: Array) -> Table:
@@ -178,7 +176,7 @@ def _plan_measure(
         if columns.extents is not None:
             tables.append(engine.measure_regions(labels, [], columns.extents))
         return composites.from_tables(
-            engine, partial(columns.finish, engine), columns.kinds, *tables
+            engine, partial(columns.finish, engine, labels.shape), columns.kinds, *tables
         )
 
     return _table_job(
@@ -231,4 +229,4 @@ def _table_job(
                 name: xp.astype(rows, library_dtype(xp, dtype)) for name, dtype in kinds.items()
             }
 
-    return Job(as_tuple, image.dtype, axes, plans, Kind.SUMMARY, present=present)
+    return Job(as_tuple, image.dtype, axes, plans, Kind.TABLE, present=present)

@@ -70,7 +70,6 @@ class Columns:
     The `intensities` are named by their numbers, and `prefixes` are the caller's names for them.
     """
 
-    shape: tuple[int, ...]
     labels: DType
     spacings: Mapping[int, Number]
     is_scaled: bool
@@ -127,8 +126,13 @@ class Columns:
         added = (name for name in self.properties if name != "intensity_std")
         return kinds | {name: _WHOLE if name == "euler_number" else _REAL for name in added}
 
-    def finish(self, engine: Engine, table: Table, extents: Table | None = None) -> Table:
-        """The caller's columns, from the tables of `plan` and of any `extents`."""
+    def finish(
+        self, engine: Engine, lengths: tuple[int, ...], table: Table, extents: Table | None = None
+    ) -> Table:
+        """The caller's columns, from the tables of `plan` and of any `extents`.
+
+        `lengths` are those of the labels, which may be only a part of the batch.
+        """
         with np.errstate(all="ignore"):
             count = cast(table["area"], _REAL)
             found = dict(table)
@@ -142,7 +146,7 @@ class Columns:
             if self.properties:
                 found |= self._shape(table, count)
             if extents is not None:
-                found |= self._hulls(engine, extents, count)
+                found |= self._hulls(engine, lengths, extents, count)
             return {name: cast(found[name], dtype) for name, dtype in self.kinds.items()}
 
     def _shape(self, table: Table, count: Array) -> Table:
@@ -166,12 +170,15 @@ class Columns:
                 found["orientation"] = shape.orientation(matrix)
         return found
 
-    def _hulls(self, engine: Engine, extents: Table, count: Array) -> Table:
+    def _hulls(
+        self, engine: Engine, lengths: tuple[int, ...], extents: Table, count: Array
+    ) -> Table:
         xp, (rows, columns) = namespace(count), sorted(self.spacings)
         if not count.shape[0]:
             return dict.fromkeys(_BY_HULLS, count)
         # The number of a row's "image" counts through all the axes but that of the columns.
-        height, inner = self.shape[rows], math.prod(self.shape[rows + 1 :]) // self.shape[columns]
+        height = lengths[rows]
+        inner = math.prod(lengths[rows + 1 :]) // lengths[columns]
         line = extents["image"] // inner
         image = line // height * inner + extents["image"] % inner
         order = tables.order_by(image, extents["label"])

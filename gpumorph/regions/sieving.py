@@ -21,6 +21,7 @@ from gpumorph.footprints.connectivity import FACES
 from gpumorph.operators.shared.labelling import plan_components
 from gpumorph.plans.job import Job
 from gpumorph.plans.label import Label
+from gpumorph.plans.neighbours import Contacts
 from gpumorph.plans.regions import RegionProperties
 from gpumorph.regions.arguments import number_type
 from gpumorph.regions.numbering import ranks_of
@@ -78,7 +79,8 @@ def _plan(image: ImageInfo, min_size: int, connectivity: Connectivity, axes: Axe
             numbers = plain.where(engine.mask, 0, numbers)
         return sieve_patches(plain, numbers, classes, parts, least, image.dtype)
 
-    return Job(compute, image.dtype, parts.axes, [parts])
+    touching = Contacts(parts.axes, parts.offsets, counts=False)
+    return Job(compute, image.dtype, parts.axes, [parts, touching])
 
 
 def _without_zeros(engine: Engine, classes: Array, dtype: DType, parts: Label) -> Array:

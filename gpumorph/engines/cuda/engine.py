@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, partial
 from typing import Any, ClassVar
 
 import cupy
@@ -18,9 +18,10 @@ from gpumorph.core.images import cast
 from gpumorph.core.layout import Layout
 from gpumorph.core.nodata import MissingPixels
 from gpumorph.core.tracing import refuse_capture, refuse_traced
+from gpumorph.core.warnings import warn
 from gpumorph.engines import area, by_distance, composites, masked, region_composites, threshold
 from gpumorph.engines.base import Engine, Reduction, Run, pick_kernel
-from gpumorph.engines.cuda import fusion, lut, region_table, watershed
+from gpumorph.engines.cuda import batches, fusion, lut, region_table, watershed
 from gpumorph.engines.cuda.area import area_opening, fits_kernels
 from gpumorph.engines.cuda.distance import distance, region_distances
 from gpumorph.engines.cuda.label import filter_by_size, keep_largest, keep_seeded, label
@@ -45,7 +46,7 @@ from gpumorph.engines.portable import regions
 from gpumorph.engines.portable import watershed as portable_watershed
 from gpumorph.plans.area import AreaFilter, from_keys, to_keys
 from gpumorph.plans.distance import Distance
-from gpumorph.plans.job import Job, Kind
+from gpumorph.plans.job import Check, Job, Kind
 from gpumorph.plans.label import Label
 from gpumorph.plans.lut import Lut
 from gpumorph.plans.minmax import FilterSequence, MinMax
@@ -85,7 +86,8 @@ class CudaEngine(Engine):
         """A lone filter keeps its kernels, since the host's work is most of such a call."""
         steps = job.compute.sequence.steps if isinstance(job.compute, composites.RunFilters) else ()
         is_contiguous = all(x.flags.c_contiguous for x in (*arrays, out) if x is not None)
-        if len(steps) != 1 or steps[0].ball is not None or not is_contiguous:
+        is_lone = len(steps) == 1 and steps[0].ball is None
+        if not (is_lone and is_contiguous and batches.is_small(job, arrays)):
             return super().prepare(job, arrays, out)
         plan, shape, eager = steps[0], arrays[0].shape, self._eager
         dtype, needs_other = plan.result_dtype, plan.needs_other
@@ -98,16 +100,32 @@ class CudaEngine(Engine):
             image = arrays[0]
             if out is not None and overlap(out, image):
                 return self.run(job, arrays, out)
-            result = cupy.ndarray(shape, dtype) if out is None else out
-            compiles = may_compile(self, plan, shape, eager, True)
-            kernel(alignment(image, result), compiles)(
-                image, result, image if needs_other else None
-            )
-            return result
+            try:
+                result = cupy.ndarray(shape, dtype) if out is None else out
+                compiles = may_compile(self, plan, shape, eager, True)
+                kernel(alignment(image, result), compiles)(
+                    image, result, image if needs_other else None
+                )
+                return result
+            except Exception as error:
+                if not batches.is_out_of_memory(error):
+                    raise
+            result = None
+            return self.run(job, arrays, out)
 
         return run
 
+    def check(self, check: Check, arrays: Sequence[Any]) -> Any:
+        refuse_capture(arrays[0])
+        warnings = [check(*parts) for parts in batches.parts_to_check(arrays)]
+        if warning := next(filter(None, warnings), None):
+            warn(warning)
+        return arrays[0]
+
     def run(self, job: Job, arrays: Sequence[Any], out: Any) -> Any:
+        return batches.run_in_parts(job, partial(self._run_at_once, job), arrays, out)
+
+    def _run_at_once(self, job: Job, arrays: Sequence[Any], out: Any) -> Any:
         usable = (
             out is not None
             and out.flags.c_contiguous
