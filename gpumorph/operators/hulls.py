@@ -19,11 +19,9 @@ from gpumorph.dispatch.call import call
 from gpumorph.dispatch.entry import public
 from gpumorph.engines import composites
 from gpumorph.engines.base import Engine
-from gpumorph.footprints.footprint import Footprint
 from gpumorph.operators.shared.binary import binary_job, plane_axes
 from gpumorph.plans.job import Job, Kind
 from gpumorph.plans.lut import CENTRE, plan_lut, turns
-from gpumorph.plans.minmax import MinMax, plan_flat
 
 _PARAMETERS = PLANES | {
     "method": '"exact" gives the pixels whose centres lie in the hull of the foreground\'s '
@@ -99,13 +97,13 @@ def convex_deficiency(
 
 def _plan_hull(image: ImageInfo, method: str, axes: Axes) -> Job:
     spanned = plane_axes(image, axes)
-    hull, plans = _plan_method(method, spanned, image.planning_shape)
+    hull, plans = _plan_method(method, spanned)
     return binary_job(hull, image, spanned, plans, Kind.WHOLE)
 
 
 def _plan_deficiency(image: ImageInfo, method: str, axes: Axes) -> Job:
     spanned = plane_axes(image, axes)
-    hull, plans = _plan_method(method, spanned, image.planning_shape)
+    hull, plans = _plan_method(method, spanned)
 
     def compute(engine: Engine, shapes: Array, out: Array | None) -> Array:
         return engine.pointwise(only_first, BOOL, hull(engine, shapes, None), shapes, out=out)
@@ -113,18 +111,10 @@ def _plan_deficiency(image: ImageInfo, method: str, axes: Axes) -> Job:
     return binary_job(compute, image, spanned, plans, Kind.WHOLE)
 
 
-def _plan_method(
-    method: str, axes: tuple[int, ...], shape: tuple[int, ...]
-) -> tuple[_Hull, Sequence[object]]:
+def _plan_method(method: str, axes: tuple[int, ...]) -> tuple[_Hull, Sequence[object]]:
     if options.choice(method, "method", ("exact", "morphological")) == "exact":
-        height = shape[axes[0]]
-        earlier = Footprint(np.arange(height + 1) > 0, origin=0)
-        scans = (
-            plan_flat(earlier, (-1,), (height,), _WIDE, maximum=True, fill=-1),
-            plan_flat(earlier, (-1,), (height,), _WIDE, maximum=False),
-        )
-        plans = [f"{scan}; on the first column of each row" for scan in scans]
-        return lambda engine, shapes, out: _exact(engine, shapes, axes, scans), plans
+        steps = ["the corners of the hull, among the first and last pixels of each row"]
+        return lambda engine, shapes, out: _exact(engine, shapes, axes), steps
     fillings = [plan_lut([CENTRE | side], axes, None) for side in turns("1../10./1..", 2)]
 
     def fill(engine: Engine, shapes: Array, out: Array | None) -> Array:
@@ -140,16 +130,14 @@ def _plan_method(
     return fill, fillings
 
 
-def _exact(
-    engine: Engine, shapes: Array, axes: tuple[int, ...], scans: tuple[MinMax, MinMax]
-) -> Array:
+def _exact(engine: Engine, shapes: Array, axes: tuple[int, ...]) -> Array:
     xp = namespace(shapes)
     planes = xp.moveaxis(shapes, axes, (-2, -1))
     pixels, width = cast(clean_copy(planes), np.dtype(np.uint8)), planes.shape[-1]
     # The right side is found as the left side of the mirror image.
     firsts = xp.stack([xp.argmax(side, axis=-1) for side in (pixels, xp.flip(pixels, axis=-1))])
     used = xp.any(planes, axis=-1)
-    edges = _left_edge(engine, cast(firsts, _WIDE), xp.stack([used, used]), width, scans)
+    edges = _left_edge(engine, cast(firsts, _WIDE), xp.stack([used, used]), width)
     columns = xp.arange(width, dtype=edges.dtype, device=compat.device(shapes))
     bounds = columns, edges[0, ..., None], width - edges[1, ..., None]
     spread = (xp.broadcast_to(cast(x, _narrowest(width)), planes.shape) for x in bounds)
@@ -161,25 +149,33 @@ def _narrowest(width: int) -> DType:
     return np.dtype(np.int16) if width < 2**15 else _WIDE
 
 
-def _left_edge(
-    engine: Engine, firsts: Array, used: Array, width: int, scans: tuple[MinMax, MinMax]
-) -> Array:
+def _left_edge(engine: Engine, firsts: Array, used: Array, width: int) -> Array:
     """Each row's first column in the hull, or `width`, from the first columns of the `used` rows.
 
     Corners that do not lie left of the line between the two next to them go, until none does.
     """
-    xp, height = namespace(firsts), firsts.shape[-1]
-    rows = xp.arange(height, dtype=firsts.dtype, device=compat.device(firsts))
-    points = rows * width + firsts
-    before_all, after_all = scalar_like(-1, firsts), scalar_like(height * width, firsts)
+    xp = namespace(firsts)
+    height = firsts.shape[-1]
+    # The rows of all planes are numbered in one sequence.
+    starts = xp.reshape(firsts, (-1,))
+    count = starts.shape[0]
+    rows = xp.arange(count, dtype=firsts.dtype, device=compat.device(firsts))
+    last = scalar_like(count - 1, firsts)
 
     def line(corners: Array) -> tuple[Array, Array]:
         """Where a row has a corner on either side, and the first column on or past their line."""
-        above = engine.minmax(xp.where(corners, points, before_all), scans[0])
-        below = xp.minimum(engine.minmax(xp.where(corners, points, after_all), scans[1]), after_all)
-        top, left = above // width, above % width
-        rise, run = below // width - top, below % width - left
-        return (above >= 0) & (below < after_all), left - (run * (top - rows)) // rise
+        own = xp.astype(xp.reshape(corners, (-1,)), firsts.dtype)
+        seen = xp.cumulative_sum(own)
+        before = seen - own
+        top = xp.astype(xp.searchsorted(seen, before), firsts.dtype)
+        bottom = xp.astype(xp.searchsorted(seen, seen + 1), firsts.dtype)
+        # With no corner below, `bottom` is the first row of a plane that does not exist.
+        between = (before > 0) & (top // height == bottom // height)
+
+        left = xp.take(starts, top)
+        run = xp.take(starts, xp.minimum(bottom, last)) - left
+        column = left - (run * (top - rows)) // (bottom - top)
+        return xp.reshape(between, firsts.shape), xp.reshape(column, firsts.shape)
 
     def drop_corners(corners: Array, _: Array | None) -> Array:
         between, column = line(corners)
