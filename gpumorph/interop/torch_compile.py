@@ -17,6 +17,7 @@ import torch
 from torch.fx.experimental.symbolic_shapes import guard_scalar
 
 from gpumorph.core.stencil import Stencil
+from gpumorph.engines.composites import STEPS_PER_CHECK
 from gpumorph.interop import torch_operations
 
 # These keep the image's dtype, and their gradient is that of a fixed sequence of tensor operations.
@@ -63,7 +64,19 @@ def call_beside_compiler(
     constants = tensors[1:] if is_filter else tensors
     if _UNKNOWN in text or (torch.is_grad_enabled() and any(x.requires_grad for x in constants)):
         return _between_graphs(function, args, kwargs)
+    if is_filter and _only_queues(short, tensors, given):
+        return torch_operations.queued_call(tensors, text, is_filter)
     return torch_operations.call(tensors, text, is_filter)
+
+
+def _only_queues(name: str, tensors: list[torch.Tensor], options: dict[str, Any]) -> bool:
+    """Whether a filter reads nothing on the host: no footprint, and no result of a check."""
+    if len(tensors) > 1 or tensors[0].dtype in (torch.int64, torch.uint64):
+        return False
+    if name.startswith("fuzzy.") and options.get("check_range", True):
+        return False
+    iterations = options.get("iterations", 1)
+    return isinstance(iterations, int) and iterations <= STEPS_PER_CHECK
 
 
 def _is_transformed() -> bool:

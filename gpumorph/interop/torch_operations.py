@@ -19,13 +19,26 @@ from gpumorph.core.stencil import Stencil
 from gpumorph.core.warnings import recording_warnings
 
 
-@torch.library.custom_op("gpumorph::call", mutates_args=())  # type: ignore[untyped-decorator]
+def _operation(name: str, *, may_wait: bool = True) -> Callable[[Callable[..., Any]], Any]:
+    """Register an operation. Inductor keeps one that `may_wait` for the GPU out of its graphs."""
+    tag = getattr(torch.Tag, "cudagraph_unsafe", None)  # Older releases of PyTorch lack it.
+    options = {"tags": (tag,)} if may_wait and tag is not None else {}
+    return torch.library.custom_op(f"gpumorph::{name}", mutates_args=(), **options)
+
+
+@_operation("call")
 def call(tensors: list[torch.Tensor], text: str, keeps_dtype: bool) -> torch.Tensor:
     """`text` is ``[name, args, kwargs]``, in which ``{"tensor": n}`` is one of `tensors`."""
     return _run(text, [tensor.detach() for tensor in tensors]).contiguous()
 
 
-@torch.library.custom_op("gpumorph::call_backward", mutates_args=())  # type: ignore[untyped-decorator]
+@_operation("queued_call", may_wait=False)
+def queued_call(tensors: list[torch.Tensor], text: str, keeps_dtype: bool) -> torch.Tensor:
+    """The same, for a call that only queues its kernels, and so fits in a CUDA graph."""
+    return _run(text, [tensor.detach() for tensor in tensors]).contiguous()
+
+
+@_operation("call_backward")
 def _call_backward(tensors: list[torch.Tensor], incoming: torch.Tensor, text: str) -> torch.Tensor:
     """The gradient of the first tensor. The others are footprints and masks."""
     others = [tensor.numpy(force=True) for tensor in tensors[1:]]
@@ -61,7 +74,6 @@ def _gradient(
     return torch.func.vjp(function, image)[1](incoming)[0].contiguous()
 
 
-@call.register_fake  # type: ignore[untyped-decorator]
 def _blank(tensors: list[torch.Tensor], text: str, keeps_dtype: bool) -> torch.Tensor:
     """An operator gives its result's dtype for empty images, on which it computes nothing."""
     image = tensors[0]
@@ -87,19 +99,21 @@ def _differentiate_call(ctx: Any, incoming: torch.Tensor) -> tuple[Any, ...]:
 
 
 _call_backward.register_fake(lambda tensors, *_: tensors[0].new_empty(tensors[0].shape))
-call.register_autograd(_differentiate_call, setup_context=_save_call)
+for _forward in (call, queued_call):
+    _forward.register_fake(_blank)
+    _forward.register_autograd(_differentiate_call, setup_context=_save_call)
 
 
 # Programs that were exported by the first release hold these two. Their text is
 # ``[module.name, footprint, kwargs]``, and a footprint that is a tensor comes as `cells`.
 
 
-@torch.library.custom_op("gpumorph::filter", mutates_args=())  # type: ignore[untyped-decorator]
+@_operation("filter")
 def _filter(image: torch.Tensor, cells: torch.Tensor | None, call: str) -> torch.Tensor:
     return _run_filter(call, image.detach(), cells).contiguous()
 
 
-@torch.library.custom_op("gpumorph::filter_backward", mutates_args=())  # type: ignore[untyped-decorator]
+@_operation("filter_backward")
 def _filter_backward(
     image: torch.Tensor, cells: torch.Tensor | None, incoming: torch.Tensor, call: str
 ) -> torch.Tensor:
@@ -119,8 +133,8 @@ def _save_filter(ctx: Any, inputs: tuple[Any, ...], output: torch.Tensor) -> Non
     ctx.save_for_backward(*tensors)
 
 
-for _operation in (_filter, _filter_backward):
-    _operation.register_fake(lambda image, *rest: image.new_empty(image.shape))
+for _earlier in (_filter, _filter_backward):
+    _earlier.register_fake(lambda image, *rest: image.new_empty(image.shape))
 _filter.register_autograd(
     lambda ctx, incoming: (_filter_backward(*ctx.saved_tensors, incoming, ctx.call), None, None),
     setup_context=_save_filter,

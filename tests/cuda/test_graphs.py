@@ -1,5 +1,7 @@
 """Calls in the capture of a CUDA graph: a replay is right, and writes only its own memory."""
 
+import gc
+
 import cupy
 import numpy as np
 import pytest
@@ -126,3 +128,16 @@ def test_what_cannot_be_captured_says_so(call, error, message):
 def test_a_read_by_the_host_is_refused(call):
     with pytest.raises(TypeError, match="capture of a CUDA graph"):
         replayed(call, IMAGE[..., :48].copy(), None)
+
+
+@pytest.mark.parametrize("call", EVERY_CALL.values(), ids=EVERY_CALL)
+def test_no_call_keeps_memory_of_the_callers_allocator(translated, call):
+    """Inductor's `check_memory_pool` collects garbage, and then refuses all but the outputs."""
+    image = cupy.asarray(plane(0))
+    pool = cupy.cuda.MemoryPool()
+    device_tables._uploaded.clear()
+    with cupy.cuda.using_allocator(pool.malloc):
+        download(call(image))
+    if pool.used_bytes():
+        gc.collect()
+    assert pool.used_bytes() == 0

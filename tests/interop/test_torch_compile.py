@@ -82,3 +82,42 @@ def test_any_other_operator_runs_between_graphs():
 
     result = torch.compile(count, backend="aot_eager")(torch.tensor(NOISE))
     assert_same(result.numpy(), count(NOISE))
+
+
+SOFT = gm.fuzzy.disk(1.2)
+
+
+@pytest.mark.parametrize(
+    ("call", "dtype", "is_captured"),
+    [
+        (lambda x: gm.opening(x, BUMP, iterations=8), "float32", True),
+        (lambda x: gm.smoothing(x, [[1, 1]], nodata=0), "uint8", True),
+        (lambda x: gm.fuzzy.erosion(x, SOFT, check_range=False), "float32", True),
+        (lambda x: gm.fuzzy.erosion(x, SOFT), "float32", False),
+        (lambda x: gm.opening(x, BUMP, iterations=9), "float32", False),
+        (lambda x: gm.erosion(x, x[:2, :2]), "float32", False),
+        (lambda x: gm.erosion(x, [[1, 1]]), "int64", False),
+        (lambda x: gm.fill_holes(x), "uint8", False),
+        (lambda x: gm.thinning(x), "bool", False),
+    ],
+)
+def test_inductor_captures_only_calls_that_never_wait(simulated, call, dtype, is_captured):
+    import cupy
+    from torch._inductor.utils import is_cudagraph_unsafe_fx_node
+
+    from simgpu import activity
+
+    nodes = []
+
+    def backend(graph, _):
+        nodes.extend(node for node in graph.graph.nodes if "gpumorph" in str(node.target))
+        return graph.forward
+
+    image = (NOISE[0] + (dtype != "float32")).astype(dtype)
+    torch.compile(call, backend=backend, fullgraph=True)(torch.tensor(image))
+    assert [not is_cudagraph_unsafe_fx_node(node) for node in nodes] == [is_captured]
+    if is_captured:
+        call(array := cupy.asarray(image))
+        with activity.record() as recorded:
+            call(array)
+        assert recorded.counts["waits"] == 0

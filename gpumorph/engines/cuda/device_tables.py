@@ -66,10 +66,12 @@ def _upload(
     if len(held) >= MAX_TABLES or sum(len(table.data) for table in held) > MAX_BYTES:
         cupy.cuda.Device().synchronize()  # Other streams may still be reading them.
         held.clear()
-    for table in tables:
-        if table not in held:
-            array = cupy.asarray(np.frombuffer(table.data, table.dtype))
-            held[table] = _Upload(array, stream, stream.record())
+    # A call on tensors draws from PyTorch's pool, where a CUDA graph allows nothing to outlive it.
+    with cupy.cuda.using_allocator(cupy.get_default_memory_pool().malloc):
+        for table in tables:
+            if table not in held:
+                array = cupy.asarray(np.frombuffer(table.data, table.dtype))
+                held[table] = _Upload(array, stream, stream.record())
     return [held[table] for table in tables]
 
 
