@@ -100,6 +100,27 @@ def _cases() -> Iterator[_Case]:
     for logic in ("product", "lukasiewicz", "godel"):
         call = partial(gm.fuzzy.closing, element=gm.fuzzy.disk(1.5), logic=logic)
         yield f"fuzzy closing, {logic}", call, noise.astype(np.float32)
+    yield from _cases_of_awkward_launches()
+
+
+def _cases_of_awkward_launches() -> Iterator[_Case]:
+    """Shapes as wide, as tall and as deep as real images, whose threads fill no whole warp."""
+    bar = np.zeros((7, 100, 200), bool)
+    bar[1:-1, 2:-2, 2:12] = True
+    yield "centre lines of a wide volume", partial(gm.thinning, method="lee"), bar
+    rng = np.random.default_rng(1)
+    for shape in ((3, 3001), (3001, 3), (1100, 2, 3)):
+        levels = rng.integers(0, 256, shape, np.uint8)
+        axes = tuple(range(len(shape)))
+        calls: dict[str, Callable[..., Any]] = {
+            "opening": partial(gm.opening, footprint=gm.box((3,) * len(shape))),
+            "holes": gm.fill_holes,
+            "area opening": partial(gm.area_opening, min_size=9),
+        }
+        for name, call in calls.items():
+            yield f"{name}, {shape}", partial(call, axes=axes), levels
+        yield f"distances, {shape}", partial(gm.distance_transform, axes=axes), levels > 2
+        yield f"largest, {shape}", partial(gm.keep_largest, axes=axes), levels > 99
 
 
 def _reconstruct_from_erosion(image: Any) -> Any:
