@@ -20,7 +20,7 @@ from gpumorph.plans.sizes import ceil_div
 PLANE_TILE, VOLUME_TILE, THREADS = (1, 32, 32), (8, 8, 16), 128
 # A check stalls the GPU, while a round in which no tile is due costs only its launch. So the
 # gap between checks grows by half of the rounds so far, within these limits.
-FIRST_CHECK, FEWEST_ROUNDS, MOST_ROUNDS = 6, 8, 256
+FIRST_CHECK, FEWEST_ROUNDS, MOST_ROUNDS = 6, 8, 1024
 # Until the next check, launches have this many blocks for each tile that is due, since a front
 # may widen. The most are about twice what the largest card holds at once.
 BLOCKS_FOR_A_TILE, FEWEST_BLOCKS, MOST_BLOCKS = 8, 32, 4096
