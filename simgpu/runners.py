@@ -12,6 +12,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
+import numpy as np
 from numpy.typing import NDArray
 
 from simgpu import memory, streams
@@ -100,6 +101,8 @@ def _on_the_host(arguments: Sequence[Any]) -> list[Any]:
     def convert(array: Any) -> Pointer:
         if not array.flags.c_contiguous:
             raise ValueError("an argument has strides, which a kernel would ignore")
+        if not array.size:  # CuPy gives it no memory.
+            return Pointer(np.empty(array.shape, array.dtype))
         allocation = array.data.mem
         start = array.data.ptr - allocation.ptr
         size = max(allocation.size, start + array.nbytes)
