@@ -67,6 +67,7 @@ performance: .venv/test/ready
 	$(BENCH).chunks --json $(RESULTS)/chunks.json
 	$(BENCH).streaming --json $(RESULTS)/streaming.json
 	$(BENCH).launches --json $(RESULTS)/launches.json
+	$(BENCH).device_memory --json $(RESULTS)/device_memory.json
 	$(BENCH).gpucost --json $(RESULTS)/gpucost.json
 	$(BENCH).publish
 

@@ -57,6 +57,7 @@ def counts() -> Iterator[Result]:
 
     photo, shapes = data.camera()[::2, ::2], workloads.small_mask()
     maze = workloads.serpentine(301)[1] == 0
+    open_by_area = partial(gm.area_opening, min_size=50)
     works: list[tuple[str, int | None, int | None, Any, list[np.ndarray]]] = [
         ("bool `fill_holes`", 8, 0, gm.fill_holes, [shapes]),
         ("bool `fill_holes` of a maze of 301²", 8, 0, gm.fill_holes, [maze]),
@@ -64,6 +65,10 @@ def counts() -> Iterator[Result]:
         ("grey reconstruction, 256²", 16, 1, gm.reconstruction, [photo.clip(30) - 30, photo]),
         ("`regions.measure`", 12, 2, gm.regions.measure, [gm.label(shapes)[0]]),
         ("`split_objects`", 50, 4, gm.split_objects, [shapes]),
+        ("`threshold_otsu` of uint8", 8, 0, gm.threshold_otsu, [photo]),
+        ("`keep_largest`", 25, None, gm.keep_largest, [shapes]),
+        ("`area_opening` of float32", 80, None, open_by_area, [photo.astype(np.float32)]),
+        ("a grey serpentine of 512²", None, 16, gm.reconstruction, [*workloads.serpentine(512)]),
         ("the README's coins", None, None, jobs.coins, [data.coins()]),
     ]
     for name, launches, waits, operator, images in works:

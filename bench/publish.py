@@ -17,7 +17,7 @@ from bench.report import figure, markdown_row, two_digits, verdict
 from bench.streaming import LIMIT_GB
 
 ROOT = Path(__file__).parents[1]
-PAGES = ["README.md", "docs/performance.md"]
+PAGES = ["README.md", "docs/performance.md", "docs/cuda.md"]
 PLOT = "docs/images/radius.png"
 HEADLINES = [
     "job: the README's coins, 1900²",
@@ -156,6 +156,11 @@ def _cuda(run: Results) -> str:
     return f"**{meter.CAPTION}**\n\n{_without('Target', meter.COLUMNS, rows)}"
 
 
+def _scratch(run: Results) -> str:
+    rows = (markdown_row([name, str(size)]) for name, size, *_ in run["rows"])
+    return _table(["Operator and image", "Bytes of scratch for each pixel"], rows)
+
+
 def fill(page: str, results: Results) -> str:
     """Rewrite what lies between each ``<!-- name -->`` and the next ``<!-- end -->``."""
     parts = {
@@ -169,6 +174,7 @@ def fill(page: str, results: Results) -> str:
         "command": _limits(results["command"]),
         "chunks": _limits(results["chunks"]),
         "launches": _limits(results["launches"]),
+        "scratch": _scratch(results["device_memory"]),
         "cuda": _cuda(results["gpucost"]),
     }
     marked = re.compile(r"<!-- (\w+) -->.*?<!-- end -->", re.DOTALL)
