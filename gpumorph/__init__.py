@@ -1,4 +1,4 @@
-"""Fast, exact mathematical morphology on batches of images, on any device."""
+"""Fast, exact mathematical morphology on batches of images."""
 
 from gpumorph import fuzzy, regions
 from gpumorph.batch.streaming import map_batches
