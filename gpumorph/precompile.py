@@ -17,7 +17,8 @@ from gpumorph.core import dtypes
 __all__ = ["main"]
 
 # Large enough for the kernels that small images pass by, and to be shared between two threads.
-_PLANE, _VOLUME = (600, 1100), (24, 40, 70)
+_PLANE = (600, 1100)
+_VOLUME = (24, 40, 70)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -56,7 +56,10 @@ class _Pipeline:
     def __init__(
         self, function: Callable[[cupy.ndarray], cupy.ndarray], read: Read, sink: Sink, size: int
     ) -> None:
-        self._function, self._read, self._sink, self._size = function, read, sink, size
+        self._function = function
+        self._read = read
+        self._sink = sink
+        self._size = size
         self._compute = cupy.cuda.get_current_stream()
         self._up, self._down = (cupy.cuda.Stream(non_blocking=True) for _ in range(2))
         self._pinned: dict[tuple[object, ...], np.ndarray] = {}

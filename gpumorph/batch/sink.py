@@ -30,7 +30,10 @@ class Sink:
     """Takes the results in order. `done` counts the items that it has."""
 
     def __init__(self, source: Any, out: Any, advance: Callable[[int], object]) -> None:
-        self.count, self._out, self._advance, self.done = source.shape[0], out, advance, 0
+        self.count = source.shape[0]
+        self._out = out
+        self._advance = advance
+        self.done = 0
         if out is None:
             return
         if not hasattr(out, "shape") or not hasattr(out, "__setitem__"):
@@ -42,7 +45,8 @@ class Sink:
 
     def append(self, result: Array, stored_as: Any = None) -> None:
         """Write the next batch. A new output has the result's dtype, or else `stored_as`."""
-        shape, result = (self.count, *result.shape[1:]), _beside(self._out, result)
+        shape = (self.count, *result.shape[1:])
+        result = _beside(self._out, result)
         if self._out is None:
             self._out = np.empty(shape, result.dtype if stored_as is None else stored_as)
         out = self._out

@@ -43,7 +43,9 @@ class Source:
             raise ValueError(
                 "source has chunks of unknown size; call its compute_chunk_sizes() first"
             )
-        self.stack, self.count, self.edges = stack, stack.shape[0], stored_edges(stack)
+        self.stack = stack
+        self.count = stack.shape[0]
+        self.edges = stored_edges(stack)
         self.item_bytes = max(math.prod(stack.shape[1:]) * getattr(stack.dtype, "itemsize", 8), 1)
         self.sample = sample_of(stack)
         self._held: tuple[int, int, Any] = 0, 0, None
@@ -55,13 +57,16 @@ class Source:
             return self._fetch(start, stop)
         first, end, held = self._held
         if not first <= start < end:
-            first, end, held = start, start, None
+            first = start
+            end = start
+            held = None
         if end < stop:
             whole = min(self.edges[bisect_left(self.edges, stop)], self.count)
             further = whole if whole - stop <= most else stop
             more = self._fetch(end, further)
             held = more if held is None else namespace(more).concat([held[start - first :], more])
-            first, end = start, further
+            first = start
+            end = further
         self._held = first, end, held
         return held[start - first : stop - first]
 

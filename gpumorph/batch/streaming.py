@@ -89,7 +89,8 @@ def map_batches(
     ):
         on_gpu = compat.is_cupy_array(stack.sample) if stays_in_place else device == "cuda"
         fitting, best = _choose_size(stack, out, "cuda" if on_gpu else "cpu")
-        size, read = size or best, partial(stack.read, most=fitting)
+        size = size or best
+        read = partial(stack.read, most=fitting)
         # An empty stack still makes one call, which gives the result's shape and dtype.
         batches = (read(start, size) for start in range(0, stack.count or 1, size))
         results = (check_result(function(batch), batch.shape[0]) for batch in batches)

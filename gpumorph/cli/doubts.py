@@ -32,7 +32,8 @@ def check_header(stack: Stack, steps: Steps, makes_table: bool) -> None:
 
 def check_pixels(stack: Stack, steps: Steps, batch: np.ndarray, missing: np.ndarray | None) -> None:
     """Warn if a block of `stack` looks like another kind of image than the first step expects."""
-    step, is_plain = steps.first, stack.axes[-1:] in ("I", "Q") and stack.channels == 1
+    step = steps.first
+    is_plain = stack.axes[-1:] in ("I", "Q") and stack.channels == 1
     if is_plain and _could_join(steps) and looks_like_volume(batch):
         warn(_BY_PLANES)
     if (
@@ -63,7 +64,8 @@ def _could_join(steps: Steps) -> bool:
 def _check_mask(batch: np.ndarray, is_asked: bool) -> None:
     rows = batch.reshape(-1, batch.shape[-1])
     step = -(-len(rows) // _SAMPLED_ROWS)
-    upper, lower = rows[:-1:step], rows[1::step]
+    upper = rows[:-1:step]
+    lower = rows[1::step]
     pairs = [(upper, lower), (rows[::step, :-1], rows[::step, 1:])]
     shapes = rows[::step][rows[::step] != 0]
     if not shapes.size or shapes.min() == shapes.max():

@@ -49,8 +49,11 @@ class Explorer:
         reading: InputOptions,
         output: Path | None,
     ) -> None:
-        self.figure, self.settings = figure, settings
-        self._source, self._output, self._reading = source, output, reading
+        self.figure = figure
+        self.settings = settings
+        self._source = source
+        self._output = output
+        self._reading = reading
         with io.opened(source, reading) as image_file:
             self._stack = planes.prepare(image_file, reading, Steps((settings,)))[0]
             self._page = self._stack.page(middle_page(self._stack))
@@ -112,11 +115,10 @@ class Explorer:
 
     def _update(self) -> None:
         """Only the page that is shown is computed."""
-        steps, blocks = (
-            Steps((self.settings,)).for_stack(self._stack),
-            planes.Blocks(self._stack, 2),
-        )
-        batch, began = blocks.to_batch(self._page[None]), time.perf_counter()
+        steps = Steps((self.settings,)).for_stack(self._stack)
+        blocks = planes.Blocks(self._stack, 2)
+        batch = blocks.to_batch(self._page[None])
+        began = time.perf_counter()
         result = np.asarray(steps(batch, blocks.missing(self._page[None])))
         elapsed = 1e3 * (time.perf_counter() - began)
         page = blocks.from_batch(result, self._page[None])[0]
@@ -125,7 +127,8 @@ class Explorer:
         self._say(f"{self._stack}: {changed:.1%} of the values changed, in {elapsed:.1f} ms")
 
     def _save(self) -> None:
-        target, command = self._target(), self._command()
+        target = self._target()
+        command = self._command()
         try:
             Saver(Steps((self.settings,)), self._reading, Computer("cpu", 1)).save(
                 self._source, target

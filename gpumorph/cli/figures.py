@@ -53,9 +53,12 @@ def thumbnail(stack: Stack, page: np.ndarray) -> np.ndarray:
     levels = page[..., slice(3) if stack.channels == 3 else 0].astype(np.float64)
     if (nodata_mask := nodata_mask_of(page[..., 0], stack.extras.get(NODATA))) is not None:
         levels[nodata_mask] = np.nan
-    finite, low, high = levels[np.isfinite(levels)], 0.0, white(page.dtype)
+    finite = levels[np.isfinite(levels)]
+    low = 0.0
+    high = white(page.dtype)
     if finite.size and (page.dtype != np.uint8 or finite.max() < DARK_LEVEL):
-        low, high = min(finite.min(), 0), finite.max()
+        low = min(finite.min(), 0)
+        high = finite.max()
     return np.nan_to_num(((levels - low) / (high - low or 1)).clip(0, 1))
 
 

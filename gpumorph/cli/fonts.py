@@ -13,7 +13,8 @@ def legible(name: str) -> dict[str, Any]:
     from anyascii import anyascii
     from matplotlib.font_manager import FontProperties, findfont, get_font
 
-    usual, text = get_font(findfont(FontProperties())), ""
+    usual = get_font(findfont(FontProperties()))
+    text = ""
     families = [usual.family_name]
     for letter in printable(name):
         family = families[0] if usual.get_char_index(ord(letter)) else _family_with(letter)

@@ -41,12 +41,15 @@ def reconstruct(
 ) -> np.ndarray:
     """The result for `limits`, which is the batch of the mask's block at `start`."""
     indices = range(start, min(start + Blocks(mask, step.ndim).size, len(mask)))
-    blocks, pages = Blocks(marker, step.ndim), np.stack([marker.page(n) for n in indices])
-    seeds, lost = blocks.to_batch(pages), blocks.missing(pages)
+    blocks = Blocks(marker, step.ndim)
+    pages = np.stack([marker.page(n) for n in indices])
+    seeds = blocks.to_batch(pages)
+    lost = blocks.missing(pages)
     if marker.is_transposed != mask.is_transposed:
         warn("one file is NIfTI and the other is not; they are paired as stored, X with Y")
     if step.binary:
-        seeds, limits = seeds != 0, limits != 0
+        seeds = seeds != 0
+        limits = limits != 0
     if lost is not None:  # A missing seed spreads nothing.
         idle = dtypes.limits(seeds.dtype)[step.method == "erosion"]
         seeds = np.where(lost, seeds.dtype.type(idle), seeds)

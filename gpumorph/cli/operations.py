@@ -14,7 +14,8 @@ _REBUILT = (*_SHAPED, "iterations", *_GEODESIC)
 
 # Nanoseconds a pixel on the portable engine, measured on 512² photographs and blobs. The second is
 # that of the slowest operators that spread, since any of them is slow on a maze.
-_LOCAL, GLOBAL = 5, 3000
+_LOCAL = 5
+GLOBAL = 3000
 
 
 class Operation(NamedTuple):

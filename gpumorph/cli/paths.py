@@ -48,7 +48,8 @@ def find(inputs: Sequence[str], skip_folder: Path | None = None) -> Found:
     ignored = 0
     for text in inputs:
         named = os.path.lexists(text)
-        before, seen = len(faults), 0
+        before = len(faults)
+        seen = 0
         for match in [text] if named else _matches(text):
             path = Path(match)
             if path.is_dir() and (named or "**" not in text):

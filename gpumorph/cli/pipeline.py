@@ -41,8 +41,10 @@ class Computer:
     """Runs functions of batches, on the portable engine while the whole job looks small."""
 
     def __init__(self, device: Device, files: int) -> None:
-        self._asked, self._files = device, files
-        self._choose, self._lock = cache(choose_device), threading.Lock()
+        self._asked = device
+        self._files = files
+        self._choose = cache(choose_device)
+        self._lock = threading.Lock()
         self._is_small = device != "cuda" and "numba" not in sys.modules
 
     def __call__(
@@ -85,7 +87,8 @@ def each_file(
             return work(source)
 
     # One more than the cores, since each spends a while waiting for the disk.
-    workers, waiting = min(gm.get_num_threads() + 1, MAX_WORKERS), deque(sources)
+    workers = min(gm.get_num_threads() + 1, MAX_WORKERS)
+    waiting = deque(sources)
     running: deque[tuple[Path, Future[_T]]] = deque()
     pool = ThreadPoolExecutor(workers)
     try:

@@ -149,9 +149,11 @@ def result_of(
 
     They have the depth that an image file should get, or an array file if it `is_array`.
     """
-    stack, meaning = blocks.stack, steps.meaning
+    stack = blocks.stack
+    meaning = steps.meaning
     alpha, nodata = _marks_of_missing(stack, meaning)
-    dtype, held = _stored_type(stack, steps, is_array, is_wide), dict[int, np.ndarray]()
+    dtype = _stored_type(stack, steps, is_array, is_wide)
+    held = dict[int, np.ndarray]()
 
     def compute_block(start: int) -> np.ndarray:
         try:
@@ -193,7 +195,8 @@ def _marks_of_missing(stack: Stack, meaning: str) -> tuple[str | None, float | N
     Where valid pixels would take the input's value, as those of a mask or a top-hat take 0, a mask
     marks the missing ones in its place.
     """
-    alpha, nodata = stack.alpha, stack.extras.get(NODATA)
+    alpha = stack.alpha
+    nodata = stack.extras.get(NODATA)
     if meaning == "levels":
         return alpha, nodata
     if meaning == "amounts":

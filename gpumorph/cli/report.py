@@ -25,8 +25,11 @@ class Report:
 
     def __init__(self, files: int) -> None:
         self._counts: Counter[str] = Counter()
-        self._began, self._said = time.perf_counter(), set[str]()
-        self._lock, self._thread, self._bar = threading.RLock(), threading.local(), None
+        self._began = time.perf_counter()
+        self._said = set[str]()
+        self._lock = threading.RLock()
+        self._thread = threading.local()
+        self._bar = None
         if files > 1 and sys.stderr.isatty():
             from tqdm import tqdm
 

@@ -13,7 +13,8 @@ from gpumorph.core.stencil import check_size
 
 # A series of footprints with more cells than the first would take gigabytes. It is still taken if
 # the image cuts it short to the second, which takes a moment.
-MAX_SERIES_CELLS, SHORT_SERIES_CELLS = 2**30, 2**23
+MAX_SERIES_CELLS = 2**30
+SHORT_SERIES_CELLS = 2**23
 # A pixel on the rim stays, although a file's header has rounded its size.
 _SLACK = 1 + 1e-6
 
@@ -53,9 +54,11 @@ class Shape(NamedTuple):
         """The radius is measured along the axis that the line is nearer to."""
         if self.spacing is None:
             return gm.line(2 * int(radius) + 1, self.angle)
-        up, right = math.sin(math.radians(self.angle)), math.cos(math.radians(self.angle))
+        up = math.sin(math.radians(self.angle))
+        right = math.cos(math.radians(self.angle))
         scale = radius / max(abs(up), abs(right))
-        up, right = up / self.sides[-2], right / self.sides[-1]
+        up = up / self.sides[-2]
+        right = right / self.sides[-1]
         reach = int(scale * max(abs(up), abs(right)))
         return gm.line(2 * reach + 1, math.degrees(math.atan2(up, right)))
 

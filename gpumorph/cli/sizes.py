@@ -95,12 +95,11 @@ def _measure_file(steps: Steps, reading: InputOptions, computer: Computer, sourc
         for stack in image_file:
             doubts.check_header(stack, steps, makes_table=False)
             fitted = steps.for_stack(stack)
-            radii, blocks = _radii(fitted.first), planes.Blocks(stack, steps.ndim)
+            radii = _radii(fitted.first)
+            blocks = planes.Blocks(stack, steps.ndim)
             seconds = portable_seconds(image_file, _COST * (len(radii) - 1) ** steps.ndim)
-            volumes, total = (
-                partial(_volumes, fitted.first, radii[-1]),
-                np.zeros(len(radii), object),
-            )
+            volumes = partial(_volumes, fitted.first, radii[-1])
+            total = np.zeros(len(radii), object)
             for pages in map(blocks.read, blocks.starts):
                 sums = computer(volumes, blocks.to_batch(pages), blocks.missing(pages), seconds)
                 sums = sums.astype(object).sum(axis=0)

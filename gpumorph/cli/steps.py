@@ -41,7 +41,8 @@ class Steps:
         """What the pixels mean before each step, and after the last."""
         meanings = ["labels" if self.first.labels else "levels"]
         for step in self.each:
-            given, made = "mask" if step.binary else meanings[-1], step.operation.result
+            given = "mask" if step.binary else meanings[-1]
+            made = step.operation.result
             keeps_labels = given == "labels" and step.operator in ON_LABELS and made != "distances"
             if step.operator in LABELLING or keeps_labels:
                 made = "labels"
@@ -91,7 +92,8 @@ class Steps:
 
     def for_stack(self, stack: Stack) -> Steps:
         """The same steps, with what the header of `stack` says."""
-        sides, unit = None, None
+        sides = None
+        unit = None
         readers = [
             step.ndim for step in self.each if step.spacing == HEADER and step.measures_lengths
         ]

@@ -35,10 +35,8 @@ def threshold(
     batch = cast(batch, np.dtype(np.uint8)) if batch.dtype == bool else batch
     if level is not None:
         return _compare(batch, level, dark)
-    xp, levels = (
-        namespace(batch),
-        gm.threshold_otsu(batch, axes=tuple(range(-ndim, 0)), nodata=nodata_mask),
-    )
+    xp = namespace(batch)
+    levels = gm.threshold_otsu(batch, axes=tuple(range(-ndim, 0)), nodata=nodata_mask)
     return xp.less_equal(batch, levels) if dark else xp.greater(batch, levels)
 
 

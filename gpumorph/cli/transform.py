@@ -55,7 +55,8 @@ def _run(
     writing: Writing,
     device: Device,
 ) -> None:
-    targets, pairs = _plan(found, writing, steps), list[Pair]()
+    targets = _plan(found, writing, steps)
+    pairs = list[Pair]()
     # `_plan` has refused any other table than that of the run that is being resumed.
     resumes_table = writing.table is not None and writing.skip_existing and writing.table.exists()
     with reporting(found, "written") as report:

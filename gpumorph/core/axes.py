@@ -38,11 +38,14 @@ def spaced_axes(image: ImageInfo, axes: Axes, spacing: Spacing = None) -> dict[i
     """Each image axis, with its spacing: the last two, or as many as `axes` or `spacing` has."""
     steps = options.each(1 if spacing is None else spacing, "spacing", options.positive)
     if axes is not None:
-        count, owner = len(options.each(axes, "axes", options.integer)), "axes"
+        count = len(options.each(axes, "axes", options.integer))
+        owner = "axes"
     elif options.is_sequence(spacing):
-        count, owner = len(steps), "spacing"
+        count = len(steps)
+        owner = "spacing"
     else:
-        count, owner = min(image.ndim, 2), "image"
+        count = min(image.ndim, 2)
+        owner = "image"
         warn_if_volume(image)
     if not 0 < count <= image.ndim:
         raise ArgumentValueError(

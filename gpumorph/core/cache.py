@@ -26,7 +26,9 @@ class _Entry:
     __slots__ = ("size", "value", "was_used")
 
     def __init__(self, value: Any, size: int) -> None:
-        self.value, self.size, self.was_used = value, size, False
+        self.value = value
+        self.size = size
+        self.was_used = False
 
 
 class Cache:
@@ -96,7 +98,9 @@ def size_of(root: object) -> int:
 
     What two entries share is counted for both, so the cache's size is an upper bound.
     """
-    total, seen, waiting = 0, set(), [root]
+    total = 0
+    seen = set()
+    waiting = [root]
     while waiting:
         item = waiting.pop()
         if id(item) in seen or isinstance(item, type | Enum):

@@ -120,7 +120,8 @@ def computed(lazy: Any) -> Any:
     """
     if not compat.is_cupy_array(sample := sample_of(lazy)):
         return lazy.compute()
-    dask, cupy = sys.modules["dask"], sys.modules["cupy"]
+    dask = sys.modules["dask"]
+    cupy = sys.modules["cupy"]
     wait_for_gpu(sample.device)
     chunks = lazy.to_delayed()
     for index, chunk in zip(np.ndindex(chunks.shape), dask.compute(*chunks.flat), strict=True):

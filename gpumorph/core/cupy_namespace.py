@@ -20,7 +20,8 @@ import array_api_compat.cupy as plain
 import cupy
 import numpy as np
 
-_FLOAT32, _FLOAT64 = np.dtype(np.float32), np.dtype(np.float64)
+_FLOAT32 = np.dtype(np.float32)
+_FLOAT64 = np.dtype(np.float64)
 # CuPy's scan counts its elements in 32 bits, so a longer one goes in pieces.
 MAX_SCAN = 2**30
 

@@ -58,7 +58,8 @@ def _switched_to(device: Any) -> Iterator[None]:
 @contextmanager
 def using_graph_safe_allocator(allocate: Any) -> Iterator[None]:
     """Make CuPy use an allocator that itself keeps a captured graph's memory, as PyTorch's does."""
-    before, _allocation.is_safe_for_graphs = _allocation.is_safe_for_graphs, True
+    before = _allocation.is_safe_for_graphs
+    _allocation.is_safe_for_graphs = True
     try:
         with sys.modules["cupy"].cuda.using_allocator(allocate):
             yield

@@ -60,7 +60,8 @@ def with_parameters(function: Callable[..., Any], descriptions: Mapping[str, str
     """The docstring of `function`, with `descriptions` for the parameters that it leaves out."""
     if function.__doc__ is None:  # Python was told to drop docstrings.
         return None
-    text, code = inspect.cleandoc(function.__doc__), inspect.unwrap(function).__code__
+    text = inspect.cleandoc(function.__doc__)
+    code = inspect.unwrap(function).__code__
     head, *sections = re.split(r"\n\n(?=\w[\w ]*\n-{3,}\n)", text)
     own = sections.pop(0) if sections and sections[0].startswith(_HEADING) else ""
     entries = dict(re.findall(r"^(\w+)\n((?: .*\n?|\n)+)", own, re.M))

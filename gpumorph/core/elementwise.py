@@ -66,7 +66,8 @@ def background(array: Array) -> Array:
 
 def clip(array: Array, low: dtypes.Number, high: dtypes.Number) -> Array:
     """`array` limited to low..high, with no change of dtype."""
-    xp, limits = namespace(array), (scalar_like(low, array), scalar_like(high, array))
+    xp = namespace(array)
+    limits = (scalar_like(low, array), scalar_like(high, array))
     if xp is np:  # This takes one pass. On other arrays, `clip` may wait for the device.
         return xp.clip(array, *limits)
     return xp.minimum(xp.maximum(array, limits[0]), limits[1])
@@ -89,7 +90,8 @@ def difference(a: Array, b: Array, dtype: DType) -> Array:
 
 def move(levels: Array, depth: dtypes.Number, down: bool, dtype: DType) -> Array:
     """`levels` less or plus `depth`, saturating."""
-    xp, (bottom, top) = namespace(levels), dtypes.limits(dtype)
+    xp = namespace(levels)
+    bottom, top = dtypes.limits(dtype)
     if dtype.kind == "f":
         wide = cast(levels, dtypes.arithmetic_float(dtype))
         return cast(xp.add(wide, scalar_like(float(-depth if down else depth), wide)), dtype)

@@ -108,7 +108,8 @@ def as_image(value: Any, name: str = "image") -> Image:
             refuse_mask(value, name)
         else:
             has_bands = hasattr(value, "getbands") and len(value.getbands()) > 1
-            kind, value = ColourImage if has_bands else Image, as_numpy(value, name)
+            kind = ColourImage if has_bands else Image
+            value = as_numpy(value, name)
     xp = namespace(value)
     dtype = dtypes.describe(xp, value.dtype)
     if dtype is None and str(value.dtype).endswith("bfloat16"):

@@ -124,7 +124,9 @@ def _as_stored(value: Number, dtype: DType) -> Number | None:
 
 def _broadcast(mask: Image, image: Image) -> Array:
     """`mask` in the library, device and shape of `image`. A NumPy mask is moved there."""
-    array, shape, xp = mask.array, tuple(image.array.shape), image.xp
+    array = mask.array
+    shape = tuple(image.array.shape)
+    xp = image.xp
     sides = tuple(array.shape)
     if sides == shape and mask.xp is xp is np:
         return array

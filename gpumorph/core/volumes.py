@@ -10,9 +10,11 @@ from gpumorph.core.images import ImageInfo
 from gpumorph.core.warnings import warn
 
 # The most pairs of neighbouring planes that are sampled, and the most pixels of each plane.
-PAIRS, PLANE_PIXELS = 12, 128 * 128
+PAIRS = 12
+PLANE_PIXELS = 128 * 128
 # Fewer pairs than this, or fewer pixels that could disagree in one, may be alike by chance.
-MIN_PAIRS, MIN_EVIDENCE = 4, 8
+MIN_PAIRS = 4
+MIN_EVIDENCE = 8
 # Planes continue each other if they disagree at most this share as much as unrelated ones would.
 # Smooth blobs and vessels give 0.1 to 0.4, and unrelated masks about 1.
 MAX_DISAGREEMENT = 0.55
@@ -41,7 +43,8 @@ def looks_like_volume(array: np.ndarray) -> bool:
         return False
     step = math.ceil(math.sqrt(array.shape[-2] * array.shape[-1] / PLANE_PIXELS))
     planes = array[tuple(n // 2 for n in array.shape[:-3])][:, ::step, ::step]
-    depth, pairs = len(planes), min(PAIRS, len(planes) - 1)
+    depth = len(planes)
+    pairs = min(PAIRS, len(planes) - 1)
     places = [(2 * n + 1) * (depth - 1) // (2 * pairs) for n in range(pairs)]
     alike = unlike = 0
     for z in sorted(places, key=lambda z: abs(2 * z - depth)):

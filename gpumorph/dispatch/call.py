@@ -83,7 +83,9 @@ def call(
     the job gets them in that order. If the operator takes `nodata`, any of them may be masked.
     """
     given = arrays = (image, *others.values())
-    kind, is_masked, names = Image, False, (name, *others)
+    kind = Image
+    is_masked = False
+    names = (name, *others)
     if not (type(nodata) in _SCALARS and all(map(is_plain_array, given))):
         arrays, kind, nodata, is_masked = _convert(names, given, nodata, out)
 
@@ -115,7 +117,8 @@ def _convert(
     takes_masks = nodata is not NOT_TAKEN
     check_labelled_arrays({**dict(zip(names, given, strict=True)), "nodata": nodata})
     images = _as_images(names, list(map(unmasked, given)) if takes_masks else given)
-    arrays, kind = tuple(image.array for image in images), type(images[0])
+    arrays = tuple(image.array for image in images)
+    kind = type(images[0])
     if not takes_masks:
         return arrays, kind, nodata, False
     missing, is_masked = find_missing(images[0], nodata, *given)
@@ -172,7 +175,8 @@ def _prepare(
 ) -> PreparedCall:
     """Check and plan a call. Nothing that this returns refers to the caller's arrays."""
     first, *others = _as_images(names, arrays)
-    image, missing = kind(*first), None
+    image = kind(*first)
+    missing = None
     if nodata is _NoData.LAST_ARRAY:
         missing = MissingPixels()
     elif nodata is not NOT_TAKEN:
@@ -268,7 +272,8 @@ def _in_bfloat16(run: Run, arrays: Sequence[Array], out: Any) -> Array:
 
 
 def _in_byte_order(run: Run, arrays: Sequence[Array], out: None) -> Array:
-    result, dtype = run(arrays, out), arrays[0].dtype
+    result = run(arrays, out)
+    dtype = arrays[0].dtype
     if isinstance(result, np.ndarray):
         return result.byteswap(inplace=True).view(dtype)
     return result.astype(dtype)

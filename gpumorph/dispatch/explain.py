@@ -24,7 +24,8 @@ def is_explaining() -> bool:
 
 def add_explanation(job: Job, image: Array, engine: Engine) -> None:
     """Describe how `engine` would run `job`. This thread must be inside `explain`."""
-    dtype, shape = dtype_of(image), tuple(image.shape)
+    dtype = dtype_of(image)
+    shape = tuple(image.shape)
     lines = [f"engine: {engine.name}", f"image: {dtype}, shape {shape}, image axes {job.axes}"]
     lines += [f"{number}. {plan}" for number, plan in enumerate(job.plans, 1)]
     if isinstance(image, np.ndarray):

@@ -28,7 +28,8 @@ from gpumorph.plans.regions import Intensity, RegionProperties, Table
 
 _BYTE = np.dtype(np.uint8)
 # What a pixel touches. The most that any pixel of a piece touches decides.
-_LOWER, _HIGHER = 1, 2
+_LOWER = 1
+_HIGHER = 2
 
 
 @singledispatch
@@ -39,7 +40,8 @@ def area_filter(engine: Engine, image: Array, walls: Array | None, plan: AreaFil
     flat = xp.reshape(image if walls is None else put(0, walls, image), (-1,))
     levels = xp.sort(flat)
     levels = xp.take(levels, firsts_of(levels))
-    ranks, last = xp.reshape(xp.searchsorted(levels, flat), image.shape), levels.shape[0] - 1
+    ranks = xp.reshape(xp.searchsorted(levels, flat), image.shape)
+    last = levels.shape[0] - 1
     result = by_bits(engine, last - ranks if plan.closes else ranks, walls, plan, last.bit_length())
     chosen = xp.reshape(last - result if plan.closes else result, (-1,))
     return xp.reshape(xp.take(levels, chosen), image.shape)
@@ -54,7 +56,9 @@ def by_bits(
     keep: Callable[[Array], Array] = lambda low: low,
 ) -> Array:
     """The area opening of `keys`, which are below 2^bits. `keep` gets each round's result."""
-    parts, dtype, shape = plan.parts, dtype_of(keys), tuple(keys.shape)
+    parts = plan.parts
+    dtype = dtype_of(keys)
+    shape = tuple(keys.shape)
     dilate, erode = (
         plan_flat(parts.neighbourhood, parts.axes, shape, dtype, maximum=x) for x in (True, False)
     )

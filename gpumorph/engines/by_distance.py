@@ -31,7 +31,8 @@ def filter_by_distance(
     engine: Engine, image: Array, plan: MinMax, ball: Ball, out: Array | None
 ) -> Array:
     """Run a `plan` that has no epilogue, and whose cells are those of `ball`."""
-    shape, weights = tuple(image.shape), dict(zip(ball.axes, ball.weights, strict=True))
+    shape = tuple(image.shape)
+    weights = dict(zip(ball.axes, ball.weights, strict=True))
     margins = dict.fromkeys(ball.axes, int(plan.mode == "constant" and plan.fill == plan.maximum))
     if plan.mode == "wrap":
         power = 0.5 if ball.metric == "euclidean" else 1
@@ -94,7 +95,8 @@ def iterate(
 def _ball_of(plan: MinMax) -> Ball | None:
     """The ball that a small window is. Of the taxicab balls, only a whole diamond counts."""
     window = plan.window
-    cells, origin = window.ranks() > 0, tuple(-start for start in window.start)
+    cells = window.ranks() > 0
+    origin = tuple(-start for start in window.start)
     steps = sum(
         abs(x - at) for x, at in zip(np.ix_(*map(np.arange, cells.shape)), origin, strict=True)
     )

@@ -114,7 +114,8 @@ def repeat(
         rounds = range(1, count)
         stops_early = count > MAX_LAZY_STEPS or (count > STEPS_PER_CHECK and not is_lazy(image))
     for done in rounds:
-        previous, image = image, step(image, None)
+        previous = image
+        image = step(image, None)
         if stops_early and done % STEPS_PER_CHECK == 0:
             if compat.is_dask_array(image):  # Each comparison would otherwise start from scratch.
                 with device_scope(image):
@@ -133,7 +134,8 @@ def identical(engine: Engine, a: Array, b: Array) -> bool:
 
 def any_in_image(engine: Engine, shapes: Array, axes: tuple[int, ...]) -> Array:
     """True all over each image on `axes` that has a True pixel."""
-    xp, found = namespace(shapes), engine.reduce(shapes, "any", axes, BOOL)
+    xp = namespace(shapes)
+    found = engine.reduce(shapes, "any", axes, BOOL)
     index = tuple(None if axis in axes else slice(None) for axis in range(-shapes.ndim, 0))
     spread: Array = xp.broadcast_to(found[(*index, ...)], shapes.shape)
     return spread
@@ -142,7 +144,8 @@ def any_in_image(engine: Engine, shapes: Array, axes: tuple[int, ...]) -> Array:
 @singledispatch
 def border_image(engine: Engine, like: Array, plan: BorderImage) -> Array:
     """An image of the shape of `like`, with one value on its border and another inside."""
-    xp, device = namespace(like), compat.device(like)
+    xp = namespace(like)
+    device = compat.device(like)
     full = partial(xp.full, like.shape, dtype=library_dtype(xp, plan.dtype), device=device)
     if xp is np or compat.is_cupy_array(like):  # Other arrays may be immutable.
         inner = (
@@ -169,7 +172,8 @@ def regional_extrema(
     equal. Such a plateau is no maximum if it touches a pixel of its own level that is not a
     candidate.
     """
-    step, flood = plan.step, plan.flood
+    step = plan.step
+    flood = plan.flood
     changes = with_epilogue(step, Epilogue.DIFFERS)
     beaten = engine.minmax(image, changes, None, image)
     candidates = engine.pointwise(elementwise.complement, BOOL, beaten, out=out)

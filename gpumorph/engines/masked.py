@@ -32,7 +32,8 @@ def masked_job(job: Job, value: Number | None) -> Job:
     """
 
     def compute(engine: Engine, *arguments: Any) -> Any:
-        (images, nodata), out = split_nodata(arguments[:-1], value), arguments[-1]
+        images, nodata = split_nodata(arguments[:-1], value)
+        out = arguments[-1]
         mask = mask_of(engine, images[0], nodata)
         result = job.compute(MaskedEngine(inner=engine, mask=mask), *images, None)
         if not job.gives_image:
@@ -95,7 +96,8 @@ def hide_around_filters(
     engine: Engine, image: Array, sequence: FilterSequence, mask: Array, out: Array | None
 ) -> Array:
     """The general form of `run_masked_filters`: hide before each filter, and restore at the end."""
-    masked, current = MaskedEngine(inner=engine, mask=mask), image
+    masked = MaskedEngine(inner=engine, mask=mask)
+    current = image
     for step in sequence.steps:
         current = masked.minmax(current, step, None, image if step.needs_other else None)
     return engine.where(mask, image, current, out)

@@ -27,7 +27,8 @@ from gpumorph.plans.label import Label
 from gpumorph.plans.neighbours import CompareNeighbours, Contacts, flat_offsets, moves_of
 from gpumorph.plans.regions import Block, Intensity, RegionProperties, Table
 
-_WHOLE, _FLOAT = np.dtype(np.int64), np.dtype(np.float32)
+_WHOLE = np.dtype(np.int64)
+_FLOAT = np.dtype(np.float32)
 
 
 @singledispatch
@@ -55,12 +56,15 @@ def contacts_in(
 ) -> Table:
     """The contacts of the pixels in a box of `labels`, or of all. The rest is that box's halo."""
     refuse_capture(labels)
-    xp, shape = namespace(labels), tuple(labels.shape)
-    flat, parts = xp.reshape(labels, (-1,)), []
+    xp = namespace(labels)
+    shape = tuple(labels.shape)
+    flat = xp.reshape(labels, (-1,))
+    parts = []
     for comparison in plan.comparisons:
         bits: Any = compare_neighbours(engine, labels, comparison)
         if own is not None:  # Only NumPy and CuPy arrays come as chunks.
-            bits, all_bits = xp.zeros_like(bits), bits
+            all_bits = bits
+            bits = xp.zeros_like(bits)
             bits[own] = all_bits[own]
         places = xp.nonzero(
             xp.reshape(engine.pointwise(elementwise.foreground, BOOL, bits), (-1,))
@@ -69,7 +73,8 @@ def contacts_in(
         steps = flat_offsets(moves_of(comparison.offsets, plan.axes, len(shape)), shape)
         for bit, step in enumerate(steps.tolist()):
             here = xp.take(places, xp.nonzero((bits & (1 << bit)) != 0)[0])
-            a, b = xp.take(flat, here), xp.take(flat, here + step)
+            a = xp.take(flat, here)
+            b = xp.take(flat, here + step)
             parts.append(
                 (_image_of(here, shape, plan.axes, block), xp.minimum(a, b), xp.maximum(a, b))
             )
@@ -133,7 +138,8 @@ def keep_largest(engine: Engine, image: Array, plan: Label, count: int) -> Array
 
 def is_among_largest(groups: Sequence[Array], sizes: Array, count: int) -> Array:
     """True on the `count` largest of the rows that agree in `groups`. Ties go to the first."""
-    xp, order = namespace(sizes), tables.order_by(*groups, -sizes)
+    xp = namespace(sizes)
+    order = tables.order_by(*groups, -sizes)
     ranks = tables.places_in_groups(*(xp.take(key, order) for key in groups))
     return xp.take(ranks, tables.order_by(order)) < count
 
@@ -146,7 +152,8 @@ def region_distances(engine: Engine, labels: Array, plan: RegionDistance) -> Arr
     of its own run if this is less. The search may ignore the labels, because whatever it finds
     beyond the run costs at least as much as the run's end.
     """
-    costs, dtype = None, plan.search.dtype
+    costs = None
+    dtype = plan.search.dtype
     for search, find_ends, count_steps in plan.by_axis:
         steps = engine.distance(engine.minmax(labels, find_ends), count_steps)
         earlier: list[Array] = [] if costs is None else [engine.distance(costs, search)]

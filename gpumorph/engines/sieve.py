@@ -35,7 +35,9 @@ def sieve_patches(
 
 def _new_classes(least: int, patches: Table, contacts: Table) -> Array:
     """The patches of each image are numbered from 1, so a label tells its row."""
-    xp, sizes, classes = namespace(patches["area"]), patches["area"], patches["class:max"]
+    xp = namespace(patches["area"])
+    sizes = patches["area"]
+    classes = patches["class:max"]
     own = tables.places_like(sizes)
     if not contacts["label"].shape[0]:
         return classes
@@ -43,7 +45,8 @@ def _new_classes(least: int, patches: Table, contacts: Table) -> Array:
     a, b = (before + cast(contacts[name], _WHOLE) for name in ("label", "neighbour"))
     # Each patch also offers itself, as the worst choice, so that each has a row.
     ranks = tables.order_by(tables.order_by(-sizes))
-    sources, targets = xp.concat([a, b, own]), xp.concat([b, a, own])
+    sources = xp.concat([a, b, own])
+    targets = xp.concat([b, a, own])
     preference = xp.concat([xp.take(ranks, b), xp.take(ranks, a), xp.full_like(own, own.shape[0])])
     order = tables.order_by(sources, preference)
     pointers = xp.take(targets, xp.take(order, tables.firsts_of(xp.take(sources, order))))
@@ -52,7 +55,8 @@ def _new_classes(least: int, patches: Table, contacts: Table) -> Array:
 
 def follow_pointers(pointers: Array, is_large: Array) -> Array:
     """For each patch, the first large one on its path of `pointers`, or else itself."""
-    xp, own = namespace(pointers), tables.places_like(pointers)
+    xp = namespace(pointers)
+    own = tables.places_like(pointers)
     pointers = xp.where(is_large, own, pointers)
     # Each round doubles the length of the path that a pointer stands for.
     for _ in range(own.shape[0].bit_length()):

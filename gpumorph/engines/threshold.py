@@ -23,10 +23,12 @@ from gpumorph.engines.base import Engine
 
 # Integers that span fewer than MANY_BINS levels get a bin for each, and anything else gets
 # FEW_BINS.
-MANY_BINS, FEW_BINS = 2**16, 256
+MANY_BINS = 2**16
+FEW_BINS = 256
 # A batch goes in groups of images that have at most this many bins between them.
 MAX_BINS = 2**20
-_REAL, _WHOLE = np.dtype(np.float64), np.dtype(np.int64)
+_REAL = np.dtype(np.float64)
+_WHOLE = np.dtype(np.int64)
 
 
 class Bins(NamedTuple):
@@ -42,9 +44,11 @@ def otsu_levels(
     engine: Engine, image: Array, missing: Array | None, axes: tuple[int, ...]
 ) -> Array:
     """Each image's level in the image's dtype, which is not bool. The `axes` stay, at length 1."""
-    xp, (rows, mask) = namespace(image), as_rows(image, missing, axes)
+    xp = namespace(image)
+    rows, mask = as_rows(image, missing, axes)
     bins = bins_for(*value_range(engine, rows, mask))
-    step, levels = max(MAX_BINS // bins.number, 1), []
+    step = max(MAX_BINS // bins.number, 1)
+    levels = []
     for first in range(0, rows.shape[0], step):
         part = slice(first, min(first + step, rows.shape[0]))
         own = bins._replace(low=bins.low[part], width=bins.width[part])
@@ -63,7 +67,8 @@ def as_rows(
     image: Array, missing: Array | None, axes: tuple[int, ...]
 ) -> tuple[Array, Array | None]:
     """The image and any mask. A row's pixels may be in any order, so they follow memory."""
-    xp, size = namespace(image), math.prod(image.shape[axis] for axis in axes)
+    xp = namespace(image)
+    size = math.prod(image.shape[axis] for axis in axes)
     lying = memory_order(image) if isinstance(image, np.ndarray) else range(-image.ndim, 0)
     order = [a for a in range(-image.ndim, 0) if a not in axes] + [a for a in lying if a in axes]
 
@@ -75,7 +80,8 @@ def as_rows(
 
 def value_range(engine: Engine, rows: Array, missing: Array | None) -> tuple[Array, Array]:
     """Each row's least and greatest value. Bytes get the whole of their range, which is quicker."""
-    xp, dtype = namespace(rows), dtype_of(rows)
+    xp = namespace(rows)
+    dtype = dtype_of(rows)
     if dtype.itemsize > 1:
         return extremes(engine, rows, missing)
     bottom, top = dtypes.limits(dtype)
@@ -85,10 +91,12 @@ def value_range(engine: Engine, rows: Array, missing: Array | None) -> tuple[Arr
 @singledispatch
 def extremes(engine: Engine, rows: Array, missing: Array | None) -> tuple[Array, Array]:
     """Each row's least and greatest value. With no values, they are the dtype's top and bottom."""
-    xp, dtype = namespace(rows), dtype_of(rows)
+    xp = namespace(rows)
+    dtype = dtype_of(rows)
     bottom, top = dtypes.limits(dtype)
     if missing is None and (dtype.kind != "f" or isinstance(rows, np.ndarray)):
-        low, high = xp.min(rows, axis=1), xp.max(rows, axis=1)
+        low = xp.min(rows, axis=1)
+        high = xp.max(rows, axis=1)
         if dtype.kind != "f" or np.isfinite([low, high]).all():
             return low, high
     ignored = _ignored(rows, missing)
@@ -102,15 +110,18 @@ def _ignored(rows: Array, missing: Array | None) -> Array:
 
 def bins_for(low: Array, high: Array) -> Bins:
     """The bins for values from `low` to `high`. Where there are no values, the two are reversed."""
-    xp, dtype = namespace(low), dtype_of(low)
+    xp = namespace(low)
+    dtype = dtype_of(low)
     if dtype.itemsize == 1:
         return Bins(low, xp.zeros_like(low, dtype=xp.float64), FEW_BINS)
     is_empty = xp.less(high, low)
-    low, high = put(0, is_empty, low), put(0, is_empty, high)
+    low = put(0, is_empty, low)
+    high = put(0, is_empty, high)
     if dtype.kind == "f":
         return Bins(low, cast(high, _REAL) / FEW_BINS - cast(low, _REAL) / FEW_BINS, FEW_BINS)
     spans = _above(high, low)
-    is_exact, count = spans < MANY_BINS, MANY_BINS
+    is_exact = spans < MANY_BINS
+    count = MANY_BINS
     # A device is made to wait only if that may save it many bins.
     if isinstance(low, np.ndarray) or (low.shape[0] * MANY_BINS > MAX_BINS and not is_traced(low)):
         count = max(int(xp.max(put(0, ~is_exact, spans))) + 1, FEW_BINS)
@@ -126,8 +137,11 @@ def _above(values: Array, low: Array) -> Array:
 @singledispatch
 def histogram(engine: Engine, rows: Array, missing: Array | None, bins: Bins) -> Array:
     """A row of counts for each image, in int64."""
-    xp, device, ignored = namespace(rows), compat.device(rows), _ignored(rows, missing)
-    low, width = bins.low[:, None], bins.width[:, None]
+    xp = namespace(rows)
+    device = compat.device(rows)
+    ignored = _ignored(rows, missing)
+    low = bins.low[:, None]
+    width = bins.width[:, None]
     rows = xp.where(ignored, low, rows)
     scaled = (cast(rows, _REAL) - cast(low, _REAL)) / put(1, width == 0, width)
     numbers = xp.minimum(scaled, scalar_like(FEW_BINS - 1, scaled))
@@ -173,7 +187,8 @@ def levels_at(cuts: Cuts, bins: Bins) -> Array:
     It is rounded down to the image's dtype, so that the same pixels lie above it. An image with no
     values gets the top of that.
     """
-    xp, dtype = namespace(bins.low), dtype_of(bins.low)
+    xp = namespace(bins.low)
+    dtype = dtype_of(bins.low)
     if dtype.itemsize == 1:  # Each level has a bin, and the last is the top.
         return bins.low + cast(cuts.bin, dtype)
     middle = cast(bins.low, _REAL) + bins.width / 2 + bins.width * cast(cuts.bin, _REAL)
@@ -188,7 +203,9 @@ def levels_at(cuts: Cuts, bins: Bins) -> Array:
 
 
 def _rounded_down(values: Array, dtype: dtypes.DType) -> Array:
-    xp, nearest, limits = namespace(values), cast(values, dtype), np.finfo(dtype)
+    xp = namespace(values)
+    nearest = cast(values, dtype)
+    limits = np.finfo(dtype)
     if dtype == _REAL:
         return values
     # This step is more than half of the gap to the next float, and less than one and a half.

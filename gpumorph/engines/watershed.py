@@ -36,7 +36,9 @@ def label_basins(
     labels of the operator's definition are each found by relaxation to convergence. Each image is
     deleted once it has served, which bounds the memory.
     """
-    step, dtype, words = plan.flood.step, dtype_of(markers), range(len(plan.words))
+    step = plan.flood.step
+    dtype = dtype_of(markers)
+    words = range(len(plan.words))
     has_lower = engine.minmax(levels, with_epilogue(step, Epilogue.DIFFERS), None, levels)
     given = [markers, has_lower] if walls is None else [markers, has_lower, walls]
     steps = engine.pointwise(partial(_first_steps, plan), plan.counter, *given)

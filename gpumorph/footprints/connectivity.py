@@ -21,7 +21,8 @@ from gpumorph.footprints.footprint import Footprint, as_footprint
 _COUNTS = {2: (1, 1), 4: (2, 1), 8: (2, 2), 6: (3, 1), 18: (3, 2), 26: (3, 3)}
 
 # The two defaults: the neighbours that share a face with a pixel, and all that touch it.
-FACES, ALL_NEIGHBOURS = options.Default(4), options.Default(8)
+FACES = options.Default(4)
+ALL_NEIGHBOURS = options.Default(8)
 
 
 def neighbours(rank: int, connectivity: int) -> np.ndarray:

@@ -232,7 +232,8 @@ def line(length: int, angle: float) -> Footprint:
     length = options.integer(length, "length", 1)
     check_size((length,), "line")
     radians = math.radians(options.finite(angle, "angle") % 180)
-    down, right = -math.sin(radians), math.cos(radians)
+    down = -math.sin(radians)
+    right = math.cos(radians)
     steep = abs(down) > abs(right) * _SLOPE_TOLERANCE
     slope = round(right / down if steep else down / right, 14)
     ends = np.array([-(length // 2), (length - 1) // 2])
@@ -248,7 +249,8 @@ def line(length: int, angle: float) -> Footprint:
 
 
 def _round(radius: Any, spacing: Any, ndim: int, name: str) -> Footprint:
-    given, radius = radius, options.finite(radius, "radius")
+    given = radius
+    radius = options.finite(radius, "radius")
     if radius < 0:
         raise ArgumentValueError(f"radius must be at least 0, got {radius}")
     steps = options.each(1 if spacing is None else spacing, "spacing", options.positive)

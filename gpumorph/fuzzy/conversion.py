@@ -113,7 +113,8 @@ def _plan_fuzzify(grey: ImageInfo, max_value: Any, objects: str, result_type: DT
         check_within(levels, limit, "image", "set max_value to the level of white")
 
     def convert(levels: Array) -> Array:
-        xp, levels = namespace(levels), cast(levels, work)
+        xp = namespace(levels)
+        levels = cast(levels, work)
         # The check compares in the image's dtype, where `top` may have rounded upwards.
         share = xp.minimum(xp.divide(levels, scalar_like(top, levels)), scalar_like(1, levels))
         return cast(1 - share if dark else share, result_type)
@@ -131,7 +132,8 @@ def _plan_defuzzify(image: ImageInfo, max_value: Any, objects: str, result_type:
     work = np.dtype(np.float64) if wide else dtypes.arithmetic_float(image.dtype)
 
     def convert(shares: Array) -> Array:
-        xp, shares = namespace(shares), cast(shares, work)
+        xp = namespace(shares)
+        shares = cast(shares, work)
         white = scalar_like(float(top), shares)
         levels = xp.multiply(1 - shares if dark else shares, white)
         if result_type.kind == "f":

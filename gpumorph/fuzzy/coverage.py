@@ -158,6 +158,7 @@ def _area_of_corner(y: np.ndarray, x: np.ndarray) -> np.ndarray:
     def under_arc(t: np.ndarray) -> Any:
         return (t * np.sqrt(1 - t**2) + np.arcsin(t)) / 2
 
-    y, x = np.minimum(y, 1), np.minimum(x, 1)
+    y = np.minimum(y, 1)
+    x = np.minimum(x, 1)
     crossing = np.minimum(x, np.sqrt(1 - y**2))
     return np.asarray(y * crossing + under_arc(x) - under_arc(crossing))

@@ -42,7 +42,8 @@ class Element(Stencil, cell_type="d"):
         if isinstance(membership, Stencil) and origin is None:
             origin = membership.origin
         cells = as_cells(membership, "element").astype(np.float64) + 0.0
-        low, high = cells.min(), cells.max()
+        low = cells.min()
+        high = cells.max()
         if not 0 <= low <= high <= 1:
             raise ArgumentValueError(
                 f"element must hold memberships in [0, 1], got {low} to {high}"

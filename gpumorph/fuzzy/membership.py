@@ -28,7 +28,8 @@ def check_within(array: Array, top: Number, name: str, advice: str) -> None:
     """Refuse a non-empty array with a value outside [0, top]. This waits for the device once."""
     if holds_outside(array, 0, top):
         xp = namespace(array)
-        low, high = xp.min(array), xp.max(array)
+        low = xp.min(array)
+        high = xp.max(array)
         raise ArgumentValueError(
             f"{name} must lie in [0, {top}], but runs from {float(low)} to {float(high)}; {advice}"
         )

@@ -28,7 +28,8 @@ def run_with_gradients(job: Job, arrays: Sequence[torch.Tensor], execute: Execut
 class _Recomputed(torch.autograd.Function):  # type: ignore[misc]
     @staticmethod
     def forward(context: Any, job: Job, execute: Execute, *arrays: torch.Tensor) -> torch.Tensor:
-        context.job, context.execute = job, execute
+        context.job = job
+        context.execute = execute
         context.save_for_backward(*arrays)
         return execute(job, arrays, None)
 
@@ -43,7 +44,8 @@ class _Recomputed(torch.autograd.Function):  # type: ignore[misc]
         if not pairs:
             return (None,) * (2 + len(arrays))
         outputs, weights = zip(*pairs, strict=True)
-        wanted, again = [x for x in arrays if x.requires_grad], torch.is_grad_enabled()
+        wanted = [x for x in arrays if x.requires_grad]
+        again = torch.is_grad_enabled()
         found = torch.autograd.grad(outputs, wanted, weights, create_graph=again, allow_unused=True)
         gradients = iter(found)
         return None, None, *(next(gradients) if x.requires_grad else None for x in arrays)
@@ -80,7 +82,8 @@ class _Differentiable(PortableEngine):
 
     def _flat_zones(self, levels: torch.Tensor, plan: Reconstruct) -> torch.Tensor:
         """A number for each pixel's plateau, which no other in the batch has."""
-        axes, shape = plan.step.window.axes, tuple(levels.shape)
+        axes = plan.step.window.axes
+        shape = tuple(levels.shape)
         cells = np.asarray(plan.neighbours.neighbourhood)
         # The batch is one image, with no neighbours along its other axes.
         every = tuple(range(-len(shape), 0))

@@ -18,7 +18,9 @@ from gpumorph.engines.cuda.availability import choose_device, require_cupy
 from gpumorph.plans.job import Job
 
 # DLPack's device types.
-_HOST, _PINNED_HOST, _CUDA = 1, 3, 2
+_HOST = 1
+_PINNED_HOST = 3
+_CUDA = 2
 
 FrameworkArray: TypeAlias = Any
 """A PyTorch or JAX array, or the NumPy or CuPy view of one."""
@@ -118,7 +120,9 @@ class _BorrowedTensors(BorrowedArrays):
         )
 
     def _call(self, job: Job, execute: Execute) -> FrameworkArray:
-        torch, like, out = sys.modules["torch"], self.arrays[0], self.out
+        torch = sys.modules["torch"]
+        like = self.arrays[0]
+        out = self.out
         if out is None and self.gpu is not None and job.gives_image:
             # Only in memory of its own does PyTorch guard a result that other streams go on to use.
             out = torch.empty(like.shape, dtype=getattr(torch, job.dtype.name), device=like.device)
@@ -180,7 +184,8 @@ class _BorrowedJaxArrays(BorrowedArrays):
                 require_cupy().cuda.get_current_stream().synchronize()
 
     def _adopt(self, result: FrameworkArray) -> FrameworkArray:
-        jax, like = sys.modules["jax"], self.arrays[0]
+        jax = sys.modules["jax"]
+        like = self.arrays[0]
         dtype = jax.dtypes.canonicalize_dtype(result.dtype)
         narrow = result.astype(dtype, order="C", copy=False)
         if dtype != result.dtype and dtype.kind in "iu" and bool((narrow != result).any()):

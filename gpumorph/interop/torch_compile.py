@@ -56,7 +56,8 @@ def call_beside_compiler(
     image = given.pop(parameters[0], None)
     if not isinstance(image, torch.Tensor):
         return _between_graphs(function, args, kwargs)
-    tensors, parts = [image], []
+    tensors = [image]
+    parts = []
     for key, value in given.items():
         allowed = tensors if is_filter or key in _IMAGES else None
         parts.append(f'"{key}":{_spell(value, allowed)}')

@@ -61,7 +61,8 @@ def _parse(text: str) -> Any:
     def as_stencil(fields: dict[str, Any]) -> Any:
         if "layout" not in fields:
             return fields
-        cells, heights = bytes.fromhex(fields["cells"]), bytes.fromhex(fields["heights"])
+        cells = bytes.fromhex(fields["cells"])
+        heights = bytes.fromhex(fields["heights"])
         return Stencil._from_key(fields["layout"], cells, heights)
 
     return json.loads(text, object_hook=as_stencil)

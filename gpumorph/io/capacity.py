@@ -13,7 +13,8 @@ _DEPTHS = {
     "JPEG": ("uint8",),
     "JPEG 2000": ("uint8", "int8", "uint16", "int16"),
 }
-_WITH_ALPHA, _ANIMATED = ("PNG", "GIF", "WebP", "JPEG 2000"), ("PNG", "GIF", "WebP")
+_WITH_ALPHA = ("PNG", "GIF", "WebP", "JPEG 2000")
+_ANIMATED = ("PNG", "GIF", "WebP")
 
 
 def holds(name: str, dtype: str) -> bool:

@@ -140,7 +140,8 @@ class Stack:
         """A lone page, with a "mask" that is 0 wherever ``is_valid()`` is False."""
 
         def load(index: int) -> np.ndarray:
-            page, valid = self.page(index), is_valid().reshape(*self.shape[:2], 1)
+            page = self.page(index)
+            valid = is_valid().reshape(*self.shape[:2], 1)
             if self.alpha:
                 return np.dstack([page[..., :-1], page[..., -1:] * valid])
             return np.dstack([page, valid.astype(self.dtype)])
@@ -174,7 +175,8 @@ class Stack:
         if orientation not in range(2, 9):
             return self
         flips = {2: (1,), 3: (0, 1), 4: (0,), 6: (0,), 7: (0, 1), 8: (1,)}.get(orientation, ())
-        order, extras = (1, 0, 2) if orientation > 4 else (0, 1, 2), dict(self.extras)
+        order = (1, 0, 2) if orientation > 4 else (0, 1, 2)
+        extras = dict(self.extras)
         if orientation > 4 and (old := extras.get(RESOLUTION)):
             extras[RESOLUTION] = old._replace(x=old.y, y=old.x)
         return replace(

@@ -14,7 +14,8 @@ from gpumorph.io.options import Encoding, Reading, dropped
 
 KEEPS = {"JPEG 2000": ()}
 # Where the stream begins, with the size of its grid, and then the image's corner on it.
-_STREAM, _SIZES = b"\xff\x4f\xff\x51", 8
+_STREAM = b"\xff\x4f\xff\x51"
+_SIZES = 8
 
 
 def read(file: BinaryIO, reading: Reading) -> ImageFile:

@@ -31,7 +31,8 @@ def read(file: BinaryIO, reading: Reading) -> ImageFile:
     header = kinds[0].from_fileobj(stream) if kinds else None
     if header is None or header["magic"].item() != header.single_magic:
         raise ValueError("not a NIfTI file that holds its voxels")
-    shape, stored = header.get_data_shape(), header.get_data_dtype()
+    shape = header.get_data_shape()
+    stored = header.get_data_dtype()
     colours = len(stored.names or ())
     stored = np.dtype(np.uint8) if colours else stored
     if stored.name not in dtypes.NAMES:
@@ -47,9 +48,11 @@ def read(file: BinaryIO, reading: Reading) -> ImageFile:
             stream.read(1)  # So that gzip comes to its checksum.
         return page.swapaxes(0, 1)
 
-    pages, alpha = shape[:1:-1], "straight" if colours == 4 else None
+    pages = shape[:1:-1]
+    alpha = "straight" if colours == 4 else None
     axes = "ZTCCC"[: len(pages)][::-1]
-    page_shape, native = (*shape[:2], colours or 1), np.dtype(stored.name)
+    page_shape = (*shape[:2], colours or 1)
+    native = np.dtype(stored.name)
     stack = Stack(load, page_shape, native, pages, axes, alpha, {NIFTI: header}, is_transposed=True)
     slope, intercept = _scaling(header)
     if colours or (slope, intercept) == (1, 0):
@@ -107,7 +110,8 @@ def _new_header(stack: Stack) -> Any:
 
 def _as_stored(page: np.ndarray, header: Any) -> np.ndarray:
     """The numbers that the header's scaling turns into exactly `page`."""
-    (slope, intercept), dtype = _scaling(header), header.get_data_dtype()
+    slope, intercept = _scaling(header)
+    dtype = header.get_data_dtype()
     numbers = (page - intercept) / slope
     with np.errstate(invalid="ignore"):
         numbers = (numbers if dtype.kind == "f" else np.rint(numbers)).astype(dtype)

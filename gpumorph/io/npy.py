@@ -24,7 +24,8 @@ def read(file: BinaryIO, reading: Reading) -> ImageFile:
     shape, is_fortran, dtype = read_header(file)
     if dtype.name not in dtypes.NAMES:
         raise ValueError(f"it has dtype {dtype}; it must hold bools, integers or floats")
-    full, start = shape if reading.channels_last else (*shape, 1), file.tell()
+    full = shape if reading.channels_last else (*shape, 1)
+    start = file.tell()
     if len(full) < 3 or 0 in full:
         raise ValueError(f"it has shape {shape}, which holds no plane of pixels")
     reading.admit(math.prod(full[:-1]))

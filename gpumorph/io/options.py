@@ -28,7 +28,8 @@ class TooManyPixelsError(ValueError):
 
     def __init__(self, pixels: int, limit: int) -> None:
         super().__init__(f"it has {pixels:,} pixels, more than the limit of {limit:,}")
-        self.pixels, self.limit = pixels, limit
+        self.pixels = pixels
+        self.limit = limit
 
 
 class LooksLikeColourWarning(UserWarning):

@@ -17,8 +17,11 @@ from gpumorph.io.image_file import PNG_CALIBRATION, PNG_CHUNKS, PROFILE, TIMING,
 # Measured on photographs: libpng's default takes nine times as long, to save an eighth.
 FAST_LEVEL = 1
 # Where the header chunk holds the bit depth, and where it ends.
-_DEPTH, _HEADER_END = 24, 33
-_UP, _COLOUR_TYPES, _MOST_BYTES = 2, {1: 0, 2: 4, 3: 2, 4: 6}, 2**20
+_DEPTH = 24
+_HEADER_END = 33
+_UP = 2
+_COLOUR_TYPES = {1: 0, 2: 4, 3: 2, 4: 6}
+_MOST_BYTES = 2**20
 _CARRIED = {
     **dict.fromkeys([b"tEXt", b"zTXt", b"iTXt", b"gAMA", b"sRGB", b"cHRM"], PNG_CHUNKS),
     **{b"oFFs": PNG_CHUNKS, b"sCAL": PNG_CHUNKS, b"pCAL": PNG_CALIBRATION},
@@ -66,7 +69,8 @@ def encode(stack: Stack, level: int | None) -> bytes:
     files = [_encode_page(np.ascontiguousarray(page), stack.meaning, level) for page in stack]
     if len(files) == 1:
         return files[0]
-    timing, numbers = stack.extras[TIMING], itertools.count()
+    timing = stack.extras[TIMING]
+    numbers = itertools.count()
     parts = [
         b"acTL" + struct.pack(">II", len(files), 1 if timing["loop"] is None else timing["loop"])
     ]
@@ -94,7 +98,8 @@ def _encode_by_libdeflate(page: np.ndarray) -> bytes:
     height, width, samples = page.shape
     plain = page.astype(page.dtype.newbyteorder(">"), copy=False).reshape(height, -1).view(np.uint8)
     rows = np.empty((height, 1 + plain.shape[1]), np.uint8)
-    rows[:, 0], rows[0, 1:] = _UP, plain[0]
+    rows[:, 0] = _UP
+    rows[0, 1:] = plain[0]
     np.subtract(plain[1:], plain[:-1], out=rows[1:, 1:])
     packed = memoryview(imagecodecs.deflate_encode(rows.tobytes(), FAST_LEVEL))
     header = struct.pack(">IIBB3x", width, height, 8 * page.itemsize, _COLOUR_TYPES[samples])

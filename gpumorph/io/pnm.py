@@ -17,18 +17,19 @@ _HEADER = re.compile(rb"\s*P([2356])" + rb"(?:\s|%b)++(\d{1,10})" % _COMMENT * 3
 
 
 def read(file: BinaryIO, reading: Reading) -> ImageFile:
-    data, at, image_file = file.read(), 0, list[Stack]()
+    data = file.read()
+    at = 0
+    image_file = list[Stack]()
     while header := _HEADER.match(data, at):  # Images may follow each other.
         kind, width, height, maximum = map(int, header.groups())
         if not (width and height and 0 < maximum < 2**16):
             break
         reading.admit(width * height + sum(stack.pixels for stack in image_file))
-        count, dtype = (
-            width * height * (1 if kind in (2, 5) else 3),
-            ">u2" if maximum > 255 else "u1",
-        )
+        count = width * height * (1 if kind in (2, 5) else 3)
+        dtype = ">u2" if maximum > 255 else "u1"
         if kind < 5:
-            words, at = re.sub(_COMMENT, b"", data[header.end() :]).split(), len(data)
+            words = re.sub(_COMMENT, b"", data[header.end() :]).split()
+            at = len(data)
             levels = np.array([int(word) for word in words[:count]], dtype)
         else:
             size = np.dtype(dtype).itemsize
@@ -48,7 +49,8 @@ def read(file: BinaryIO, reading: Reading) -> ImageFile:
 
 def write(image_file: ImageFile, file: BinaryIO, encoding: Encoding) -> None:
     check_fit(stack := image_file[0], "PNM")
-    page, (height, width, samples) = stack.page(0), stack.shape
+    page = stack.page(0)
+    height, width, samples = stack.shape
     if stack.dtype == bool or (
         stack.meaning == "mask" and encoding.suffix == ".pbm" and samples == 1
     ):

@@ -59,7 +59,8 @@ def read(file: BinaryIO, reading: Reading) -> ImageFile:
     reading.admit(image.width * image.height * count)
     file.seek(0)
     data = file.read() if image.format == "PNG" else b""
-    extras, dpi = png.extras_of(data), image.info.get("dpi")
+    extras = png.extras_of(data)
+    dpi = image.info.get("dpi")
     if dpi and min(dpi) > 0:
         extras[RESOLUTION] = Resolution(float(dpi[0]), float(dpi[1]))
     if image.info.get("icc_profile") and image.mode != "CMYK":
@@ -127,7 +128,8 @@ def _decode_frames(image: Any, extras: dict[str, Any], reading: Reading) -> np.n
 
 
 def write(image_file: ImageFile, file: BinaryIO, encoding: Encoding) -> None:
-    stack, name = image_file[0], FORMATS[encoding.suffix]
+    stack = image_file[0]
+    name = FORMATS[encoding.suffix]
     check_fit(stack, name)
     if PALETTE in stack.extras and (
         PALETTE not in KEEPS[name] or stack.dtype == np.uint16 or stack.alpha
@@ -145,7 +147,8 @@ def write(image_file: ImageFile, file: BinaryIO, encoding: Encoding) -> None:
         options["compress_level"] = png.FAST_LEVEL if encoding.level is None else encoding.level
     else:
         options |= {"dpi": stack.dpi, "icc_profile": stack.extras.get(PROFILE)}
-    encoded, given = io.BytesIO(), {k: v for k, v in options.items() if v is not None}
+    encoded = io.BytesIO()
+    given = {k: v for k, v in options.items() if v is not None}
     first.save(encoded, name, append_images=later, **given)
     if later and getattr(Image.open(encoded), "n_frames", 1) != len(frames):
         raise ValueError(f"{name} would merge frames that are equal; write a .tif or a .npy")
@@ -174,13 +177,12 @@ def _as_image(page: np.ndarray, stack: Stack, name: str) -> Image.Image:
         _, firsts, indices = np.unique(codes, return_index=True, return_inverse=True)
         if len(firsts) > 256:
             raise ValueError(f"GIF cannot hold {len(firsts)} colours; write a .png")
-        palette, page = samples.reshape(-1, page.shape[2])[firsts], indices.reshape(*codes.shape, 1)
+        palette = samples.reshape(-1, page.shape[2])[firsts]
+        page = indices.reshape(*codes.shape, 1)
     if palette is None:
         return Image.fromarray(page[..., 0] if page.shape[2] == 1 else page)
-    image, palette = (
-        Image.fromarray(page[..., 0].astype(np.uint8)),
-        rescale(palette, np.dtype("u1")),
-    )
+    image = Image.fromarray(page[..., 0].astype(np.uint8))
+    palette = rescale(palette, np.dtype("u1"))
     palette = np.pad(palette, [(0, max(int(page.max()) + 1 - len(palette), 0)), (0, 0)])
     image.putpalette(palette_colours(palette).tobytes())
     alpha = palette[:, -1] if palette.shape[1] in (2, 4) else np.full(1, 255)

@@ -14,8 +14,12 @@ _METRES = {
     **{"meter": 1.0, "centimeter": 1e-2, "inch": 0.0254, "in": 0.0254},
 }
 # GeoTIFF's tags, its keys, and EPSG's codes of units.
-_PIXEL_SCALE, _TRANSFORMATION, _KEYS = 33550, 34264, 34735
-_MODEL_KEY, _LINEAR_UNIT_KEY, _GEOGRAPHIC = 1024, 3076, 2
+_PIXEL_SCALE = 33550
+_TRANSFORMATION = 34264
+_KEYS = 34735
+_MODEL_KEY = 1024
+_LINEAR_UNIT_KEY = 3076
+_GEOGRAPHIC = 2
 _LINEAR_UNITS = {9001: "m", 9002: "foot", 9003: "US survey foot", 9036: "km"}
 UNKNOWN_UNIT = "unknown"
 
@@ -84,10 +88,8 @@ def _of_imagej(stack: Stack) -> VoxelSize:
     def unit_of(key: bytes, default: str) -> str:
         return lines[key].decode("unicode_escape").strip() if key in lines else default
 
-    unit, (across, down, _) = (
-        unit_of(b"unit", UNKNOWN_UNIT),
-        stack.extras.get(RESOLUTION, (1, 1, "")),
-    )
+    unit = unit_of(b"unit", UNKNOWN_UNIT)
+    across, down, _ = stack.extras.get(RESOLUTION, (1, 1, ""))
     z = _converted(abs(float(lines.get(b"spacing", 1))), unit_of(b"zunit", unit), unit)
     y = _converted(_reciprocal(down), unit_of(b"yunit", unit), unit)
     return VoxelSize(z, y, _reciprocal(across), unit)
@@ -97,7 +99,8 @@ def _of_geotiff(stack: Stack) -> VoxelSize:
     tags: dict[int, Any] = {tag[0]: tag[3] for tag in stack.extras[GEOREFERENCING]}
     if _TRANSFORMATION in tags:
         matrix = tags[_TRANSFORMATION]
-        x, y = math.hypot(matrix[0], matrix[4]), math.hypot(matrix[1], matrix[5])
+        x = math.hypot(matrix[0], matrix[4])
+        y = math.hypot(matrix[1], matrix[5])
     else:
         x, y = map(abs, tags[_PIXEL_SCALE][:2])
     directory = tags.get(_KEYS, ())

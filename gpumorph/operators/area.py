@@ -21,7 +21,8 @@ from gpumorph.operators.shared.reconstruction import order_check
 from gpumorph.plans.area import AreaFilter
 from gpumorph.plans.job import Job
 
-_OPENING, _CLOSING = False, True
+_OPENING = False
+_CLOSING = True
 
 
 @public(**GREY, min_size="The pixels in the smallest bright detail that stays.")

@@ -34,7 +34,8 @@ from gpumorph.plans.minmax import Epilogue, Repeated, plan_flat, with_epilogue
 from gpumorph.plans.reconstruct import plan_reconstruction
 
 # In a volume, the fewest and the most neighbours of an end, and of a fork.
-_END_NEIGHBOURS, _FORK_NEIGHBOURS = (1, 1), (3, 26)
+_END_NEIGHBOURS = (1, 1)
+_FORK_NEIGHBOURS = (3, 26)
 
 
 @public(**LINES)
@@ -154,7 +155,8 @@ def _find_points(image: ImageInfo, axes: Axes, table: np.ndarray, counts: tuple[
 
 
 def _plan_pruning(image: ImageInfo, length: int, method: str, axes: Axes) -> Job:
-    spanned, count = plane_or_volume_axes(image, axes), options.integer(length, "length", 0)
+    spanned = plane_or_volume_axes(image, axes)
+    count = options.integer(length, "length", 0)
     if options.choice(method, "method", ("regrow", "branches")) == "branches":
         return (_cut_branches if len(spanned) == 2 else _cut_in_volumes)(image, spanned, count)
     return (_regrow if len(spanned) == 2 else _regrow_in_volumes)(image, spanned, count)
@@ -185,11 +187,11 @@ def _regrow_in_volumes(volumes: ImageInfo, axes: tuple[int, ...], count: int) ->
 
 def _cut_in_volumes(volumes: ImageInfo, axes: tuple[int, ...], count: int) -> Job:
     """Without their forks, lines fall into branches. The short ones with an end and a fork go."""
-    shape, cells, counting = volumes.planning_shape, as_neighbourhood(26), plan_counting(axes)
-    spread, parts = (
-        plan_reconstruction(cells, axes, shape, BOOL, maximum=True),
-        plan_labelling(cells, axes, shape),
-    )
+    shape = volumes.planning_shape
+    cells = as_neighbourhood(26)
+    counting = plan_counting(axes)
+    spread = plan_reconstruction(cells, axes, shape, BOOL, maximum=True)
+    parts = plan_labelling(cells, axes, shape)
     count = min(count, math.prod(shape))
 
     def prune(engine: Engine, shapes: Array, out: Array | None) -> Array:
@@ -232,7 +234,8 @@ def _cut_branches(planes: ImageInfo, axes: tuple[int, ...], count: int) -> Job:
     the branches come apart only once the collars are gone too. What is then left of a branch that
     has an end is called a twig. It meets its fork at a corner, or through one pixel of the collar.
     """
-    shape, eight = planes.planning_shape, as_neighbourhood(8)
+    shape = planes.planning_shape
+    eight = as_neighbourhood(8)
     find_ends, find_forks = (plan_lut([table], axes, 1) for table in (_ends(), _forks()))
     beside = plan_flat(as_neighbourhood(4), axes, shape, BOOL, maximum=True)
     spread = plan_reconstruction(eight, axes, shape, BOOL, maximum=True)
@@ -248,7 +251,8 @@ def _cut_branches(planes: ImageInfo, axes: tuple[int, ...], count: int) -> Job:
 
         if not count:
             return each(clean_copy, shapes)
-        ends, forks = engine.apply_lut(shapes, find_ends), engine.apply_lut(shapes, find_forks)
+        ends = engine.apply_lut(shapes, find_ends)
+        forks = engine.apply_lut(shapes, find_forks)
         knots = each(both, shapes, engine.minmax(forks, beside))
         collars = each(only_first, knots, forks)
         twigs = engine.reconstruct(ends, each(only_first, shapes, knots), spread)

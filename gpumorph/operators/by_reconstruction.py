@@ -175,7 +175,8 @@ def _plan(
     axes: Axes,
 ) -> Job:
     """The operator of `recipe`, with a reconstruction in place of its second step."""
-    opens, tophat = recipe in (Recipe.OPENING, Recipe.WHITE_TOPHAT), recipe.minus is not None
+    opens = recipe in (Recipe.OPENING, Recipe.WHITE_TOPHAT)
+    tophat = recipe.minus is not None
     footprint = as_footprint(cells)
     neighbours = as_neighbourhood(default_in(footprint.ndim, connectivity))
     if footprint.ndim != neighbours.ndim:

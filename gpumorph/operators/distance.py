@@ -77,10 +77,12 @@ def distance_transform(
 def _plan(
     image: ImageInfo, metric: Metric, spacing: Spacing, signed: bool, mode: Outside, axes: Axes
 ) -> Job:
-    metric, spacings = options.choice(metric, "metric", METRICS), spaced_axes(image, axes, spacing)
+    metric = options.choice(metric, "metric", METRICS)
+    spacings = spaced_axes(image, axes, spacing)
     shape = image.planning_shape
     inside = plan_spaced_distance(spacings, shape, Outcome.DISTANCE, sought=False, metric=metric)
-    outside, is_bounded = replace(inside, sought=True), is_background_outside(mode)
+    outside = replace(inside, sought=True)
+    is_bounded = is_background_outside(mode)
 
     def compute(engine: Engine, array: Array, out: Array | None) -> Array:
         shapes = foreground_of(engine, array)

@@ -19,7 +19,8 @@ from gpumorph.plans.job import Job
 from gpumorph.plans.reconstruct import plan_extrema
 
 _PARAMETERS = GREY | {"h": "A depth of 0 or more, which is whole for an integer image."}
-_MAXIMA, _MINIMA = True, False
+_MAXIMA = True
+_MINIMA = False
 
 
 @public(**_PARAMETERS)
@@ -161,7 +162,8 @@ def regional_minima(
 def _plan_suppression(
     image: ImageInfo, maximum: bool, h: float, connectivity: Connectivity, axes: Axes
 ) -> Job:
-    depth, dtype = options.finite(h, "h"), image.dtype
+    depth = options.finite(h, "h")
+    dtype = image.dtype
     if depth < 0 or (dtype.kind != "f" and depth != int(depth)):
         kind = "a number" if dtype.kind == "f" else f"a whole number, for an image of {dtype},"
         raise ArgumentValueError(f"h must be {kind} of 0 or more; got {h!r}")

@@ -125,7 +125,8 @@ def _plan_filling(image: ImageInfo, connectivity: Connectivity, axes: Axes) -> J
 
 def _plan_clearing(image: ImageInfo, connectivity: Connectivity, axes: Axes) -> Job:
     plan, spanned = plan_geodesic(image, connectivity, axes, maximum=True)
-    border, dtype = _plan_marker(image, connectivity, spanned, plan), image.dtype
+    border = _plan_marker(image, connectivity, spanned, plan)
+    dtype = image.dtype
 
     def compute(engine: Engine, levels: Array, out: Array | None) -> Array:
         touching = engine.reconstruct(composites.border_image(engine, levels, border), levels, plan)
@@ -138,7 +139,8 @@ def _plan_marker(
     image: ImageInfo, connectivity: Connectivity, axes: tuple[int, ...], plan: Reconstruct
 ) -> BorderImage:
     """The marker that, once clipped, equals the image on its border and has no effect inside."""
-    step, neighbours = plan.step, neighbours_on(image, connectivity, axes)[0]
+    step = plan.step
+    neighbours = neighbours_on(image, connectivity, axes)[0]
     beside = plan_flat(neighbours, axes, image.planning_shape, BOOL, maximum=True)
     strongest = dtypes.limits(step.dtype)[step.maximum]
     return BorderImage(step.dtype, faces_of(axes), inside=step.fill, edge=strongest, beside=beside)

@@ -194,10 +194,8 @@ def texture_segmentation(
 def _plan_sequential(
     image: ImageInfo, footprints: Any, first: str, mode: Mode, cval: Cval, axes: Axes
 ) -> Job:
-    sequence, recipe = (
-        as_footprints(footprints),
-        _SMOOTHINGS[options.choice(first, "first", _SMOOTHINGS)],
-    )
+    sequence = as_footprints(footprints)
+    recipe = _SMOOTHINGS[options.choice(first, "first", _SMOOTHINGS)]
     setting = check_setting(image, sequence[0].ndim, "footprint", axes, mode=mode, cval=cval)
     return in_turn([plan_recipe(recipe, footprint, setting) for footprint in sequence])
 

@@ -164,7 +164,8 @@ def _plan(
     marker: ImageInfo,
 ) -> Job:
     """Take `count` steps, or if that is None, as many as change anything."""
-    maximum, dtype = options.choice(method, "method", _METHODS) == "dilation", mask.dtype
+    maximum = options.choice(method, "method", _METHODS) == "dilation"
+    dtype = mask.dtype
     if marker.dtype != dtype:
         raise ArgumentTypeError(
             f"marker has dtype {marker.dtype}, but mask has {dtype}; they must match"

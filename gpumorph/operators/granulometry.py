@@ -130,14 +130,16 @@ def _sum_type(levels: Array, dtype: DType, axes: tuple[int, ...]) -> DType:
     """int64, if that holds every sum and every difference of two. Values are read only in doubt."""
     if dtype.kind == "f":
         return np.dtype(np.float64)
-    xp, pixels = namespace(levels), math.prod(levels.shape[axis] for axis in axes)
+    xp = namespace(levels)
+    pixels = math.prod(levels.shape[axis] for axis in axes)
     low, high = dtypes.limits(dtype)
     if 0 not in levels.shape and (high - low) * pixels >= 2**63:
         refuse_capture(levels)
         safe = (2**62 - 1) // pixels
         if not holds_outside(levels, max(-safe, low), min(safe, high)):
             return np.dtype(np.int64)
-        low, high = min(int(xp.min(levels)), 0), max(int(xp.max(levels)), 0)
+        low = min(int(xp.min(levels)), 0)
+        high = max(int(xp.max(levels)), 0)
         if (high - low) * pixels >= 2**63:
             return np.dtype(np.float64)
     return np.dtype(np.int64)

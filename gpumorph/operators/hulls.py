@@ -133,7 +133,8 @@ def _plan_method(method: str, axes: tuple[int, ...]) -> tuple[_Hull, Sequence[ob
 def _exact(engine: Engine, shapes: Array, axes: tuple[int, ...]) -> Array:
     xp = namespace(shapes)
     planes = xp.moveaxis(shapes, axes, (-2, -1))
-    pixels, width = cast(clean_copy(planes), np.dtype(np.uint8)), planes.shape[-1]
+    pixels = cast(clean_copy(planes), np.dtype(np.uint8))
+    width = planes.shape[-1]
     # The right side is found as the left side of the mirror image.
     firsts = xp.stack([xp.argmax(side, axis=-1) for side in (pixels, xp.flip(pixels, axis=-1))])
     used = xp.any(planes, axis=-1)

@@ -36,7 +36,8 @@ _PARAMETERS = BINARY | {
 }
 # Up to this depth it is quicker to try every subset than to find out which there are.
 DENSE_LEVELS = 1024
-_BYTE, _DEPTH = np.dtype(np.uint8), np.dtype(np.int32)
+_BYTE = np.dtype(np.uint8)
+_DEPTH = np.dtype(np.int32)
 
 
 @public(**_PARAMETERS)
@@ -137,7 +138,8 @@ def _plan_restoring(image: ImageInfo, footprint: FootprintLike, axes: Axes) -> J
 
     def restore(engine: Engine, depths: Array, out: Array | None) -> Array:
         """From the deepest subset outwards: dilate what there is, and add the next."""
-        xp, levels = namespace(depths), _levels(depths)
+        xp = namespace(depths)
+        levels = _levels(depths)
         if levels[0] <= 255 and image.dtype.itemsize > 1:
             depths = engine.pointwise(lambda x: cast(clip(x, 0, 255), _BYTE), _BYTE, depths)
         shapes = xp.zeros_like(depths, dtype=xp.bool)
@@ -183,7 +185,8 @@ def _plan_skeleton(image: ImageInfo, footprint: FootprintLike, axes: Axes, dtype
 
     def compute(engine: Engine, shapes: Array, out: Array | None) -> Array:
         # A pixel of depth k + 1 is in S_k unless the footprint reaches it from a deeper one.
-        xp, shapes = namespace(shapes), foreground_of(engine, shapes)
+        xp = namespace(shapes)
+        shapes = foreground_of(engine, shapes)
         depth = engine.pointwise(lambda x: cast(clean_copy(x), _DEPTH), _DEPTH, shapes)
         for _ in numbered_rounds(math.prod(shapes.shape)):
             if not read_flag(xp.any(shapes)):

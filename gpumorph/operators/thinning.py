@@ -230,7 +230,8 @@ def _is_simple() -> np.ndarray:
 @cache
 def _guo_hall() -> list[np.ndarray]:
     """What the two sub-iterations of their algorithm A1 remove."""
-    sides, corners = RING[::2], RING[1::2]
+    sides = RING[::2]
+    corners = RING[1::2]
     pairs = [(corners | np.roll(sides, -turn, axis=0)).sum(axis=0) for turn in (0, 1)]
     removable = _is_simple() & np.isin(np.minimum(*pairs), (2, 3))
     halves = (RING, np.roll(RING, 4, axis=0))

@@ -56,7 +56,8 @@ def threshold_otsu(image: ImageLike, *, axes: Axes = None, nodata: NoData = None
 
 
 def _plan(image: ImageInfo, axes: Axes) -> Job:
-    spanned, dtype = tuple(spaced_axes(image, axes)), image.dtype
+    spanned = tuple(spaced_axes(image, axes))
+    dtype = image.dtype
 
     def compute(engine: Engine, array: Array, out: None) -> tuple[Array]:
         return (cast(otsu_levels(engine, as_numbers(engine, array), None, spanned), dtype),)
@@ -65,7 +66,8 @@ def _plan(image: ImageInfo, axes: Axes) -> Job:
         if isinstance(result, tuple):
             return result[0]
         with device_scope(result):  # No engine has run, so there are no values.
-            xp, shape = namespace(result), shape_of_levels(image.shape, spanned)
+            xp = namespace(result)
+            shape = shape_of_levels(image.shape, spanned)
             nothing = xp.reshape(xp.any(result, axis=spanned), shape)
             return xp.full_like(nothing, dtypes.limits(dtype)[1], dtype=result.dtype)
 

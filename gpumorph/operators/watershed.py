@@ -175,7 +175,8 @@ def _plan_watershed(
         return None if check_mask is None else check_mask(within)
 
     def compute(engine: Engine, levels: Array, *others_and_out: Any) -> Array:
-        (marks, within), out = markers_and_mask(others_and_out[:-1]), others_and_out[-1]
+        marks, within = markers_and_mask(others_and_out[:-1])
+        out = others_and_out[-1]
         walls = None if within is None else engine.pointwise(background, BOOL, within)
         floor = levels if walls is None else engine.where(walls, plans.minima.step.limit, levels)
         if marks is None:  # Every pixel descends to a marker, so its level is its own value.
@@ -206,7 +207,8 @@ def _plan_splitting(
     if isinstance(depth, options.Default):
         spacings = in_shortest_sides(spacings)
     elif not 1 / _EXTREME_SIDE < (unit := min(spacings.values())) < _EXTREME_SIDE:
-        spacings, least = in_shortest_sides(spacings), min(least / unit, _EXTREME_SIDE)
+        spacings = in_shortest_sides(spacings)
+        least = min(least / unit, _EXTREME_SIDE)
     lower = partial(_lowered, options.stored(least, "depth", _FLOAT))
     distance = plan_spaced_distance(spacings, image.planning_shape, Outcome.DISTANCE, sought=False)
 
@@ -253,7 +255,8 @@ class _Plans(NamedTuple):
         from_peaks: bool = False,
     ) -> _Plans:
         """The plans for a relief of `dtype`. If it is flooded `from_peaks`, it is upside down."""
-        (cells, spanned), shape = neighbours_on(image, connectivity, axes), image.planning_shape
+        cells, spanned = neighbours_on(image, connectivity, axes)
+        shape = image.planning_shape
         parts = plan_labelling(cells, spanned, shape)
         minima = plan_extrema(cells, spanned, shape, dtype, maximum=from_peaks)
         flood = plan_reconstruction(cells, spanned, shape, dtype, maximum=from_peaks)
@@ -273,7 +276,8 @@ def _lowered(depth: float, heights: Array) -> Array:
 
     It stays above 0, which keeps objects apart, and below the infinite distance of a full image.
     """
-    xp, floats = namespace(heights), np.finfo(_FLOAT)
+    xp = namespace(heights)
+    floats = np.finfo(_FLOAT)
     exact = xp.subtract(heights, scalar_like(depth, heights))
     below = xp.multiply(exact, scalar_like(1 - float(floats.epsneg), heights))
     return clip(below, float(floats.smallest_normal), float(floats.max))

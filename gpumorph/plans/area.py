@@ -46,7 +46,8 @@ def key_dtype(dtype: DType) -> DType:
 
 def to_keys(levels: Any, reverse: bool) -> Any:
     """A NumPy or CuPy array as unsigned integers in the same order, or in the `reverse`."""
-    keys, bits = levels.view(key_dtype(levels.dtype)), 8 * levels.itemsize
+    keys = levels.view(key_dtype(levels.dtype))
+    bits = 8 * levels.itemsize
     sign = keys.dtype.type(1 << bits - 1)
     if levels.dtype.kind == "f":  # The bits of a negative number count away from zero.
         keys = keys ^ ((keys >> bits - 1) * (sign - 1) | sign)
@@ -57,7 +58,8 @@ def to_keys(levels: Any, reverse: bool) -> Any:
 
 def from_keys(keys: Any, dtype: DType, reverse: bool) -> Any:
     """The inverse of `to_keys`."""
-    keys, bits = ~keys if reverse else keys, 8 * keys.itemsize
+    bits = 8 * keys.itemsize
+    keys = ~keys if reverse else keys
     sign = keys.dtype.type(1 << bits - 1)
     if dtype.kind == "f":
         keys = keys ^ ((~keys >> bits - 1) * (sign - 1) | sign)

@@ -31,7 +31,8 @@ def fit_ball(mask: np.ndarray, origin: tuple[int, ...], axes: tuple[int, ...]) -
     for metric, power in (("euclidean", 2), ("taxicab", 1)):
         terms = [x.astype(float) ** power for x in np.ix_(*map(np.arange, inside.shape))]
         for odd, term in enumerate(terms):
-            rest, others = sum(terms) - term, tuple(set(range(mask.ndim)) - {odd})
+            rest = sum(terms) - term
+            others = tuple(set(range(mask.ndim)) - {odd})
             furthest = np.where(inside, rest, -np.inf).max(others)
             nearest = np.where(inside, np.inf, rest).min(others)
             if found := _separate(term.ravel(), furthest, nearest):
@@ -46,15 +47,18 @@ def _separate(
     """A weight of `term`, and a limit between the `furthest` members and the `nearest` others."""
 
     def limit_for(weight: float) -> tuple[float, float] | None:
-        low, high = (weight * term + furthest).max(), (weight * term + nearest).min()
+        low = (weight * term + furthest).max()
+        high = (weight * term + nearest).min()
         return (weight, float(low + high) / 2) if high > low * (1 + _CLEAR_GAP) else None
 
     if (found := limit_for(1.0)) or len(term) > 2048:
         return found
-    rises, room = term[:, None] - term, nearest - furthest[:, None]
+    rises = term[:, None] - term
+    room = nearest - furthest[:, None]
     with np.errstate(divide="ignore", invalid="ignore"):
         bounds = room / rises
-    low, high = bounds[rises < 0].max(initial=0), bounds[rises > 0].min(initial=1e12)
+    low = bounds[rises < 0].max(initial=0)
+    high = bounds[rises > 0].min(initial=1e12)
     return limit_for(float(low + min(high, 2 * low + 1)) / 2) if low < high else None
 
 
@@ -78,7 +82,8 @@ def strides_of(window: Window, times: int, shape: tuple[int, ...], *, wraps: boo
         [0, -1],
         [0, 0],
     ]
-    offsets, windows = np.unique(mirrored.reshape(-1, 2), axis=0), []
+    offsets = np.unique(mirrored.reshape(-1, 2), axis=0)
+    windows = []
     sides = np.array([shape[axis] for axis in window.axes])
     while times > 2:
         stride = -(-times // 3)
@@ -88,7 +93,8 @@ def strides_of(window: Window, times: int, shape: tuple[int, ...], *, wraps: boo
             (reached + sides // 2) % sides - sides // 2 if wraps else reached.clip(-sides, sides)
         )
         chords = np.insert(np.unique(reached, axis=0), 2, 1, axis=1)
-        start, extents = reached.min(axis=0).tolist(), (np.ptp(reached, axis=0) + 1).tolist()
+        start = reached.min(axis=0).tolist()
+        extents = (np.ptp(reached, axis=0) + 1).tolist()
         windows.append(Window(window.axes, tuple(start), tuple(extents), (Group(0, chords),)))
         times -= stride
     return windows + [window] * times

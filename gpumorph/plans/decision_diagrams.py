@@ -8,7 +8,8 @@ from gpumorph.core.cache import cached
 from gpumorph.plans.lut import RING_CELLS
 
 # Values are numbered: all False, all True, the nine cells of the neighbourhood, and then the nodes.
-FIRST_CELL, FIRST_NODE = 2, 11
+FIRST_CELL = 2
+FIRST_NODE = 11
 
 
 class Diagram(NamedTuple):
@@ -33,7 +34,8 @@ def _in_order(table: bytes, order: tuple[int, ...]) -> Diagram:
         if depth == len(order):
             return table[number]
         cell = order[depth]
-        if_set, if_clear = decide(number | 1 << cell, depth + 1), decide(number, depth + 1)
+        if_set = decide(number | 1 << cell, depth + 1)
+        if_clear = decide(number, depth + 1)
         if if_set == if_clear:
             return if_set
         if (if_set, if_clear) == (1, 0):

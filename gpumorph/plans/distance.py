@@ -14,7 +14,8 @@ from gpumorph.plans.minmax import MinMax
 
 METRICS = ("euclidean", "taxicab", "chessboard")
 # float32 holds every whole cost below this, and neither overflows nor underflows on such spacings.
-_EXACT_COST, _USUAL_SPACING = 2**24, (1e-9, 1e9)
+_EXACT_COST = 2**24
+_USUAL_SPACING = (1e-9, 1e9)
 
 
 class Outcome(IntEnum):
@@ -82,7 +83,8 @@ def plan_distance(
     limit: float = math.inf,
 ) -> Distance:
     """Plan a search with these `weights` for each axis, in the narrowest type that is right."""
-    axes, power = tuple(sorted(weights)), 2 if metric == "euclidean" else 1
+    axes = tuple(sorted(weights))
+    power = 2 if metric == "euclidean" else 1
     largest = sum(weights[axis] * (shape[axis] - 1) ** power for axis in axes)
     if all(weight % 1 == 0 for weight in weights.values()):
         narrow = min(largest, limit) < _EXACT_COST and max(*weights.values(), *shape) < _EXACT_COST
@@ -91,7 +93,8 @@ def plan_distance(
         low, high = _USUAL_SPACING
         usual = all(low < weight ** (1 / power) < high for weight in weights.values())
         narrow = usual and outcome is Outcome.DISTANCE and max(shape[a] for a in axes) < 2**16
-    dtype, ordered = np.dtype("f4" if narrow else "f8"), tuple(float(weights[a]) for a in axes)
+    dtype = np.dtype("f4" if narrow else "f8")
+    ordered = tuple(float(weights[a]) for a in axes)
     return Distance(axes, ordered, metric, dtype, outcome, sought, float(limit))
 
 

@@ -83,7 +83,8 @@ def wrapping(plan: Label, wraps: tuple[tuple[int, int], ...]) -> Label:
     """A `plan` that does not wrap, with the offsets that lead the long way round these axes."""
     offsets = np.vstack([plan.offsets, -plan.offsets])
     for axis, length in wraps:
-        around, column = offsets.copy(), plan.axes.index(axis)
+        around = offsets.copy()
+        column = plan.axes.index(axis)
         around[:, column] -= np.sign(offsets[:, column]) * length
         offsets = np.vstack([offsets, around])
     return Label(plan.axes, _earlier(offsets), plan.dtype, wraps, plan) if wraps else plan

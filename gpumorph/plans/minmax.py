@@ -195,7 +195,8 @@ def plan_flat(
     fill: Number | None = None,
 ) -> MinMax:
     """Plan a flat dilation (`maximum`) or erosion. The outside holds `fill`, or takes no part."""
-    mask, origin = np.asarray(footprint), footprint.origin
+    mask = np.asarray(footprint)
+    origin = footprint.origin
     window = place_window(mask, None, origin, axes, shape, "constant", reflect=maximum)
     neutral = dtypes.limits(dtype)[not maximum]
     outside = neutral if fill is None else fill

@@ -43,10 +43,8 @@ class Reconstruct:
     @cached_property
     def neighbours(self) -> Label:
         """The labelling in which two pixels join if either reads the other."""
-        offsets, axes = (
-            np.unique(np.vstack([self.offsets, -self.offsets]), axis=0),
-            self.step.window.axes,
-        )
+        offsets = np.unique(np.vstack([self.offsets, -self.offsets]), axis=0)
+        axes = self.step.window.axes
         return Label(axes, offsets[: len(offsets) // 2], np.dtype(np.int32))
 
     @cached_property

@@ -16,7 +16,8 @@ Table = dict[str, Array]
 RegionValues = Callable[..., Array]
 """Takes the table of regions and any further columns, and gives each region's new value."""
 
-_WHOLE, _REAL = np.dtype(np.int64), np.dtype(np.float64)
+_WHOLE = np.dtype(np.int64)
+_REAL = np.dtype(np.float64)
 
 
 class Block(NamedTuple):

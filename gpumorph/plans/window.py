@@ -109,7 +109,9 @@ def place_window(
         ranks = np.flip(ranks)
         start = [index + 1 - n for index, n in zip(origin, mask.shape, strict=True)]
     order = np.argsort(axes)
-    ranks, start, axes = ranks.transpose(order), [start[i] for i in order], tuple(sorted(axes))
+    ranks = ranks.transpose(order)
+    start = [start[i] for i in order]
+    axes = tuple(sorted(axes))
 
     for i, axis in enumerate(axes):
         ranks, skipped = _trim(ranks, i)
@@ -138,7 +140,8 @@ def _rank(mask: np.ndarray, weights: np.ndarray | None) -> tuple[list[Number], n
 def _trim(ranks: np.ndarray, axis: int) -> tuple[np.ndarray, int]:
     """Cut the empty ends off `axis`, and say how many cells went from the front."""
     used = np.asarray(ranks.any(axis=tuple(i for i in range(ranks.ndim) if i != axis)))
-    first, end = int(used.argmax()), len(used) - int(used[::-1].argmax())
+    first = int(used.argmax())
+    end = len(used) - int(used[::-1].argmax())
     return ranks[(slice(None),) * axis + (slice(first, end),)], first
 
 

@@ -213,10 +213,8 @@ def _plan_clear_border(image: ImageInfo, border_axes: Axes, axes: Axes) -> Job:
 
 
 def _plan_select(image: ImageInfo, keep: Any, axes: Axes) -> Job:
-    dtype, plan = (
-        number_type(image),
-        RegionProperties(tuple(spaced_axes(image, axes)), positions=False),
-    )
+    dtype = number_type(image)
+    plan = RegionProperties(tuple(spaced_axes(image, axes)), positions=False)
     if keep.dtype != bool and keep.shape != (0,):
         raise ArgumentTypeError(
             f"keep has dtype {keep.dtype}; it must be bool, as table['area'] > 50 is"
@@ -249,7 +247,8 @@ def _check_rows(keep: Any, rows: int | None) -> None:
 
 
 def _plan_largest(image: ImageInfo, count: int, connectivity: Connectivity, axes: Axes) -> Job:
-    dtype, plan = number_type(image), plan_components(image, connectivity, axes)
+    dtype = number_type(image)
+    plan = plan_components(image, connectivity, axes)
     most = min(options.integer(count, "count", 0), math.prod(image.shape))
 
     def compute(engine: Engine, labels: Array, out: Array | None) -> Array:
@@ -279,7 +278,8 @@ def _plan_fill_holes(image: ImageInfo, connectivity: Connectivity, axes: Axes) -
 
     It is emptied again if it then meets another label, or the border of the image.
     """
-    dtype, shape = number_type(image), image.planning_shape
+    dtype = number_type(image)
+    shape = image.planning_shape
     cells, spanned = neighbours_on(image, connectivity, axes)
     parts = plan_labelling(cells, spanned, shape)
     properties = RegionProperties(

@@ -38,7 +38,8 @@ from gpumorph.plans.regions import Intensity, Table
 from gpumorph.regions.arguments import LABELS, number_type
 from gpumorph.regions.properties import Columns, check_properties, sum_type
 
-_REAL, _WHOLE = np.dtype(np.float64), np.dtype(np.int64)
+_REAL = np.dtype(np.float64)
+_WHOLE = np.dtype(np.int64)
 _MASK_OF = "the nodata mask of "
 
 
@@ -135,7 +136,8 @@ def _with_masks(labels: Any, intensities: dict[str, Any], nodata: Any) -> dict[s
         raise ArgumentValueError(f"nodata names {unknown.pop()!r}, which is no intensity")
     arrays = {}
     for prefix, image in intensities.items():
-        name, own = _name_of(prefix), nodata.get(prefix) if isinstance(nodata, Mapping) else nodata
+        name = _name_of(prefix)
+        own = nodata.get(prefix) if isinstance(nodata, Mapping) else nodata
         check_labelled_arrays({"labels": labels, name: image, "nodata": own})
         arrays[name] = plain = as_image(unmasked(image), name).array
         if own is not None or is_masked(image):
@@ -159,9 +161,11 @@ def _plan_measure(
     number_type(image)
     spacings = spaced_axes(image, axes, spacing)
     names = check_properties(properties, len(spacings), has_intensity=bool(given))
-    pixels, intensities = math.prod(image.shape[axis] for axis in spacings), []
+    pixels = math.prod(image.shape[axis] for axis in spacings)
+    intensities = []
     for number, name in enumerate(map(_name_of, prefixes)):
-        dtype, has_mask = given[name].dtype, _MASK_OF + name in given
+        dtype = given[name].dtype
+        has_mask = _MASK_OF + name in given
         each = Intensity(str(number), dtype, sum_type(dtype, pixels), has_mask=has_mask)
         intensities.append(each._replace(spread="intensity_std" in names))
     is_scaled = spacing is not None
@@ -187,10 +191,8 @@ def _plan_measure(
 def _plan_contacts(image: ImageInfo, spacing: Spacing, axes: Axes) -> Job:
     number_type(image)
     spacings = spaced_axes(image, axes, spacing)
-    plan, sides = (
-        Contacts(tuple(spacings), -np.eye(len(spacings), dtype=np.int64), counts=True),
-        [*spacings.values()],
-    )
+    plan = Contacts(tuple(spacings), -np.eye(len(spacings), dtype=np.int64), counts=True)
+    sides = [*spacings.values()]
     faces = [math.prod(sides[:k] + sides[k + 1 :]) for k in range(len(sides))]
     kinds = {"image": _WHOLE, "label": image.dtype, "neighbour": image.dtype}
     kinds["area"] = _WHOLE if spacing is None else _REAL

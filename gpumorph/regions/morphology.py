@@ -192,12 +192,14 @@ def distance_transform(
 
 def _plan_fitting(image: ImageInfo, recipe: Recipe, cells: FootprintLike, axes: Axes) -> Job:
     """An erosion or an opening: only where the footprint fits within one region do labels stay."""
-    dtype, footprint = number_type(image), as_flat_footprint(cells, "footprint")
+    dtype = number_type(image)
+    footprint = as_flat_footprint(cells, "footprint")
     if not footprint.mask[footprint.origin]:
         raise ArgumentValueError(
             "footprint must hold its origin, or regions would move into each other"
         )
-    spanned, shape = image_axes(image, axes, footprint.ndim, "footprint"), image.planning_shape
+    spanned = image_axes(image, axes, footprint.ndim, "footprint")
+    shape = image.planning_shape
     plans = [plan_mixed(footprint, spanned, shape, dtype)]
     if recipe is Recipe.OPENING:
         # A pixel goes only if every placing of the footprint that covers it is mixed.
@@ -210,10 +212,12 @@ def _plan_fitting(image: ImageInfo, recipe: Recipe, cells: FootprintLike, axes: 
 
 
 def _plan_expand(image: ImageInfo, distance: float, spacing: Spacing, axes: Axes) -> Job:
-    dtype, reach = number_type(image), options.number(distance, "distance")
+    dtype = number_type(image)
+    reach = options.number(distance, "distance")
     if not reach >= 0:
         raise ArgumentValueError(f"distance must be 0 or more, got {distance!r}")
-    spacings, shape = spaced_axes(image, axes, spacing), image.planning_shape
+    spacings = spaced_axes(image, axes, spacing)
+    shape = image.planning_shape
     # As in `disk`, a pixel on the rim stays although its spacing was rounded.
     slack = options.slack(distance, spacing)
     reach = float(min(reach, 1e150)) * (1 + slack)
@@ -245,11 +249,9 @@ def _plan_boundaries(
 
 
 def _plan_distances(image: ImageInfo, spacing: Spacing, mode: Outside, axes: Axes) -> Job:
-    dtype, spacings, shape = (
-        number_type(image),
-        spaced_axes(image, axes, spacing),
-        image.planning_shape,
-    )
+    dtype = number_type(image)
+    spacings = spaced_axes(image, axes, spacing)
+    shape = image.planning_shape
     search = plan_spaced_distance(spacings, shape, Outcome.DISTANCE, sought=False)
     plan = RegionDistance(
         search, tuple(plan_mixed(box(3), (axis,), shape, dtype) for axis in search.axes)

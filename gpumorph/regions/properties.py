@@ -23,7 +23,8 @@ from gpumorph.plans.neighbours import SUM_DTYPE, CompareNeighbours
 from gpumorph.plans.regions import Intensity, RegionProperties, Table
 from gpumorph.regions import shape
 
-_REAL, _WHOLE = np.dtype(np.float64), np.dtype(np.int64)
+_REAL = np.dtype(np.float64)
+_WHOLE = np.dtype(np.int64)
 _BY_MOMENTS = ("axis_major_length", "axis_minor_length", "eccentricity", "orientation")
 _BY_HULLS = ("area_convex", "solidity", "feret_diameter_max")
 # For each property, the numbers of image axes in which it is defined, or None for any.
@@ -150,7 +151,9 @@ class Columns:
             return {name: cast(found[name], dtype) for name, dtype in self.kinds.items()}
 
     def _shape(self, table: Table, count: Array) -> Table:
-        xp, ndim, found = namespace(count), len(self.sides), {}
+        xp = namespace(count)
+        ndim = len(self.sides)
+        found = {}
         if "equivalent_diameter_area" in self.properties:
             volume = count * (2 * ndim * math.prod(self.sides) / math.pi)
             found["equivalent_diameter_area"] = volume ** (1 / ndim)
@@ -173,7 +176,8 @@ class Columns:
     def _hulls(
         self, engine: Engine, lengths: tuple[int, ...], extents: Table, count: Array
     ) -> Table:
-        xp, (rows, columns) = namespace(count), sorted(self.spacings)
+        xp = namespace(count)
+        rows, columns = sorted(self.spacings)
         if not count.shape[0]:
             return dict.fromkeys(_BY_HULLS, count)
         # The number of a row's "image" counts through all the axes but that of the columns.

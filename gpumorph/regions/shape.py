@@ -47,20 +47,24 @@ def covariance(table: Table, sides: Sequence[float]) -> Covariance:
 
 def extreme_variances(matrix: Covariance) -> tuple[Array, Array]:
     """The least and the greatest eigenvalue, by Jacobi's rotations."""
-    ndim, entries = max(matrix)[0] + 1, dict(matrix)
+    ndim = max(matrix)[0] + 1
+    entries = dict(matrix)
     xp = namespace(entries[0, 0])
     for _ in range(1 if ndim == 2 else JACOBI_SWEEPS):
         for p, q in itertools.combinations(range(ndim), 2):
-            gap, off = entries[q, q] - entries[p, p], entries[p, q]
+            gap = entries[q, q] - entries[p, p]
+            off = entries[p, q]
             length = xp.abs(gap) + xp.hypot(gap, 2 * off)
             tangent = xp.where(gap < 0, -2 * off, 2 * off) / put(1, length == 0, length)
             entries[p, p], entries[q, q] = (
                 entries[p, p] - tangent * off,
                 entries[q, q] + tangent * off,
             )
-            entries[p, q], cosine = 0 * off, 1 / xp.sqrt(1 + tangent * tangent)
+            entries[p, q] = 0 * off
+            cosine = 1 / xp.sqrt(1 + tangent * tangent)
             for r in set(range(ndim)) - {p, q}:
-                a, b = (min(r, p), max(r, p)), (min(r, q), max(r, q))
+                a = (min(r, p), max(r, p))
+                b = (min(r, q), max(r, q))
                 entries[a], entries[b] = (
                     cosine * (entries[a] - tangent * entries[b]),
                     cosine * (entries[b] + tangent * entries[a]),
@@ -72,7 +76,9 @@ def extreme_variances(matrix: Covariance) -> tuple[Array, Array]:
 
 def orientation(matrix: Covariance) -> Array:
     """The angle from axis 0 to the major axis. Where there is none, scikit-image gives -π/4."""
-    xp, gap, off = namespace(matrix[0, 0]), matrix[0, 0] - matrix[1, 1], matrix[0, 1]
+    xp = namespace(matrix[0, 0])
+    gap = matrix[0, 0] - matrix[1, 1]
+    off = matrix[0, 1]
     return put(-math.pi / 4, (gap == 0) & (off == 0), xp.atan2(2 * off + 0.0, gap) / 2)
 
 
@@ -127,10 +133,8 @@ def _nearest_shares(directions: np.ndarray) -> np.ndarray:
         return ((gaps + np.roll(gaps, 1)) / (2 * math.pi))[np.argsort(order)]
     # A spiral by the golden angle covers an eighth of the sphere, and mirrors give the rest.
     heights = (np.arange(SPHERE_POINTS) + 0.5) / SPHERE_POINTS
-    turns, radii = (
-        np.arange(SPHERE_POINTS) * (math.sqrt(5) - 1) / 2 % 1 * math.pi / 2,
-        np.sqrt(1 - heights**2),
-    )
+    turns = np.arange(SPHERE_POINTS) * (math.sqrt(5) - 1) / 2 % 1 * math.pi / 2
+    radii = np.sqrt(1 - heights**2)
     points = np.column_stack([heights, radii * np.cos(turns), radii * np.sin(turns)])
     mirrors = ([1, 1, 1], [1, -1, 1], [1, 1, -1], [1, -1, -1])
     nearest = [np.abs(points * mirror @ directions.T).argmax(axis=1) for mirror in mirrors]

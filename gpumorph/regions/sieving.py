@@ -68,7 +68,8 @@ def sieve(
 
 
 def _plan(image: ImageInfo, min_size: int, connectivity: Connectivity, axes: Axes) -> Job:
-    dtype, parts = number_type(image, "classes"), plan_components(image, connectivity, axes)
+    dtype = number_type(image, "classes")
+    parts = plan_components(image, connectivity, axes)
     least = min(options.integer(min_size, "min_size", 0), math.prod(image.shape) + 1)
 
     def compute(engine: Engine, array: Array, out: Array | None) -> Array:
@@ -86,7 +87,8 @@ def _plan(image: ImageInfo, min_size: int, connectivity: Connectivity, axes: Axe
 def _without_zeros(engine: Engine, classes: Array, dtype: DType, parts: Label) -> Array:
     """Another number for each class, none of which a labelling takes for the background."""
     if dtype.itemsize < 8:
-        wide, shift = np.dtype(f"i{2 * dtype.itemsize}"), 1 - int(np.iinfo(dtype).min)
+        wide = np.dtype(f"i{2 * dtype.itemsize}")
+        shift = 1 - int(np.iinfo(dtype).min)
         return engine.pointwise(lambda x: cast(x, wide) + shift, wide, classes)
     plan = RegionProperties(parts.axes, positions=False)
     ranks = composites.map_regions(engine, classes, [], plan, ranks_of, parts.dtype)

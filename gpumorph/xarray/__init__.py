@@ -33,7 +33,8 @@ _LEFT_OUT = (gm.granulometry, gm.texture_segmentation)
 
 
 def _as_method(function: Callable[..., Any]) -> Callable[..., Any]:
-    own, keyword = inspect.signature(function), inspect.Parameter.KEYWORD_ONLY
+    own = inspect.signature(function)
+    keyword = inspect.Parameter.KEYWORD_ONLY
     kept = [p for p in list(own.parameters.values())[1:] if p.name not in ("axes", "out", "nodata")]
     names = ["dims", "nodata"] if "axes" in own.parameters else ["nodata"]
     added = [inspect.Parameter(name, keyword, default=None) for name in names]
@@ -50,7 +51,8 @@ def _as_method(function: Callable[..., Any]) -> Callable[..., Any]:
             return apply(self._object)
         if kwargs.get("dims") is None:
             raise TypeError("a Dataset needs dims, to tell which of its variables are images")
-        wanted, variables = set(as_list(kwargs["dims"])), self._object.data_vars
+        wanted = set(as_list(kwargs["dims"]))
+        variables = self._object.data_vars
         results = {name: apply(x) for name, x in variables.items() if wanted <= set(x.dims)}
         if not results:
             raise ValueError(f"no variable of the Dataset has the dimensions {kwargs['dims']}")

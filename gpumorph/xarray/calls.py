@@ -105,7 +105,8 @@ def _leave_out_missing(
         if "mask" in others and not is_overruled:
             given["mask"] = missing.as_zero(others["mask"])
         if nodata is not None:
-            lost, mask = missing.where(image.data, nodata), given.get("mask")
+            lost = missing.where(image.data, nodata)
+            mask = given.get("mask")
             given["mask"] = ~(lost if mask is None else either(lost, background(mask)))
         return image.data
     if function.__module__.startswith("gpumorph.regions"):  # There 0 is no region anyway.

@@ -96,12 +96,14 @@ def as_data_array(
         if data.dtype != array.dtype:
             data = data.view(array.dtype)  # type: ignore[attr-defined]
     result = array.copy(deep=False, data=data)
-    result.attrs, result.encoding = attrs, encoding
+    result.attrs = attrs
+    result.encoding = encoding
     return result
 
 
 def _values_of(function: Callable[..., Any], arguments: Mapping[str, Any]) -> _Values:
-    name, is_on_labels = function.__name__, function.__module__.startswith("gpumorph.regions")
+    name = function.__name__
+    is_on_labels = function.__module__.startswith("gpumorph.regions")
     if name in _OTHERS:
         return _Values.OTHER
     if is_on_labels:
@@ -138,7 +140,8 @@ def _with_safe_fill(
 
     If it `rewrites`, the missing pixels need not hold that value yet.
     """
-    names, dtype = [name for name in FILL_ATTRIBUTES if name in attrs], dtype_of(data)
+    names = [name for name in FILL_ATTRIBUTES if name in attrs]
+    dtype = dtype_of(data)
     declared = [value for value in source.values if value != value or holds(dtype, value)]
     if not declared and not (rewrites and dtype.kind == "f"):
         return data

@@ -16,7 +16,8 @@
 typedef KEY Key;
 
 // A root's weight counts its piece's pixels, below two flags for what the piece touches.
-constexpr Unsigned HIGHER = (Unsigned)1 << (8 * sizeof(Unsigned) - 1), LOWER = HIGHER / 2;
+constexpr Unsigned HIGHER = (Unsigned)1 << (8 * sizeof(Unsigned) - 1);
+constexpr Unsigned LOWER = HIGHER / 2;
 // Of COUNT neighbours, the first half come earlier. The second half are their opposites, in the same order.
 constexpr int EARLIER = COUNT / 2;
 
@@ -70,7 +71,8 @@ extern "C" __global__ void __launch_bounds__(256, 2)
 
   // Neighbours in one old piece share its fate. Where only one of two has fallen, that one joins them.
   const unsigned inside = links[n];
-  unsigned earlier = 0, later = 0;
+  unsigned earlier = 0;
+  unsigned later = 0;
 #pragma unroll
   for (int k = 0; k < EARLIER; k++) {
     if (inside >> k & 1) {

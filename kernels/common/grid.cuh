@@ -30,7 +30,8 @@ struct Divisor {
 
 // Divides `number`, which is not negative, and returns the remainder.
 __device__ inline long long split(long long& number, const Divisor& divisor) {
-  const long long guess = __umul64hi(number, divisor.inverse), rest = number - guess * divisor.by;
+  const long long guess = __umul64hi(number, divisor.inverse);
+  const long long rest = number - guess * divisor.by;
   number = guess + (rest >= divisor.by);
   return rest >= divisor.by ? rest - divisor.by : rest;
 }

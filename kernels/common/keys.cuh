@@ -24,7 +24,8 @@ __device__ inline Pixel pixel_of(Key key, int lane, const Rules& rules) {
 // Key `i` of a run of pixels in `words`, which makes COUNT results. It holds pixels `i` and
 // `i + COUNT`, so that a step sideways is only another register. Keys 2n and 2n + 1 share a permutation.
 template <int COUNT> __device__ inline Key key_at(const Word* words, int i, const Rules& rules) {
-  const int low = i & ~1, high = low + COUNT;
+  const int low = i & ~1;
+  const int high = low + COUNT;
   const Word four = __byte_perm(words[low / 4] ^ (Word)rules.flip, words[high / 4] ^ (Word)rules.flip,
                                 (low & 2 ? 0x32 : 0x10) | (high & 2 ? 0x7600 : 0x5400));
   return __byte_perm(four, 0, i & 1 ? 0x4341 : 0x4240);
@@ -35,7 +36,8 @@ template <int COUNT>
 __device__ inline void decode_run(Word* words, const Key* keys, const Rules& rules) {
 #pragma unroll
   for (int w = 0; w < COUNT / 2; w++) {
-    const int low = 4 * w, high = low + 2;
+    const int low = 4 * w;
+    const int high = low + 2;
     const Word word = __byte_perm(keys[low % COUNT] + keys[low % COUNT + 1] * 256,
                                   keys[high % COUNT] + keys[high % COUNT + 1] * 256,
                                   (low < COUNT ? 0x10 : 0x32) | (high < COUNT ? 0x5400 : 0x7600));

@@ -13,7 +13,8 @@ struct Neighbours {
     unsigned bits = ~0u >> (32 - count);
     const long long* axis = table + count;
     for (int a = 0; a < rank; a++, axis += 3 + count) {
-      const long long length = axis[0], place = split(index, Divisor{length, (unsigned long long)axis[1]});
+      const long long length = axis[0];
+      const long long place = split(index, Divisor{length, (unsigned long long)axis[1]});
       if (place >= axis[2] && place < length - axis[2]) continue;
       for (int k = 0; k < count; k++) {
         const long long there = place + axis[3 + k];

@@ -9,7 +9,8 @@
 template <class T> struct Row {
   T* elements;
   Index width;
-  int channels = 1, stride = 1;
+  int channels = 1;
+  int stride = 1;
 };
 
 template <class W, int SIZE> struct __align__(SIZE) Grain {

@@ -10,12 +10,20 @@
 [[maybe_unused]] constexpr int THREADS = 128, OWN = 8;
 // The tile, and its margin in depth. VOLUME is defined if pixels have neighbours in other planes.
 #ifdef VOLUME
-constexpr int DEPTH = 8, HEIGHT = 8, WIDTH = 16, DEEP = 1;
+constexpr int DEPTH = 8;
+constexpr int HEIGHT = 8;
+constexpr int WIDTH = 16;
+constexpr int DEEP = 1;
 #else
-constexpr int DEPTH = 1, HEIGHT = 32, WIDTH = 32, DEEP = 0;
+constexpr int DEPTH = 1;
+constexpr int HEIGHT = 32;
+constexpr int WIDTH = 32;
+constexpr int DEEP = 0;
 #endif
 // An odd pitch keeps the threads of a sweep along x in different banks.
-constexpr int PITCH = WIDTH + 3, PLANE = (HEIGHT + 2) * PITCH, SIZE = (DEPTH + 2 * DEEP) * PLANE;
+constexpr int PITCH = WIDTH + 3;
+constexpr int PLANE = (HEIGHT + 2) * PITCH;
+constexpr int SIZE = (DEPTH + 2 * DEEP) * PLANE;
 // From one of a thread's pixels to the next.
 [[maybe_unused]] constexpr int DOWN = DEEP ? PLANE : PITCH;
 
@@ -52,7 +60,9 @@ struct Tile {
 
   // Where its pixel (k, j, i) lies in the batch, or -1 if outside its image.
   __device__ long long address(int k, int j, int i) const {
-    const Index pz = z * DEPTH + k, py = y * HEIGHT + j, px = x * WIDTH + i;
+    const Index pz = z * DEPTH + k;
+    const Index py = y * HEIGHT + j;
+    const Index px = x * WIDTH + i;
     if ((DEEP && !within(pz, depth)) || !within(py, height) || !within(px, width)) return -1LL;
     return (image * depth + pz) * height * width + (long long)py * width + px;
   }
@@ -67,7 +77,8 @@ struct Tile {
 
   // The address of element `i` of the tile with its margin.
   __device__ long long padded_address(int i) const {
-    const int k = DEEP ? i / PLANE : 0, rest = i - k * PLANE;
+    const int k = DEEP ? i / PLANE : 0;
+    const int rest = i - k * PLANE;
     return address(k - DEEP, rest / PITCH - 1, rest % PITCH - 1);
   }
 };
@@ -92,9 +103,14 @@ __device__ inline void wake(const Tile& tile, unsigned faces, unsigned* gathered
                             long long nz, long long ny, long long nx) {
   if (faces & ~(1u << 13)) atomicOr(gathered, faces);
   __syncthreads();
-  const int d = threadIdx.x, dz = d / 9 - 1, dy = d / 3 % 3 - 1, dx = d % 3 - 1;
+  const int d = threadIdx.x;
+  const int dz = d / 9 - 1;
+  const int dy = d / 3 % 3 - 1;
+  const int dx = d % 3 - 1;
   if (d >= 27 || d == 13 || !(*gathered >> d & 1)) return;
-  const Index z = tile.z + dz, y = tile.y + dy, x = tile.x + dx;
+  const Index z = tile.z + dz;
+  const Index y = tile.y + dy;
+  const Index x = tile.x + dx;
   if (z < 0 || z >= nz || y < 0 || y >= ny || x < 0 || x >= nx) return;
   due.add(tile.number + (dz * ny + dy) * nx + dx);
 }

@@ -21,7 +21,8 @@ __device__ inline void unite(Index* parents, Index a, Index b) {
     a = find(parents, a);
     b = find(parents, b);
     if (a == b) return;
-    const Index later = max(a, b), earlier = min(a, b);
+    const Index later = max(a, b);
+    const Index earlier = min(a, b);
     // If `later` has just been given another parent, that one must be united too.
     a = atomicMin(parents + later, earlier);
     if (a == later) return;

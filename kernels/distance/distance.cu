@@ -65,7 +65,8 @@ extern "C" __global__ void __launch_bounds__(256, 4)
   long long line = thread_number(first_block);
   if (line >= level.threads) return;
   const long long x = split(line, inner);
-  const Index k = (Index)split(line, places), place = k * (Index)level.step;
+  const Index k = (Index)split(line, places);
+  const Index place = k * (Index)level.step;
   if (!level.is_first && k % RADIX == 0) return;
   found += line * level.kept * inner.by + x;
   const Span span(found, k / RADIX, (Index)level.step, level, inner.by);
@@ -106,7 +107,8 @@ extern "C" __global__ void __launch_bounds__(256, 2)
   long long line = thread_number(first_block);
   if (line >= level.threads) return;
   const long long x = split(line, inner);
-  const Index k = (Index)split(line, places), place = k * RADIX;
+  const Index k = (Index)split(line, places);
+  const Index place = k * RADIX;
   const Span span(found + line * level.kept * inner.by + x, k, 1, level, inner.by);
   const long long start = line * level.length * inner.by + x;
 
@@ -121,7 +123,8 @@ extern "C" __global__ void __launch_bounds__(256, 2)
     const Label label = LABELLED ? labels[at] : 0;
     if (own > limit) continue;
     // Less the toll of i, which is the same for every candidate, the cost is linear in i.
-    const Cost at_first = toll_of(gap, weight) + own, slope = -2 * weight * gap;
+    const Cost at_first = toll_of(gap, weight) + own;
+    const Cost slope = -2 * weight * gap;
 #pragma unroll
     for (int i = 0; i < RADIX; i++) {
       const Cost cost = EXACT ? multiply_add(slope, (Cost)i, at_first) : combine(toll_of(gap - i, weight), own);

@@ -18,7 +18,8 @@ struct Place {
 };
 
 __device__ inline Place locate(long long word, const Batch& batch, const Divisor& pitch, const Divisor& rows) {
-  const long long column = split(word, pitch), row = split(word, rows);
+  const long long column = split(word, pitch);
+  const long long row = split(word, rows);
   return {word, row, column, (Index)(row * batch.width + 32 * column)};
 }
 

@@ -23,7 +23,9 @@ extern "C" __global__ void __launch_bounds__(256, 2)
 
   const long long* offsets = table + 2 * depth;
   for (int k = 0; k < count; k++, offsets += depth + 1) {
-    long long rest = place.row, rows_away = 0, stride = 1;
+    long long rest = place.row;
+    long long rows_away = 0;
+    long long stride = 1;
     bool inside = true;
     for (int axis = 0; axis < depth; axis++) {
       const Divisor length = {table[2 * axis], (unsigned long long)table[2 * axis + 1]};
@@ -43,7 +45,8 @@ extern "C" __global__ void __launch_bounds__(256, 2)
     const Index first = (Index)((place.row + rows_away) * batch.width + 32 * column);
     // One union serves a whole stretch in which two runs touch.
     for (unsigned touching = run_starts(word & __funnelshift_r(low, high, skew), batch); touching;) {
-      const int bit = pop(touching), other = bit + skew;
+      const int bit = pop(touching);
+      const int other = bit + skew;
       const Index a = place.first + run_start(word, bit, batch);
       const Index b = first + (other & 32) + run_start(other < 32 ? low : high, other & 31, batch);
 #ifdef VALUE
@@ -127,7 +130,8 @@ extern "C" __global__ void __launch_bounds__(256, 2)
   const long long n = thread_number(first_block);
   if (n >= batch.words) return;
   const Place place = locate(n, batch, pitch, rows);
-  const long long each = rows.by * pitch.by, first_word = place.image * each;
+  const long long each = rows.by * pitch.by;
+  const long long first_word = place.image * each;
   Index number = (Index)((n ? ranks[n - 1] : 0) - (first_word ? ranks[first_word - 1] : 0));
   for (unsigned starts = run_starts(bits[n], batch); starts;) {
     const Index i = place.first + pop(starts);
@@ -184,14 +188,17 @@ extern "C" __global__ void __launch_bounds__(256, 2)
                const Index* __restrict__ values, Index* __restrict__ labels,
                unsigned char* __restrict__ kept, long long min_size, int flip, Batch batch, Divisor pitch,
                Divisor rows) {
-  constexpr int GROUP = 4, GROUPS = 32 / GROUP;
+  constexpr int GROUP = 4;
+  constexpr int GROUPS = 32 / GROUP;
   const long long n = block_number(first_block) * (blockDim.x / GROUPS) + threadIdx.x / GROUPS;
   if (n >= batch.words) return;
   const Place place = locate(n, batch, pitch, rows);
   const int first = threadIdx.x % GROUPS * GROUP;
   const int end = (int)min(batch.width - 32 * place.column, (long long)(first + GROUP));
-  const long long image = place.image * batch.size, at = image + place.first;
-  const unsigned word = bits[n], starts = run_starts(word, batch);
+  const long long image = place.image * batch.size;
+  const long long at = image + place.first;
+  const unsigned word = bits[n];
+  const unsigned starts = run_starts(word, batch);
   Index value = 0;
 #pragma unroll
   for (int j = 0; j < GROUP; j++) {

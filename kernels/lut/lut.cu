@@ -10,9 +10,12 @@
 
 #include "common/grid.cuh"
 
-constexpr int OWN = 4, STEPS = 8;
+constexpr int OWN = 4;
+constexpr int STEPS = 8;
 // Values are all False, all True, the nine cells, and then the nodes: at most 141 for nine inputs.
-constexpr int FIRST_CELL = 2, FIRST_NODE = 11, MAX_NODES = 141;
+constexpr int FIRST_CELL = 2;
+constexpr int FIRST_NODE = 11;
+constexpr int MAX_NODES = 141;
 
 // `planes` planes have `height` rows of `pitch` words, and `last_bits` are in use in a row's last.
 // A tile is 2^`shift` words wide, of which `margin`, 0 or 1, on each side belong to others.
@@ -45,9 +48,12 @@ constexpr int known[] = {DIAGRAMS};
 
 // Nodes N onwards of table T. Templates make every index a constant, so the values stay in registers.
 template <int T, int N = 0> __device__ __forceinline__ unsigned follow(unsigned* values) {
-  constexpr int node = known[3 * T] + N, at = 3 * (PERIOD + node);
+  constexpr int node = known[3 * T] + N;
+  constexpr int at = 3 * (PERIOD + node);
   if constexpr (node < known[3 * T + 1]) {
-    constexpr int cell = known[at], if_set = known[at + 1], if_clear = known[at + 2];
+    constexpr int cell = known[at];
+    constexpr int if_set = known[at + 1];
+    constexpr int if_clear = known[at + 2];
     values[FIRST_NODE + N] = choose(values[cell], values[if_set], values[if_clear]);
     return follow<T, N + 1>(values);
   } else {
@@ -72,7 +78,8 @@ __device__ __forceinline__ void decide(unsigned* next, const unsigned (*rows)[3]
 // What table number `table` makes of a thread's words.
 __device__ inline void decide(unsigned* next, const unsigned (*rows)[3], const int* diagrams, int period,
                               int table) {
-  const int first = diagrams[3 * table], count = diagrams[3 * table + 1] - first;
+  const int first = diagrams[3 * table];
+  const int count = diagrams[3 * table + 1] - first;
 #pragma unroll
   for (int j = 0; j < OWN; j++) {
     unsigned values[FIRST_NODE + MAX_NODES];
@@ -94,8 +101,10 @@ extern "C" __global__ void __launch_bounds__(256, 2)
   // Nothing will change again, and the last launch has left the same bits in both arrays.
   if (*latest + max(steps.period, STEPS) <= steps.done) return;
 
-  const int columns = 1 << planes.shift, tile_rows = (blockDim.x >> planes.shift) * OWN;
-  const int column = threadIdx.x & (columns - 1), row = (threadIdx.x >> planes.shift) * OWN;
+  const int columns = 1 << planes.shift;
+  const int tile_rows = (blockDim.x >> planes.shift) * OWN;
+  const int column = threadIdx.x & (columns - 1);
+  const int row = (threadIdx.x >> planes.shift) * OWN;
   long long band = block_number(first_block);
   const long long x = split(band, across) * (columns - 2 * planes.margin) + column - planes.margin;
   const long long top = band * (tile_rows - 2 * STEPS) + row - STEPS;
@@ -116,7 +125,8 @@ extern "C" __global__ void __launch_bounds__(256, 2)
   }
 
   // Each copy of the tile has a ring of zeros round it.
-  const int pitch = columns + 2, size = (tile_rows + 2) * pitch;
+  const int pitch = columns + 2;
+  const int size = (tile_rows + 2) * pitch;
   for (int i = threadIdx.x; i < 2 * size; i += blockDim.x) ((unsigned*)shared_memory)[i] = 0;
   __syncthreads();
 

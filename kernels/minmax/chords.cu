@@ -36,7 +36,8 @@ struct __align__(16) Chord {
 
 // The plane that a part reads for `plane`, or -1 if that lies outside.
 __device__ inline long long source_plane(long long plane, const Reach* reaches, int depth, int mode) {
-  long long from = plane, stride = 1;
+  long long from = plane;
+  long long stride = 1;
   for (int axis = 0; axis < depth; axis++) {
     const Reach reach = reaches[axis];
     const Index here = (Index)split(plane, {reach.length, (unsigned long long)reach.inverse});
@@ -50,11 +51,13 @@ __device__ inline long long source_plane(long long plane, const Reach* reaches, 
 
 __device__ inline void load_table(Key* table, const Part& part, const Pixel* image, long long plane,
                                   Index top, Index left, const Tiles& tiles, const Rules& rules) {
-  const Index height = (Index)tiles.height, width = (Index)tiles.width;
+  const Index height = (Index)tiles.height;
+  const Index width = (Index)tiles.width;
   image += plane * height * width;
 #pragma unroll 2
   for (int i = threadIdx.x; i < (int)part.size; i += blockDim.x) {
-    const int row = __umulhi(i, (unsigned)part.inverse), column = i - row * (int)part.pitch;
+    const int row = __umulhi(i, (unsigned)part.inverse);
+    const int column = i - row * (int)part.pitch;
     const Index x = plane < 0 ? -1 : source_element(left + column, width, tiles.channels, rules.mode);
     Pixel pixels[PACKED];
 #pragma unroll
@@ -94,7 +97,8 @@ extern "C" __global__ void __launch_bounds__(256, 2)
   long long plane = block_number(first_block);
   const Index left = (Index)split(plane, across) << tiles.shift;
   const Index top = (Index)split(plane, down) * tiles.rows * PACKED;
-  const int keys_in_tile = tiles.rows << tiles.shift, last_column = (1 << tiles.shift) - 1;
+  const int keys_in_tile = tiles.rows << tiles.shift;
+  const int last_column = (1 << tiles.shift) - 1;
   Key* table = (Key*)shared_memory;
 
   Key best[OWN];

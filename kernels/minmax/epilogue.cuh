@@ -25,7 +25,9 @@ __device__ inline Pixel difference(Pixel a, Pixel b, const Rules& rules) {
   }
 #endif
   // With their sign bits turned, signed numbers are as far apart as before, and in unsigned order.
-  const Word sign = (Word)(rules.kind == SIGNED) << (8 * BYTES - 1), x = a ^ sign, y = b ^ sign;
+  const Word sign = (Word)(rules.kind == SIGNED) << (8 * BYTES - 1);
+  const Word x = a ^ sign;
+  const Word y = b ^ sign;
   if (!sign) return (Pixel)(max(x, y) - y);
   return (Pixel)(x >= y ? min(x - y, sign - 1) : 0 - min(y - x, sign));
 }
@@ -84,7 +86,8 @@ __device__ inline void put_with_epilogue(void* result, const Destination& to, In
   if (rules.kind != SIGNED && rules.epilogue <= SUBTRACT_FROM) {
 #pragma unroll
     for (int w = 0; w < COUNT / 4; w++) {
-      const Word a = words[w], b = rules.kind == BOOLEAN ? nonzero_bytes(others[w]) : others[w];
+      const Word a = words[w];
+      const Word b = rules.kind == BOOLEAN ? nonzero_bytes(others[w]) : others[w];
       finished[w] = (rules.epilogue == SUBTRACT ? a : b) - least_of_bytes(a, b);
     }
     return store_run<COUNT, ALIGN>(row, x, finished);

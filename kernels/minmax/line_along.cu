@@ -10,7 +10,8 @@
 
 #include "minmax/line.cuh"
 
-constexpr int CHUNK = BYTES == 1 ? 16 : 8, WORDS = CHUNK / LANES;
+constexpr int CHUNK = BYTES == 1 ? 16 : 8;
+constexpr int WORDS = CHUNK / LANES;
 // An odd pitch puts the prefixes of a warp's threads in different banks.
 constexpr int PITCH = CHUNK + 1;
 
@@ -48,7 +49,9 @@ extern "C" __global__ void __launch_bounds__(512, 1)
   if ((int)threadIdx.x >= yield || x >= length) return;
 
   // The first window ends `whole` chunks on, at `last`. The later ones pass into the next chunk.
-  const int whole = (line.extent - 1) / CHUNK, last = (line.extent - 1) % CHUNK, next = stride * PITCH;
+  const int whole = (line.extent - 1) / CHUNK;
+  const int last = (line.extent - 1) % CHUNK;
+  const int next = stride * PITCH;
   run = weakest(rules);
   for (int c = 1; c < whole; c++) run = least(run, prefixes[c * next + CHUNK - 1]);
 #pragma unroll

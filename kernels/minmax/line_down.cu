@@ -2,7 +2,9 @@
 
 #include "minmax/line.cuh"
 
-constexpr int CHUNK = 16, KEYS = LANES / PACKED, WARP = 32;
+constexpr int CHUNK = 16;
+constexpr int KEYS = LANES / PACKED;
+constexpr int WARP = 32;
 
 // Copies of an epilogue or of a ragged store are slow to compile, so the suffixes move up past a short loop.
 #if defined(HAS_EPILOGUE) || GRAIN < 4
@@ -53,10 +55,13 @@ extern "C" __global__ void __launch_bounds__(256, 2)
     minmax_down(long long first_block, const Pixel* __restrict__ image, void* __restrict__ result,
                const Pixel* __restrict__ other, Line line, Divisor across, Divisor down, Rules given) {
   const Rules rules = known(given);
-  const int warp = threadIdx.x / WARP, warps = blockDim.x / WARP, whole = line.extent / CHUNK;
+  const int warp = threadIdx.x / WARP;
+  const int warps = blockDim.x / WARP;
+  const int whole = line.extent / CHUNK;
   long long slice = block_number(first_block) * WARP + threadIdx.x % WARP;
   const Index x = (Index)split(slice, across) * LANES;
-  const Index top = ((Index)split(slice, down) * warps + warp) * CHUNK, first = top + line.start;
+  const Index top = ((Index)split(slice, down) * warps + warp) * CHUNK;
+  const Index first = top + line.start;
   const Column column(min(slice, line.outer - 1), x, line);
   Keys* minima = (Keys*)shared_memory + threadIdx.x;
 
@@ -100,14 +105,16 @@ extern "C" __global__ void __launch_bounds__(256, 2)
               Rules given) {
   const Rules rules = known(given);
   long long slice = thread_number(first_block);
-  const Index x = (Index)split(slice, across) * LANES, top = (Index)split(slice, down) * line.extent;
+  const Index x = (Index)split(slice, across) * LANES;
+  const Index top = (Index)split(slice, down) * line.extent;
   if (slice >= line.outer) return;
   const Column column(slice, x, line);
   Rules unfinished = rules;
   unfinished.epilogue = NONE;
 
   const Keys last = column.read(image, top + line.start + line.extent - 1, rules);
-  Keys suffix = last, prefix = last;
+  Keys suffix = last;
+  Keys prefix = last;
   for (Index y = top + line.extent - 1; y >= top; y--) {
     suffix = least(suffix, column.read(image, y + line.start, rules));
     if (y < column.length) column.write(spare, nullptr, y, suffix, unfinished);

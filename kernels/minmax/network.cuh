@@ -38,7 +38,8 @@ __device__ inline Rules rules_of(int filter) {
 #ifdef DIVIDES
 // Whether the first way may fail for a pixel. Those outside [0, 1] go the second way too.
 __device__ inline bool is_delicate(Pixel pixel) {
-  constexpr Pixel TINY = (127 - 100) << 23, ONE = 127 << 23;
+  constexpr Pixel TINY = (127 - 100) << 23;
+  constexpr Pixel ONE = 127 << 23;
   return pixel - TINY > ONE - TINY && pixel != 0;
 }
 

@@ -21,9 +21,11 @@ extern "C" __global__ void __launch_bounds__(256, 4)
                   Divisor across, Divisor height, Divisor depth) {
   long long rest = thread_number(first_block);
   if (rest >= threads) return;
-  const int x = OWN * (int)split(rest, across), rows = (int)height.by;
+  const int x = OWN * (int)split(rest, across);
+  const int rows = (int)height.by;
   const long long n = rest * columns + x;
-  const int y = (int)split(rest, height), z = (int)split(rest, depth);
+  const int y = (int)split(rest, height);
+  const int z = (int)split(rest, depth);
   unsigned held[WORDS + 1] = {};
 #pragma unroll 1
   for (int k = 0; k < count; k++) {

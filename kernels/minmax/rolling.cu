@@ -26,7 +26,8 @@ __device__ inline Key hand_on(Key result, int i, int x, int width, bool has_row)
     const bool is_own = GRAIN == PIXELS * BYTES && element >= 0 && element < PIXELS;
     return has_row && (is_own || within(x + element, width));
   };
-  const Rules first = rules_of(0), second = rules_of(1);
+  const Rules first = rules_of(0);
+  const Rules second = rules_of(1);
 #ifdef PAIRED
   const Word inside = (is_inside(i) ? 0xff : 0) | (is_inside(i + KEYS) ? 0xff0000 : 0);
   const Word fill = (Word)(second.fill ^ second.flip) & 0x00ff00ff;
@@ -77,10 +78,13 @@ extern "C" __global__ void __launch_bounds__(128, BLOCKS)
   constexpr int tops[] = {TOPS}, offsets[] = {OFFSETS}, layer_of[] = {LAYER_OF};
   constexpr int PLANES = sizeof offsets / sizeof(int);
   long long plane = thread_number(first_block);
-  const int x = (int)split(plane, across) * PIXELS, top = (int)split(plane, down) * bands.rows;
+  const int x = (int)split(plane, across) * PIXELS;
+  const int top = (int)split(plane, down) * bands.rows;
   if (plane >= bands.planes) return;
-  const int end = min(top + bands.rows, bands.height), width = bands.width;
-  long long volume = plane, starts[PLANES];
+  const int end = min(top + bands.rows, bands.height);
+  const int width = bands.width;
+  long long volume = plane;
+  long long starts[PLANES];
   const int z = (int)split(volume, depth);
   int widths[PLANES];
 #pragma unroll

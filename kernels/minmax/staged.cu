@@ -10,7 +10,9 @@
 #include "minmax/epilogue.cuh"
 #include "minmax/network.cuh"
 
-constexpr int THREADS = 128, STRIPS = THREADS / COLUMNS, PITCH = COLUMNS + TO - FROM - 1;
+constexpr int THREADS = 128;
+constexpr int STRIPS = THREADS / COLUMNS;
+constexpr int PITCH = COLUMNS + TO - FROM - 1;
 constexpr int LOADS = (PITCH + COLUMNS - 1) / COLUMNS;
 
 // A thread's held keys. Where registers are short, the first PARKED follow the rows in shared memory.
@@ -30,13 +32,16 @@ extern "C" __global__ void __launch_bounds__(128, BLOCKS)
                  Divisor depth) {
   constexpr int offsets[] = {OFFSETS}, layer_of[] = {LAYER_OF}, PLANES = sizeof offsets / sizeof(int);
   const Rules rules = rules_of(0);
-  const int strip = threadIdx.x / COLUMNS, column = threadIdx.x % COLUMNS, width = bands.width;
+  const int strip = threadIdx.x / COLUMNS;
+  const int column = threadIdx.x % COLUMNS;
+  const int width = bands.width;
   long long plane = block_number(first_block) * STRIPS + strip;
   const int x = (int)split(plane, across) * COLUMNS + column;
   const int top = (int)split(plane, down) * bands.rows * PACKED;
   const bool stores = plane < bands.planes && x < width;
   plane = min(plane, bands.planes - 1);  // A spare strip must still come to the barriers.
-  const long long area = (long long)bands.height * width, start = plane * area;
+  const long long area = (long long)bands.height * width;
+  const long long start = plane * area;
 
   // An outside plane or column is -1.
   int columns[LOADS], planes[PLANES];

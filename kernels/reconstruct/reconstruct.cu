@@ -9,7 +9,8 @@
 #include "common/tiles.cuh"
 
 // A thread loads and stores a column of LENGTH pixels along the tile's first axis.
-constexpr int LENGTH = DEEP ? DEPTH : HEIGHT, COLUMNS = DEPTH * HEIGHT * WIDTH / LENGTH;
+constexpr int LENGTH = DEEP ? DEPTH : HEIGHT;
+constexpr int COLUMNS = DEPTH * HEIGHT * WIDTH / LENGTH;
 constexpr int SWEEPS = DEEP ? 6 : 4;
 
 // The bits of the directions that lead into the slice before, where a step onwards is `place` bits.
@@ -22,14 +23,19 @@ __device__ constexpr unsigned behind(int place, int way) {
 // A sweep along AXIS, of which 0 is the depth, towards its end if WAY is 1. Returns whether anything fell.
 template <int AXIS, int WAY> __device__ inline bool sweep(Key* values) {
   constexpr int sides[] = {DEPTH, HEIGHT, WIDTH}, steps[] = {PLANE, PITCH, 1}, places[] = {9, 3, 1};
-  constexpr int INNER = AXIS == 2 ? 1 : 2, OUTER = AXIS == 0 ? 1 : 0, STEP = WAY * steps[AXIS];
-  constexpr int ACROSS = sides[INNER], THREADS_USED = ACROSS * sides[OUTER], STRAIGHT = 13 - WAY * places[AXIS];
+  constexpr int INNER = AXIS == 2 ? 1 : 2;
+  constexpr int OUTER = AXIS == 0 ? 1 : 0;
+  constexpr int STEP = WAY * steps[AXIS];
+  constexpr int ACROSS = sides[INNER];
+  constexpr int THREADS_USED = ACROSS * sides[OUTER];
+  constexpr int STRAIGHT = 13 - WAY * places[AXIS];
   constexpr unsigned SLANTED = NEIGHBOURS & behind(places[AXIS], WAY) & ~(1u << STRAIGHT);
   const bool is_used = THREADS_USED == COLUMNS || threadIdx.x < THREADS_USED;
   const int place = is_used ? threadIdx.x : 0;
   Key* line = values + (WAY < 0) * (sides[AXIS] - 1) * steps[AXIS] + place / ACROSS * steps[OUTER] +
               place % ACROSS * steps[INNER];
-  Key carried = line[-STEP], changes = 0;
+  Key carried = line[-STEP];
+  Key changes = 0;
 #pragma unroll
   for (int i = 0; i < sides[AXIS]; i++) {
     if (is_used) {
@@ -61,17 +67,22 @@ __device__ inline unsigned converge(const Tile& tile, const Pixel* start, const 
   };
 
   // The margin at both ends of each column, and then that around the columns.
-  const int y = threadIdx.x / WIDTH, x = threadIdx.x % WIDTH;
+  const int y = threadIdx.x / WIDTH;
+  const int x = threadIdx.x % WIDTH;
   Key *own = values + y * PITCH + x, before[LENGTH];
-  const long long first = tile.address(0, y, x), stride = tile.column_stride();
+  const long long first = tile.address(0, y, x);
+  const long long stride = tile.column_stride();
   const Index begin = DEEP ? tile.z * DEPTH : tile.y * HEIGHT;
   const int count = first < 0 ? -1 : (int)min((DEEP ? tile.depth : tile.height) - begin, (Index)LENGTH + 1);
   load(own - DOWN, first - stride, count > 0 && begin > 0);
   load(own + LENGTH * DOWN, first + LENGTH * stride, count > LENGTH);
-  constexpr int ROWS_AROUND = DEEP * 2 * (WIDTH + 2), AROUND = ROWS_AROUND + 2 * (DEEP ? HEIGHT : 1);
+  constexpr int ROWS_AROUND = DEEP * 2 * (WIDTH + 2);
+  constexpr int AROUND = ROWS_AROUND + 2 * (DEEP ? HEIGHT : 1);
   for (int n = threadIdx.x; n < AROUND * (LENGTH + 2); n += COLUMNS) {
-    const int along = n / AROUND - 1, m = n % AROUND - ROWS_AROUND;
-    const int j = m < 0 ? (m & 1 ? HEIGHT : -1) : m / 2, i = m < 0 ? (m + ROWS_AROUND) / 2 - 1 : m & 1 ? WIDTH : -1;
+    const int along = n / AROUND - 1;
+    const int m = n % AROUND - ROWS_AROUND;
+    const int j = m < 0 ? (m & 1 ? HEIGHT : -1) : m / 2;
+    const int i = m < 0 ? (m + ROWS_AROUND) / 2 - 1 : m & 1 ? WIDTH : -1;
     const long long at = DEEP ? tile.address(along, j, i) : tile.address(0, along, i);
     load(values + along * DOWN + j * PITCH + i, at, at >= 0);
   }

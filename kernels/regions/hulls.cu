@@ -15,7 +15,8 @@ struct Corners {
   // Adds a point to the chain from `base` to `count`, dropping the corners that it hides.
   __device__ long long add(long long base, long long count, long long new_y, long long new_x) const {
     for (; count > base + 1; count--) {
-      const long long y0 = y(count - 2), x0 = x(count - 2);
+      const long long y0 = y(count - 2);
+      const long long x0 = x(count - 2);
       if ((x(count - 1) - x0) * (new_y - y0) < (new_x - x0) * (y(count - 1) - y0)) break;
     }
     y(count) = new_y;
@@ -85,7 +86,9 @@ extern "C" __global__ void __launch_bounds__(128, 4)
 
   // The diamonds' corners are at the back of the room, and those of the hull's pixels gather at the front.
   const long long base = 2 * (bottom - top + 1);
-  long long area = bottom - top + 1, kept = 0, side = 0;
+  long long area = bottom - top + 1;
+  long long kept = 0;
+  long long side = 0;
 #pragma unroll 1
   for (int sign = 1; sign >= -1; sign -= 2) {
     wrap_diamonds(corners, base, sign, rows, starts, stops, begin, end);
@@ -93,8 +96,10 @@ extern "C" __global__ void __launch_bounds__(128, 4)
     // Find each row's first pixel within that side.
     for (long long y = top, corner = base; y <= bottom; y++) {
       while (corners.y(corner + 1) < 2 * y) corner++;
-      const long long y0 = corners.y(corner), x0 = corners.x(corner);
-      const long long rise = corners.y(corner + 1) - y0, run = corners.x(corner + 1) - x0;
+      const long long y0 = corners.y(corner);
+      const long long x0 = corners.x(corner);
+      const long long rise = corners.y(corner + 1) - y0;
+      const long long run = corners.x(corner + 1) - x0;
       const long long x = divide_up(x0 * rise + run * (2 * y - y0), 2 * rise);
       area -= x;
       kept = corners.add(side, kept, y, x);

@@ -44,7 +44,8 @@ extern "C" __global__ void __launch_bounds__(256, 2)
                   long long count) {
   const long long n = thread_number(first_block);
   if (n >= count) return;
-  unsigned long long first = firsts[n], end = n + 1 < count ? firsts[n + 1] : size;
+  unsigned long long first = firsts[n];
+  unsigned long long end = n + 1 < count ? firsts[n + 1] : size;
   Total total = as_total(row[first++]);
   for (long long base = -1; first < end; first /= RADIX, end /= RADIX) {
     auto take = [&](long long i) { total = combine(total, base < 0 ? as_total(row[i]) : pyramid[base + i]); };

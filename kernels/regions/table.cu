@@ -91,10 +91,12 @@ extern "C" __global__ void __launch_bounds__(256, 2)
 // With a type LEVEL, `add_strips` adds an intensity, and otherwise the geometry. Shared memory has quick atomics
 // only for 32 bits, so an Extreme is no wider than it must be.
 #ifdef LEVEL
-constexpr int SUMS = LEAST, RANGES = 1;
+constexpr int SUMS = LEAST;
+constexpr int RANGES = 1;
 typedef decltype(+LEVEL()) Extreme;
 #else
-constexpr int SUMS = START - AREA, RANGES = 3;
+constexpr int SUMS = START - AREA;
+constexpr int RANGES = 3;
 typedef int Extreme;
 #endif
 
@@ -117,7 +119,8 @@ struct Part {
 
 constexpr int SLOTS = 64;
 constexpr bool IS_SIGNED = (Extreme)-1 < (Extreme)1;
-constexpr Extreme HIGHEST = (Extreme)(~0ull >> (64 - 8 * sizeof(Extreme) + IS_SIGNED)), LOWEST = ~HIGHEST;
+constexpr Extreme HIGHEST = (Extreme)(~0ull >> (64 - 8 * sizeof(Extreme) + IS_SIGNED));
+constexpr Extreme LOWEST = ~HIGHEST;
 
 // The parts that a block has gathered, by their rows. Each sum is kept as two halves.
 struct Gathered {
@@ -177,7 +180,9 @@ __device__ inline Part intensity_of(const Strip& strip, int begin, int end, cons
 #else
 // The area, the sums of places and of their products, and the box of a run.
 __device__ inline Part geometry_of(const Strip& strip, int begin, int end, bool has_moments) {
-  const long long z = strip.z, y = strip.top + begin, x = strip.x;
+  const long long z = strip.z;
+  const long long y = strip.top + begin;
+  const long long x = strip.x;
   const long long n = end - begin;
   const long long pairs = n * (n - 1) >> 1;
   const long long ys = y * n + pairs;

@@ -24,7 +24,9 @@ struct Rows {
 #pragma unroll
       for (int j = 0; j < 3; j++) {
         const volatile unsigned* row = word + ((i - 1) * volumes.area + (j - 1) * volumes.pitch);
-        const unsigned left = row[-1], middle = row[0], right = row[1];
+        const unsigned left = row[-1];
+        const unsigned middle = row[0];
+        const unsigned right = row[1];
         bits[i][j] = (unsigned long long)__funnelshift_r(middle, right, 31) << 32 | __funnelshift_r(left, middle, 31);
       }
     }
@@ -36,7 +38,10 @@ struct Rows {
     for (; due; due &= due - 1) {
       const int bit = __ffs(due) - 1;
       auto row = [&](int i, int j) { return (unsigned)(bits[i][j] >> bit); };
-      const unsigned a = row(0, 0), b = row(0, 2), c = row(2, 0), d = row(2, 2);
+      const unsigned a = row(0, 0);
+      const unsigned b = row(0, 2);
+      const unsigned c = row(2, 0);
+      const unsigned d = row(2, 2);
       const unsigned corners = (a & 5) + (b & 5) * 2 + (c & 5) * 16 + (d & 5) * 32;
       const unsigned index = (a >> 1 & 1) + (b & 2) + (c & 2) * 2 + (d & 2) * 4 + (row(0, 1) & 7) * 16 +
                              (row(1, 0) & 7) * 128 + (row(1, 2) & 7) * 1024 + (row(2, 1) & 7) * 8192 +
@@ -78,7 +83,8 @@ extern "C" __global__ void __launch_bounds__(256, 2)
                       const unsigned short* __restrict__ table, long long* latest, long long round,
                       Volumes volumes, ChosenRows chosen, Divisor planes, Divisor rows) {
   // Find this thread's row. The threads that are left over after the block's last whole row have none.
-  const unsigned rows_in_block = blockDim.x / chosen.lanes, row_in_block = threadIdx.x / chosen.lanes;
+  const unsigned rows_in_block = blockDim.x / chosen.lanes;
+  const unsigned row_in_block = threadIdx.x / chosen.lanes;
   long long volume = block_number(first_block) * rows_in_block + row_in_block;
   const bool is_spare = row_in_block >= rows_in_block;
   const bool has_row = !is_spare && volume < chosen.count;

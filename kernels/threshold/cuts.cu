@@ -27,12 +27,14 @@ extern "C" __global__ void __launch_bounds__(256, 2)
   const long long image = block_number(first_block);
   counts += image * number;
   const int each = (number + THREADS - 1) / THREADS;
-  const int begin = threadIdx.x * each, end = min(begin + each, number);
+  const int begin = threadIdx.x * each;
+  const int end = min(begin + each, number);
   Stretch* stretches = (Stretch*)shared_memory;
   Stretch& own = stretches[threadIdx.x];
 
   // Sum up each stretch.
-  long long pixels = 0, sum = 0;
+  long long pixels = 0;
+  long long sum = 0;
   int first = number;
   for (int bin = begin; bin < end; bin++) {
     pixels += counts[bin];
@@ -45,7 +47,8 @@ extern "C" __global__ void __launch_bounds__(256, 2)
   __syncthreads();
 
   // Sum up those before this one, and all of them. Places count from the first bin that is used.
-  long long total = 0, total_sum = 0;
+  long long total = 0;
+  long long total_sum = 0;
   for (int k = 0; k < THREADS; k++) {
     if (k == threadIdx.x) {
       pixels = total;

@@ -40,7 +40,8 @@ struct Bins {
       // Most cards are slow at float64. This estimate is out by less than 1e-4, so it decides unless it is near an
       // edge between two bins.
       const float estimate = (level - low) * scale;
-      const int below = (int)(estimate - 1e-3f), above = (int)(estimate + 1e-3f);
+      const int below = (int)(estimate - 1e-3f);
+      const int above = (int)(estimate + 1e-3f);
       if (scale != 0 && below == above) return min(below, FEW_BINS - 1);
     }
     return (int)fmin((widened(level) - widened(low)) / width, FEW_BINS - 1.0);

@@ -4,7 +4,8 @@
 #include "common/instructions.cuh"
 #include "common/integers.cuh"
 
-constexpr int THREADS = 256, PIXELS = 8192;
+constexpr int THREADS = 256;
+constexpr int PIXELS = 8192;
 
 typedef float float32;
 typedef double float64;

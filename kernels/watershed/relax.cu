@@ -13,7 +13,8 @@ __device__ inline unsigned converge(const Tile& tile, const Pixel* start, const 
                                     Pixel* result, unsigned* changed_faces, bool is_first_round, int increment) {
   if (threadIdx.x == 0) *changed_faces = 0;
   const Own top(0);
-  const long long first = tile.address(top.z, top.y, top.x), stride = tile.column_stride();
+  const long long first = tile.address(top.z, top.y, top.x);
+  const long long stride = tile.column_stride();
   const int count = first < 0 ? 0 : tile.column_length(top);
   unsigned reads[OWN], any_reads = 0;
 #pragma unroll
@@ -34,7 +35,8 @@ __device__ inline unsigned converge(const Tile& tile, const Pixel* start, const 
 #pragma unroll
   for (int j = 0; j < OWN; j++) values[j] = own[j * DOWN] - increment;
 
-  constexpr int UP = DEEP ? 4 : 10, BELOW = 26 - UP;
+  constexpr int UP = DEEP ? 4 : 10;
+  constexpr int BELOW = 26 - UP;
   for (Word fell = 1; __syncthreads_or(fell != 0);) {
     Word lowest[OWN];
 #pragma unroll

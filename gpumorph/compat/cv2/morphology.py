@@ -79,7 +79,8 @@ def getStructuringElement(shape: int, ksize: Sequence[int], anchor: Any = (-1, -
     check_size(size, "the kernel")
     row, column = _as_anchor(anchor, size)
     ys, xs = np.indices(size, sparse=True)
-    half_height, half_width = size[0] // 2, size[1] // 2
+    half_height = size[0] // 2
+    half_width = size[1] // 2
     if shape == MORPH_CROSS:
         return ((ys == row) | (xs == column)).astype(np.uint8)
     reach = np.full(ys.shape, half_width)
@@ -191,7 +192,8 @@ def _morph(
     borderType: Any,
     borderValue: Any,
 ) -> Array:
-    op, borderType = as_code(op, "op", 0), as_code(borderType, "borderType", BORDER_CONSTANT)
+    op = as_code(op, "op", 0)
+    borderType = as_code(borderType, "borderType", BORDER_CONSTANT)
     image, _, dtype = as_image(src, "src")
     if not 1 <= image.ndim <= 3 or 0 in image.shape:
         raise ArgumentValueError(
@@ -212,7 +214,8 @@ def _morph(
                 deliver(namespace(image).reshape(result, image.shape), target)
         return result if target is None else dst
 
-    cells, count = _as_kernel(kernel), as_code(iterations, "iterations", 1)
+    cells = _as_kernel(kernel)
+    count = as_code(iterations, "iterations", 1)
     fills = _as_fills(borderValue, image, dtype) if border == BORDER_CONSTANT else [None]
     mode = "ignore" if border == BORDER_CONSTANT and fills == [None] else _MODES[border]
     steps = _Steps(cells, _as_anchor(anchor, cells.shape), count, mode, fills)
@@ -242,16 +245,22 @@ class _Steps(NamedTuple):
 
     def lay(self, maximum: bool) -> tuple[gm.Footprint, dict[str, Any]]:
         """The footprint of our erosion or dilation, and its options."""
-        cells, anchor, count = self.cells, self.anchor, max(self.iterations, 1)
+        cells = self.cells
+        anchor = self.anchor
+        count = max(self.iterations, 1)
         if not self.iterations or cells.size == 1:
-            cells, anchor, count = np.ones((1, 1)), (0, 0), 1
+            cells = np.ones((1, 1))
+            anchor = (0, 0)
+            count = 1
         elif not cells.any():
             cells = np.ones((1, 1))  # OpenCV then reads the first cell.
         elif count > 1 and self.mode in ("reflect", "mirror") and cells.all():
             # It merges the steps of a rectangle, although that changes what a reflection reads.
             shape = tuple((n - 1) * count + 1 for n in cells.shape)
             check_size(shape, "the iterated kernel")
-            cells, anchor, count = np.ones(shape, bool), tuple(a * count for a in anchor), 1
+            cells = np.ones(shape, bool)
+            anchor = tuple(a * count for a in anchor)
+            count = 1
         common = {"iterations": count, "mode": self.mode, "axes": _PLANE}
         return window(cells, anchor, maximum), common
 

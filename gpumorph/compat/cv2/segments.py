@@ -100,7 +100,8 @@ def connectedComponentsWithStats(
     xp = namespace(result)
     with device_scope(result):
         table = gm.regions.measure(select_engine(result).pointwise(_plus_one, _INT, result))
-        left, top = table["start-1"], table["start-0"]
+        left = table["start-1"]
+        top = table["start-0"]
         sizes = [left, top, table["stop-1"] - left, table["stop-0"] - top, table["area"]]
         rows = cast(xp.stack(sizes, axis=1), _INT)
         places = xp.stack([table["centroid-1"], table["centroid-0"]], axis=1)
@@ -133,7 +134,8 @@ def distanceTransform(
     """
     image = _as_bytes(as_image(src, "src"), "src")
     metric = _METRICS.get(as_code(distanceType, "distanceType", 0))
-    mask, size = as_code(maskSize, "maskSize", DIST_MASK_PRECISE), sum(image.array.shape)
+    mask = as_code(maskSize, "maskSize", DIST_MASK_PRECISE)
+    size = sum(image.array.shape)
     if metric == "euclidean":
         exact = mask == DIST_MASK_PRECISE and not _opencv_would_use_ipp(image)
     else:
@@ -186,7 +188,8 @@ def _in_block_order(labels: Array, count: int) -> Array:
 
     Such a column holds at most one component.
     """
-    xp, engine = namespace(labels), select_engine(labels)
+    xp = namespace(labels)
+    engine = select_engine(labels)
     columns = engine.pointwise(xp.maximum, _INT, labels[:-1:2], labels[1::2])
     scan = xp.reshape(columns, (-1,))
     scan = xp.concat([scan, labels[-1]]) if labels.shape[0] % 2 else scan

@@ -290,8 +290,11 @@ class BinaryOperator:
         return deliver(shapes, output if is_array(output) else None)
 
     def _repeat(self, shapes: Array, maximum: bool, count: int, out: Array | None) -> Array:
-        xp, mask = namespace(shapes), None if self._mask is None else foreground(self._mask)
-        cells, origins, axes = self.cells, self._origins, tuple(sorted(self._axes))
+        xp = namespace(shapes)
+        mask = None if self._mask is None else foreground(self._mask)
+        cells = self.cells
+        origins = self._origins
+        axes = tuple(sorted(self._axes))
 
         def within_mask(new: Array, old: Array) -> Array:
             if mask is None:
@@ -334,7 +337,8 @@ def _converge(step: Callable[[Array], Array], shapes: Array) -> Array:
     remembered = shapes
     for done in itertools.count(1):
         for _ in range(STEPS_PER_CHECK):
-            previous, shapes = shapes, step(shapes)
+            previous = shapes
+            shapes = step(shapes)
         if identical(previous, shapes):
             break
         if identical(remembered, shapes):

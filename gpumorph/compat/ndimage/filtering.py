@@ -20,7 +20,9 @@ from gpumorph.core.warnings import warn
 
 _MODES = {name: name for name in ("constant", "nearest", "reflect", "mirror", "wrap")}
 _MODES |= {"grid-constant": "constant", "grid-mirror": "reflect", "grid-wrap": "wrap"}
-_BYTE, _WHOLE, _REAL = np.dtype(np.uint8), np.dtype(np.int64), np.dtype(np.float64)
+_BYTE = np.dtype(np.uint8)
+_WHOLE = np.dtype(np.int64)
+_REAL = np.dtype(np.float64)
 
 
 class Filter:
@@ -95,13 +97,16 @@ class Filter:
 
     def apply(self, image: Array, maximum: bool, flip: bool, output: Any) -> Array:
         """The extremum, with the structure flipped or not. `output` is only a hint."""
-        cells, heights, origins = self._cells, self._heights, self._origins
+        cells = self._cells
+        heights = self._heights
+        origins = self._origins
         if not self._axes:
             with device_scope(image):
                 return namespace(image).asarray(image, copy=True)
         if flip:
             origins = arguments.reflect_origins(origins, cells.shape)
-            cells, heights = np.flip(cells), None if heights is None else np.flip(heights)
+            cells = np.flip(cells)
+            heights = None if heights is None else np.flip(heights)
         if self._separable:
             anchor = [n // 2 + o if n > 1 else 0 for n, o in zip(cells.shape, origins, strict=True)]
         else:
@@ -161,10 +166,8 @@ class Filter:
 
         It computes in bytes. The terms of all cells but the first wrap round at 256.
         """
-        levels, first = (
-            cast(image, _WHOLE),
-            np.arange(cells.size).reshape(cells.shape) == cells.argmax(),
-        )
+        levels = cast(image, _WHOLE)
+        first = np.arange(cells.size).reshape(cells.shape) == cells.argmax()
         whole = heights.astype(np.int64)
         groups = [(first, whole[first][0])]
         groups += [(cells & ~first & (whole == h), h) for h in np.unique(whole[cells & ~first])]
@@ -175,7 +178,8 @@ class Filter:
                 return moved if members is first else moved % 256
 
             cval = move(int(self._cval)) if self._modes[0] == "constant" else None
-            footprint, axes = window(members, anchor, maximum), tuple(sorted(self._axes))
+            footprint = window(members, anchor, maximum)
+            axes = tuple(sorted(self._axes))
             return extremum(
                 move(levels), footprint, maximum, mode=self._modes[0], cval=cval, axes=axes
             )

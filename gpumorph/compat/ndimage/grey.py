@@ -174,7 +174,8 @@ def morphological_gradient(
     array([7, 7, 7, 3, 0, 3, 3])
     """
     f = Filter(input, size, footprint, structure, mode, cval, origin, axes)
-    dilated, eroded = f.like(f.dilate(f.image), None), f.like(f.erode(f.image), output)
+    dilated = f.like(f.dilate(f.image), None)
+    eroded = f.like(f.erode(f.image), output)
     return f.deliver_to(subtract(dilated, eroded), _array_or_none(output))
 
 
@@ -209,7 +210,8 @@ def morphological_laplace(
     """
     f = Filter(input, size, footprint, structure, mode, cval, origin, axes)
     output = _array_or_none(output)
-    dilated, eroded = f.like(f.dilate(f.image), None), f.like(f.erode(f.image), output)
+    dilated = f.like(f.dilate(f.image), None)
+    eroded = f.like(f.erode(f.image), output)
     with device_scope(f.image):
         xp = namespace(f.image)
         total = xp.subtract(xp.subtract(xp.add(dilated, eroded), f.image), f.image)

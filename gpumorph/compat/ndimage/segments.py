@@ -72,7 +72,8 @@ def find_objects(input: Any, max_label: int = 0) -> list[tuple[slice, ...] | Non
     >>> find_objects(np.array([1, 1, 0, 3]))
     [(slice(0, 2, None),), None, (slice(3, 4, None),)]
     """
-    labels, most = exact.as_eager(input, "input").array, options.integer(max_label, "max_label")
+    labels = exact.as_eager(input, "input").array
+    most = options.integer(max_label, "max_label")
     if labels.dtype == bool and most < 1:
         raise ArgumentTypeError(
             "input is bool, and so has no highest label; label it, or give max_label"

@@ -59,7 +59,8 @@ def iterate_structure(structure: Any, iterations: int, origin: Any = None) -> An
     >>> iterate_structure([1, 1, 1], 2)
     array([ True,  True,  True,  True,  True])
     """
-    cells, count = as_host_array(structure, "structure"), options.integer(iterations, "iterations")
+    cells = as_host_array(structure, "structure")
+    count = options.integer(iterations, "iterations")
     if count < 2:
         return cells.copy()
     room = [((count - 1) * (n // 2), (count - 1) * ((n - 1) // 2)) for n in cells.shape]
@@ -102,7 +103,8 @@ def label(input: Any, structure: Any = None, output: Any = None) -> Any:
     connectivity.flat[connectivity.size // 2] = True
     labels, counts = gm.label(image if image.ndim else image[None], connectivity=connectivity)
     with device_scope(labels):
-        labels, count = xp.reshape(labels, image.shape), int(to_host(counts, "counts"))
+        labels = xp.reshape(labels, image.shape)
+        count = int(to_host(counts, "counts"))
     if output is not None:
         dtype = as_image(output, "output").dtype if is_array(output) else np.dtype(output)
         most = 2 ** (np.finfo(dtype).nmant + 1) if dtype.kind == "f" else dtypes.limits(dtype)[1]

@@ -89,10 +89,8 @@ def _by_area(
     tree: tuple[Any, Any],
 ) -> Array:
     image, _, dtype = as_image(value, "image")
-    size, reach = (
-        options.number(threshold, "area_threshold"),
-        options.integer(connectivity, "connectivity"),
-    )
+    size = options.number(threshold, "area_threshold")
+    reach = options.integer(connectivity, "connectivity")
     if any(part is not None for part in tree):
         raise UnsupportedError("a max-tree that is given is not ours to use")
     if (

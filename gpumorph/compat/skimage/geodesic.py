@@ -19,7 +19,8 @@ from gpumorph.core.types import Array
 from gpumorph.core.warnings import warn
 from gpumorph.footprints.connectivity import neighbours
 
-_BYTE, _REAL = np.dtype(np.uint8), np.dtype(np.float64)
+_BYTE = np.dtype(np.uint8)
+_REAL = np.dtype(np.float64)
 
 
 @SKIMAGE.drop_in
@@ -42,7 +43,8 @@ def reconstruction(
     >>> reconstruction(np.array([4, 0, 0, 0]), np.array([9, 9, 2, 9]))
     array([4., 4., 2., 2.])
     """
-    (marker, xp, seed_type), (limit, _, dtype) = as_image(seed, "seed"), as_image(mask, "mask")
+    marker, xp, seed_type = as_image(seed, "seed")
+    limit, _, dtype = as_image(mask, "mask")
     maximum = options.choice(method, "method", ("dilation", "erosion")) == "dilation"
     real = np.dtype(np.float32) if dtype.kind == "f" and dtype.itemsize < 8 else _REAL
     connectivity = _as_connectivity(footprint, offset, limit.ndim, maximum)
@@ -55,7 +57,8 @@ def reconstruction(
                 f"for a reconstruction by {method}, seed must nowhere be {side} mask"
             )
         if seed_type != dtype:
-            marker, limit = cast(marker, real), cast(limit, real)
+            marker = cast(marker, real)
+            limit = cast(limit, real)
         result = gm.reconstruction(
             marker, limit, method=method_of(maximum), connectivity=connectivity
         )
@@ -183,7 +186,8 @@ def _as_connectivity(footprint: Any, offset: Any, ndim: int, maximum: bool) -> g
 
 
 def _prominent(value: Any, h: Any, footprint: Any, maximum: bool) -> Array:
-    (image, xp, dtype), depth = as_image(value), options.positive(h, "h")
+    image, xp, dtype = as_image(value)
+    depth = options.positive(h, "h")
     connectivity = _as_connectivity(footprint, None, image.ndim, maximum)
     refuse_capture(image)
     with device_scope(image):
@@ -191,7 +195,8 @@ def _prominent(value: Any, h: Any, footprint: Any, maximum: bool) -> Array:
         if dtype.kind == "b" or rounds:
             dtype = _REAL if depth % 1 else _BYTE
             image = cast(image, dtype)
-        high, low = xp.max(image), xp.min(image)
+        high = xp.max(image)
+        low = xp.min(image)
         if depth > (float(xp.subtract(high, low)) if dtype.kind == "f" else int(high) - int(low)):
             return xp.zeros_like(image, dtype=xp.uint8)
         if rounds:
@@ -202,7 +207,8 @@ def _prominent(value: Any, h: Any, footprint: Any, maximum: bool) -> Array:
         if dtype.kind == "f":
             # The seed lies a little further off, so that rounding cannot hide a height of just h.
             slack = xp.multiply(xp.abs(image), scalar_like(2 * np.finfo(dtype).resolution, image))
-            away, height = xp.subtract if maximum else xp.add, scalar_like(depth, image)
+            away = xp.subtract if maximum else xp.add
+            height = scalar_like(depth, image)
             seed = away(away(image, height), slack)
         else:
             seed = move(image, depth, maximum, dtype)

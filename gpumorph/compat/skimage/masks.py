@@ -194,7 +194,8 @@ def isotropic_closing(image: Any, radius: float, out: Any = None, spacing: Any =
 
 def _in_turn(value: Any, footprint: Any, kinds: list[bool], out: Any, mode: str) -> Array:
     """Erode (False) and dilate (True) in the order of `kinds`."""
-    image, mode = as_image(value).array, options.choice(mode, "mode", ("max", "min", "ignore"))
+    image = as_image(value).array
+    mode = options.choice(mode, "mode", ("max", "min", "ignore"))
     parts = as_sequence(footprint, image.ndim)
     for maximum in kinds:
         outside = mode == "max" or (mode == "ignore" and not maximum)

@@ -28,15 +28,18 @@ BAND_PIXELS = 1 << 15
 # How many pixels early the neighbours are fetched.
 AHEAD = 12
 # A cell that is not negative holds one of these, or else the number of a node.
-_UNSEEN, _WALL = 0, 1
+_UNSEEN = 0
+_WALL = 1
 
 
 def area_filter(image: np.ndarray, walls: np.ndarray | None, plan: AreaFilter) -> np.ndarray:
     """Run `plan`. Each thread takes a band with its halo, if that is less than the whole."""
-    order, result = memory_order(image), empty_like(image, image.dtype)
+    order = memory_order(image)
+    result = empty_like(image, image.dtype)
     moves = moves_of(plan.offsets, plan.parts.axes, image.ndim)[:, order]
     axis = next((axis for axis in order if image.shape[axis] > 1), order[0])
-    length, halo = image.shape[axis], plan.halo.get(axis, 0)
+    length = image.shape[axis]
+    halo = plan.halo.get(axis, 0)
     step = ceil_div(length, max(min(available_threads(), image.size // BAND_PIXELS), 1))
     step = max(step, min(2 * halo, length))
 
@@ -63,8 +66,10 @@ def _filter(
     shape = tuple(n + 2 * margin for n, margin in zip(image.shape, margins, strict=True))
     index = np.int32 if math.prod(shape) < 2**31 - 2 else np.int64
     inner = tuple(slice(m, m + n) for m, n in zip(margins, image.shape, strict=True))
-    levels, cells = np.zeros(shape, image.dtype), np.full(shape, _WALL, index)
-    levels[inner], cells[inner] = image, _UNSEEN if walls is None else walls.view(np.uint8) != 0
+    levels = np.zeros(shape, image.dtype)
+    cells = np.full(shape, _WALL, index)
+    levels[inner] = image
+    cells[inner] = _UNSEEN if walls is None else walls.view(np.uint8) != 0
     order = _sorted_places(to_keys(levels.reshape(-1), reverse=not plan.closes), index)
     offsets = flat_offsets(moves, shape)
     rows = np.unique(flat_offsets(moves * (np.arange(image.ndim) < image.ndim - 1), shape))
@@ -91,7 +96,8 @@ def _sort_by_counting(keys: np.ndarray, places: np.ndarray, order: np.ndarray) -
         places[key], total = total, total + places[key]
     for at in range(len(keys)):
         place = places[keys[at]]
-        order[np.uintp(place)], places[keys[at]] = at, place + 1
+        order[np.uintp(place)] = at
+        places[keys[at]] = place + 1
 
 
 @inlined
@@ -120,34 +126,45 @@ def _unite(
     """
     count = np.int64(_WALL + 1)
     for n in range(len(order)):
-        pixel, later = np.int64(order[n]), order[np.uintp(min(n + AHEAD, len(order) - 1))]
+        pixel = np.int64(order[n])
+        later = order[np.uintp(min(n + AHEAD, len(order) - 1))]
         for row in rows:
             prefetch(cells, later + row)
         if cells[np.uintp(pixel)] == _WALL:
             continue
-        is_large, small = False, np.int64(0)
+        is_large = False
+        small = np.int64(0)
         for k in range(len(offsets)):
             cell = cells[np.uintp(pixel + offsets[k])]
-            is_large, small = is_large | (cell < 0), small | np.int64(cell > _WALL) << min(k, 62)
-        own, area, k = np.int64(0), 1, 0
+            is_large = is_large | (cell < 0)
+            small = small | np.int64(cell > _WALL) << min(k, 62)
+        own = np.int64(0)
+        area = 1
+        k = 0
         while small:  # The last bit stands for all the further neighbours.
             k = max(lowest_one(small), k)
-            other, k = np.uintp(pixel + offsets[np.uintp(k)]), k + 1
+            other = np.uintp(pixel + offsets[np.uintp(k)])
+            k = k + 1
             small &= small - (k < 63 or k == len(offsets))
             if cells[other] <= _WALL:
                 continue
             root = _root(nodes, cells[other])
             if nodes[root, 1] >= min_size:
-                is_large, cells[other] = True, ~nodes[root, 2]
+                is_large = True
+                cells[other] = ~nodes[root, 2]
             elif np.int64(root) != own:
                 own = own or np.int64(root)
-                area, nodes[root, 0], cells[other] = area + nodes[root, 1], own, own
+                area = area + nodes[root, 1]
+                nodes[root, 0] = own
+                cells[other] = own
         if is_large and not own:
             cells[np.uintp(pixel)] = ~pixel
             continue
         own, count = own or count, count + (not own)
         at = np.uintp(own)
-        nodes[at, 0], nodes[at, 1], nodes[at, 2] = own, min_size if is_large else area, pixel
+        nodes[at, 0] = own
+        nodes[at, 1] = min_size if is_large else area
+        nodes[at, 2] = pixel
         cells[np.uintp(pixel)] = ~pixel if is_large else own
 
 

@@ -21,7 +21,8 @@ CHUNK_BYTES = 512 << 10
 OWN_IMAGE_BYTES = 128 << 20
 # A local job goes through a large image in bands of about this size, and of at least so many times
 # their halo. The temporaries then stay in the level-3 cache, and the Python between them is slight.
-BAND_BYTES, BAND_RATIO = 1 << 20, 16
+BAND_BYTES = 1 << 20
+BAND_RATIO = 16
 
 Compute = Callable[[Sequence[np.ndarray], np.ndarray | None], np.ndarray]
 
@@ -38,7 +39,8 @@ def run_in_pieces(
 
     def run(box: Box, own: Box | None = None) -> None:
         index: Any = (*box, ...)
-        target, parts = result[index], [array[index] for array in arrays]
+        target = result[index]
+        parts = [array[index] for array in arrays]
         with np.errstate(all="ignore"):
             done = compute(parts, None if in_place or own else target)
         if own:

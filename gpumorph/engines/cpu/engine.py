@@ -172,7 +172,8 @@ class CpuEngine(Engine):
 
     def _kernel_for_job(self, job: Job, layouts: Sequence[Layout], result: Layout) -> Kernel | None:
         """The kernel of a job that is just a filter sequence. Any nodata mask comes last."""
-        compute, image = job.compute, layouts[0]
+        compute = job.compute
+        image = layouts[0]
         if isinstance(compute, composites.RunFilters):
             return choose_kernel(self, compute.sequence, Layouts(image, result, image, image), None)
         if not isinstance(compute, masked.RunMaskedFilters):
@@ -210,7 +211,8 @@ class CpuEngine(Engine):
 
     def _kernel_for(self, plan: Any, layout: Layout) -> str:
         if isinstance(plan, MinMax):
-            image, result = layout.like(plan.dtype), layout.like(plan.result_dtype)
+            image = layout.like(plan.dtype)
+            result = layout.like(plan.result_dtype)
             kernel = choose_kernel(self, plan.alone, Layouts(image, result, image, image), None)
             return ", ".join(kernel.names)
         if isinstance(plan, Reconstruct):

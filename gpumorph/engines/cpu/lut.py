@@ -62,7 +62,8 @@ def _apply_to_planes(image: np.ndarray, plan: Lut, out: np.ndarray | None) -> np
         image if plan.axes == (-2, -1) else np.moveaxis(image, plan.axes, (-2, -1))
     )
     height, width = planes.shape[-2:]
-    span, pitch = range(planes.size // width), width // 64 + 1
+    span = range(planes.size // width)
+    pitch = width // 64 + 1
     places, row_bits, guard, size = _lay_out(len(span), height, width)
     memory = scratch.take(3 * 8 * size, WORD)
     memory[:] = 0
@@ -75,12 +76,15 @@ def _apply_to_planes(image: np.ndarray, plan: Lut, out: np.ndarray | None) -> np
         image.size // PACKING_SPEED,
     )
 
-    diagrams, period = _compile(plan.tables), len(plan.tables)
+    diagrams = _compile(plan.tables)
+    period = len(plan.tables)
     registers = aligned_bytes((FIRST_NODE + len(diagrams.nodes)) * BLOCK_BYTES).view(WORD)
-    registers[:BLOCK], registers[BLOCK : 2 * BLOCK] = 0, -1
+    registers[:BLOCK] = 0
+    registers[BLOCK : 2 * BLOCK] = -1
     due = np.full(size // BLOCK, period)
     limit = np.inf if plan.rounds is None else plan.rounds * period
-    done, stable_at = 0, period
+    done = 0
+    stable_at = period
     while done < min(limit, stable_at):
         end = int(min(done + max(WORDS_PER_CALL // size, 1), limit))
         done, stable_at = _step(
@@ -135,9 +139,13 @@ def _step(
     `memory` is two buffers that take turns, and the bits that lie inside the planes. A block is
     skipped from step `due` on; by then both buffers hold it.
     """
-    block, size, period = elements_in(memory, BLOCK_BYTES), len(memory) // 3, len(diagrams.answers)
+    block = elements_in(memory, BLOCK_BYTES)
+    size = len(memory) // 3
+    period = len(diagrams.answers)
     while step < min(end, stable_at):
-        old, new, table = step % 2 * size, (step + 1) % 2 * size, step % period
+        old = step % 2 * size
+        new = (step + 1) % 2 * size
+        table = step % period
         for at in range(guard, size - guard, block):
             if due[at // block] <= step:
                 continue
@@ -160,13 +168,16 @@ def _decide(
 ) -> None:
     block = elements_in(memory, BLOCK_BYTES)
     for row in range(3):
-        here, cell = at + (row - 1) * pitch, (FIRST_CELL + 3 * row) * block
+        here = at + (row - 1) * pitch
+        cell = (FIRST_CELL + 3 * row) * block
         middle = load_block(memory, here)
         store(registers, cell, funnel(load_block(memory, here - 1), middle, 63))
         store(registers, cell + block, middle)
         store(registers, cell + 2 * block, funnel(middle, load_block(memory, here + 1), 1))
-    nodes, target = diagrams.nodes, FIRST_NODE * block
+    nodes = diagrams.nodes
+    target = FIRST_NODE * block
     for n in range(np.uintp(diagrams.bounds[table]), np.uintp(diagrams.bounds[table + 1])):
-        if_set, if_clear = load_block(registers, nodes[n, 1]), load_block(registers, nodes[n, 2])
+        if_set = load_block(registers, nodes[n, 1])
+        if_clear = load_block(registers, nodes[n, 2])
         store(registers, target, choose(load_block(registers, nodes[n, 0]), if_set, if_clear))
         target += block

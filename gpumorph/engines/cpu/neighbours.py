@@ -21,10 +21,8 @@ def compare_neighbours(labels: np.ndarray, plan: CompareNeighbours) -> np.ndarra
     moves = moves_of(plan.offsets, plan.axes, labels.ndim)[:, order]
     neighbours = np.column_stack([moves, flat_offsets(moves, moved.shape), plan.weights]).copy("C")
     table = np.array(() if plan.table is None else plan.table, SUM_DTYPE)
-    sums, pixels = (
-        np.empty(moved.shape, SUM_DTYPE),
-        as_pixels(moved, np.dtype(f"i{moved.itemsize}")),
-    )
+    sums = np.empty(moved.shape, SUM_DTYPE)
+    pixels = as_pixels(moved, np.dtype(f"i{moved.itemsize}"))
     compare = partial(
         _compare, pixels, np.array(moved.shape), neighbours, plan.contacts, table, sums.reshape(-1)
     )
@@ -44,22 +42,30 @@ def _compare(
     end: int,
 ) -> None:
     """Fill some rows. A neighbour is its move along each axis, its flat offset and its weight."""
-    last, width = len(shape) - 1, shape[-1]
+    last = len(shape) - 1
+    width = shape[-1]
     for row in range(first, end):
-        own, sums = pixels[row * width : (row + 1) * width], result[row * width : (row + 1) * width]
+        own = pixels[row * width : (row + 1) * width]
+        sums = result[row * width : (row + 1) * width]
         for x in range(width):
             sums[x] = 0
-        inside, rest = np.int64(-1), row
+        inside = np.int64(-1)
+        rest = row
         for axis in range(last - 1, -1, -1):
-            place, rest = rest % shape[axis], rest // shape[axis]
+            place = rest % shape[axis]
+            rest = rest // shape[axis]
             for k in range(len(neighbours)):
                 inside &= ~(np.int64(not 0 <= place + neighbours[k, axis] < shape[axis]) << k)
         for k in range(len(neighbours)):
-            start, stop = max(-neighbours[k, last], 0), min(width - neighbours[k, last], width)
+            start = max(-neighbours[k, last], 0)
+            stop = min(width - neighbours[k, last], width)
             if not inside >> k & 1 or start >= stop:
                 continue
-            here, there = own[start:stop], pixels[row * width + start + neighbours[k, last + 1] :]
-            target, weight, zero = sums[start:stop], np.int32(neighbours[k, last + 2]), np.int32(0)
+            here = own[start:stop]
+            there = pixels[row * width + start + neighbours[k, last + 1] :]
+            target = sums[start:stop]
+            weight = np.int32(neighbours[k, last + 2])
+            zero = np.int32(0)
             for x in range(stop - start):
                 is_same = there[x] == here[x]
                 counts = (not is_same) & (there[x] != 0) if contacts else is_same

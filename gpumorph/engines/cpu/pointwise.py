@@ -28,7 +28,8 @@ def in_pieces(function: Callable[[Box], _T], arrays: Sequence[np.ndarray]) -> li
         whole = (slice(None),) * arrays[0].ndim
         with np.errstate(all="ignore"):
             return [(whole, function((...,)))]  # type: ignore[arg-type]
-    boxes, results = cut_boxes(arrays[0].shape, memory_order(arrays[0]), most), []
+    boxes = cut_boxes(arrays[0].shape, memory_order(arrays[0]), most)
+    results = []
 
     def run(box: Box) -> None:
         with np.errstate(all="ignore"):

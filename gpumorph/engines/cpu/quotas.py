@@ -9,7 +9,8 @@ from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
 
-CGROUPS, MEMBERSHIPS = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
+CGROUPS = Path("/sys/fs/cgroup")
+MEMBERSHIPS = Path("/proc/self/cgroup")
 
 
 def usable_cores() -> int:
@@ -52,7 +53,8 @@ def _groups(controller: str) -> Iterator[Path]:
     for line in _words(MEMBERSHIPS.parent, MEMBERSHIPS.name):
         controllers, _, path = line.partition(":")[2].partition(":")
         if not controllers or controller in controllers.split(","):
-            root, own = CGROUPS / (controller if controllers else ""), Path(path.lstrip("/"))
+            root = CGROUPS / (controller if controllers else "")
+            own = Path(path.lstrip("/"))
             yield from (root / part for part in (own, *own.parents))
 
 

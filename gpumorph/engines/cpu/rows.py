@@ -70,7 +70,8 @@ def load_run(
 ) -> None:
     """``keys[at:][:count] = encode(image[start:][:count])``."""
     lanes = elements_in(image, VECTOR_BYTES)
-    i, whole = 0, min(count, len(image) - start - lanes + 1)
+    i = 0
+    whole = min(count, len(image) - start - lanes + 1)
     while i < whole:
         store(keys, at + i, encode(load_vector(image, start + i), codec))
         i += lanes
@@ -85,7 +86,9 @@ def store_run(
 ) -> None:
     """``image[start:][:count] = decode(keys[at:][:count])``."""
     # The last store overlaps the one before. Only AVX-512 can mask a store of bytes.
-    lanes, few, i = elements_in(image, VECTOR_BYTES), elements_in(image, 16), 0
+    lanes = elements_in(image, VECTOR_BYTES)
+    few = elements_in(image, 16)
+    i = 0
     while lanes <= count and i < count:
         i = min(i, count - lanes)
         store(image, start + i, decode(load_vector(keys, at + i), codec))

@@ -50,19 +50,19 @@ class _Volumes(NamedTuple):
 def thin(image: np.ndarray, plan: Thin) -> np.ndarray:
     """Run `plan`."""
     moved = plain(np.moveaxis(image, plan.axes, (-3, -2, -1)))
-    (depth, height, width), count = moved.shape[-3:], math.prod(moved.shape[:-3])
+    depth, height, width = moved.shape[-3:]
+    count = math.prod(moved.shape[:-3])
     pitch = width // 64 + 1
     area = (height + 1) * pitch
     margin = area + pitch + 1
     planes = margin + area * (np.arange(count)[:, None] * (depth + 1) + np.arange(depth))
-    places, rows = (
-        (planes[..., None] + np.arange(height) * pitch).ravel(),
-        range(count * depth * height),
-    )
+    places = (planes[..., None] + np.arange(height) * pitch).ravel()
+    rows = range(count * depth * height)
     words, candidates = np.zeros((2, planes[-1, -1] + area + margin), WORD)
     share(partial(pack_rows, as_pixels(moved, BYTE), width, words, places, 0), rows, moved.size)
     volumes = _Volumes(words, words.view(np.uint8), candidates, simple_table(), pitch, area)
-    even, odd = planes[:, ::2].flatten(), planes[:, 1::2].flatten()
+    even = planes[:, ::2].flatten()
+    odd = planes[:, 1::2].flatten()
     work = moved.size
     for done in itertools.count(1):
         removed = 0
@@ -106,8 +106,11 @@ def _top_bits(e: Emitter, rows: Any, factor: Any, count: Any) -> Any:
 @inlined
 def _neighbourhood(volumes: _Volumes, voxel: int) -> tuple[int, int]:
     """The index into the table and the byte of corners, for the voxel at this bit."""
-    octets, y, z = volumes.octets, 8 * volumes.pitch, 8 * volumes.area
-    at, shift = (voxel - 1) >> 3, (voxel - 1) & 7
+    octets = volumes.octets
+    y = 8 * volumes.pitch
+    z = 8 * volumes.area
+    at = (voxel - 1) >> 3
+    shift = (voxel - 1) & 7
     ends = _two_bytes(octets, at - z - y) | _two_bytes(octets, at - z + y) << 16
     ends = (
         ends | _two_bytes(octets, at + z - y) << 32 | _two_bytes(octets, at + z + y) << 48
@@ -131,7 +134,8 @@ def _find_candidates(
     volumes: _Volumes, planes: np.ndarray, axis: int, side: int, first: int, end: int
 ) -> None:
     """Mark the simple voxels that are no ends, and have background on one `side` along `axis`."""
-    words, step = volumes.words, side * (volumes.area if axis == 0 else volumes.pitch)
+    words = volumes.words
+    step = side * (volumes.area if axis == 0 else volumes.pitch)
     for plane in range(first, end):
         for at in range(planes[plane], planes[plane] + volumes.area - volumes.pitch):
             word = words[np.uintp(at)]
@@ -143,7 +147,8 @@ def _find_candidates(
                 beside = funnel(words[np.uintp(at - 1)], word, 63)
             else:
                 beside = funnel(word, words[np.uintp(at + 1)], 1)
-            exposed, found = word & ~beside, 0
+            exposed = word & ~beside
+            found = 0
             while exposed:
                 bit = lowest_one(exposed)
                 index, corners = _neighbourhood(volumes, 64 * at + bit)
@@ -156,7 +161,10 @@ def _find_candidates(
 @kernel
 def _remove_candidates(volumes: _Volumes, planes: np.ndarray, first: int, end: int) -> int:
     """Take the four subfields of some planes in turn, clear their marks, and count what goes."""
-    words, candidates, pitch, count = volumes.words, volumes.candidates, volumes.pitch, 0
+    words = volumes.words
+    candidates = volumes.candidates
+    pitch = volumes.pitch
+    count = 0
     for plane in range(first, end):
         for parity in range(2):
             for row in range(
@@ -167,7 +175,8 @@ def _remove_candidates(volumes: _Volumes, planes: np.ndarray, first: int, end: i
                     marks |= candidates[np.uintp(at)]
                 for columns in range(2 if marks else 0):
                     for at in range(row, row + pitch):
-                        due, gone = candidates[np.uintp(at)] & _EVEN_BITS << columns, 0
+                        due = candidates[np.uintp(at)] & _EVEN_BITS << columns
+                        gone = 0
                         candidates[np.uintp(at)] ^= due
                         while due:
                             bit = lowest_one(due)

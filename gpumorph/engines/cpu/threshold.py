@@ -14,16 +14,20 @@ from gpumorph.engines.threshold import FEW_BINS, Bins
 
 # Neighbours are often equal, and each count would wait for the one before. So they take turns
 # among this many histograms, if an image is large enough to repay adding those up.
-COPIES, PIXELS_PER_BIN = 4, 16
+COPIES = 4
+PIXELS_PER_BIN = 16
 
 
 def histogram(rows: np.ndarray, missing: np.ndarray | None, bins: Bins) -> np.ndarray:
     """`threshold.histogram`."""
     dtype = np.dtype(np.float32) if rows.dtype == np.float16 else rows.dtype
-    pixels, size = as_pixels(plain(rows).astype(dtype, copy=False), dtype), rows.shape[1]
+    pixels = as_pixels(plain(rows).astype(dtype, copy=False), dtype)
+    size = rows.shape[1]
     mask = as_pixels(np.empty(0, bool) if missing is None else plain(missing), np.dtype(np.uint8))
-    low, width = np.array(bins.low, dtype), np.array(bins.width)
-    counts, adding = np.zeros((len(rows), bins.number), np.int64), threading.Lock()
+    low = np.array(bins.low, dtype)
+    width = np.array(bins.width)
+    counts = np.zeros((len(rows), bins.number), np.int64)
+    adding = threading.Lock()
     copies = COPIES if size > PIXELS_PER_BIN * bins.number else 1
 
     def count(first: int, end: int) -> None:
@@ -52,11 +56,17 @@ def _count(
     for n in range(len(counts)):
         start = (first // size + n) * size
         start, stop = max(start, first), min(start + size, end)
-        own, low, width, turns = counts[n], lows[n], widths[n], counts.shape[1] - 1
+        own = counts[n]
+        low = lows[n]
+        width = widths[n]
+        turns = counts.shape[1] - 1
         levels = pixels[start:stop]
         is_integer = pixels.dtype.type(0.5) == 0
         done = len(levels) & -COPIES if is_integer and not width and not len(missing) else 0
-        a, b, c, d = own[0], own[1 & turns], own[2 & turns], own[3 & turns]
+        a = own[0]
+        b = own[1 & turns]
+        c = own[2 & turns]
+        d = own[3 & turns]
         for i in range(0, done, COPIES):
             at = np.uintp(i)
             a[np.uintp(levels[at] - low)] += 1

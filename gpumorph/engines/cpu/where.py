@@ -52,7 +52,8 @@ def where(
 
 def _where_plain(mask: np.ndarray, chosen: Any, image: np.ndarray, result: np.ndarray) -> None:
     """The same, on C-contiguous and native arrays."""
-    dtype, size = result.dtype, result.itemsize
+    dtype = result.dtype
+    size = result.itemsize
     if result.nbytes < VECTOR_BYTES:
         result[...] = np.where(mask, np.asarray(chosen, dtype), image)
         return
@@ -89,7 +90,9 @@ def _call_on_stretches(
 
     The last stretch takes in what would be left over.
     """
-    at, first, step = np.int64(operands.ctypes.data), 0, STRETCH_BYTES // sizes[0]
+    at = np.int64(operands.ctypes.data)
+    first = 0
+    step = STRETCH_BYTES // sizes[0]
     while first < count:
         end = first + step if first + 2 * step <= count else count
         for i in range(5):

@@ -20,7 +20,8 @@ from gpumorph.plans.sizes import ceil_div
 # The size of the widest Weights in the kernel.
 WEIGHTS_BYTES = 64 * 16
 # Each neighbour has a bit of a word. A weight must leave two bits free for its flags.
-MAX_NEIGHBOURS, WIDE_PIXELS = 32, 2**30
+MAX_NEIGHBOURS = 32
+WIDE_PIXELS = 2**30
 
 
 def fits_kernels(plan: AreaFilter) -> bool:
@@ -69,10 +70,8 @@ def area_opening(keys: cupy.ndarray, walls: cupy.ndarray | None, plan: AreaFilte
 @cached
 def _covers(plan: AreaFilter) -> DeviceTable:
     """For each earlier neighbour, a bit for itself and for each other that is its own neighbour."""
-    earlier, near = (
-        plan.parts.offsets,
-        {*map(tuple, plan.offsets.tolist()), (0,) * len(plan.parts.axes)},
-    )
+    earlier = plan.parts.offsets
+    near = {*map(tuple, plan.offsets.tolist()), (0,) * len(plan.parts.axes)}
     covers = [
         sum(1 << k for k, b in enumerate(earlier) if tuple((a - b).tolist()) in near)
         for a in earlier

@@ -12,7 +12,8 @@ from gpumorph.engines.cuda.layout import MAX_GRAIN, alignment
 from gpumorph.engines.cuda.sources import Macros, define, index_macros
 from gpumorph.plans.sizes import ceil_div
 
-WORD_BITS, THREADS = 32, 256
+WORD_BITS = 32
+THREADS = 256
 # By whether every row is aligned.
 _MACROS = {False: define(BYTES=1, GRAIN=1), True: define(BYTES=1, GRAIN=MAX_GRAIN)}
 

@@ -17,7 +17,8 @@ from gpumorph.core.tracing import is_capturing
 # On fewer pixels, the general kernels take little longer than a launch does.
 MIN_PIXELS = 1 << 20
 # The kernels that are compiled for their first use, and the uses that any other needs.
-ON_TRUST, USES = 8, 32
+ON_TRUST = 8
+USES = 32
 MAX_REMEMBERED = 4096
 
 
@@ -54,7 +55,8 @@ class History:
         with self._lock:
             uses = self._uses.pop(kernel, 0) + 1
             if uses < USES and eager and self._trusted < ON_TRUST:
-                uses, self._trusted = USES, self._trusted + 1
+                uses = USES
+                self._trusted = self._trusted + 1
             self._uses[kernel] = uses
             if len(self._uses) > MAX_REMEMBERED:
                 self._uses.popitem(last=False)

@@ -89,8 +89,11 @@ class CudaEngine(Engine):
         is_lone = len(steps) == 1 and steps[0].ball is None
         if not (is_lone and is_contiguous and batches.is_small(job, arrays)):
             return super().prepare(job, arrays, out)
-        plan, shape, eager = steps[0], arrays[0].shape, self._eager
-        dtype, needs_other = plan.result_dtype, plan.needs_other
+        plan = steps[0]
+        shape = arrays[0].shape
+        eager = self._eager
+        dtype = plan.result_dtype
+        needs_other = plan.needs_other
 
         @cache
         def kernel(aligned: int, compiles: bool) -> Callable[[Any, Any, Any], None]:
@@ -141,7 +144,8 @@ class CudaEngine(Engine):
         return out
 
     def kernels_for(self, job: Job, layout: Layout) -> list[str]:
-        engine, compute = self._for(job, ()), job.compute
+        engine = self._for(job, ())
+        compute = job.compute
         if isinstance(compute, masked.RunMaskedFilters):
             macros = nodata_macros(compute.sequence, compute.value)
             targets = engine._targets(layout.shape, MAX_GRAIN // layout.itemsize, False, macros)

@@ -42,16 +42,20 @@ class Keys(NamedTuple):
 @cached
 def make_keys(plan: MinMax) -> Keys:
     """The recoding under which `plan` takes a minimum."""
-    dtype, size = plan.dtype, plan.dtype.itemsize
+    dtype = plan.dtype
+    size = plan.dtype.itemsize
     weighted = plan.weighting is not Weighting.FLAT
-    pixel, word = np.dtype(f"u{size}"), np.dtype(f"u{max(size, 4)}")
-    sign, ones = 1 << (8 * size - 1), (1 << 8 * size) - 1
+    pixel = np.dtype(f"u{size}")
+    word = np.dtype(f"u{max(size, 4)}")
+    sign = 1 << (8 * size - 1)
+    ones = (1 << 8 * size) - 1
     flip = ones * plan.maximum
     mirror = bias = 0
     if not weighted:
         flip ^= sign * (dtype.kind in "if")
         if dtype.kind == "f":
-            mirror, bias = sign - 1, (1 << np.finfo(dtype).nmant) - 1
+            mirror = sign - 1
+            bias = (1 << np.finfo(dtype).nmant) - 1
     fill, limit = np.array([plan.fill, plan.limit], dtype).view(pixel).tolist()
     every_lane = ((1 << 8 * word.itemsize) - 1) // ones
     words = {"flip": flip, "mirror": mirror, "bias": bias, "fill": fill, "limit": limit}

@@ -44,7 +44,8 @@ def label(image: cupy.ndarray, plan: Label) -> tuple[cupy.ndarray, cupy.ndarray]
     counts = []
 
     def number(image: cupy.ndarray, out: None) -> cupy.ndarray:
-        forest, labels = _Forest(image, plan), cupy.empty(image.shape, plan.dtype)
+        forest = _Forest(image, plan)
+        labels = cupy.empty(image.shape, plan.dtype)
         counts.append(forest.number())
         forest.read(labels, NULL, 0)
         return labels
@@ -56,7 +57,8 @@ def filter_by_size(image: cupy.ndarray, plan: Label, min_size: int) -> cupy.ndar
     """The components of at least `min_size` pixels."""
 
     def keep_large(image: cupy.ndarray, out: None) -> cupy.ndarray:
-        forest, kept = _Forest(image, plan), cupy.empty(image.shape, bool)
+        forest = _Forest(image, plan)
+        kept = cupy.empty(image.shape, bool)
         forest.measure()
         forest.read(NULL, kept.view(np.uint8), min(max(min_size, 1), image.size + 1))
         return kept
@@ -83,11 +85,13 @@ def keep_seeded(
 ) -> cupy.ndarray:
     """Reconstruct bool by mutual neighbours: keep the components of the mask that hold a seed."""
     assert plan.components is not None
-    pixels, inverted = math.prod(mask.shape[a] for a in plan.components.axes), not plan.step.maximum
+    pixels = math.prod(mask.shape[a] for a in plan.components.axes)
+    inverted = not plan.step.maximum
     parts = _numbering_in(plan.components, label_dtype(pixels))
 
     def keep(marker: cupy.ndarray, mask: cupy.ndarray, out: cupy.ndarray | None) -> cupy.ndarray:
-        forest, kept = _Forest(mask, parts, inverted), cupy.empty_like(mask) if out is None else out
+        forest = _Forest(mask, parts, inverted)
+        kept = cupy.empty_like(mask) if out is None else out
         forest.mark_seeded(pack(marker, inverted))
         forest.read(NULL, kept.view(np.uint8), 1, inverted)
         return kept
@@ -107,7 +111,8 @@ class _Forest:
     """
 
     def __init__(self, image: cupy.ndarray, plan: Label, inverted: bool = False) -> None:
-        self._batch, valued = image.shape[: -len(plan.axes)], image.dtype.kind != "b"
+        self._batch = image.shape[: -len(plan.axes)]
+        valued = image.dtype.kind != "b"
         self._bits = cupy.empty(
             (*image.shape[:-1], ceil_div(image.shape[-1], WORD_BITS)), np.uint32
         )
@@ -163,7 +168,8 @@ class _Forest:
         self, labels: cupy.ndarray, kept: cupy.ndarray, min_size: int, inverted: bool = False
     ) -> None:
         """Fill `labels` with the roots' values, or `kept` with whether they reach `min_size`."""
-        threads, numbers = self._bits.size * READERS, (np.int64(min_size), np.int32(inverted))
+        threads = self._bits.size * READERS
+        numbers = (np.int64(min_size), np.int32(inverted))
         self._launch("read_roots", threads, self._values, labels, kept, *numbers)
 
     def _launch(self, kernel: str, threads: int, *arguments: Any, shared_bytes: int = 0) -> None:
@@ -177,7 +183,8 @@ def _arrange(
     plan: Label, shape: tuple[int, ...], dtype: DType
 ) -> tuple[Macros, tuple[np.void, ...], DeviceTable, tuple[np.int32, np.int32]]:
     """The macros, the last arguments of every kernel, and the table and sizes of `unite_trees`."""
-    lengths, valued = shape[-len(plan.axes) :], dtype.kind != "b"
+    lengths = shape[-len(plan.axes) :]
+    valued = dtype.kind != "b"
     macros = define(WIDE=plan.dtype.itemsize > 4, VALUE=valued and f"uint{8 * dtype.itemsize}")
     pitch = ceil_div(shape[-1], WORD_BITS)
     batch = struct(

@@ -40,19 +40,25 @@ def lay_out(window: Window, shape: tuple[int, ...]) -> tuple[Stack, np.ndarray]:
 
     Each chord is its offsets in depth, then its row, column, length and group.
     """
-    first, last, inner = window.axes[0], window.axes[-1], inner_size(window, shape)
+    first = window.axes[0]
+    last = window.axes[-1]
+    inner = inner_size(window, shape)
     given = _chords_of(window)
     chords = np.zeros((len(given), last - first + 3), np.int64)
     chords[:, [*(axis - first for axis in window.axes), -2, -1]] = given
-    lengths, channels = [shape[axis] for axis in range(first, last + 1)], inner
+    lengths = [shape[axis] for axis in range(first, last + 1)]
+    channels = inner
     if inner > MAX_CHANNELS:  # The trailing axes are the row, so each cell is a chord by itself.
         runs = chords[:, -2]
         chords = np.repeat(chords, runs, axis=0)
         chords[:, -3] += np.arange(len(chords)) - np.repeat(np.cumsum(runs) - runs, runs)
         chords[:, -2] = 1
-        chords, lengths, channels = np.insert(chords, -2, 0, axis=1), [*lengths, inner], 1
+        chords = np.insert(chords, -2, 0, axis=1)
+        lengths = [*lengths, inner]
+        channels = 1
     if len(lengths) == 1:  # The batch is the rows.
-        chords, lengths = np.insert(chords, 0, 0, axis=1), [math.prod(shape[:first]), *lengths]
+        chords = np.insert(chords, 0, 0, axis=1)
+        lengths = [math.prod(shape[:first]), *lengths]
     *depths, height, columns = lengths
     width = columns * channels
     planes = math.prod(shape) // (height * width)
@@ -77,7 +83,8 @@ def alignment(*arrays: cupy.ndarray) -> int:
 
 def overlap(a: cupy.ndarray, b: cupy.ndarray) -> bool:
     """Whether two arrays may share memory. CuPy's own test misses two views from DLPack."""
-    (a_first, a_end), (b_first, b_end) = _span(a), _span(b)
+    a_first, a_end = _span(a)
+    b_first, b_end = _span(b)
     return a_first < b_end and b_first < a_end
 
 

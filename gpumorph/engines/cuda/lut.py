@@ -24,11 +24,15 @@ from gpumorph.plans.lut import Lut
 from gpumorph.plans.sizes import ceil_div, round_up
 
 # OWN and STEPS in lut.cu, its launch bound, and the words across its widest tile.
-OWN, STEPS_PER_LAUNCH, THREADS, TILE_WORDS = 4, 8, 256, 16
+OWN = 4
+STEPS_PER_LAUNCH = 8
+THREADS = 256
+TILE_WORDS = 16
 # Reading whether anything still changes stalls the GPU, so it is done after this many steps.
 STEPS_PER_CHECK = 8 * STEPS_PER_LAUNCH
 # Diagrams beyond either limit take too long to compile.
-MAX_NUMBERS, MAX_TABLES = 1500, 32
+MAX_NUMBERS = 1500
+MAX_TABLES = 32
 
 
 def choose_kernel(engine: Engine, plan: Lut, pixels: int, eager: bool, counts: bool) -> str:
@@ -56,11 +60,14 @@ def _apply(plan: Lut, kernel: str, image: cupy.ndarray, out: None) -> cupy.ndarr
     if kernel == "compiled":
         diagrams = NULL
     else:
-        (diagrams,), macros = on_device(table), ()
+        (diagrams,) = on_device(table)
+        macros = ()
     launch, planes, cuts = _cut_tiles(image.shape, macros)
 
-    current, latest = pack(image), cupy.zeros(1, np.int64)
-    spare, done = cupy.empty(current.shape, np.uint32), 0
+    current = pack(image)
+    latest = cupy.zeros(1, np.int64)
+    spare = cupy.empty(current.shape, np.uint32)
+    done = 0
     for _ in numbered_rounds(period * (plan.rounds or image.size)):
         if done >= limit:
             break
@@ -94,12 +101,16 @@ def _cut_tiles(
     shape: tuple[int, ...], macros: Macros
 ) -> tuple[Launch, np.void, tuple[np.void, np.void]]:
     *batch, height, width = shape
-    pitch, stacked = ceil_div(width, WORD_BITS), math.prod(batch) * (height + 1) - 1
-    shift, margin = (min(pitch, TILE_WORDS) - 1).bit_length(), int(pitch > TILE_WORDS)
+    pitch = ceil_div(width, WORD_BITS)
+    stacked = math.prod(batch) * (height + 1) - 1
+    shift = (min(pitch, TILE_WORDS) - 1).bit_length()
+    margin = int(pitch > TILE_WORDS)
     overlap = 2 * STEPS_PER_LAUNCH
     threads = min(round_up(ceil_div(stacked + overlap, OWN) << shift, WARP), THREADS)
-    rows, columns = (threads >> shift) * OWN, 1 << shift
-    across, down = ceil_div(pitch, columns - 2 * margin), ceil_div(stacked, rows - overlap)
+    rows = (threads >> shift) * OWN
+    columns = 1 << shift
+    across = ceil_div(pitch, columns - 2 * margin)
+    down = ceil_div(stacked, rows - overlap)
     planes = struct(
         planes=np.int64(math.prod(batch)),
         height=np.int64(height),

@@ -25,7 +25,8 @@ def compare_neighbours(labels: cupy.ndarray, plan: CompareNeighbours) -> cupy.nd
         neighbours, *(DeviceTable.of(x, SUM_DTYPE) for x in numbers)
     )
     unsigned = labels.view(f"u{labels.itemsize}")
-    macros, blocks = define(LABEL=unsigned.dtype.name), ceil_div(labels.size, THREADS)
+    macros = define(LABEL=unsigned.dtype.name)
+    blocks = ceil_div(labels.size, THREADS)
     launch = Launch("neighbours/neighbours.cu", "compare_neighbours", macros, blocks, THREADS)
     sizes = np.int64(labels.size), np.int32(len(plan.offsets)), rank, np.int32(plan.contacts)
     launch(unsigned, sums, table, weights, *(lookup or [NULL]), *sizes)
@@ -36,7 +37,8 @@ def neighbour_table(
     offsets: np.ndarray, axes: tuple[int, ...], shape: tuple[int, ...]
 ) -> tuple[DeviceTable, np.int32]:
     """The table and the rank of `common/neighbours.cuh`."""
-    moves, rank = moves_of(offsets, axes, len(shape)), -min(axes)
+    moves = moves_of(offsets, axes, len(shape))
+    rank = -min(axes)
     numbers = flat_offsets(moves, shape).tolist()
     for axis in range(-1, -1 - rank, -1):
         numbers += [*divisor_row(shape[axis]), np.abs(moves[:, axis]).max(), *moves[:, axis]]

@@ -26,7 +26,8 @@ def reconstruct_by_steps(
     current = engine.pointwise(reducer(mask, maximum=not step.maximum), step.dtype, marker, mask)
     for _ in numbered_rounds(mask.size):
         for _ in range(STEPS_PER_CHECK):
-            previous, current = current, engine.minmax(current, step, None, mask)
+            previous = current
+            current = engine.minmax(current, step, None, mask)
         if identical(previous, current):
             break
     return current
@@ -40,8 +41,10 @@ def reconstruct_in_tiles(
     def converge(
         marker: cupy.ndarray, mask: cupy.ndarray, out: cupy.ndarray | None
     ) -> cupy.ndarray:
-        tiles, keys = cut_tiles(plan, mask.shape), make_keys(plan.step)
-        macros, size = keys.macros + define(NEIGHBOURS=tiles.neighbours), 2 * keys.word.itemsize
+        tiles = cut_tiles(plan, mask.shape)
+        keys = make_keys(plan.step)
+        macros = keys.macros + define(NEIGHBOURS=tiles.neighbours)
+        size = 2 * keys.word.itemsize
         launch = tiles.launch("reconstruct/reconstruct.cu", "reconstruct_round", macros, size)
         launch = launch._replace(threads=tiles.columns)
         return tiles.converge(launch, marker, mask.view(keys.pixel), out, keys.rules)

@@ -27,9 +27,16 @@ from gpumorph.plans.sizes import ceil_div
 
 _FILE = "regions/table.cu"
 # Long strips need fewer atomics, but a small image gets short ones, so that it still has this many.
-LONGEST_STRIP, MANY_STRIPS = 64, 1 << 16
+LONGEST_STRIP = 64
+MANY_STRIPS = 1 << 16
 # The kernel's columns. It always has three axes, and then these four columns for each intensity.
-IMAGE, AREA, SUM, MOMENT, START, STOP, INTENSITIES = 0, 1, 2, 5, 11, 14, 17
+IMAGE = 0
+AREA = 1
+SUM = 2
+MOMENT = 5
+START = 11
+STOP = 14
+INTENSITIES = 17
 _OF_AN_INTENSITY = ("sum", "count", "min", "max")
 # The size of Gathered for the geometry, which is the larger: 64 slots of a key and 26 words.
 GATHERED_BYTES = 64 * (8 + 26 * 4)

@@ -40,10 +40,14 @@ def segmented_reduce(
         given = row, pyramid, *arguments, np.int64(threads)
         launch_threads("regions/segmented_reduce.cu", kernel, macros, threads, *given)
 
-    below, start, count = -1, 0, row.size // RADIX
+    below = -1
+    start = 0
+    count = row.size // RADIX
     while count:
         launch("reduce_blocks", count, np.int64(below), np.int64(start))
-        below, start, count = start, start + count, count // RADIX
+        below = start
+        start = start + count
+        count = count // RADIX
     launch(
         "reduce_segments", firsts.size, cupy.ascontiguousarray(firsts), totals, np.int64(row.size)
     )

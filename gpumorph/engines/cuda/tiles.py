@@ -17,13 +17,19 @@ from gpumorph.plans.reconstruct import Reconstruct
 from gpumorph.plans.sizes import ceil_div
 
 # The tiles of tiles.cuh, and its threads.
-PLANE_TILE, VOLUME_TILE, THREADS = (1, 32, 32), (8, 8, 16), 128
+PLANE_TILE = (1, 32, 32)
+VOLUME_TILE = (8, 8, 16)
+THREADS = 128
 # A check stalls the GPU, while a round in which no tile is due costs only its launch. So the
 # gap between checks grows by half of the rounds so far, within these limits.
-FIRST_CHECK, FEWEST_ROUNDS, MOST_ROUNDS = 6, 8, 1024
+FIRST_CHECK = 6
+FEWEST_ROUNDS = 8
+MOST_ROUNDS = 1024
 # Until the next check, launches have this many blocks for each tile that is due, since a front
 # may widen. The most are about twice what the largest card holds at once.
-BLOCKS_FOR_A_TILE, FEWEST_BLOCKS, MOST_BLOCKS = 8, 32, 4096
+BLOCKS_FOR_A_TILE = 8
+FEWEST_BLOCKS = 32
+MOST_BLOCKS = 4096
 # The counts at the start of the memory of `due_tiles.cuh`.
 _COUNTS = 3
 
@@ -97,9 +103,11 @@ def _round(number: int, tiles: int, blocks: int) -> np.void:
 def cut_tiles(plan: Reconstruct, shape: tuple[int, ...]) -> Tiles:
     """The tiles of a contiguous array whose last axes are those of a `plan` that `fits_tiles`."""
     rank = len(plan.step.window.axes)
-    images, lengths = math.prod(shape[:-rank]), (1,) * (3 - rank) + shape[-rank:]
+    images = math.prod(shape[:-rank])
+    lengths = (1,) * (3 - rank) + shape[-rank:]
     if rank == 1:  # Lines share a tile, as rows that are not neighbours.
-        images, lengths = 1, (1, images, shape[-1])
+        lengths = (1, images, shape[-1])
+        images = 1
     volume = rank == 3
     depth, rows, columns = tile = VOLUME_TILE if volume else PLANE_TILE
     counts = list(map(ceil_div, lengths, tile))

@@ -18,15 +18,12 @@ def link(
     """Each pixel's links, as bits that stand for directions."""
 
     def compute(levels: cupy.ndarray, steps: cupy.ndarray, out: None) -> cupy.ndarray:
-        tiles, keys = cut_tiles(plan.flood, levels.shape), make_keys(plan.flood.step)
-        macros, size = (
-            keys.macros + define(COUNTER=steps.dtype.name),
-            keys.word.itemsize + steps.itemsize,
-        )
-        links, numbers = (
-            cupy.empty(levels.shape, np.int32),
-            (np.int64(plan.unreached), np.int32(for_labels)),
-        )
+        tiles = cut_tiles(plan.flood, levels.shape)
+        keys = make_keys(plan.flood.step)
+        macros = keys.macros + define(COUNTER=steps.dtype.name)
+        size = keys.word.itemsize + steps.itemsize
+        links = cupy.empty(levels.shape, np.int32)
+        numbers = (np.int64(plan.unreached), np.int32(for_labels))
         neighbours = np.uint32(tiles.neighbours)
         launch = tiles.launch("watershed/link.cu", "link_pixels", macros, size)
         launch(
@@ -49,7 +46,8 @@ def relax(
     """Lower each value to those that it reads plus `increment`."""
 
     def converge(values: cupy.ndarray, links: cupy.ndarray, out: None) -> cupy.ndarray:
-        tiles, size = cut_tiles(plan.flood, values.shape), values.itemsize
+        tiles = cut_tiles(plan.flood, values.shape)
+        size = values.itemsize
         launch = tiles.launch("watershed/relax.cu", "relax_round", define(BYTES=size), max(size, 4))
         return tiles.converge(launch, values, links, None, np.int32(increment))
 

@@ -19,7 +19,8 @@ def area_filter(
     engine: Engine, inner: Engine, image: da.Array, walls: Any, plan: AreaFilter
 ) -> Any:
     """A small size needs only a halo. A large one is computed at once, a bit at a time."""
-    dtype, has_walls = dtype_of(image), walls is not None
+    dtype = dtype_of(image)
+    has_walls = walls is not None
 
     def compute(on_chunk: Engine, chunk: Any, *walls_and_out: Any) -> Any:
         return area.area_filter(on_chunk, chunk, walls_and_out[0] if has_walls else None, plan)

@@ -55,7 +55,8 @@ def spread(
         arrays = dask.persist(*arrays)
     graph = {key: value for array in arrays for key, value in array.__dask_graph__().items()}
     extensions = {index: grid.extension(index) for index in grid}
-    schedule, beats = get_scheduler(collections=arrays), np.greater if maximum else np.less
+    schedule = get_scheduler(collections=arrays)
+    beats = np.greater if maximum else np.less
     reports: dict[Index, _Report] = {}
 
     def call(how: Callable[..., Any], index: Index) -> Any:
@@ -64,7 +65,8 @@ def spread(
         return task(partial(how, function, grid.depths, extension, near), *keys_of(arrays, index))
 
     def has_news(index: Index, fresh: set[Index]) -> bool:
-        patches, seen = extensions[index].patches, reports[index].seen
+        patches = extensions[index].patches
+        seen = reports[index].seen
         return not seen or any(
             patch.chunk in fresh and beats(reports[patch.chunk].rims[0].take(patch.source), x).any()
             for patch, x in zip(patches, seen, strict=True)
@@ -112,7 +114,8 @@ def repeat(
     for done in numbered_rounds(math.prod(array.shape)):
         if not active or done > most:
             break
-        stepped, changed = [], []
+        stepped = []
+        changed = []
         for index in active:
             near = [current[patch.chunk] for patch in extensions[index].patches]
             step = on_its_device(partial(_step, function, extensions[index]))

@@ -47,10 +47,12 @@ def distance(inner: Engine, image: da.Array, plan: Distance) -> da.Array:
 
 def _with_whole_lines(array: da.Array, axis: int, chunks: tuple[tuple[int, ...], ...]) -> da.Array:
     """`array` in one piece along `axis`, and cut finer across it, to keep the size of `chunks`."""
-    sides, excess = [max(sizes) for sizes in chunks], len(chunks[axis])
+    sides = [max(sizes) for sizes in chunks]
+    excess = len(chunks[axis])
     for other in range(-array.ndim, 0):
         if other != axis:
             parts = min(excess, sides[other])
-            sides[other], excess = ceil_div(sides[other], parts), ceil_div(excess, parts)
+            sides[other] = ceil_div(sides[other], parts)
+            excess = ceil_div(excess, parts)
     sides[axis] = -1
     return rechunk(array, tuple(sides))

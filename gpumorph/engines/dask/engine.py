@@ -157,7 +157,9 @@ def _run_filters(engine: DaskEngine, image: Any, sequence: FilterSequence, out: 
 
 @composites.border_image.register(DaskEngine)
 def _border_image(engine: DaskEngine, like: Any, plan: BorderImage) -> Any:
-    grid, name, layer = Grid(like.chunks), new_name("border"), {}
+    grid = Grid(like.chunks)
+    name = new_name("border")
+    layer = {}
     for index in grid:
         faces = tuple(
             (axis, end) for axis, end in plan.faces if index[axis] == end % grid.shape[axis]

@@ -69,7 +69,10 @@ def rechunk(array: da.Array, chunks: tuple[Any, ...]) -> da.Array:
         return array.rechunk(chunks)
     with device_scope(array):
         like = array.rechunk(chunks)
-    old, new, name, layer = Grid(array.chunks), Grid(like.chunks), new_name("rechunk"), {}
+    old = Grid(array.chunks)
+    new = Grid(like.chunks)
+    name = new_name("rechunk")
+    layer = {}
     for index in new:
         patches = old.patches_for(new, index)
         layer[name, *index] = task(
@@ -96,7 +99,9 @@ def map_with_halos(
 ) -> da.Array:
     """`function` of the same extended chunk of each array, cut back. Only rims are passed round."""
     arrays = [rechunk(array, arrays[0].chunks) for array in arrays]
-    name, rims, layer = new_name("morphology"), new_name("rims"), {}
+    name = new_name("morphology")
+    rims = new_name("rims")
+    layer = {}
     for index in grid:
         chunks = keys_of(arrays, index)
         if not grid.depths:
@@ -128,7 +133,8 @@ def read_again(array: da.Array, after: Delayed) -> da.Array:
     Each task that leads to a chunk gets a copy, and the first of those wait for `after`. Data that
     is on the workers already is not copied, and nor is an earlier table of ours.
     """
-    nodes, name = convert_legacy_graph(dict(array.__dask_graph__())), new_name("again")
+    nodes = convert_legacy_graph(dict(array.__dask_graph__()))
+    name = new_name("again")
     chunks = [(array.name, *index) for index in Grid(array.chunks)]
     copies: dict[Any, Any] = {}
     waiting = list(chunks)

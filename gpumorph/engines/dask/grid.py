@@ -53,7 +53,8 @@ class Extension:
         return self._others([(name,), *(line.chunks for line in self.lines)])
 
     def _others(self, factors: list[Sequence[Any]]) -> list[Any]:
-        combinations, own = list(itertools.product(*factors)), 0
+        combinations = list(itertools.product(*factors))
+        own = 0
         for line in self.lines:
             own = own * len(line.parts) + line.own_part
         del combinations[own]
@@ -152,21 +153,26 @@ class _Line(NamedTuple):
 
 
 def _extend(edges: list[int], chunk: int, depth: int, wraps: bool) -> _Line:
-    first, end = edges[chunk] - depth, edges[chunk + 1] + depth
+    first = edges[chunk] - depth
+    end = edges[chunk + 1] + depth
     if not wraps:
-        first, end = max(first, 0), min(end, edges[-1])
-    parts, own = _parts(edges, first, end), slice(edges[chunk] - first, edges[chunk + 1] - first)
+        first = max(first, 0)
+        end = min(end, edges[-1])
+    parts = _parts(edges, first, end)
+    own = slice(edges[chunk] - first, edges[chunk + 1] - first)
     chunks, _, targets = zip(*parts, strict=True)
     return _Line(end - first, own, parts, chunks, targets.index(own))
 
 
 def _parts(edges: list[int], first: int, end: int) -> list[tuple[int, slice, slice]]:
     """The chunks that hold places `first` to `end` of an axis, each with a source and a target."""
-    parts, at = [], first
+    parts = []
+    at = first
     while at < end:
         place = at % edges[-1]
         other = bisect_right(edges, place) - 1
-        start, count = place - edges[other], min(edges[other + 1] - place, end - at)
+        start = place - edges[other]
+        count = min(edges[other + 1] - place, end - at)
         parts.append((other, slice(start, start + count), slice(at - first, at - first + count)))
         at += count
     return parts

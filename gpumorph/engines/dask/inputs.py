@@ -39,7 +39,8 @@ def _describe(array: da.Array) -> tuple[Any, ...]:
 def _checked(array: da.Array) -> da.Array:
     if is_ours(array.name):
         return array
-    name, layer = f"gpumorph-input-{tokenize(_describe(array))}", {}
+    name = f"gpumorph-input-{tokenize(_describe(array))}"
+    layer = {}
     on_host = isinstance(array._meta, np.ndarray)
     for index in Grid(array.chunks):
         shape = tuple(sizes[i] for sizes, i in zip(array.chunks, index, strict=True))

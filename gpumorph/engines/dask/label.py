@@ -105,7 +105,9 @@ def _collect_pieces(
 ) -> Delayed:
     image = arrays[0]
     grid = Grid(image.chunks, dict(zip(plan.axes, plan.reach, strict=True)), wraps)
-    pieces_name, seams, name = new_name("pieces"), new_name("seams"), new_table_name()
+    pieces_name = new_name("pieces")
+    seams = new_name("seams")
+    name = new_table_name()
     layer: dict[Any, Any] = {}
     common = label_chunk, plan, grid.depths, image.shape
     for number, index in enumerate(grid):
@@ -121,14 +123,17 @@ def _collect_pieces(
 def _paint_all(
     image: da.Array, plan: Label, label_chunk: LabelChunk, tables: Delayed, dtype: Any
 ) -> da.Array:
-    grid, parts, handed_out = Grid(image.chunks), new_name("part"), new_name("parts")
+    grid = Grid(image.chunks)
+    parts = new_name("part")
+    handed_out = new_name("parts")
     layer: dict[Any, Any] = {
         (parts, number): (partial(_table_of, number), tables.key) for number, _ in enumerate(grid)
     }
     # A chunk that was read before its part of the table was ready would have to be held.
     layer[handed_out] = nothing, list(layer)
     ready = Delayed(handed_out, HighLevelGraph.from_collections(handed_out, layer, [tables]))
-    again, name = read_again(image, ready), new_name("labels")
+    again = read_again(image, ready)
+    name = new_name("labels")
     paint = on_its_device(partial(_paint, label_chunk, plan))
     layer = {
         (name, *i): (paint, (again.name, *i), (parts, number)) for number, i in enumerate(grid)
@@ -138,7 +143,8 @@ def _paint_all(
 
 def _numbers(label_chunk: LabelChunk, plan: Label, chunk: Chunk) -> Chunk:
     """The pieces of a chunk, numbered on through all its images."""
-    xp, (labels, counts) = namespace(chunk), label_chunk(chunk)
+    xp = namespace(chunk)
+    labels, counts = label_chunk(chunk)
     if counts.size == 1:
         return labels
     earlier = xp.reshape(xp.cumsum(xp.reshape(counts, (-1,))), counts.shape) - counts
@@ -239,7 +245,8 @@ def _unite(decide: Callable[..., Any], chunks: list[_Pieces], seams: list[np.nda
 def _number(
     plan: Label, batch: Index, pixels: int, roots: Chunk, firsts: Chunk, weights: Chunk
 ) -> tuple[Chunk, Chunk]:
-    is_root, images = roots == np.arange(len(roots)), firsts // pixels
+    is_root = roots == np.arange(len(roots))
+    images = firsts // pixels
     counted = np.cumsum(is_root)
     labels = counted[roots] - counted[np.searchsorted(images, images)] + 1
     counts = np.bincount(images[is_root], minlength=math.prod(batch)).reshape(batch)

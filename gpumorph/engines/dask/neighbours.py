@@ -35,10 +35,14 @@ def compare_neighbours(inner: Engine, labels: da.Array, plan: CompareNeighbours)
 
 def contacts(inner: Engine, labels: da.Array, plan: Contacts) -> Table:
     """Each chunk's table goes to host memory, where one task merges them."""
-    grid, layer = Grid(labels.chunks, plan.halo), dict[Any, Any]()
-    rims, parts, name = new_name("rims"), new_name("contacts"), new_table_name()
+    grid = Grid(labels.chunks, plan.halo)
+    layer = dict[Any, Any]()
+    rims = new_name("rims")
+    parts = new_name("contacts")
+    name = new_table_name()
     for index in grid:
-        extension, block = grid.extension(index), Block(grid.corner(index), labels.shape)
+        extension = grid.extension(index)
+        block = Block(grid.corner(index), labels.shape)
         layer[rims, *index] = task(partial(Rim.of, depths=grid.depths), (labels.name, *index))
         find = partial(_contacts_of, inner, plan, block, extension)
         layer[parts, *index] = task(find, (labels.name, *index), extension.keys(rims))

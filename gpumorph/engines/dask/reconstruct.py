@@ -18,7 +18,8 @@ from gpumorph.plans.reconstruct import Reconstruct
 
 def reconstruct(inner: Engine, marker: da.Array, mask: da.Array, plan: Reconstruct) -> da.Array:
     """Run `plan`. Chunks converge each by itself, and then again whenever a neighbour changes."""
-    step, marker = plan.step, rechunk(marker, mask.chunks)
+    step = plan.step
+    marker = rechunk(marker, mask.chunks)
     if step.dtype.kind == "b" and plan.components is not None:
         # These are the components that hold a seed, which take two passes however far they reach.
         if step.maximum:

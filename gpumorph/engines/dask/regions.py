@@ -51,11 +51,9 @@ def map_regions(
     columns = dask.delayed(partial(_columns, values_of, dtype))(
         table, *others, dask_key_name=new_table_name()
     )
-    labels, name, grid = (
-        read_again(arrays[0], columns),
-        new_name("map-regions"),
-        Grid(arrays[0].chunks),
-    )
+    labels = read_again(arrays[0], columns)
+    name = new_name("map-regions")
+    grid = Grid(arrays[0].chunks)
     layer = {}
     for index in grid:
         paint = partial(_paint, plan, Block(grid.corner(index), labels.shape))
@@ -64,7 +62,9 @@ def map_regions(
 
 
 def _merged(inner: Engine, arrays: list[da.Array], plan: RegionProperties) -> Delayed:
-    grid, parts, name = Grid(arrays[0].chunks), new_name("regions"), new_table_name()
+    grid = Grid(arrays[0].chunks)
+    parts = new_name("regions")
+    name = new_table_name()
     layer: dict[Any, Any] = {}
     for index in grid:
         measure = partial(_measure, inner, plan, Block(grid.corner(index), arrays[0].shape))

@@ -20,11 +20,13 @@ from gpumorph.plans.thin import Thin
 
 def thin(inner: Engine, image: da.Array, plan: Thin) -> da.Array:
     """Run `plan`. Chunks and halos begin at even places, so that each voxel keeps its subfield."""
-    one_round, chunks = replace(plan, rounds=1), list(image.chunks)
+    one_round = replace(plan, rounds=1)
+    chunks = list(image.chunks)
     for axis in plan.axes:
         edges = np.unique([0, *np.cumsum(chunks[axis][:-1], dtype=int) // 2 * 2, image.shape[axis]])
         chunks[axis] = tuple(np.diff(edges).tolist())
     even = rechunk(image, tuple(chunks))
     job = Job(lambda engine, chunk, _: engine.thin(chunk, one_round), BOOL, plan.axes, [])
-    grid, most = Grid(even.chunks, plan.halo), plan.rounds or math.inf
+    grid = Grid(even.chunks, plan.halo)
+    most = plan.rounds or math.inf
     return rechunk(convergence.repeat(on_chunk(inner, job), even, grid, most), image.chunks)

@@ -28,7 +28,9 @@ Groups = dict[Index, list[Index]]
 
 def otsu_levels(inner: Engine, arrays: list[da.Array], axes: tuple[int, ...]) -> da.Array:
     """`arrays` are the image, and any mask of its missing pixels."""
-    image, name, groups = arrays[0], new_name("levels"), defaultdict[Index, list[Index]](list)
+    image = arrays[0]
+    name = new_name("levels")
+    groups = defaultdict[Index, list[Index]](list)
     for index in Grid(image.chunks):
         groups[tuple(0 if a in axes else i for a, i in enumerate(index, -len(index)))].append(index)
     chunks = [(1,) if a in axes else sizes for a, sizes in enumerate(image.chunks, -image.ndim)]
@@ -38,7 +40,8 @@ def otsu_levels(inner: Engine, arrays: list[da.Array], axes: tuple[int, ...]) ->
         whole = partial(_of_whole_images, inner, axes)
         layer = {(name, *index): task(whole, *keys_of(arrays, index)) for index in groups}
     else:
-        bins, counts = _bins(inner, arrays, groups, axes), new_name("counts")
+        bins = _bins(inner, arrays, groups, axes)
+        counts = new_name("counts")
         again = [read_again(array, bins) for array in arrays]
         sources = [*again, bins]
         for group, members in groups.items():
@@ -59,7 +62,8 @@ def _of_whole_images(
 
 
 def _bins(inner: Engine, arrays: list[da.Array], groups: Groups, axes: tuple[int, ...]) -> Delayed:
-    ranges, name = new_name("ranges"), new_table_name()
+    ranges = new_name("ranges")
+    name = new_table_name()
     layer: dict[Any, Any] = {
         (ranges, *index): task(partial(_range, inner, axes), *keys_of(arrays, index))
         for index in Grid(arrays[0].chunks)
@@ -89,7 +93,8 @@ def _join(groups: list[Index], ranges: list[Any]) -> dict[Index, Bins]:
 def _count(
     inner: Engine, axes: tuple[int, ...], group: Index, chunk: Chunk, *others: Any
 ) -> np.ndarray:
-    (low, width, count), xp = others[-1][group], namespace(chunk)
+    low, width, count = others[-1][group]
+    xp = namespace(chunk)
     rows = threshold.as_rows(chunk, others[0] if len(others) > 1 else None, axes)
     with np.errstate(all="ignore"):
         counts = threshold.histogram(inner, *rows, Bins(xp.asarray(low), xp.asarray(width), count))

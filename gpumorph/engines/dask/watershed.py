@@ -37,8 +37,6 @@ def relax(
     def compute(engine: Engine, values: Any, *words_and_out: Any) -> Any:
         return engine.relax(values, words_and_out[:-1], plan, increment)
 
-    job, grid = (
-        Job(compute, dtype_of(values), plan.axes, []),
-        Grid(values.chunks, plan.flood.step.halo),
-    )
+    job = Job(compute, dtype_of(values), plan.axes, [])
+    grid = Grid(values.chunks, plan.flood.step.halo)
     return convergence.spread(on_chunk(inner, job), [values, *words], grid, maximum=False)

@@ -26,7 +26,8 @@ GROUP_PIXELS = 1 << 16
 
 def distance(image: Array, plan: Distance, earlier: Array | None = None) -> Array:
     """Run `plan`."""
-    xp, costs = namespace(image), image if earlier is None else earlier
+    xp = namespace(image)
+    costs = image if earlier is None else earlier
     labels = image if plan.outcome is Outcome.LABEL else None
     if plan.sought is not None:
         features = image != 0 if labels is not None else image if plan.sought else ~image
@@ -53,10 +54,12 @@ def _has_float64(array: Array) -> bool:
 def _along(
     costs: Array, labels: Array | None, axis: int, weight: float, plan: Distance
 ) -> tuple[Array, Array | None]:
-    xp, length = namespace(costs), costs.shape[axis]
+    xp = namespace(costs)
+    length = costs.shape[axis]
     moved = [xp.moveaxis(array, axis, -1) for array in (costs, labels) if array is not None]
     lines = [xp.reshape(array, (-1, length)) for array in moved]
-    count, each = lines[0].shape[0], max(GROUP_PIXELS // length, 1)
+    count = lines[0].shape[0]
+    each = max(GROUP_PIXELS // length, 1)
     groups = (
         _Tree(weight, plan, *(cut(x, -2, first, min(each, count - first)) for x in lines)).search()
         for first in range(0, count, each)
@@ -72,8 +75,11 @@ class _Tree:
     def __init__(
         self, weight: float, plan: Distance, costs: Array, labels: Array | None = None
     ) -> None:
-        self._xp, self._weight, self._plan = namespace(costs), weight, plan
-        (self._count, self._length), self._given = costs.shape, costs.dtype
+        self._xp = namespace(costs)
+        self._weight = weight
+        self._plan = plan
+        self._count, self._length = costs.shape
+        self._given = costs.dtype
         self._depth = (self._length - 1).bit_length()
         self._device, margins = compat.device(costs), (0, (1 << self._depth) - self._length)
         self._costs, self._labels = (
@@ -86,7 +92,8 @@ class _Tree:
 
     def search(self) -> list[Array]:
         """The least cost at each pixel, and any label that goes with it."""
-        xp, pixels = self._xp, self._xp.arange(self._count * self._length, device=self._device)
+        xp = self._xp
+        pixels = self._xp.arange(self._count * self._length, device=self._device)
         costs, labels = self._best(pixels // self._length, self._depth, pixels % self._length)
         costs = xp.astype(put(math.inf, costs > self._plan.limit, costs), self._given)
         return [xp.reshape(x, (self._count, -1)) for x in (costs, labels) if x is not None]
@@ -108,13 +115,12 @@ class _Tree:
         return crossing
 
     def _best(self, nodes: Array, height: int, places: Array) -> tuple[Array, Array | None]:
-        xp, metric = self._xp, self._plan.metric
+        xp = self._xp
+        metric = self._plan.metric
         for crossings in self._crossings[:height][::-1]:
             nodes = 2 * nodes + xp.astype(places >= xp.take(crossings, nodes), nodes.dtype)
         gap = cast(xp.abs(places - (nodes & ((1 << self._depth) - 1))), self._plan.dtype)
-        cost, own = (
-            (gap * gap if metric == "euclidean" else gap) * self._weight,
-            xp.take(self._costs, nodes),
-        )
+        cost = (gap * gap if metric == "euclidean" else gap) * self._weight
+        own = xp.take(self._costs, nodes)
         cost = xp.maximum(cost, own) if metric == "chessboard" else cost + own
         return cost, None if self._labels is None else xp.take(self._labels, nodes)

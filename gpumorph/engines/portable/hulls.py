@@ -40,48 +40,59 @@ def measure_hulls(
     is found as the left side of its mirror image. The diamonds' corners are in half pixels, at the
     back of `corners`, and those of the hull's pixels gather at the front.
     """
-    ys, xs = corners[0], corners[1]
+    ys = corners[0]
+    xs = corners[1]
     for region in range(first, end):
-        begin, stop = firsts[region], firsts[region + 1] if region + 1 < len(firsts) else len(rows)
-        top, bottom = rows[begin], rows[stop - 1]
-        area, kept, base = bottom - top + 1, 0, 2 * (bottom - top + 1)
+        begin = firsts[region]
+        stop = firsts[region + 1] if region + 1 < len(firsts) else len(rows)
+        top = rows[begin]
+        bottom = rows[stop - 1]
+        area = bottom - top + 1
+        kept = 0
+        base = 2 * (bottom - top + 1)
         for sign in (1, -1):
             count = base
             for n in range(begin, stop):
                 edge = starts[n] if sign > 0 else 1 - stops[n]
                 for half in (-1, 0, 1):
-                    y, x = 2 * rows[n] + half, 2 * edge - (half == 0)
+                    y = 2 * rows[n] + half
+                    x = 2 * edge - (half == 0)
                     if count > base and ys[count - 1] == y:
-                        count, x = count - 1, min(x, xs[count - 1])
+                        x = min(x, xs[count - 1])
+                        count = count - 1
                     while count > base + 1 and (xs[count - 1] - xs[count - 2]) * (
                         y - ys[count - 2]
                     ) >= (x - xs[count - 2]) * (ys[count - 1] - ys[count - 2]):
                         count -= 1
-                    ys[count], xs[count] = y, x
+                    ys[count] = y
+                    xs[count] = x
                     count += 1
-            side, corner = kept, base
+            side = kept
+            corner = base
             for y in range(top, bottom + 1):
                 while ys[corner + 1] < 2 * y:
                     corner += 1
-                rise, run = ys[corner + 1] - ys[corner], xs[corner + 1] - xs[corner]
+                rise = ys[corner + 1] - ys[corner]
+                run = xs[corner + 1] - xs[corner]
                 x = -(-(xs[corner] * rise + run * (2 * y - ys[corner])) // (2 * rise))
                 area -= x
                 while kept > side + 1 and (xs[kept - 1] - xs[kept - 2]) * (y - ys[kept - 2]) >= (
                     x - xs[kept - 2]
                 ) * (ys[kept - 1] - ys[kept - 2]):
                     kept -= 1
-                ys[kept], xs[kept] = y, x
+                ys[kept] = y
+                xs[kept] = x
                 kept += 1
         # The longest distance runs from a corner on the left to one on the right.
         longest = 0.0
         for left in range(side):
             for right in range(side, kept):
-                down, across = (
-                    abs(ys[left] - ys[right]) * row_side,
-                    abs(xs[left] + xs[right]) * column_side,
-                )
-                taller, wider = down + row_side, across + column_side
+                down = abs(ys[left] - ys[right]) * row_side
+                across = abs(xs[left] + xs[right]) * column_side
+                taller = down + row_side
+                wider = across + column_side
                 longest = max(
                     longest, taller * taller + across * across, down * down + wider * wider
                 )
-        found[0, region], found[1, region] = area, longest
+        found[0, region] = area
+        found[1, region] = longest

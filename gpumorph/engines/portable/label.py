@@ -20,7 +20,8 @@ from gpumorph.plans.reconstruct import plan_reconstruction
 
 def label(image: Array, plan: Label) -> tuple[Array, Array]:
     """Run `plan`."""
-    xp, last = namespace(image), tuple(range(-len(plan.axes), 0))
+    xp = namespace(image)
+    last = tuple(range(-len(plan.axes), 0))
     moved = xp.moveaxis(image, plan.axes, last)
     roots, indices = _roots(moved, plan)
     dtype = library_dtype(xp, plan.dtype)
@@ -33,7 +34,8 @@ def label(image: Array, plan: Label) -> tuple[Array, Array]:
 
 def filter_by_size(image: Array, plan: Label, min_size: int) -> Array:
     """The components of at least `min_size` pixels."""
-    xp, last = namespace(image), tuple(range(-len(plan.axes), 0))
+    xp = namespace(image)
+    last = tuple(range(-len(plan.axes), 0))
     moved = xp.moveaxis(image, plan.axes, last)
     roots, _ = _roots(moved, plan)
     ordered = xp.sort(roots)
@@ -43,12 +45,14 @@ def filter_by_size(image: Array, plan: Label, min_size: int) -> Array:
 
 def _roots(image: Array, plan: Label) -> tuple[Array, Array]:
     """For each pixel of the flattened batch: its component's first index or -1, and its own."""
-    xp, size = namespace(image), math.prod(image.shape)
+    xp = namespace(image)
+    size = math.prod(image.shape)
     dtype = np.dtype(np.int32 if size < 2**31 - 1 else np.int64)
     indices = xp.arange(size, dtype=library_dtype(xp, dtype), device=compat.device(image))
     none, top = (scalar_like(value, indices) for value in (-1, dtypes.limits(dtype)[1]))
 
-    last, start = tuple(range(-len(plan.axes), 0)), xp.reshape(indices, image.shape)
+    last = tuple(range(-len(plan.axes), 0))
+    start = xp.reshape(indices, image.shape)
     if image.dtype == xp.bool and not plan.wraps:
         spreading = plan_reconstruction(
             plan.neighbourhood, last, tuple(image.shape), dtype, maximum=False

@@ -16,7 +16,8 @@ from gpumorph.plans.lut import Lut
 
 def apply_lut(image: Array, plan: Lut) -> Array:
     """Run `plan`."""
-    xp, device = namespace(image), compat.device(image)
+    xp = namespace(image)
+    device = compat.device(image)
     tables = [xp.asarray(list(table), dtype=xp.int16, device=device) for table in plan.tables]
     current = xp.astype(clean_copy(image), xp.int16)
     for done in numbered_rounds(plan.rounds or math.prod(image.shape)):
@@ -32,5 +33,6 @@ def apply_lut(image: Array, plan: Lut) -> Array:
 
 def _add_up(digits: Array, axis: int, base: int) -> Array:
     """Each three neighbours along `axis`, as a number in `base` whose first digit is the lowest."""
-    padded, length = pad(digits, axis, (1, 1), "constant", 0), digits.shape[axis]
+    padded = pad(digits, axis, (1, 1), "constant", 0)
+    length = digits.shape[axis]
     return cut(padded, axis, 0, length) + base * digits + base**2 * cut(padded, axis, 2, length)

@@ -30,8 +30,10 @@ class _Runs:
     """
 
     def __init__(self, array: Array, axis: int, maximum: bool) -> None:
-        self._table, self._length = array, 1
-        self._axis, self._reduce = axis, reducer(array, maximum=maximum)
+        self._table = array
+        self._length = 1
+        self._axis = axis
+        self._reduce = reducer(array, maximum=maximum)
 
     def of_length(self, length: int) -> Array:
         while 2 * self._length <= length:
@@ -40,7 +42,8 @@ class _Runs:
         return self._table if length == self._length else self._extended(length - self._length)
 
     def _extended(self, shift: int) -> Array:
-        table, axis = self._table, self._axis
+        table = self._table
+        axis = self._axis
         count = table.shape[axis] - shift
         return self._reduce(cut(table, axis, 0, count), cut(table, axis, shift, count))
 
@@ -56,7 +59,8 @@ def _box(image: Array, plan: MinMax) -> Array:
 
 
 def _chords(image: Array, plan: MinMax) -> Array:
-    window, combine = plan.window, reducer(image, maximum=plan.maximum)
+    window = plan.window
+    combine = reducer(image, maximum=plan.maximum)
     padded = image
     for axis, margins in zip(window.axes, window.margins, strict=True):
         padded = pad(padded, axis, margins, plan.mode, plan.fill)
@@ -81,7 +85,8 @@ def _chords(image: Array, plan: MinMax) -> Array:
 
 
 def _weigh(values: Array, weight: Number, plan: MinMax) -> Array:
-    xp, w = namespace(values), scalar_like(weight, values)
+    xp = namespace(values)
+    w = scalar_like(weight, values)
     if plan.weighting is Weighting.ADD:
         return xp.add(values, w) if plan.maximum else xp.subtract(values, w)
     if plan.weighting is Weighting.SCALE:

@@ -35,14 +35,16 @@ def reconstruct(marker: Array, mask: Array, plan: Reconstruct) -> Array:
 
 def _scan(values: Array, mask: Array, axis: int, sign: int, step: MinMax) -> Array:
     """Let each pixel take from all that lie in one direction, as far as the mask passes it."""
-    spread, restrain = reducer(mask, maximum=step.maximum), reducer(mask, maximum=not step.maximum)
+    spread = reducer(mask, maximum=step.maximum)
+    restrain = reducer(mask, maximum=not step.maximum)
     length = values.shape[axis]
 
     def ahead(array: Array, distance: int) -> Array:
         return shifted(array, [axis], [sign * distance], step.fill)
 
     # `passage` is the tightest mask value over the `distance` pixels from each one onwards.
-    passage, distance = mask, 1
+    passage = mask
+    distance = 1
     while distance < length:
         values = spread(values, restrain(ahead(values, distance), passage))
         passage = restrain(passage, ahead(passage, distance))

@@ -26,7 +26,8 @@ from gpumorph.engines.portable.tables import (
 )
 from gpumorph.plans.regions import Block, Intensity, RegionProperties, Table
 
-_WHOLE, _REAL = np.dtype(np.int64), np.dtype(np.float64)
+_WHOLE = np.dtype(np.int64)
+_REAL = np.dtype(np.float64)
 
 
 def measure_regions(
@@ -37,7 +38,8 @@ def measure_regions(
     reduce: SegmentedReduce,
 ) -> Table:
     """The table of one block."""
-    xp, runs = namespace(labels), _Runs(labels, plan, block)
+    xp = namespace(labels)
+    runs = _Runs(labels, plan, block)
     kept = xp.nonzero(runs.labels != 0)[0]
     images = [] if runs.is_one_image else [runs.locate(xp.take(runs.firsts, kept))[0]]
     kept = xp.take(kept, order_by(*images, xp.take(runs.labels, kept)))
@@ -49,12 +51,14 @@ def measure_regions(
     for k, axis in enumerate(plan.axes if plan.positions else ()):
         start = places[axis]
         rows[f"sum-{k}"] = start * lengths + (lengths * (lengths - 1) // 2 if is_last[k] else 0)
-        rows[f"start-{k}"], rows[f"stop-{k}"] = start, start + (lengths if is_last[k] else 1)
+        rows[f"start-{k}"] = start
+        rows[f"stop-{k}"] = start + (lengths if is_last[k] else 1)
     for j, k in plan.pairs:
         fixed, summed = (k, j) if is_last[j] else (j, k)
         moment = cast(rows[f"start-{fixed}"], _REAL) * cast(rows[f"sum-{summed}"], _REAL)
         if is_last[fixed]:  # The sum of (start + i)², less the part that `moment` has.
-            n, start = cast(lengths, _REAL), cast(rows[f"start-{k}"], _REAL)
+            n = cast(lengths, _REAL)
+            start = cast(rows[f"start-{k}"], _REAL)
             moment = moment + start * (n * (n - 1) / 2) + (n - 1) * n * (2 * n - 1) / 6
         rows[f"moment-{j}-{k}"] = moment
     for intensity, levels, missing in plan.with_arrays(values):
@@ -72,8 +76,11 @@ def _sum_up(
     reduce: SegmentedReduce,
 ) -> Table:
     """The columns of one intensity, with a row for each run."""
-    dtype, firsts, columns = intensity.number_dtype, runs.firsts, {}
-    levels, missing = runs.flat(image), None if mask is None else clean_copy(runs.flat(mask))
+    dtype = intensity.number_dtype
+    firsts = runs.firsts
+    columns = {}
+    levels = runs.flat(image)
+    missing = None if mask is None else clean_copy(runs.flat(mask))
     levels = cast(clean_copy(levels), dtype) if intensity.dtype.kind == "b" else levels
 
     def hiding(value: dtypes.Number, array: Array) -> Array:
@@ -99,11 +106,13 @@ def paint(
     labels: Array, plan: RegionProperties, block: Block, images: Array, names: Array, values: Array
 ) -> Array:
     """One block, with the value of each region's row. `images` and `names` are the table's keys."""
-    xp, runs = namespace(labels), _Runs(labels, plan, block)
+    xp = namespace(labels)
+    runs = _Runs(labels, plan, block)
     if not names.shape[0]:
         return xp.zeros_like(labels, dtype=values.dtype)
     image = None if runs.is_one_image else runs.locate(runs.firsts)[0]
-    rows, blank = rows_of(images, names, image, runs.labels), runs.labels == 0
+    rows = rows_of(images, names, image, runs.labels)
+    blank = runs.labels == 0
     return runs.spread(put(0, blank, xp.take(values, put(0, blank, rows))))
 
 
@@ -112,13 +121,15 @@ class _Runs:
 
     def __init__(self, labels: Array, plan: RegionProperties, block: Block) -> None:
         self._xp = xp = namespace(labels)
-        self._block, self._axes = block, plan.axes
+        self._block = block
+        self._axes = plan.axes
         self.is_one_image = all(
             n == 1 for axis, n in enumerate(block.shape, -labels.ndim) if axis not in plan.axes
         )
         self.order = sorted(range(-labels.ndim, 0), key=lambda axis: axis in plan.axes)
         self._shape = tuple(labels.shape[axis] for axis in self.order)
-        flat, self.size = self.flat(labels), math.prod(self._shape)
+        flat = self.flat(labels)
+        self.size = math.prod(self._shape)
         rows = xp.reshape(flat, (-1, self._shape[-1]))
         begins = pad(rows[:, 1:] != rows[:, : rows.shape[1] - 1], -1, (1, 0), "constant", True)
         self._begins = xp.reshape(begins, (-1,))
@@ -131,10 +142,12 @@ class _Runs:
 
     def locate(self, indices: Array) -> tuple[Array, dict[int, Array]]:
         """The number of each pixel's image, and its place along each axis."""
-        places, image = {}, self._xp.zeros_like(indices)
+        places = {}
+        image = self._xp.zeros_like(indices)
         for axis, length in zip(self.order[:0:-1], self._shape[:0:-1], strict=True):
             outer = indices // length
-            places[axis], indices = indices - outer * length + self._block.corner[axis], outer
+            places[axis] = indices - outer * length + self._block.corner[axis]
+            indices = outer
         places[self.order[0]] = indices + self._block.corner[self.order[0]]
         for axis in self.order[: -len(self._axes)]:
             image = image * self._block.shape[axis] + places[axis]

@@ -21,7 +21,8 @@ def cut(array: Array, axis: int, start: int, length: int) -> Any:
 
 def pad(array: Array, axis: int, margins: tuple[int, int], mode: str, fill: Number) -> Array:
     """A new array that extends `array` along `axis` by `margins`, before and after."""
-    xp, device = namespace(array), compat.device(array)
+    xp = namespace(array)
+    device = compat.device(array)
     length = array.shape[axis]
 
     def margin(start: int, count: int) -> Array:

@@ -18,7 +18,8 @@ from gpumorph.plans.regions import Table, reduction_of
 SegmentedReduce = Callable[[Array, Array, str, DType], Array]
 """Takes values, the indices at which segments begin, a NumPy ufunc's name, and a dtype."""
 
-_WHOLE, _REAL = np.dtype(np.int64), np.dtype(np.float64)
+_WHOLE = np.dtype(np.int64)
+_REAL = np.dtype(np.float64)
 # Up to this many rows, packing their keys takes longer than sorting them.
 FEW_ROWS = 500
 
@@ -27,7 +28,8 @@ def segmented_reduce(values: Array, firsts: Array, name: str, dtype: DType) -> A
     """The `SegmentedReduce` for any library. A value takes in twice as many at each round."""
     if isinstance(values, np.ndarray):
         return getattr(np, name).reduceat(values, firsts, dtype=dtype)
-    xp, values = namespace(values), cast(values, dtype)
+    xp = namespace(values)
+    values = cast(values, dtype)
     places = xp.arange(values.shape[0], device=compat.device(values))
     ends = ends_of(firsts, values.shape[0])
     left = xp.take(ends, xp.searchsorted(firsts, places, side="right") - 1) - places
@@ -53,7 +55,8 @@ def _order_on_host(keys: list[np.ndarray]) -> np.ndarray:
     count = len(keys[0])
     if count <= FEW_ROWS:
         return np.lexsort(keys[::-1])
-    packed, shift = np.arange(count), count.bit_length()
+    packed = np.arange(count)
+    shift = count.bit_length()
     for key in keys[::-1]:
         low = key.min()
         if bits := (int(key.max()) - int(low)).bit_length():
@@ -110,21 +113,22 @@ def reorder(table: dict[str, Any], order: Any) -> None:
 
 def combine(rows: Table, keys: Sequence[str], reduce: SegmentedReduce) -> Table:
     """`rows`, which are sorted by `keys`, with one left for each combination of those."""
-    xp, firsts = namespace(rows[keys[0]]), firsts_of(*(rows[key] for key in keys))
+    xp = namespace(rows[keys[0]])
+    firsts = firsts_of(*(rows[key] for key in keys))
     if firsts.shape == rows[keys[0]].shape:
         return rows
     for name in [name for name in rows if name.endswith(":spread")]:
         # Each part also adds the squared distance of its own mean from that of the whole.
-        stem, size = name.removesuffix("spread"), rows[name].shape[0]
-        sums, counts = (
-            cast(rows[f"{stem}sum"], _REAL),
-            cast(rows.get(f"{stem}count", rows["area"]), _REAL),
-        )
+        stem = name.removesuffix("spread")
+        size = rows[name].shape[0]
+        sums = cast(rows[f"{stem}sum"], _REAL)
+        counts = cast(rows.get(f"{stem}count", rows["area"]), _REAL)
         means = mean_of(*(reduce(x, firsts, "add", _REAL) for x in (sums, counts)))
         gaps = mean_of(sums, counts) - repeat_over(means, firsts, size)
         rows[name] = rows[name] + counts * gaps * gaps
     for name, column in rows.items():
-        is_key, how = name in keys, reduction_of(name)
+        is_key = name in keys
+        how = reduction_of(name)
         rows[name] = (
             xp.take(column, firsts) if is_key else reduce(column, firsts, how, dtype_of(column))
         )

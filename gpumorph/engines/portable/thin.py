@@ -18,7 +18,9 @@ from gpumorph.plans.thin import CORNER_ROWS, CORNER_SHIFTS, FACE_ROWS, STEPS, Th
 
 def thin(image: Array, plan: Thin) -> Array:
     """Run `plan`."""
-    xp, device, current = namespace(image), compat.device(image), clean_copy(image)
+    xp = namespace(image)
+    device = compat.device(image)
+    current = clean_copy(image)
     table, ones = (
         xp.asarray(x.astype(np.int32), device=device)
         for x in (simple_table(), np.bitwise_count(np.arange(256)))
@@ -64,7 +66,8 @@ def _neighbourhoods(shapes: Array, axes: tuple[int, ...]) -> tuple[Array, Array]
     index = corners = xp.zeros_like(ones)
     for n, (offset, shift) in enumerate(zip(CORNER_ROWS, CORNER_SHIFTS, strict=True)):
         row = shifted(rows, axes[:2], offset, 0)
-        index, corners = index | (row >> 1 & 1) << n, corners | (row & 5) << shift
+        index = index | (row >> 1 & 1) << n
+        corners = corners | (row & 5) << shift
     for n, offset in enumerate(FACE_ROWS):
         index = index | shifted(rows, axes[:2], offset, 0) << (4 + 3 * n)
     return index, corners

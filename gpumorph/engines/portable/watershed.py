@@ -31,12 +31,15 @@ def link(levels: Array, steps: Array, plan: Watershed, word: int, *, for_labels:
     def at(offset: Sequence[int]) -> tuple[Array, Array]:
         return shifted(levels, plan.axes, offset, top), shifted(steps, plan.axes, offset, plan.wall)
 
-    reads, lowest, fewest = steps == plan.unreached, levels, steps
+    reads = steps == plan.unreached
+    lowest = levels
+    fewest = steps
     if for_labels:
         reads = (steps > 0) & (steps < plan.unreached)
         for level, count in map(at, plan.flood.offsets.tolist()):
             better = is_lower(level, lowest) | (xp.equal(level, lowest) & (count < fewest))
-            lowest, fewest = xp.where(better, level, lowest), xp.where(better, count, fewest)
+            lowest = xp.where(better, level, lowest)
+            fewest = xp.where(better, count, fewest)
     links = xp.zeros_like(steps, dtype=xp.int32)
     for bit, (level, count) in enumerate(map(at, plan.words[word].tolist())):
         steps_agree = count == fewest if for_labels else count < plan.wall
@@ -63,13 +66,15 @@ def lower_along(values: Array, links: list[Link], axes: tuple[int, ...], increme
     for _ in numbered_rounds(math.prod(values.shape)):
         before = values
         for offset, passage in links:
-            step, added = np.array(offset), increment
+            step = np.array(offset)
+            added = increment
             while all(abs(n) < values.shape[a] for a, n in zip(axes, step, strict=True)):
                 offered = shifted(values, axes, step.tolist(), 0)
                 bound = values - added if added else values
                 values = xp.where(passage & (offered < bound), offered + added, values)
                 passage = both(passage, shifted(passage, axes, step.tolist(), False))
-                step, added = 2 * step, 2 * added
+                step = 2 * step
+                added = 2 * added
                 if not read_flag(xp.any(passage)):
                     break
         if identical(before, values):

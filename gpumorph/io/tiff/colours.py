@@ -37,7 +37,8 @@ def interpret(stack: Stack, page: Any) -> Stack:
     is_data = not {OME, IMAGEJ, GEOREFERENCING, NODATA}.isdisjoint(extras) or page.parent.is_lsm
     alpha = _ALPHAS.get(page.extrasamples[-1]) if page.extrasamples else None
     alpha = alpha if stack.shape[2] > 1 else None
-    stack, model = replace(stack, extras=extras, alpha=alpha), _model(page)
+    stack = replace(stack, extras=extras, alpha=alpha)
+    model = _model(page)
     if model in (PHOTOMETRIC.RGB, PHOTOMETRIC.MINISBLACK):
         stack = replace(stack, is_rgb=model == PHOTOMETRIC.RGB and stack.channels >= 3)
     stack = replace(stack, is_fax=page.compression in FAX)

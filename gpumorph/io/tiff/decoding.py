@@ -19,7 +19,9 @@ from gpumorph.io.tiff.tags import nodata_of, raw
 # tifffile's own decoders of these misread some scanners' files without an error.
 FAX = (2, 3, 4)  # Their names differ between its releases.
 _LERC = 34887
-_LENGTH, _MODEL, _ROWS = 257, 262, 278
+_LENGTH = 257
+_MODEL = 262
+_ROWS = 278
 # The tags that a decoder needs, beside those that say where the data lie.
 _DECODING = (*range(256, 260), 262, 266, 277, 278, 284, 292, 293, 317, 318, 322, 323, 338, 339, 347)
 _DECODING_COLOUR = (529, 530, 531, 532)
@@ -111,7 +113,8 @@ def _from_ycbcr(page: Any) -> np.ndarray:
 
 
 def _segments(page: Any) -> list[bytes]:
-    handle, segments = page.parent.filehandle, []
+    handle = page.parent.filehandle
+    segments = []
     for offset, count in zip(page.dataoffsets, page.databytecounts, strict=True):
         handle.seek(offset)
         segments.append(handle.read(count))
@@ -120,7 +123,8 @@ def _segments(page: Any) -> list[bytes]:
 
 def _alone(page: Any, changes: dict[int, int]) -> bytes:
     """A file of just `page`, with other values for some tags, and no orientation."""
-    order, segments = page.parent.byteorder, _segments(page)
+    order = page.parent.byteorder
+    segments = _segments(page)
     ends = np.cumsum([8, *map(len, segments)]).tolist()
     places = (324, 325) if page.is_tiled else (273, 279)
     numbers = {code: [value] for code, value in changes.items()}
@@ -129,7 +133,8 @@ def _alone(page: Any, changes: dict[int, int]) -> bytes:
     entries = {tag.code: (tag.dtype, tag.count, raw(tag)) for tag in kept}
     for code, values in numbers.items():
         entries[code] = DATATYPE.LONG, len(values), struct.pack(f"{order}{len(values)}I", *values)
-    body, directory = b"".join(segments), struct.pack(f"{order}H", len(entries))
+    body = b"".join(segments)
+    directory = struct.pack(f"{order}H", len(entries))
     for code, (dtype, count, data) in sorted(entries.items()):
         if len(data) > 4:
             data, body = struct.pack(f"{order}I", 8 + len(body)), body + data

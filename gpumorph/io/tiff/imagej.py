@@ -13,7 +13,8 @@ from gpumorph.io.options import dropped
 from gpumorph.io.tiff.tags import raw, text_of
 
 _SIZES = {"C": b"channels", "Z": b"slices", "T": b"frames"}
-_COUNTS, _CONTENTS = 50838, 50839
+_COUNTS = 50838
+_CONTENTS = 50839
 _OF_VALUES = rb"min|max|cf|c\d|vunit|zeroclip"
 
 
@@ -28,7 +29,8 @@ class Description(NamedTuple):
         """The shape of the pages, and its axes."""
         order = self.lines.get(b"order", b"czt").decode("latin-1").upper()[::-1]
         axes = order if sorted(order) == sorted(_SIZES) else "TZC"
-        pages, images = tuple(self._count(_SIZES[axis]) for axis in axes), self._count(b"images")
+        pages = tuple(self._count(_SIZES[axis]) for axis in axes)
+        images = self._count(b"images")
         more, rest = divmod(images, math.prod(pages))
         if more > 1 and not rest:  # Positions, for one, have no line of their own.
             return (more, *pages), ("R" if math.prod(pages) > 1 else "I") + axes
@@ -39,16 +41,19 @@ class Description(NamedTuple):
 
     def of_result(self, stack: Stack, pages: int) -> tuple[bytes, list[tuple[Any, ...]]]:
         """The text and the tags for a file of so many `pages`, which begins with `stack`."""
-        lines, tags = dict(self.lines), self.tags
+        lines = dict(self.lines)
+        tags = self.tags
         if math.prod(self.layout()[0]) != pages:
             stale = (*_SIZES.values(), b"hyperstack", b"order", b"mode", b"images")
-            lines, tags = {k: v for k, v in lines.items() if k not in stale}, []
+            lines = {k: v for k, v in lines.items() if k not in stale}
+            tags = []
             # ImageJ takes it that so many pages follow the first without a gap.
             lines |= {b"images": b"%d" % pages} if len(stack) == pages > 1 else {}
         if stack.meaning != "levels":
             if stack.meaning == "amounts" and b"cf" in lines:
                 dropped("the calibration of values, which does not apply to these")
-            lines, tags = {k: v for k, v in lines.items() if not re.fullmatch(_OF_VALUES, k)}, []
+            lines = {k: v for k, v in lines.items() if not re.fullmatch(_OF_VALUES, k)}
+            tags = []
         if self.tags and not tags:
             dropped("ImageJ's labels, display ranges and overlays")
         return b"".join(b"%b=%b\n" % line for line in lines.items()), tags
@@ -62,7 +67,8 @@ def read(page: Any) -> Description | None:
     lines = dict(line.partition(b"=")[::2] for line in text.splitlines() if b"=" in line)
     tags = []
     if _COUNTS in page.tags and _CONTENTS in page.tags:
-        counts, contents = page.tags[_COUNTS], raw(page.tags[_CONTENTS])
+        counts = page.tags[_COUNTS]
+        contents = raw(page.tags[_CONTENTS])
         tags.append((_COUNTS, counts.dtype, counts.count, raw(counts), True))
         tags.append((_CONTENTS, DATATYPE.BYTE, len(contents), contents, True))
     return Description(lines, tags, page.parent.byteorder)

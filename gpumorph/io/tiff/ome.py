@@ -81,7 +81,8 @@ def _is_here(uuid: Element | None, root: Element, name: str) -> bool:
 def _find_image(
     root: Element, number: int, pixels: Element, name: str, ifds: Sequence[int], tiff: Any
 ) -> Image | None:
-    order, blocks = pixels.attrib["DimensionOrder"][:1:-1], pixels.findall("{*}TiffData")
+    order = pixels.attrib["DimensionOrder"][:1:-1]
+    blocks = pixels.findall("{*}TiffData")
     here = [block for block in blocks if _is_here(block.find("{*}UUID"), root, name)]
     if len(here) < len(blocks):
         warn("it is one file of an OME set; its own planes are taken, without the others'")
@@ -118,7 +119,8 @@ def of_result(image_file: Sequence[Stack]) -> bytes:
     """The XML of a file that holds these stacks, one after another."""
     root = copy.deepcopy(image_file[0].extras[OME].root)
     root.attrib.pop("UUID", None)
-    images, ifd = [x for x in root.findall("{*}Image") if x.find("{*}Pixels") is not None], 0
+    images = [x for x in root.findall("{*}Image") if x.find("{*}Pixels") is not None]
+    ifd = 0
     unused = set(images)
     for stack in image_file:
         if (image := stack.extras.get(OME)) is not None:
@@ -166,7 +168,8 @@ def _name(element: Element) -> str:
 
 
 def _describe(pixels: Element, image: Image, stack: Stack, ifd: int) -> None:
-    places, samples = dict(zip(image.order, image.places, strict=True)), stack.shape[2]
+    places = dict(zip(image.order, image.places, strict=True))
+    samples = stack.shape[2]
     sizes = {f"Size{axis}": len(places[axis]) * (samples if axis == "C" else 1) for axis in places}
     sizes |= {"SizeY": stack.shape[0], "SizeX": stack.shape[1]}
     pixels.attrib |= {name: str(size) for name, size in sizes.items()}
@@ -177,7 +180,8 @@ def _describe(pixels: Element, image: Image, stack: Stack, ifd: int) -> None:
             pixels.set(name, str(value).lower())
     if stack.meaning != "levels":
         pixels.attrib.pop("SignificantBits", None)
-    channels, planes = pixels.findall("{*}Channel"), pixels.findall("{*}Plane")
+    channels = pixels.findall("{*}Channel")
+    planes = pixels.findall("{*}Plane")
     others = [x for x in pixels if _name(x) not in ("Channel", "Plane", *_STALE)]
     channels = [channels[c] for c in places["C"] if c < len(channels)]
     for channel in channels:

@@ -61,7 +61,9 @@ class _File:
     """Each way of arranging the pages gives None if it does not apply, or the metadata is wrong."""
 
     def __init__(self, file: BinaryIO, tiff: Any, reading: Reading) -> None:
-        self._file, self._tiff, self._reading = file, tiff, reading
+        self._file = file
+        self._tiff = tiff
+        self._reading = reading
         self._size = os.fstat(file.fileno()).st_size
         self._masks: list[int] = []
         self._kinds = dict(self._image_pages())
@@ -77,7 +79,8 @@ class _File:
 
     def _image_pages(self) -> Iterator[tuple[int, object]]:
         """The index of each page that is an image, and what it must share with those of a stack."""
-        count, known = len(self._tiff.pages), dict[object, object]()
+        count = len(self._tiff.pages)
+        known = dict[object, object]()
         for index in range(count):
             page = self._page(index)
             if count > 1 and (page.is_reduced or page.is_mask):
@@ -103,7 +106,8 @@ class _File:
         """`image_file`, with the page in which GDAL marks the valid pixels, if there is one."""
         if not self._masks:
             return image_file
-        stack, page = image_file[0], self._page(self._masks[0])
+        stack = image_file[0]
+        page = self._page(self._masks[0])
         shape = page.imagelength, page.imagewidth, page.samplesperpixel
         is_upright = self._first.tags.valueof("Orientation", 1) == 1
         if (
@@ -138,8 +142,10 @@ class _File:
     def as_imagej(self) -> ImageFile | None:
         if (description := imagej.read(self._first)) is None:
             return None
-        (pages, axes), indices = description.layout(), list(self._kinds)
-        count, extras = math.prod(pages), {IMAGEJ: description}
+        pages, axes = description.layout()
+        indices = list(self._kinds)
+        count = math.prod(pages)
+        extras = {IMAGEJ: description}
         if len(indices) == count and self._are_alike(indices):
             return [self._stack(indices, pages, axes, extras)]
         if len(indices) == 1 and (stack := self._contiguous(pages, axes, extras)):
@@ -163,7 +169,8 @@ class _File:
         return None if None in stacks else [stack for stack in stacks if stack is not None]
 
     def as_pages(self) -> ImageFile:
-        indices, text = list(self._kinds), f"{self._first.description} {self._first.software}"
+        indices = list(self._kinds)
+        text = f"{self._first.description} {self._first.software}"
         if saved := re.search(_SCANIMAGE_CHANNELS, text):
             count = int(saved[1] or len(re.findall(r"\d+", saved[2] or saved[3] or "")))
             if count > 1 and not len(indices) % count and self._are_alike(indices):
@@ -171,7 +178,9 @@ class _File:
         return self._runs(indices, "I")
 
     def _series(self, series: Any, indices: list[int], notes: dict[str, Any]) -> Stack | None:
-        page, shape, axes = self._page(indices[0]), series.get_shape(True), series.get_axes(True)
+        page = self._page(indices[0])
+        shape = series.get_shape(True)
+        axes = series.get_axes(True)
         notes = {k: v for k, v in notes.items() if k not in ("shape", "axes", "truncated")}
         extras = {ARRAY_METADATA: notes} if notes else {}
         count = series.size // page.size
@@ -207,7 +216,8 @@ class _File:
 
     def _contiguous(self, pages: Sequence[int], axes: str, extras: dict[str, Any]) -> Stack | None:
         """Very large stacks list only their first page, after which the others lie."""
-        page, dtype = self._first, self._first.dtype.newbyteorder(self._tiff.byteorder)
+        page = self._first
+        dtype = self._first.dtype.newbyteorder(self._tiff.byteorder)
         # A page that was split from a stack keeps its description, and only tags follow its pixels.
         room = self._size - page.dataoffsets[0] - tags.bytes_after_pixels(page)
         if not page.is_final or room < 2 * page.nbytes:
@@ -232,7 +242,8 @@ def _in_memory(data: np.ndarray, axes: str, page: Any, extras: dict[str, Any]) -
     """Pages that are not planes are read all at once."""
     for letter in "YXS":
         if letter not in axes:
-            data, axes = data[..., None], axes + letter
+            data = data[..., None]
+            axes = axes + letter
     data = np.moveaxis(data, [axes.index(letter) for letter in "YXS"], (-3, -2, -1))
     letters = "".join(
         a for a, n in zip(re.sub("[YXS]", "", axes), data.shape, strict=False) if n > 1

@@ -21,7 +21,9 @@ from gpumorph.io.image_file import (
 from gpumorph.io.options import dropped
 
 _UNITS = {1: "none", 2: "inch", 3: "centimeter"}
-_DESCRIPTION, _BANDS, _NODATA = 270, 42112, 42113
+_DESCRIPTION = 270
+_BANDS = 42112
+_NODATA = 42113
 _CARRIED = {
     GEOREFERENCING: (33550, 33920, 33922, 34264, 34735, 34736, 34737, 50844),
     TEXT: (269, _DESCRIPTION, 271, 272, 285, 286, 287, 306, 315, 316, 33432),
@@ -53,7 +55,8 @@ def kind_of(page: Any) -> object:
 
 def bytes_after_pixels(page: Any) -> int:
     """How much of the file beyond the start of the pixels the page's own tags take."""
-    form, start = page.parent.tiff, page.dataoffsets[0]
+    form = page.parent.tiff
+    start = page.dataoffsets[0]
     values = sum(t.valuebytecount for t in page.tags if t.valueoffset > start)
     return values + (page.offset > start) * (len(page.tags) + 2) * form.tagsize
 

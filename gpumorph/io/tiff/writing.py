@@ -26,11 +26,13 @@ _CLASSIC_BYTES = 2**32 - 2**26
 _GROWTH = 1.5
 # tifffile refuses to write Group 4, even if it is encoded already. So such pages are written under
 # the code of PackBits, which we use for nothing else, and the code is corrected afterwards.
-_GROUP_4, _STAND_IN = 4, 32773
+_GROUP_4 = 4
+_STAND_IN = 32773
 
 
 def write(image_file: ImageFile, file: BinaryIO, encoding: Encoding) -> None:
-    first, size = image_file[0], sum(x.pixels * x.shape[2] * x.dtype.itemsize for x in image_file)
+    first = image_file[0]
+    size = sum(x.pixels * x.shape[2] * x.dtype.itemsize for x in image_file)
     imagej = first.extras.get(names.IMAGEJ)
     if encoding.is_ome and imagej is not None:
         dropped(f"{names.IMAGEJ}, of which OME-XML takes only the axes and the voxel size")
@@ -89,7 +91,8 @@ def _write_fax(tiff: Any, stack: Stack, options: dict[str, Any]) -> None:
         buffer.seek(0)
         with tifffile.TiffFile(buffer) as written:
             first: Any = written.pages[0]
-            (start,), (size,) = first.dataoffsets, first.databytecounts
+            (start,) = first.dataoffsets
+            (size,) = first.databytecounts
         return buffer.getvalue()[start : start + size]
 
     options |= {"compression": _STAND_IN, "rowsperstrip": stack.shape[0]}
@@ -133,9 +136,13 @@ def _samples(stack: Stack) -> dict[str, Any]:
 
 
 def _metadata(stack: Stack, image_file: ImageFile) -> dict[str, Any]:
-    extras, first, stack_is_first = tags.of_result(stack), image_file[0], stack is image_file[0]
-    stack, image_file = stack.without_mask(), [each.without_mask() for each in image_file]
-    text, metadata = tags.description_of(stack), None
+    extras = tags.of_result(stack)
+    first = image_file[0]
+    stack_is_first = stack is image_file[0]
+    stack = stack.without_mask()
+    image_file = [each.without_mask() for each in image_file]
+    text = tags.description_of(stack)
+    metadata = None
     if names.OME in first.extras:
         text = ome.of_result(image_file) if stack_is_first else None
     elif imagej := first.extras.get(names.IMAGEJ):

@@ -44,7 +44,8 @@ def plan_spaced_distance(
         )
     weights = {axis: float(step) for axis, step in spacings.items()}
     if metric == "euclidean":
-        weights, reach = {axis: step * step for axis, step in weights.items()}, reach * reach
+        weights = {axis: step * step for axis, step in weights.items()}
+        reach = reach * reach
     return plan_distance(weights, shape, metric, outcome, sought=sought, limit=reach)
 
 
@@ -86,7 +87,8 @@ def limit_by_outside(
 
 def _to_the_ends(like: Array, axis: int, side: float) -> Array:
     """Each pixel's distance along `axis` to the outside, as a view in the shape of `like`."""
-    is_lazy, length = compat.is_dask_array(like), like.shape[axis]
+    is_lazy = compat.is_dask_array(like)
+    length = like.shape[axis]
     xp = np if is_lazy else namespace(like)
     places = xp.arange(length, device=None if is_lazy else compat.device(like))
     steps = xp.minimum(places + 1, length - places)
@@ -94,7 +96,8 @@ def _to_the_ends(like: Array, axis: int, side: float) -> Array:
     line = xp.reshape(cast(cast(steps, wide) * side, _FLOAT), (-1, *[1] * (-1 - axis)))
     if not is_lazy:
         return xp.broadcast_to(line, like.shape)
-    da, chunks = sys.modules["dask.array"], like.chunks  # type: ignore[attr-defined]
+    da = sys.modules["dask.array"]  # type: ignore[attr-defined]
+    chunks = like.chunks
     return da.broadcast_to(da.from_array(line, (chunks[axis], *line.shape[1:])), like.shape, chunks)
 
 

@@ -31,7 +31,9 @@ def is_flat(footprint: Footprint) -> bool:
 
 def algebra_for(footprint: Footprint, dtype: DType, steps: int = 1) -> Algebra:
     """The arithmetic for a sequence of `steps` erosions and dilations."""
-    mask, origin, heights = footprint.mask, footprint.origin, footprint.heights
+    mask = footprint.mask
+    origin = footprint.origin
+    heights = footprint.heights
     if heights is None or is_flat(footprint):
         return Algebra(mask, origin, dtype, dtypes.limits(dtype))
     if dtype.kind == "b":
@@ -97,6 +99,8 @@ def _integer_algebra(
         narrow = xp.where(result > largest_result, scalar_like(top, narrow), narrow)
         return xp.where(result < -largest_result, scalar_like(bottom, narrow), narrow)
 
-    work, bounds = roomy[0], (-infinity, infinity)
-    mask, origin = footprint.mask, footprint.origin
+    work = roomy[0]
+    bounds = (-infinity, infinity)
+    mask = footprint.mask
+    origin = footprint.origin
     return Algebra(mask, origin, work, bounds, Weighting.ADD, heights.astype(work), saturate)

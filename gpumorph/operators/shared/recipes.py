@@ -31,7 +31,8 @@ from gpumorph.plans.minmax import (
 )
 from gpumorph.plans.window import place_window
 
-ERODE, DILATE = False, True
+ERODE = False
+DILATE = True
 
 # Steps of a diamond add up to a larger one. Up to this radius, that is run in their place.
 MAX_DIAMOND = 12
@@ -53,7 +54,8 @@ class Recipe(Enum):
     CLOSING_THEN_OPENING = (DILATE, ERODE, ERODE, DILATE), None
 
     def __init__(self, steps: tuple[bool, ...], minus: tuple[bool, ...] | None) -> None:
-        self.steps, self.minus = steps, minus
+        self.steps = steps
+        self.minus = minus
         self.all_steps = steps + (minus or ())
 
     __hash__ = object.__hash__  # Every call hashes its recipe, and Enum's own hash is slow.
@@ -119,11 +121,13 @@ def plan_step(algebra: Algebra, setting: Setting, maximum: bool) -> Repeated:
     # One large box would reach across missing pixels, which several small ones cannot.
     may_merge = count > 1 and not setting.has_nodata
     if may_merge and (grown := window.repeated(count, setting.shape, mode)):
-        window, count = grown, 1
+        window = grown
+        count = 1
     radius = _diamond_radius(algebra) * count if may_merge and setting.mode == "ignore" else 0
     if count > 1 and 0 < radius <= MAX_DIAMOND:
         place = (radius, radius), setting.axes, setting.shape, mode, maximum
-        window, count = place_window(diamond(radius).mask, None, *place), 1
+        window = place_window(diamond(radius).mask, None, *place)
+        count = 1
     ball = large_ball(algebra.mask, algebra.origin, setting.axes, algebra.dtype)
     ball = ball if count == setting.iterations else None
     neutral = algebra.bounds[not maximum]
@@ -193,7 +197,8 @@ def _follow_in_loops(
     # The last step of all takes the difference, as it stores.
     other = take(recipe.minus) if recipe.steps else image
     *earlier, kind = recipe.steps or recipe.minus
-    (plan, times), current = planned[kind], take(earlier)
+    plan, times = planned[kind]
+    current = take(earlier)
     current = composites.iterate(engine, current, plan, times - 1) if times > 1 else current
     return engine.minmax(current, with_epilogue(plan, _subtraction(recipe)), out, other)
 

@@ -79,7 +79,8 @@ class Match(NamedTuple):
         return cls(filters)
 
     def find(self, engine: Engine, image: Array, out: Array | None = None) -> Array:
-        first, last = self.steps[0], self.steps[-1]
+        first = self.steps[0]
+        last = self.steps[-1]
         if isinstance(first, Lut):
             return engine.apply_lut(image, first, out)
         if first is not last:

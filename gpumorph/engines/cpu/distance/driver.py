@@ -29,7 +29,8 @@ from gpumorph.plans.sizes import ceil_div, even_step
 # Measured on planes and volumes of blobs: smaller blocks spend their time in Python.
 BLOCK_PIXELS = 1 << 17
 # Fewer columns than this gain nothing from vectors, and more leave the level-2 cache.
-MIN_COLUMNS, MAX_COLUMNS = 16, 64
+MIN_COLUMNS = 16
+MAX_COLUMNS = 64
 # Reaches are counted in float32.
 MAX_MARKED_LENGTH = 1 << 20
 
@@ -42,10 +43,12 @@ def distance(
     image: np.ndarray, plan: Distance, out: np.ndarray | None, costs: np.ndarray | None = None
 ) -> np.ndarray:
     """Run `plan`, with the axes in the order in which they lie in memory."""
-    order, dtype = memory_order(image), plan.result_dtype(image.dtype)
+    order = memory_order(image)
+    dtype = plan.result_dtype(image.dtype)
     usable = out is not None and out.transpose(order).flags.c_contiguous
     result = out if out is not None and usable else empty_like(image, dtype)
-    metric, limit = METRICS.index(plan.metric), min(plan.limit, float(np.finfo(float).max))
+    metric = METRICS.index(plan.metric)
+    limit = min(plan.limit, float(np.finfo(float).max))
     rules = (Rule(metric, weight, limit, 0.0) for weight in plan.weights)
     passes = sorted(zip(map(order.index, plan.axes), rules, strict=True))
     earlier = None if costs is None else costs.transpose(order)
@@ -69,7 +72,8 @@ def _measure(image: np.ndarray, target: np.ndarray, plan: Distance, passes: Pass
     *earlier, (axis, rule) = passes
     for step in earlier:
         lower_along(costs, *step)
-    length, is_row = costs.shape[axis], math.prod(costs.shape[axis + 1 :]) == 1
+    length = costs.shape[axis]
+    is_row = math.prod(costs.shape[axis + 1 :]) == 1
     if plan.outcome is Outcome.WITHIN_LIMIT and is_row and length < MAX_MARKED_LENGTH:
         _each_block(partial(_mark_within_limit, rule, bool(plan.sought)), axis, costs, target)
     else:
@@ -89,10 +93,12 @@ def _initial_costs(image: np.ndarray, costs: np.ndarray, sought: bool) -> None:
 
 def _scan(image: np.ndarray, steps: np.ndarray, axis: int, sought: bool) -> bool:
     """Count the steps along `axis` and return True, if that suits the shape."""
-    rows, pitch = image.shape[axis], math.prod(image.shape[axis + 1 :])
+    rows = image.shape[axis]
+    pitch = math.prod(image.shape[axis + 1 :])
     if pitch < MIN_COLUMNS or rows * pitch < min(image.size, 4096) or rows >= 2**24:
         return False
-    pixels, flat = as_pixels(image, BYTE), steps.reshape(-1)
+    pixels = as_pixels(image, BYTE)
+    flat = steps.reshape(-1)
     wanted = ceil_div(available_threads(), image.size // (rows * pitch))
     width = even_step(pitch, max(ceil_div(pitch, wanted), BLOCK_PIXELS // rows, MIN_COLUMNS))
 
@@ -100,14 +106,16 @@ def _scan(image: np.ndarray, steps: np.ndarray, axis: int, sought: bool) -> bool
         plane, x = task
         count_steps(pixels, flat, sought, plane + x, pitch, rows, min(width, pitch - x))
 
-    planes, columns = range(0, image.size, rows * pitch), range(0, pitch, width)
+    planes = range(0, image.size, rows * pitch)
+    columns = range(0, pitch, width)
     for_each(scan, [(plane, x) for plane in planes for x in columns])
     return True
 
 
 def _each_block(function: Callable[..., None], axis: int, *arrays: np.ndarray) -> None:
     """``function(columns, *planes)``, where the planes have `axis` down them."""
-    length, pitch = arrays[0].shape[axis], math.prod(arrays[0].shape[axis + 1 :])
+    length = arrays[0].shape[axis]
+    pitch = math.prod(arrays[0].shape[axis + 1 :])
     stacks = [array.reshape(-1, length, pitch) for array in arrays]
     width = even_step(pitch, max(min(MAX_COLUMNS, BLOCK_PIXELS // length), 1))
     each = max(BLOCK_PIXELS // (length * width), 1)
@@ -117,7 +125,8 @@ def _each_block(function: Callable[..., None], axis: int, *arrays: np.ndarray) -
         with np.errstate(all="ignore"):
             function(slice(x, min(x + width, pitch)), *(s[first : first + each] for s in stacks))
 
-    firsts, columns = range(0, len(stacks[0]), each), range(0, pitch, width)
+    firsts = range(0, len(stacks[0]), each)
+    columns = range(0, pitch, width)
     for_each(run, [(first, x) for first in firsts for x in columns])
 
 
@@ -139,10 +148,13 @@ def _by_envelopes(
     rule: Rule, columns: slice, costs: np.ndarray, names: np.ndarray | None = None
 ) -> None:
     turned = costs[..., columns].transpose(0, 2, 1)
-    lines, length, labels = np.ascontiguousarray(turned), costs.shape[1], _NO_LABELS
+    lines = np.ascontiguousarray(turned)
+    length = costs.shape[1]
+    labels = _NO_LABELS
     if names is not None:
         # The kernel compares signed labels, so the highest bit of unsigned ones is turned.
-        names, turn = names[..., columns].transpose(0, 2, 1), -(2**63) * (names.dtype == "u8")
+        turn = -(2**63) * (names.dtype == "u8")
+        names = names[..., columns].transpose(0, 2, 1)
         labels = names.astype(np.int64, order="C").reshape(-1, length) ^ turn
     lower_envelopes(lines.reshape(-1, length), labels, np.zeros((4, length + 1)), rule)
     np.copyto(turned, lines)
@@ -153,7 +165,8 @@ def _by_envelopes(
 def _mark_within_limit(
     rule: Rule, value: bool, _: slice, costs: np.ndarray, target: np.ndarray
 ) -> None:
-    lines, length = costs.shape[:2], costs.shape[1]
+    lines = costs.shape[:2]
+    length = costs.shape[1]
     rule = rule._replace(limit=min(rule.limit, float(np.finfo(costs.dtype).max)))
     mark_within_limit(
         costs.reshape(lines),

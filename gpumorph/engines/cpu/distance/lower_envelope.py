@@ -43,15 +43,20 @@ def count_steps(
     width: int,
 ) -> None:
     """The steps to the nearest feature in each of `width` columns of `rows`, or infinity."""
-    one, zero = steps.dtype.type(1), steps.dtype.type(0)
+    one = steps.dtype.type(1)
+    zero = steps.dtype.type(0)
     steps[start : start + width] = math.inf
     for y in range(rows):
-        at, above = start + y * pitch, start + max(y - 1, 0) * pitch
-        own, source, near = steps[at : at + width], pixels[at : at + width], steps[above:]
+        at = start + y * pitch
+        above = start + max(y - 1, 0) * pitch
+        own = steps[at : at + width]
+        source = pixels[at : at + width]
+        near = steps[above:]
         for x in range(width):
             own[x] = zero if (source[x] != 0) == sought else near[x] + one
     for y in range(rows - 2, -1, -1):
-        own, near = steps[start + y * pitch :], steps[start + (y + 1) * pitch :]
+        own = steps[start + y * pitch :]
+        near = steps[start + (y + 1) * pitch :]
         for x in range(width):
             own[x] = own[x] if own[x] < near[x] + one else near[x] + one
 
@@ -61,11 +66,19 @@ def mark_within_limit(
     costs: np.ndarray, result: np.ndarray, reaches: np.ndarray, rule: Rule, value: bool
 ) -> None:
     """Each row of `result` is `value` where one of `costs` reaches within the limit."""
-    number, length, squares = costs.dtype.type, costs.shape[1], rule.metric == EUCLIDEAN
-    limit, weight, factor = number(rule.limit), number(rule.weight), number(rule.steps)
-    one, zero, most, inverse = number(1), number(0), number(length), number(1 / rule.weight)
+    number = costs.dtype.type
+    length = costs.shape[1]
+    squares = rule.metric == EUCLIDEAN
+    limit = number(rule.limit)
+    weight = number(rule.weight)
+    factor = number(rule.steps)
+    one = number(1)
+    zero = number(0)
+    most = number(length)
+    inverse = number(1 / rule.weight)
     for row in range(len(costs)):
-        line, target = costs[row], result[row]
+        line = costs[row]
+        target = result[row]
         for x in range(length):
             cost = line[x] * factor * (line[x] if squares else one) if factor else line[x]
             room = (limit - cost if cost < limit else zero) * inverse
@@ -74,7 +87,8 @@ def mark_within_limit(
             steps = np.int32((room if room < most else most) + number(0.5))
             reach = number(steps)
             reaches[x] = steps - (cost + weight * reach * (reach if squares else one) > limit)
-        ahead, behind = -1, length
+        ahead = -1
+        behind = length
         for x in range(length):
             ahead = max(ahead, x + reaches[x])
             target[x] = ahead >= x
@@ -88,11 +102,15 @@ def mark_within_limit(
 @kernel
 def lower_envelopes(costs: np.ndarray, labels: np.ndarray, stack: np.ndarray, rule: Rule) -> None:
     """Replace each row of `costs`, and of any `labels`. `stack` has four longer rows."""
-    length, labelled = costs.shape[1], len(labels) > 0
-    sites, starts, heights = stack[0], stack[1], stack[2]
+    length = costs.shape[1]
+    labelled = len(labels) > 0
+    sites = stack[0]
+    starts = stack[1]
+    heights = stack[2]
     names = stack[3].view(np.int64)
     for row in range(len(costs)):
-        line, top = costs[row], -1
+        line = costs[row]
+        top = -1
         for x in range(length):
             height = np.float64(line[x])
             # Inside a run of features, a pixel is nearest only to itself.
@@ -106,7 +124,8 @@ def lower_envelopes(costs: np.ndarray, labels: np.ndarray, stack: np.ndarray, ru
                 height *= rule.steps * (height if rule.metric == EUCLIDEAN else 1.0)
             if height > rule.limit:
                 continue
-            name, start = labels[row, x] if labelled else 0, 0.0
+            name = labels[row, x] if labelled else 0
+            start = 0.0
             while top >= 0:
                 i = np.uintp(top)
                 crossing = _crossing(sites[i], heights[i], x, height, rule)
@@ -114,14 +133,19 @@ def lower_envelopes(costs: np.ndarray, labels: np.ndarray, stack: np.ndarray, ru
                 start += sites[i]
                 if start > starts[i]:
                     break
-                top, start = top - 1, 0.0
+                top = top - 1
+                start = 0.0
             if start < length:
                 top += 1
                 i = np.uintp(top)
-                sites[i], starts[i], heights[i], names[i] = x, start, height, name
+                sites[i] = x
+                starts[i] = start
+                heights[i] = height
+                names[i] = name
         if top < 0:
             line[:] = math.inf
-        starts[top + 1], i = length, np.uintp(0)
+        starts[top + 1] = length
+        i = np.uintp(0)
         for x in range(length if top >= 0 else 0):
             i += np.uintp(x >= starts[i + np.uintp(1)])
             gap = abs(x - sites[i])
@@ -138,7 +162,8 @@ def _crossing(u: float, at_u: float, v: int, at_v: float, rule: Rule) -> float:
 
     It depends only on the gap between them, so it rounds alike wherever a line was cut.
     """
-    weight, gap = rule.weight, v - u
+    weight = rule.weight
+    gap = v - u
     if rule.metric == EUCLIDEAN:
         return gap / 2 + (at_v - at_u) / (2 * weight * gap)
     if rule.metric == CHESSBOARD:

@@ -53,15 +53,24 @@ def try_offsets(
     That one has a pixel too far from any feature. Costs above the limit mean nothing. `scratch` has
     two halves, each a block longer than drawn.
     """
-    number, block, length = costs.dtype.type, elements_in(scratch, BLOCK_BYTES), costs.shape[1]
-    margin, size, half, pitch = REACH * lanes, length * lanes, len(scratch) // 2, costs.shape[2]
-    given, found, squares = scratch[margin:], scratch[half:], rule.metric == EUCLIDEAN
+    number = costs.dtype.type
+    block = elements_in(scratch, BLOCK_BYTES)
+    length = costs.shape[1]
+    margin = REACH * lanes
+    size = length * lanes
+    half = len(scratch) // 2
+    pitch = costs.shape[2]
+    given = scratch[margin:]
+    found = scratch[half:]
+    squares = rule.metric == EUCLIDEAN
     rows, run = (1, size) if lanes == pitch else (length, lanes)
-    flat, factor = costs.reshape(-1), number(rule.steps)
+    flat = costs.reshape(-1)
+    factor = number(rule.steps)
     scratch[:half] = math.inf
     for plane in range(first, end):
         for row in range(rows):
-            source, copy = flat[(plane * length + row) * pitch + x :], given[row * run :]
+            source = flat[(plane * length + row) * pitch + x :]
+            copy = given[row * run :]
             for i in range(run):
                 copy[i] = (
                     source[i]
@@ -70,7 +79,8 @@ def try_offsets(
                 )
         for at in range(0, size, block):
             at = max(min(at, size - block), 0)
-            best, k = load_block(scratch, margin + at), 1
+            best = load_block(scratch, margin + at)
+            k = 1
             while True:
                 offset_cost = rule.weight * (k * k if squares else k)
                 offset_costs = fill_block(number(offset_cost))
@@ -93,7 +103,8 @@ def try_offsets(
                 k += 1
             store(found, at, best)
         for row in range(rows):
-            target, result = flat[(plane * length + row) * pitch + x :], found[row * run :]
+            target = flat[(plane * length + row) * pitch + x :]
+            result = found[row * run :]
             for i in range(run):
                 target[i] = result[i]
     return end

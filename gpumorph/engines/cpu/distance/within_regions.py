@@ -27,12 +27,14 @@ MIN_COLUMNS = 1024
 
 def region_distances(labels: np.ndarray, plan: RegionDistance) -> np.ndarray:
     """`region_composites.region_distances`, from the axis that is fastest in memory outwards."""
-    order, search = memory_order(labels), plan.search
+    order = memory_order(labels)
+    search = plan.search
     moved = plain(labels.transpose(order))
     costs = np.empty(moved.shape, search.dtype)
     passes = sorted(zip(map(order.index, search.axes), search.weights, strict=True), reverse=True)
     # The passes that do not cross the outermost axis take a slab at a time, while it is in cache.
-    inner, step = [x for x in passes if x[0]], max(BLOCK_PIXELS * len(moved) // moved.size, 1)
+    inner = [x for x in passes if x[0]]
+    step = max(BLOCK_PIXELS * len(moved) // moved.size, 1)
 
     def within_slab(first: int) -> None:
         for number, (axis, weight) in enumerate(inner):
@@ -50,7 +52,8 @@ def region_distances(labels: np.ndarray, plan: RegionDistance) -> np.ndarray:
 
 def _pass(labels: np.ndarray, costs: np.ndarray, axis: int, weight: float, is_first: bool) -> None:
     pixels = as_pixels(labels, np.dtype(f"i{labels.itemsize}"))
-    length, pitch = labels.shape[axis], math.prod(labels.shape[axis + 1 :])
+    length = labels.shape[axis]
+    pitch = math.prod(labels.shape[axis + 1 :])
     if is_first and pitch == 1:
         measure = partial(_measure_rows, pixels, costs.reshape(-1), length, weight)
         share(measure, range(labels.size // length), costs.nbytes)
@@ -66,7 +69,8 @@ def _limit_along(
     pixels: np.ndarray, costs: np.ndarray, length: int, pitch: int, weight: float
 ) -> None:
     width = even_step(pitch, max(BLOCK_PIXELS // length, MIN_COLUMNS))
-    planes, each = len(costs) // (length * pitch), max(BLOCK_PIXELS // (length * width), 1)
+    planes = len(costs) // (length * pitch)
+    each = max(BLOCK_PIXELS // (length * width), 1)
 
     def limit(task: tuple[int, int]) -> None:
         first, x = task
@@ -91,12 +95,15 @@ def _measure_run(
     weight: float,
 ) -> None:
     """`before` and `after` are 0 where another label lies beyond that end, and otherwise inf."""
-    number, run = costs.dtype.type, costs[start:stop]
+    number = costs.dtype.type
+    run = costs[start:stop]
     if not pixels[np.uintp(start)]:
         for i in range(len(run)):
             run[i] = 0
         return
-    rising, falling, factor = number(1 + before), number(len(run) + after), number(weight)
+    rising = number(1 + before)
+    falling = number(len(run) + after)
+    factor = number(weight)
     for i in range(len(run)):
         place = number(np.int32(i)) if len(run) < 2**24 else number(i)
         steps = rising + place if rising + place < falling - place else falling - place
@@ -109,13 +116,17 @@ def _measure_rows(
 ) -> None:
     """The cost of the nearer end of each pixel's run, in some rows."""
     for row in range(first, end):
-        start, stop, before = row * width, (row + 1) * width, math.inf
+        start = row * width
+        stop = (row + 1) * width
+        before = math.inf
         for at in range(start + 1, stop, 64):
             bits = differences(pixels, at, at - 1, stop - at)
             while bits:
                 edge = at + lowest_one(bits)
                 _measure_run(pixels, costs, start, edge, before, 0.0, weight)
-                start, before, bits = edge, 0.0, without_lowest(bits)
+                start = edge
+                before = 0.0
+                bits = without_lowest(bits)
         _measure_run(pixels, costs, start, stop, before, math.inf, weight)
 
 
@@ -130,14 +141,19 @@ def _limit_columns(
     end: int,
 ) -> None:
     """Lower the costs in a strip of some planes to those of the runs' ends, down and then up."""
-    (length, pitch, x), one, factor = strip, costs.dtype.type(1), costs.dtype.type(weight)
+    length, pitch, x = strip
+    one = costs.dtype.type(1)
+    factor = costs.dtype.type(weight)
     for plane in range(first, end):
         for way in (1, -1):
             steps[:] = math.inf
             for n in range(1, length):
                 at = (plane * length + (n if way > 0 else length - 1 - n)) * pitch + x
-                own, before, target = pixels[at:], pixels[at - way * pitch :], costs[at:]
+                own = pixels[at:]
+                before = pixels[at - way * pitch :]
+                target = costs[at:]
                 for i in range(len(steps)):
                     count = steps[i] + one if own[i] == before[i] else one
                     cost = count * count * factor
-                    steps[i], target[i] = count, cost if cost < target[i] else target[i]
+                    steps[i] = count
+                    target[i] = cost if cost < target[i] else target[i]

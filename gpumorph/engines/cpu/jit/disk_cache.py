@@ -68,14 +68,16 @@ class Store:
         for folder in folders():
             with suppress(OSError):
                 data = (folder / file).read_bytes()
-                checksum, contents = data[:_CHECKSUM_BYTES], data[_CHECKSUM_BYTES:]
+                checksum = data[:_CHECKSUM_BYTES]
+                contents = data[_CHECKSUM_BYTES:]
                 if checksum == _digest(file.encode(), contents):
                     return pickle.loads(contents)
         _announce()
         return None
 
     def save(self, signature: Any, data: Any) -> None:
-        file, contents = self._file(signature), internals.dumps(data)
+        file = self._file(signature)
+        contents = internals.dumps(data)
         for folder in folders():
             partial = folder / f"{uuid.uuid4().hex}.partial"
             try:

@@ -88,7 +88,8 @@ class _Fragment(_Library):
         whole: Any = self._final_module  # type: ignore[has-type]
         names = (each.name for each in whole.global_variables if "NumbaEnv" in each.name)
         bare = llvm.parse_assembly("\n".join(f'@"{x}" = common global i8* null' for x in names))
-        bare.triple, bare.data_layout = whole.triple, whole.data_layout
+        bare.triple = whole.triple
+        bare.data_layout = whole.data_layout
         self._final_module = bare
         super()._finalize_final_module()
         self._final_module = whole
@@ -174,7 +175,8 @@ class Lowering:
     """The state in which an intrinsic generates its code."""
 
     def __init__(self, context: Any, builder: Any, signature: Any) -> None:
-        self._context, self.builder = context, builder
+        self._context = context
+        self.builder = builder
         self.types = signature.args[0].types
         self.result = context.get_value_type(signature.return_type)
 

@@ -46,15 +46,18 @@ def key_type(plan: MinMax) -> DType:
 
 def make_codec(plan: MinMax) -> Codec:
     """The recoding under which `plan` takes a minimum."""
-    dtype, keys = plan.dtype, key_type(plan)
+    dtype = plan.dtype
+    keys = key_type(plan)
     values = np.array([plan.fill, plan.limit], dtype).view(keys)
     if keys.kind == "f":
         return Codec(*np.array([-1 if plan.maximum else 1, 0, 0], keys), *values)
     sign = 1 << (8 * dtype.itemsize - 1)
     ones = 2 * sign - 1
-    mirror, bias = 0, sign if dtype.kind == "u" else 0
+    mirror = 0
+    bias = sign if dtype.kind == "u" else 0
     if dtype.kind == "f":
-        mirror, bias = sign - 1, (1 << np.finfo(dtype).nmant) - 1
+        mirror = sign - 1
+        bias = (1 << np.finfo(dtype).nmant) - 1
     elif dtype.itemsize == 1:
         mirror = 1 if dtype.kind == "b" else ones
     constants = np.array([ones if plan.maximum else 0, mirror, bias], f"u{dtype.itemsize}")
@@ -104,7 +107,8 @@ def decode(e: Emitter, keys: Any, codec: Any) -> Any:
 
 def emit_extreme(e: Emitter, a: Any, b: Any, comparison: str) -> Any:
     """The lanes of `a` that compare so with `b`, else those of `b`. A float NaN may be lost."""
-    builder, signed = e.builder, is_float(a) or e.types[0].dtype.signed
+    builder = e.builder
+    signed = is_float(a) or e.types[0].dtype.signed
     compare = builder.icmp_signed if signed else builder.icmp_unsigned
     compare = builder.fcmp_ordered if is_float(a) else compare
     return e.builder.select(compare(comparison, a, b), a, b)
@@ -160,7 +164,8 @@ def least_weighed(e: Emitter, best: Any, keys: Any, weight: Any, code: Any) -> A
 
     A chain of tests, in place of the switch, would keep more blocks alive than AVX2 has registers.
     """
-    builder, w = e.builder, e.splat(weight, keys.type.count)
+    builder = e.builder
+    w = e.splat(weight, keys.type.count)
     if not is_float(keys):
         return emit_extreme(e, best, builder.sub(keys, w), "<")
     cases: dict[int, Callable[[], Any]] = {
@@ -170,11 +175,10 @@ def least_weighed(e: Emitter, best: Any, keys: Any, weight: Any, code: Any) -> A
         RAISE_TO: lambda: emit_extreme(e, keys, builder.fneg(w), ">"),
         RELEASE: lambda: builder.select(builder.fcmp_ordered("<=", w, keys), keys.type(1.0), keys),
     }
-    blocks, end = (
-        {case: builder.append_basic_block() for case in cases},
-        builder.append_basic_block(),
-    )
-    switch, results = builder.switch(code, blocks[SUBTRACT]), []
+    blocks = {case: builder.append_basic_block() for case in cases}
+    end = builder.append_basic_block()
+    switch = builder.switch(code, blocks[SUBTRACT])
+    results = []
     for case, block in blocks.items():
         switch.add_case(code.type(case), block)
         builder.position_at_end(block)

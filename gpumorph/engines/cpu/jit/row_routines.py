@@ -82,12 +82,16 @@ def reduction(name: str, dtype: DType, short: bool, carries_nan: bool) -> Any:
     A processor's own minimum of floats drops NaN, and one that `carries_nan` is slower. So the
     usual routine only reports a NaN in its first row, if SEARCH is added to `skew`.
     """
-    element, best = numba.from_dtype(dtype), _EXTREMES[name, carries_nan]
-    read, read_short = reader(element, BLOCK_BYTES), short_reader(element)
+    element = numba.from_dtype(dtype)
+    best = _EXTREMES[name, carries_nan]
+    read = reader(element, BLOCK_BYTES)
+    read_short = short_reader(element)
     may_search = dtype.kind == "f" and not carries_nan
 
     def by_vectors(operands: int, size: int, searches: bool) -> int:
-        at, follows, last = operands, AFRESH, size - VECTOR_BYTES
+        at = operands
+        follows = AFRESH
+        last = size - VECTOR_BYTES
         values = read_short(word_at(at), last)
         found = searches and block_holds_nan(values)
         while follows != LAST:
@@ -106,7 +110,9 @@ def reduction(name: str, dtype: DType, short: bool, carries_nan: bool) -> Any:
     reduce_short = inlined(by_vectors) if short else _unreached
 
     def routine(operands: int, size: int, skew: int, coming: int) -> int:
-        x, last, found = 0, size - BLOCK_BYTES, False
+        x = 0
+        last = size - BLOCK_BYTES
+        found = False
         searches = may_search and skew >= SEARCH
         while last >= 0:
             if coming:
@@ -193,22 +199,30 @@ def pointwise(name: str, dtype: DType) -> Any:
     The result of "differs", and the c of "if_masked", have a byte for each pixel. Only an "if" may
     store over its b. Meanwhile the row at `coming`, unless that is 0, is fetched.
     """
-    function, each = _POINTWISE[name], dtype.itemsize
+    function = _POINTWISE[name]
+    each = dtype.itemsize
     narrow_c, narrow_result = (each if name == n else 1 for n in ("if_masked", "differs"))
     read = reader(numba.from_dtype(dtype), VECTOR_BYTES)
     read_c = reader(types.uint8, VECTOR_BYTES // each) if name == "if_masked" else read
     step, step_c, step_result = (VECTOR_BYTES // n for n in (1, narrow_c, narrow_result))
 
     def routine(operands: int, size: int, skew: int, coming: int) -> int:
-        result, a, b = word_at(operands), word_at(operands + 8), word_at(operands + 16)
-        c, d, last = word_at(operands + 24), word_at(operands + 32), size - VECTOR_BYTES
+        result = word_at(operands)
+        a = word_at(operands + 8)
+        b = word_at(operands + 16)
+        c = word_at(operands + 24)
+        d = word_at(operands + 32)
+        last = size - VECTOR_BYTES
         x = 0
         while x < last:
             if coming and not x & (BLOCK_BYTES - 1):
                 prefetch(coming + x)
             write(result, function(read(a + x), read(b + x), read_c(c), read(d + x)))
-            x, c, result = x + step, c + step_c, result + step_result
-        c, result = c - (x - last) // narrow_c, result - (x - last) // narrow_result
+            x = x + step
+            c = c + step_c
+            result = result + step_result
+        c = c - (x - last) // narrow_c
+        result = result - (x - last) // narrow_result
         write(result, function(read(a + last), read(b + last), read_c(c), read(d + last)))
         return 0
 

@@ -29,14 +29,16 @@ VECTOR_BYTES = _register_bytes()
 BLOCK_BYTES = min(8 * VECTOR_BYTES, 256)
 CACHE_LINE = 64
 
-I32, I64 = ir.IntType(32), ir.IntType(64)
+I32 = ir.IntType(32)
+I64 = ir.IntType(64)
 
 
 class Vector(types.Type):  # type: ignore[misc]
     """`lanes` elements of `dtype`, held in registers."""
 
     def __init__(self, dtype: Any, lanes: int) -> None:
-        self.dtype, self.lanes = dtype, lanes
+        self.dtype = dtype
+        self.lanes = lanes
         super().__init__(f"Vector({dtype}, {lanes})")
 
 
@@ -66,7 +68,8 @@ class Emitter(Lowering):
 
     def address(self, array: Any, index: Any, count: Any) -> Any:
         """The address of ``array[index]``, to access `count` elements. `array` is argument 0."""
-        builder, (data, length) = self.builder, self.fields(array)
+        builder = self.builder
+        data, length = self.fields(array)
 
         def is_outside() -> Any:
             ends_after = builder.icmp_signed(">", builder.add(index, count), length)
@@ -104,7 +107,8 @@ def operation(result_type: Callable[..., Any]) -> Callable[[Callable[..., Any]],
             args = tuple(types.unliteral(arg) for arg in args)
             return result_type(*args)(types.StarArgTuple.from_types(args)), generate
 
-        typer.__name__, typer.__doc__ = emit.__name__, inspect.getdoc(emit)
+        typer.__name__ = emit.__name__
+        typer.__doc__ = inspect.getdoc(emit)
         return intrinsic(typer)
 
     return decorate
@@ -125,14 +129,16 @@ def _loader(size: int) -> Any:
 load_one = _loader(0)
 load_vector = _loader(VECTOR_BYTES)
 load_block = _loader(BLOCK_BYTES)
-load_16_bytes, load_64_bytes = _loader(16), _loader(64)
+load_16_bytes = _loader(16)
+load_64_bytes = _loader(64)
 
 
 @operation(lambda array, index, count: _vector_of(array, VECTOR_BYTES))
 def load_part(e: Emitter, array: Any, index: Any, count: Any) -> Any:
     """A vector of which only the first `count` lanes are read."""
     pointer = e.vector_address(array, index, e.result, count)
-    mask, name = e.first_lanes(count, e.result.count), f"llvm.masked.load.{suffix(e.result)}.p0"
+    mask = e.first_lanes(count, e.result.count)
+    name = f"llvm.masked.load.{suffix(e.result)}.p0"
     return e.call(name, e.result, pointer, I32(1), mask, e.result(None))
 
 

@@ -59,10 +59,12 @@ def list_neighbours(plan: Label, row_shape: tuple[int, ...]) -> np.ndarray:
 @kernel
 def rank_words(classes: Classes, runs: Runs, first: int, end: int) -> None:
     """Fill `starts` and `ranks` for some rows."""
-    pitch, rank = classes.width // 64 + 1, runs.firsts[first]
+    pitch = classes.width // 64 + 1
+    rank = runs.firsts[first]
     for at in range(1 + first * pitch, 1 + end * pitch):
         starts = boundaries(classes.words, at, classes.joins)[0]
-        classes.starts[np.uintp(at)], classes.ranks[np.uintp(at)] = starts, rank
+        classes.starts[np.uintp(at)] = starts
+        classes.ranks[np.uintp(at)] = rank
         rank += count_ones(starts)
 
 
@@ -82,7 +84,9 @@ def join_classes(
     rows: tuple[int, int, int, int],
 ) -> None:
     """As `join_runs`, with its four `rows`. `equal` is room for a word for each neighbour."""
-    (first, end, low, high), width, parents = rows, classes.width, runs.parents
+    first, end, low, high = rows
+    width = classes.width
+    parents = runs.parents
     pitch = width // 64 + 1
     for row in range(first, end):
         own = row % len(links.places)
@@ -91,25 +95,32 @@ def join_classes(
             word = classes.words[at]
             goes_on = word & ~classes.starts[at]
             for k in range(len(neighbours) if word else 0):
-                other, offset = links.rows[links.places[own] + neighbours[k, 0]], neighbours[k, 1]
-                there, equal[k] = row - own + other, 0
-                start, stop = max(x, -offset), min(x + 64, width, width - offset)
+                other = links.rows[links.places[own] + neighbours[k, 0]]
+                offset = neighbours[k, 1]
+                there = row - own + other
+                equal[k] = 0
+                start = max(x, -offset)
+                stop = min(x + 64, width, width - offset)
                 if other < 0 or start >= stop:
                     continue
                 if there == row and offset == -1:
                     equal[k] = goes_on
                     continue
-                here, beside = row * width + start, there * width + start + offset
+                here = row * width + start
+                beside = there * width + start + offset
                 same = ~differences(classes.pixels, here, beside, stop - start)
                 same = (same if stop - start == 64 else same & ~(-1 << (stop - start))) << (
                     start - x
                 )
                 equal[k] = same = same & word
-                due, covers = same & ~(same << 1 & goes_on), neighbours[k, 2]
+                due = same & ~(same << 1 & goes_on)
+                covers = neighbours[k, 2]
                 while covers:
-                    due, covers = due & ~equal[np.uintp(lowest_one(covers))], without_lowest(covers)
+                    due = due & ~equal[np.uintp(lowest_one(covers))]
+                    covers = without_lowest(covers)
                 while due and low <= there < high:
-                    place, due = x + lowest_one(due), without_lowest(due)
+                    place = x + lowest_one(due)
+                    due = without_lowest(due)
                     a = find_root(parents, _run_at(classes, 1 + row * pitch, place))
                     b = find_root(parents, _run_at(classes, 1 + there * pitch, place + offset))
                     parents[np.uintp(max(a, b))] = min(a, b)

@@ -66,7 +66,8 @@ def filter_by_size(image: np.ndarray, plan: Label, min_size: int) -> np.ndarray:
 def keep_largest(image: np.ndarray, plan: Label, count: int) -> np.ndarray:
     """`region_composites.keep_largest`, with no image of labels in between."""
     image = _with_axes_last(image, plan)
-    runs, images = _connect(image, plan), math.prod(image.shape[: -len(plan.axes)])
+    runs = _connect(image, plan)
+    images = math.prod(image.shape[: -len(plan.axes)])
     sizes, places = (column[1:] for column in _describe(runs, image))
     groups = [places // (image.size // images)]
     groups += [image.reshape(-1)[places]] if image.dtype.kind != "b" else []
@@ -78,10 +79,13 @@ def sieve_patches(
     numbers: np.ndarray, classes: np.ndarray, plan: Label, min_size: int, dtype: DType
 ) -> np.ndarray:
     """`sieve.sieve_patches`. The runs that touch are found as they were for uniting them."""
-    numbers, classes = _with_axes_last(numbers, plan), _with_axes_last(classes, plan)
-    runs, (lines, parts) = _connect(numbers, plan), _as_long_rows(numbers, plan)
+    numbers = _with_axes_last(numbers, plan)
+    classes = _with_axes_last(classes, plan)
+    runs = _connect(numbers, plan)
+    lines, parts = _as_long_rows(numbers, plan)
     sizes, places = _describe(runs, numbers)
-    links, largest = _link(parts, lines.shape[-len(parts.axes) : -1])[0], np.zeros_like(sizes)
+    links = _link(parts, lines.shape[-len(parts.axes) : -1])[0]
+    largest = np.zeros_like(sizes)
     room = np.empty(lines.shape[-1], np.int64)
     find_largest_neighbours(runs, links, parts.joins_runs, sizes, min_size, largest, room)
     is_large: Any = sizes >= max(min_size, 1)
@@ -94,16 +98,19 @@ def keep_seeded(marker: np.ndarray, mask: np.ndarray, plan: Reconstruct, out: np
     """Reconstruct bool by mutual neighbours: keep the components of the mask that hold a seed."""
     order = axes_last(memory_order(mask), plan.step.window.axes)
     marker, mask = (np.ascontiguousarray(array.transpose(order)) for array in (marker, mask))
-    parts, flip = plan.transposed(order).components, -int(not plan.step.maximum)
+    parts = plan.transposed(order).components
+    flip = -int(not plan.step.maximum)
     assert parts is not None
-    runs, target = _connect(mask, parts, flip), out.transpose(order)
+    runs = _connect(mask, parts, flip)
+    target = out.transpose(order)
     rows = range(len(runs.firsts) - 1)
     width = mask.size // len(rows)
     pitch = width // 64 + 1
     seeded = np.zeros(_number(runs, 1)[0] + 1, BYTE)
 
     def sow(first: int, end: int) -> None:
-        seeds, places = np.empty((end - first) * pitch, WORD), (np.arange(end) - first) * pitch
+        seeds = np.empty((end - first) * pitch, WORD)
+        places = (np.arange(end) - first) * pitch
         pack_rows(as_pixels(marker, BYTE), width, seeds, places, flip, first, end)
         mark_seeded(runs, seeds, pitch, seeded, first, end)
 
@@ -128,7 +135,8 @@ def _with_axes_last(image: np.ndarray, plan: Label) -> np.ndarray:
 def _as_long_rows(image: np.ndarray, plan: Label) -> tuple[np.ndarray, Label]:
     """Each row costs some 50 bytes, so an image that is one column is taken as one row."""
     while len(plan.axes) > 1 and image.shape[-1] == 1:
-        image, plan = image[..., 0], plan.without_last_axis
+        image = image[..., 0]
+        plan = plan.without_last_axis
     return image, plan
 
 
@@ -138,11 +146,15 @@ def _connect(image: np.ndarray, plan: Label, flip: int = 0) -> Runs:
     With a `flip` of -1, the runs are those of the background.
     """
     image, plan = _as_long_rows(image, plan)
-    width, valued = image.shape[-1], image.dtype.kind != "b"
-    rows, pitch = range(image.size // width), width // 64 + 1
-    words, firsts = np.zeros(1 + len(rows) * pitch, WORD), np.zeros(len(rows) + 1, np.int64)
+    width = image.shape[-1]
+    valued = image.dtype.kind != "b"
+    rows = range(image.size // width)
+    pitch = width // 64 + 1
+    words = np.zeros(1 + len(rows) * pitch, WORD)
+    firsts = np.zeros(len(rows) + 1, np.int64)
     joins = np.zeros_like(words) if valued else np.array([-int(plan.joins_runs)], WORD)
-    lines, places = image.reshape(-1, width), np.arange(1, len(words), pitch)
+    lines = image.reshape(-1, width)
+    places = np.arange(1, len(words), pitch)
 
     def count(first: int, end: int) -> None:
         if not valued:
@@ -218,7 +230,8 @@ def _link(plan: Label, row_shape: tuple[int, ...]) -> tuple[Links, int]:
 def _number(runs: Runs, images: int) -> np.ndarray:
     """Label the runs from 1 in each of so many equal `images`, and return their counts."""
     rows = (len(runs.firsts) - 1) // images
-    ends, counts = runs.firsts[rows::rows].copy(), np.zeros(images, np.int64)
+    ends = runs.firsts[rows::rows].copy()
+    counts = np.zeros(images, np.int64)
     for first in range(0, len(runs.parents), RUNS_PER_CALL):
         number_runs(runs.parents, ends, counts, first, first + RUNS_PER_CALL)
     return counts

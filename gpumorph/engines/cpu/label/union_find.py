@@ -50,7 +50,8 @@ def boundaries(words: np.ndarray, at: int, joins: np.ndarray) -> tuple[int, int]
 
     `joins` has the pixels that may go on with the run on their left, or one word for all.
     """
-    word, joined = words[np.uintp(at)], joins[np.uintp(min(at, len(joins) - 1))]
+    word = words[np.uintp(at)]
+    joined = joins[np.uintp(min(at, len(joins) - 1))]
     previous = funnel(words[np.uintp(at - 1)], word, 63)
     return word & ~(previous & joined), previous & ~(word & joined)
 
@@ -79,10 +80,12 @@ def find_runs(
             while starts:
                 runs.edges[np.uintp(2 * started)] = 64 * i + lowest_one(starts)
                 runs.parents[np.uintp(started)] = started
-                started, starts = started + 1, without_lowest(starts)
+                started = started + 1
+                starts = without_lowest(starts)
             while ends:
                 runs.edges[np.uintp(2 * ended + 1)] = 64 * i + lowest_one(ends)
-                ended, ends = ended + 1, without_lowest(ends)
+                ended = ended + 1
+                ends = without_lowest(ends)
 
 
 @kernel
@@ -103,14 +106,17 @@ def join_runs(runs: Runs, links: Links, first: int, end: int, low: int, high: in
             other = links.rows[links.places[own] + links.chords[chord, 0]]
             if other < 0 or not low <= row - own + other < high:
                 continue
-            left, right = links.chords[chord, 1], links.chords[chord, 2]
-            near, last = firsts[row - own + other], firsts[row - own + other + 1]
+            left = links.chords[chord, 1]
+            right = links.chords[chord, 2]
+            near = firsts[row - own + other]
+            last = firsts[row - own + other + 1]
             for run in range(firsts[row], firsts[row + 1]):
                 while (
                     near < last and edges[np.uintp(2 * near + 1)] <= edges[np.uintp(2 * run)] + left
                 ):
                     near += 1
-                touched, root = near, find_root(parents, run)
+                touched = near
+                root = find_root(parents, run)
                 while (
                     touched < last
                     and edges[np.uintp(2 * touched)] < edges[np.uintp(2 * run + 1)] + right
@@ -137,12 +143,14 @@ def number_runs(
 ) -> None:
     """Replace the parents of the next runs by labels, counting on from each image's `counts`."""
     for image in range(len(counts)):
-        count, stop = counts[image], min(image_ends[image], end)
+        count = counts[image]
+        stop = min(image_ends[image], end)
         for run in range(first, stop):
             parent = parents[np.uintp(run)]
             count += parent == run
             parents[np.uintp(run)] = count if parent == run else parents[np.uintp(parent)]
-        counts[image], first = count, max(first, stop)
+        counts[image] = count
+        first = max(first, stop)
 
 
 @kernel
@@ -150,7 +158,8 @@ def describe_components(runs: Runs, width: int, sizes: np.ndarray, places: np.nd
     """Add up the size of each label, and note the flat index of one of its pixels."""
     for row in range(len(runs.firsts) - 1):
         for run in range(runs.firsts[row], runs.firsts[row + 1]):
-            label, start = np.uintp(runs.parents[np.uintp(run)]), runs.edges[np.uintp(2 * run)]
+            label = np.uintp(runs.parents[np.uintp(run)])
+            start = runs.edges[np.uintp(2 * run)]
             sizes[label] += runs.edges[np.uintp(2 * run + 1)] - start
             places[label] = row * width + start
 
@@ -180,25 +189,30 @@ def find_largest_neighbours(
     """
     firsts, edges, labels, _ = runs
     for row in range(len(firsts) - 1):
-        own, count = row % len(links.places), 0
+        own = row % len(links.places)
+        count = 0
         for run in range(firsts[row], firsts[row + 1]):
             small[np.uintp(count)] = run
             count += sizes[np.uintp(labels[np.uintp(run)])] < min_size
         for n in range(count if joins else 0):
-            run, label = small[n], labels[np.uintp(small[n])]
+            run = small[n]
+            label = labels[np.uintp(small[n])]
             if run > firsts[row] and edges[np.uintp(2 * run - 1)] == edges[np.uintp(2 * run)]:
                 _offer(sizes, largest, label, labels[np.uintp(run - 1)])
             if run + 1 < firsts[row + 1] and edges[2 * run + 2] == edges[2 * run + 1]:
                 _offer(sizes, largest, label, labels[np.uintp(run + 1)])
         for chord in range(2 * len(links.chords)):  # Each is taken both ways.
-            way, number = 1 - 2 * (chord & 1), chord >> 1
+            way = 1 - 2 * (chord & 1)
+            number = chord >> 1
             other = links.rows[links.places[own] + way * links.chords[number, 0]]
             if other < 0:
                 continue
             ends = way * links.chords[number, 1], way * links.chords[number, 2]
-            near, last = firsts[row - own + other], firsts[row - own + other + 1]
+            near = firsts[row - own + other]
+            last = firsts[row - own + other + 1]
             for n in range(count):
-                start, stop = edges[np.uintp(2 * small[n])], edges[np.uintp(2 * small[n] + 1)]
+                start = edges[np.uintp(2 * small[n])]
+                stop = edges[np.uintp(2 * small[n] + 1)]
                 while near < last and edges[np.uintp(2 * near + 1)] <= start + min(ends):
                     near += 1
                 touched = near
@@ -215,7 +229,8 @@ def mark_seeded(
     for row in range(first, end):
         at = (row - first) * pitch
         for run in range(runs.firsts[row], runs.firsts[row + 1]):
-            x, stop = np.int64(runs.edges[np.uintp(2 * run)]), runs.edges[np.uintp(2 * run + 1)]
+            x = np.int64(runs.edges[np.uintp(2 * run)])
+            stop = runs.edges[np.uintp(2 * run + 1)]
             while x < stop:
                 bits = seeds[np.uintp(at + (x >> 6))] & -1 << (x & 63)
                 if bits and (x & -64) + lowest_one(bits) < stop:
@@ -229,7 +244,9 @@ def paint_runs(
     result: np.ndarray, width: int, runs: Runs, values: np.ndarray, first: int, end: int
 ) -> None:
     """Give each run the value of its label, and the pixels between runs that of label 0."""
-    at, limit, zero = first * width, end * width, values[0]
+    at = first * width
+    limit = end * width
+    zero = values[0]
     for row in range(first, end):
         for run in range(runs.firsts[row], runs.firsts[row + 1]):
             start = row * width + runs.edges[np.uintp(2 * run)]

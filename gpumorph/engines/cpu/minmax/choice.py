@@ -58,9 +58,11 @@ def choose_kernel(
 
     `nodata` holds no array: without a value, it says that a mask comes with the call.
     """
-    allowed, order = allowed_kernels(engine, MinMax), memory_order(layouts.image)
+    allowed = allowed_kernels(engine, MinMax)
+    order = memory_order(layouts.image)
     # Kernels see the axes in the order in which they lie in memory.
-    turned, shape = sequence.transposed(order), layouts.image.transposed(order).shape
+    turned = sequence.transposed(order)
+    shape = layouts.image.transposed(order).shape
     as_they_lie = [layout.transposed(order) for layout in layouts]
     if "columns" in allowed and (program := write_program(turned, as_they_lie, nodata)):
         return Kernel(("columns",), partial(run_program, program), needs_temporaries=False)
@@ -121,7 +123,9 @@ def _in_turn(
     engine: Engine, steps: Sequence[MinMax], layouts: Layouts, nodata: MissingPixels | None
 ) -> Kernel:
     """Each filter by its own kernel, on the result of the one before."""
-    dtype, kernels, source = steps[0].dtype, [], layouts.image
+    dtype = steps[0].dtype
+    kernels = []
+    source = layouts.image
     for number, plan in enumerate(steps, 1):
         target = layouts.out if number == len(steps) else layouts.image.like(dtype)
         other = layouts.other if plan.needs_other else source
@@ -171,12 +175,14 @@ def _in_memory_order(
     engine: Engine, turned: FilterSequence, layouts: Layouts, nodata: MissingPixels | None
 ) -> Kernel:
     """One filter, on arrays that are transposed to C order, and copied if they are not dense."""
-    order, dtype = memory_order(layouts.image), turned.dtype
+    order = memory_order(layouts.image)
+    dtype = turned.dtype
     dense = Layout.in_c_order(layouts.image.transposed(order).shape, dtype)
     kernel = choose_kernel(engine, turned, Layouts(dense, dense, dense, dense), nodata)
 
     def run(image: Any, out: Any, other: Any, mask: Any) -> None:
-        source, target = plain(image.transpose(order)), out.transpose(order)
+        source = plain(image.transpose(order))
+        target = out.transpose(order)
         result = target if is_plain(target) else np.empty(target.shape, dtype)
         kernel.run(
             source, result, source, source if nodata is None else plain(mask.transpose(order))

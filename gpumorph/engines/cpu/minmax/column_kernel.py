@@ -83,11 +83,13 @@ def run_bands(
     If a routine that cannot carry NaN meets one, this returns its position before the NaN has had
     any effect. The caller then passes that `position` back, with a program that does carry NaN.
     """
-    header, base = header_at(program), np.int64(scratch.ctypes.data)
+    header = header_at(program)
+    base = np.int64(scratch.ctypes.data)
     for number in range(header.buffer_count):
         buffer = buffer_at(header.buffers + number * BUFFER_BYTES)
         start = data_of(arrays[number]) if number < ARRAY_COUNT else base + buffer.start
-        scratch[number], x = start, 0
+        scratch[number] = start
+        x = 0
         while buffer.is_constant and x < header.row_bytes:
             write(start + x, fill_vector(buffer.pattern))
             x += VECTOR_BYTES
@@ -97,17 +99,20 @@ def run_bands(
     band, done = (-1, -1) if position < 0 else (position // span, position % span)
     while True:
         if done < 0:
-            band, done = band + 1 if patience < 0 else atomic_add(progress, NEXT, 1), 0
+            band = band + 1 if patience < 0 else atomic_add(progress, NEXT, 1)
+            done = 0
         if band >= end_band:
             while patience > 0 and atomic_add(progress, FINISHED, 0) < end_band:
                 patience -= 1
             return NO_POSITION
-        plane, top = band // header.bands, band % header.bands * header.band_rows
+        plane = band // header.bands
+        top = band % header.bands * header.band_rows
         bottom = min(top + header.band_rows, header.height)
         for y in range(top - lead + done, bottom):
             for number in range(header.step_count):
                 step = step_at(header.steps + number * STEP_BYTES)
-                first, end = max(top - step.ahead, 0), min(bottom + step.ahead, header.height)
+                first = max(top - step.ahead, 0)
+                end = min(bottom + step.ahead, header.height)
                 row = y + step.ahead
                 if first <= row < end and _make_row(header, scratch, step, plane, row, first, end):
                     return band * span + y - top + lead
@@ -124,7 +129,8 @@ def _make_row(
 
     Return True if it has met a NaN that its routine cannot carry. Taking it again does no harm.
     """
-    size, operands = header.row_bytes, _operands(header, scratch)
+    size = header.row_bytes
+    operands = _operands(header, scratch)
     target = _row(header, scratch, step.target, plane, y)
     if step.method == POINTWISE:
         write(operands, target)
@@ -137,7 +143,10 @@ def _make_row(
         return False
 
     # Lines are aligned as the source is, so that loads and stores are both aligned.
-    method, pitch, height, top = step.method, step.pitch, step.window_height, y + step.top
+    method = step.method
+    pitch = step.pitch
+    height = step.window_height
+    top = y + step.top
     skew = 0 if method == RING else scratch[np.uintp(step.a)] & header.skew_mask
     lines = np.int64(scratch.ctypes.data) + step.lines + skew
     kept = lines + step.line_count * pitch
@@ -148,13 +157,19 @@ def _make_row(
     if method == VAN_HERK:
         entering = 1 if phase else height + 1
     for i in range(entering):
-        row, count, follows = height - 1 - i % height, 1, LAST
+        row = height - 1 - i % height
+        count = 1
+        follows = LAST
         source = _source(header, scratch, step, plane, top + row)
-        place, coming = kept + (1 + min(row, end - 1 - y)) * pitch, source - size
+        place = kept + (1 + min(row, end - 1 - y)) * pitch
+        coming = source - size
         if method == RING:
-            place, coming = kept + _wrapped(phase + row, height) * pitch, source
+            place = kept + _wrapped(phase + row, height) * pitch
+            coming = source
         elif i == entering - 1:
-            place, coming, follows = kept, target, NESTED
+            place = kept
+            coming = target
+            follows = NESTED
         write(operands, source)
         if method == VAN_HERK and (phase or 0 < i < height):
             write(operands + 8, kept if phase else kept + (1 + min(row + 1, end - 1 - y)) * pitch)
@@ -170,7 +185,9 @@ def _make_row(
     if method != VAN_HERK:
         # A ring goes by whole aligned blocks, from before one margin to beyond the other.
         back = (step.before + VECTOR_BYTES - 1) & -VECTOR_BYTES if method == RING else 0
-        entry, line, operand = step.rows, lines - back, operands
+        entry = step.rows
+        line = lines - back
+        operand = operands
         # Rows of the image itself, away from its edges, are evenly spaced.
         even = step.a == IMAGE and top >= 0 and top + height <= header.height
         origin = _row(header, scratch, IMAGE, plane, top)
@@ -188,13 +205,16 @@ def _make_row(
                 write(operand, _source(header, scratch, step, plane, top + row))
             if row == _LAST_MARK:
                 break
-            entry, operand = entry + 8, operand + 8
+            entry = entry + 8
+            operand = operand + 8
         whole = (back + size + step.after + BLOCK_BYTES - 1) & -BLOCK_BYTES
         _reduce(header, scratch, step, whole if method == RING else size, skew, target)
     for i in range(0 if method == RING else step.line_count):
         _add_margins(header, scratch, step, lines + i * pitch)
 
-    entry, operand, left = step.taps, operands, lines - step.before
+    entry = step.taps
+    operand = operands
+    left = lines - step.before
     coming = _row(header, scratch, step.a, plane, top + height)
     while True:
         tap = word_at(entry)
@@ -204,10 +224,13 @@ def _make_row(
             operand += 8
             continue
         if tap == _LAST_MARK:
-            length, start, skew = size, target, target & header.skew_mask
+            length = size
+            start = target
+            skew = target & header.skew_mask
         else:
             # Taps only look ahead, so whole blocks of a line can be overwritten from its start.
-            start, skew = left & -BLOCK_BYTES, 0
+            start = left & -BLOCK_BYTES
+            skew = 0
             length = (lines + size + step.after - start + BLOCK_BYTES - 1) & -BLOCK_BYTES
             for other in range(operands, operand, 8):
                 write(other, word_at(other) - left + start)
@@ -248,7 +271,9 @@ def _source(header: Any, scratch: np.ndarray, step: Any, plane: int, y: int) -> 
 @inlined
 def _add_margins(header: Any, scratch: np.ndarray, step: Any, line: int) -> None:
     """Write what lies outside the image to the left and to the right of a line."""
-    size, sources, x = header.row_bytes, step.edge_bytes, 0
+    size = header.row_bytes
+    sources = step.edge_bytes
+    x = 0
     if not sources:
         fill = read_like(fill_vector(0), scratch[np.uintp(step.b)])
         while x < max(step.before, step.after):
@@ -273,7 +298,8 @@ def _reduce_checked(
 ) -> int:
     """Numba cannot check an address, so each row is looked for in the scratch and the arrays."""
     operands = _operands(header, scratch)
-    at, operand = operands, 1
+    at = operands
+    operand = 1
     while operand > 0 or -operand & 3 != LAST:
         operand = word_at(at)
         row = operand if operand > 0 else -operand >> 2

@@ -46,11 +46,14 @@ class Planes(NamedTuple):
     @classmethod
     def of(cls, plan: MinMax, shape: tuple[int, ...]) -> Planes | None:
         """The planes for `plan` on an array of `shape`, or None if the kernel cannot run it."""
-        first, last, size = plan.window.axes[0], plan.window.axes[-1], plan.dtype.itemsize
+        first = plan.window.axes[0]
+        last = plan.window.axes[-1]
+        size = plan.dtype.itemsize
         unsuited = plan.dtype.name in ("bool", "float16") or plan.fill != plan.fill
         if unsuited or plan.weighting is not Weighting.FLAT or last - first > 1:
             return None
-        before, inner = math.prod(shape[:first]), math.prod(shape[last:]) // shape[last]
+        before = math.prod(shape[:first])
+        inner = math.prod(shape[last:]) // shape[last]
         if first < last:
             planes = cls(before, shape[first], shape[last], inner, True, True)
         elif inner * size >= MIN_ROW_BYTES:
@@ -89,14 +92,25 @@ class Columns(NamedTuple):
     @classmethod
     def of(cls, plan: MinMax, planes: Planes) -> Columns | None:
         """The filter on these planes, or None if the kernel "tiles" would be faster."""
-        window, pixel = plan.window, planes.channels * plan.dtype.itemsize
+        window = plan.window
+        pixel = planes.channels * plan.dtype.itemsize
         row_bytes = planes.width * pixel
-        top, height, (above, below) = window.start[0], window.shape[0], window.margins[0]
-        left, width, (before, after) = window.start[-1], window.shape[-1], window.margins[-1]
+        top = window.start[0]
+        height = window.shape[0]
+        above, below = window.margins[0]
+        left = window.start[-1]
+        width = window.shape[-1]
+        before, after = window.margins[-1]
         if not planes.down:
-            top, height, above, below = 0, 1, 0, 0
+            top = 0
+            height = 1
+            above = 0
+            below = 0
         if not planes.along:
-            left, width, before, after = 0, 1, 0, 0
+            left = 0
+            width = 1
+            before = 0
+            after = 0
         if not window.is_box and height * row_bytes > MAX_WINDOW_BYTES:
             return None
 
@@ -106,7 +120,8 @@ class Columns(NamedTuple):
         pitch = spread_pitch(lead + row_bytes + 3 * reach + BLOCK_BYTES)
         origin = (before + left) * pixel
         if window.is_box:
-            method, lines = VAN_HERK if height > DIRECT_HEIGHT else DIRECT, 1
+            method = VAN_HERK if height > DIRECT_HEIGHT else DIRECT
+            lines = 1
             rows = [*range(height if method == DIRECT else 0), mark(LAST)]
             *earlier, last = [cover(b, a) for a, b in pairwise(run_lengths(width))] or [[0]]
             taps = [tap for stage in earlier for tap in (*(d * pixel for d in stage), mark(AFRESH))]
@@ -114,7 +129,8 @@ class Columns(NamedTuple):
         else:
             method = RING if height >= RING_HEIGHT else DIRECT
             rows, used, which = _nest_columns(window.ranks().reshape(height, width) > 0)
-            lines, taps = int(which.max()) + 1, sorted(origin + used * pixel + which * pitch)
+            lines = int(which.max()) + 1
+            taps = sorted(origin + used * pixel + which * pitch)
         cost = MEMORY_COST + len(rows) + len(taps) + 1 + STORE_COST * lines
         if not window.is_box:
             chords = sum(len(stage.taps) + STORE_COST for stage in build_stages(window, True)[0])

@@ -55,8 +55,10 @@ def run_program(
     program: RowProgram, image: np.ndarray, out: np.ndarray, other: np.ndarray, mask: np.ndarray
 ) -> None:
     """Fill `out`. The arrays must have exactly the layouts that the program was written for."""
-    count, height = program.planes.planes, program.planes.height
-    arrays, row_work = (image, out, other, mask), program.cost * program.row_bytes
+    count = program.planes.planes
+    height = program.planes.height
+    arrays = (image, out, other, mask)
+    row_work = program.cost * program.row_bytes
     if count * height * row_work < SHARED_WORK:
         _take_bands(program, arrays, height, _ALONE, count, -1)
         return
@@ -87,7 +89,8 @@ def _take_bands(
     """One thread's work. From the first NaN on, it uses the slower routines that carry NaN."""
     image, out, other, mask = arrays
     identities = id(image), id(out), id(other), id(mask)
-    kernel, memory = _kernel(), scratch.words(program.scratch_bytes)
+    kernel = _kernel()
+    memory = scratch.words(program.scratch_bytes)
     header = program.load(band_rows, False)
     position = kernel(header, memory, progress, identities, end, patience, NO_POSITION)
     if position != NO_POSITION:
@@ -96,7 +99,8 @@ def _take_bands(
 
 def _band_rows(program: RowProgram, threads: int) -> int:
     """Bands are short enough to occupy every thread and to notice Ctrl-C, but no shorter."""
-    count, height = program.planes.planes, program.planes.height
+    count = program.planes.planes
+    height = program.planes.height
     threads_per_plane = ceil_div(threads, count)
     wanted = ceil_div(threads * BANDS_PER_THREAD, count) if threads > 1 else 1
     wanted = max(wanted, height * program.cost * program.row_bytes // CALL_WORK)
@@ -115,7 +119,8 @@ def _strides_of(layout: Layout, planes: Planes) -> Strides | None:
     axes = [(n, stride) for n, stride in zip(layout.shape, layout.strides, strict=True) if n > 1]
     found = []
     for length in (planes.width * planes.channels, planes.height, planes.planes):
-        covered, step = 1, axes[-1][1] if length > 1 else 0
+        covered = 1
+        step = axes[-1][1] if length > 1 else 0
         while covered < length:
             n, stride = axes.pop()
             if stride != step * covered:

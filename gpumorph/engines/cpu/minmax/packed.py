@@ -75,7 +75,8 @@ class PackedFilter(NamedTuple):
     def run(self, image: np.ndarray, out: np.ndarray, mask: np.ndarray | None = None) -> None:
         """Fill `out`. The pixels of any nodata `mask` take no part, and come back unchanged."""
         bands, program, rows = self
-        pixels, result = as_pixels(image, BYTE), as_pixels(out, BYTE, writable=True)
+        pixels = as_pixels(image, BYTE)
+        result = as_pixels(out, BYTE, writable=True)
         missing, layers = (_NO_MASK, 1) if mask is None else (as_pixels(mask, BYTE), 3)
 
         def run_rows(first: int, end: int) -> None:
@@ -88,7 +89,8 @@ class PackedFilter(NamedTuple):
 
 def plan_packed(plan: MinMax, shape: tuple[int, ...]) -> PackedFilter | None:
     """A filter that has no epilogue, on a bool image of `shape`, if this kernel can run it."""
-    window, width = plan.window, shape[-1]
+    window = plan.window
+    width = shape[-1]
     margins = dict(zip(window.axes, window.margins, strict=True))
     if width < MIN_WIDTH:
         return None
@@ -108,7 +110,9 @@ def plan_packed(plan: MinMax, shape: tuple[int, ...]) -> PackedFilter | None:
         return None
 
     strides = [*(64 * pitch * n for n in row_strides), 1]
-    taps, ends, reaches = [], [], [0]
+    taps = []
+    ends = []
+    reaches = [0]
     for stage in stages:
         skew = 64 * lead - before if stage is stages[-1] else 0
         offsets = [
@@ -143,11 +147,13 @@ def _minmax_bands(
     first: int,
     end: int,
 ) -> None:
-    image_rows, has_nodata = len(bands.sources), len(mask) > 0
+    image_rows = len(bands.sources)
+    has_nodata = len(mask) > 0
     kept = program.size * (len(program.ends) + 1) if has_nodata else 0
     for top in range(first, end, bands.rows):
         rows = min(bands.rows, end - top)
-        row, base = top % image_rows, top // image_rows * bands.image_size
+        row = top % image_rows
+        base = top // image_rows * bands.image_size
         for i in range(rows + bands.overlap):
             for layer in range(1 + has_nodata):
                 pixels, flip, fill = (mask, 0, 0) if layer else (image, bands.flip, bands.fill)
@@ -155,13 +161,16 @@ def _minmax_bands(
                 _pack_padded(pixels, base, bands.sources[row], words, at, bands, flip, fill)
             row += 1
             if row == image_rows:
-                row, base = 0, base + bands.image_size
+                row = 0
+                base = base + bands.image_size
 
-        block, packed_mask = elements_in(words, BLOCK_BYTES), kept + program.size
+        block = elements_in(words, BLOCK_BYTES)
+        packed_mask = kept + program.size
         for x in range(0, (rows + bands.overlap) * bands.pitch * has_nodata, block):
             missing = load_block(words, packed_mask + x)
             store(words, x, choose(missing, missing, load_block(words, kept + x)))
-        at, tap = 0, 0
+        at = 0
+        tap = 0
         for stage in range(len(program.ends)):
             at += program.size
             count = (rows + bands.overlap) * bands.pitch - program.shrinks[stage]
@@ -172,7 +181,8 @@ def _minmax_bands(
             own = load_block(words, kept + bands.centre + x)
             store(words, at + x, choose(missing, own, load_block(words, at + x)))
 
-        row, base = top % image_rows, top // image_rows * bands.image_size
+        row = top % image_rows
+        base = top // image_rows * bands.image_size
         for i in range(rows):
             target = bands.targets[row]
             if target >= 0:
@@ -181,7 +191,8 @@ def _minmax_bands(
                 )
             row += 1
             if row == image_rows:
-                row, base = 0, base + bands.image_size
+                row = 0
+                base = base + bands.image_size
 
 
 _filter_rows = monomorphic(_minmax_bands)
@@ -219,9 +230,11 @@ def _and_taps(
 ) -> None:
     x = 0
     while x < count:
-        bits, tap = fill_block(-1), first
+        bits = fill_block(-1)
+        tap = first
         while tap < end:
-            word, shift = x + (taps[np.uintp(tap)] >> 6), taps[np.uintp(tap)] & 63
+            word = x + (taps[np.uintp(tap)] >> 6)
+            shift = taps[np.uintp(tap)] & 63
             bits = both(bits, funnel(load_block(words, word), load_block(words, word + 1), shift))
             tap += 1
         store(words, at + x, bits)

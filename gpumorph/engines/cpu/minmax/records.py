@@ -102,7 +102,8 @@ class Step(NamedTuple):
     """The middle of a list of the byte that each byte of the margins reads, or 0 to read b."""
 
 
-BUFFER_BYTES, STEP_BYTES = 8 * len(Buffer._fields), 8 * len(Step._fields)
+BUFFER_BYTES = 8 * len(Buffer._fields)
+STEP_BYTES = 8 * len(Step._fields)
 
 header_at = record_reader(Header._fields)
 buffer_at = record_reader(Buffer._fields)

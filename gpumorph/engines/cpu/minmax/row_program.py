@@ -36,7 +36,8 @@ CACHED_BYTES = 1 << 20
 # The cost of a pointwise step, in loads.
 POINTWISE_COST = 4
 # The most buffers that one filter adds, and the most that a program has beside those.
-BUFFERS_PER_FILTER, OTHER_BUFFERS = 4, 8
+BUFFERS_PER_FILTER = 4
+OTHER_BUFFERS = 8
 
 Strides = tuple[int, int]
 """The bytes from one plane to the next, and from one row to the next."""
@@ -57,7 +58,9 @@ class RowProgram:
         strides: Sequence[Strides],
         nodata: MissingPixels | None,
     ) -> None:
-        self.planes, self._columns, self._nodata = planes, columns, nodata
+        self.planes = planes
+        self._columns = columns
+        self._nodata = nodata
         self._dtype = sequence.steps[0].dtype
         self.row_bytes = planes.width * planes.channels * self._dtype.itemsize
         self.buffers = [self._callers_array(*pair) for pair in strides]
@@ -83,7 +86,8 @@ class RowProgram:
             step._replace(routine=self._compile(step, name, carries_nan))
             for step, name in zip(self.steps, self.routines, strict=True)
         ]
-        height, images = self.planes.height, self.buffers[: RESULT + 1]
+        height = self.planes.height
+        images = self.buffers[: RESULT + 1]
         is_even = not any((each.plane_stride | each.row_stride) % VECTOR_BYTES for each in images)
         is_large = self.planes.planes * height * self.row_bytes > CACHED_BYTES
         header = Header(
@@ -173,7 +177,8 @@ class RowProgram:
         self.cost += POINTWISE_COST
 
     def _filter(self, plan: MinMax, ahead: int, source: int, target: int) -> None:
-        columns, height = self._columns[plan], self.planes.height
+        columns = self._columns[plan]
+        height = self.planes.height
         outside = np.r_[-columns.above : 0, height : height + columns.below]
         edge_rows = self._address_of(source_indices(outside, height, plan.mode))
         step = Step(
@@ -202,7 +207,8 @@ class RowProgram:
         self.overlap += columns.window_height if columns.method == VAN_HERK else 0
 
     def _edge_bytes(self, columns: Columns, mode: str) -> int:
-        width, size = self.planes.width, self.row_bytes
+        width = self.planes.width
+        size = self.row_bytes
         outside = np.r_[-columns.before : 0, size : size + columns.after]
         pixels, within = np.divmod(outside, size // width)
         sources = source_indices(pixels, width, mode) * (size // width) + within
@@ -216,7 +222,8 @@ class RowProgram:
 
     def _ring(self, halo: int) -> int:
         """A new buffer that keeps the latest rows, enough for a filter with this `halo`."""
-        rows, pitch = 1 << (2 * halo).bit_length(), spread_pitch(self.row_bytes)
+        rows = 1 << (2 * halo).bit_length()
+        pitch = spread_pitch(self.row_bytes)
         self.buffers.append(
             Buffer(self._reserve(rows * pitch), row_stride=pitch, row_mask=rows - 1)
         )

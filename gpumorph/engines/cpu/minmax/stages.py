@@ -25,7 +25,8 @@ DIRECT_RUN = 7
 # The cost of storing a stage, in taps. On disks and balls, 1 to 6 measure alike.
 STORE_COST = 3
 # A thin shape has up to so many cells for each pixel of its length, and so many periods are tried.
-THIN, PERIODS = 3, 16
+THIN = 3
+PERIODS = 16
 
 
 class Tap(NamedTuple):
@@ -146,7 +147,8 @@ def _run_tables(
         Stage(taps_for([back * (1 - length) for _, back in moves], length, table))
         for table, length in enumerate(tables[1:])
     ]
-    margins, sizes = [*(before for before, _ in window.margins), 0], []
+    margins = [*(before for before, _ in window.margins), 0]
+    sizes = []
     taps: list[Tap] = []
     for chords in groups:
         before = len(taps)
@@ -167,7 +169,9 @@ def _table_lengths(chords: Counter[int]) -> list[int]:
     # For each table: the cost of all chords of its length or more, and the tables from it on.
     best: dict[int, tuple[int, list[int]]] = {}
     for i in reversed(range(len(lengths))):
-        piece, served, choices = lengths[i], 0, []
+        piece = lengths[i]
+        served = 0
+        choices = []
         for length in lengths[i:]:
             taps = -(-length // piece)
             if length > piece:

@@ -61,7 +61,8 @@ def minmax_tiles(
     `cursors` is scratch, with room for every tap and every stage.
     """
     met_nan = False
-    steps, columns = grid.steps, grid.columns
+    steps = grid.steps
+    columns = grid.columns
     pitch = columns.tile + columns.overlap
     heads = len(program.taps)  # cursors[heads + s] is the ring slot of stage s's newest slab.
     for tile in range(first_tile, end_tile):
@@ -79,7 +80,8 @@ def minmax_tiles(
         for step in range(min(steps.tile, steps.length - top) + steps.overlap):
             at = _advance(program, cursors, 0)
             plane = _source_of(steps, top + step - steps.before)
-            row, base = first_row, start + plane * grid.step_stride
+            row = first_row
+            base = start + plane * grid.step_stride
             for i in range(rows + grid.row_overlap):
                 source = grid.row_sources[row]
                 if plane < 0 or source < 0:
@@ -91,19 +93,22 @@ def minmax_tiles(
                 met_nan |= _holds_nan(keys, at + i * pitch, width + columns.overlap)
                 row += 1
                 if row == len(grid.row_sources):
-                    row, base = 0, base + grid.image_stride
+                    row = 0
+                    base = base + grid.image_stride
 
             at = _run_stages(keys, cursors, program, weights, codec, step, length)
 
             if step >= steps.overlap:
-                row, base = first_row, start + (top + step - steps.overlap) * grid.step_stride
+                row = first_row
+                base = start + (top + step - steps.overlap) * grid.step_stride
                 for i in range(rows):
                     target = grid.row_targets[row]
                     if target >= 0:
                         store_run(keys, at + i * pitch, result, base + target + left, width, codec)
                     row += 1
                     if row == len(grid.row_targets):
-                        row, base = 0, base + grid.image_stride
+                        row = 0
+                        base = base + grid.image_stride
     return met_nan
 
 
@@ -145,7 +150,8 @@ def _load_row(
 
 @inlined
 def _holds_nan(keys: np.ndarray, at: int, count: int) -> bool:
-    lanes, found = elements_in(keys, VECTOR_BYTES), False
+    lanes = elements_in(keys, VECTOR_BYTES)
+    found = False
     for x in range(0, count - lanes + 1, lanes):
         found |= holds_nan(load_vector(keys, at + x), load_vector(keys, at + x))
     for x in range(count - count % lanes, count):
@@ -175,7 +181,8 @@ def _run_stages(
     length: int,
 ) -> int:
     """Form the next slab of every stage that has its inputs, and return where the last begins."""
-    stages, taps = program.stages, program.taps
+    stages = program.stages
+    taps = program.taps
     at = 0
     for stage in range(1, len(stages)):
         if stages[stage, PERIOD]:
@@ -194,7 +201,8 @@ def _run_stages(
             continue
         if step < stages[stage, FIRST_STEP]:
             continue
-        first, end = stages[stage, FIRST_TAP], stages[stage, END_TAP]
+        first = stages[stage, FIRST_TAP]
+        end = stages[stage, END_TAP]
         for tap in range(first, end):
             source = taps[tap, SOURCE]
             if source < 0:
@@ -205,13 +213,15 @@ def _run_stages(
                 slot += stages[source, DEPTH]
             cursors[tap] = stages[source, BASE] + slot * program.slab + taps[tap, OFFSET]
         at = _advance(program, cursors, stage)
-        count, x = length - stages[stage, SHRINK], 0
+        count = length - stages[stage, SHRINK]
+        x = 0
         if stage < len(stages) - 1 or not len(weights.values):
             while x < count:
                 store(keys, at + x, _reduce_taps(keys, cursors, first, x)[0])
                 x += elements_in(keys, BLOCK_BYTES)
         while x < count:
-            best, tap = encode(fill_block(codec.limit), codec), first
+            best = encode(fill_block(codec.limit), codec)
+            tap = first
             for group in range(len(weights.values)):
                 values, tap = _reduce_taps(keys, cursors, tap, x)
                 best = least_weighed(best, values, weights.values[group], weights.code)

@@ -28,8 +28,10 @@ class TiledFilter:
     """One filter that has no epilogue, for C-contiguous arrays of one shape that do not overlap."""
 
     def __init__(self, plan: MinMax, shape: tuple[int, ...]) -> None:
-        self._plan, self._shape = plan, shape
-        self._keys, self._codec = key_type(plan), make_codec(plan)
+        self._plan = plan
+        self._shape = shape
+        self._keys = key_type(plan)
+        self._codec = make_codec(plan)
         groups = () if plan.weighting is Weighting.FLAT else plan.window.groups
         self._weights = Weights(np.array([g.weight for g in groups], self._keys), weigh_code(plan))
         self._kernel = monomorphic(minmax_tiles)
@@ -40,7 +42,8 @@ class TiledFilter:
         threads = threads_for(work)
         tiling = self._alone if threads == 1 else _shared_tiling(self._plan, self._shape, threads)
         grid, program, tiles, scratch_size, _ = tiling
-        pixels, result = as_pixels(image, self._keys), as_pixels(out, self._keys, writable=True)
+        pixels = as_pixels(image, self._keys)
+        result = as_pixels(out, self._keys, writable=True)
         tasks = min(tiles, max(work // CALL_WORK, TASKS_PER_THREAD * threads if threads > 1 else 1))
         met_nan = []
 

@@ -103,11 +103,9 @@ def make_tiling(plan: MinMax, shape: tuple[int, ...], threads: int) -> Tiling:
     """Tile a C-contiguous image of `shape` so that `threads` can share it."""
     batch, steps, middle, columns, channels = _collapse(plan, shape)
     stages, group_sizes = build_stages(plan.window, steps.active)
-    size, width, overlap = (
-        plan.dtype.itemsize,
-        columns.length * channels,
-        columns.overlap * channels,
-    )
+    size = plan.dtype.itemsize
+    width = columns.length * channels
+    overlap = columns.overlap * channels
     sources, targets, row_strides = row_tables(middle, width, plan.mode)
     row_overlap = sum(span.overlap * n for span, n in zip(middle, row_strides, strict=True))
     rows = batch * len(sources) - row_overlap
@@ -208,7 +206,8 @@ def cut_axis(span: Span, channels: int, tile: int, mode: str) -> Axis:
 
 def _ring_depths(stages: list[Stage], steps: Span) -> tuple[list[int], list[int]]:
     """How many slabs each stage keeps, and the first step of a tile at which it can be formed."""
-    depths, first_steps = [1], [0]
+    depths = [1]
+    first_steps = [0]
     for number, stage in enumerate(stages, 1):
         first_steps.append(_first_step(stage, first_steps, steps, number == len(stages)))
         depths.append(1)
@@ -245,7 +244,8 @@ def _assemble(
     last_reader = {tap.stage: n for n, stage in enumerate(stages, 1) for tap in stage.taps}
     end = depths[0] * slab
     for number, stage in enumerate(stages, 1):
-        first, first_tap = first_steps[number], len(taps)
+        first = first_steps[number]
+        first_tap = len(taps)
         for source, shift in stage.taps:
             offset = sum(s * stride for s, stride in zip(shift, strides, strict=True))
             taps.append((source, _age(source, shift, first, first_steps, steps), offset))
@@ -259,6 +259,7 @@ def _assemble(
         if spent and depths[previous] == depths[number] == 1 and not stage.period:
             base = table[previous][BASE]
         else:
-            base, end = end, end + depths[number] * slab
+            base = end
+            end = end + depths[number] * slab
         table.append([base, depths[number], first, first_tap, len(taps), shrink, stage.period])
     return Program(np.array(table, np.int64), np.array(taps, np.int64), slab)

@@ -45,7 +45,8 @@ def reconstruct(
 ) -> np.ndarray:
     """Run `plan` on aligned arrays in native byte order."""
     order = axes_last(memory_order(mask), plan.step.window.axes)
-    plan, shape = plan.transposed(order), mask.transpose(order).shape
+    plan = plan.transposed(order)
+    shape = mask.transpose(order).shape
     layout = _lay_out(plan, shape)
     levels = _converge(marker.transpose(order), mask.transpose(order), plan, layout)
     # The result is allocated only now, when the mask's keys have been freed.
@@ -64,7 +65,8 @@ def _converge(
     marker: np.ndarray, mask: np.ndarray, plan: Reconstruct, layout: _Layout
 ) -> np.ndarray:
     """The result, as padded keys."""
-    keys, width = key_type(plan.step), mask.shape[-1]
+    keys = key_type(plan.step)
+    width = mask.shape[-1]
     size, starts, offsets, codec = layout
     levels, floor = (aligned_bytes(size * keys.itemsize).view(keys) for _ in range(2))
     for array in (levels, floor):
@@ -133,14 +135,16 @@ def _flood(
     levels: np.ndarray, floor: np.ndarray, offsets: np.ndarray, changes: np.ndarray, count: int
 ) -> None:
     reach = len(offsets)
-    heap_levels, heap_pixels = np.empty(count, levels.dtype), np.empty(count, np.int64)
+    heap_levels = np.empty(count, levels.dtype)
+    heap_pixels = np.empty(count, np.int64)
     seed_heap(levels, changes, heap_levels, heap_pixels)
     ring = np.empty(RING, np.int64)
     state = np.array([count, 0, 0], np.int64)
     while state[HEAP_SIZE] or state[HEAD] < state[TAIL]:
         if state[HEAP_SIZE] + reach > len(heap_pixels):
             room = 2 * (len(heap_pixels) + reach)
-            heap_levels, heap_pixels = np.resize(heap_levels, room), np.resize(heap_pixels, room)
+            heap_levels = np.resize(heap_levels, room)
+            heap_pixels = np.resize(heap_pixels, room)
         if state[TAIL] - state[HEAD] + reach > len(ring):
             ring = np.tile(ring, 2)  # Every entry is then right under the wider mask as well.
         budget = max(FLOOD_VISITS // reach, 1)

@@ -45,7 +45,9 @@ def flood(
     budget: int,
 ) -> None:
     """Spread up to `budget` pixels, stopping early if the heap or the ring might overflow."""
-    size, head, tail = state[HEAP_SIZE], state[HEAD], state[TAIL]
+    size = state[HEAP_SIZE]
+    head = state[HEAD]
+    tail = state[TAIL]
     wrap = len(ring) - 1
     for _ in range(budget):
         if size + len(offsets) > len(heap_pixels) or tail - head + len(offsets) > len(ring):
@@ -71,7 +73,9 @@ def flood(
                 else:
                     _place(heap_levels, heap_pixels, size, lowered, np.intp(other))
                     size += 1
-    state[HEAP_SIZE], state[HEAD], state[TAIL] = size, head, tail
+    state[HEAP_SIZE] = size
+    state[HEAD] = head
+    state[TAIL] = tail
 
 
 @inlined
@@ -81,17 +85,22 @@ def _place(levels: np.ndarray, pixels: np.ndarray, hole: int, level: int, pixel:
         parent = (hole - 1) >> 1
         if levels[parent] <= level:
             break
-        levels[hole], pixels[hole] = levels[parent], pixels[parent]
+        levels[hole] = levels[parent]
+        pixels[hole] = pixels[parent]
         hole = parent
-    levels[hole], pixels[hole] = level, pixel
+    levels[hole] = level
+    pixels[hole] = pixel
 
 
 @inlined
 def _remove_first(levels: np.ndarray, pixels: np.ndarray, last: int) -> None:
     """Sink the hole at the root to the bottom, which needs no branch, and fill it from `last`."""
-    hole, child = 0, 1
+    hole = 0
+    child = 1
     while child < last:
         child += levels[child + 1] < levels[child]
-        levels[hole], pixels[hole] = levels[child], pixels[child]
-        hole, child = child, 2 * child + 1
+        levels[hole] = levels[child]
+        pixels[hole] = pixels[child]
+        hole = child
+        child = 2 * child + 1
     _place(levels, pixels, hole, levels[last], pixels[last])

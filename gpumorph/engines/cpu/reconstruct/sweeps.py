@@ -46,7 +46,9 @@ def load_rows(
     lanes = elements_in(levels, VECTOR_BYTES)
     wall = encode(fill_vector(codec.fill), codec)
     for row in range(first, end):
-        at, source, x = starts[row], row * width, 0
+        at = starts[row]
+        source = row * width
+        x = 0
         while x + lanes <= width:
             low = encode(load_vector(mask, source + x), codec)
             store(floor, at + x, low)
@@ -108,7 +110,8 @@ def _scanner(forward: bool) -> Any:
     return scan
 
 
-_scan_forward, _scan_backward = _scanner(True), _scanner(False)
+_scan_forward = _scanner(True)
+_scan_backward = _scanner(False)
 
 
 @operation(lambda *_: types.uint64)
@@ -148,16 +151,20 @@ def sweep(
     """
     lanes = elements_in(levels, VECTOR_BYTES)
     vector = first - 1 if direction > 0 else end
-    carry, skipped, count = load_vector(levels, vector * lanes), False, 0
+    carry = load_vector(levels, vector * lanes)
+    skipped = False
+    count = 0
     for _ in range(end - first):
         vector += direction
         if agenda.due[np.uintp(vector)] < agenda.number:
             skipped = True
             continue
         if skipped:
-            carry, skipped = load_vector(levels, (vector - direction) * lanes), False
+            carry = load_vector(levels, (vector - direction) * lanes)
+            skipped = False
         at = vector * lanes
-        old, low = load_vector(levels, at), load_vector(floor, at)
+        old = load_vector(levels, at)
+        low = load_vector(floor, at)
         new = greatest(_least_neighbour(levels, at, offsets, old), low)
         if scans:
             new = (

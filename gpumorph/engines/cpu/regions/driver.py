@@ -54,7 +54,8 @@ def map_regions(
     pieces = _Pieces(labels, values, plan, Block.whole(labels))
     table = merge(pieces.measure(keeps_runs=True))
     new_values = np.asarray(values_of(table, *columns), dtype).view(f"i{dtype.itemsize}")
-    result, is_one_image = np.empty(pieces.shape, dtype), pieces.size == labels.size
+    result = np.empty(pieces.shape, dtype)
+    is_one_image = pieces.size == labels.size
     flat = result.reshape(-1).view(new_values.dtype)
 
     def paint(number: int) -> None:
@@ -77,10 +78,13 @@ class _Pieces:
         inner = [axis for axis in memory_order(labels) if axis in plan.axes]
         self._outer = [axis for axis in range(-labels.ndim, 0) if axis not in plan.axes]
         self.order = self._outer + inner
-        self._plan, self._block, self._dtype = plan, block, labels.dtype
+        self._plan = plan
+        self._block = block
+        self._dtype = labels.dtype
         self._numbers = [plan.axes.index(axis) for axis in inner]
         moved = plain(labels.transpose(self.order))
-        self.shape, self.size = moved.shape, math.prod(moved.shape[-len(inner) :])
+        self.shape = moved.shape
+        self.size = math.prod(moved.shape[-len(inner) :])
         self._pixels = as_pixels(moved, np.dtype(f"i{labels.itemsize}"))
         self._values = [plain(array.transpose(self.order)).reshape(-1) for array in values]
         self._frame = [self.shape[-len(inner) :], *[[block.corner[axis] for axis in inner]] * 2]
@@ -105,15 +109,11 @@ class _Pieces:
         first = number * PIECE_PIXELS
         span = self._pixels, self.shape[-1], first, min(first + PIECE_PIXELS, len(self._pixels))
         room = list_runs(*span, *_NO_ROOM)
-        (starts, stops, rows), (labels, images) = (
-            np.empty((3, room), np.int32),
-            np.empty((2, room), np.int64),
-        )
+        starts, stops, rows = np.empty((3, room), np.int32)
+        labels, images = np.empty((2, room), np.int64)
         count = list_runs(*span, starts, stops, labels)
-        runs, bits = (
-            Runs(first, starts[:count], stops[:count], rows[:count]),
-            count.bit_length() + 1,
-        )
+        runs = Runs(first, starts[:count], stops[:count], rows[:count])
+        bits = count.bit_length() + 1
         regions = number_regions(
             runs, labels, images, self.size, np.zeros(1 << bits, np.int32), 64 - bits
         )
@@ -127,10 +127,8 @@ class _Pieces:
         return table
 
     def _in_whole_batch(self, images: np.ndarray) -> np.ndarray:
-        own, whole = (
-            self.shape[: len(self._outer)],
-            [self._block.shape[axis] for axis in self._outer],
-        )
+        own = self.shape[: len(self._outer)]
+        whole = [self._block.shape[axis] for axis in self._outer]
         if list(own) == whole:
             return images.copy()
         places = zip(np.unravel_index(images, own), self._outer, strict=True)
@@ -140,7 +138,8 @@ class _Pieces:
         numbers = self._numbers if self._plan.positions else []
         names = ["area", *(f"{name}-{k}" for k in numbers for name in ("sum", "start", "stop"))]
         pairs = [sorted([numbers[j], numbers[k]]) for j, k in self._plan.pairs]
-        whole, moments = np.zeros((regions, len(names)), np.int64), np.zeros((regions, len(pairs)))
+        whole = np.zeros((regions, len(names)), np.int64)
+        moments = np.zeros((regions, len(pairs)))
         add_positions(runs, np.array(self._frame), whole, moments)
         names += [f"moment-{j}-{k}" for j, k in pairs]
         return dict(zip(names, [*whole.T, *moments.T], strict=True))
@@ -153,7 +152,8 @@ def _sum_up(
     if intensity.dtype.name in ("bool", "float16"):
         is_bool = intensity.dtype.kind == "b"
         levels = (levels.view(dtype) != 0).view(dtype) if is_bool else levels.astype(np.float32)
-    sums, counts = np.zeros(regions, intensity.sum_dtype or np.float64), np.zeros(regions, np.int64)
+    sums = np.zeros(regions, intensity.sum_dtype or np.float64)
+    counts = np.zeros(regions, np.int64)
     extremes = np.empty((regions * intensity.extremes, 2), levels.dtype)
     extremes[:, 1], extremes[:, 0] = dtypes.limits(dtype)
     spreads = np.zeros((regions * intensity.spread, 3))

@@ -20,7 +20,8 @@ from gpumorph.engines.cpu.jit.simd import (
 from gpumorph.engines.cpu.label.union_find import fill_range
 
 # Odd numbers near 2^64 over the golden ratio and its square, which scatter consecutive keys.
-_SCATTER_LABEL, _SCATTER_IMAGE = np.uint64(0x9E3779B97F4A7C15), np.uint64(0x2098281780E72BF9)
+_SCATTER_LABEL = np.uint64(0x9E3779B97F4A7C15)
+_SCATTER_IMAGE = np.uint64(0x2098281780E72BF9)
 
 
 class Runs(NamedTuple):
@@ -41,7 +42,8 @@ def list_runs(
     labels: np.ndarray,
 ) -> int:
     """List the runs that are not background, and count them. With no room, count all the runs."""
-    count, begin = 0, first
+    count = 0
+    begin = first
     stop = first - first % width
     while begin < end:
         stop = min(stop + width, end)
@@ -51,12 +53,19 @@ def list_runs(
                 count += count_ones(bits)
                 continue
             while bits:
-                edge, label = at + lowest_one(bits), pixels[np.uintp(begin)]
+                edge = at + lowest_one(bits)
+                label = pixels[np.uintp(begin)]
                 n = np.uintp(count)
-                starts[n], stops[n], labels[n] = begin - first, edge - first, label
-                count, begin, bits = count + (label != 0), edge, without_lowest(bits)
+                starts[n] = begin - first
+                stops[n] = edge - first
+                labels[n] = label
+                count = count + (label != 0)
+                begin = edge
+                bits = without_lowest(bits)
         if len(starts):
-            starts[count], stops[count], labels[count] = begin - first, stop - first, pixels[begin]
+            starts[count] = begin - first
+            stops[count] = stop - first
+            labels[count] = pixels[begin]
         count += not len(starts) or pixels[begin] != 0
         begin = stop
     return count
@@ -70,9 +79,12 @@ def number_regions(
 
     An image has `size` pixels. `slots` is a hash table of 2^(64 - shift) zeros.
     """
-    count, image, image_end = 0, 0, 0
+    count = 0
+    image = 0
+    image_end = 0
     for n in range(len(runs.rows)):
-        label, at = labels[n], runs.first + runs.starts[n]
+        label = labels[n]
+        at = runs.first + runs.starts[n]
         if at >= image_end:
             image = at // size
             image_end = (image + 1) * size
@@ -82,8 +94,11 @@ def number_regions(
             slot &= len(slots) - 1
             row = slots[np.uintp(slot)] - 1
             if row < 0:
-                row, count = count, count + 1
-                slots[slot], labels[row], images[row] = count, label, image
+                row = count
+                count = count + 1
+                slots[slot] = count
+                labels[row] = label
+                images[row] = image
                 break
             if labels[np.uintp(row)] == label and images[np.uintp(row)] == image:
                 break
@@ -99,10 +114,14 @@ def add_positions(runs: Runs, frame: np.ndarray, table: np.ndarray, moments: np.
     The rows of `frame` are the image's shape, the corner of this block in it, and room for a
     pixel's place. Any `moments` get the products of each pair of coordinates.
     """
-    shape, corner, place = frame[0], frame[1], frame[2]
-    last, line = len(shape) - 1, -shape[-1]
+    shape = frame[0]
+    corner = frame[1]
+    place = frame[2]
+    last = len(shape) - 1
+    line = -shape[-1]
     for n in range(len(runs.rows)):
-        at, length = runs.first + runs.starts[n], np.int64(runs.stops[n] - runs.starts[n])
+        at = runs.first + runs.starts[n]
+        length = np.int64(runs.stops[n] - runs.starts[n])
         number = np.uintp(runs.rows[n])
         row = table[number]
         is_new = row[0] == 0
@@ -113,15 +132,18 @@ def add_positions(runs: Runs, frame: np.ndarray, table: np.ndarray, moments: np.
             rest = at // shape[last]
             line = rest * shape[last]
             for k in range(last - 1, -1, -1):
-                place[k], rest = rest % shape[k] + corner[k], rest // shape[k]
+                place[k] = rest % shape[k] + corner[k]
+                rest = rest // shape[k]
         place[last] = at - line + corner[last]
         for k in range(last + 1):
-            start, i = place[k], np.uintp(1 + 3 * k)
+            start = place[k]
+            i = np.uintp(1 + 3 * k)
             extent = length if k == last else 1
             row[i] += start * length + (extent * (extent - 1) >> 1)
             row[i + np.uintp(1)] = start if is_new else min(row[i + np.uintp(1)], start)
             row[i + np.uintp(2)] = max(row[i + np.uintp(2)], start + extent)
-        pair, count = 0, np.float64(length)
+        pair = 0
+        count = np.float64(length)
         for j in range(last + 1 if moments.shape[1] else 0):
             for k in range(j, last + 1):
                 rising = count * (count - 1) / 2 if k == last else 0.0
@@ -148,7 +170,9 @@ def add_intensities(
     of their squares. That loses no digits if the levels are far from zero.
     """
     for n in range(len(runs.rows)):
-        row, start, end = np.uintp(runs.rows[n]), np.uintp(runs.starts[n]), np.uintp(runs.stops[n])
+        row = np.uintp(runs.rows[n])
+        start = np.uintp(runs.starts[n])
+        end = np.uintp(runs.stops[n])
         while start < end:
             stop = end
             if len(missing):  # Take one stretch of valid pixels at a time.
@@ -162,21 +186,27 @@ def add_intensities(
                 total += sums.dtype.type(levels[at])
             sums[row] += total
             if len(extremes):
-                low, high, has_nan = extremes[row, 0], extremes[row, 1], False
+                low = extremes[row, 0]
+                high = extremes[row, 1]
+                has_nan = False
                 for at in range(start, stop):
                     level = levels[at]
-                    low, high = level if level < low else low, level if level > high else high
+                    low = level if level < low else low
+                    high = level if level > high else high
                     has_nan |= level != level
-                extremes[row, 0], extremes[row, 1] = low, high
+                extremes[row, 0] = low
+                extremes[row, 1] = high
                 for at in range(start, stop if has_nan else start):
                     if levels[at] != levels[at]:
                         extremes[row, 0] = extremes[row, 1] = levels[at]
             if len(spreads) and start < stop:
                 origin = spreads[row, 0] if counts[row] else np.float64(levels[start])
-                plain, squares = 0.0, 0.0
+                plain = 0.0
+                squares = 0.0
                 for at in range(start, stop):
                     gap = np.float64(levels[at]) - origin
-                    plain, squares = plain + gap, squares + gap * gap
+                    plain = plain + gap
+                    squares = squares + gap * gap
                 spreads[row, 0] = origin
                 spreads[row, 1] += plain
                 spreads[row, 2] += squares
@@ -187,7 +217,8 @@ def add_intensities(
 @kernel
 def paint_runs(runs: Runs, values: np.ndarray, result: np.ndarray, end: int) -> None:
     """Give each run the value of its row, and the pixels between runs 0, up to the pixel `end`."""
-    at, zero = runs.first, values.dtype.type(0)
+    at = runs.first
+    zero = values.dtype.type(0)
     for n in range(len(runs.rows)):
         start = runs.first + runs.starts[n]
         fill_range(result, at, start, end, zero)

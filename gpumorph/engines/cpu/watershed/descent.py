@@ -45,17 +45,25 @@ def find_links(
 ) -> None:
     """Set the links and first steps of some pixels. At the border, links may lead anywhere."""
     count = slopes.steps.dtype.type
-    unreached, wall = count(slopes.unreached), count(slopes.unreached + 1)
+    unreached = count(slopes.unreached)
+    wall = count(slopes.unreached + 1)
     for begin in range(first, end, STRETCH):
         stop = min(begin + STRETCH, end)
         for k in range(len(slopes.offsets)):
-            offset, bit = slopes.offsets[k], np.uint8(1 << (k & 7))
-            low, high = max(begin, -offset), min(stop, len(levels) - offset)
-            bits, least, there = slopes.links[k >> 3, low:], lowest[low:], levels[low + offset :]
+            offset = slopes.offsets[k]
+            bit = np.uint8(1 << (k & 7))
+            low = max(begin, -offset)
+            high = min(stop, len(levels) - offset)
+            bits = slopes.links[k >> 3, low:]
+            least = lowest[low:]
+            there = levels[low + offset :]
             for i in range(high - low):
                 bits[i] |= bit if there[i] == least[i] else np.uint8(0)
-        steps, own, least = slopes.steps[begin:], levels[begin:], lowest[begin:]
-        is_marker, is_wall = marked[begin:], walls[begin:]
+        steps = slopes.steps[begin:]
+        own = levels[begin:]
+        least = lowest[begin:]
+        is_marker = marked[begin:]
+        is_wall = walls[begin:]
         for i in range(stop - begin):
             steps[i] = count(0) if is_marker[i] else unreached if own[i] == least[i] else count(1)
         for i in range(stop - begin if len(walls) else 0):
@@ -69,18 +77,25 @@ def step_onto_plateaus(slopes: Slopes, count: int, room: np.ndarray, first: int,
     `room` has a byte for each pixel of a stretch. Returns how many were unreached before.
     """
     number = slopes.steps.dtype.type
-    unreached, fewer, total = number(slopes.unreached), number(count - 1), 0
+    unreached = number(slopes.unreached)
+    fewer = number(count - 1)
+    total = 0
     for begin in range(first, end, STRETCH):
-        stop, steps, waiting = min(begin + STRETCH, end), slopes.steps[begin:], 0
+        stop = min(begin + STRETCH, end)
+        steps = slopes.steps[begin:]
+        waiting = 0
         for i in range(stop - begin):
             waiting += steps[i] == unreached
             room[i] = 0
         if not waiting:
             continue
         for k in range(len(slopes.offsets)):
-            offset, bit = slopes.offsets[k], np.uint8(1 << (k & 7))
-            low, high = max(begin, -offset), min(stop, len(slopes.steps) - offset)
-            bits, there = slopes.links[k >> 3, low:], slopes.steps[low + offset :]
+            offset = slopes.offsets[k]
+            bit = np.uint8(1 << (k & 7))
+            low = max(begin, -offset)
+            high = min(stop, len(slopes.steps) - offset)
+            bits = slopes.links[k >> 3, low:]
+            there = slopes.steps[low + offset :]
             reached = room[low - begin :]
             for i in range(high - low):
                 reached[i] |= bits[i] & (bit if there[i] == fewer else np.uint8(0))
@@ -99,24 +114,27 @@ def cross_plateaus(
     A pixel that is taken keeps only its links to pixels with fewer steps. Returns the new ends.
     """
     links, offsets, steps, unreached = slopes
-    stop, reach = head + most, offsets[-1]
+    stop = head + most
+    reach = offsets[-1]
     while head < min(tail, stop):
-        pixel, coming = queue[np.uintp(head)], queue[np.uintp(min(head + AHEAD, tail - 1))]
+        pixel = queue[np.uintp(head)]
+        coming = queue[np.uintp(min(head + AHEAD, tail - 1))]
         prefetch(links[0], coming + 0)
         for place in (coming - reach, coming + 0, coming + reach):
             prefetch(steps, place)
-        own, head = steps[np.uintp(pixel)], head + 1
+        own = steps[np.uintp(pixel)]
+        head = head + 1
         for row in range(len(links)):
-            bits, kept = np.int64(links[row, np.uintp(pixel)]), 0
+            bits = np.int64(links[row, np.uintp(pixel)])
+            kept = 0
             while bits:
                 bit = lowest_one(bits)
                 other = np.uintp(pixel + offsets[np.uintp(8 * row + bit)])
                 theirs = steps[other]
-                steps[other], queue[np.uintp(tail)] = (
-                    own + 1 if theirs == unreached else theirs,
-                    other,
-                )
-                tail, kept = tail + (theirs == unreached), kept | (theirs < own) << bit
+                steps[other] = own + 1 if theirs == unreached else theirs
+                queue[np.uintp(tail)] = other
+                tail = tail + (theirs == unreached)
+                kept = kept | (theirs < own) << bit
                 bits = without_lowest(bits)
             links[row, np.uintp(pixel)] = kept
     return head, tail
@@ -133,17 +151,23 @@ def descend(slopes: Slopes, labels: np.ndarray, path: np.ndarray, first: int, en
     for start in range(first, end):
         if steps[np.uintp(start)] >= unreached or labels[np.uintp(start)]:
             continue
-        pixel, depth = start, 0
+        pixel = start
+        depth = 0
         while True:
-            fewest, label, source = np.int64(unreached), labels.dtype.type(0), pixel
+            fewest = np.int64(unreached)
+            label = labels.dtype.type(0)
+            source = pixel
             for row in range(len(links)):
                 bits = np.int64(links[row, np.uintp(pixel)])
                 while bits:
                     other = pixel + offsets[np.uintp(8 * row + lowest_one(bits))]
-                    count, offered = steps[np.uintp(other)], labels[np.uintp(other)]
+                    count = steps[np.uintp(other)]
+                    offered = labels[np.uintp(other)]
                     # A neighbour that has no label yet holds 0, and so is taken first.
                     if (count < fewest) | ((count == fewest) & (offered < label)):
-                        fewest, label, source = count, offered, other
+                        fewest = count
+                        label = offered
+                        source = other
                     bits = without_lowest(bits)
             if label:
                 labels[np.uintp(pixel)] = label
@@ -152,7 +176,9 @@ def descend(slopes: Slopes, labels: np.ndarray, path: np.ndarray, first: int, en
                 depth -= 1
                 pixel = path[np.uintp(depth)]
             elif depth < len(path):
-                path[np.uintp(depth)], pixel, depth = pixel, source, depth + 1
+                path[np.uintp(depth)] = pixel
+                pixel = source
+                depth = depth + 1
             else:
                 return start
     return end
@@ -174,9 +200,11 @@ def relax_in_order(
     taken = head = tail = 0
     while taken < len(seeds) or head < tail:
         if taken == len(seeds) or (head < tail and values[queue[head]] <= values[seeds[taken]]):
-            giver, head = queue[head], head + 1
+            giver = queue[head]
+            head = head + 1
         else:
-            giver, taken = seeds[taken], taken + 1
+            giver = seeds[taken]
+            taken = taken + 1
         offer = values[giver] + increment[0]
         for word in range(len(links)):
             for bit in range(offsets.shape[1]):
@@ -186,5 +214,6 @@ def relax_in_order(
                     and links[word, taker] >> bit & 1
                     and offer < values[taker]
                 ):
-                    values[taker], queue[tail] = offer, taker
+                    values[taker] = offer
+                    queue[tail] = taker
                     tail += 1

@@ -59,7 +59,8 @@ def label_basins(
     labels = out.transpose(order).reshape(-1).view(f"u{out.itemsize}")
 
     def label(first: int) -> None:
-        end, room = min(first + PIECE_PIXELS, len(labels)), PATH_PIXELS
+        end = min(first + PIECE_PIXELS, len(labels))
+        room = PATH_PIXELS
         while (first := descend(slopes, labels, np.empty(room, np.int64), first, end)) < end:
             room *= 4
 
@@ -111,7 +112,8 @@ def _faces(array: np.ndarray, move: np.ndarray) -> Iterator[np.ndarray]:
 
 def _count_steps(slopes: Slopes) -> None:
     """The first steps onto plateaus reach many pixels, so threads take those. A queue goes on."""
-    steps, index = slopes.steps, np.int32 if len(slopes.steps) < 2**31 else np.int64
+    steps = slopes.steps
+    index = np.int32 if len(slopes.steps) < 2**31 else np.int64
 
     def take_step(count: int, first: int, end: int) -> int:
         return step_onto_plateaus(slopes, count, np.empty(STRETCH, np.uint8), first, end)
@@ -122,7 +124,9 @@ def _count_steps(slopes: Slopes) -> None:
     while wave * SPARSE_WAVE > len(steps) * len(slopes.offsets):
         left.append(share(partial(take_step, len(left) + 1), range(len(steps)), steps.nbytes))
         wave = left[-2] - left[-1]
-    queue, head, tail = np.empty(left[-1] + 1, index), 0, 0
+    queue = np.empty(left[-1] + 1, index)
+    head = 0
+    tail = 0
     for first in range(0, len(steps), PIECE_PIXELS):
         pixels = np.flatnonzero(steps[first : first + PIECE_PIXELS] == len(left))
         queue[tail : tail + len(pixels)] = pixels + first

@@ -124,7 +124,8 @@ def chained_pass(
     counts: bool,
 ) -> Pass | None:
     """One launch for a `sequence` of two filters, if there is one and it repays its compiling."""
-    is_forced, pixels = "rolling" in engine.forced, math.prod(shape)
+    is_forced = "rolling" in engine.forced
+    pixels = math.prod(shape)
     if len(sequence.steps) != 2 or not (is_forced or is_large(pixels)):
         return None
     found = _chained(engine, *sequence.steps, shape, aligned)
@@ -166,7 +167,8 @@ def _passes(plan: MinMax, shape: tuple[int, ...]) -> list[MinMax]:
 
     Any second filter is left out.
     """
-    plan, window = plan.without_second, plan.window
+    window = plan.window
+    plan = plan.without_second
     rank = len(window.axes)
     is_planar = (
         rank > 1
@@ -213,7 +215,8 @@ def _after_second(engine: Engine, plan: MinMax, target: Target) -> Kernel:
 
 def _with_axes_last(engine: Engine, plan: MinMax, target: Target) -> Kernel:
     """The filter on copies of the arrays in which the window's axes come last."""
-    axes, shape = plan.window.axes, target.shape
+    axes = plan.window.axes
+    shape = target.shape
     last = tuple(range(-len(axes), 0))
     order = sorted(range(-len(shape), 0), key=lambda axis: axis in axes)
     moved = replace(plan, window=replace(plan.window, axes=last), ball=None)

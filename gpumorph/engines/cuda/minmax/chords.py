@@ -16,7 +16,8 @@ from gpumorph.plans.minmax import MinMax
 from gpumorph.plans.sizes import ceil_div, even_step, round_up
 
 # OWN in chords.cu, and the keys in a tile of the most threads that it takes.
-OWN, TILE_KEYS = 8, 2048
+OWN = 8
+TILE_KEYS = 2048
 # A tile is this wide, unless the planes are narrower, or too short to fill it.
 TILE_WIDTH = 64
 # A part is narrow enough to span at least this many rows, or it would be loaded row by row.
@@ -25,16 +26,22 @@ MIN_PART_ROWS = 16
 
 def chord_pass(plan: MinMax, shape: tuple[int, ...]) -> Pass:
     """The pass that takes `plan` as data."""
-    keys, (stack, all_chords) = make_keys(plan), lay_out(plan.window, shape)
-    key_rows, channels = ceil_div(stack.height, keys.packed), stack.channels
+    keys = make_keys(plan)
+    stack, all_chords = lay_out(plan.window, shape)
+    key_rows = ceil_div(stack.height, keys.packed)
+    channels = stack.channels
     wanted = min(stack.width, max(TILE_WIDTH, TILE_KEYS // key_rows // 2))
     shift = max((wanted - 1).bit_length(), 1)
     tile = rows, width = even_step(key_rows, TILE_KEYS >> shift), 1 << shift
 
-    parts, tables, largest, count = [], [], 0, 0
+    parts = []
+    tables = []
+    largest = 0
+    count = 0
     for chords in _parts(all_chords, tile, channels, SHARED_BYTES // keys.word.itemsize):
         *planes, y, x, lengths, group = chords.T
-        top, left = int(y.min()), int(x.min())
+        top = int(y.min())
+        left = int(x.min())
         pitch = width + (int((x + lengths).max()) - 1 - left) * channels
         size = (rows + int(y.max()) - top) * pitch
         parts += [top, left * channels, size, pitch, ceil_div(2**32, pitch), count, count + len(x)]
@@ -43,7 +50,8 @@ def chord_pass(plan: MinMax, shape: tuple[int, ...]) -> Pass:
         places = (y - top) * pitch + (x - left) * channels
         closes = np.append(group[1:] != group[:-1], True)
         tables.append(np.column_stack([places, lengths, closes, group]))
-        largest, count = max(largest, size), count + len(x)
+        largest = max(largest, size)
+        count = count + len(x)
 
     tiles = struct(
         height=np.int64(stack.height),
@@ -54,7 +62,8 @@ def chord_pass(plan: MinMax, shape: tuple[int, ...]) -> Pass:
         parts=np.int32(len(tables)),
         depth=np.int32(len(stack.depths)),
     )
-    across, down = ceil_div(stack.width, width), ceil_div(key_rows, rows)
+    across = ceil_div(stack.width, width)
+    down = ceil_div(key_rows, rows)
     launch = Launch(
         "minmax/chords.cu",
         "minmax_chords",
@@ -75,8 +84,10 @@ def _parts(
     chords: np.ndarray, tile: tuple[int, int], channels: int, room: int
 ) -> Iterator[np.ndarray]:
     """Chords of one plane whose table fits in `room` keys, in the order that the kernel takes."""
-    (top, left), (rows, width) = chords[:, -4:-2].min(axis=0), tile
-    height, span = chords[:, -4].max() + 1 - top, (chords[:, -3] + chords[:, -2]).max() - left
+    top, left = chords[:, -4:-2].min(axis=0)
+    rows, width = tile
+    height = chords[:, -4].max() + 1 - top
+    span = (chords[:, -3] + chords[:, -2]).max() - left
     least_rows = min(rows - 1 + min(height, MIN_PART_ROWS), max(rows, room // (2 * width)))
     part_width = even_step(span, (room // least_rows - width) // channels + 1)
     part_height = even_step(height, room // (width + (part_width - 1) * channels) - rows + 1)
@@ -99,5 +110,6 @@ def _cut_at_columns(chords: np.ndarray, left: int, width: int) -> np.ndarray:
     cells = np.arange(len(owners)) - (np.cumsum(counts) - counts - begins // width)[owners]
     cut = chords[owners]
     first = np.maximum(begins[owners], cells * width)
-    cut[:, -3], cut[:, -2] = first + left, np.minimum(ends[owners], (cells + 1) * width) - first
+    cut[:, -3] = first + left
+    cut[:, -2] = np.minimum(ends[owners], (cells + 1) * width) - first
     return cut

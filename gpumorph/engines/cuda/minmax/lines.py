@@ -18,15 +18,19 @@ from gpumorph.plans.sizes import ceil_div, even_step, round_up
 CHUNK = 16
 LONG = CHUNK + 1
 # The kernels' launch bounds.
-ALONG_THREADS, DOWN_THREADS = 512, 256
+ALONG_THREADS = 512
+DOWN_THREADS = 256
 # Going down, each block reads a whole line's worth of rows. Beyond this, `minmax_far` reads less.
 FAR = 2048
 
 
 def line_pass(plan: MinMax, shape: tuple[int, ...], aligned: int) -> Pass:
     """The pass for a box on one axis, in arrays that begin at multiples of `aligned` elements."""
-    (axis,), (start,), (extent,) = plan.window.axes, plan.window.start, plan.window.shape
-    keys, inner = make_keys(plan), inner_size(plan.window, shape)
+    (axis,) = plan.window.axes
+    (start,) = plan.window.start
+    (extent,) = plan.window.shape
+    keys = make_keys(plan)
+    inner = inner_size(plan.window, shape)
     line = struct(
         outer=np.int64(math.prod(shape[:axis])),
         length=np.int64(shape[axis]),
@@ -64,10 +68,8 @@ def _down(line: np.void, keys: Keys, macros: Macros, aligned: int) -> Pass:
     outer, length, inner, _, extent = line.item()
     whole = math.gcd(aligned, inner) % keys.lanes == 0
     macros += define(GRAIN=(keys.word if whole else keys.pixel).itemsize)
-    across, warps = (
-        ceil_div(inner, keys.lanes),
-        even_step(ceil_div(length, CHUNK), DOWN_THREADS // WARP),
-    )
+    across = ceil_div(inner, keys.lanes)
+    warps = even_step(ceil_div(length, CHUNK), DOWN_THREADS // WARP)
     column_bytes = keys.lanes // keys.packed * keys.word.itemsize
     shared = (warps + extent // CHUNK - 1) * WARP * column_bytes
     far = extent > FAR or shared > SHARED_BYTES

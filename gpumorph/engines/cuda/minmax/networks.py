@@ -68,19 +68,22 @@ class Network:
         self.results: list[int] = []
         self.held: list[int] = []
         for filter_index, rows in enumerate(filters):
-            self._filter_index, wanted = filter_index, range(keys)
+            self._filter_index = filter_index
+            wanted = range(keys)
             if chained and not filter_index:
                 wanted = self._elements_read(filters[1], wanted)
             read = self._elements_read(rows, wanted)
             self._middle = (read[0] // channels + read[-1] // channels + 1) // 2
             self._roll(rows, wanted)
             if chained and not filter_index:
-                self._handed, self.results = dict(zip(wanted, self.results, strict=True)), []
+                self._handed = dict(zip(wanted, self.results, strict=True))
+                self.results = []
         self.nodes = list(self._numbers)
 
     def _elements_read(self, rows: Rows, keys: range) -> range:
         chords = [chord for row in rows for chord in row]
-        left, right = min(c.column for c in chords), max(c.column + c.length - 1 for c in chords)
+        left = min(c.column for c in chords)
+        right = max(c.column + c.length - 1 for c in chords)
         return range(keys.start + left * self._channels, keys.stop + right * self._channels)
 
     def count(self, operation: Operation) -> int:
@@ -102,7 +105,8 @@ class Network:
         Where rows come in equal pairs, as in a box, the term is held too. Its minimum with the next
         one then serves every such pair, at the second of its rows.
         """
-        first, keys = len(self.held), len(wanted)
+        first = len(self.held)
+        keys = len(wanted)
         self.held += [0] * (keys * (len(rows) - 1))
         seconds = _seconds_of_pairs(rows)
         earlier: dict[int, int] = {}
@@ -150,7 +154,8 @@ class Network:
 
         if length == 1:
             return outwards([first])
-        low, high = first - self._middle, first + length - 1 - self._middle
+        low = first - self._middle
+        high = first + length - 1 - self._middle
         bits = (low ^ high).bit_length() - 1
         joint = self._middle + (0 if low < 0 <= high else high >> bits << bits)
         halves = range(joint - 1, first - 1, -1), range(joint, first + length)

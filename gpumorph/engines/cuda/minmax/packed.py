@@ -17,9 +17,11 @@ from gpumorph.plans.minmax import MinMax
 from gpumorph.plans.sizes import ceil_div
 
 # OWN is as in packed.cu.
-THREADS, OWN = 256, 2
+THREADS = 256
+OWN = 2
 # Fewer chords do not repay the packing and the unpacking. More words do not fit in registers.
-MIN_CHORDS, MAX_WORDS = 8, 16
+MIN_CHORDS = 8
+MAX_WORDS = 16
 
 
 def fits_packed(plan: MinMax, shape: tuple[int, ...]) -> bool:
@@ -43,7 +45,8 @@ def packed_filter(plan: MinMax, shape: tuple[int, ...]) -> Callable[[Any, Any, A
     chords = chords[np.argsort(-chords[:, -1], kind="stable")]
     rows = np.pad(chords, [(0, 0), (4 - chords.shape[1], 0)])
     rows[:, -1] = -np.diff(chords[:, -1], append=1)
-    table, inverted = DeviceTable.of(rows, np.int32), not plan.maximum
+    table = DeviceTable.of(rows, np.int32)
+    inverted = not plan.maximum
     pitch = ceil_div(shape[-1], WORD_BITS)
     across = ceil_div(pitch, OWN)
     threads = math.prod(shape[:-1]) * across

@@ -22,20 +22,28 @@ THREADS = 128
 # Four blocks fit on a multiprocessor while a thread has at most this many registers.
 REGISTERS = 128
 # The registers that each kernel needs beside its network and its loads, from NVRTC's reports.
-ROLLING_REGISTERS, STAGED_REGISTERS, NODATA_REGISTERS = 30, 20, 8
+ROLLING_REGISTERS = 30
+STAGED_REGISTERS = 20
+NODATA_REGISTERS = 8
 # If rows are unaligned, or the border repeats the image, each element that is loaded takes up to
 # this many more registers.
 EDGE_REGISTERS = 1.5
 # Up to MAX_HELD keys, staged.cu keeps within REGISTERS by parking its excess and some to spare.
-MAX_HELD, SPARE_REGISTERS = 92, 24
+MAX_HELD = 92
+SPARE_REGISTERS = 24
 # The instructions that each spends on a row beside those, from the cost meter.
-ROLLING_OVERHEAD, STAGED_OVERHEAD = 24, 16
+ROLLING_OVERHEAD = 24
+STAGED_OVERHEAD = 16
 # The instructions of a network that take as long as reading and writing one byte does.
 TRIP_COST = 12
 # What each further plane adds to those, in "rolling".
-PLANE_REGISTERS, PLANE_OVERHEAD = 5, 12
+PLANE_REGISTERS = 5
+PLANE_OVERHEAD = 12
 # A larger network takes too long to compile. Beyond the other limits, none is even designed.
-MAX_NODES, MAX_CHORDS, MAX_SIDE, MAX_PLANES = 900, 400, 100, 21
+MAX_NODES = 900
+MAX_CHORDS = 400
+MAX_SIDE = 100
+MAX_PLANES = 21
 # The warps that keep a large GPU busy. Bands are cut shorter than is cheapest, to make that many.
 WARPS = 1024
 # Under this weight the short division of network.cuh may overflow.
@@ -141,13 +149,15 @@ def _arrange(plan: MinMax, chords: np.ndarray) -> _Cells:
     for offset, listed in planes.items():
         alike.setdefault(tuple(sorted(listed)), []).append(offset)
 
-    top, bottom = int(chords[:, -4].min()), int(chords[:, -4].max())
+    top = int(chords[:, -4].min())
+    bottom = int(chords[:, -4].max())
     rows: list[list[Chord]] = [[] for _ in range(top, bottom + 1)]
     for layer, plane in enumerate(alike):
         for row, group, length, column in plane:
             weight = None if weights[group] == idle else group
             rows[row - top].append(Chord(weight, length, column, layer))
-    left, right = int(chords[:, -3].min()), int((chords[:, -3] + chords[:, -2]).max()) - 1
+    left = int(chords[:, -3].min())
+    right = int((chords[:, -3] + chords[:, -2]).max()) - 1
     layers = [layer for layer, offsets in enumerate(alike.values()) for _ in offsets]
     offsets = list(itertools.chain(*alike.values()))
     return _Cells(list(map(tuple, rows)), top, left, right, offsets, layers)
@@ -161,17 +171,25 @@ def _rolling(
     nodata: Macros,
     chained: bool = False,
 ) -> Iterator[_Design]:
-    keys, height, tops = make_keys(filters[0]), len(cells[0].rows), [c.top for c in cells]
-    size, registers_each = keys.pixel.itemsize, keys.word.itemsize // 4
-    left, right = min(c.left for c in cells), max(c.right for c in cells)
-    own, planes = nodata, len(cells[0].offsets)
+    keys = make_keys(filters[0])
+    height = len(cells[0].rows)
+    tops = [c.top for c in cells]
+    size = keys.pixel.itemsize
+    registers_each = keys.word.itemsize // 4
+    left = min(c.left for c in cells)
+    right = max(c.right for c in cells)
+    own = nodata
+    planes = len(cells[0].offsets)
     if chained:  # Together they read what one filter by the sum of their footprints would.
-        left, right = sum(c.left for c in cells), sum(c.right for c in cells)
-        height, tops = height + len(cells[1].rows) - 1, [sum(tops)]
+        left = sum(c.left for c in cells)
+        right = sum(c.right for c in cells)
+        height = height + len(cells[1].rows) - 1
+        tops = [sum(tops)]
         own = define(MIDDLE=cells[1].top + len(cells[1].rows) - 1)
     for pixels in (n // size for n in (16, 8, 4) if n >= size):
         count = pixels // keys.packed
-        first, end = left * stack.channels, right * stack.channels + pixels
+        first = left * stack.channels
+        end = right * stack.channels + pixels
         loaded = len(tops) * planes * (ceil_div((end - first) * size, 4) + 1)
         if count * (height - 1) * registers_each + loaded > REGISTERS:
             continue
@@ -225,22 +243,27 @@ def _rolling(
 
 
 def _staged(plan: MinMax, cells: _Cells, stack: Stack) -> Iterator[_Design]:
-    keys, height, layers = make_keys(plan), len(cells.rows), cells.layers[-1] + 1
+    keys = make_keys(plan)
+    height = len(cells.rows)
+    layers = cells.layers[-1] + 1
     network = Network([cells.rows], 1, stack.channels)
     alive = network.most_alive() * keys.word.itemsize // 4
     registers = alive + STAGED_REGISTERS + 3 * (len(cells.offsets) - 1)
-    first, end = cells.left * stack.channels, cells.right * stack.channels + 1
+    first = cells.left * stack.channels
+    end = cells.right * stack.channels + 1
     if registers > 1.5 * REGISTERS or _work(network, plan) > MAX_NODES:
         return
     parked = 0
     if registers > REGISTERS and len(network.held) <= MAX_HELD and keys.word.itemsize == 4:
         parked = min(registers - REGISTERS + SPARE_REGISTERS, len(network.held))
     for columns in (THREADS, THREADS // 2, WARP):
-        strips, pitch = THREADS // columns, columns + end - first - 1
+        strips = THREADS // columns
+        pitch = columns + end - first - 1
         shared = (2 * strips * layers * pitch + parked * THREADS) * keys.word.itemsize
         if shared > SHARED_BYTES or pitch > 4 * columns:
             continue
-        across, key_rows = ceil_div(stack.width, columns), ceil_div(stack.height, keys.packed)
+        across = ceil_div(stack.width, columns)
+        key_rows = ceil_div(stack.height, keys.packed)
         rows = _band_rows(height, key_rows, stack.planes * across * columns)
         down = ceil_div(key_rows, rows)
         macros = _network_macros(network, [plan], height, stack) + define(
