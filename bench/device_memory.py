@@ -23,7 +23,7 @@ def scratch_of(operator: Callable[..., Any], arrays: Sequence[Any]) -> int:
     """The most bytes that a call holds at once, beside its arguments and its result."""
     import cupy
 
-    class Tally(cupy.cuda.MemoryHook):
+    class Tally(cupy.cuda.MemoryHook):  # type: ignore[misc]
         now = peak = 0
 
         def malloc_postprocess(self, mem_size: int, **_: Any) -> None:

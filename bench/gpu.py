@@ -16,7 +16,6 @@ import gpumorph as gm
 from bench import timing
 from bench.workloads import Row, Work, labels_of
 from gpumorph.core import dtypes
-from gpumorph.engines.cuda.compiling import history
 
 Function = Callable[..., Any]
 _FILTERS = {
@@ -105,7 +104,6 @@ def measure(row: Row, budget: float) -> dict[str, Any]:
     simulated device every call still runs, but the times are dropped.
     """
     work = row.prepare()
-    history.forget()  # Each row stands for a program of its own.
     expected, images = work.ours(), [cupy.asarray(image) for image in work.images]
 
     def ours(*given: Any) -> Any:

@@ -52,12 +52,11 @@ def _run(operator: Callable[..., Any], images: Sequence[Values], sampled: bool) 
     simgpu.install()
     import cupy
 
-    from gpumorph.engines.cuda import compiling, launch
+    from gpumorph.engines.cuda import launch
 
     runners.intercept()
-    # The engine then loads its kernels anew, and chooses them as for a process's first call.
+    # The engine then loads its kernels anew.
     launch._compile.cache_clear()
-    compiling.history.forget()
     arrays, meter = [cupy.asarray(image) for image in images], _Meter(sampled)
     cupy.cuda.Device().synchronize()
     with (
@@ -71,6 +70,8 @@ def _run(operator: Callable[..., Any], images: Sequence[Values], sampled: bool) 
             cupy.cuda.Device().synchronize()
     launches, others = meter.costs, recorded.counts["bytes"]
     result, expected = on_device.get(), operator(*images)
+    if sampled and result.shape != images[0].shape:
+        raise _NeedsEveryBlockError
     if sampled and launches:
         # A new array is poisoned, so the pixels that the sample wrote stand out.
         written = (result.view(np.uint8).reshape(*result.shape, -1) != POISON).any(axis=-1)

@@ -16,6 +16,7 @@ from gpumorph.core.images import Image, ImageInfo, as_image, cast, device_scope,
 from gpumorph.core.tracing import refuse_capture
 from gpumorph.core.types import Array
 from gpumorph.dispatch.call import call
+from gpumorph.engines import operations
 from gpumorph.engines.base import Engine
 from gpumorph.operators.shared.binary import foreground_of
 from gpumorph.plans.distance import Distance, Outcome, plan_distance
@@ -76,8 +77,10 @@ def _plan_distances(image: ImageInfo, steps: tuple[float, ...]) -> Job:
     plan = _plan(image, steps, Outcome.COST, sought=False)
 
     def compute(engine: Engine, array: Array, out: Array | None) -> Array:
-        costs = engine.distance(foreground_of(engine, array), plan)
-        return engine.pointwise(lambda x: namespace(x).sqrt(cast(x, _REAL)), _REAL, costs, out=out)
+        costs = operations.distance(engine, foreground_of(engine, array), plan)
+        return operations.pointwise(
+            engine, lambda x: namespace(x).sqrt(cast(x, _REAL)), _REAL, costs, out=out
+        )
 
     return Job(compute, _REAL, plan.axes, [plan], keeps_values=False)
 
@@ -88,7 +91,7 @@ def _plan_within_radius(
     plan = _plan(image, steps, Outcome.WITHIN_LIMIT, sought, limit)
 
     def compute(engine: Engine, array: Array, out: Array | None) -> Array:
-        return engine.distance(foreground_of(engine, array), plan, out)
+        return operations.distance(engine, foreground_of(engine, array), plan, out)
 
     return Job(compute, BOOL, plan.axes, [plan], keeps_values=False)
 

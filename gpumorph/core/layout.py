@@ -22,9 +22,12 @@ class Layout(NamedTuple):
     is_native: bool = True
 
     @classmethod
-    def of(cls, array: np.ndarray) -> Layout:
-        is_native = array.flags.aligned and array.dtype.isnative
-        return cls(array.shape, array.strides, array.itemsize, is_native)
+    def of(cls, array: Any) -> Layout:
+        """The layout of a NumPy or CuPy array. A layout is its own."""
+        if isinstance(array, np.ndarray):
+            is_native = array.flags.aligned and array.dtype.isnative
+            return cls(array.shape, array.strides, array.itemsize, is_native)
+        return array if isinstance(array, cls) else cls(array.shape, array.strides, array.itemsize)
 
     @classmethod
     def in_c_order(cls, shape: tuple[int, ...], dtype: DType) -> Layout:

@@ -34,7 +34,8 @@ from gpumorph.core.warnings import Warned, recording_warnings, warn
 from gpumorph.dispatch.explain import add_explanation, is_explaining
 from gpumorph.dispatch.selection import requested, select_engine
 from gpumorph.dispatch.signatures import NoSignatureError, by_value, is_plain_array, signature_of
-from gpumorph.engines.base import Engine, Run
+from gpumorph.engines import operations
+from gpumorph.engines.base import Engine, Prepared, Run
 from gpumorph.engines.masked import masked_job
 from gpumorph.interop.dlpack import as_own_kind, borrow, host_views, needs_gradients
 from gpumorph.plans.job import Check, Job
@@ -216,15 +217,15 @@ def _prepare_job(job: Job, arrays: Sequence[Array], out: Array | None) -> Run:
 
 def _prepare_on_engine(job: Job, arrays: Sequence[Array], out: Array | None) -> Run:
     engine = select_engine(arrays[0])
-    run: Run
-    if is_explaining():
-        add_explanation(job, arrays[0], engine)
-    if is_explaining() or 0 in arrays[0].shape:
-        run = partial(_blank, job)
+    if 0 in arrays[0].shape:
+        run, kernels = Prepared(partial(_blank, job), list)
     else:
-        run = engine.prepare(job, arrays, out)
+        run, kernels = engine.prepare(job, arrays, out)
         if job.check is not None:
             run = partial(_checked, engine, job.check, run)
+    if is_explaining():
+        add_explanation(job, arrays[0], engine, kernels())
+        run = partial(_blank, job)
     return run if isinstance(arrays[0], np.ndarray) else partial(_on_its_device, run)
 
 
@@ -255,7 +256,7 @@ def _checked(
 ) -> Any:
     if any(map(is_traced, arrays)):  # Their values cannot be read.
         return run(arrays, out)
-    return run([engine.check(check, arrays), *arrays[1:]], out)
+    return run([operations.check_values(engine, check, arrays), *arrays[1:]], out)
 
 
 def _on_its_device(run: Run, arrays: Sequence[Array], out: Array | None) -> Any:

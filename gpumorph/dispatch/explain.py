@@ -2,14 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextvars import ContextVar
 from typing import Any
 
-import numpy as np
-
 from gpumorph.core.images import dtype_of
-from gpumorph.core.layout import Layout
 from gpumorph.core.types import Array, ImageLike
 from gpumorph.engines.base import Engine
 from gpumorph.plans.job import Job
@@ -22,17 +19,14 @@ def is_explaining() -> bool:
     return _explanations.get() is not None
 
 
-def add_explanation(job: Job, image: Array, engine: Engine) -> None:
-    """Describe how `engine` would run `job`. This thread must be inside `explain`."""
-    dtype = dtype_of(image)
-    shape = tuple(image.shape)
-    lines = [f"engine: {engine.name}", f"image: {dtype}, shape {shape}, image axes {job.axes}"]
+def add_explanation(job: Job, image: Array, engine: Engine, kernels: Sequence[str]) -> None:
+    """Describe a `job` for which `engine` has chosen `kernels`. This must be inside `explain`."""
+    lines = [
+        f"engine: {engine.name}",
+        f"image: {dtype_of(image)}, shape {tuple(image.shape)}, image axes {job.axes}",
+    ]
     lines += [f"{number}. {plan}" for number, plan in enumerate(job.plans, 1)]
-    if isinstance(image, np.ndarray):
-        layout = Layout.of(image)
-    else:
-        layout = Layout.in_c_order(getattr(image, "chunksize", shape), dtype)
-    if 0 not in shape and (kernels := engine.kernels_for(job, layout)):
+    if kernels:
         lines.append(f"kernels: {', '.join(kernels)}")
     explanations = _explanations.get()
     assert explanations is not None

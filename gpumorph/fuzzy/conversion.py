@@ -14,6 +14,7 @@ from gpumorph.core.images import ImageInfo, as_image, cast, namespace, scalar_li
 from gpumorph.core.types import Array, ImageLike
 from gpumorph.dispatch.call import call
 from gpumorph.dispatch.entry import public
+from gpumorph.engines import operations
 from gpumorph.engines.base import Engine
 from gpumorph.fuzzy.membership import check_memberships, check_within, require_floats
 from gpumorph.plans.job import Check, Job
@@ -151,7 +152,7 @@ def _pointwise_job(
     convert: Callable[[Array], Array], dtype: DType, plan: str, check: Check | None
 ) -> Job:
     def compute(engine: Engine, image: Array, out: Array | None) -> Array:
-        return engine.pointwise(convert, dtype, image, out=out)
+        return operations.pointwise(engine, convert, dtype, image, out=out)
 
     return Job(compute, dtype, (), [plan], check=check)
 

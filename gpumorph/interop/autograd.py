@@ -13,6 +13,7 @@ import numpy as np
 import torch
 
 from gpumorph.core.stencil import Stencil
+from gpumorph.engines import operations
 from gpumorph.engines.portable.engine import PortableEngine
 from gpumorph.interop.dlpack import Execute
 from gpumorph.plans.job import Job, Kind
@@ -57,42 +58,48 @@ class _Differentiable(PortableEngine):
 
     execute: Execute
 
-    def reconstruct(
-        self,
-        marker: torch.Tensor,
-        mask: torch.Tensor,
-        plan: Reconstruct,
-        out: torch.Tensor | None = None,
-    ) -> torch.Tensor:
-        step = plan.step
-        job = Job(
-            lambda e, a, b, to: e.reconstruct(a, b, plan, to), step.dtype, step.window.axes, []
-        )
-        result = self.execute(job, [marker.detach(), mask.detach()], None)
-        if not (marker.requires_grad or mask.requires_grad):
-            return result
-        # Each flat zone has its value from those of its pixels that equal the marker or the mask.
-        zones = self._flat_zones(result, plan)
-        sources = [(source, result == source) for source in (marker, mask)]
-        sums = counts = torch.zeros(int(zones.max()) + 1, dtype=result.dtype, device=result.device)
-        for source, supplies in sources:
-            sums = sums.index_add(0, zones, torch.where(supplies, source, 0).ravel())
-            counts = counts.index_add(0, zones, supplies.ravel().to(result.dtype))
-        return _Disguised.apply((sums / counts.clamp(min=1))[zones].view(result.shape), result)
 
-    def _flat_zones(self, levels: torch.Tensor, plan: Reconstruct) -> torch.Tensor:
-        """A number for each pixel's plateau, which no other in the batch has."""
-        axes = plan.step.window.axes
-        shape = tuple(levels.shape)
-        cells = np.asarray(plan.neighbours.neighbourhood)
-        # The batch is one image, with no neighbours along its other axes.
-        every = tuple(range(-len(shape), 0))
-        cells = np.expand_dims(cells, tuple(a + len(shape) for a in every if a not in axes))
-        parts = plan_labelling(Stencil(cells, origin=None), every, shape)
-        job = Job(lambda e, x, _: e.label(x, parts), parts.dtype, every, [], Kind.SUMMARY)
-        # Only a NaN has all its bits set, so no plateau is taken for the background.
-        bits = ~(levels + 0.0).view(getattr(torch, f"int{8 * levels.itemsize}"))
-        return self.execute(job, [bits], None)[0].ravel().long()
+@operations.reconstruct.register(_Differentiable)
+def _reconstruct(
+    engine: _Differentiable,
+    marker: torch.Tensor,
+    mask: torch.Tensor,
+    plan: Reconstruct,
+    out: torch.Tensor | None = None,
+) -> torch.Tensor:
+    step = plan.step
+    job = Job(
+        lambda e, a, b, to: operations.reconstruct(e, a, b, plan, to),
+        step.dtype,
+        step.window.axes,
+        [],
+    )
+    result = engine.execute(job, [marker.detach(), mask.detach()], None)
+    if not (marker.requires_grad or mask.requires_grad):
+        return result
+    # Each flat zone has its value from those of its pixels that equal the marker or the mask.
+    zones = _flat_zones(engine, result, plan)
+    sources = [(source, result == source) for source in (marker, mask)]
+    sums = counts = torch.zeros(int(zones.max()) + 1, dtype=result.dtype, device=result.device)
+    for source, supplies in sources:
+        sums = sums.index_add(0, zones, torch.where(supplies, source, 0).ravel())
+        counts = counts.index_add(0, zones, supplies.ravel().to(result.dtype))
+    return _Disguised.apply((sums / counts.clamp(min=1))[zones].view(result.shape), result)
+
+
+def _flat_zones(engine: _Differentiable, levels: torch.Tensor, plan: Reconstruct) -> torch.Tensor:
+    """A number for each pixel's plateau, which no other in the batch has."""
+    axes = plan.step.window.axes
+    shape = tuple(levels.shape)
+    cells = np.asarray(plan.neighbours.neighbourhood)
+    # The batch is one image, with no neighbours along its other axes.
+    every = tuple(range(-len(shape), 0))
+    cells = np.expand_dims(cells, tuple(a + len(shape) for a in every if a not in axes))
+    parts = plan_labelling(Stencil(cells, origin=None), every, shape)
+    job = Job(lambda e, x, _: operations.label(e, x, parts), parts.dtype, every, [], Kind.SUMMARY)
+    # Only a NaN has all its bits set, so no plateau is taken for the background.
+    bits = ~(levels + 0.0).view(getattr(torch, f"int{8 * levels.itemsize}"))
+    return engine.execute(job, [bits], None)[0].ravel().long()
 
 
 class _Disguised(torch.autograd.Function):  # type: ignore[misc]

@@ -17,7 +17,7 @@ import torch
 from torch.fx.experimental.symbolic_shapes import guard_scalar
 
 from gpumorph.core.stencil import Stencil
-from gpumorph.engines.composites import STEPS_PER_CHECK
+from gpumorph.engines import operations
 from gpumorph.interop import torch_operations
 
 # These keep the image's dtype, and their gradient is that of a fixed sequence of tensor operations.
@@ -77,7 +77,7 @@ def _only_queues(name: str, tensors: list[torch.Tensor], options: dict[str, Any]
     if name.startswith("fuzzy.") and options.get("check_range", True):
         return False
     iterations = options.get("iterations", 1)
-    return isinstance(iterations, int) and iterations <= STEPS_PER_CHECK
+    return isinstance(iterations, int) and iterations <= operations.STEPS_PER_CHECK
 
 
 def _is_transformed() -> bool:

@@ -12,9 +12,8 @@ from gpumorph.core.images import ImageInfo
 from gpumorph.core.types import Array, Axes, Connectivity, ImageLike, NoData
 from gpumorph.dispatch.call import call
 from gpumorph.dispatch.entry import public
-from gpumorph.engines.area import area_filter
+from gpumorph.engines import operations
 from gpumorph.engines.base import Engine
-from gpumorph.engines.composites import as_numbers
 from gpumorph.footprints.connectivity import ALL_NEIGHBOURS
 from gpumorph.operators.shared.labelling import plan_components
 from gpumorph.operators.shared.reconstruction import order_check
@@ -113,9 +112,11 @@ def _plan(
     plan = AreaFilter(parts, min(max(options.integer(min_size, "min_size", 0), 1), pixels), closes)
 
     def compute(engine: Engine, levels: Array, out: Array | None) -> Array:
-        result = area_filter(engine, as_numbers(engine, levels), None, plan)
+        result = operations.area_filter(engine, operations.as_numbers(engine, levels), None, plan)
         return (
-            engine.pointwise(foreground, BOOL, result, out=out) if image.dtype == BOOL else result
+            operations.pointwise(engine, foreground, BOOL, result, out=out)
+            if image.dtype == BOOL
+            else result
         )
 
     return Job(compute, image.dtype, parts.axes, [plan], check=order_check(image))

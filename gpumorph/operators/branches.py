@@ -17,7 +17,7 @@ from gpumorph.core.images import ImageInfo
 from gpumorph.core.types import Array, Axes, ImageLike
 from gpumorph.dispatch.call import call
 from gpumorph.dispatch.entry import public
-from gpumorph.engines import composites
+from gpumorph.engines import operations
 from gpumorph.engines.base import Engine
 from gpumorph.footprints.connectivity import as_neighbourhood
 from gpumorph.operators.shared.binary import (
@@ -169,18 +169,18 @@ def _regrow_in_volumes(volumes: ImageInfo, axes: tuple[int, ...], count: int) ->
     def prune(engine: Engine, shapes: Array, out: Array | None) -> Array:
         def shorten(lines: Array, _: Array | None) -> Array:
             ends = with_neighbours(engine, lines, counting, *_END_NEIGHBOURS)
-            return engine.pointwise(only_first, BOOL, lines, ends)
+            return operations.pointwise(engine, only_first, BOOL, lines, ends)
 
         def regrow(tips: Array, _: Array | None) -> Array:
-            return engine.minmax(tips, with_epilogue(grow, Epilogue.CLIP), None, shapes)
+            return operations.minmax(engine, tips, with_epilogue(grow, Epilogue.CLIP), None, shapes)
 
         if not count:
-            return engine.pointwise(clean_copy, BOOL, shapes, out=out)
-        trunk = composites.repeat(engine, shorten, shapes, count)
-        tips = composites.repeat(
+            return operations.pointwise(engine, clean_copy, BOOL, shapes, out=out)
+        trunk = operations.repeat(engine, shorten, shapes, count)
+        tips = operations.repeat(
             engine, regrow, with_neighbours(engine, trunk, counting, 0, 1), count
         )
-        return engine.pointwise(either, BOOL, trunk, tips, out=out)
+        return operations.pointwise(engine, either, BOOL, trunk, tips, out=out)
 
     return binary_job(prune, volumes, axes, [counting, Repeated(grow, count)])
 
@@ -197,11 +197,15 @@ def _cut_in_volumes(volumes: ImageInfo, axes: tuple[int, ...], count: int) -> Jo
     def prune(engine: Engine, shapes: Array, out: Array | None) -> Array:
         forks = with_neighbours(engine, shapes, counting, *_FORK_NEIGHBOURS)
         ends = with_neighbours(engine, shapes, counting, *_END_NEIGHBOURS)
-        twigs = engine.reconstruct(ends, engine.pointwise(only_first, BOOL, shapes, forks), spread)
-        spurs = engine.reconstruct(engine.minmax(forks, spread.step), twigs, spread)
-        long = engine.filter_by_size(spurs, parts, count + 1)
-        return engine.pointwise(
-            lambda x, a, b: only_first(x, a & ~b), BOOL, shapes, spurs, long, out=out
+        twigs = operations.reconstruct(
+            engine, ends, operations.pointwise(engine, only_first, BOOL, shapes, forks), spread
+        )
+        spurs = operations.reconstruct(
+            engine, operations.minmax(engine, forks, spread.step), twigs, spread
+        )
+        long = operations.filter_by_size(engine, spurs, parts, count + 1)
+        return operations.pointwise(
+            engine, lambda x, a, b: only_first(x, a & ~b), BOOL, shapes, spurs, long, out=out
         )
 
     return binary_job(prune, volumes, axes, [counting, spread, parts])
@@ -215,14 +219,16 @@ def _regrow(planes: ImageInfo, axes: tuple[int, ...], count: int) -> Job:
 
     def prune(engine: Engine, shapes: Array, out: Array | None) -> Array:
         if not count:
-            return engine.pointwise(clean_copy, BOOL, shapes, out=out)
+            return operations.pointwise(engine, clean_copy, BOOL, shapes, out=out)
 
         def regrow(tips: Array, _: Array | None) -> Array:
-            return engine.minmax(tips, with_epilogue(grow, Epilogue.CLIP), None, shapes)
+            return operations.minmax(engine, tips, with_epilogue(grow, Epilogue.CLIP), None, shapes)
 
-        trunk = engine.apply_lut(shapes, shorten)
-        tips = composites.repeat(engine, regrow, engine.apply_lut(trunk, find_ends), count)
-        return engine.pointwise(either, BOOL, trunk, tips, out=out)
+        trunk = operations.apply_lut(engine, shapes, shorten)
+        tips = operations.repeat(
+            engine, regrow, operations.apply_lut(engine, trunk, find_ends), count
+        )
+        return operations.pointwise(engine, either, BOOL, trunk, tips, out=out)
 
     return binary_job(prune, planes, axes, [shorten, find_ends, Repeated(grow, count)], Kind.LOCAL)
 
@@ -244,21 +250,30 @@ def _cut_branches(planes: ImageInfo, axes: tuple[int, ...], count: int) -> Job:
 
     def prune(engine: Engine, shapes: Array, out: Array | None) -> Array:
         def each(function: Callable[..., Array], *arrays: Array) -> Array:
-            return engine.pointwise(function, BOOL, *arrays)
+            return operations.pointwise(engine, function, BOOL, *arrays)
 
         def twigs_at(pixels: Array) -> Array:
-            return engine.reconstruct(engine.minmax(pixels, spread.step), twigs, spread)
+            return operations.reconstruct(
+                engine, operations.minmax(engine, pixels, spread.step), twigs, spread
+            )
 
         if not count:
             return each(clean_copy, shapes)
-        ends = engine.apply_lut(shapes, find_ends)
-        forks = engine.apply_lut(shapes, find_forks)
-        knots = each(both, shapes, engine.minmax(forks, beside))
+        ends = operations.apply_lut(engine, shapes, find_ends)
+        forks = operations.apply_lut(engine, shapes, find_forks)
+        knots = each(both, shapes, operations.minmax(engine, forks, beside))
         collars = each(only_first, knots, forks)
-        twigs = engine.reconstruct(ends, each(only_first, shapes, knots), spread)
-        long, longer = (engine.filter_by_size(twigs, parts, n) for n in (count, count + 1))
+        twigs = operations.reconstruct(engine, ends, each(only_first, shapes, knots), spread)
+        long, longer = (
+            operations.filter_by_size(engine, twigs, parts, n) for n in (count, count + 1)
+        )
         short = each(_is_short, twigs_at(collars), twigs_at(forks), long, longer)
-        stumps = each(lambda c, s, e: c & (s | e), collars, engine.minmax(short, spread.step), ends)
+        stumps = each(
+            lambda c, s, e: c & (s | e),
+            collars,
+            operations.minmax(engine, short, spread.step),
+            ends,
+        )
         return each(lambda x, a, b: only_first(x, a | b), shapes, short, stumps)
 
     return binary_job(prune, planes, axes, [find_ends, find_forks, spread, parts])

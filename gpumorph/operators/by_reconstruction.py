@@ -11,6 +11,7 @@ from gpumorph.core.images import ImageInfo
 from gpumorph.core.types import Array, Axes, Connectivity, FootprintLike, ImageLike, NoData
 from gpumorph.dispatch.call import call
 from gpumorph.dispatch.entry import public
+from gpumorph.engines import operations
 from gpumorph.engines.base import Engine
 from gpumorph.footprints.connectivity import ALL_NEIGHBOURS, as_neighbourhood, default_in
 from gpumorph.footprints.footprint import as_footprint
@@ -190,11 +191,13 @@ def _plan(
 
     def compute(engine: Engine, levels: Array, out: Array | None) -> Array:
         marker = seed.compute(engine, levels, None)
-        rebuilt = engine.reconstruct(marker, levels, plan, None if tophat else out)
+        rebuilt = operations.reconstruct(engine, marker, levels, plan, None if tophat else out)
         if not tophat:
             return rebuilt
         pair = (levels, rebuilt) if opens else (rebuilt, levels)
-        return engine.pointwise(partial(difference, dtype=image.dtype), image.dtype, *pair, out=out)
+        return operations.pointwise(
+            engine, partial(difference, dtype=image.dtype), image.dtype, *pair, out=out
+        )
 
     # Only integers have a check of their own, and only floats can hold NaN.
     kind = Kind.FALLIBLE if seed.kind is Kind.FALLIBLE else Kind.GLOBAL

@@ -14,7 +14,7 @@ from gpumorph.core.nodata import mask_again
 from gpumorph.core.types import Array, Axes, Connectivity, ImageLike, NoData
 from gpumorph.dispatch.call import call
 from gpumorph.dispatch.entry import public
-from gpumorph.engines import region_composites
+from gpumorph.engines import operations
 from gpumorph.engines.base import Engine
 from gpumorph.footprints.connectivity import ALL_NEIGHBOURS, FACES
 from gpumorph.operators.shared.binary import binary_job, foreground_of, nan_check
@@ -174,7 +174,7 @@ def _plan_label(image: ImageInfo, connectivity: Connectivity, wrap_axes: Axes, a
     plan = plan_components(image, connectivity, axes, wrap_axes)
 
     def compute(engine: Engine, array: Array, out: None) -> tuple[Array, Array]:
-        return engine.label(foreground_of(engine, array), plan)
+        return operations.label(engine, foreground_of(engine, array), plan)
 
     return labelling_job(compute, plan, plan.dtype, nan_check(image))
 
@@ -187,7 +187,7 @@ def _plan_objects(
     size = min(options.integer(min_size, "min_size", 0), pixels + 1)
 
     def compute(engine: Engine, shapes: Array, out: Array | None) -> Array:
-        return engine.filter_by_size(shapes, plan, size)
+        return operations.filter_by_size(engine, shapes, plan, size)
 
     return binary_job(compute, image, plan.axes, [plan])
 
@@ -197,8 +197,8 @@ def _plan_holes(image: ImageInfo, min_size: int, connectivity: Connectivity, axe
     objects = _plan_objects(image, min_size, connectivity, None, axes)
 
     def compute(engine: Engine, array: Array, out: Array | None) -> Array:
-        large = objects.compute(engine, engine.pointwise(background, BOOL, array), None)
-        return engine.pointwise(complement, BOOL, large, out=out)
+        large = objects.compute(engine, operations.pointwise(engine, background, BOOL, array), None)
+        return operations.pointwise(engine, complement, BOOL, large, out=out)
 
     return replace(objects, compute=compute)
 
@@ -210,6 +210,6 @@ def _plan_largest(
     most = min(options.integer(count, "count", 0), math.prod(image.shape))
 
     def compute(engine: Engine, shapes: Array, out: Array | None) -> Array:
-        return region_composites.keep_largest(engine, shapes, plan, most)
+        return operations.keep_largest(engine, shapes, plan, most)
 
     return binary_job(compute, image, plan.axes, [plan])

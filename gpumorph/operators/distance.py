@@ -15,6 +15,7 @@ from gpumorph.core.images import ImageInfo
 from gpumorph.core.types import Array, Axes, ImageLike, Metric, Outside, Spacing
 from gpumorph.dispatch.call import call
 from gpumorph.dispatch.entry import public
+from gpumorph.engines import operations
 from gpumorph.engines.base import Engine
 from gpumorph.operators.shared.binary import foreground_of, nan_check
 from gpumorph.operators.shared.distances import (
@@ -87,11 +88,13 @@ def _plan(
     def compute(engine: Engine, array: Array, out: Array | None) -> Array:
         shapes = foreground_of(engine, array)
         target = None if signed else out
-        inner = engine.distance(shapes, inside, target)
+        inner = operations.distance(engine, shapes, inside, target)
         inner = limit_by_outside(engine, inner, spacings, target) if is_bounded else inner
         if not signed:
             return inner
-        outer = engine.distance(shapes, outside)
-        return engine.pointwise(partial(difference, dtype=_FLOAT), _FLOAT, inner, outer, out=out)
+        outer = operations.distance(engine, shapes, outside)
+        return operations.pointwise(
+            engine, partial(difference, dtype=_FLOAT), _FLOAT, inner, outer, out=out
+        )
 
     return Job(compute, _FLOAT, inside.axes, [inside], check=nan_check(image), keeps_values=False)

@@ -11,7 +11,7 @@ from gpumorph.core.images import ImageInfo
 from gpumorph.core.types import Array, Axes, Connectivity, ImageLike, NoData
 from gpumorph.dispatch.call import call
 from gpumorph.dispatch.entry import public
-from gpumorph.engines import composites
+from gpumorph.engines import operations
 from gpumorph.engines.base import Engine
 from gpumorph.footprints.connectivity import ALL_NEIGHBOURS, neighbours_on
 from gpumorph.operators.shared.reconstruction import order_check, plan_geodesic
@@ -172,8 +172,10 @@ def _plan_suppression(
     plan, spanned = plan_geodesic(image, connectivity, axes, maximum=maximum)
 
     def compute(engine: Engine, levels: Array, out: Array | None) -> Array:
-        moved = engine.pointwise(lambda x: move(x, depth, maximum, dtype), dtype, levels)
-        return engine.reconstruct(moved, levels, plan, out)
+        moved = operations.pointwise(
+            engine, lambda x: move(x, depth, maximum, dtype), dtype, levels
+        )
+        return operations.reconstruct(engine, moved, levels, plan, out)
 
     return Job(compute, dtype, spanned, [plan], check=order_check(image))
 
@@ -183,6 +185,6 @@ def _plan_regional(image: ImageInfo, maximum: bool, connectivity: Connectivity, 
     plan = plan_extrema(neighbourhood, spanned, image.planning_shape, image.dtype, maximum=maximum)
 
     def compute(engine: Engine, levels: Array, out: Array | None) -> Array:
-        return composites.regional_extrema(engine, levels, plan, out)
+        return operations.regional_extrema(engine, levels, plan, out)
 
     return Job(compute, BOOL, spanned, [plan], check=order_check(image), keeps_values=False)

@@ -14,7 +14,7 @@ from gpumorph.core.images import ImageInfo
 from gpumorph.core.types import Array, Axes, Connectivity, ImageLike, NoData
 from gpumorph.dispatch.call import call
 from gpumorph.dispatch.entry import public
-from gpumorph.engines import composites
+from gpumorph.engines import operations
 from gpumorph.engines.base import Engine
 from gpumorph.footprints.connectivity import ALL_NEIGHBOURS, FACES, neighbours_on
 from gpumorph.operators.shared.binary import foreground_of, nan_check
@@ -116,8 +116,8 @@ def _plan_filling(image: ImageInfo, connectivity: Connectivity, axes: Axes) -> J
     border = _plan_marker(image, connectivity, spanned, plan)
 
     def compute(engine: Engine, levels: Array, out: Array | None) -> Array:
-        return engine.reconstruct(
-            composites.border_image(engine, levels, border), levels, plan, out
+        return operations.reconstruct(
+            engine, operations.border_image(engine, levels, border), levels, plan, out
         )
 
     return Job(compute, image.dtype, spanned, [plan], check=order_check(image))
@@ -129,8 +129,12 @@ def _plan_clearing(image: ImageInfo, connectivity: Connectivity, axes: Axes) -> 
     dtype = image.dtype
 
     def compute(engine: Engine, levels: Array, out: Array | None) -> Array:
-        touching = engine.reconstruct(composites.border_image(engine, levels, border), levels, plan)
-        return engine.pointwise(partial(difference, dtype=dtype), dtype, levels, touching, out=out)
+        touching = operations.reconstruct(
+            engine, operations.border_image(engine, levels, border), levels, plan
+        )
+        return operations.pointwise(
+            engine, partial(difference, dtype=dtype), dtype, levels, touching, out=out
+        )
 
     return Job(compute, dtype, spanned, [plan], check=order_check(image))
 
@@ -152,8 +156,8 @@ def _plan_seeded(image: ImageInfo, connectivity: Connectivity, axes: Axes, seeds
     plan, spanned = plan_geodesic(image, connectivity, axes, maximum=True)
 
     def compute(engine: Engine, shapes: Array, marks: Array, out: Array | None) -> Array:
-        background = engine.pointwise(complement, BOOL, shapes)
-        reached = engine.reconstruct(foreground_of(engine, marks), background, plan)
-        return engine.pointwise(either, BOOL, shapes, reached, out=out)
+        background = operations.pointwise(engine, complement, BOOL, shapes)
+        reached = operations.reconstruct(engine, foreground_of(engine, marks), background, plan)
+        return operations.pointwise(engine, either, BOOL, shapes, reached, out=out)
 
     return Job(compute, BOOL, spanned, [plan], check=nan_check(seeds))

@@ -12,8 +12,9 @@ from gpumorph.core.images import ImageInfo
 from gpumorph.core.types import Array, Axes, Connectivity, ImageLike, NoData
 from gpumorph.dispatch.call import call
 from gpumorph.dispatch.entry import public
-from gpumorph.engines import composites
+from gpumorph.engines import operations
 from gpumorph.engines.base import Engine
+from gpumorph.engines.operations.filters import apply_epilogue
 from gpumorph.footprints.connectivity import ALL_NEIGHBOURS
 from gpumorph.operators.shared.reconstruction import plan_geodesic, refuse_nan
 from gpumorph.plans.job import Job, Kind
@@ -174,7 +175,7 @@ def _plan(
     check = _refuse_nan if dtype.kind == "f" else None
 
     def converge(engine: Engine, mask: Array, marker: Array, out: Array | None) -> Array:
-        return engine.reconstruct(marker, mask, plan, out)
+        return operations.reconstruct(engine, marker, mask, plan, out)
 
     # No path is longer than the image has pixels, so that many steps have converged.
     if count is None or count >= math.prod(mask.shape[axis] for axis in spanned):
@@ -183,10 +184,10 @@ def _plan(
 
     def take_steps(engine: Engine, mask: Array, marker: Array, out: Array | None) -> Array:
         def step(current: Array, target: Array | None) -> Array:
-            return engine.minmax(current, clipped, target, mask)
+            return operations.minmax(engine, current, clipped, target, mask)
 
-        start = engine.pointwise(partial(composites.apply_epilogue, clipped), dtype, marker, mask)
-        return composites.repeat(engine, step, start, count, out)
+        start = operations.pointwise(engine, partial(apply_epilogue, clipped), dtype, marker, mask)
+        return operations.repeat(engine, step, start, count, out)
 
     return Job(take_steps, dtype, spanned, [Repeated(plan.step, count)], Kind.LOCAL, check)
 

@@ -18,6 +18,7 @@ from gpumorph.core.tracing import refuse_capture
 from gpumorph.core.types import Array, Axes, FootprintLike, ImageLike, NoData
 from gpumorph.dispatch.call import call
 from gpumorph.dispatch.entry import public
+from gpumorph.engines import operations
 from gpumorph.engines.base import Engine
 from gpumorph.engines.portable.engine import PortableEngine
 from gpumorph.footprints.footprint import as_footprints
@@ -100,14 +101,16 @@ def _plan(image: ImageInfo, footprints: Any, axes: Axes) -> Job:
     def compute(engine: Engine, levels: Array, out: None) -> tuple[Array, ...]:
         dtype = _sum_type(levels, image.dtype, setting.axes)
         images = itertools.chain([levels], (engine.run(job, [levels], None) for job in openings))
-        return _with_drops([engine.reduce(each, "sum", setting.axes, dtype) for each in images])
+        return _with_drops(
+            [operations.reduce(engine, each, "sum", setting.axes, dtype) for each in images]
+        )
 
     def present(result: Any) -> Granulometry[Any]:
         if isinstance(result, tuple):
             return _stacked(result, len(openings))
         with device_scope(result):  # No engine has run, so the image and its openings are blank.
             dtype = _sum_type(result, image.dtype, setting.axes)
-            zeros = PortableEngine().reduce(result, "sum", setting.axes, dtype)
+            zeros = operations.reduce(PortableEngine(), result, "sum", setting.axes, dtype)
             return _stacked(_with_drops([zeros] * (len(openings) + 1)), len(openings))
 
     plans = [plan for job in openings for plan in job.plans]

@@ -17,7 +17,7 @@ from gpumorph.core.images import ImageInfo, cast, namespace, scalar_like
 from gpumorph.core.types import Array, Axes, ImageLike
 from gpumorph.dispatch.call import call
 from gpumorph.dispatch.entry import public
-from gpumorph.engines import composites
+from gpumorph.engines import operations
 from gpumorph.engines.base import Engine
 from gpumorph.operators.shared.binary import binary_job, plane_axes
 from gpumorph.plans.job import Job, Kind
@@ -106,7 +106,9 @@ def _plan_deficiency(image: ImageInfo, method: str, axes: Axes) -> Job:
     hull, plans = _plan_method(method, spanned)
 
     def compute(engine: Engine, shapes: Array, out: Array | None) -> Array:
-        return engine.pointwise(only_first, BOOL, hull(engine, shapes, None), shapes, out=out)
+        return operations.pointwise(
+            engine, only_first, BOOL, hull(engine, shapes, None), shapes, out=out
+        )
 
     return binary_job(compute, image, spanned, plans, Kind.WHOLE)
 
@@ -119,7 +121,9 @@ def _plan_method(method: str, axes: tuple[int, ...]) -> tuple[_Hull, Sequence[ob
 
     def fill(engine: Engine, shapes: Array, out: Array | None) -> Array:
         xp = namespace(shapes)
-        hull = reduce(xp.logical_or, (engine.apply_lut(shapes, plan) for plan in fillings))
+        hull = reduce(
+            xp.logical_or, (operations.apply_lut(engine, shapes, plan) for plan in fillings)
+        )
         for along, across in (axes, axes[::-1]):
             used = cast(xp.any(shapes, axis=across, keepdims=True), _WIDE)
             seen = xp.cumulative_sum(used, axis=along)
@@ -142,7 +146,9 @@ def _exact(engine: Engine, shapes: Array, axes: tuple[int, ...]) -> Array:
     columns = xp.arange(width, dtype=edges.dtype, device=compat.device(shapes))
     bounds = columns, edges[0, ..., None], width - edges[1, ..., None]
     spread = (xp.broadcast_to(cast(x, _narrowest(width)), planes.shape) for x in bounds)
-    hull = engine.pointwise(lambda x, first, end: (x >= first) & (x < end), BOOL, *spread)
+    hull = operations.pointwise(
+        engine, lambda x, first, end: (x >= first) & (x < end), BOOL, *spread
+    )
     return xp.moveaxis(hull, (-2, -1), axes)
 
 
@@ -182,6 +188,6 @@ def _left_edge(engine: Engine, firsts: Array, used: Array, width: int) -> Array:
         between, column = line(corners)
         return corners & ~(between & (firsts >= column))
 
-    corners = composites.repeat(engine, drop_corners, used, None)
+    corners = operations.repeat(engine, drop_corners, used, None)
     between, column = line(corners)
     return xp.where(corners, firsts, xp.where(between, column, scalar_like(width, firsts)))

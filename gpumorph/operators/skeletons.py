@@ -22,9 +22,8 @@ from gpumorph.core.tracing import refuse_traced
 from gpumorph.core.types import Array, Axes, FootprintLike, ImageLike
 from gpumorph.dispatch.call import call
 from gpumorph.dispatch.entry import public
-from gpumorph.engines import composites
+from gpumorph.engines import operations
 from gpumorph.engines.base import Engine
-from gpumorph.engines.composites import STEPS_PER_CHECK
 from gpumorph.footprints.footprint import Footprint
 from gpumorph.operators.shared.binary import as_flat_footprint, foreground_of, nan_check
 from gpumorph.plans.job import Job, Kind
@@ -141,12 +140,16 @@ def _plan_restoring(image: ImageInfo, footprint: FootprintLike, axes: Axes) -> J
         xp = namespace(depths)
         levels = _levels(depths)
         if levels[0] <= 255 and image.dtype.itemsize > 1:
-            depths = engine.pointwise(lambda x: cast(clip(x, 0, 255), _BYTE), _BYTE, depths)
+            depths = operations.pointwise(
+                engine, lambda x: cast(clip(x, 0, 255), _BYTE), _BYTE, depths
+            )
         shapes = xp.zeros_like(depths, dtype=xp.bool)
         for level, following in itertools.pairwise([*levels, 1]):
-            shapes = engine.pointwise(partial(_with_subset, level), BOOL, shapes, depths)
+            shapes = operations.pointwise(
+                engine, partial(_with_subset, level), BOOL, shapes, depths
+            )
             if level > following:
-                shapes = composites.iterate(engine, shapes, grow, level - following)
+                shapes = operations.iterate(engine, shapes, grow, level - following)
         return shapes
 
     return Job(restore, BOOL, spanned, [f"{grow}; once for each subset"], Kind.WHOLE)
@@ -187,21 +190,23 @@ def _plan_skeleton(image: ImageInfo, footprint: FootprintLike, axes: Axes, dtype
         # A pixel of depth k + 1 is in S_k unless the footprint reaches it from a deeper one.
         xp = namespace(shapes)
         shapes = foreground_of(engine, shapes)
-        depth = engine.pointwise(lambda x: cast(clean_copy(x), _DEPTH), _DEPTH, shapes)
+        depth = operations.pointwise(engine, lambda x: cast(clean_copy(x), _DEPTH), _DEPTH, shapes)
         for _ in numbered_rounds(math.prod(shapes.shape)):
             if not read_flag(xp.any(shapes)):
                 break
             layers = []
-            for _ in range(STEPS_PER_CHECK):
-                layers.append(shapes := engine.minmax(shapes, erode))
-            depth = engine.pointwise(_deepened, _DEPTH, depth, *layers)
+            for _ in range(operations.STEPS_PER_CHECK):
+                layers.append(shapes := operations.minmax(engine, shapes, erode))
+            depth = operations.pointwise(engine, _deepened, _DEPTH, depth, *layers)
 
         def subsets(depth: Array, covered: Array) -> Array:
             kept = put(0, covered, depth)
             return kept > 0 if dtype == BOOL else kept
 
-        covered = engine.minmax(depth, with_epilogue(grow, Epilogue.DIFFERS), None, depth)
-        return engine.pointwise(subsets, dtype, depth, covered, out=out)
+        covered = operations.minmax(
+            engine, depth, with_epilogue(grow, Epilogue.DIFFERS), None, depth
+        )
+        return operations.pointwise(engine, subsets, dtype, depth, covered, out=out)
 
     plans = [f"{erode}; until empty", grow]
     return Job(compute, dtype, spanned, plans, Kind.WHOLE, nan_check(image))

@@ -18,7 +18,7 @@ from gpumorph.core.images import ImageInfo
 from gpumorph.core.types import Array, Axes, FootprintLike, ImageLike
 from gpumorph.dispatch.call import call
 from gpumorph.dispatch.entry import public
-from gpumorph.engines import composites
+from gpumorph.engines import operations
 from gpumorph.engines.base import Engine
 from gpumorph.operators.shared.binary import (
     binary_job,
@@ -147,13 +147,13 @@ def _plan_thickening(image: ImageInfo, method: Thinning, max_iterations: Any, ax
     )
 
     def thicken(engine: Engine, shapes: Array, out: Array | None) -> Array:
-        background = thin(engine, engine.pointwise(complement, BOOL, shapes), None)
-        grown = engine.pointwise(complement, BOOL, background)
+        background = thin(engine, operations.pointwise(engine, complement, BOOL, shapes), None)
+        grown = operations.pointwise(engine, complement, BOOL, background)
         if isinstance(not_isolated, Lut):
-            grown = engine.apply_lut(grown, not_isolated)
+            grown = operations.apply_lut(engine, grown, not_isolated)
         else:
             grown = with_neighbours(engine, grown, not_isolated, 1, 26)
-        return engine.pointwise(either, BOOL, grown, shapes, out=out)
+        return operations.pointwise(engine, either, BOOL, grown, shapes, out=out)
 
     return binary_job(thicken, image, spanned, [*plans, not_isolated])
 
@@ -178,7 +178,7 @@ def _plan_method(
     )
     if len(axes) == 3:
         plan = Thin(axes, rounds)
-        return lambda engine, image, out: engine.thin(image, plan), [plan]
+        return lambda engine, image, out: operations.thin(engine, image, plan), [plan]
     if isinstance(method, str):
         if method == "golay":
             return _plan_golay(axes, rounds)
@@ -189,7 +189,7 @@ def _plan_method(
         if len(removals) < len(templates):
             return _plan_matches([Match.plan(t, axes, shape) for t in templates], rounds)
     steps = plan_lut([CENTRE & ~table for table in removals], axes, rounds)
-    return lambda engine, image, out: engine.apply_lut(image, steps, out), [steps]
+    return lambda engine, image, out: operations.apply_lut(engine, image, steps, out), [steps]
 
 
 def _plan_golay(axes: tuple[int, ...], rounds: int | None) -> tuple[_Thin, Sequence[object]]:
@@ -198,14 +198,16 @@ def _plan_golay(axes: tuple[int, ...], rounds: int | None) -> tuple[_Thin, Seque
     tidying = plan_lut([CENTRE & ~table for table in _second_paths()] + tables, axes, None)
 
     def thin(engine: Engine, image: Array, out: Array | None) -> Array:
-        thinned = engine.apply_lut(image, steps)
+        thinned = operations.apply_lut(engine, image, steps)
         if rounds is None:
-            return engine.apply_lut(thinned, tidying, out)
-        further = engine.apply_lut(thinned, replace(steps, rounds=1))
-        changes = engine.pointwise(only_first, BOOL, thinned, further)
-        unstable = composites.any_in_image(engine, changes, axes)
-        tidied = engine.apply_lut(engine.pointwise(only_first, BOOL, thinned, unstable), tidying)
-        return engine.where(unstable, thinned, tidied, out)
+            return operations.apply_lut(engine, thinned, tidying, out)
+        further = operations.apply_lut(engine, thinned, replace(steps, rounds=1))
+        changes = operations.pointwise(engine, only_first, BOOL, thinned, further)
+        unstable = operations.any_in_image(engine, changes, axes)
+        tidied = operations.apply_lut(
+            engine, operations.pointwise(engine, only_first, BOOL, thinned, unstable), tidying
+        )
+        return operations.where(engine, unstable, thinned, tidied, out)
 
     return thin, [steps, tidying]
 
@@ -214,10 +216,12 @@ def _plan_matches(sequence: list[Match], rounds: int | None) -> tuple[_Thin, Seq
     def thin(engine: Engine, image: Array, out: Array | None) -> Array:
         def one_round(current: Array, _: Array | None) -> Array:
             for match in sequence:
-                current = engine.pointwise(only_first, BOOL, current, match.find(engine, current))
+                current = operations.pointwise(
+                    engine, only_first, BOOL, current, match.find(engine, current)
+                )
             return current
 
-        return composites.repeat(engine, one_round, image, rounds)
+        return operations.repeat(engine, one_round, image, rounds)
 
     return thin, [step for match in sequence for step in match.steps]
 

@@ -10,9 +10,9 @@ from gpumorph.core.images import ImageInfo, cast, device_scope, namespace
 from gpumorph.core.types import Array, Axes, ImageLike, NoData
 from gpumorph.dispatch.call import call
 from gpumorph.dispatch.entry import public
+from gpumorph.engines import operations
 from gpumorph.engines.base import Engine
-from gpumorph.engines.composites import as_numbers
-from gpumorph.engines.threshold import otsu_levels, shape_of_levels
+from gpumorph.engines.operations.threshold import shape_of_levels
 from gpumorph.plans.job import Job, Kind
 
 
@@ -60,7 +60,12 @@ def _plan(image: ImageInfo, axes: Axes) -> Job:
     dtype = image.dtype
 
     def compute(engine: Engine, array: Array, out: None) -> tuple[Array]:
-        return (cast(otsu_levels(engine, as_numbers(engine, array), None, spanned), dtype),)
+        return (
+            cast(
+                operations.otsu_levels(engine, operations.as_numbers(engine, array), None, spanned),
+                dtype,
+            ),
+        )
 
     def present(result: Any) -> Array:
         if isinstance(result, tuple):

@@ -26,10 +26,8 @@ from gpumorph.core.images import ImageInfo, dtype_of, namespace, scalar_like
 from gpumorph.core.types import Array, Axes, Connectivity, ImageLike, Spacing
 from gpumorph.dispatch.call import call
 from gpumorph.dispatch.entry import public
-from gpumorph.engines import composites
-from gpumorph.engines.base import Engine
-from gpumorph.engines.masked import MaskedEngine
-from gpumorph.engines.watershed import flood_levels, label_basins
+from gpumorph.engines import operations
+from gpumorph.engines.base import Engine, MaskedEngine
 from gpumorph.footprints.connectivity import ALL_NEIGHBOURS, FACES, neighbours_on
 from gpumorph.operators.shared.binary import foreground_of, nan_check
 from gpumorph.operators.shared.distances import in_shortest_sides, plan_spaced_distance
@@ -177,18 +175,26 @@ def _plan_watershed(
     def compute(engine: Engine, levels: Array, *others_and_out: Any) -> Array:
         marks, within = markers_and_mask(others_and_out[:-1])
         out = others_and_out[-1]
-        walls = None if within is None else engine.pointwise(background, BOOL, within)
-        floor = levels if walls is None else engine.where(walls, plans.minima.step.limit, levels)
+        walls = None if within is None else operations.pointwise(engine, background, BOOL, within)
+        floor = (
+            levels
+            if walls is None
+            else operations.where(engine, walls, plans.minima.step.limit, levels)
+        )
         if marks is None:  # Every pixel descends to a marker, so its level is its own value.
             visible = engine if walls is None else MaskedEngine(inner=engine, mask=walls)
-            minima = composites.regional_extrema(visible, levels, plans.minima)
-            marks = _moved(engine, visible.label(minima, plans.parts)[0], out)
+            minima = operations.regional_extrema(visible, levels, plans.minima)
+            marks = _moved(engine, operations.label(visible, minima, plans.parts)[0], out)
             del minima
         else:
-            marks = engine.label(marks, plans.parts)[0] if dtype_of(marks) == BOOL else marks
-            marks = marks if walls is None else engine.where(walls, 0, marks, out)
-            floor = flood_levels(engine, floor, marks, plans.watershed)
-        return label_basins(engine, floor, marks, walls, plans.watershed, out)
+            marks = (
+                operations.label(engine, marks, plans.parts)[0]
+                if dtype_of(marks) == BOOL
+                else marks
+            )
+            marks = marks if walls is None else operations.where(engine, walls, 0, marks, out)
+            floor = operations.flood_levels(engine, floor, marks, plans.watershed)
+        return operations.label_basins(engine, floor, marks, walls, plans.watershed, out)
 
     return Job(compute, dtype, plans.parts.axes, [plans.watershed], check=check, keeps_values=False)
 
@@ -214,25 +220,25 @@ def _plan_splitting(
 
     def compute(engine: Engine, array: Array, out: Any) -> Array:
         shapes = foreground_of(engine, array)
-        heights = engine.distance(shapes, distance)
+        heights = operations.distance(engine, shapes, distance)
         # The result's memory is idle until the labels come.
         spare = out.view(_FLOAT) if out is not None and out.itemsize == _FLOAT.itemsize else None
-        lowered = engine.pointwise(lower, _FLOAT, heights, out=spare)
-        levelled = engine.reconstruct(lowered, heights, plans.watershed.flood)
+        lowered = operations.pointwise(engine, lower, _FLOAT, heights, out=spare)
+        levelled = operations.reconstruct(engine, lowered, heights, plans.watershed.flood)
         # Every peak has lost its cap. A cap is a marker if it lost the whole depth somewhere, since
         # any other was cut at the neck to a higher peak.
-        deepest = engine.pointwise(_equal, BOOL, levelled, lowered)
+        deepest = operations.pointwise(engine, _equal, BOOL, levelled, lowered)
         del lowered
-        caps = engine.pointwise(_less, BOOL, levelled, heights)
-        caps = engine.reconstruct(deepest, caps, plans.minima.flood)
+        caps = operations.pointwise(engine, _less, BOOL, levelled, heights)
+        caps = operations.reconstruct(engine, deepest, caps, plans.minima.flood)
         # These are the levels of a flood from the markers, so no second reconstruction is needed.
-        levels = engine.where(caps, heights, levelled, levelled)
+        levels = operations.where(engine, caps, heights, levelled, levelled)
         del heights, levelled, deepest
-        markers = _moved(engine, engine.label(caps, plans.parts)[0], out)
+        markers = _moved(engine, operations.label(engine, caps, plans.parts)[0], out)
         del caps
-        walls = engine.pointwise(complement, BOOL, shapes)
+        walls = operations.pointwise(engine, complement, BOOL, shapes)
         del shapes
-        return label_basins(engine, levels, markers, walls, plans.watershed, markers)
+        return operations.label_basins(engine, levels, markers, walls, plans.watershed, markers)
 
     steps = [distance, plans.watershed.flood, plans.minima.flood, plans.parts, plans.watershed]
     job = Job(compute, plans.parts.dtype, spanned, steps, check=nan_check(image))
@@ -267,7 +273,7 @@ def _moved(engine: Engine, markers: Array, out: Array | None) -> Array:
     """`markers` in any `out`, so that their own memory is free during the flood."""
     if out is None or out is markers:
         return markers
-    return engine.pointwise(lambda x: x, dtype_of(out), markers, out=out)
+    return operations.pointwise(engine, lambda x: x, dtype_of(out), markers, out=out)
 
 
 @fusable

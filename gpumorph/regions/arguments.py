@@ -11,8 +11,8 @@ from gpumorph.core.elementwise import foreground
 from gpumorph.core.errors import ArgumentTypeError
 from gpumorph.core.images import ImageInfo
 from gpumorph.core.types import Array
+from gpumorph.engines import operations
 from gpumorph.engines.base import Engine
-from gpumorph.engines.composites import as_numbers
 from gpumorph.footprints.footprint import Footprint
 from gpumorph.plans.job import Job
 from gpumorph.plans.minmax import Epilogue, MinMax, plan_flat, with_epilogue
@@ -39,8 +39,8 @@ def in_dtype_of(image: ImageInfo, job: Job) -> Job:
         return job
 
     def compute(engine: Engine, labels: Array, out: Array | None) -> Array:
-        result = job.compute(engine, as_numbers(engine, labels), None)
-        return engine.pointwise(foreground, BOOL, result, out=out)
+        result = job.compute(engine, operations.as_numbers(engine, labels), None)
+        return operations.pointwise(engine, foreground, BOOL, result, out=out)
 
     return replace(job, compute=compute, dtype=BOOL)
 

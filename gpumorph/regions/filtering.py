@@ -20,7 +20,7 @@ from gpumorph.core.images import ImageInfo, cast, namespace
 from gpumorph.core.types import Array, Axes, Connectivity, ImageLike
 from gpumorph.dispatch.call import call
 from gpumorph.dispatch.entry import public
-from gpumorph.engines import composites, region_composites
+from gpumorph.engines import operations
 from gpumorph.engines.base import Engine
 from gpumorph.footprints.connectivity import ALL_NEIGHBOURS, FACES, neighbours_on
 from gpumorph.operators.shared.labelling import plan_components
@@ -231,7 +231,7 @@ def _plan_select(image: ImageInfo, keep: Any, axes: Axes) -> Job:
         return put(0, ~on_device, labels)
 
     def compute(engine: Engine, labels: Array, out: Array | None) -> Array:
-        return composites.map_regions(engine, labels, [], plan, new_labels, dtype, keep)
+        return operations.map_regions(engine, labels, [], plan, new_labels, dtype, keep)
 
     return in_dtype_of(image, Job(compute, dtype, plan.axes, [plan], Kind.BATCH))
 
@@ -252,9 +252,9 @@ def _plan_largest(image: ImageInfo, count: int, connectivity: Connectivity, axes
     most = min(options.integer(count, "count", 0), math.prod(image.shape))
 
     def compute(engine: Engine, labels: Array, out: Array | None) -> Array:
-        kept = region_composites.keep_largest(engine, labels, plan, most)
-        return engine.pointwise(
-            lambda x, flags: x * cast(flags, dtype), dtype, labels, kept, out=out
+        kept = operations.keep_largest(engine, labels, plan, most)
+        return operations.pointwise(
+            engine, lambda x, flags: x * cast(flags, dtype), dtype, labels, kept, out=out
         )
 
     return in_dtype_of(image, Job(compute, dtype, plan.axes, [plan]))
@@ -268,7 +268,7 @@ def _removing(image: ImageInfo, plan: RegionProperties, is_removed: RegionValues
         return put(0, is_removed(table), table["label"])
 
     def compute(engine: Engine, labels: Array, out: Array | None) -> Array:
-        return composites.map_regions(engine, labels, [], plan, new_labels, dtype)
+        return operations.map_regions(engine, labels, [], plan, new_labels, dtype)
 
     return in_dtype_of(image, Job(compute, dtype, plan.axes, [plan]))
 
@@ -294,19 +294,27 @@ def _plan_fill_holes(image: ImageInfo, connectivity: Connectivity, axes: Axes) -
     highest_beside = operator.itemgetter("beside:max")
 
     def compute(engine: Engine, labels: Array, out: Array | None) -> Array:
-        blank = engine.pointwise(background, BOOL, labels)
-        beside = engine.minmax(engine.where(blank, highest.limit, labels), highest, out)
-        pieces = engine.label(blank, parts)[0]
-        filled = composites.map_regions(engine, pieces, [beside], properties, highest_beside, dtype)
+        blank = operations.pointwise(engine, background, BOOL, labels)
+        beside = operations.minmax(
+            engine, operations.where(engine, blank, highest.limit, labels), highest, out
+        )
+        pieces = operations.label(engine, blank, parts)[0]
+        filled = operations.map_regions(engine, pieces, [beside], properties, highest_beside, dtype)
         del beside, pieces
-        filled = engine.pointwise(operator.add, dtype, filled, labels)
-        on_border = composites.border_image(engine, blank, border)
-        leaks = engine.pointwise(either, BOOL, engine.minmax(filled, mixed), on_border)
+        filled = operations.pointwise(engine, operator.add, dtype, filled, labels)
+        on_border = operations.border_image(engine, blank, border)
+        leaks = operations.pointwise(
+            engine, either, BOOL, operations.minmax(engine, filled, mixed), on_border
+        )
         del on_border
         if may_lack_shore:
-            shores = engine.minmax(engine.pointwise(complement, BOOL, blank), spread.step)
-            ashore = engine.reconstruct(shores, blank, spread)
-            leaks = engine.pointwise(lambda a, b: a | ~b, BOOL, leaks, ashore)
-        return engine.where(engine.reconstruct(leaks, blank, spread), 0, filled, out)
+            shores = operations.minmax(
+                engine, operations.pointwise(engine, complement, BOOL, blank), spread.step
+            )
+            ashore = operations.reconstruct(engine, shores, blank, spread)
+            leaks = operations.pointwise(engine, lambda a, b: a | ~b, BOOL, leaks, ashore)
+        return operations.where(
+            engine, operations.reconstruct(engine, leaks, blank, spread), 0, filled, out
+        )
 
     return in_dtype_of(image, Job(compute, dtype, spanned, [highest, parts, properties, spread]))

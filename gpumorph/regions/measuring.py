@@ -29,9 +29,8 @@ from gpumorph.core.nodata import nodata_mask_of, unmasked
 from gpumorph.core.types import Array, Axes, ImageLike, NoData, Spacing
 from gpumorph.dispatch.call import call
 from gpumorph.dispatch.entry import public
-from gpumorph.engines import composites, region_composites
+from gpumorph.engines import operations
 from gpumorph.engines.base import Engine
-from gpumorph.engines.composites import as_numbers
 from gpumorph.plans.job import Job, Kind
 from gpumorph.plans.neighbours import Contacts
 from gpumorph.plans.regions import Intensity, Table
@@ -173,13 +172,13 @@ def _plan_measure(
     comparisons = [plan for plan, _ in columns.comparisons.values()]
 
     def compute(engine: Engine, array: Array, *values: Array) -> Table:
-        labels = as_numbers(engine, array)
-        shares = [region_composites.compare_neighbours(engine, labels, x) for x in comparisons]
-        tables = [engine.measure_regions(labels, [*values, *shares], columns.plan)]
+        labels = operations.as_numbers(engine, array)
+        shares = [operations.compare_neighbours(engine, labels, x) for x in comparisons]
+        tables = [operations.measure_regions(engine, labels, [*values, *shares], columns.plan)]
         del shares
         if columns.extents is not None:
-            tables.append(engine.measure_regions(labels, [], columns.extents))
-        return composites.from_tables(
+            tables.append(operations.measure_regions(engine, labels, [], columns.extents))
+        return operations.from_tables(
             engine, partial(columns.finish, engine, labels.shape), columns.kinds, *tables
         )
 
@@ -203,8 +202,8 @@ def _plan_contacts(image: ImageInfo, spacing: Spacing, axes: Axes) -> Job:
         return {name: cast(found[name], dtype) for name, dtype in kinds.items()}
 
     def compute(engine: Engine, labels: Array) -> Table:
-        table = region_composites.contacts(engine, as_numbers(engine, labels), plan)
-        return composites.from_tables(engine, finish, kinds, table)
+        table = operations.contacts(engine, operations.as_numbers(engine, labels), plan)
+        return operations.from_tables(engine, finish, kinds, table)
 
     return _table_job(compute, kinds, image, plan.axes, [plan])
 

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from functools import reduce
-
 import numpy as np
 
 from gpumorph.core import options
@@ -23,9 +21,8 @@ from gpumorph.core.types import (
 )
 from gpumorph.dispatch.call import call
 from gpumorph.dispatch.entry import public
-from gpumorph.engines import region_composites
+from gpumorph.engines import operations
 from gpumorph.engines.base import Engine
-from gpumorph.engines.composites import as_numbers
 from gpumorph.footprints.connectivity import FACES, neighbours_on
 from gpumorph.footprints.shapes import box
 from gpumorph.operators.shared.binary import as_flat_footprint
@@ -206,7 +203,10 @@ def _plan_fitting(image: ImageInfo, recipe: Recipe, cells: FootprintLike, axes: 
         plans.append(plan_flat(footprint.reflected(), spanned, shape, BOOL, maximum=False))
 
     def compute(engine: Engine, labels: Array, out: Array | None) -> Array:
-        return engine.where(reduce(engine.minmax, plans, labels), 0, labels, out)
+        removed = labels
+        for plan in plans:
+            removed = operations.minmax(engine, removed, plan)
+        return operations.where(engine, removed, 0, labels, out)
 
     return in_dtype_of(image, Job(compute, dtype, spanned, plans, Kind.LOCAL))
 
@@ -227,7 +227,7 @@ def _plan_expand(image: ImageInfo, distance: float, spacing: Spacing, axes: Axes
     plan = plan_spaced_distance(spacings, shape, Outcome.LABEL, sought=True, reach=reach)
 
     def compute(engine: Engine, labels: Array, out: Array | None) -> Array:
-        return engine.distance(labels, plan, out)
+        return operations.distance(engine, labels, plan, out)
 
     return in_dtype_of(image, Job(compute, dtype, plan.axes, [plan], Kind.LOCAL))
 
@@ -241,9 +241,9 @@ def _plan_boundaries(
     mixed = plan_mixed(cells, spanned, image.planning_shape, dtype, fill)
 
     def compute(engine: Engine, array: Array, out: Array | None) -> Array:
-        labels = as_numbers(engine, array)
-        edges = engine.minmax(labels, mixed)
-        return engine.pointwise(lambda a, b: a & (b != 0), BOOL, edges, labels, out=out)
+        labels = operations.as_numbers(engine, array)
+        edges = operations.minmax(engine, labels, mixed)
+        return operations.pointwise(engine, lambda a, b: a & (b != 0), BOOL, edges, labels, out=out)
 
     return Job(compute, BOOL, spanned, [mixed], Kind.LOCAL)
 
@@ -259,7 +259,7 @@ def _plan_distances(image: ImageInfo, spacing: Spacing, mode: Outside, axes: Axe
     is_bounded = is_background_outside(mode)
 
     def compute(engine: Engine, labels: Array, out: Array | None) -> Array:
-        distances = region_composites.region_distances(engine, as_numbers(engine, labels), plan)
+        distances = operations.region_distances(engine, operations.as_numbers(engine, labels), plan)
         return limit_by_outside(engine, distances, spacings, out) if is_bounded else distances
 
     return Job(compute, np.dtype(np.float32), search.axes, [plan], keeps_values=False)

@@ -10,9 +10,8 @@ from gpumorph.core.nodata import mask_again
 from gpumorph.core.types import Array, Axes, Connectivity, ImageLike, NoData
 from gpumorph.dispatch.call import call
 from gpumorph.dispatch.entry import public
-from gpumorph.engines import composites
+from gpumorph.engines import operations
 from gpumorph.engines.base import Engine
-from gpumorph.engines.composites import as_numbers
 from gpumorph.engines.portable.tables import places_in_groups
 from gpumorph.footprints.connectivity import ALL_NEIGHBOURS
 from gpumorph.operators.shared.labelling import labelling_job, plan_components
@@ -80,7 +79,9 @@ def renumber(labels: ImageLike, *, axes: Axes = None) -> tuple[Array, Array]:
 def _plan_label(image: ImageInfo, connectivity: Connectivity, wrap_axes: Axes, axes: Axes) -> Job:
     number_type(image, "image")
     plan = plan_components(image, connectivity, axes, wrap_axes)
-    return labelling_job(lambda engine, array, _: engine.label(array, plan), plan, plan.dtype)
+    return labelling_job(
+        lambda engine, array, _: operations.label(engine, array, plan), plan, plan.dtype
+    )
 
 
 def _plan_renumber(image: ImageInfo, axes: Axes) -> Job:
@@ -89,10 +90,10 @@ def _plan_renumber(image: ImageInfo, axes: Axes) -> Job:
     dtype = label_dtype(math.prod(image.shape[axis] for axis in plan.axes))
 
     def compute(engine: Engine, labels: Array, out: None) -> tuple[Array, Array]:
-        numbers = composites.map_regions(
-            engine, as_numbers(engine, labels), [], plan, ranks_of, dtype
+        numbers = operations.map_regions(
+            engine, operations.as_numbers(engine, labels), [], plan, ranks_of, dtype
         )
-        return numbers, engine.reduce(numbers, "max", plan.axes, dtype)
+        return numbers, operations.reduce(engine, numbers, "max", plan.axes, dtype)
 
     return labelling_job(compute, plan, dtype)
 

@@ -16,7 +16,7 @@ from gpumorph.core.elementwise import put
 from gpumorph.core.errors import ArgumentTypeError, ArgumentValueError
 from gpumorph.core.images import cast, namespace
 from gpumorph.core.types import Array
-from gpumorph.engines import region_composites
+from gpumorph.engines import operations
 from gpumorph.engines.base import Engine
 from gpumorph.engines.portable import tables
 from gpumorph.plans.neighbours import SUM_DTYPE, CompareNeighbours
@@ -189,7 +189,7 @@ class Columns:
         firsts = tables.firsts_of(xp.take(image, order), xp.take(extents["label"], order))
         given = [xp.take(x, order) for x in (line % height, extents["start-0"], extents["stop-0"])]
         sides = float(self.spacings[rows]), float(self.spacings[columns])
-        pixels, squared = region_composites.measure_hulls(engine, given, firsts, sides, height)
+        pixels, squared = operations.measure_hulls(engine, given, firsts, sides, height)
         area = pixels * math.prod(sides)
         return {
             "area_convex": area,

@@ -12,11 +12,8 @@ from gpumorph.core.images import ImageInfo, cast
 from gpumorph.core.types import Array, Axes, Connectivity, ImageLike, NoData
 from gpumorph.dispatch.call import call
 from gpumorph.dispatch.entry import public
-from gpumorph.engines import composites
-from gpumorph.engines.base import Engine
-from gpumorph.engines.composites import as_numbers
-from gpumorph.engines.masked import MaskedEngine
-from gpumorph.engines.sieve import sieve_patches
+from gpumorph.engines import operations
+from gpumorph.engines.base import Engine, MaskedEngine
 from gpumorph.footprints.connectivity import FACES
 from gpumorph.operators.shared.labelling import plan_components
 from gpumorph.plans.job import Job
@@ -74,11 +71,11 @@ def _plan(image: ImageInfo, min_size: int, connectivity: Connectivity, axes: Axe
 
     def compute(engine: Engine, array: Array, out: Array | None) -> Array:
         plain = engine.inner if isinstance(engine, MaskedEngine) else engine
-        classes = as_numbers(plain, array)
+        classes = operations.as_numbers(plain, array)
         numbers = _without_zeros(plain, classes, dtype, parts)
         if isinstance(engine, MaskedEngine):  # The missing pixels belong to no patch.
-            numbers = plain.where(engine.mask, 0, numbers)
-        return sieve_patches(plain, numbers, classes, parts, least, image.dtype)
+            numbers = operations.where(plain, engine.mask, 0, numbers)
+        return operations.sieve_patches(plain, numbers, classes, parts, least, image.dtype)
 
     touching = Contacts(parts.axes, parts.offsets, counts=False)
     return Job(compute, image.dtype, parts.axes, [parts, touching])
@@ -89,7 +86,7 @@ def _without_zeros(engine: Engine, classes: Array, dtype: DType, parts: Label) -
     if dtype.itemsize < 8:
         wide = np.dtype(f"i{2 * dtype.itemsize}")
         shift = 1 - int(np.iinfo(dtype).min)
-        return engine.pointwise(lambda x: cast(x, wide) + shift, wide, classes)
+        return operations.pointwise(engine, lambda x: cast(x, wide) + shift, wide, classes)
     plan = RegionProperties(parts.axes, positions=False)
-    ranks = composites.map_regions(engine, classes, [], plan, ranks_of, parts.dtype)
-    return engine.pointwise(lambda x: x + 1, parts.dtype, ranks)
+    ranks = operations.map_regions(engine, classes, [], plan, ranks_of, parts.dtype)
+    return operations.pointwise(engine, lambda x: x + 1, parts.dtype, ranks)

@@ -11,7 +11,6 @@ from skimage import data, io
 import gpumorph as gm
 from gpumorph.compat import cv2, ndimage
 from gpumorph.compat import skimage as morphology
-from gpumorph.engines.portable.engine import PortableEngine
 from tests.backends import assert_same
 from tests.processes import run_script
 
@@ -140,7 +139,7 @@ def test_a_fault_of_ours_is_not_passed_off_as_the_peers_result(monkeypatch, drop
     def fail(*args, **kwargs):
         raise fault("a fault in an engine")
 
-    monkeypatch.setattr(PortableEngine, "minmax", fail)
+    monkeypatch.setattr("gpumorph.engines.portable.minmax.minmax", fail)
     with gm.use_engine("portable"), pytest.raises(fault, match="a fault in an engine"):
         drop_in(np.eye(4, dtype=np.uint8))
 

@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 
 import gpumorph as gm
-from gpumorph.engines import composites
+from gpumorph.engines import operations
 from gpumorph.engines.portable.engine import PortableEngine
 
 
 def test_a_step_that_never_settles_raises():
     flicker = np.array([True, False])
     with pytest.raises(RuntimeError, match="has not converged"):
-        composites.repeat(PortableEngine(), lambda image, out: ~image, flicker, None)
+        operations.repeat(PortableEngine(), lambda image, out: ~image, flicker, None)
 
 
 @pytest.mark.gpu

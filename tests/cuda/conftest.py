@@ -31,7 +31,6 @@ def translated():
 def specialising(monkeypatch):
     """Every job, however small, gets a kernel of its own if there can be one."""
     monkeypatch.setattr("gpumorph.engines.cuda.compiling.MIN_PIXELS", 0)
-    monkeypatch.setattr("gpumorph.engines.cuda.compiling.USES", 1)
 
 
 @pytest.fixture

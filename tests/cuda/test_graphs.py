@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import gpumorph as gm
-from gpumorph.engines.cuda import compiling, device_tables
+from gpumorph.engines.cuda import device_tables
 from tests import oracle
 from tests.backends import assert_same
 from tests.cuda.every_call import EVERY_CALL, download, plane
@@ -91,12 +91,9 @@ def test_fuzzy_operators_in_a_graph(name):
     assert_same(result, oracle.fuzzy(name, second, element))
 
 
-def test_a_capture_compiles_nothing(simulated, monkeypatch):
-    compiling.history.forget()
-    for name, value in {"MIN_PIXELS": 0, "ON_TRUST": 0, "USES": 2}.items():
-        monkeypatch.setattr(compiling, name, value)
+def test_a_capture_takes_the_kernel_of_the_call_before(simulated, specialising):
     replayed(lambda x: gm.erosion(x, [[1, 0, 1], [1, 1, 0]]), IMAGE[0], IMAGE[1])
-    assert [name for name, *_ in simulated.launches] == ["minmax_chords"] * 2
+    assert [name for name, *_ in simulated.launches] == ["minmax_rolling"] * 2
 
 
 @pytest.mark.parametrize(

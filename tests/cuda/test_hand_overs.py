@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import gpumorph as gm
+from gpumorph.engines import operations
 from gpumorph.engines.cuda.engine import CudaEngine
 from gpumorph.engines.cuda.sources import OPTIONS
 from gpumorph.plans.lut import CENTRE, plan_lut
@@ -53,7 +54,7 @@ def test_table_steps_go_on_until_a_whole_period_changes_nothing(cuda, idle):
     """Only the last table of each period does anything: it shortens each row by a pixel."""
     shorten = CENTRE & (np.arange(512) >> 5 & 1).astype(bool)
     plan = plan_lut([CENTRE] * idle + [shorten], (-2, -1), None)
-    assert not CudaEngine().apply_lut(cupy.ones((3, 70), bool), plan).get().any()
+    assert not operations.apply_lut(CudaEngine(), cupy.ones((3, 70), bool), plan).get().any()
 
 
 def test_rounding_is_that_of_the_other_engines():

@@ -9,9 +9,9 @@ from scipy import ndimage
 from skimage import measure, morphology
 
 import gpumorph as gm
-from gpumorph.engines import threshold
 from gpumorph.engines.cuda.engine import CudaEngine
 from gpumorph.engines.cuda.sources import read_source
+from gpumorph.engines.operations import threshold
 from gpumorph.engines.portable.engine import PortableEngine
 from simgpu.checker import CheckError
 from tests import oracle

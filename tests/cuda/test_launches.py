@@ -11,6 +11,7 @@ from scipy import ndimage
 import gpumorph as gm
 from gpumorph.core import cupy_namespace
 from gpumorph.core.elementwise import holds_nan, holds_outside
+from gpumorph.engines import operations
 from gpumorph.engines.cuda import device_tables, launch
 from gpumorph.engines.cuda.engine import CudaEngine
 from gpumorph.engines.cuda.label import _Forest
@@ -117,7 +118,7 @@ def test_labels_and_table_steps_past_2_to_the_31(huge_memory, checker):
     batch = cupy.empty((2**19 + 2, 64, 64), bool)
     batch[-1] = cupy.asarray(last)
     engine, axes = CudaEngine(), (-2, -1)
-    stepped = engine.apply_lut(batch, plan_lut([RING[0]], axes, 1))
+    stepped = operations.apply_lut(engine, batch, plan_lut([RING[0]], axes, 1))
     assert_same(stepped[-1].get(), np.pad(last[:, 1:], [(0, 0), (0, 1)]))
 
     forest = _Forest(batch, plan_labelling(gm.box((3, 3)), axes, batch.shape))

@@ -9,7 +9,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import gpumorph as gm
-from gpumorph.engines.cuda import compiling
 from gpumorph.engines.cuda.sources import read_source
 from tests import nodata_oracle, oracle
 from tests.backends import assert_same
@@ -23,15 +22,13 @@ LARGE = np.zeros((1024, 1024), np.uint8)
 
 @pytest.fixture
 def own_kernels(simulated, monkeypatch):
-    """`own_kernels(call, image)` counts the footprints that a new process would compile in."""
-    compiling.history.forget()
+    """`own_kernels(call, image)` counts the footprints that the call compiles in."""
 
     def count(call, image=LARGE):
         builds = nvrtc.builds_of(call, [image], monkeypatch)
         return sum(file in ("minmax/rolling.cu", "minmax/staged.cu") for file, _ in builds)
 
-    yield count
-    compiling.history.forget()
+    return count
 
 
 def test_only_a_large_job_gets_its_own_kernel(own_kernels):
@@ -43,10 +40,9 @@ def test_a_granulometry_compiles_no_footprint(own_kernels):
     assert own_kernels(lambda image: gm.granulometry(image, map(gm.disk, range(1, 9)))) == 0
 
 
-def test_a_stream_of_new_footprints_stops_compiling_but_a_repeated_one_does_not(own_kernels):
-    masks = np.random.default_rng(0).random((40, 5, 5)) < 0.5
-    assert own_kernels(lambda image: [gm.erosion(image, m) for m in masks]) == compiling.ON_TRUST
-    assert own_kernels(lambda image: [gm.erosion(image, masks[-1]) for _ in range(40)]) == 1
+def test_no_choice_depends_on_the_calls_before(own_kernels):
+    masks = np.random.default_rng(0).random((12, 5, 5)) < 0.5
+    assert own_kernels(lambda image: [gm.erosion(image, mask) for mask in masks]) == len(masks)
 
 
 def test_a_very_large_footprint_is_never_compiled_in(own_kernels):

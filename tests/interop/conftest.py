@@ -18,7 +18,11 @@ def addresses(monkeypatch):
         seen.extend([arrays[0].ctypes.data, result.ctypes.data])
         return result
 
-    monkeypatch.setattr(CpuEngine, "prepare", lambda *args: partial(watched, prepare(*args)))
+    def prepare_watched(*args):
+        prepared = prepare(*args)
+        return prepared._replace(run=partial(watched, prepared.run))
+
+    monkeypatch.setattr(CpuEngine, "prepare", prepare_watched)
     return seen
 
 

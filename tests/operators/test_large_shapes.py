@@ -61,7 +61,7 @@ def test_by_distance(fast_backend, monkeypatch, rng, data, footprint, name):  # 
     name=st.sampled_from(BASIC[:2]),
 )
 def test_many_steps(fast_backend, monkeypatch, rng, data, footprint, name):  # noqa: F811
-    monkeypatch.setattr("gpumorph.engines.by_distance.MANY_STEPS", 2)
+    monkeypatch.setattr("gpumorph.engines.operations.balls.MANY_STEPS", 2)
     image = sparse(rng, footprint.ndim, name)
     image = np.pad(
         image, [(0, 0), *[(0, 0)] * (image.ndim - 2), (0, 60)], constant_values=name == "erosion"

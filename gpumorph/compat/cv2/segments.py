@@ -27,6 +27,7 @@ from gpumorph.core.errors import ArgumentTypeError, ArgumentValueError, Unsuppor
 from gpumorph.core.images import Image, as_image, cast, device_scope, namespace
 from gpumorph.core.types import Array, Metric
 from gpumorph.dispatch.selection import select_engine
+from gpumorph.engines import operations
 
 _INT = np.dtype(np.int32)
 _METRICS: dict[int, Metric] = {DIST_L1: "taxicab", DIST_L2: "euclidean", DIST_C: "chessboard"}
@@ -99,7 +100,9 @@ def connectedComponentsWithStats(
     count, result = _components(image, connectivity, ltype)
     xp = namespace(result)
     with device_scope(result):
-        table = gm.regions.measure(select_engine(result).pointwise(_plus_one, _INT, result))
+        table = gm.regions.measure(
+            operations.pointwise(select_engine(result), _plus_one, _INT, result)
+        )
         left = table["start-1"]
         top = table["start-0"]
         sizes = [left, top, table["stop-1"] - left, table["stop-0"] - top, table["area"]]
@@ -190,10 +193,10 @@ def _in_block_order(labels: Array, count: int) -> Array:
     """
     xp = namespace(labels)
     engine = select_engine(labels)
-    columns = engine.pointwise(xp.maximum, _INT, labels[:-1:2], labels[1::2])
+    columns = operations.pointwise(engine, xp.maximum, _INT, labels[:-1:2], labels[1::2])
     scan = xp.reshape(columns, (-1,))
     scan = xp.concat([scan, labels[-1]]) if labels.shape[0] % 2 else scan
     order = xp.argsort(gm.regions.measure(scan)["start-0"])
     numbers = xp.zeros(count, dtype=_INT)
     numbers[order + 1] = xp.arange(1, count, dtype=_INT)
-    return engine.pointwise(lambda x: xp.take(numbers, x), _INT, labels)
+    return operations.pointwise(engine, lambda x: xp.take(numbers, x), _INT, labels)

@@ -18,8 +18,7 @@ from gpumorph.core.errors import ArgumentRuntimeError
 from gpumorph.core.images import as_image, device_scope, namespace
 from gpumorph.core.types import Array
 from gpumorph.dispatch.selection import select_engine
-from gpumorph.engines import composites
-from gpumorph.engines.composites import STEPS_PER_CHECK
+from gpumorph.engines import operations
 from gpumorph.footprints.connectivity import neighbours
 
 
@@ -320,7 +319,7 @@ class BinaryOperator:
             return within_mask(extremum(current, footprint, maximum, **common), current)
 
         if count >= 1:
-            return composites.repeat(select_engine(shapes), step, shapes, count)
+            return operations.repeat(select_engine(shapes), step, shapes, count)
         if not footprint.mask[footprint.origin]:
             return _converge(step, shapes)
         # After one step, the border and the pixels off the mask have nothing more to give.
@@ -336,7 +335,7 @@ def _converge(step: Callable[[Array], Array], shapes: Array) -> Array:
     """Repeat a step that may cycle, watching for that by Brent's method."""
     remembered = shapes
     for done in itertools.count(1):
-        for _ in range(STEPS_PER_CHECK):
+        for _ in range(operations.STEPS_PER_CHECK):
             previous = shapes
             shapes = step(shapes)
         if identical(previous, shapes):

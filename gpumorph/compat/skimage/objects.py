@@ -19,6 +19,7 @@ from gpumorph.core.tracing import refuse_capture
 from gpumorph.core.types import Array
 from gpumorph.core.warnings import warn
 from gpumorph.dispatch.selection import select_engine
+from gpumorph.engines import operations
 from gpumorph.footprints.connectivity import neighbours
 
 _INDEX = np.dtype(np.intp)
@@ -95,7 +96,9 @@ def label(
             image = image == 0 if dtype.kind == "b" else image ^ scalar_like(int(blank), image)
         labels, count = gm.regions.label(image, connectivity=neighbours(image.ndim, reach))
         if dtype.kind != "b":
-            labels = select_engine(labels).pointwise(lambda x: cast(x, _INDEX), _INDEX, labels)
+            labels = operations.pointwise(
+                select_engine(labels), lambda x: cast(x, _INDEX), _INDEX, labels
+            )
     return (labels, int(to_host(count, "count"))) if return_num else labels
 
 

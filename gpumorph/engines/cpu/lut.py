@@ -49,7 +49,7 @@ class _Diagrams(NamedTuple):
     answers: np.ndarray
 
 
-def apply_lut(image: np.ndarray, plan: Lut, out: np.ndarray | None) -> np.ndarray:
+def apply_lut(image: np.ndarray, plan: Lut, out: np.ndarray | None = None) -> np.ndarray:
     """Run `plan`."""
     if abs(image.strides[plan.axes[0]]) < abs(image.strides[plan.axes[1]]):
         turned = np.swapaxes(image, *plan.axes)

@@ -40,7 +40,7 @@ def in_pieces(function: Callable[[Box], _T], arrays: Sequence[np.ndarray]) -> li
 
 
 def pointwise(
-    function: Callable[..., Any], dtype: DType, arrays: Sequence[np.ndarray], out: np.ndarray | None
+    function: Callable[..., Any], dtype: DType, *arrays: np.ndarray, out: np.ndarray | None = None
 ) -> np.ndarray:
     result = empty_like(arrays[0], dtype) if out is None else out
 

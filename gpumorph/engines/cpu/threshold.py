@@ -10,7 +10,7 @@ from gpumorph.engines.cpu.jit.decorators import kernel
 from gpumorph.engines.cpu.layouts import plain
 from gpumorph.engines.cpu.rows import as_pixels
 from gpumorph.engines.cpu.tasks import share
-from gpumorph.engines.threshold import FEW_BINS, Bins
+from gpumorph.engines.operations.threshold import FEW_BINS, Bins
 
 # Neighbours are often equal, and each count would wait for the one before. So they take turns
 # among this many histograms, if an image is large enough to repay adding those up.

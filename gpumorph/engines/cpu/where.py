@@ -25,7 +25,7 @@ _Five = tuple[int, int, int, int, int]
 
 
 def where(
-    mask: np.ndarray, chosen: np.ndarray | Number, image: np.ndarray, out: np.ndarray | None
+    mask: np.ndarray, chosen: np.ndarray | Number, image: np.ndarray, out: np.ndarray | None = None
 ) -> np.ndarray:
     """`image`, with the pixels or the value of `chosen` wherever `mask` is True.
 

@@ -61,8 +61,8 @@ def area_opening(keys: cupy.ndarray, walls: cupy.ndarray | None, plan: AreaFilte
         arrays = guesses, links, *other_forest, states, forest[0], steps, covers
         launch("unite_pieces", *arrays, pixels, upper, bit, least)
         if bit:
-            arrays = keys, states, links, *forest, guesses, *other_forest, steps
-            launch("weigh_pieces", *arrays, pixels, bit, least, shared_bytes=WEIGHTS_BYTES)
+            with_both = keys, states, links, *forest, guesses, *other_forest, steps
+            launch("weigh_pieces", *with_both, pixels, bit, least, shared_bytes=WEIGHTS_BYTES)
         forest, other_forest = other_forest, forest
     return states
 

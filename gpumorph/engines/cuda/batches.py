@@ -10,6 +10,7 @@ from typing import Any
 import cupy
 import numpy as np
 
+from gpumorph.core.layout import Layout
 from gpumorph.engines.base import Run
 from gpumorph.engines.cuda.layout import overlap
 from gpumorph.plans.area import AreaFilter
@@ -42,7 +43,7 @@ _PLAN_BYTES: dict[type, int] = {
 _EXPRESSION_BYTES = 24
 
 
-def scratch_bytes(job: Job, arrays: Sequence[cupy.ndarray]) -> int:
+def scratch_bytes(job: Job, arrays: Sequence[cupy.ndarray | Layout]) -> int:
     """About the most that `job` needs for each pixel, beside its arguments and its result."""
     sizes = [array.itemsize for array in arrays]
     own = _EXPRESSION_BYTES if job.kind is Kind.WHOLE else 0
@@ -51,9 +52,9 @@ def scratch_bytes(job: Job, arrays: Sequence[cupy.ndarray]) -> int:
     return own + sum(sizes) + TEMPORARIES * max(*sizes, job.dtype.itemsize)
 
 
-def is_small(job: Job, arrays: Sequence[cupy.ndarray]) -> bool:
+def is_small(job: Job, layouts: Sequence[Layout]) -> bool:
     """Whether the whole batch can go at once."""
-    return bool(arrays[0].size * scratch_bytes(job, arrays) <= MAX_SCRATCH)
+    return math.prod(layouts[0].shape) * scratch_bytes(job, layouts) <= MAX_SCRATCH
 
 
 def run_in_parts(job: Job, run: Run, arrays: Sequence[cupy.ndarray], out: Any) -> Any:

@@ -10,6 +10,7 @@ import numpy as np
 
 from gpumorph.core.cache import cached
 from gpumorph.core.dtypes import DType
+from gpumorph.engines import operations
 from gpumorph.engines.base import Engine
 from gpumorph.engines.cuda.launch import NULL, divisor, launch_threads, struct
 from gpumorph.engines.cuda.sources import WIDE_LENGTH, Macros, define, index_macros
@@ -21,14 +22,17 @@ from gpumorph.plans.sizes import ceil_div
 RADIX = 32
 NARROW_BYTES = 4
 # The types of whole costs in `costs.cuh`, from the narrowest, and what their costs must be below.
-WHOLE_COSTS = {np.dtype(np.int32): 2**30, np.dtype(np.int64): 2**46}
+WHOLE_COSTS: dict[DType, int] = {np.dtype(np.int32): 2**30, np.dtype(np.int64): 2**46}
 # The Sources of `distance.cu`.
 FROM_COSTS, FROM_BOOLS, FROM_LABELS = range(3)
 _FILE = "distance/distance.cu"
 
 
 def distance(
-    image: cupy.ndarray, plan: Distance, out: cupy.ndarray | None, costs: cupy.ndarray | None = None
+    image: cupy.ndarray,
+    plan: Distance,
+    out: cupy.ndarray | None = None,
+    costs: cupy.ndarray | None = None,
 ) -> cupy.ndarray:
     """Run `plan`."""
     source = cupy.ascontiguousarray(image)
@@ -52,7 +56,7 @@ def distance(
 
 
 def region_distances(engine: Engine, labels: cupy.ndarray, plan: RegionDistance) -> cupy.ndarray:
-    """`region_composites.region_distances`, with whole costs where it would take float64."""
+    """`operations.region_distances`, with whole costs where it would take float64."""
     labels = cupy.ascontiguousarray(labels)
     plan = _within_regions_with_whole_costs(plan, labels.shape)
     dtype = plan.search.dtype
@@ -61,7 +65,7 @@ def region_distances(engine: Engine, labels: cupy.ndarray, plan: RegionDistance)
     result = None
     for axis, (search, find_ends, count_steps) in enumerate(plan.by_axis, 1):
         earlier = NULL if result is None else distance(result, search, None)
-        steps = distance(engine.minmax(labels, find_ends), count_steps, None)
+        steps = distance(operations.minmax(engine, labels, find_ends), count_steps, None)
         is_last = axis == len(plan.by_axis)
         result = cupy.empty(labels.shape, np.float32 if is_last else dtype)
         targets = (NULL, result) if is_last else (result, NULL)

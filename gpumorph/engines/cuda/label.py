@@ -67,7 +67,7 @@ def filter_by_size(image: cupy.ndarray, plan: Label, min_size: int) -> cupy.ndar
 
 
 def keep_largest(image: cupy.ndarray, plan: Label, count: int) -> cupy.ndarray:
-    """`region_composites.keep_largest`, with no image of labels in between. This waits once."""
+    """`operations.keep_largest`, with no image of labels in between. This waits once."""
     refuse_capture(image)
 
     def keep(image: cupy.ndarray, out: None) -> cupy.ndarray:

@@ -13,8 +13,8 @@ from gpumorph.core.cache import cached
 from gpumorph.core.rounds import numbered_rounds
 from gpumorph.core.tracing import refuse_traced
 from gpumorph.engines.base import Engine, pick_kernel
+from gpumorph.engines.cuda import compiling
 from gpumorph.engines.cuda.bits import WORD_BITS, pack, unpack
-from gpumorph.engines.cuda.compiling import history
 from gpumorph.engines.cuda.device_tables import DeviceTable, on_device
 from gpumorph.engines.cuda.launch import NULL, WARP, Launch, divisor, struct
 from gpumorph.engines.cuda.layout import with_axes_last
@@ -35,13 +35,12 @@ MAX_NUMBERS = 1500
 MAX_TABLES = 32
 
 
-def choose_kernel(engine: Engine, plan: Lut, pixels: int, eager: bool, counts: bool) -> str:
-    """Whether the tables are "compiled" in, or "interpreted". If it `counts`, this is a use."""
+def choose_kernel(engine: Engine, plan: Lut, pixels: int, in_series: bool) -> str:
+    """Whether the tables are "compiled" in, or "interpreted"."""
     steps = len(plan.tables) * (plan.rounds or STEPS_PER_CHECK)
-    ask = history.pays if counts else history.would_pay
     if not _diagrams(plan.tables)[1]:
         return pick_kernel(engine, Lut, ["interpreted"])
-    if ask(plan.tables, pixels * min(steps, STEPS_PER_CHECK), eager):
+    if compiling.pays(pixels * min(steps, STEPS_PER_CHECK), in_series):
         return pick_kernel(engine, Lut, ["compiled", "interpreted"])
     return pick_kernel(engine, Lut, ["interpreted", "compiled"])
 

@@ -6,6 +6,7 @@ import cupy
 
 from gpumorph.core.elementwise import identical, reducer
 from gpumorph.core.rounds import numbered_rounds
+from gpumorph.engines import operations
 from gpumorph.engines.base import Engine
 from gpumorph.engines.cuda.keys import make_keys
 from gpumorph.engines.cuda.layout import with_axes_last
@@ -23,11 +24,13 @@ def reconstruct_by_steps(
 ) -> cupy.ndarray:
     """Repeat a geodesic dilation or erosion until nothing changes. This takes any neighbourhood."""
     step = with_epilogue(plan.step, Epilogue.CLIP)
-    current = engine.pointwise(reducer(mask, maximum=not step.maximum), step.dtype, marker, mask)
+    current = operations.pointwise(
+        engine, reducer(mask, maximum=not step.maximum), step.dtype, marker, mask
+    )
     for _ in numbered_rounds(mask.size):
         for _ in range(STEPS_PER_CHECK):
             previous = current
-            current = engine.minmax(current, step, None, mask)
+            current = operations.minmax(engine, current, step, None, mask)
         if identical(previous, current):
             break
     return current

@@ -99,7 +99,7 @@ def measure_regions(labels: cupy.ndarray, values: Sequence[Any], plan: RegionPro
         typed = macros + define(LEVEL=intensity.number_dtype.name)
         add_strips(typed, columns, as_volumes(levels), missing)
         found |= _statistics(columns, intensity)
-    return {name: found[name].astype(dtype, copy=False) for name, dtype in kinds.items()}
+    return {name: cupy.asarray(found[name], dtype) for name, dtype in kinds.items()}
 
 
 def paint(

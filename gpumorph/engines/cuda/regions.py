@@ -63,7 +63,7 @@ def reduce_images(
     size = math.prod(array.shape[axis] for axis in axes)
     firsts = cupy.arange(0, array.size, size, np.int64)
     if name == "any":
-        flags = foreground(moved).reshape(-1).view(np.uint8)
+        flags = cupy.ravel(foreground(moved)).view(np.uint8)
         totals = segmented_reduce(flags, firsts, "maximum", flags.dtype) != 0
     else:
         values = moved.reshape(-1)
@@ -75,7 +75,7 @@ def reduce_images(
 def measure_hulls(
     extents: list[Any], firsts: Any, sides: tuple[float, float], height: int
 ) -> tuple[cupy.ndarray, cupy.ndarray]:
-    """`region_composites.measure_hulls`. Dask's tables come from host memory."""
+    """`operations.measure_hulls`. Dask's tables come from host memory."""
     rows, starts, stops, firsts = (
         cupy.ascontiguousarray(cupy.asarray(column), np.int64) for column in (*extents, firsts)
     )

@@ -10,7 +10,7 @@ import numpy as np
 from gpumorph.core import dtypes
 from gpumorph.engines.cuda.launch import BLOCK_THREADS, NULL, Launch, divisor, struct
 from gpumorph.engines.cuda.sources import define
-from gpumorph.engines.threshold import Bins, Cuts
+from gpumorph.engines.operations.threshold import Bins, Cuts
 from gpumorph.plans.sizes import ceil_div
 
 # PIXELS in values.cuh.

@@ -8,9 +8,10 @@ from typing import Any
 import dask.array as da
 
 from gpumorph.core.images import device_scope, dtype_of
-from gpumorph.engines import area
+from gpumorph.engines import operations
 from gpumorph.engines.base import Engine
 from gpumorph.engines.dask.chunks import has_thin_halo, on_each_chunk
+from gpumorph.engines.operations import area
 from gpumorph.plans.area import AreaFilter, from_keys, key_dtype, to_keys
 from gpumorph.plans.job import Job, Kind
 
@@ -28,9 +29,13 @@ def area_filter(
     job = Job(compute, dtype, plan.parts.axes, [plan], Kind.LOCAL)
     if has_thin_halo(job, image.chunks):
         return on_each_chunk(inner, job, [image, walls] if has_walls else [image])
-    keys = engine.pointwise(partial(to_keys, reverse=plan.closes), key_dtype(dtype), image)
+    keys = operations.pointwise(
+        engine, partial(to_keys, reverse=plan.closes), key_dtype(dtype), image
+    )
     opened = area.by_bits(engine, keys, walls, plan, 8 * dtype.itemsize, _persisted)
-    return engine.pointwise(partial(from_keys, dtype=dtype, reverse=plan.closes), dtype, opened)
+    return operations.pointwise(
+        engine, partial(from_keys, dtype=dtype, reverse=plan.closes), dtype, opened
+    )
 
 
 def _persisted(array: Any) -> Any:

@@ -10,6 +10,7 @@ import dask.array as da
 from gpumorph.core.dtypes import BOOL
 from gpumorph.core.elementwise import foreground
 from gpumorph.core.images import dtype_of
+from gpumorph.engines import operations
 from gpumorph.engines.base import Engine
 from gpumorph.engines.dask.chunks import is_split, on_each_chunk
 from gpumorph.engines.dask.graphs import map_chunks, rechunk
@@ -23,7 +24,7 @@ def distance(inner: Engine, image: da.Array, plan: Distance) -> da.Array:
 
     def search(part: Distance, array: da.Array, *costs: da.Array) -> da.Array:
         def compute(engine: Engine, array: Any, *costs_and_out: Any) -> Any:
-            return engine.distance(array, part, costs_and_out[-1], *costs_and_out[:-1])
+            return operations.distance(engine, array, part, costs_and_out[-1], *costs_and_out[:-1])
 
         job = Job(compute, part.result_dtype(dtype_of(array)), part.axes, [part])
         return on_each_chunk(inner, job, [array, *costs])

@@ -19,6 +19,7 @@ from dask.highlevelgraph import HighLevelGraph
 
 from gpumorph.core.conversion import to_host
 from gpumorph.core.images import namespace
+from gpumorph.engines import operations
 from gpumorph.engines.base import Engine
 from gpumorph.engines.dask.chunks import is_split, on_chunk
 from gpumorph.engines.dask.graphs import (
@@ -92,7 +93,13 @@ def _within_chunks(plan: Label, image: da.Array) -> tuple[Label, list[int]]:
 
 
 def _labeller(inner: Engine, plan: Label) -> LabelChunk:
-    job = Job(lambda engine, x, _: engine.label(x, plan), plan.dtype, plan.axes, [], Kind.SUMMARY)
+    job = Job(
+        lambda engine, x, _: operations.label(engine, x, plan),
+        plan.dtype,
+        plan.axes,
+        [],
+        Kind.SUMMARY,
+    )
     return on_chunk(inner, job)
 
 

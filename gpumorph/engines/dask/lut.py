@@ -8,6 +8,7 @@ from dataclasses import replace
 import dask.array as da
 
 from gpumorph.core.dtypes import BOOL
+from gpumorph.engines import operations
 from gpumorph.engines.base import Engine
 from gpumorph.engines.dask import convergence
 from gpumorph.engines.dask.chunks import on_chunk, on_each_chunk
@@ -24,7 +25,13 @@ def apply_lut(inner: Engine, image: da.Array, plan: Lut) -> da.Array:
 
     def job_of(rounds: int) -> Job:
         part = replace(plan, rounds=rounds)
-        return Job(lambda e, x, out: e.apply_lut(x, part, out), BOOL, plan.axes, [part], Kind.LOCAL)
+        return Job(
+            lambda e, x, out: operations.apply_lut(e, x, part, out),
+            BOOL,
+            plan.axes,
+            [part],
+            Kind.LOCAL,
+        )
 
     most = max(TABLES_PER_PASS // len(plan.tables), 1)
     passes, rest = (math.inf, 0) if plan.rounds is None else divmod(plan.rounds - 1, most)

@@ -11,13 +11,14 @@ from dask.highlevelgraph import HighLevelGraph
 
 from gpumorph.core.conversion import to_host
 from gpumorph.core.images import dtype_of
-from gpumorph.engines import region_composites
+from gpumorph.engines import operations
 from gpumorph.engines.base import Engine
 from gpumorph.engines.dask.chunks import on_each_chunk
 from gpumorph.engines.dask.graphs import task
 from gpumorph.engines.dask.grid import Chunk, Extension, Grid, Rim
 from gpumorph.engines.dask.names import new_name, new_table_name
 from gpumorph.engines.dask.regions import as_columns
+from gpumorph.engines.operations.regions import contacts_in
 from gpumorph.engines.portable.tables import merge
 from gpumorph.plans.job import Job, Kind
 from gpumorph.plans.neighbours import SUM_DTYPE, CompareNeighbours, Contacts
@@ -28,7 +29,7 @@ def compare_neighbours(inner: Engine, labels: da.Array, plan: CompareNeighbours)
     """Run `plan` on each chunk with its halo."""
 
     def compute(engine: Engine, chunk: Chunk, out: Any) -> Chunk:
-        return region_composites.compare_neighbours(engine, chunk, plan)
+        return operations.compare_neighbours(engine, chunk, plan)
 
     return on_each_chunk(inner, Job(compute, SUM_DTYPE, plan.axes, [plan], Kind.LOCAL), [labels])
 
@@ -55,7 +56,7 @@ def _contacts_of(
     inner: Engine, plan: Contacts, block: Block, extension: Extension, chunk: Chunk, rims: list[Rim]
 ) -> Table:
     extended = extension.assemble(chunk, rims)
-    table = region_composites.contacts_in(inner, extended, plan, block, extension.own)
+    table = contacts_in(inner, extended, plan, block, extension.own)
     return {name: to_host(column, name) for name, column in table.items()}
 
 

@@ -6,6 +6,7 @@ import dask.array as da
 
 from gpumorph.core.dtypes import BOOL
 from gpumorph.core.elementwise import complement
+from gpumorph.engines import operations
 from gpumorph.engines.base import Engine
 from gpumorph.engines.dask import convergence
 from gpumorph.engines.dask.chunks import on_chunk
@@ -26,7 +27,12 @@ def reconstruct(inner: Engine, marker: da.Array, mask: da.Array, plan: Reconstru
             return keep_heavy(inner, [mask, marker], plan.components, 1)
         reached = keep_heavy(inner, [_inverted(mask), _inverted(marker)], plan.components, 1)
         return _inverted(reached)
-    job = Job(lambda e, a, b, out: e.reconstruct(a, b, plan, out), step.dtype, step.window.axes, [])
+    job = Job(
+        lambda e, a, b, out: operations.reconstruct(e, a, b, plan, out),
+        step.dtype,
+        step.window.axes,
+        [],
+    )
     grid = Grid(mask.chunks, step.halo)
     return convergence.spread(on_chunk(inner, job), [marker, mask], grid, step.maximum)
 

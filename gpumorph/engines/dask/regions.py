@@ -15,6 +15,7 @@ from dask.highlevelgraph import HighLevelGraph
 from gpumorph.core.conversion import to_host
 from gpumorph.core.dtypes import DType
 from gpumorph.core.images import dtype_of, namespace
+from gpumorph.engines import operations
 from gpumorph.engines.base import Engine
 from gpumorph.engines.dask.graphs import as_array, keys_of, read_again, task
 from gpumorph.engines.dask.grid import Chunk, Grid
@@ -81,7 +82,7 @@ def _measure(
     *values: Chunk,
 ) -> Table:
     with np.errstate(all="ignore"):
-        table = inner.measure_regions(labels, values, plan, block)
+        table = operations.measure_regions(inner, labels, values, plan, block)
     return {name: to_host(column, name) for name, column in table.items()}
 
 

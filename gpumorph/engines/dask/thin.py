@@ -9,6 +9,7 @@ import dask.array as da
 import numpy as np
 
 from gpumorph.core.dtypes import BOOL
+from gpumorph.engines import operations
 from gpumorph.engines.base import Engine
 from gpumorph.engines.dask import convergence
 from gpumorph.engines.dask.chunks import on_chunk
@@ -26,7 +27,9 @@ def thin(inner: Engine, image: da.Array, plan: Thin) -> da.Array:
         edges = np.unique([0, *np.cumsum(chunks[axis][:-1], dtype=int) // 2 * 2, image.shape[axis]])
         chunks[axis] = tuple(np.diff(edges).tolist())
     even = rechunk(image, tuple(chunks))
-    job = Job(lambda engine, chunk, _: engine.thin(chunk, one_round), BOOL, plan.axes, [])
+    job = Job(
+        lambda engine, chunk, _: operations.thin(engine, chunk, one_round), BOOL, plan.axes, []
+    )
     grid = Grid(even.chunks, plan.halo)
     most = plan.rounds or math.inf
     return rechunk(convergence.repeat(on_chunk(inner, job), even, grid, most), image.chunks)

@@ -13,14 +13,14 @@ from dask.highlevelgraph import HighLevelGraph
 
 from gpumorph.core.conversion import to_host
 from gpumorph.core.images import namespace
-from gpumorph.engines import threshold
 from gpumorph.engines.base import Engine
 from gpumorph.engines.dask.chunks import is_split
 from gpumorph.engines.dask.graphs import keys_of, on_its_device, read_again, task
 from gpumorph.engines.dask.grid import Chunk, Grid, Index
 from gpumorph.engines.dask.names import new_name, new_table_name
+from gpumorph.engines.operations import threshold
+from gpumorph.engines.operations.threshold import Bins
 from gpumorph.engines.portable.engine import PortableEngine
-from gpumorph.engines.threshold import Bins
 
 # The chunks that hold the same images, by the index of the result's chunk for those.
 Groups = dict[Index, list[Index]]

@@ -9,6 +9,7 @@ import dask.array as da
 import numpy as np
 
 from gpumorph.core.images import dtype_of
+from gpumorph.engines import operations
 from gpumorph.engines.base import Engine
 from gpumorph.engines.dask import convergence
 from gpumorph.engines.dask.chunks import on_chunk, on_each_chunk
@@ -23,7 +24,7 @@ def link(
     """Links depend only on a pixel's neighbours, so one halo is enough."""
 
     def compute(engine: Engine, levels: Any, steps: Any, out: Any) -> Any:
-        return engine.link(levels, steps, plan, word, for_labels=for_labels)
+        return operations.link(engine, levels, steps, plan, word, for_labels=for_labels)
 
     job = Job(compute, np.dtype(np.int32), plan.axes, [plan.flood.step], Kind.LOCAL)
     return on_each_chunk(inner, job, [levels, steps])
@@ -35,7 +36,7 @@ def relax(
     """Chunks converge each by itself, and then again whenever a neighbour changes."""
 
     def compute(engine: Engine, values: Any, *words_and_out: Any) -> Any:
-        return engine.relax(values, words_and_out[:-1], plan, increment)
+        return operations.relax(engine, values, words_and_out[:-1], plan, increment)
 
     job = Job(compute, dtype_of(values), plan.axes, [])
     grid = Grid(values.chunks, plan.flood.step.halo)

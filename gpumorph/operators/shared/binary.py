@@ -15,9 +15,8 @@ from gpumorph.core.errors import ArgumentValueError
 from gpumorph.core.images import ImageInfo, namespace
 from gpumorph.core.types import Array, Axes
 from gpumorph.core.volumes import warn_if_volume
-from gpumorph.engines import region_composites
+from gpumorph.engines import operations
 from gpumorph.engines.base import Engine
-from gpumorph.engines.composites import as_numbers
 from gpumorph.footprints.footprint import Footprint, as_footprint
 from gpumorph.plans.job import Check, Job, Kind
 from gpumorph.plans.neighbours import CompareNeighbours, all_offsets
@@ -26,7 +25,7 @@ from gpumorph.plans.neighbours import CompareNeighbours, all_offsets
 def foreground_of(engine: Engine, image: Array) -> Array:
     """The foreground, as bool."""
     is_bool = image.dtype == namespace(image).bool
-    return image if is_bool else engine.pointwise(foreground, BOOL, image)
+    return image if is_bool else operations.pointwise(engine, foreground, BOOL, image)
 
 
 def nan_check(image: ImageInfo) -> Check | None:
@@ -77,9 +76,11 @@ def with_neighbours(
     engine: Engine, shapes: Array, plan: CompareNeighbours, least: int, most: int
 ) -> Array:
     """The pixels of a bool image that have from `least` to `most` neighbours."""
-    ones = as_numbers(engine, shapes)
-    counts = region_composites.compare_neighbours(engine, ones, plan)
-    return engine.pointwise(lambda x, n: (x != 0) & (n >= least) & (n <= most), BOOL, ones, counts)
+    ones = operations.as_numbers(engine, shapes)
+    counts = operations.compare_neighbours(engine, ones, plan)
+    return operations.pointwise(
+        engine, lambda x, n: (x != 0) & (n >= least) & (n <= most), BOOL, ones, counts
+    )
 
 
 def as_flat_footprint(value: Any, name: str) -> Footprint:

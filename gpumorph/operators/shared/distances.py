@@ -16,6 +16,7 @@ from gpumorph.core.dtypes import Number
 from gpumorph.core.errors import ArgumentValueError
 from gpumorph.core.images import cast, namespace
 from gpumorph.core.types import Array
+from gpumorph.engines import operations
 from gpumorph.engines.base import Engine
 from gpumorph.plans.distance import Distance, Outcome, plan_distance
 
@@ -82,7 +83,7 @@ def limit_by_outside(
     In any metric, the nearest pixel outside lies straight along an axis.
     """
     limits = [_to_the_ends(distances, axis, float(side)) for axis, side in spacings.items()]
-    return engine.pointwise(_least, _FLOAT, distances, *limits, out=out)
+    return operations.pointwise(engine, _least, _FLOAT, distances, *limits, out=out)
 
 
 def _to_the_ends(like: Array, axis: int, side: float) -> Array:
@@ -96,8 +97,8 @@ def _to_the_ends(like: Array, axis: int, side: float) -> Array:
     line = xp.reshape(cast(cast(steps, wide) * side, _FLOAT), (-1, *[1] * (-1 - axis)))
     if not is_lazy:
         return xp.broadcast_to(line, like.shape)
-    da = sys.modules["dask.array"]  # type: ignore[attr-defined]
-    chunks = like.chunks
+    da = sys.modules["dask.array"]
+    chunks = like.chunks  # type: ignore[attr-defined]
     return da.broadcast_to(da.from_array(line, (chunks[axis], *line.shape[1:])), like.shape, chunks)
 
 

@@ -12,6 +12,7 @@ from gpumorph.core.images import ImageInfo, device_scope, namespace
 from gpumorph.core.types import Array, Axes
 from gpumorph.dispatch.call import call
 from gpumorph.dispatch.explain import is_explaining
+from gpumorph.engines import operations
 from gpumorph.engines.base import Engine
 from gpumorph.footprints.connectivity import neighbours_on
 from gpumorph.plans.job import Check, Job, Kind
@@ -64,6 +65,6 @@ def count_labels(labels: Array, axes: tuple[int, ...]) -> tuple[Array, Array]:
 
 def _plan_highest(labels: ImageInfo, axes: tuple[int, ...]) -> Job:
     def compute(engine: Engine, array: Array, out: None) -> tuple[Array]:
-        return (engine.reduce(array, "max", axes, labels.dtype),)
+        return (operations.reduce(engine, array, "max", axes, labels.dtype),)
 
     return Job(compute, labels.dtype, axes, [], Kind.SUMMARY)

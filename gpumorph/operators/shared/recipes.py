@@ -15,9 +15,8 @@ from gpumorph.core.axes import image_axes
 from gpumorph.core.dtypes import DType, Number
 from gpumorph.core.images import ImageInfo, cast
 from gpumorph.core.types import Array, Axes, Cval
-from gpumorph.engines import composites
+from gpumorph.engines import operations
 from gpumorph.engines.base import Engine
-from gpumorph.engines.composites import STEPS_PER_CHECK, RunFilters
 from gpumorph.footprints.shapes import diamond
 from gpumorph.plans.job import Job, Kind
 from gpumorph.plans.minmax import (
@@ -149,7 +148,9 @@ def compose(recipe: Recipe, algebra: Algebra, setting: Setting) -> Job:
     planned = {kind: plan_step(algebra, setting, kind) for kind in set(recipe.all_steps)}
     plans = [planned[kind] for kind in recipe.all_steps]
     sequence = _as_sequence(recipe, plans)
-    follow: Any = RunFilters(sequence) if sequence else partial(_follow_in_loops, recipe, planned)
+    follow: Any = (
+        operations.RunFilters(sequence) if sequence else partial(_follow_in_loops, recipe, planned)
+    )
     if algebra.dtype == setting.dtype and algebra.saturate is None:
         return Job(follow, setting.dtype, setting.axes, plans, Kind.LOCAL)
 
@@ -157,15 +158,19 @@ def compose(recipe: Recipe, algebra: Algebra, setting: Setting) -> Job:
         return cast(result if algebra.saturate is None else algebra.saturate(result), setting.dtype)
 
     def follow_converted(engine: Engine, image: Array, out: Array | None) -> Array:
-        wide = engine.pointwise(partial(cast, dtype=algebra.dtype), algebra.dtype, image)
-        return engine.pointwise(narrow, setting.dtype, follow(engine, wide, None), out=out)
+        wide = operations.pointwise(
+            engine, partial(cast, dtype=algebra.dtype), algebra.dtype, image
+        )
+        return operations.pointwise(
+            engine, narrow, setting.dtype, follow(engine, wide, None), out=out
+        )
 
     return Job(follow_converted, setting.dtype, setting.axes, plans, Kind.LOCAL)
 
 
 def _as_sequence(recipe: Recipe, plans: list[Repeated]) -> FilterSequence | None:
     """None for an iterated gradient, or if there are so many steps that they may stop early."""
-    if sum(times for _, times in plans) > STEPS_PER_CHECK:
+    if sum(times for _, times in plans) > operations.STEPS_PER_CHECK:
         return None
     *earlier, last = [plan for plan, times in plans for _ in range(times)]
     if recipe is Recipe.GRADIENT:
@@ -187,7 +192,7 @@ def _follow_in_loops(
     def take(kinds: Sequence[bool], out: Array | None = None) -> Array:
         current = image
         for number, kind in enumerate(kinds, 1):
-            current = composites.iterate(
+            current = operations.iterate(
                 engine, current, *planned[kind], out if number == len(kinds) else None
             )
         return current
@@ -199,8 +204,8 @@ def _follow_in_loops(
     *earlier, kind = recipe.steps or recipe.minus
     plan, times = planned[kind]
     current = take(earlier)
-    current = composites.iterate(engine, current, plan, times - 1) if times > 1 else current
-    return engine.minmax(current, with_epilogue(plan, _subtraction(recipe)), out, other)
+    current = operations.iterate(engine, current, plan, times - 1) if times > 1 else current
+    return operations.minmax(engine, current, with_epilogue(plan, _subtraction(recipe)), out, other)
 
 
 def iterate(job: Job, count: int) -> Job:
@@ -210,7 +215,7 @@ def iterate(job: Job, count: int) -> Job:
         def step(current: Array, to: Array | None) -> Array:
             return job.compute(engine, _checked(engine, job, current), to)
 
-        return composites.repeat(engine, step, image, count, out)
+        return operations.repeat(engine, step, image, count, out)
 
     plans = [Repeated(plan, times * count) for plan, times in job.plans]
     return Job(compute, job.dtype, job.axes, plans, Kind.FALLIBLE if job.check else Kind.LOCAL)
@@ -236,4 +241,4 @@ def in_turn(jobs: Sequence[Job]) -> Job:
 
 
 def _checked(engine: Engine, job: Job, image: Array) -> Array:
-    return image if job.check is None else engine.check(job.check, [image])
+    return image if job.check is None else operations.check_values(engine, job.check, [image])

@@ -11,6 +11,7 @@ from gpumorph.core.elementwise import complement
 from gpumorph.core.errors import ArgumentValueError
 from gpumorph.core.stencil import Stencil, as_cells
 from gpumorph.core.types import Array
+from gpumorph.engines import operations
 from gpumorph.engines.base import Engine
 from gpumorph.footprints.footprint import Footprint
 from gpumorph.operators.shared.binary import as_flat_footprint
@@ -82,10 +83,14 @@ class Match(NamedTuple):
         first = self.steps[0]
         last = self.steps[-1]
         if isinstance(first, Lut):
-            return engine.apply_lut(image, first, out)
+            return operations.apply_lut(engine, image, first, out)
         if first is not last:
-            touched = engine.minmax(image, last)
-            return engine.minmax(image, with_epilogue(first, Epilogue.SUBTRACT), out, touched)
+            touched = operations.minmax(engine, image, last)
+            return operations.minmax(
+                engine, image, with_epilogue(first, Epilogue.SUBTRACT), out, touched
+            )
         if first.maximum:
-            return engine.pointwise(complement, BOOL, engine.minmax(image, first), out=out)
-        return engine.minmax(image, first, out)
+            return operations.pointwise(
+                engine, complement, BOOL, operations.minmax(engine, image, first), out=out
+            )
+        return operations.minmax(engine, image, first, out)

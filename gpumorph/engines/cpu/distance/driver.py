@@ -40,7 +40,10 @@ Passes = list[tuple[int, Rule]]
 
 
 def distance(
-    image: np.ndarray, plan: Distance, out: np.ndarray | None, costs: np.ndarray | None = None
+    image: np.ndarray,
+    plan: Distance,
+    out: np.ndarray | None = None,
+    costs: np.ndarray | None = None,
 ) -> np.ndarray:
     """Run `plan`, with the axes in the order in which they lie in memory."""
     order = memory_order(image)
@@ -88,7 +91,7 @@ def lower_along(costs: np.ndarray, axis: int, rule: Rule) -> None:
 def _initial_costs(image: np.ndarray, costs: np.ndarray, sought: bool) -> None:
     """Fill `costs` with 0 on the features, and with infinity on the other pixels."""
     by_value = np.array([math.inf, 0] if sought else [0, math.inf], costs.dtype)
-    pointwise(lambda x: by_value.take((x != 0).view(BYTE)), costs.dtype, [image], costs)
+    pointwise(lambda x: by_value.take((x != 0).view(BYTE)), costs.dtype, image, out=costs)
 
 
 def _scan(image: np.ndarray, steps: np.ndarray, axis: int, sought: bool) -> bool:
@@ -206,8 +209,8 @@ def _label(
             pointwise(
                 lambda x: x.astype(real) + (x == 0) * keys.dtype.type(top),
                 keys.dtype,
-                [image],
-                keys,
+                image,
+                out=keys,
             )
             for axis, rule in passes:
                 scaled = rule._replace(weight=rule.weight * unit, limit=float(top - 1))
@@ -215,8 +218,8 @@ def _label(
             pointwise(
                 lambda x: np.minimum(x, top).astype(whole) & (unit - 1),
                 target.dtype,
-                [keys],
-                target,
+                keys,
+                out=target,
             )
             return
     costs = np.empty(image.shape, plan.dtype)

@@ -26,7 +26,7 @@ MIN_COLUMNS = 1024
 
 
 def region_distances(labels: np.ndarray, plan: RegionDistance) -> np.ndarray:
-    """`region_composites.region_distances`, from the axis that is fastest in memory outwards."""
+    """`operations.region_distances`, from the axis that is fastest in memory outwards."""
     order = memory_order(labels)
     search = plan.search
     moved = plain(labels.transpose(order))

@@ -30,8 +30,8 @@ from gpumorph.engines.cpu.layouts import axes_last
 from gpumorph.engines.cpu.rows import as_pixels
 from gpumorph.engines.cpu.tasks import cut_tasks, share
 from gpumorph.engines.cpu.threads import for_each
-from gpumorph.engines.region_composites import is_among_largest
-from gpumorph.engines.sieve import follow_pointers
+from gpumorph.engines.operations.components import is_among_largest
+from gpumorph.engines.operations.sieve import follow_pointers
 from gpumorph.plans.label import Label
 from gpumorph.plans.reconstruct import Reconstruct
 
@@ -64,7 +64,7 @@ def filter_by_size(image: np.ndarray, plan: Label, min_size: int) -> np.ndarray:
 
 
 def keep_largest(image: np.ndarray, plan: Label, count: int) -> np.ndarray:
-    """`region_composites.keep_largest`, with no image of labels in between."""
+    """`operations.keep_largest`, with no image of labels in between."""
     image = _with_axes_last(image, plan)
     runs = _connect(image, plan)
     images = math.prod(image.shape[: -len(plan.axes)])

@@ -13,15 +13,15 @@ from gpumorph.core.cache import cached
 from gpumorph.core.dtypes import BOOL
 from gpumorph.core.layout import Layout, memory_order
 from gpumorph.core.nodata import MissingPixels, holds_value
-from gpumorph.engines import masked
+from gpumorph.engines import operations
 from gpumorph.engines.base import Engine, allowed_kernels, unsuitable_kernel
-from gpumorph.engines.by_distance import filter_by_distance
-from gpumorph.engines.composites import apply_epilogue
 from gpumorph.engines.cpu.layouts import empty_like, is_plain, plain
 from gpumorph.engines.cpu.minmax.columns import run_program, write_program
 from gpumorph.engines.cpu.minmax.packed import plan_packed
 from gpumorph.engines.cpu.minmax.stages import DIRECT_RUN
 from gpumorph.engines.cpu.minmax.tiles import TiledFilter
+from gpumorph.engines.operations.balls import filter_by_distance
+from gpumorph.engines.operations.filters import apply_epilogue, hide_around_filters
 from gpumorph.plans.minmax import FilterSequence, MinMax
 
 KERNELS = ("columns", "packed", "distance", "tiles")
@@ -164,9 +164,9 @@ def _with_epilogue(
         for kernel, result in zip(kernels, results, strict=True):
             kernel.run(image, result, image, mask)
         second = other if plan.second is None else results[1]
-        engine.pointwise(epilogue, plan.result_dtype, results[0], second, out=out)
+        operations.pointwise(engine, epilogue, plan.result_dtype, results[0], second, out=out)
         if nodata is not None:
-            engine.where(mask, image, out, out)
+            operations.where(engine, mask, image, out, out)
 
     return Kernel(tuple(name for kernel in kernels for name in kernel.names), run)
 
@@ -201,7 +201,7 @@ def _with_mask(engine: Engine, sequence: FilterSequence, layouts: Layouts, value
     find = partial(holds_value, value=value)
 
     def run(image: Any, out: Any, other: Any, _: Any) -> None:
-        kernel.run(image, out, other, engine.pointwise(find, BOOL, image))
+        kernel.run(image, out, other, operations.pointwise(engine, find, BOOL, image))
 
     return Kernel(kernel.names, run)
 
@@ -217,8 +217,8 @@ def _around_nodata(
     ]
 
     def run(image: Any, out: Any, _: Any, mask: Any) -> None:
-        mask = mask if nodata.value is None else masked.mask_of(engine, image, nodata)
-        masked.hide_around_filters(engine, image, sequence, mask, out)
+        mask = mask if nodata.value is None else operations.mask_of(engine, image, nodata)
+        hide_around_filters(engine, image, sequence, mask, out)
 
     return Kernel(tuple(name for kernel in kernels for name in kernel.names), run)
 

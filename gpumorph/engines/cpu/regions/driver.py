@@ -36,9 +36,13 @@ _NO_MASK = as_pixels(np.empty(0, bool), np.dtype(np.uint8))
 
 
 def measure_regions(
-    labels: np.ndarray, values: Sequence[np.ndarray], plan: RegionProperties, block: Block
+    labels: np.ndarray,
+    values: Sequence[np.ndarray],
+    plan: RegionProperties,
+    block: Block | None = None,
 ) -> Table:
     """The table of regions, where `labels` is the part of the batch that `block` says."""
+    block = block or Block.whole(labels)
     return merge(_Pieces(labels, values, plan, block).measure(keeps_runs=False))
 
 
@@ -50,7 +54,7 @@ def map_regions(
     dtype: DType,
     *columns: Any,
 ) -> np.ndarray:
-    """`composites.map_regions`. The runs that were measured are painted."""
+    """`operations.map_regions`. The runs that were measured are painted."""
     pieces = _Pieces(labels, values, plan, Block.whole(labels))
     table = merge(pieces.measure(keeps_runs=True))
     new_values = np.asarray(values_of(table, *columns), dtype).view(f"i{dtype.itemsize}")

@@ -17,7 +17,7 @@ _measure = kernel(hulls.measure_hulls)
 def measure_hulls(
     extents: list[np.ndarray], firsts: np.ndarray, sides: tuple[float, float], height: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """`region_composites.measure_hulls`."""
+    """`operations.measure_hulls`."""
     found = np.empty((2, len(firsts)))
     rows, starts, stops, begins = (np.array(x, np.int64) for x in (*extents, firsts))
 

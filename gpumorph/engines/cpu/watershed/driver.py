@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from gpumorph.core.layout import memory_order
+from gpumorph.engines import operations
 from gpumorph.engines.base import Engine
 from gpumorph.engines.cpu.layouts import empty_like
 from gpumorph.engines.cpu.rows import as_pixels
@@ -88,7 +89,7 @@ def _find_slopes(
     levels = levels.view(np.uint8) != 0 if levels.dtype == bool else levels
     arrays = (
         flat(levels),
-        flat(engine.minmax(levels, plan.flood.step)),
+        flat(operations.minmax(engine, levels, plan.flood.step)),
         flat(markers != 0),
         as_pixels(np.empty(0, bool), np.dtype(np.uint8)) if walls is None else flat(walls),
     )

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -11,10 +10,8 @@ from typing import Any, NamedTuple
 import cupy
 
 from gpumorph.core.cache import cached
+from gpumorph.engines import operations
 from gpumorph.engines.base import Engine, allowed_kernels, unsuitable_kernel
-from gpumorph.engines.by_distance import filter_by_distance
-from gpumorph.engines.composites import apply_epilogue
-from gpumorph.engines.cuda.compiling import history, is_large
 from gpumorph.engines.cuda.layout import MAX_CHANNELS, MAX_GRAIN, inner_size
 from gpumorph.engines.cuda.minmax.chords import chord_pass
 from gpumorph.engines.cuda.minmax.lines import LONG, line_pass
@@ -22,11 +19,13 @@ from gpumorph.engines.cuda.minmax.packed import fits_packed, packed_filter
 from gpumorph.engines.cuda.minmax.passes import Pass
 from gpumorph.engines.cuda.minmax.specialised import chain, specialise
 from gpumorph.engines.cuda.sources import Macros
+from gpumorph.engines.operations.balls import filter_by_distance
+from gpumorph.engines.operations.filters import apply_epilogue
 from gpumorph.plans.minmax import FilterSequence, MinMax
 
 KERNELS = ("rolling", "staged", "packed", "lines", "chords", "distance")
 # These two have the footprint compiled in.
-_COMPILED = frozenset({"rolling", "staged"})
+COMPILED = frozenset({"rolling", "staged"})
 # With axes behind the window's, each cell costs a read. From this many, two transposes are cheaper.
 MANY_CELLS = 128
 # On the meter, from this many chords a bool filter costs less on packed words than compiled in.
@@ -51,26 +50,19 @@ class Kernel(NamedTuple):
     run: Callable[[Any, Any, Any], None]
 
 
-def may_compile(
-    engine: Engine,
-    plan: MinMax,
-    shape: tuple[int, ...],
-    eager: bool,
-    counts: bool,
-    nodata: Macros = (),
-) -> bool:
-    """Whether to compile `plan` in, given this process's history. If it `counts`, this is a use."""
-    if engine.forced & _COMPILED:
-        return True
-    if not is_large(math.prod(shape)) or not _has_compiled_form(plan, shape):
-        return False
-    ask = history.pays if counts else history.would_pay
-    return ask((_content(plan), nodata), math.prod(shape), eager)
-
-
 @cached
-def _has_compiled_form(plan: MinMax, shape: tuple[int, ...]) -> bool:
-    return plan.ball is None and not all(map(_is_long_line, _passes(plan, shape)))
+def choose_sequence(engine: Engine, sequence: FilterSequence, target: Target) -> Kernel:
+    """One launch for two filters in turn if that wins, and otherwise each filter's own kernel."""
+    steps = sequence.steps
+    if len(steps) == 1:
+        return choose_kernel(engine, steps[0], target)
+    is_simple = all(step.ball is None and not _is_long_line(step) for step in steps)
+    may_roll = target.may_compile and "rolling" in allowed_kernels(engine, MinMax)
+    if len(steps) == 2 and is_simple and may_roll:
+        whole = chain(steps[0], steps[1], target.shape, target.aligned)
+        if whole is not None:
+            return Kernel((whole.name,), whole)
+    return _in_turn([choose_kernel(engine, step, target) for step in steps])
 
 
 @cached
@@ -104,9 +96,9 @@ def compiled_pass(engine: Engine, plan: MinMax, target: Target, nodata: Macros =
     """One launch with `plan` compiled in, with any second filter and `nodata`, or else None."""
     filters = plan.alone.filters
     is_one_pass = all(len(_passes(each, target.shape)) == 1 for each in filters)
-    if not target.may_compile or _is_long_line(plan):
+    if not target.may_compile or plan.ball is not None or _is_long_line(plan):
         return None
-    allowed = allowed_kernels(engine, MinMax) & _COMPILED
+    allowed = allowed_kernels(engine, MinMax) & COMPILED
     if not is_one_pass:  # A box that is this shallow is still cheaper in one trip through memory.
         is_shallow = plan.window.axes == (-3, -2, -1) and plan.window.shape[0] <= 3
         if not is_shallow:
@@ -115,50 +107,12 @@ def compiled_pass(engine: Engine, plan: MinMax, target: Target, nodata: Macros =
     return specialise(plan, target.shape, target.aligned, allowed, nodata)
 
 
-def chained_pass(
-    engine: Engine,
-    sequence: FilterSequence,
-    shape: tuple[int, ...],
-    aligned: int,
-    eager: bool,
-    counts: bool,
-) -> Pass | None:
-    """One launch for a `sequence` of two filters, if there is one and it repays its compiling."""
-    is_forced = "rolling" in engine.forced
-    pixels = math.prod(shape)
-    if len(sequence.steps) != 2 or not (is_forced or is_large(pixels)):
-        return None
-    found = _chained(engine, *sequence.steps, shape, aligned)
-    ask = history.pays if counts else history.would_pay
-    pays = found and (is_forced or ask(tuple(map(_content, sequence.steps)), pixels, eager))
-    return found if pays else None
-
-
-@cached
-def _chained(
-    engine: Engine, first: MinMax, second: MinMax, shape: tuple[int, ...], aligned: int
-) -> Pass | None:
-    is_simple = all(x.ball is None and not _is_long_line(x) for x in (first, second))
-    if not is_simple or "rolling" not in allowed_kernels(engine, MinMax):
-        return None
-    return chain(first, second, shape, aligned)
-
-
 def _has_many_chords(plan: MinMax) -> bool:
     return len(plan.window.groups[0].chords) >= MANY_CHORDS
 
 
 def _is_long_line(plan: MinMax) -> bool:
     return plan.window.is_box and max(plan.window.shape) >= LONG
-
-
-@cached
-def _content(plan: MinMax) -> Hashable:
-    """A digest of what is compiled in, which is the same for images of any size."""
-    window = plan.window
-    cells = window.start, window.shape, *((g.weight, g.chords.tobytes()) for g in window.groups)
-    rules = plan.dtype, plan.maximum, plan.mode, str(plan.fill), plan.weighting, plan.epilogue
-    return hash((window.axes, cells, rules, plan.second is None))
 
 
 @cached
@@ -238,7 +192,9 @@ def _by_distance(engine: Engine, plan: MinMax, image: Any, result: Any, other: A
     assert plan.ball is not None
     done = filter_by_distance(engine, image, plan, plan.ball, None if plan.epilogue else result)
     if plan.epilogue:
-        other = other if plan.second is None else engine.minmax(image, plan.second)
-        done = engine.pointwise(partial(apply_epilogue, plan), plan.result_dtype, done, other)
+        other = other if plan.second is None else operations.minmax(engine, image, plan.second)
+        done = operations.pointwise(
+            engine, partial(apply_epilogue, plan), plan.result_dtype, done, other
+        )
     if done is not result:
         result[...] = done

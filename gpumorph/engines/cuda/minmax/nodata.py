@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from typing import Any
 
 import cupy
@@ -14,7 +13,7 @@ from gpumorph.engines.cuda.minmax.choice import Target, compiled_pass
 from gpumorph.engines.cuda.minmax.passes import Pass
 from gpumorph.engines.cuda.minmax.specialised import NODATA_MASK
 from gpumorph.engines.cuda.sources import Macros, define
-from gpumorph.plans.minmax import FilterSequence, MinMax
+from gpumorph.plans.minmax import FilterSequence
 
 
 def nodata_macros(sequence: FilterSequence, value: Number | None) -> Macros:
@@ -32,10 +31,10 @@ def nodata_macros(sequence: FilterSequence, value: Number | None) -> Macros:
 
 
 def choose_fused(
-    engine: Engine, sequence: FilterSequence, macros: Macros, target_for: Callable[[MinMax], Target]
+    engine: Engine, sequence: FilterSequence, macros: Macros, target: Target
 ) -> list[Pass] | None:
     """One launch for each filter of `sequence`, or None unless every one of them has a kernel."""
-    found = [compiled_pass(engine, plan, target_for(plan), macros) for plan in sequence.steps]
+    found = [compiled_pass(engine, plan, target, macros) for plan in sequence.steps]
     passes = [each for each in found if each is not None]
     return passes if len(passes) == len(found) else None
 

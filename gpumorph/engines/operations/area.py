@@ -1,4 +1,4 @@
-"""Area openings over an engine's primitives. The result is found a bit at a time, from the top.
+"""Area openings over other operations. The result is found a bit at a time, from the top.
 
 Let `low` be the bits that are known, and `middle` be that with the next bit set. The pixels that
 reach their `middle` fall into pieces, in which only those of equal `low` join. A piece takes its
@@ -9,7 +9,7 @@ enough already, or if it touches nothing at all, so that it is a whole island.
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import partial, singledispatch
+from functools import partial
 
 import numpy as np
 
@@ -19,8 +19,12 @@ from gpumorph.core.elementwise import put
 from gpumorph.core.images import cast, dtype_of, namespace, scalar_like
 from gpumorph.core.tracing import refuse_traced
 from gpumorph.core.types import Array
-from gpumorph.engines.base import Engine
-from gpumorph.engines.composites import map_regions
+from gpumorph.engines.base import Engine, MaskedEngine
+from gpumorph.engines.operations.components import label
+from gpumorph.engines.operations.declaration import operation
+from gpumorph.engines.operations.filters import minmax
+from gpumorph.engines.operations.pixels import pointwise, where
+from gpumorph.engines.operations.regions import map_regions
 from gpumorph.engines.portable.tables import firsts_of
 from gpumorph.plans.area import AreaFilter
 from gpumorph.plans.minmax import plan_flat
@@ -32,7 +36,7 @@ _LOWER = 1
 _HIGHER = 2
 
 
-@singledispatch
+@operation
 def area_filter(engine: Engine, image: Array, walls: Array | None, plan: AreaFilter) -> Array:
     """Run `plan`, on the ranks of the levels. What the `walls` get means nothing."""
     refuse_traced(image)
@@ -45,6 +49,13 @@ def area_filter(engine: Engine, image: Array, walls: Array | None, plan: AreaFil
     result = by_bits(engine, last - ranks if plan.closes else ranks, walls, plan, last.bit_length())
     chosen = xp.reshape(last - result if plan.closes else result, (-1,))
     return xp.reshape(xp.take(levels, chosen), image.shape)
+
+
+@area_filter.missing_rule
+def _area_filter_between_walls(
+    engine: MaskedEngine, image: Array, walls: None, plan: AreaFilter
+) -> Array:
+    return area_filter(engine.inner, image, engine.mask, plan)
 
 
 def by_bits(
@@ -69,18 +80,18 @@ def by_bits(
     def rises(table: Table) -> Array:
         return (table["area"] >= plan.min_size) | (table["touches:max"] != _LOWER)
 
-    keys = keys if walls is None else engine.where(walls, 0, keys)
-    low = engine.pointwise(lambda x: x * 0, dtype, keys)
+    keys = keys if walls is None else where(engine, walls, 0, keys)
+    low = pointwise(engine, lambda x: x * 0, dtype, keys)
     for bit in (1 << n for n in reversed(range(bits))):
-        states = engine.pointwise(partial(_states, bit), dtype, keys, low)
-        visible = states if walls is None else engine.where(walls, dtypes.limits(dtype)[1], states)
-        extremes = engine.minmax(visible, erode), engine.minmax(states, dilate)
-        touches = engine.pointwise(_touches, _BYTE, states, *extremes)
-        pieces = engine.label(
-            engine.pointwise(lambda x, y: put(0, x == y, x), dtype, states, low), parts
+        states = pointwise(engine, partial(_states, bit), dtype, keys, low)
+        visible = states if walls is None else where(engine, walls, dtypes.limits(dtype)[1], states)
+        extremes = minmax(engine, visible, erode), minmax(engine, states, dilate)
+        touches = pointwise(engine, _touches, _BYTE, states, *extremes)
+        pieces = label(
+            engine, pointwise(engine, lambda x, y: put(0, x == y, x), dtype, states, low), parts
         )[0]
         low = keep(
-            engine.where(map_regions(engine, pieces, [touches], sizes, rises, BOOL), states, low)
+            where(engine, map_regions(engine, pieces, [touches], sizes, rises, BOOL), states, low)
         )
     return low
 

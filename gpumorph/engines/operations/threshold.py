@@ -7,7 +7,6 @@ missing, NaN or infinite take no part.
 from __future__ import annotations
 
 import math
-from functools import singledispatch
 from typing import NamedTuple
 
 import array_api_compat as compat
@@ -19,7 +18,8 @@ from gpumorph.core.images import cast, dtype_of, namespace, scalar_like
 from gpumorph.core.layout import memory_order
 from gpumorph.core.tracing import is_traced
 from gpumorph.core.types import Array
-from gpumorph.engines.base import Engine
+from gpumorph.engines.base import Engine, MaskedEngine
+from gpumorph.engines.operations.declaration import operation
 
 # Integers that span fewer than MANY_BINS levels get a bin for each, and anything else gets
 # FEW_BINS.
@@ -39,7 +39,7 @@ class Bins(NamedTuple):
     number: int
 
 
-@singledispatch
+@operation
 def otsu_levels(
     engine: Engine, image: Array, missing: Array | None, axes: tuple[int, ...]
 ) -> Array:
@@ -57,6 +57,13 @@ def otsu_levels(
     return xp.reshape(
         levels[0] if len(levels) == 1 else xp.concat(levels), shape_of_levels(image.shape, axes)
     )
+
+
+@otsu_levels.missing_rule
+def _otsu_of_valid_pixels(
+    engine: MaskedEngine, image: Array, missing: None, axes: tuple[int, ...]
+) -> Array:
+    return otsu_levels(engine.inner, image, engine.mask, axes)
 
 
 def shape_of_levels(shape: tuple[int, ...], axes: tuple[int, ...]) -> tuple[int, ...]:
@@ -88,7 +95,7 @@ def value_range(engine: Engine, rows: Array, missing: Array | None) -> tuple[Arr
     return xp.full_like(rows[:, 0], bottom), xp.full_like(rows[:, 0], top)
 
 
-@singledispatch
+@operation
 def extremes(engine: Engine, rows: Array, missing: Array | None) -> tuple[Array, Array]:
     """Each row's least and greatest value. With no values, they are the dtype's top and bottom."""
     xp = namespace(rows)
@@ -134,7 +141,7 @@ def _above(values: Array, low: Array) -> Array:
     return namespace(gaps).where(gaps < 0, gaps + 256.0 ** dtype_of(low).itemsize, gaps)
 
 
-@singledispatch
+@operation
 def histogram(engine: Engine, rows: Array, missing: Array | None, bins: Bins) -> Array:
     """A row of counts for each image, in int64."""
     xp = namespace(rows)
@@ -162,7 +169,7 @@ class Cuts(NamedTuple):
     is_empty: Array
 
 
-@singledispatch
+@operation
 def best_cuts(engine: Engine, counts: Array) -> Cuts:
     """The first bin after which a cut gives the two sides the greatest variance."""
     xp = namespace(counts)

@@ -1,13 +1,10 @@
-"""Plain functions over an engine's primitives, for label images.
-
-As in `composites`, an engine may replace those under `singledispatch` in its engine.py.
-"""
+"""Tables of regions, and of the contacts between them."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from functools import partial, singledispatch
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import array_api_compat as compat
@@ -16,28 +13,70 @@ import numpy as np
 from gpumorph.core import elementwise
 from gpumorph.core.conversion import to_host
 from gpumorph.core.dtypes import BOOL, DType
-from gpumorph.core.images import cast, dtype_of, namespace
+from gpumorph.core.images import cast, namespace
 from gpumorph.core.tracing import refuse_capture
 from gpumorph.core.types import Array
 from gpumorph.engines.base import Engine
-from gpumorph.engines.composites import map_regions
+from gpumorph.engines.operations.declaration import operation
+from gpumorph.engines.operations.pixels import pointwise
 from gpumorph.engines.portable import hulls, neighbours, tables
-from gpumorph.plans.distance import RegionDistance
-from gpumorph.plans.label import Label
+from gpumorph.engines.portable import regions as by_runs
 from gpumorph.plans.neighbours import CompareNeighbours, Contacts, flat_offsets, moves_of
-from gpumorph.plans.regions import Block, Intensity, RegionProperties, Table
+from gpumorph.plans.regions import Block, RegionProperties, RegionValues, Table
 
 _WHOLE = np.dtype(np.int64)
-_FLOAT = np.dtype(np.float32)
 
 
-@singledispatch
+@operation
+def measure_regions(
+    engine: Engine,
+    labels: Array,
+    values: Sequence[Array],
+    plan: RegionProperties,
+    block: Block | None = None,
+) -> Table:
+    """The table of regions. `values` are the images and masks of the plan's intensities.
+
+    If `labels` is only a part of the batch, `block` says which.
+    """
+    refuse_capture(labels)
+    block = block or Block.whole(labels)
+    return by_runs.measure_regions(labels, values, plan, block, partial(segmented_reduce, engine))
+
+
+@operation
+def map_regions(
+    engine: Engine,
+    labels: Array,
+    values: Sequence[Array],
+    plan: RegionProperties,
+    values_of: RegionValues,
+    dtype: DType,
+    *columns: Any,
+) -> Array:
+    """Give each region the value of `dtype` that ``values_of(table, *columns)`` has in its row."""
+    table = measure_regions(engine, labels, values, plan)
+    keys = table["image"], table["label"]
+    return by_runs.paint(
+        labels, plan, Block.whole(labels), *keys, cast(values_of(table, *columns), dtype)
+    )
+
+
+@operation
+def from_tables(
+    engine: Engine, function: Callable[..., Table], kinds: dict[str, DType], *tables: Table
+) -> Table:
+    """``function(*tables)``, whose columns have these `kinds`. It is as lazy as the tables."""
+    return function(*tables)
+
+
+@operation
 def compare_neighbours(engine: Engine, labels: Array, plan: CompareNeighbours) -> Array:
     """Run `plan` on integer labels."""
     return neighbours.compare_neighbours(labels, plan)
 
 
-@singledispatch
+@operation
 def segmented_reduce(
     engine: Engine, values: Array, firsts: Array, name: str, dtype: DType
 ) -> Array:
@@ -45,7 +84,7 @@ def segmented_reduce(
     return tables.segmented_reduce(values, firsts, name, dtype)
 
 
-@singledispatch
+@operation
 def contacts(engine: Engine, labels: Array, plan: Contacts) -> Table:
     """The table of `plan`."""
     return contacts_in(engine, labels, plan, Block.whole(labels), None)
@@ -67,7 +106,7 @@ def contacts_in(
             bits = xp.zeros_like(bits)
             bits[own] = all_bits[own]
         places = xp.nonzero(
-            xp.reshape(engine.pointwise(elementwise.foreground, BOOL, bits), (-1,))
+            xp.reshape(pointwise(engine, elementwise.foreground, BOOL, bits), (-1,))
         )[0]
         bits = xp.take(xp.reshape(bits, (-1,)), places)
         steps = flat_offsets(moves_of(comparison.offsets, plan.axes, len(shape)), shape)
@@ -103,7 +142,7 @@ def _image_of(places: Array, shape: tuple[int, ...], axes: tuple[int, ...], bloc
     return image
 
 
-@singledispatch
+@operation
 def measure_hulls(
     engine: Engine, extents: list[Array], firsts: Array, sides: tuple[float, float], height: int
 ) -> tuple[Array, Array]:
@@ -119,53 +158,3 @@ def measure_hulls(
     hulls.measure_hulls(rows, starts, stops, begins, *sides, corners, found, 0, len(begins))
     area, diameter = (namespace(firsts).asarray(x, device=compat.device(firsts)) for x in found)
     return area, diameter
-
-
-@singledispatch
-def keep_largest(engine: Engine, image: Array, plan: Label, count: int) -> Array:
-    """True on the `count` largest components of each image, or of each of its labels."""
-    dtype = dtype_of(image)
-    values = [] if dtype == BOOL else [image]
-    labels = (Intensity("value", dtype),) * len(values)
-    properties = RegionProperties(plan.axes, positions=False, intensities=labels)
-
-    def is_kept(table: Table) -> Array:
-        groups = [table[name] for name in ("image", "value:max") if name in table]
-        return is_among_largest(groups, table["area"], count)
-
-    return map_regions(engine, engine.label(image, plan)[0], values, properties, is_kept, BOOL)
-
-
-def is_among_largest(groups: Sequence[Array], sizes: Array, count: int) -> Array:
-    """True on the `count` largest of the rows that agree in `groups`. Ties go to the first."""
-    xp = namespace(sizes)
-    order = tables.order_by(*groups, -sizes)
-    ranks = tables.places_in_groups(*(xp.take(key, order) for key in groups))
-    return xp.take(ranks, tables.order_by(order)) < count
-
-
-@singledispatch
-def region_distances(engine: Engine, labels: Array, plan: RegionDistance) -> Array:
-    """Each pixel's distance to the nearest pixel of another label, and 0 on the background.
-
-    Along each axis in turn, a pixel's cost is that of an ordinary search, or that of the nearer end
-    of its own run if this is less. The search may ignore the labels, because whatever it finds
-    beyond the run costs at least as much as the run's end.
-    """
-    costs = None
-    dtype = plan.search.dtype
-    for search, find_ends, count_steps in plan.by_axis:
-        steps = engine.distance(engine.minmax(labels, find_ends), count_steps)
-        earlier: list[Array] = [] if costs is None else [engine.distance(costs, search)]
-        costs = engine.pointwise(
-            partial(_limited, search.weights[0]), dtype, labels, steps, *earlier
-        )
-    assert costs is not None
-    return engine.pointwise(lambda x: cast(namespace(x).sqrt(x), _FLOAT), _FLOAT, costs)
-
-
-def _limited(weight: float, labels: Array, steps: Array, earlier: Array | None = None) -> Array:
-    costs = (steps + 1) * (steps + 1) * weight
-    if earlier is None:
-        return elementwise.put(0, labels == 0, costs)
-    return namespace(costs).minimum(costs, earlier)

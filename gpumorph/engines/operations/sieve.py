@@ -1,16 +1,18 @@
-"""The composite that merges small patches into their neighbours."""
+"""The operation that merges small patches into their neighbours."""
 
 from __future__ import annotations
 
-from functools import partial, singledispatch
+from functools import partial
 
 import numpy as np
 
 from gpumorph.core.dtypes import DType
 from gpumorph.core.images import cast, dtype_of, namespace
 from gpumorph.core.types import Array
-from gpumorph.engines import composites, region_composites
 from gpumorph.engines.base import Engine
+from gpumorph.engines.operations.components import label
+from gpumorph.engines.operations.declaration import operation
+from gpumorph.engines.operations.regions import contacts, map_regions
 from gpumorph.engines.portable import tables
 from gpumorph.plans.label import Label
 from gpumorph.plans.neighbours import Contacts
@@ -19,18 +21,18 @@ from gpumorph.plans.regions import Intensity, RegionProperties, Table
 _WHOLE = np.dtype(np.int64)
 
 
-@singledispatch
+@operation
 def sieve_patches(
     engine: Engine, numbers: Array, classes: Array, parts: Label, min_size: int, dtype: DType
 ) -> Array:
     """`gpumorph.regions.sieve` of `classes`, whose patches are the components of `numbers`."""
-    patches = engine.label(numbers, parts)[0]
+    patches = label(engine, numbers, parts)[0]
     touching = Contacts(parts.axes, parts.offsets, counts=False)
-    contacts = region_composites.contacts(engine, patches, touching)
+    pairs = contacts(engine, patches, touching)
     own_class = Intensity("class", dtype_of(classes))
     sizes = RegionProperties(parts.axes, positions=False, intensities=(own_class,))
     merged = partial(_new_classes, min_size)
-    return composites.map_regions(engine, patches, [classes], sizes, merged, dtype, contacts)
+    return map_regions(engine, patches, [classes], sizes, merged, dtype, pairs)
 
 
 def _new_classes(least: int, patches: Table, contacts: Table) -> Array:

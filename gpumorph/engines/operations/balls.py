@@ -16,7 +16,10 @@ from gpumorph.core.cache import cached
 from gpumorph.core.elementwise import clean_copy
 from gpumorph.core.types import Array
 from gpumorph.engines.base import Engine
-from gpumorph.engines.composites import repeat
+from gpumorph.engines.operations.distances import distance
+from gpumorph.engines.operations.filters import minmax
+from gpumorph.engines.operations.pixels import pointwise
+from gpumorph.engines.operations.repeating import repeat
 from gpumorph.engines.portable.shifts import cut, pad
 from gpumorph.plans.balls import Ball, fit_ball, strides_of
 from gpumorph.plans.distance import Outcome, plan_distance
@@ -51,10 +54,10 @@ def filter_by_distance(
         sought=plan.maximum,
         limit=ball.limit,
     )
-    result = engine.distance(image, search, None if margins else out)
+    result = distance(engine, image, search, None if margins else out)
     for axis, margin in margins.items():
         result = cut(result, axis, margin, shape[axis])
-    return engine.pointwise(clean_copy, plan.dtype, result, out=out) if margins else result
+    return pointwise(engine, clean_copy, plan.dtype, result, out=out) if margins else result
 
 
 def choose_iteration(plan: MinMax, times: int) -> Literal["distance", "strides", "steps"]:
@@ -74,10 +77,10 @@ def choose_iteration(plan: MinMax, times: int) -> Literal["distance", "strides",
 def iterate(
     engine: Engine, image: Array, plan: MinMax, times: int, out: Array | None = None
 ) -> Array:
-    """`composites.iterate`, for an engine whose arrays have every pixel at hand."""
+    """`operations.iterate`, for an engine whose arrays have every pixel at hand."""
     way = choose_iteration(plan, times)
     if way == "steps":
-        return repeat(engine, lambda x, target: engine.minmax(x, plan, target), image, times, out)
+        return repeat(engine, lambda x, target: minmax(engine, x, plan, target), image, times, out)
     ball = _ball_of(plan)
     assert ball is not None
     # After this many steps, every pixel has reached every other.
@@ -87,8 +90,8 @@ def iterate(
         return filter_by_distance(engine, image, plan, ball._replace(limit=ball.limit * times), out)
     *earlier, last = _strides(plan, times, tuple(image.shape))
     for step in earlier:
-        image = engine.minmax(image, step)
-    return engine.minmax(image, last, out)
+        image = minmax(engine, image, step)
+    return minmax(engine, image, last, out)
 
 
 @cached

@@ -1,27 +1,54 @@
-"""The watershed, as two composites: one finds each pixel's level, and the other its label."""
+"""The watershed, in two stages: one finds each pixel's level, and the other its label."""
 
 from __future__ import annotations
 
-from functools import partial, singledispatch
+from collections.abc import Sequence
+from functools import partial
 
 from gpumorph.core import dtypes
 from gpumorph.core.dtypes import Number
 from gpumorph.core.elementwise import fusable, put
 from gpumorph.core.images import cast, dtype_of
+from gpumorph.core.tracing import refuse_traced
 from gpumorph.core.types import Array
 from gpumorph.engines.base import Engine
+from gpumorph.engines.operations.declaration import operation
+from gpumorph.engines.operations.filters import minmax
+from gpumorph.engines.operations.geodesic import reconstruct
+from gpumorph.engines.operations.pixels import pointwise
+from gpumorph.engines.portable import watershed as by_shifts
 from gpumorph.plans.minmax import Epilogue, with_epilogue
 from gpumorph.plans.watershed import Watershed
+
+
+@operation
+def link(
+    engine: Engine, levels: Array, steps: Array, plan: Watershed, word: int, *, for_labels: bool
+) -> Array:
+    """One word of bits that say which neighbours each pixel reads.
+
+    Only the same engine's `relax` needs to understand the bits.
+    """
+    return by_shifts.link(levels, steps, plan, word, for_labels=for_labels)
+
+
+@operation
+def relax(
+    engine: Engine, values: Array, words: Sequence[Array], plan: Watershed, increment: int
+) -> Array:
+    """Lower each value to the least that it is linked to plus `increment`, to convergence."""
+    refuse_traced(values)
+    return by_shifts.relax(values, words, plan, increment)
 
 
 def flood_levels(engine: Engine, floor: Array, markers: Array, plan: Watershed) -> Array:
     """Each pixel's level: the least, over the paths from a marker, of the highest value on one."""
     step = plan.flood.step
-    start = engine.pointwise(partial(_unless_marked, step.limit), step.dtype, floor, markers)
-    return engine.reconstruct(start, floor, plan.flood)
+    start = pointwise(engine, partial(_unless_marked, step.limit), step.dtype, floor, markers)
+    return reconstruct(engine, start, floor, plan.flood)
 
 
-@singledispatch
+@operation
 def label_basins(
     engine: Engine,
     levels: Array,
@@ -39,17 +66,17 @@ def label_basins(
     step = plan.flood.step
     dtype = dtype_of(markers)
     words = range(len(plan.words))
-    has_lower = engine.minmax(levels, with_epilogue(step, Epilogue.DIFFERS), None, levels)
+    has_lower = minmax(engine, levels, with_epilogue(step, Epilogue.DIFFERS), None, levels)
     given = [markers, has_lower] if walls is None else [markers, has_lower, walls]
-    steps = engine.pointwise(partial(_first_steps, plan), plan.counter, *given)
-    links = [engine.link(levels, steps, plan, word, for_labels=False) for word in words]
-    steps = engine.relax(steps, links, plan, increment=1)
+    steps = pointwise(engine, partial(_first_steps, plan), plan.counter, *given)
+    links = [link(engine, levels, steps, plan, word, for_labels=False) for word in words]
+    steps = relax(engine, steps, links, plan, increment=1)
     del links
-    links = [engine.link(levels, steps, plan, word, for_labels=True) for word in words]
+    links = [link(engine, levels, steps, plan, word, for_labels=True) for word in words]
     top = dtypes.limits(dtype)[1]
-    labels = engine.pointwise(partial(_first_labels, plan, top), dtype, markers, steps)
+    labels = pointwise(engine, partial(_first_labels, plan, top), dtype, markers, steps)
     del steps
-    return engine.relax(labels, links, plan, increment=0)
+    return relax(engine, labels, links, plan, increment=0)
 
 
 @fusable
