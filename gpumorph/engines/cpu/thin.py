@@ -22,8 +22,8 @@ from gpumorph.engines.cpu.jit.simd import (
     I64,
     Emitter,
     count_ones,
+    instruction,
     lowest_one,
-    operation,
     without_lowest,
 )
 from gpumorph.engines.cpu.layouts import plain
@@ -88,13 +88,13 @@ def thin(image: np.ndarray, plan: Thin) -> np.ndarray:
     return np.moveaxis(result, (-3, -2, -1), plan.axes)
 
 
-@operation(lambda *_: types.int64)
+@instruction(lambda *_: types.int64)
 def _two_bytes(e: Emitter, octets: Any, index: Any) -> Any:
     pair = e.builder.load(e.vector_address(octets, index, ir.VectorType(ir.IntType(8), 2)), align=1)
     return e.builder.zext(e.builder.bitcast(pair, ir.IntType(16)), I64)
 
 
-@operation(lambda *_: types.int64)
+@instruction(lambda *_: types.int64)
 def _top_bits(e: Emitter, rows: Any, factor: Any, count: Any) -> Any:
     """The top bits of a product that wraps, and so lays the bits of four `rows` side by side.
 

@@ -23,7 +23,7 @@ def minmax(image: Array, plan: MinMax) -> Array:
     return _box(image, plan) if plan.window.is_box else _chords(image, plan)
 
 
-class _Runs:
+class _RunExtrema:
     """The extremum of every run of a given length along one axis.
 
     It keeps one table of runs, which doubles on demand, so lengths must not decrease.
@@ -53,7 +53,7 @@ def _box(image: Array, plan: MinMax) -> Array:
     for axis, start, extent, margins in zip(
         window.axes, window.start, window.shape, window.margins, strict=True
     ):
-        runs = _Runs(pad(image, axis, margins, plan.mode, plan.fill), axis, plan.maximum)
+        runs = _RunExtrema(pad(image, axis, margins, plan.mode, plan.fill), axis, plan.maximum)
         image = cut(runs.of_length(extent), axis, start + margins[0], image.shape[axis])
     return image
 
@@ -66,7 +66,7 @@ def _chords(image: Array, plan: MinMax) -> Array:
         padded = pad(padded, axis, margins, plan.mode, plan.fill)
 
     def shifted_runs(chords: np.ndarray) -> Iterator[Array]:
-        runs = _Runs(padded, window.axes[-1], plan.maximum)
+        runs = _RunExtrema(padded, window.axes[-1], plan.maximum)
         for length in np.unique(chords[:, -1]).tolist():
             table = runs.of_length(length)
             for offsets in chords[chords[:, -1] == length, :-1].tolist():

@@ -39,7 +39,7 @@ def measure_regions(
 ) -> Table:
     """The table of one block."""
     xp = namespace(labels)
-    runs = _Runs(labels, plan, block)
+    runs = _BlockRuns(labels, plan, block)
     kept = xp.nonzero(runs.labels != 0)[0]
     images = [] if runs.is_one_image else [runs.locate(xp.take(runs.firsts, kept))[0]]
     kept = xp.take(kept, order_by(*images, xp.take(runs.labels, kept)))
@@ -69,7 +69,7 @@ def measure_regions(
 
 def _sum_up(
     intensity: Intensity,
-    runs: _Runs,
+    runs: _BlockRuns,
     counts: Array,
     image: Array,
     mask: Array | None,
@@ -107,7 +107,7 @@ def paint(
 ) -> Array:
     """One block, with the value of each region's row. `images` and `names` are the table's keys."""
     xp = namespace(labels)
-    runs = _Runs(labels, plan, block)
+    runs = _BlockRuns(labels, plan, block)
     if not names.shape[0]:
         return xp.zeros_like(labels, dtype=values.dtype)
     image = None if runs.is_one_image else runs.locate(runs.firsts)[0]
@@ -116,7 +116,7 @@ def paint(
     return runs.spread(put(0, blank, xp.take(values, put(0, blank, rows))))
 
 
-class _Runs:
+class _BlockRuns:
     """The runs of a block, background ones too, once its axes are in `order`: the image's last."""
 
     def __init__(self, labels: Array, plan: RegionProperties, block: Block) -> None:

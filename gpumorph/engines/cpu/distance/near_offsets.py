@@ -24,8 +24,8 @@ from gpumorph.engines.cpu.jit.simd import (
     Emitter,
     elements_in,
     fill_block,
+    instruction,
     load_block,
-    operation,
     store,
 )
 
@@ -33,12 +33,12 @@ from gpumorph.engines.cpu.jit.simd import (
 REACH = 64
 
 
-@operation(lambda a, b: a)
+@instruction(lambda a, b: a)
 def _plus(e: Emitter, a: Any, b: Any) -> Any:
     return e.builder.fadd(a, b)
 
 
-@operation(lambda a, b: types.boolean)
+@instruction(lambda a, b: types.boolean)
 def _any_above(e: Emitter, a: Any, b: Any) -> Any:
     lanes = e.builder.bitcast(e.builder.fcmp_ordered(">", a, b), ir.IntType(a.type.count))
     return e.builder.icmp_unsigned("!=", lanes, lanes.type(0))

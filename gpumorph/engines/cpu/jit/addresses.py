@@ -17,7 +17,7 @@ from gpumorph.engines.cpu.jit.simd import (
     VECTOR_BYTES,
     Emitter,
     Vector,
-    operation,
+    instruction,
 )
 
 # In NumPy's C ABI, an array's data pointer follows the header of every Python object.
@@ -31,7 +31,7 @@ def _pointer(e: Emitter, address: Any, target: Any) -> Any:
     return e.builder.inttoptr(address, target.as_pointer())
 
 
-@operation(lambda identity: types.int64)
+@instruction(lambda identity: types.int64)
 def data_of(e: Emitter, identity: Any) -> Any:
     """The address of the first element of the array with this `id`, which the caller keeps alive.
 
@@ -40,28 +40,28 @@ def data_of(e: Emitter, identity: Any) -> Any:
     return e.builder.load(_pointer(e, e.builder.add(identity, I64(_DATA_FIELD)), I64))
 
 
-@operation(lambda address: types.int64)
+@instruction(lambda address: types.int64)
 def word_at(e: Emitter, address: Any) -> Any:
     """The 64-bit integer at an address."""
     return e.builder.load(_pointer(e, address, I64))
 
 
-@operation(lambda *_: types.none)
+@instruction(lambda *_: types.none)
 def write(e: Emitter, address: Any, value: Any) -> None:
     """Store a number or a vector."""
     e.builder.store(value, _pointer(e, address, value.type), align=1)
 
 
-@operation(lambda like, address: like)
+@instruction(lambda like, address: like)
 def read_like(e: Emitter, like: Any, address: Any) -> Any:
     """Load a value of the type of `like`."""
     return e.builder.load(_pointer(e, address, like.type), align=1)
 
 
 def reader(dtype: Any, size: int) -> Any:
-    """The operation that loads a vector of `size` bytes of the Numba type `dtype`."""
+    """The instruction that loads a vector of `size` bytes of the Numba type `dtype`."""
 
-    @operation(lambda address: Vector(dtype, 8 * size // dtype.bitwidth))
+    @instruction(lambda address: Vector(dtype, 8 * size // dtype.bitwidth))
     def read(e: Emitter, address: Any) -> Any:
         return e.builder.load(_pointer(e, address, e.result), align=1)
 
@@ -74,9 +74,9 @@ def _places(e: Emitter, address: Any, last: Any) -> list[Any]:
 
 
 def short_reader(dtype: Any) -> Any:
-    """The operation that loads a block from a shorter row: its vectors start at `last` at most."""
+    """The instruction that loads a block from a shorter row, in vectors from `last` at most."""
 
-    @operation(lambda address, last: Vector(dtype, 8 * BLOCK_BYTES // dtype.bitwidth))
+    @instruction(lambda address, last: Vector(dtype, 8 * BLOCK_BYTES // dtype.bitwidth))
     def read(e: Emitter, address: Any, last: Any) -> Any:
         vector = ir.VectorType(e.result.element, 8 * VECTOR_BYTES // dtype.bitwidth)
         parts = [e.builder.load(_pointer(e, x, vector), align=1) for x in _places(e, address, last)]
@@ -88,7 +88,7 @@ def short_reader(dtype: Any) -> Any:
     return read
 
 
-@operation(lambda *_: types.none)
+@instruction(lambda *_: types.none)
 def write_short(e: Emitter, address: Any, block: Any, last: Any) -> None:
     """Store a block that a `short_reader` has loaded."""
     lanes = block.type.count * VECTOR_BYTES // BLOCK_BYTES
@@ -97,7 +97,7 @@ def write_short(e: Emitter, address: Any, block: Any, last: Any) -> None:
         e.builder.store(part, _pointer(e, place, part.type), align=1)
 
 
-@operation(lambda address: types.none)
+@instruction(lambda address: types.none)
 def prefetch(e: Emitter, address: Any) -> None:
     """Start to bring a block into the cache. Any address is safe."""
     for offset in range(0, BLOCK_BYTES, CACHE_LINE):
@@ -105,27 +105,27 @@ def prefetch(e: Emitter, address: Any) -> None:
         e.call("llvm.prefetch.p0", ir.VoidType(), pointer, I32(0), I32(3), I32(1))
 
 
-@operation(lambda *_: types.int64)
+@instruction(lambda *_: types.int64)
 def call_at(e: Emitter, address: Any, *arguments: Any) -> Any:
     """Call the C function at `address`, which takes and returns 64-bit integers."""
     prototype = ir.FunctionType(I64, [I64] * len(arguments))
     return e.builder.call(_pointer(e, address, prototype), arguments)
 
 
-@operation(lambda inside: types.none)
+@instruction(lambda inside: types.none)
 def require_inside(e: Emitter, inside: Any) -> None:
     """With Numba's bounds checking on, raise IndexError unless this is true."""
     e.check_bounds(lambda: e.builder.not_(inside))
 
 
 def record_reader(fields: tuple[str, ...]) -> Any:
-    """The operation that takes an address for a record with these `fields`, each a 64-bit integer.
+    """The instruction that takes an address for a record whose `fields` are 64-bit integers.
 
     A kernel then reads each field by its name. Nothing is copied.
     """
     record = from_dtype(np.dtype([(name, np.int64) for name in fields], align=True))
 
-    @operation(lambda address: record)
+    @instruction(lambda address: record)
     def record_at(e: Emitter, address: Any) -> Any:
         return e.builder.inttoptr(address, e.result)
 

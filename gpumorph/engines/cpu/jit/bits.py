@@ -13,8 +13,8 @@ from gpumorph.engines.cpu.jit.simd import (
     I64,
     Emitter,
     Vector,
+    instruction,
     load_64_bytes,
-    operation,
     store,
     suffix,
 )
@@ -23,17 +23,17 @@ WORD = np.dtype(np.int64)
 BYTE = np.dtype(np.int8)
 
 
-@operation(lambda pixels: types.int64)
+@instruction(lambda pixels: types.int64)
 def _to_word(e: Emitter, pixels: Any) -> Any:
     return e.builder.bitcast(e.builder.icmp_signed("!=", pixels, pixels.type(0)), I64)
 
 
-@operation(lambda word: Vector(types.int8, 64))
+@instruction(lambda word: Vector(types.int8, 64))
 def _to_pixels(e: Emitter, word: Any) -> Any:
     return e.builder.zext(e.builder.bitcast(word, ir.VectorType(ir.IntType(1), 64)), e.result)
 
 
-@operation(lambda low, *_: low)
+@instruction(lambda low, *_: low)
 def funnel(e: Emitter, low: Any, high: Any, shift: Any) -> Any:
     """The 64 bits from bit `shift` of `low` on into `high`, for words or vectors of them."""
     if not isinstance(low.type, ir.VectorType):
@@ -42,20 +42,20 @@ def funnel(e: Emitter, low: Any, high: Any, shift: Any) -> Any:
     return e.call(f"llvm.fshr.{suffix(low.type)}", low.type, high, low, shifts)
 
 
-@operation(lambda a, b: a)
+@instruction(lambda a, b: a)
 def both(e: Emitter, a: Any, b: Any) -> Any:
     """a & b"""
     return e.builder.and_(a, b)
 
 
-@operation(lambda condition, *_: condition)
+@instruction(lambda condition, *_: condition)
 def choose(e: Emitter, condition: Any, if_set: Any, if_clear: Any) -> Any:
     """Bit by bit, `if_set` where `condition` is set, and `if_clear` elsewhere."""
     builder = e.builder
     return builder.xor(if_clear, builder.and_(condition, builder.xor(if_set, if_clear)))
 
 
-@operation(lambda *_: types.boolean)
+@instruction(lambda *_: types.boolean)
 def differ(e: Emitter, a: Any, b: Any) -> Any:
     """Whether two vectors differ anywhere."""
     merged = e.call(f"llvm.vector.reduce.or.{suffix(a.type)}", I64, e.builder.xor(a, b))

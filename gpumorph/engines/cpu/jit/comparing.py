@@ -8,15 +8,15 @@ import numpy as np
 from numba import types
 
 from gpumorph.engines.cpu.jit.decorators import inlined
-from gpumorph.engines.cpu.jit.simd import I64, Emitter, Vector, operation
+from gpumorph.engines.cpu.jit.simd import I64, Emitter, Vector, instruction
 
 
-@operation(lambda array, index: Vector(array.dtype, 64))
+@instruction(lambda array, index: Vector(array.dtype, 64))
 def _load_64(e: Emitter, array: Any, index: Any) -> Any:
     return e.builder.load(e.vector_address(array, index, e.result), align=1)
 
 
-@operation(lambda *_: types.int64)
+@instruction(lambda *_: types.int64)
 def _differences(e: Emitter, a: Any, b: Any) -> Any:
     return e.builder.bitcast(e.builder.icmp_signed("!=", a, b), I64)
 

@@ -23,7 +23,7 @@ from llvmlite import ir
 from numba import types
 
 from gpumorph.core.dtypes import DType
-from gpumorph.engines.cpu.jit.simd import Emitter, operation, suffix
+from gpumorph.engines.cpu.jit.simd import Emitter, instruction, suffix
 from gpumorph.plans.minmax import MinMax, Weighting
 
 
@@ -81,7 +81,7 @@ def _like_first(first: Any, *_: Any) -> Any:
     return first
 
 
-@operation(_like_first)
+@instruction(_like_first)
 def encode(e: Emitter, pixels: Any, codec: Any) -> Any:
     """The keys of a vector of pixels."""
     flip, mirror, bias = _constants(e, codec, pixels)
@@ -94,7 +94,7 @@ def encode(e: Emitter, pixels: Any, codec: Any) -> Any:
     return e.builder.add(e.builder.xor(ordered, flip), bias)
 
 
-@operation(_like_first)
+@instruction(_like_first)
 def decode(e: Emitter, keys: Any, codec: Any) -> Any:
     """The pixels of a vector of keys."""
     flip, mirror, bias = _constants(e, codec, keys)
@@ -121,26 +121,26 @@ def _emit_holds_nan(e: Emitter, a: Any, b: Any) -> Any:
     return e.builder.icmp_unsigned("!=", lanes, lanes.type(0))
 
 
-@operation(lambda *_: types.boolean)
+@instruction(lambda *_: types.boolean)
 def holds_nan(e: Emitter, a: Any, b: Any) -> Any:
     """Whether either vector of floats holds NaN. For integers this costs nothing."""
     return _emit_holds_nan(e, a, b)
 
 
-@operation(lambda block: types.boolean)
+@instruction(lambda block: types.boolean)
 def block_holds_nan(e: Emitter, block: Any) -> Any:
     """The same for one long vector, by comparing its halves."""
     half = block.type.count // 2
     return _emit_holds_nan(e, *(e.shuffle(block, block, [*range(i, i + half)]) for i in (0, half)))
 
 
-@operation(_like_first)
+@instruction(_like_first)
 def least(e: Emitter, a: Any, b: Any, *_: Any) -> Any:
     """The lane-by-lane minimum."""
     return emit_extreme(e, a, b, "<")
 
 
-@operation(_like_first)
+@instruction(_like_first)
 def greatest(e: Emitter, a: Any, b: Any, *_: Any) -> Any:
     """The lane-by-lane maximum."""
     return emit_extreme(e, a, b, ">")
@@ -158,7 +158,7 @@ def weigh_code(plan: MinMax) -> int:
     return SUBTRACT
 
 
-@operation(_like_first)
+@instruction(_like_first)
 def least_weighed(e: Emitter, best: Any, keys: Any, weight: Any, code: Any) -> Any:
     """The minimum of `best` and of `keys` under one weight.
 

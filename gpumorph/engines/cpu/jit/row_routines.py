@@ -35,7 +35,7 @@ from gpumorph.engines.cpu.jit.simd import (
     VECTOR_BYTES,
     Emitter,
     Vector,
-    operation,
+    instruction,
     suffix,
 )
 
@@ -53,7 +53,7 @@ def _unreached(operands: int, size: int, searches: bool) -> int:
 
 
 def _carrying_nan(comparison: str) -> Any:
-    @operation(lambda a, b: a)
+    @instruction(lambda a, b: a)
     def extreme(e: Emitter, a: Any, b: Any) -> Any:
         # The plain comparison gives b if either is NaN.
         is_nan = e.builder.fcmp_unordered("uno", a, a)
@@ -146,7 +146,7 @@ def _equal(e: Emitter, a: Any, b: Any) -> Any:
     return (e.builder.fcmp_ordered if is_float(a) else e.builder.icmp_signed)("==", a, b)
 
 
-@operation(lambda a, *_: a)
+@instruction(lambda a, *_: a)
 def _subtract(e: Emitter, a: Any, b: Any, *_: Any) -> Any:
     if is_float(a):
         return e.builder.fsub(a, b)
@@ -154,28 +154,28 @@ def _subtract(e: Emitter, a: Any, b: Any, *_: Any) -> Any:
     return e.call(f"llvm.{sign}sub.sat.{suffix(a.type)}", a.type, a, b)
 
 
-@operation(lambda a, *_: a)
+@instruction(lambda a, *_: a)
 def _subtract_memberships(e: Emitter, a: Any, b: Any, *_: Any) -> Any:
     gap = emit_extreme(e, a.type(0.0), e.builder.fsub(a, b), ">")
     return emit_extreme(e, a.type(1.0), gap, "<")
 
 
-@operation(lambda a, *_: Vector(types.uint8, a.lanes))
+@instruction(lambda a, *_: Vector(types.uint8, a.lanes))
 def _differs(e: Emitter, a: Any, b: Any, *_: Any) -> Any:
     return e.builder.zext(e.builder.not_(_equal(e, a, b)), e.result)
 
 
-@operation(lambda a, *_: a)
+@instruction(lambda a, *_: a)
 def _if_masked(e: Emitter, a: Any, b: Any, mask: Any, _: Any) -> Any:
     return e.builder.select(e.builder.icmp_signed("!=", mask, mask.type(0)), a, b)
 
 
-@operation(lambda a, *_: a)
+@instruction(lambda a, *_: a)
 def _if_equal(e: Emitter, a: Any, b: Any, c: Any, d: Any) -> Any:
     return e.builder.select(_equal(e, c, d), a, b)
 
 
-@operation(lambda a, *_: a)
+@instruction(lambda a, *_: a)
 def _if_nan(e: Emitter, a: Any, b: Any, c: Any, _: Any) -> Any:
     return e.builder.select(_equal(e, c, c), b, a)
 

@@ -50,7 +50,7 @@ class _VectorModel(models.PrimitiveModel):  # type: ignore[misc]
 
 
 class Emitter(Lowering):
-    """The operations that llvmlite lacks for vectors."""
+    """The instructions that llvmlite lacks for vectors."""
 
     def call(self, name: str, result: Any, *args: Any) -> Any:
         """Call the LLVM intrinsic `name`."""
@@ -95,7 +95,7 @@ def suffix(vector: Any) -> str:
     return f"v{vector.count}{vector.element.intrinsic_name}"
 
 
-def operation(result_type: Callable[..., Any]) -> Callable[[Callable[..., Any]], Any]:
+def instruction(result_type: Callable[..., Any]) -> Callable[[Callable[..., Any]], Any]:
     """Make ``emit(emitter, *values)`` callable from kernels. `result_type` maps the types."""
 
     def decorate(emit: Callable[..., Any]) -> Any:
@@ -119,7 +119,7 @@ def _vector_of(array: Any, size: int) -> Vector:
 
 
 def _loader(size: int) -> Any:
-    @operation(lambda array, index: _vector_of(array, size))
+    @instruction(lambda array, index: _vector_of(array, size))
     def load(e: Emitter, array: Any, index: Any) -> Any:
         return e.builder.load(e.vector_address(array, index, e.result), align=1)
 
@@ -133,7 +133,7 @@ load_16_bytes = _loader(16)
 load_64_bytes = _loader(64)
 
 
-@operation(lambda array, index, count: _vector_of(array, VECTOR_BYTES))
+@instruction(lambda array, index, count: _vector_of(array, VECTOR_BYTES))
 def load_part(e: Emitter, array: Any, index: Any, count: Any) -> Any:
     """A vector of which only the first `count` lanes are read."""
     pointer = e.vector_address(array, index, e.result, count)
@@ -142,13 +142,13 @@ def load_part(e: Emitter, array: Any, index: Any, count: Any) -> Any:
     return e.call(name, e.result, pointer, I32(1), mask, e.result(None))
 
 
-@operation(lambda *_: types.none)
+@instruction(lambda *_: types.none)
 def store(e: Emitter, array: Any, index: Any, value: Any) -> None:
     """Write a vector of any length."""
     e.builder.store(value, e.vector_address(array, index, value.type), align=1)
 
 
-@operation(lambda *_: types.none)
+@instruction(lambda *_: types.none)
 def store_part(e: Emitter, array: Any, index: Any, value: Any, count: Any) -> None:
     """Write the first `count` lanes."""
     pointer = e.vector_address(array, index, value.type, count)
@@ -159,7 +159,7 @@ def store_part(e: Emitter, array: Any, index: Any, value: Any, count: Any) -> No
 
 
 def _filler(size: int) -> Any:
-    @operation(lambda scalar: Vector(scalar, 8 * size // scalar.bitwidth))
+    @instruction(lambda scalar: Vector(scalar, 8 * size // scalar.bitwidth))
     def fill(e: Emitter, scalar: Any) -> Any:
         return e.splat(scalar, e.result.count)
 
@@ -170,37 +170,37 @@ fill_vector = _filler(VECTOR_BYTES)
 fill_block = _filler(BLOCK_BYTES)
 
 
-@operation(lambda array, size: types.intp)
+@instruction(lambda array, size: types.intp)
 def elements_in(e: Emitter, array: Any, size: Any) -> Any:
     """How many elements of `array` fit in `size` bytes, as a constant that LLVM can fold."""
     return e.builder.udiv(size, I64(e.types[0].dtype.bitwidth // 8))
 
 
-@operation(lambda word: types.intp)
+@instruction(lambda word: types.intp)
 def count_ones(e: Emitter, word: Any) -> Any:
     """The number of set bits in a 64-bit word."""
     return e.builder.ctpop(word)
 
 
-@operation(lambda word: types.intp)
+@instruction(lambda word: types.intp)
 def lowest_one(e: Emitter, word: Any) -> Any:
     """The position of the lowest set bit in a 64-bit word that is not 0."""
     return e.builder.cttz(word, ir.IntType(1)(1))
 
 
-@operation(lambda word: word)
+@instruction(lambda word: word)
 def without_lowest(e: Emitter, word: Any) -> Any:
     """Clear the lowest set bit. Numba's own ``word - 1`` is undefined if that is the sign bit."""
     return e.builder.and_(word, e.builder.sub(word, I64(1)))
 
 
-@operation(lambda *_: types.intp)
+@instruction(lambda *_: types.intp)
 def atomic_add(e: Emitter, counters: Any, index: Any, amount: Any) -> Any:
     """Add to a counter that threads share, and return what it was."""
     return e.builder.atomic_rmw("add", e.address(counters, index, I64(1)), amount, "acq_rel")
 
 
-@operation(lambda *_: types.none)
+@instruction(lambda *_: types.none)
 def prefetch(e: Emitter, array: Any, index: Any) -> None:
     """Start to bring an element into the cache. Any index is safe."""
     place = e.builder.bitcast(

@@ -16,7 +16,7 @@ from gpumorph.core.cache import cached
 from gpumorph.engines.cpu.jit.comparing import differences
 from gpumorph.engines.cpu.jit.decorators import inlined, kernel
 from gpumorph.engines.cpu.jit.simd import count_ones, lowest_one, without_lowest
-from gpumorph.engines.cpu.label.union_find import Links, Runs, boundaries, find_root
+from gpumorph.engines.cpu.label.union_find import Forest, Links, boundaries, find_root
 from gpumorph.plans.label import Label
 
 # Only so many of the nearest neighbours have a bit of a word, and can stand in for another.
@@ -57,7 +57,7 @@ def list_neighbours(plan: Label, row_shape: tuple[int, ...]) -> np.ndarray:
 
 
 @kernel
-def rank_words(classes: Classes, runs: Runs, first: int, end: int) -> None:
+def rank_words(classes: Classes, runs: Forest, first: int, end: int) -> None:
     """Fill `starts` and `ranks` for some rows."""
     pitch = classes.width // 64 + 1
     rank = runs.firsts[first]
@@ -77,7 +77,7 @@ def _run_at(classes: Classes, row_start: int, x: int) -> int:
 @kernel
 def join_classes(
     classes: Classes,
-    runs: Runs,
+    runs: Forest,
     links: Links,
     neighbours: np.ndarray,
     equal: np.ndarray,

@@ -14,8 +14,8 @@ from gpumorph.core.layout import memory_order
 from gpumorph.engines.cpu.jit.bits import BYTE, WORD, pack_rows
 from gpumorph.engines.cpu.label.classes import Classes, join_classes, list_neighbours, rank_words
 from gpumorph.engines.cpu.label.union_find import (
+    Forest,
     Links,
-    Runs,
     count_runs,
     describe_components,
     find_largest_neighbours,
@@ -140,7 +140,7 @@ def _as_long_rows(image: np.ndarray, plan: Label) -> tuple[np.ndarray, Label]:
     return image, plan
 
 
-def _connect(image: np.ndarray, plan: Label, flip: int = 0) -> Runs:
+def _connect(image: np.ndarray, plan: Label, flip: int = 0) -> Forest:
     """Find the runs of the foreground and unite those that touch.
 
     With a `flip` of -1, the runs are those of the background.
@@ -176,7 +176,7 @@ def _connect(image: np.ndarray, plan: Label, flip: int = 0) -> Runs:
     by_words = valued and total * SHORT_RUN > image.size
     wide = np.int64 if valued and image.itemsize > 4 else np.int32
     values = np.empty(total * (valued and not by_words), wide)
-    runs = Runs(firsts, np.empty(2 * total, index), np.empty(total, index), values)
+    runs = Forest(firsts, np.empty(2 * total, index), np.empty(total, index), values)
     row_shape = image.shape[-len(plan.axes) : -1]
     links, reach = _link(plan, row_shape)
     if valued:
@@ -227,7 +227,7 @@ def _link(plan: Label, row_shape: tuple[int, ...]) -> tuple[Links, int]:
     return Links(table, np.flatnonzero(padded >= 0), padded.ravel()), reach
 
 
-def _number(runs: Runs, images: int) -> np.ndarray:
+def _number(runs: Forest, images: int) -> np.ndarray:
     """Label the runs from 1 in each of so many equal `images`, and return their counts."""
     rows = (len(runs.firsts) - 1) // images
     ends = runs.firsts[rows::rows].copy()
@@ -237,20 +237,20 @@ def _number(runs: Runs, images: int) -> np.ndarray:
     return counts
 
 
-def _describe(runs: Runs, image: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _describe(runs: Forest, image: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Label the runs across the batch. Return each label's size, and the place of one pixel."""
     sizes, places = np.zeros((2, _number(runs, 1)[0] + 1), np.int64)
     describe_components(runs, image.size // (len(runs.firsts) - 1), sizes, places)
     return sizes, places
 
 
-def _paint(runs: Runs, values: np.ndarray, shape: tuple[int, ...], plan: Label) -> np.ndarray:
+def _paint(runs: Forest, values: np.ndarray, shape: tuple[int, ...], plan: Label) -> np.ndarray:
     result = np.empty(shape, values.dtype)
     _fill(runs, values, result)
     return result.transpose(_orders(plan.axes, result.ndim)[1])
 
 
-def _fill(runs: Runs, values: np.ndarray, result: np.ndarray) -> None:
+def _fill(runs: Forest, values: np.ndarray, result: np.ndarray) -> None:
     rows = range(len(runs.firsts) - 1)
     paint = partial(paint_runs, result.reshape(-1), result.size // len(rows), runs, values)
     share(paint, rows, result.nbytes)

@@ -24,7 +24,7 @@ from gpumorph.engines.cpu.jit.simd import (
 )
 
 
-class Runs(NamedTuple):
+class Forest(NamedTuple):
     """`values` is empty, unless `join_runs` is to compare them."""
 
     firsts: np.ndarray
@@ -70,7 +70,7 @@ def count_runs(
 
 @kernel
 def find_runs(
-    words: np.ndarray, pitch: int, joins: np.ndarray, runs: Runs, first: int, end: int
+    words: np.ndarray, pitch: int, joins: np.ndarray, runs: Forest, first: int, end: int
 ) -> None:
     """List the runs of some rows, each as its own root."""
     started = ended = runs.firsts[first]
@@ -89,7 +89,7 @@ def find_runs(
 
 
 @kernel
-def read_values(pixels: np.ndarray, width: int, runs: Runs, first: int, end: int) -> None:
+def read_values(pixels: np.ndarray, width: int, runs: Forest, first: int, end: int) -> None:
     """Note the value of each run in some rows."""
     for row in range(first, end):
         for run in range(runs.firsts[row], runs.firsts[row + 1]):
@@ -97,7 +97,7 @@ def read_values(pixels: np.ndarray, width: int, runs: Runs, first: int, end: int
 
 
 @kernel
-def join_runs(runs: Runs, links: Links, first: int, end: int, low: int, high: int) -> None:
+def join_runs(runs: Forest, links: Links, first: int, end: int, low: int, high: int) -> None:
     """Unite the runs of rows first..end with those that they touch in rows low..high."""
     firsts, edges, parents, values = runs
     for row in range(first, end):
@@ -154,7 +154,7 @@ def number_runs(
 
 
 @kernel
-def describe_components(runs: Runs, width: int, sizes: np.ndarray, places: np.ndarray) -> None:
+def describe_components(runs: Forest, width: int, sizes: np.ndarray, places: np.ndarray) -> None:
     """Add up the size of each label, and note the flat index of one of its pixels."""
     for row in range(len(runs.firsts) - 1):
         for run in range(runs.firsts[row], runs.firsts[row + 1]):
@@ -174,7 +174,7 @@ def _offer(sizes: np.ndarray, largest: np.ndarray, label: Any, other: Any) -> No
 
 @kernel
 def find_largest_neighbours(
-    runs: Runs,
+    runs: Forest,
     links: Links,
     joins: bool,
     sizes: np.ndarray,
@@ -223,7 +223,7 @@ def find_largest_neighbours(
 
 @kernel
 def mark_seeded(
-    runs: Runs, seeds: np.ndarray, pitch: int, seeded: np.ndarray, first: int, end: int
+    runs: Forest, seeds: np.ndarray, pitch: int, seeded: np.ndarray, first: int, end: int
 ) -> None:
     """Mark the label of each run that holds a seed. `seeds` has the packed rows from `first`."""
     for row in range(first, end):
@@ -241,7 +241,7 @@ def mark_seeded(
 
 @kernel
 def paint_runs(
-    result: np.ndarray, width: int, runs: Runs, values: np.ndarray, first: int, end: int
+    result: np.ndarray, width: int, runs: Forest, values: np.ndarray, first: int, end: int
 ) -> None:
     """Give each run the value of its label, and the pixels between runs that of label 0."""
     at = first * width

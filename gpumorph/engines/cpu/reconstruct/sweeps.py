@@ -21,9 +21,9 @@ from gpumorph.engines.cpu.jit.simd import (
     count_ones,
     elements_in,
     fill_vector,
+    instruction,
     load_part,
     load_vector,
-    operation,
     store,
     store_part,
 )
@@ -83,7 +83,7 @@ def store_rows(
 
 
 def _scanner(forward: bool) -> Any:
-    @operation(lambda values, *_: values)
+    @instruction(lambda values, *_: values)
     def scan(e: Emitter, values: Any, floor: Any, carry: Any) -> Any:
         """Let values flow along a vector, starting from the nearest lane of the last, `carry`.
 
@@ -114,7 +114,7 @@ _scan_forward = _scanner(True)
 _scan_backward = _scanner(False)
 
 
-@operation(lambda *_: types.uint64)
+@instruction(lambda *_: types.uint64)
 def _differing_lanes(e: Emitter, a: Any, b: Any) -> Any:
     bits = e.builder.bitcast(e.builder.icmp_signed("!=", a, b), ir.IntType(a.type.count))
     return e.builder.zext(bits, I64)

@@ -13,7 +13,7 @@ from gpumorph.core.dtypes import DType
 from gpumorph.core.layout import memory_order
 from gpumorph.engines.cpu.layouts import plain
 from gpumorph.engines.cpu.regions.runs import (
-    Runs,
+    RegionRuns,
     add_intensities,
     add_positions,
     list_runs,
@@ -93,7 +93,7 @@ class _Pieces:
         self._values = [plain(array.transpose(self.order)).reshape(-1) for array in values]
         self._frame = [self.shape[-len(inner) :], *[[block.corner[axis] for axis in inner]] * 2]
         self.count = -(-len(self._pixels) // PIECE_PIXELS)
-        self.kept: dict[int, tuple[Runs, np.ndarray, np.ndarray]] = {}
+        self.kept: dict[int, tuple[RegionRuns, np.ndarray, np.ndarray]] = {}
 
     def measure(self, keeps_runs: bool) -> list[Table]:
         """Each piece's own table, unsorted."""
@@ -108,7 +108,7 @@ class _Pieces:
         for_each(measure_one, range(len(tables)))
         return tables
 
-    def list_runs(self, number: int) -> tuple[Runs, np.ndarray, np.ndarray]:
+    def list_runs(self, number: int) -> tuple[RegionRuns, np.ndarray, np.ndarray]:
         """The runs of a piece, and the image and the label of each of its regions."""
         first = number * PIECE_PIXELS
         span = self._pixels, self.shape[-1], first, min(first + PIECE_PIXELS, len(self._pixels))
@@ -116,14 +116,14 @@ class _Pieces:
         starts, stops, rows = np.empty((3, room), np.int32)
         labels, images = np.empty((2, room), np.int64)
         count = list_runs(*span, starts, stops, labels)
-        runs = Runs(first, starts[:count], stops[:count], rows[:count])
+        runs = RegionRuns(first, starts[:count], stops[:count], rows[:count])
         bits = count.bit_length() + 1
         regions = number_regions(
             runs, labels, images, self.size, np.zeros(1 << bits, np.int32), 64 - bits
         )
         return runs, self._in_whole_batch(images[:regions]), labels[:regions].astype(self._dtype)
 
-    def _measure(self, runs: Runs, regions: int) -> dict[str, Any]:
+    def _measure(self, runs: RegionRuns, regions: int) -> dict[str, Any]:
         table = self._positions(runs, regions)
         pieces = [array[runs.first : runs.first + PIECE_PIXELS] for array in self._values]
         for intensity, levels, missing in self._plan.with_arrays(pieces):
@@ -138,7 +138,7 @@ class _Pieces:
         places = zip(np.unravel_index(images, own), self._outer, strict=True)
         return np.ravel_multi_index([x + self._block.corner[axis] for x, axis in places], whole)
 
-    def _positions(self, runs: Runs, regions: int) -> dict[str, np.ndarray]:
+    def _positions(self, runs: RegionRuns, regions: int) -> dict[str, np.ndarray]:
         numbers = self._numbers if self._plan.positions else []
         names = ["area", *(f"{name}-{k}" for k in numbers for name in ("sum", "start", "stop"))]
         pairs = [sorted([numbers[j], numbers[k]]) for j, k in self._plan.pairs]
@@ -150,7 +150,11 @@ class _Pieces:
 
 
 def _sum_up(
-    intensity: Intensity, runs: Runs, regions: int, levels: np.ndarray, missing: np.ndarray | None
+    intensity: Intensity,
+    runs: RegionRuns,
+    regions: int,
+    levels: np.ndarray,
+    missing: np.ndarray | None,
 ) -> dict[str, np.ndarray]:
     dtype = intensity.number_dtype
     if intensity.dtype.name in ("bool", "float16"):

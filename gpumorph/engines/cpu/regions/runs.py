@@ -24,7 +24,7 @@ _SCATTER_LABEL = np.uint64(0x9E3779B97F4A7C15)
 _SCATTER_IMAGE = np.uint64(0x2098281780E72BF9)
 
 
-class Runs(NamedTuple):
+class RegionRuns(NamedTuple):
     first: int
     starts: np.ndarray
     stops: np.ndarray
@@ -73,7 +73,12 @@ def list_runs(
 
 @kernel
 def number_regions(
-    runs: Runs, labels: np.ndarray, images: np.ndarray, size: int, slots: np.ndarray, shift: int
+    runs: RegionRuns,
+    labels: np.ndarray,
+    images: np.ndarray,
+    size: int,
+    slots: np.ndarray,
+    shift: int,
 ) -> int:
     """Give each run its row, and count the rows. Their keys go into `labels` and `images`.
 
@@ -108,7 +113,9 @@ def number_regions(
 
 
 @kernel
-def add_positions(runs: Runs, frame: np.ndarray, table: np.ndarray, moments: np.ndarray) -> None:
+def add_positions(
+    runs: RegionRuns, frame: np.ndarray, table: np.ndarray, moments: np.ndarray
+) -> None:
     """Add each run to its row of `table`: the area, and any sum, start and stop along each axis.
 
     The rows of `frame` are the image's shape, the corner of this block in it, and room for a
@@ -156,7 +163,7 @@ def add_positions(runs: Runs, frame: np.ndarray, table: np.ndarray, moments: np.
 
 @vectorised
 def add_intensities(
-    runs: Runs,
+    runs: RegionRuns,
     levels: np.ndarray,
     missing: np.ndarray,
     sums: np.ndarray,
@@ -215,7 +222,7 @@ def add_intensities(
 
 
 @kernel
-def paint_runs(runs: Runs, values: np.ndarray, result: np.ndarray, end: int) -> None:
+def paint_runs(runs: RegionRuns, values: np.ndarray, result: np.ndarray, end: int) -> None:
     """Give each run the value of its row, and the pixels between runs 0, up to the pixel `end`."""
     at = runs.first
     zero = values.dtype.type(0)

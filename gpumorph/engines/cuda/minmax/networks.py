@@ -10,7 +10,7 @@ from itertools import accumulate
 from typing import NamedTuple
 
 
-class Operation(IntEnum):
+class NodeKind(IntEnum):
     READ = 0
     RECALL = 1
     LEAST = 2
@@ -19,16 +19,16 @@ class Operation(IntEnum):
 
 
 class Node(NamedTuple):
-    operation: Operation
+    kind: NodeKind
     a: int
     b: int = 0
     filter_index: int = 0
 
     @property
     def inputs(self) -> tuple[int, ...]:
-        if self.operation is Operation.LEAST:
+        if self.kind is NodeKind.LEAST:
             return self.a, self.b
-        return (self.a,) if self.operation in (Operation.WEIGH, Operation.HAND_ON) else ()
+        return (self.a,) if self.kind in (NodeKind.WEIGH, NodeKind.HAND_ON) else ()
 
 
 class Chord(NamedTuple):
@@ -86,8 +86,8 @@ class Network:
         right = max(c.column + c.length - 1 for c in chords)
         return range(keys.start + left * self._channels, keys.stop + right * self._channels)
 
-    def count(self, operation: Operation) -> int:
-        return sum(node.operation is operation for node in self.nodes)
+    def count(self, kind: NodeKind) -> int:
+        return sum(node.kind is kind for node in self.nodes)
 
     def most_alive(self) -> int:
         """The most values that are needed at once, if the nodes are taken in order."""
@@ -95,7 +95,7 @@ class Network:
         ends |= dict.fromkeys(self.results + self.held, len(self.nodes))
         changes = [0] * (len(self.nodes) + 1)
         for n, node in enumerate(self.nodes):
-            changes[0 if node.operation is Operation.RECALL else n] += 1
+            changes[0 if node.kind is NodeKind.RECALL else n] += 1
             changes[ends.get(n, n)] -= 1
         return max(accumulate(changes))
 
@@ -118,11 +118,11 @@ class Network:
                 if d in seconds:
                     (term,) = values
                     if term not in earlier:
-                        earlier[term] = self._node(Operation.RECALL, len(self.held))
+                        earlier[term] = self._node(NodeKind.RECALL, len(self.held))
                         self.held.append(term)
                     values = [self._least([term, earlier[term]])]
                 if d and not (d == 1 and d in seconds):
-                    values.append(self._node(Operation.RECALL, first + (d - 1) * keys + key))
+                    values.append(self._node(NodeKind.RECALL, first + (d - 1) * keys + key))
                 if d == len(rows) - 1:
                     self.results.append(self._least(values))
                 elif values:
@@ -138,7 +138,7 @@ class Network:
         def weighted(weight: int | None, group: list[Chord]) -> int:
             runs = (self._run(c.layer, channel, pixel + c.column, c.length) for c in group)
             value = self._least(runs)
-            return value if weight is None else self._node(Operation.WEIGH, value, weight)
+            return value if weight is None else self._node(NodeKind.WEIGH, value, weight)
 
         return self._least(weighted(*item) for item in groups.items())
 
@@ -163,13 +163,11 @@ class Network:
 
     def _read(self, element: int, layer: int) -> int:
         if self._handed:
-            return self._node(Operation.HAND_ON, self._handed[element], element)
-        return self._node(Operation.READ, element, layer)
+            return self._node(NodeKind.HAND_ON, self._handed[element], element)
+        return self._node(NodeKind.READ, element, layer)
 
     def _least(self, values: Iterable[int]) -> int:
-        return reduce(lambda a, b: self._node(Operation.LEAST, min(a, b), max(a, b)), values)
+        return reduce(lambda a, b: self._node(NodeKind.LEAST, min(a, b), max(a, b)), values)
 
-    def _node(self, operation: Operation, a: int, b: int = 0) -> int:
-        return self._numbers.setdefault(
-            Node(operation, a, b, self._filter_index), len(self._numbers)
-        )
+    def _node(self, kind: NodeKind, a: int, b: int = 0) -> int:
+        return self._numbers.setdefault(Node(kind, a, b, self._filter_index), len(self._numbers))

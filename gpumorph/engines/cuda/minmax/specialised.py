@@ -12,7 +12,7 @@ import numpy as np
 from gpumorph.engines.cuda.keys import make_keys, weight_bits
 from gpumorph.engines.cuda.launch import NULL, SHARED_BYTES, WARP, Launch, divisor, struct
 from gpumorph.engines.cuda.layout import Stack, lay_out
-from gpumorph.engines.cuda.minmax.networks import Chord, Network, Operation, Rows
+from gpumorph.engines.cuda.minmax.networks import Chord, Network, NodeKind, Rows
 from gpumorph.engines.cuda.minmax.passes import Pass
 from gpumorph.engines.cuda.sources import WIDE_LENGTH, Macros, define
 from gpumorph.plans.minmax import MinMax, Weighting
@@ -229,12 +229,12 @@ def _rolling(
             "minmax/rolling.cu", "minmax_rolling", macros, ceil_div(threads, THREADS), THREADS
         )
         recoding = 2 if filters[0].dtype.kind == "f" and not filters[0].weighting else 0.5
-        each = _work(network, filters[0]) + recoding * network.count(Operation.READ)
+        each = _work(network, filters[0]) + recoding * network.count(NodeKind.READ)
         merged = planes / (cells[0].layers[-1] + 1) - 1
-        each += merged * (2 + recoding) * network.count(Operation.READ) + PLANE_OVERHEAD * (
+        each += merged * (2 + recoding) * network.count(NodeKind.READ) + PLANE_OVERHEAD * (
             planes - 1
         )
-        each += ROLLING_OVERHEAD + 2 * recoding * network.count(Operation.HAND_ON)
+        each += ROLLING_OVERHEAD + 2 * recoding * network.count(NodeKind.HAND_ON)
         if chained and each > 2 * TRIP_COST * pixels * size:
             continue
         cuts = across, down, math.prod(stack.depths)
@@ -281,7 +281,7 @@ def _staged(plan: MinMax, cells: _Cells, stack: Stack) -> Iterator[_Design]:
         launch = Launch("minmax/staged.cu", "minmax_staged", macros, blocks, THREADS, shared)
         loads = keys.packed * (1 + len(cells.offsets) * ceil_div(pitch, WARP) * WARP / columns)
         # A read from shared memory does not compete with the minima.
-        each = _work(network, plan) - network.count(Operation.READ) + 8 * loads + STAGED_OVERHEAD
+        each = _work(network, plan) - network.count(NodeKind.READ) + 8 * loads + STAGED_OVERHEAD
         cuts = across, down, math.prod(stack.depths)
         run = Pass(launch, keys.pixel, (_bands(stack, rows), *map(divisor, cuts)))
         yield _Design(blocks * THREADS * (rows + height - 1) * each, run)
@@ -289,8 +289,8 @@ def _staged(plan: MinMax, cells: _Cells, stack: Stack) -> Iterator[_Design]:
 
 def _work(network: Network, plan: MinMax) -> int:
     """The network's instructions."""
-    weighing = network.count(Operation.WEIGH) * (3 if _divides(plan) else 1)
-    return network.count(Operation.READ) + network.count(Operation.LEAST) + weighing
+    weighing = network.count(NodeKind.WEIGH) * (3 if _divides(plan) else 1)
+    return network.count(NodeKind.READ) + network.count(NodeKind.LEAST) + weighing
 
 
 def _band_rows(window_height: int, height: int, columns: int) -> int:
@@ -315,7 +315,7 @@ def _network_macros(
     weights = [weight_bits(minmax) for minmax in filters]
     nodes = [
         node._replace(b=node.b + node.filter_index * len(weights[0]))
-        if node.operation is Operation.WEIGH
+        if node.kind is NodeKind.WEIGH
         else node
         for node in network.nodes
     ]
