@@ -35,7 +35,19 @@ def is_foreign(value: Any) -> bool:
 
 def sample_of(value: Any) -> Any:
     """`value`, or for a Dask array, an empty array like its chunks."""
-    return value._meta if compat.is_dask_array(value) else value
+    if not compat.is_dask_array(value):
+        return value
+    if not hasattr(value, "_meta"):
+        raise moved_in_dask("Array._meta")
+    return value._meta
+
+
+def moved_in_dask(name: str) -> ImportError:
+    """The error for a private `name` that this release of Dask does not have."""
+    return ImportError(
+        f"Dask {sys.modules['dask'].__version__} has no {name}, which gpumorph needs; update "
+        "gpumorph, or install an earlier Dask"
+    )
 
 
 def is_masked(value: Any) -> bool:

@@ -30,7 +30,7 @@ def astype(array: da.Array, dtype: Any, /, *, copy: bool = True) -> da.Array:
     if array.dtype == dtype:
         return array
     convert = partial(_on_chunks, "astype", extra=(dtype,))
-    return array.map_blocks(convert, meta=convert(array._meta))
+    return array.map_blocks(convert, meta=convert(sample_of(array)))
 
 
 def _apply(name: str, *operands: Any) -> da.Array:
@@ -43,10 +43,10 @@ def _reduce(
     name: str, array: da.Array, /, axis: Any = None, keepdims: bool = False, **options: Any
 ) -> da.Array:
     function = partial(_on_chunks, name, **options)
-    with array._meta.device:
+    with sample_of(array).device:
         dtype = function(cupy.zeros(1, array.dtype)).dtype
         return da.reduction(
-            array, function, function, axis, keepdims, dtype, meta=array._meta.astype(dtype)
+            array, function, function, axis, keepdims, dtype, meta=sample_of(array).astype(dtype)
         )
 
 

@@ -3,11 +3,16 @@
 from __future__ import annotations
 
 import math
-from typing import Any, NamedTuple
+from collections.abc import Collection, Sequence
+from functools import lru_cache
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from gpumorph.core.dtypes import DType
+from gpumorph.core.images import namespace
+
+_A = TypeVar("_A", bound=Any)
 
 
 class Layout(NamedTuple):
@@ -70,3 +75,37 @@ def memory_order(array: Layout | np.ndarray[Any, Any]) -> tuple[int, ...]:
     moving = [a for a in axes if array.shape[a] > 1 and array.strides[a]]
     ordered = iter(sorted(moving, key=lambda a: -abs(array.strides[a])))
     return tuple(next(ordered) if a in moving else a for a in axes)
+
+
+def in_memory_order(axes: Collection[int], array: Any) -> tuple[int, ...]:
+    """`axes`, from the slowest to the fastest.
+
+    Only a NumPy array is taken to have another order.
+    """
+    order = memory_order(array) if isinstance(array, np.ndarray) else range(-array.ndim, 0)
+    return tuple(axis for axis in order if axis in axes)
+
+
+def axes_last(axes: Sequence[int], order: Sequence[int] | int) -> tuple[int, ...]:
+    """The axes of `order`, or so many in C order, with `axes` moved behind all the others."""
+    every = range(-order, 0) if isinstance(order, int) else order
+    return (*(axis for axis in every if axis not in axes), *axes)
+
+
+def permuted(array: _A, order: tuple[int, ...]) -> _A:
+    """A view of `array` whose axes are in `order`."""
+    permute: Any = np.transpose if isinstance(array, np.ndarray) else namespace(array).permute_dims
+    view: _A = permute(array, _places(order)[0])
+    return view
+
+
+def unpermuted(array: _A, order: tuple[int, ...]) -> _A:
+    """The reverse of `permuted`."""
+    return permuted(array, _places(order)[1])
+
+
+@lru_cache(maxsize=1024)
+def _places(order: tuple[int, ...]) -> tuple[tuple[int, ...], tuple[int, ...]]:
+    """`order` counted from the start, and the order that undoes it."""
+    places = tuple(axis % len(order) for axis in order)
+    return places, tuple(map(places.index, range(len(order))))

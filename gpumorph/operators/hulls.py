@@ -14,6 +14,7 @@ from gpumorph.core.docstrings import PLANES
 from gpumorph.core.dtypes import BOOL, DType
 from gpumorph.core.elementwise import clean_copy, only_first
 from gpumorph.core.images import ImageInfo, cast, namespace, scalar_like
+from gpumorph.core.layout import axes_last, permuted, unpermuted
 from gpumorph.core.types import Array, Axes, ImageLike
 from gpumorph.dispatch.call import call
 from gpumorph.dispatch.entry import public
@@ -136,7 +137,8 @@ def _plan_method(method: str, axes: tuple[int, ...]) -> tuple[_Hull, Sequence[ob
 
 def _exact(engine: Engine, shapes: Array, axes: tuple[int, ...]) -> Array:
     xp = namespace(shapes)
-    planes = xp.moveaxis(shapes, axes, (-2, -1))
+    order = axes_last(axes, shapes.ndim)
+    planes = permuted(shapes, order)
     pixels = cast(clean_copy(planes), np.dtype(np.uint8))
     width = planes.shape[-1]
     # The right side is found as the left side of the mirror image.
@@ -149,7 +151,7 @@ def _exact(engine: Engine, shapes: Array, axes: tuple[int, ...]) -> Array:
     hull = operations.pointwise(
         engine, lambda x, first, end: (x >= first) & (x < end), BOOL, *spread
     )
-    return xp.moveaxis(hull, (-2, -1), axes)
+    return unpermuted(hull, order)
 
 
 def _narrowest(width: int) -> DType:

@@ -12,16 +12,15 @@ from typing import Any
 
 import numpy as np
 
-from gpumorph.core.layout import memory_order
+from gpumorph.core.layout import memory_order, permuted, unpermuted
 from gpumorph.engines.cpu.jit.decorators import inlined, kernel
 from gpumorph.engines.cpu.jit.simd import lowest_one, prefetch
 from gpumorph.engines.cpu.layouts import empty_like
 from gpumorph.engines.cpu.threads import available_threads, for_each
-from gpumorph.engines.portable.shifts import cut
 from gpumorph.engines.portable.tables import order_by
 from gpumorph.plans.area import AreaFilter, to_keys
 from gpumorph.plans.neighbours import flat_offsets, moves_of
-from gpumorph.plans.sizes import ceil_div
+from gpumorph.plans.sizes import Band, along, ceil_div, cut_bands
 
 # A smaller band is not worth a thread.
 BAND_PIXELS = 1 << 15
@@ -43,19 +42,13 @@ def area_filter(image: np.ndarray, walls: np.ndarray | None, plan: AreaFilter) -
     step = ceil_div(length, max(min(available_threads(), image.size // BAND_PIXELS), 1))
     step = max(step, min(2 * halo, length))
 
-    arrays: list[Any] = [image, walls]
-    target: Any = result
+    def run(band: Band) -> None:
+        wide = along(axis, band.with_halo)
+        own_walls = None if walls is None else permuted(walls[wide], order)
+        done = _filter(permuted(image[wide], order), own_walls, moves, plan)
+        result[along(axis, band.own)] = unpermuted(done, order)[along(axis, band.within)]
 
-    def run(start: int) -> None:
-        first = max(start - halo, 0)
-        wide = first, min(start + step + halo, length) - first
-        bands: list[Any] = [
-            x if x is None else cut(x, axis, *wide).transpose(order) for x in arrays
-        ]
-        done: Any = _filter(bands[0], bands[1], moves, plan).transpose(np.argsort(order))
-        cut(target, axis, start, step)[...] = cut(done, axis, start - first, step)
-
-    for_each(run, range(0, length, step))
+    for_each(run, cut_bands(length, step, halo))
     return result
 
 

@@ -12,7 +12,7 @@ from gpumorph.core.layout import memory_order
 from gpumorph.engines.cpu.threads import available_threads, for_each
 from gpumorph.plans.job import Job
 from gpumorph.plans.lut import Lut
-from gpumorph.plans.sizes import Box, box_size, cut_boxes, even_step
+from gpumorph.plans.sizes import Box, along, box_size, cut_bands, cut_boxes, even_step
 
 # The part of a batch that goes through a whole operator at once, so that its temporaries stay
 # in the level-2 cache. Measured on top-hats of 512² and 28² images.
@@ -53,13 +53,15 @@ def run_in_pieces(
     halo = None if in_place or job.wraps or is_lone else job.halo
     if halo is not None and size > 2 * BAND_BYTES and len(outer) < len(order):
         axis = order[len(outer)]
-        bands = _cut_bands(image.shape[axis], size, halo.get(axis, 0))
+        length = image.shape[axis]
+        depth = halo.get(axis, 0)
+        step = even_step(length, max(length * BAND_BYTES // size, BAND_RATIO * depth, 1))
+        bands = cut_bands(length, step, depth)
         if len(bands) * len(boxes) >= 2 * available_threads() and len(bands) > 1:
-            whole = (slice(None),) * image.ndim
             tasks = [
-                (_with(b, axis, wide), _with(whole, axis, own))
-                for b in boxes
-                for wide, own in bands
+                (_with(box, axis, band.with_halo), along(axis, band.within))
+                for box in boxes
+                for band in bands
             ]
             for_each(lambda task: run(*task), tasks)
             return
@@ -70,13 +72,6 @@ def run_in_pieces(
     for_each(run, boxes[:apart])
     for box in boxes[apart:]:
         run(box)
-
-
-def _cut_bands(length: int, size: int, depth: int) -> list[tuple[slice, slice]]:
-    """Each band with its halo, and its own part within that."""
-    step = even_step(length, max(length * BAND_BYTES // size, BAND_RATIO * depth, 1))
-    firsts = ((start, max(start - depth, 0)) for start in range(0, length, step))
-    return [(slice(f, s + step + depth), slice(s - f, s - f + step)) for s, f in firsts]
 
 
 def _with(box: Box, axis: int, part: slice) -> Box:

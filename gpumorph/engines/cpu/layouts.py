@@ -5,12 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from gpumorph.core.dtypes import DType
-from gpumorph.core.layout import memory_order
-
-
-def axes_last(order: tuple[int, ...], axes: tuple[int, ...]) -> tuple[int, ...]:
-    """`order`, with any of `axes` moved behind all the others."""
-    return tuple(sorted(order, key=lambda axis: axis in axes))
+from gpumorph.core.layout import memory_order, unpermuted
 
 
 def empty_like(array: np.ndarray, dtype: DType) -> np.ndarray:
@@ -18,7 +13,7 @@ def empty_like(array: np.ndarray, dtype: DType) -> np.ndarray:
     if array.flags.c_contiguous:
         return np.empty(array.shape, dtype)
     order = memory_order(array)
-    return np.empty([array.shape[a] for a in order], dtype).transpose(np.argsort(order))
+    return unpermuted(np.empty([array.shape[a] for a in order], dtype), order)
 
 
 def is_plain(array: np.ndarray) -> bool:

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpumorph.core.cache import cached
+from gpumorph.core.layout import axes_last, permuted, unpermuted
 from gpumorph.engines.cpu.jit.bits import (
     BYTE,
     WORD,
@@ -36,6 +37,8 @@ BLOCK = BLOCK_BYTES // 8
 WORDS_PER_CALL = 1 << 22
 # Packing is about this many times as fast as the passes that are worth sharing at TASK_BYTES.
 PACKING_SPEED = 16
+# The columns of a node.
+_CELL, _IF_SET, _IF_CLEAR = range(3)
 
 
 class _Diagrams(NamedTuple):
@@ -58,9 +61,9 @@ def apply_lut(image: np.ndarray, plan: Lut, out: np.ndarray | None = None) -> np
 
 
 def _apply_to_planes(image: np.ndarray, plan: Lut, out: np.ndarray | None) -> np.ndarray:
-    planes = np.ascontiguousarray(
-        image if plan.axes == (-2, -1) else np.moveaxis(image, plan.axes, (-2, -1))
-    )
+    # Pack the planes into the first of two buffers, beside the bits that lie inside them.
+    order = axes_last(plan.axes, image.ndim)
+    planes = np.ascontiguousarray(permuted(image, order))
     height, width = planes.shape[-2:]
     span = range(planes.size // width)
     pitch = width // 64 + 1
@@ -76,6 +79,7 @@ def _apply_to_planes(image: np.ndarray, plan: Lut, out: np.ndarray | None) -> np
         image.size // PACKING_SPEED,
     )
 
+    # Take steps, until the limit or until a whole round has changed nothing.
     diagrams = _compile(plan.tables)
     period = len(plan.tables)
     registers = aligned_bytes((FIRST_NODE + len(diagrams.nodes)) * BLOCK_BYTES).view(WORD)
@@ -91,6 +95,7 @@ def _apply_to_planes(image: np.ndarray, plan: Lut, out: np.ndarray | None) -> np
             memory, due, registers, diagrams, pitch, guard, done, end, stable_at
         )
 
+    # Unpack the buffer that the last step wrote.
     usable = out is not None and plan.axes == (-2, -1) and out.flags.c_contiguous
     result = out if out is not None and usable else np.empty(planes.shape, bool)
     pixels = as_pixels(result, BYTE, writable=True)
@@ -99,7 +104,7 @@ def _apply_to_planes(image: np.ndarray, plan: Lut, out: np.ndarray | None) -> np
         span,
         image.size // PACKING_SPEED,
     )
-    return result if usable else np.moveaxis(result, (-2, -1), plan.axes)
+    return result if usable else unpermuted(result, order)
 
 
 @cached
@@ -153,6 +158,7 @@ def _step(
             answer = load_block(registers, diagrams.answers[table])
             answer = both(answer, load_block(memory, 2 * size + at))
             store(memory, new + at, answer)
+            # A change keeps this block and those around it due for a whole round.
             if differ(answer, load_block(memory, old + at)):
                 stable_at = step + 1 + period
                 for row in (at - pitch, at, at + pitch):
@@ -167,6 +173,7 @@ def _decide(
     memory: np.ndarray, at: int, pitch: int, registers: np.ndarray, diagrams: _Diagrams, table: int
 ) -> None:
     block = elements_in(memory, BLOCK_BYTES)
+    # Load the nine cells of each neighbourhood.
     for row in range(3):
         here = at + (row - 1) * pitch
         cell = (FIRST_CELL + 3 * row) * block
@@ -174,10 +181,12 @@ def _decide(
         store(registers, cell, funnel(load_block(memory, here - 1), middle, 63))
         store(registers, cell + block, middle)
         store(registers, cell + 2 * block, funnel(middle, load_block(memory, here + 1), 1))
+
+    # Decide each node, from the leaves up.
     nodes = diagrams.nodes
     target = FIRST_NODE * block
     for n in range(np.uintp(diagrams.bounds[table]), np.uintp(diagrams.bounds[table + 1])):
-        if_set = load_block(registers, nodes[n, 1])
-        if_clear = load_block(registers, nodes[n, 2])
-        store(registers, target, choose(load_block(registers, nodes[n, 0]), if_set, if_clear))
+        if_set = load_block(registers, nodes[n, _IF_SET])
+        if_clear = load_block(registers, nodes[n, _IF_CLEAR])
+        store(registers, target, choose(load_block(registers, nodes[n, _CELL]), if_set, if_clear))
         target += block

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from gpumorph.core.layout import memory_order
+from gpumorph.core.layout import memory_order, unpermuted
 from gpumorph.engines.cpu.jit.decorators import vectorised
 from gpumorph.engines.cpu.layouts import plain
 from gpumorph.engines.cpu.rows import as_pixels
@@ -27,7 +27,7 @@ def compare_neighbours(labels: np.ndarray, plan: CompareNeighbours) -> np.ndarra
         _compare, pixels, np.array(moved.shape), neighbours, plan.contacts, table, sums.reshape(-1)
     )
     share(compare, range(moved.size // moved.shape[-1]), sums.nbytes)
-    return sums.transpose(np.argsort(order))
+    return unpermuted(sums, order)
 
 
 @vectorised

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from itertools import pairwise
 
 from gpumorph.engines.cpu.threads import available_threads, for_each
+from gpumorph.plans.sizes import ceil_div, cut_range
 
 # The least that is worth a thread's waking, and the most that one task does before Ctrl-C is seen.
 TASK_BYTES = (256 << 10, 64 << 20)
@@ -24,9 +24,11 @@ def threads_for(work: int) -> int:
 def cut_tasks(span: range, size: int) -> list[tuple[int, int]]:
     """(first, end) for each task that `span`, of `size` bytes, is cut into."""
     least, most = TASK_BYTES
-    tasks = 1 if size < 2 * least else max(min(available_threads(), size // least), size // most)
-    tasks = min(tasks, len(span))
-    return list(pairwise(span.start + i * len(span) // tasks for i in range(tasks + 1)))
+    tasks = 1
+    if size >= 2 * least:
+        tasks = max(min(available_threads(), size // least), size // most)
+    pieces = cut_range(len(span), ceil_div(len(span), tasks))
+    return [(span.start + piece.start, span.start + piece.stop) for piece in pieces]
 
 
 def share(

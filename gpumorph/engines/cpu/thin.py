@@ -16,6 +16,7 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 
+from gpumorph.core.layout import axes_last, permuted, unpermuted
 from gpumorph.engines.cpu.jit.bits import BYTE, WORD, funnel, pack_rows, unpack_rows
 from gpumorph.engines.cpu.jit.decorators import inlined, kernel
 from gpumorph.engines.cpu.jit.simd import (
@@ -49,7 +50,9 @@ class _Volumes(NamedTuple):
 
 def thin(image: np.ndarray, plan: Thin) -> np.ndarray:
     """Run `plan`."""
-    moved = plain(np.moveaxis(image, plan.axes, (-3, -2, -1)))
+    # Pack the volumes, between the zeros that the kernels expect.
+    order = axes_last(plan.axes, image.ndim)
+    moved = plain(permuted(image, order))
     depth, height, width = moved.shape[-3:]
     count = math.prod(moved.shape[:-3])
     pitch = width // 64 + 1
@@ -61,6 +64,8 @@ def thin(image: np.ndarray, plan: Thin) -> np.ndarray:
     words, candidates = np.zeros((2, planes[-1, -1] + area + margin), WORD)
     share(partial(pack_rows, as_pixels(moved, BYTE), width, words, places, 0), rows, moved.size)
     volumes = _Volumes(words, words.view(np.uint8), candidates, simple_table(), pitch, area)
+
+    # Take the six steps of a round, until a round removes nothing.
     even = planes[:, ::2].flatten()
     odd = planes[:, 1::2].flatten()
     work = moved.size
@@ -79,13 +84,14 @@ def thin(image: np.ndarray, plan: Thin) -> np.ndarray:
         work = words.nbytes + removed * VOXEL_COST // len(STEPS)
         if done == plan.rounds or not removed:
             break
+
     result = np.empty(moved.shape, bool)
     share(
         partial(unpack_rows, as_pixels(result, BYTE, writable=True), width, words, places),
         rows,
         result.size,
     )
-    return np.moveaxis(result, (-3, -2, -1), plan.axes)
+    return unpermuted(result, order)
 
 
 @instruction(lambda *_: types.int64)
@@ -161,28 +167,33 @@ def _find_candidates(
 @kernel
 def _remove_candidates(volumes: _Volumes, planes: np.ndarray, first: int, end: int) -> int:
     """Take the four subfields of some planes in turn, clear their marks, and count what goes."""
-    words = volumes.words
-    candidates = volumes.candidates
     pitch = volumes.pitch
     count = 0
     for plane in range(first, end):
+        stop = planes[plane] + volumes.area - pitch
         for parity in range(2):
-            for row in range(
-                planes[plane] + parity * pitch, planes[plane] + volumes.area - pitch, 2 * pitch
-            ):
+            for row in range(planes[plane] + parity * pitch, stop, 2 * pitch):
                 marks = 0
                 for at in range(row, row + pitch):
-                    marks |= candidates[np.uintp(at)]
-                for columns in range(2 if marks else 0):
+                    marks |= volumes.candidates[np.uintp(at)]
+                if not marks:
+                    continue
+                for columns in range(2):
                     for at in range(row, row + pitch):
-                        due = candidates[np.uintp(at)] & _EVEN_BITS << columns
-                        gone = 0
-                        candidates[np.uintp(at)] ^= due
-                        while due:
-                            bit = lowest_one(due)
-                            index, corners = _neighbourhood(volumes, 64 * at + bit)
-                            gone |= _is_simple(volumes.table, index, corners) << bit
-                            due = without_lowest(due)
-                        words[np.uintp(at)] ^= gone
-                        count += count_ones(gone)
+                        count += _remove_in_word(volumes, at, _EVEN_BITS << columns)
     return count
+
+
+@inlined
+def _remove_in_word(volumes: _Volumes, at: int, subfield: int) -> int:
+    """Remove the candidates of one `subfield` that are still simple, and count them."""
+    due = volumes.candidates[np.uintp(at)] & subfield
+    volumes.candidates[np.uintp(at)] ^= due
+    gone = 0
+    while due:
+        bit = lowest_one(due)
+        index, corners = _neighbourhood(volumes, 64 * at + bit)
+        gone |= _is_simple(volumes.table, index, corners) << bit
+        due = without_lowest(due)
+    volumes.words[np.uintp(at)] ^= gone
+    return count_ones(gone)

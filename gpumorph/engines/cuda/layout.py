@@ -9,6 +9,7 @@ from typing import NamedTuple
 import cupy
 import numpy as np
 
+from gpumorph.core.layout import axes_last, permuted, unpermuted
 from gpumorph.plans.window import Window
 
 # A trailing axis of up to this many elements stays interleaved with the columns: RGB and RGBA.
@@ -104,8 +105,8 @@ def with_axes_last(
     out: cupy.ndarray | None,
 ) -> cupy.ndarray:
     """``compute(*arrays, out)`` on contiguous arrays whose last axes are `axes`."""
-    last = tuple(range(-len(axes), 0))
-    if axes == last:
+    if axes == tuple(range(-len(axes), 0)):
         return compute(*map(cupy.ascontiguousarray, arrays), out)
-    moved = [cupy.ascontiguousarray(cupy.moveaxis(array, axes, last)) for array in arrays]
-    return cupy.ascontiguousarray(cupy.moveaxis(compute(*moved, None), last, axes))
+    order = axes_last(axes, arrays[0].ndim)
+    moved = [cupy.ascontiguousarray(permuted(array, order)) for array in arrays]
+    return cupy.ascontiguousarray(unpermuted(compute(*moved, None), order))

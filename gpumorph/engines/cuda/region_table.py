@@ -11,6 +11,7 @@ import cupy
 import numpy as np
 
 from gpumorph.core import dtypes
+from gpumorph.core.layout import axes_last
 from gpumorph.engines.cuda.launch import (
     BLOCK_THREADS,
     NULL,
@@ -59,7 +60,7 @@ def _fits_int64(intensity: Intensity) -> bool:
 
 def measure_regions(labels: cupy.ndarray, values: Sequence[Any], plan: RegionProperties) -> Table:
     """Run a `plan` that `fits_table`. This waits for the device twice."""
-    order = sorted(range(-labels.ndim, 0), key=lambda axis: axis in plan.axes)
+    order = axes_last(sorted(plan.axes), labels.ndim)
 
     def as_volumes(array: cupy.ndarray) -> cupy.ndarray:
         moved = cupy.ascontiguousarray(array.transpose(order))

@@ -11,6 +11,7 @@ import numpy as np
 from gpumorph.core.cupy_namespace import cumulative_sum
 from gpumorph.core.dtypes import DType, without_half
 from gpumorph.core.elementwise import foreground
+from gpumorph.core.layout import axes_last, permuted
 from gpumorph.engines.cuda.launch import Launch, launch_threads
 from gpumorph.engines.cuda.sources import define
 from gpumorph.engines.portable.hulls import room_for
@@ -57,9 +58,8 @@ def segmented_reduce(
 def reduce_images(
     array: cupy.ndarray, name: str, axes: tuple[int, ...], dtype: DType
 ) -> cupy.ndarray:
-    """`Engine.reduce`. CuPy's own reductions would give each image just one block."""
-    last = range(-len(axes), 0)
-    moved = cupy.moveaxis(array, sorted(axes), last)
+    """`operations.reduce`. CuPy's own reductions would give each image just one block."""
+    moved = permuted(array, axes_last(sorted(axes), array.ndim))
     size = math.prod(array.shape[axis] for axis in axes)
     firsts = cupy.arange(0, array.size, size, np.int64)
     if name == "any":

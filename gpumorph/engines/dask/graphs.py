@@ -9,7 +9,6 @@ from typing import Any
 import array_api_compat as compat
 import dask.array as da
 import numpy as np
-from dask._task_spec import convert_legacy_graph
 from dask.base import tokenize
 from dask.delayed import Delayed
 from dask.highlevelgraph import HighLevelGraph
@@ -18,6 +17,7 @@ from gpumorph.core.conversion import sample_of, to_host
 from gpumorph.core.cupy_scope import wait_for_gpu
 from gpumorph.core.images import device_scope, namespace
 from gpumorph.engines.dask.grid import Chunk, Extension, Grid, Index, Patch, Rim
+from gpumorph.engines.dask.internals import as_nodes
 from gpumorph.engines.dask.names import is_table, new_name
 
 Task = tuple[Any, ...]
@@ -60,12 +60,12 @@ def as_array(
     """The array of `dtype`, with the chunks of `like`, whose tasks are in `layer`."""
     graph = HighLevelGraph.from_collections(name, layer, dependencies=sources)
     with device_scope(like):
-        return da.Array(graph, name, like.chunks, meta=like._meta.astype(dtype))
+        return da.Array(graph, name, like.chunks, meta=sample_of(like).astype(dtype))
 
 
 def rechunk(array: da.Array, chunks: tuple[Any, ...]) -> da.Array:
     """`array` in other `chunks`. Dask's own tasks would copy on whichever GPU is current."""
-    if chunks == array.chunks or isinstance(array._meta, np.ndarray):
+    if chunks == array.chunks or isinstance(sample_of(array), np.ndarray):
         return array.rechunk(chunks)
     with device_scope(array):
         like = array.rechunk(chunks)
@@ -133,7 +133,7 @@ def read_again(array: da.Array, after: Delayed) -> da.Array:
     Each task that leads to a chunk gets a copy, and the first of those wait for `after`. Data that
     is on the workers already is not copied, and nor is an earlier table of ours.
     """
-    nodes = convert_legacy_graph(dict(array.__dask_graph__()))
+    nodes = as_nodes(array.__dask_graph__())
     name = new_name("again")
     chunks = [(array.name, *index) for index in Grid(array.chunks)]
     copies: dict[Any, Any] = {}
@@ -186,7 +186,7 @@ def reduce_chunks(array: da.Array, name: str, axes: tuple[int, ...], dtype: Any)
         combine = partial(getattr(np, name), **keywords)
         meta = np.empty((0,) * (array.ndim - len(axes)), dtype)
         on_host = da.reduction(array, reduce_chunk, combine, axes, False, dtype, meta=meta)
-        if isinstance(array._meta, np.ndarray):
+        if isinstance(sample_of(array), np.ndarray):
             return on_host
-        upload = partial(on_its_device(lambda _, x: x), array._meta)
+        upload = partial(on_its_device(lambda _, x: x), sample_of(array))
         return on_host.map_blocks(lambda x: upload(np.asarray(x)), meta=upload(meta))

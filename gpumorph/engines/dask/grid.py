@@ -10,6 +10,7 @@ from functools import cached_property
 from typing import Any, NamedTuple, TypeAlias
 
 from gpumorph.core.images import namespace
+from gpumorph.plans.sizes import along
 
 Chunk: TypeAlias = Any
 """A NumPy or CuPy array. The two have more in common than the array API does."""
@@ -83,9 +84,7 @@ class Rim(NamedTuple):
         slabs = []
         for axis, depth in depths.items():
             for start in {0, max(chunk.shape[axis] - depth, 0)}:
-                slab = chunk[
-                    (..., slice(start, start + depth), *[slice(None)] * (-1 - axis))
-                ].copy()
+                slab = chunk[along(axis, slice(start, start + depth))].copy()
                 slabs.append((axis, start, keep(slab) if keep else slab))
         return cls(slabs)
 

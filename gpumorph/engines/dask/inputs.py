@@ -11,7 +11,7 @@ import dask.array as da
 import numpy as np
 from dask.base import tokenize
 
-from gpumorph.core.conversion import refuse_mask
+from gpumorph.core.conversion import refuse_mask, sample_of
 from gpumorph.core.elementwise import identical
 from gpumorph.core.images import device_scope
 from gpumorph.engines.base import Run
@@ -41,7 +41,7 @@ def _checked(array: da.Array) -> da.Array:
         return array
     name = f"gpumorph-input-{tokenize(_describe(array))}"
     layer = {}
-    on_host = isinstance(array._meta, np.ndarray)
+    on_host = isinstance(sample_of(array), np.ndarray)
     for index in Grid(array.chunks):
         shape = tuple(sizes[i] for sizes, i in zip(array.chunks, index, strict=True))
         layer[name, *index] = (

@@ -17,8 +17,9 @@ import numpy as np
 from dask.delayed import Delayed
 from dask.highlevelgraph import HighLevelGraph
 
-from gpumorph.core.conversion import to_host
+from gpumorph.core.conversion import sample_of, to_host
 from gpumorph.core.images import namespace
+from gpumorph.core.layout import axes_last
 from gpumorph.engines import operations
 from gpumorph.engines.base import Engine
 from gpumorph.engines.dask.chunks import is_split, on_chunk
@@ -68,10 +69,10 @@ def label(inner: Engine, image: da.Array, plan: Label) -> tuple[Chunk, Chunk]:
         [image], plan, wraps, label_chunk, partial(_number, plan, batch, pixels)
     )
     name = new_name("counts")
-    layer = {(name, *[0] * len(batch)): (partial(_counts, image._meta), tables.key)}
+    layer = {(name, *[0] * len(batch)): (partial(_counts, sample_of(image)), tables.key)}
     graph = HighLevelGraph.from_collections(name, layer, dependencies=[tables])
     labels = _paint_all(image, plan, label_chunk, tables, plan.dtype)
-    return labels, da.Array(graph, name, [(n,) for n in batch], meta=labels._meta)
+    return labels, da.Array(graph, name, [(n,) for n in batch], meta=sample_of(labels))
 
 
 def keep_heavy(inner: Engine, arrays: list[da.Array], plan: Label, least: int) -> Chunk:
@@ -171,7 +172,7 @@ def _measure(
 ) -> _Pieces:
     numbers = to_host(_numbers(label_chunk, plan, chunk), "labels")
     rim = Rim.of(numbers, depths, lambda x: (x.astype(np.int64) + (number << PIECE_BITS)) * (x > 0))
-    order = [axis for axis in range(-chunk.ndim, 0) if axis not in plan.axes] + list(plan.axes)
+    order = axes_last(plan.axes, chunk.ndim)
     moved = numbers.transpose(order)
     flat = moved.ravel()
     # Pieces are numbered in order of their first pixels, which are where runs begin.
@@ -182,6 +183,7 @@ def _measure(
     coordinates = [i + corner[axis] for i, axis in zip(within, order, strict=True)]
     firsts = np.ravel_multi_index(coordinates, [shape[axis] for axis in order])
 
+    # Weigh each run by its pixels, or by whether it holds a seed.
     weights = np.diff(starts, append=flat.size)
     if seeds is not None:
         weights = np.logical_or.reduceat(to_host(seeds, "seeds").transpose(order).ravel(), starts)
@@ -232,6 +234,7 @@ def _unite(decide: Callable[..., Any], chunks: list[_Pieces], seams: list[np.nda
     Returns a table for each chunk, with the values of its background and its pieces, and whatever
     summary `decide` has made.
     """
+    # Rank the pieces of all chunks by their first pixels, and keep the pairs of equal values.
     firsts, values, weights = (np.concatenate([chunk[n] for chunk in chunks]) for n in range(3))
     bases = np.cumsum([0, *(len(chunk.firsts) for chunk in chunks)])
     names = np.concatenate(seams)
@@ -240,6 +243,7 @@ def _unite(decide: Callable[..., Any], chunks: list[_Pieces], seams: list[np.nda
     ranks = np.argsort(order)
     pairs = ranks[pairs[values[pairs[:, 0]] == values[pairs[:, 1]]]]
 
+    # Hook each root under the lowest that it touches, and flatten the trees, until all pairs agree.
     roots = np.arange(len(firsts))
     while len(pairs := pairs[roots[pairs[:, 0]] != roots[pairs[:, 1]]]):
         np.minimum.at(roots, roots[pairs].max(axis=1), roots[pairs].min(axis=1))

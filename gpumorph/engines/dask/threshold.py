@@ -11,7 +11,7 @@ import numpy as np
 from dask.delayed import Delayed
 from dask.highlevelgraph import HighLevelGraph
 
-from gpumorph.core.conversion import to_host
+from gpumorph.core.conversion import sample_of, to_host
 from gpumorph.core.images import namespace
 from gpumorph.engines.base import Engine
 from gpumorph.engines.dask.chunks import is_split
@@ -48,10 +48,10 @@ def otsu_levels(inner: Engine, arrays: list[da.Array], axes: tuple[int, ...]) ->
             count = partial(_count, inner, axes, group)
             layer |= {(counts, *i): task(count, *keys_of(again, i), bins.key) for i in members}
             shape = tuple(sizes[i] for sizes, i in zip(chunks, group, strict=True))
-            choose = partial(_choose, image._meta, shape, group)
+            choose = partial(_choose, sample_of(image), shape, group)
             layer[name, *group] = choose, bins.key, [(counts, *index) for index in members]
     graph = HighLevelGraph.from_collections(name, layer, dependencies=sources)
-    return da.Array(graph, name, chunks, meta=image._meta)
+    return da.Array(graph, name, chunks, meta=sample_of(image))
 
 
 def _of_whole_images(

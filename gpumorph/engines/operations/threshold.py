@@ -15,7 +15,7 @@ import numpy as np
 from gpumorph.core import dtypes
 from gpumorph.core.elementwise import clean_copy, either, put
 from gpumorph.core.images import cast, dtype_of, namespace, scalar_like
-from gpumorph.core.layout import memory_order
+from gpumorph.core.layout import axes_last, in_memory_order, permuted
 from gpumorph.core.tracing import is_traced
 from gpumorph.core.types import Array
 from gpumorph.engines.base import Engine, MaskedEngine
@@ -76,11 +76,10 @@ def as_rows(
     """The image and any mask. A row's pixels may be in any order, so they follow memory."""
     xp = namespace(image)
     size = math.prod(image.shape[axis] for axis in axes)
-    lying = memory_order(image) if isinstance(image, np.ndarray) else range(-image.ndim, 0)
-    order = [a for a in range(-image.ndim, 0) if a not in axes] + [a for a in lying if a in axes]
+    order = axes_last(in_memory_order(axes, image), image.ndim)
 
     def flattened(array: Array) -> Array:
-        return xp.reshape(xp.permute_dims(array, tuple(a + image.ndim for a in order)), (-1, size))
+        return xp.reshape(permuted(array, order), (-1, size))
 
     return flattened(image), None if missing is None else flattened(missing)
 

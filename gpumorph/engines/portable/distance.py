@@ -16,6 +16,7 @@ import numpy as np
 
 from gpumorph.core.elementwise import put
 from gpumorph.core.images import cast, library_dtype, namespace
+from gpumorph.core.layout import axes_last, permuted, unpermuted
 from gpumorph.core.types import Array
 from gpumorph.engines.portable.shifts import cut, pad
 from gpumorph.plans.distance import Distance, Outcome
@@ -30,7 +31,10 @@ def distance(image: Array, plan: Distance, earlier: Array | None = None) -> Arra
     costs = image if earlier is None else earlier
     labels = image if plan.outcome is Outcome.LABEL else None
     if plan.sought is not None:
-        features = image != 0 if labels is not None else image if plan.sought else ~image
+        if labels is not None:
+            features = image != 0
+        else:
+            features = image if plan.sought else ~image
         far = xp.full_like(image, math.inf, dtype=library_dtype(xp, plan.dtype))
         costs = put(0.0, features, far)
     # Crossings lie far from the features, where float32 might round two costs to one.
@@ -56,7 +60,8 @@ def _along(
 ) -> tuple[Array, Array | None]:
     xp = namespace(costs)
     length = costs.shape[axis]
-    moved = [xp.moveaxis(array, axis, -1) for array in (costs, labels) if array is not None]
+    order = axes_last((axis,), costs.ndim)
+    moved = [permuted(array, order) for array in (costs, labels) if array is not None]
     lines = [xp.reshape(array, (-1, length)) for array in moved]
     count = lines[0].shape[0]
     each = max(GROUP_PIXELS // length, 1)
@@ -65,7 +70,7 @@ def _along(
         for first in range(0, count, each)
     )
     parts = (xp.reshape(xp.concat(part), moved[0].shape) for part in zip(*groups, strict=True))
-    costs, *rest = (xp.moveaxis(part, -1, axis) for part in parts)
+    costs, *rest = (unpermuted(part, order) for part in parts)
     return costs, rest[0] if rest else None
 
 
@@ -81,7 +86,8 @@ class _Tree:
         self._count, self._length = costs.shape
         self._given = costs.dtype
         self._depth = (self._length - 1).bit_length()
-        self._device, margins = compat.device(costs), (0, (1 << self._depth) - self._length)
+        self._device = compat.device(costs)
+        margins = 0, (1 << self._depth) - self._length
         self._costs, self._labels = (
             x if x is None else self._xp.reshape(pad(x, -1, margins, "constant", fill), (-1,))
             for x, fill in ((cast(costs, plan.dtype), math.inf), (labels, 0))

@@ -10,6 +10,7 @@ import numpy as np
 from gpumorph.core import dtypes
 from gpumorph.core.elementwise import clean_copy, foreground
 from gpumorph.core.images import library_dtype, namespace, scalar_like
+from gpumorph.core.layout import axes_last, permuted, unpermuted
 from gpumorph.core.types import Array
 from gpumorph.engines.portable.reconstruct import reconstruct
 from gpumorph.engines.portable.shifts import shifted
@@ -21,26 +22,28 @@ from gpumorph.plans.reconstruct import plan_reconstruction
 def label(image: Array, plan: Label) -> tuple[Array, Array]:
     """Run `plan`."""
     xp = namespace(image)
-    last = tuple(range(-len(plan.axes), 0))
-    moved = xp.moveaxis(image, plan.axes, last)
+    order = axes_last(plan.axes, image.ndim)
+    moved = permuted(image, order)
     roots, indices = _roots(moved, plan)
+
+    # Number the roots of each image in raster order, and give each pixel its root's number.
     dtype = library_dtype(xp, plan.dtype)
-    rows = xp.reshape(roots == indices, (*moved.shape[: -len(last)], -1))
+    rows = xp.reshape(roots == indices, (*moved.shape[: -len(plan.axes)], -1))
     ranks = xp.cumulative_sum(xp.astype(rows, dtype), axis=-1, dtype=dtype)
     found = xp.take(xp.reshape(ranks, (-1,)), xp.where(roots < 0, indices, roots))
     labels = xp.where(foreground(moved), xp.reshape(found, moved.shape), scalar_like(0, found))
-    return xp.moveaxis(labels, last, plan.axes), ranks[..., -1]
+    return unpermuted(labels, order), ranks[..., -1]
 
 
 def filter_by_size(image: Array, plan: Label, min_size: int) -> Array:
     """The components of at least `min_size` pixels."""
     xp = namespace(image)
-    last = tuple(range(-len(plan.axes), 0))
-    moved = xp.moveaxis(image, plan.axes, last)
+    order = axes_last(plan.axes, image.ndim)
+    moved = permuted(image, order)
     roots, _ = _roots(moved, plan)
     ordered = xp.sort(roots)
     sizes = xp.searchsorted(ordered, roots, side="right") - xp.searchsorted(ordered, roots)
-    return xp.moveaxis(xp.reshape((sizes >= min_size) & (roots >= 0), moved.shape), last, plan.axes)
+    return unpermuted(xp.reshape((sizes >= min_size) & (roots >= 0), moved.shape), order)
 
 
 def _roots(image: Array, plan: Label) -> tuple[Array, Array]:

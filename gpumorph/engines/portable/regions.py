@@ -13,6 +13,7 @@ import numpy as np
 from gpumorph.core import dtypes
 from gpumorph.core.elementwise import clean_copy, complement, put
 from gpumorph.core.images import cast, namespace
+from gpumorph.core.layout import axes_last, permuted, unpermuted
 from gpumorph.core.types import Array
 from gpumorph.engines.portable.shifts import pad
 from gpumorph.engines.portable.tables import (
@@ -126,7 +127,7 @@ class _BlockRuns:
         self.is_one_image = all(
             n == 1 for axis, n in enumerate(block.shape, -labels.ndim) if axis not in plan.axes
         )
-        self.order = sorted(range(-labels.ndim, 0), key=lambda axis: axis in plan.axes)
+        self.order = axes_last(sorted(plan.axes), labels.ndim)
         self._shape = tuple(labels.shape[axis] for axis in self.order)
         flat = self.flat(labels)
         self.size = math.prod(self._shape)
@@ -137,8 +138,7 @@ class _BlockRuns:
         self.labels = xp.take(flat, self.firsts)
 
     def flat(self, array: Array) -> Array:
-        order = tuple(axis + array.ndim for axis in self.order)
-        return self._xp.reshape(self._xp.permute_dims(array, order), (-1,))
+        return self._xp.reshape(permuted(array, self.order), (-1,))
 
     def locate(self, indices: Array) -> tuple[Array, dict[int, Array]]:
         """The number of each pixel's image, and its place along each axis."""
@@ -160,6 +160,4 @@ class _BlockRuns:
             flat = np.repeat(values, ends_of(self.firsts, self.size) - self.firsts)
         else:
             flat = xp.take(values, xp.cumulative_sum(cast(self._begins, _WHOLE)) - 1)
-        return xp.permute_dims(
-            xp.reshape(flat, self._shape), tuple(np.argsort(self.order).tolist())
-        )
+        return unpermuted(xp.reshape(flat, self._shape), self.order)

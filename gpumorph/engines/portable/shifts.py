@@ -12,11 +12,12 @@ from gpumorph.core.dtypes import Number
 from gpumorph.core.images import namespace
 from gpumorph.core.types import Array
 from gpumorph.plans.borders import source_indices
+from gpumorph.plans.sizes import along
 
 
 def cut(array: Array, axis: int, start: int, length: int) -> Any:
     """`length` pixels along `axis`, from `start`."""
-    return array[(..., slice(start, start + length), *[slice(None)] * (-1 - axis))]
+    return array[along(axis, slice(start, start + length))]
 
 
 def pad(array: Array, axis: int, margins: tuple[int, int], mode: str, fill: Number) -> Array:

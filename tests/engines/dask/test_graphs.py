@@ -112,3 +112,9 @@ def test_streaming_names_unknown_chunk_sizes():
     stack = da.from_array(LEVELS, 1)
     with pytest.raises(ValueError, match="compute_chunk_sizes"):
         gm.map_batches(lambda x: x, stack[stack.any((1, 2))])
+
+
+def test_a_private_name_that_dask_has_moved_is_named(monkeypatch):
+    monkeypatch.delattr("dask._task_spec.convert_legacy_graph")
+    with pytest.raises(ImportError, match=r"has no dask\._task_spec.*install an earlier Dask"):
+        gm.label(da.ones((4, 4), dtype=bool, chunks=2))

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from functools import partial
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -24,7 +25,7 @@ from gpumorph.engines.cpu.pointwise import pointwise
 from gpumorph.engines.cpu.rows import as_pixels, scratch
 from gpumorph.engines.cpu.threads import available_threads, for_each
 from gpumorph.plans.distance import METRICS, Distance, Outcome
-from gpumorph.plans.sizes import ceil_div, even_step
+from gpumorph.plans.sizes import ceil_div, cut_range, even_step
 
 # Measured on planes and volumes of blobs: smaller blocks spend their time in Python.
 BLOCK_PIXELS = 1 << 17
@@ -105,13 +106,13 @@ def _scan(image: np.ndarray, steps: np.ndarray, axis: int, sought: bool) -> bool
     wanted = ceil_div(available_threads(), image.size // (rows * pitch))
     width = even_step(pitch, max(ceil_div(pitch, wanted), BLOCK_PIXELS // rows, MIN_COLUMNS))
 
-    def scan(task: tuple[int, int]) -> None:
-        plane, x = task
-        count_steps(pixels, flat, sought, plane + x, pitch, rows, min(width, pitch - x))
+    def scan(task: tuple[int, slice]) -> None:
+        plane, columns = task
+        count_steps(
+            pixels, flat, sought, plane + columns.start, pitch, rows, columns.stop - columns.start
+        )
 
-    planes = range(0, image.size, rows * pitch)
-    columns = range(0, pitch, width)
-    for_each(scan, [(plane, x) for plane in planes for x in columns])
+    for_each(scan, list(product(range(0, image.size, rows * pitch), cut_range(pitch, width))))
     return True
 
 
@@ -123,14 +124,12 @@ def _each_block(function: Callable[..., None], axis: int, *arrays: np.ndarray) -
     width = even_step(pitch, max(min(MAX_COLUMNS, BLOCK_PIXELS // length), 1))
     each = max(BLOCK_PIXELS // (length * width), 1)
 
-    def run(task: tuple[int, int]) -> None:
-        first, x = task
+    def run(task: tuple[slice, slice]) -> None:
+        planes, columns = task
         with np.errstate(all="ignore"):
-            function(slice(x, min(x + width, pitch)), *(s[first : first + each] for s in stacks))
+            function(columns, *(stack[planes] for stack in stacks))
 
-    firsts = range(0, len(stacks[0]), each)
-    columns = range(0, pitch, width)
-    for_each(run, [(first, x) for first in firsts for x in columns])
+    for_each(run, list(product(cut_range(len(stacks[0]), each), cut_range(pitch, width))))
 
 
 def _lower(

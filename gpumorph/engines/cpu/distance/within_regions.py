@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import math
 from functools import partial
+from itertools import product
 
 import numpy as np
 
-from gpumorph.core.layout import memory_order
+from gpumorph.core.layout import memory_order, unpermuted
 from gpumorph.engines.cpu.distance.driver import BLOCK_PIXELS, lower_along
 from gpumorph.engines.cpu.distance.lower_envelope import EUCLIDEAN, Rule
 from gpumorph.engines.cpu.jit.comparing import differences
@@ -19,7 +20,7 @@ from gpumorph.engines.cpu.rows import as_pixels
 from gpumorph.engines.cpu.tasks import share
 from gpumorph.engines.cpu.threads import for_each
 from gpumorph.plans.distance import RegionDistance
-from gpumorph.plans.sizes import even_step
+from gpumorph.plans.sizes import cut_range, even_step
 
 # Narrower strips of columns waste the cache lines and the pages that they fetch.
 MIN_COLUMNS = 1024
@@ -32,22 +33,20 @@ def region_distances(labels: np.ndarray, plan: RegionDistance) -> np.ndarray:
     moved = plain(labels.transpose(order))
     costs = np.empty(moved.shape, search.dtype)
     passes = sorted(zip(map(order.index, search.axes), search.weights, strict=True), reverse=True)
-    # The passes that do not cross the outermost axis take a slab at a time, while it is in cache.
+    # The passes that do not cross the outermost axis take a piece at a time, in the cache.
     inner = [x for x in passes if x[0]]
     step = max(BLOCK_PIXELS * len(moved) // moved.size, 1)
 
-    def within_slab(first: int) -> None:
+    def within_piece(piece: slice) -> None:
         for number, (axis, weight) in enumerate(inner):
-            _pass(
-                moved[first : first + step], costs[first : first + step], axis, weight, not number
-            )
+            _pass(moved[piece], costs[piece], axis, weight, is_first=not number)
 
-    for_each(within_slab, range(0, len(moved), step))
+    for_each(within_piece, cut_range(len(moved), step))
     for axis, weight in passes[len(inner) :]:
         _pass(moved, costs, axis, weight, not inner)
     result = costs if costs.dtype == np.float32 else np.empty(costs.shape, np.float32)
     in_pieces(lambda box: np.sqrt(costs[box], out=result[box]), [costs])
-    return result.transpose(np.argsort(order))
+    return unpermuted(result, order)
 
 
 def _pass(labels: np.ndarray, costs: np.ndarray, axis: int, weight: float, is_first: bool) -> None:
@@ -72,16 +71,13 @@ def _limit_along(
     planes = len(costs) // (length * pitch)
     each = max(BLOCK_PIXELS // (length * width), 1)
 
-    def limit(task: tuple[int, int]) -> None:
-        first, x = task
-        steps = np.empty(min(width, pitch - x), costs.dtype)
-        _limit_columns(
-            pixels, costs, steps, (length, pitch, x), weight, first, min(first + each, planes)
-        )
+    def limit(task: tuple[slice, slice]) -> None:
+        part, columns = task
+        steps = np.empty(columns.stop - columns.start, costs.dtype)
+        strip = length, pitch, columns.start
+        _limit_columns(pixels, costs, steps, strip, weight, part.start, part.stop)
 
-    for_each(
-        limit, [(first, x) for first in range(0, planes, each) for x in range(0, pitch, width)]
-    )
+    for_each(limit, list(product(cut_range(planes, each), cut_range(pitch, width))))
 
 
 @inlined

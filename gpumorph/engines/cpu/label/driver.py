@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import math
-from functools import cache, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from gpumorph.core.cache import cached
 from gpumorph.core.dtypes import DType
-from gpumorph.core.layout import memory_order
+from gpumorph.core.layout import axes_last, in_memory_order, memory_order, permuted, unpermuted
 from gpumorph.engines.cpu.jit.bits import BYTE, WORD, pack_rows
 from gpumorph.engines.cpu.label.classes import Classes, join_classes, list_neighbours, rank_words
 from gpumorph.engines.cpu.label.union_find import (
@@ -26,7 +26,6 @@ from gpumorph.engines.cpu.label.union_find import (
     paint_runs,
     read_values,
 )
-from gpumorph.engines.cpu.layouts import axes_last
 from gpumorph.engines.cpu.rows import as_pixels
 from gpumorph.engines.cpu.tasks import cut_tasks, share
 from gpumorph.engines.cpu.threads import for_each
@@ -96,7 +95,7 @@ def sieve_patches(
 
 def keep_seeded(marker: np.ndarray, mask: np.ndarray, plan: Reconstruct, out: np.ndarray) -> None:
     """Reconstruct bool by mutual neighbours: keep the components of the mask that hold a seed."""
-    order = axes_last(memory_order(mask), plan.step.window.axes)
+    order = axes_last(in_memory_order(plan.step.window.axes, mask), memory_order(mask))
     marker, mask = (np.ascontiguousarray(array.transpose(order)) for array in (marker, mask))
     parts = plan.transposed(order).components
     flip = -int(not plan.step.maximum)
@@ -121,15 +120,8 @@ def keep_seeded(marker: np.ndarray, mask: np.ndarray, plan: Reconstruct, out: np
         target[...] = result
 
 
-@cache
-def _orders(axes: tuple[int, ...], ndim: int) -> tuple[list[int], list[int]]:
-    """The order that puts `axes` last, and the one that puts them back."""
-    order = [axis for axis in range(-ndim, 0) if axis not in axes] + list(axes)
-    return order, np.argsort(order).tolist()
-
-
 def _with_axes_last(image: np.ndarray, plan: Label) -> np.ndarray:
-    return np.ascontiguousarray(image.transpose(_orders(plan.axes, image.ndim)[0]))
+    return np.ascontiguousarray(permuted(image, axes_last(plan.axes, image.ndim)))
 
 
 def _as_long_rows(image: np.ndarray, plan: Label) -> tuple[np.ndarray, Label]:
@@ -247,7 +239,7 @@ def _describe(runs: Forest, image: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def _paint(runs: Forest, values: np.ndarray, shape: tuple[int, ...], plan: Label) -> np.ndarray:
     result = np.empty(shape, values.dtype)
     _fill(runs, values, result)
-    return result.transpose(_orders(plan.axes, result.ndim)[1])
+    return unpermuted(result, axes_last(plan.axes, result.ndim))
 
 
 def _fill(runs: Forest, values: np.ndarray, result: np.ndarray) -> None:

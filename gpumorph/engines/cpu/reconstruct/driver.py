@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from gpumorph.core.cache import cached
-from gpumorph.core.layout import memory_order
+from gpumorph.core.layout import axes_last, in_memory_order, memory_order
 from gpumorph.engines.cpu.jit.keys import Codec, key_type, make_codec
 from gpumorph.engines.cpu.jit.simd import VECTOR_BYTES
-from gpumorph.engines.cpu.layouts import axes_last, empty_like
+from gpumorph.engines.cpu.layouts import empty_like
 from gpumorph.engines.cpu.reconstruct.priority_flood import HEAD, HEAP_SIZE, TAIL, flood, seed_heap
 from gpumorph.engines.cpu.reconstruct.sweeps import Agenda, load_rows, store_rows, sweep
 from gpumorph.engines.cpu.rows import aligned_bytes, as_pixels
@@ -44,7 +44,7 @@ def reconstruct(
     marker: np.ndarray, mask: np.ndarray, plan: Reconstruct, out: np.ndarray | None
 ) -> np.ndarray:
     """Run `plan` on aligned arrays in native byte order."""
-    order = axes_last(memory_order(mask), plan.step.window.axes)
+    order = axes_last(in_memory_order(plan.step.window.axes, mask), memory_order(mask))
     plan = plan.transposed(order)
     shape = mask.transpose(order).shape
     layout = _lay_out(plan, shape)

@@ -10,7 +10,7 @@ import numpy as np
 
 from gpumorph.core import dtypes
 from gpumorph.core.dtypes import DType
-from gpumorph.core.layout import memory_order
+from gpumorph.core.layout import axes_last, in_memory_order, unpermuted
 from gpumorph.engines.cpu.layouts import plain
 from gpumorph.engines.cpu.regions.runs import (
     RegionRuns,
@@ -70,7 +70,7 @@ def map_regions(
         )
 
     for_each(paint, range(pieces.count))
-    return result.transpose(np.argsort(pieces.order))
+    return unpermuted(result, pieces.order)
 
 
 class _Pieces:
@@ -79,9 +79,9 @@ class _Pieces:
     def __init__(
         self, labels: np.ndarray, values: Sequence[np.ndarray], plan: RegionProperties, block: Block
     ) -> None:
-        inner = [axis for axis in memory_order(labels) if axis in plan.axes]
-        self._outer = [axis for axis in range(-labels.ndim, 0) if axis not in plan.axes]
-        self.order = self._outer + inner
+        inner = in_memory_order(plan.axes, labels)
+        self.order = axes_last(inner, labels.ndim)
+        self._outer = self.order[: -len(inner)]
         self._plan = plan
         self._block = block
         self._dtype = labels.dtype

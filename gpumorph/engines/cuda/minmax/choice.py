@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import cupy
 
 from gpumorph.core.cache import cached
+from gpumorph.core.layout import axes_last, permuted, unpermuted
 from gpumorph.engines import operations
 from gpumorph.engines.base import Engine, allowed_kernels, unsuitable_kernel
 from gpumorph.engines.cuda.layout import MAX_CHANNELS, MAX_GRAIN, inner_size
@@ -172,18 +173,18 @@ def _with_axes_last(engine: Engine, plan: MinMax, target: Target) -> Kernel:
     axes = plan.window.axes
     shape = target.shape
     last = tuple(range(-len(axes), 0))
-    order = sorted(range(-len(shape), 0), key=lambda axis: axis in axes)
+    order = axes_last(axes, len(shape))
     moved = replace(plan, window=replace(plan.window, axes=last), ball=None)
     aligned = MAX_GRAIN // plan.dtype.itemsize
     inner = Target(tuple(shape[axis] for axis in order), aligned, target.may_compile)
     kernel = choose_kernel(engine, moved, inner)
 
     def move(array: Any) -> Any:
-        return None if array is None else cupy.moveaxis(array, axes, last).copy()
+        return None if array is None else permuted(array, order).copy()
 
     def run(image: Any, result: Any, other: Any) -> None:
         kernel.run(move(image), done := cupy.empty(inner.shape, result.dtype), move(other))
-        result[...] = cupy.moveaxis(done, last, axes)
+        result[...] = unpermuted(done, order)
 
     return Kernel(kernel.names, run)
 
