@@ -43,7 +43,6 @@ from gpumorph.engines.cpu.jit.simd import BLOCK_BYTES, VECTOR_BYTES, atomic_add,
 from gpumorph.engines.cpu.minmax.records import (
     ARRAY_COUNT,
     BUFFER_BYTES,
-    DIRECT,
     IMAGE,
     POINTWISE,
     RESULT,
@@ -62,6 +61,8 @@ NEXT, FINISHED = range(2)
 NO_POSITION = -1
 
 _LAST_MARK = mark(LAST)
+# The bytes of an operand, and of an entry of a list.
+_WORD = 8
 
 
 @kernel
@@ -84,27 +85,26 @@ def run_bands(
     any effect. The caller then passes that `position` back, with a program that does carry NaN.
     """
     header = header_at(program)
-    base = np.int64(scratch.ctypes.data)
-    for number in range(header.buffer_count):
-        buffer = buffer_at(header.buffers + number * BUFFER_BYTES)
-        start = data_of(arrays[number]) if number < ARRAY_COUNT else base + buffer.start
-        scratch[number] = start
-        x = 0
-        while buffer.is_constant and x < header.row_bytes:
-            write(start + x, fill_vector(buffer.pattern))
-            x += VECTOR_BYTES
+    _place_buffers(header, scratch, arrays)
 
+    # A band begins `lead` rows above its top. A position counts those rows too.
     lead = 2 * header.furthest
     span = header.band_rows + lead
-    band, done = (-1, -1) if position < 0 else (position // span, position % span)
+    band = position // span
+    done = position % span
+    is_resuming = position != NO_POSITION
     while True:
-        if done < 0:
+        # Take the next band.
+        if not is_resuming:
             band = band + 1 if patience < 0 else atomic_add(progress, NEXT, 1)
             done = 0
+        is_resuming = False
         if band >= end_band:
             while patience > 0 and atomic_add(progress, FINISHED, 0) < end_band:
                 patience -= 1
             return NO_POSITION
+
+        # For each of its rows, take every step that has a row to make.
         plane = band // header.bands
         top = band % header.bands * header.band_rows
         bottom = min(top + header.band_rows, header.height)
@@ -116,9 +116,21 @@ def run_bands(
                 row = y + step.ahead
                 if first <= row < end and _make_row(header, scratch, step, plane, row, first, end):
                     return band * span + y - top + lead
-        done = -1
         if patience >= 0:
             atomic_add(progress, FINISHED, 1)
+
+
+@inlined
+def _place_buffers(header: Any, scratch: np.ndarray, arrays: tuple[int, int, int, int]) -> None:
+    """Note the address of each buffer, and fill those that are constant."""
+    base = np.int64(scratch.ctypes.data)
+    for number in range(header.buffer_count):
+        buffer = buffer_at(header.buffers + number * BUFFER_BYTES)
+        start = data_of(arrays[number]) if number < ARRAY_COUNT else base + buffer.start
+        scratch[number] = start
+        if buffer.is_constant:
+            for x in range(0, header.row_bytes, VECTOR_BYTES):
+                write(start + x, fill_vector(buffer.pattern))
 
 
 @inlined
@@ -129,116 +141,206 @@ def _make_row(
 
     Return True if it has met a NaN that its routine cannot carry. Taking it again does no harm.
     """
-    size = header.row_bytes
-    operands = _operands(header, scratch)
     target = _row(header, scratch, step.target, plane, y)
     if step.method == POINTWISE:
-        write(operands, target)
-        write(operands + 8, _row(header, scratch, step.a, plane, y))
-        write(operands + 16, _row(header, scratch, step.b, plane, y))
-        write(operands + 24, _row(header, scratch, step.c, plane, y))
-        write(operands + 32, _row(header, scratch, step.d, plane, y))
-        coming = _row(header, scratch, RESULT if step.target == RESULT else IMAGE, plane, y + 1)
-        call_at(step.routine, operands, size, 0, coming & header.fetch_mask)
+        _apply_pointwise(header, scratch, step, plane, y, target)
         return False
 
-    # Lines are aligned as the source is, so that loads and stores are both aligned.
-    method = step.method
+    # Lines are aligned as their source is, so that loads and stores are both aligned.
+    skew = 0 if step.method == RING else scratch[np.uintp(step.a)] & header.skew_mask
+    lines = np.int64(scratch.ctypes.data) + step.lines + skew
+    if step.method == VAN_HERK:
+        if _columns_by_van_herk(header, scratch, step, plane, y, first, end, lines, skew, target):
+            return True
+    else:
+        if step.method == RING and _fill_ring(header, scratch, step, plane, y, first, lines):
+            return True
+        _columns_from_rows(header, scratch, step, plane, y, first, lines, skew, target)
+    if step.method != RING:  # The rows of a ring have their margins already.
+        for i in range(step.line_count):
+            _add_margins(header, scratch, step, lines + i * step.pitch)
+    _reduce_along_row(header, scratch, step, plane, y, lines, target)
+    return False
+
+
+@inlined
+def _apply_pointwise(
+    header: Any, scratch: np.ndarray, step: Any, plane: int, y: int, target: int
+) -> None:
+    operands = _operands(header, scratch)
+    operand = _put_row(operands, target)
+    operand = _put_row(operand, _row(header, scratch, step.a, plane, y))
+    operand = _put_row(operand, _row(header, scratch, step.b, plane, y))
+    operand = _put_row(operand, _row(header, scratch, step.c, plane, y))
+    _put_row(operand, _row(header, scratch, step.d, plane, y))
+    coming = _row(header, scratch, RESULT if step.target == RESULT else IMAGE, plane, y + 1)
+    call_at(step.routine, operands, header.row_bytes, 0, coming & header.fetch_mask)
+
+
+@inlined
+def _columns_by_van_herk(
+    header: Any,
+    scratch: np.ndarray,
+    step: Any,
+    plane: int,
+    y: int,
+    first: int,
+    end: int,
+    line: int,
+    skew: int,
+    target: int,
+) -> bool:
+    """Make the `line` of a tall box from a suffix and the prefix. Return whether NaN was met."""
+    size = header.row_bytes
     pitch = step.pitch
     height = step.window_height
     top = y + step.top
-    skew = 0 if method == RING else scratch[np.uintp(step.a)] & header.skew_mask
-    lines = np.int64(scratch.ctypes.data) + step.lines + skew
-    kept = lines + step.line_count * pitch
+    phase = (y - first) % height
+    prefix = line + pitch
+    suffixes = prefix + pitch
+    operands = _operands(header, scratch)
 
-    # Rows enter the ring one at a time, and the suffixes a period at a time, from the bottom up.
-    phase = (y - first) % height if method != DIRECT else 0
-    entering = 0 if method == DIRECT else height if y == first else 1
-    if method == VAN_HERK:
-        entering = 1 if phase else height + 1
-    for i in range(entering):
-        row = height - 1 - i % height
-        count = 1
-        follows = LAST
-        source = _source(header, scratch, step, plane, top + row)
-        place = kept + (1 + min(row, end - 1 - y)) * pitch
-        coming = source - size
-        if method == RING:
-            place = kept + _wrapped(phase + row, height) * pitch
-            coming = source
-        elif i == entering - 1:
-            place = kept
-            coming = target
-            follows = NESTED
-        write(operands, source)
-        if method == VAN_HERK and (phase or 0 < i < height):
-            write(operands + 8, kept if phase else kept + (1 + min(row + 1, end - 1 - y)) * pitch)
-            count = 2
-        write(operands + 8 * count, -4 * place - follows)
-        write(operands + 8 * count + 8, kept + (1 + phase) * pitch)
-        write(operands + 8 * count + 16, -4 * lines - LAST)
-        if _reduce(header, scratch, step, size, skew + SEARCH, coming):
+    # A period begins with its suffixes, from the bottom up. Those past the band share one row.
+    if phase == 0:
+        last = end - 1 - y
+        for row in range(height - 1, -1, -1):
+            source = _source(header, scratch, step, plane, top + row)
+            operand = _put_row(operands, source)
+            if row < height - 1:
+                operand = _put_row(operand, suffixes + min(row + 1, last) * pitch)
+            _put_store(operand, suffixes + min(row, last) * pitch, LAST)
+            if _reduce(header, scratch, step, size, skew + SEARCH, source - size):
+                return True
+
+    # The entering row joins the prefix, and the suffix of this phase then completes the line.
+    operand = _put_row(operands, _source(header, scratch, step, plane, top + height - 1))
+    if phase:
+        operand = _put_row(operand, prefix)
+    operand = _put_store(operand, prefix, NESTED)
+    operand = _put_row(operand, suffixes + phase * pitch)
+    _put_store(operand, line, LAST)
+    return _reduce(header, scratch, step, size, skew + SEARCH, target) != 0
+
+
+@inlined
+def _fill_ring(
+    header: Any, scratch: np.ndarray, step: Any, plane: int, y: int, first: int, lines: int
+) -> bool:
+    """Copy the window's new rows into the ring, with their margins. Return whether NaN was met."""
+    height = step.window_height
+    phase = (y - first) % height
+    ring = lines + step.line_count * step.pitch
+    entering = height if y == first else 1
+    for row in range(height - 1, height - 1 - entering, -1):
+        source = _source(header, scratch, step, plane, y + step.top + row)
+        place = ring + _wrapped(phase + row, height) * step.pitch
+        _put_store(_put_row(_operands(header, scratch), source), place, LAST)
+        if _reduce(header, scratch, step, header.row_bytes, SEARCH, source):
             return True
-        if method == RING:
-            _add_margins(header, scratch, step, place)
+        _add_margins(header, scratch, step, place)
+    return False
 
-    if method != VAN_HERK:
+
+@inlined
+def _columns_from_rows(
+    header: Any,
+    scratch: np.ndarray,
+    step: Any,
+    plane: int,
+    y: int,
+    first: int,
+    lines: int,
+    skew: int,
+    target: int,
+) -> None:
+    """Make each line from the rows that it lists, which lie in the ring or else in the source."""
+    height = step.window_height
+    top = y + step.top
+    ring = lines + step.line_count * step.pitch
+    size = header.row_bytes
+    phase = 0
+    back = 0
+    if step.method == RING:
         # A ring goes by whole aligned blocks, from before one margin to beyond the other.
-        back = (step.before + VECTOR_BYTES - 1) & -VECTOR_BYTES if method == RING else 0
-        entry = step.rows
-        line = lines - back
-        operand = operands
-        # Rows of the image itself, away from its edges, are evenly spaced.
-        even = step.a == IMAGE and top >= 0 and top + height <= header.height
-        origin = _row(header, scratch, IMAGE, plane, top)
-        stride = buffer_at(header.buffers + IMAGE * BUFFER_BYTES).row_stride
-        while True:
-            row = word_at(entry)
-            if row < 0:
-                write(operand, -4 * line + 1 + row)
-                line += pitch
-            elif method == RING:
-                write(operand, kept + _wrapped(phase + row, height) * pitch - back)
-            elif even:
-                write(operand, origin + row * stride)
-            else:
-                write(operand, _source(header, scratch, step, plane, top + row))
-            if row == _LAST_MARK:
-                break
-            entry = entry + 8
-            operand = operand + 8
-        whole = (back + size + step.after + BLOCK_BYTES - 1) & -BLOCK_BYTES
-        _reduce(header, scratch, step, whole if method == RING else size, skew, target)
-    for i in range(0 if method == RING else step.line_count):
-        _add_margins(header, scratch, step, lines + i * pitch)
+        phase = (y - first) % height
+        back = (step.before + VECTOR_BYTES - 1) & -VECTOR_BYTES
+        size = (back + size + step.after + BLOCK_BYTES - 1) & -BLOCK_BYTES
 
-    entry = step.taps
-    operand = operands
-    left = lines - step.before
-    coming = _row(header, scratch, step.a, plane, top + height)
+    # Rows of the image itself, away from its edges, are evenly spaced.
+    are_even = step.a == IMAGE and top >= 0 and top + height <= header.height
+    origin = _row(header, scratch, IMAGE, plane, top)
+    stride = buffer_at(header.buffers + IMAGE * BUFFER_BYTES).row_stride
+
+    entry = step.rows
+    line = lines - back
+    operand = _operands(header, scratch)
     while True:
-        tap = word_at(entry)
-        entry += 8
-        if tap >= 0:
-            write(operand, left + tap)
-            operand += 8
-            continue
-        if tap == _LAST_MARK:
-            length = size
-            start = target
-            skew = target & header.skew_mask
+        row = word_at(entry)
+        entry += _WORD
+        if row < 0:  # A mark ends a line.
+            operand = _put_store(operand, line, _what_follows(row))
+            line += step.pitch
+        elif step.method == RING:
+            operand = _put_row(operand, ring + _wrapped(phase + row, height) * step.pitch - back)
+        elif are_even:
+            operand = _put_row(operand, origin + row * stride)
         else:
-            # Taps only look ahead, so whole blocks of a line can be overwritten from its start.
-            start = left & -BLOCK_BYTES
-            skew = 0
-            length = (lines + size + step.after - start + BLOCK_BYTES - 1) & -BLOCK_BYTES
-            for other in range(operands, operand, 8):
-                write(other, word_at(other) - left + start)
-        write(operand, -4 * start - LAST)
-        _reduce(header, scratch, step, length, skew, coming)
-        if tap == _LAST_MARK:
-            return False
+            operand = _put_row(operand, _source(header, scratch, step, plane, top + row))
+        if row == _LAST_MARK:
+            break
+    _reduce(header, scratch, step, size, skew, target)
+
+
+@inlined
+def _reduce_along_row(
+    header: Any, scratch: np.ndarray, step: Any, plane: int, y: int, lines: int, target: int
+) -> None:
+    """Take each stage's minimum of shifted lines. The last stage stores into `target`."""
+    operands = _operands(header, scratch)
+    left = lines - step.before
+    coming = _row(header, scratch, step.a, plane, y + step.top + step.window_height)
+    entry = step.taps
+    while True:
+        # List the stage's taps, up to its mark.
         operand = operands
+        tap = word_at(entry)
+        while tap >= 0:
+            operand = _put_row(operand, left + tap)
+            entry += _WORD
+            tap = word_at(entry)
+        entry += _WORD
+        if tap == _LAST_MARK:
+            _put_store(operand, target, LAST)
+            _reduce(header, scratch, step, header.row_bytes, target & header.skew_mask, coming)
+            return
+
+        # Taps only look ahead, so whole blocks of a line can be overwritten from its start.
+        start = left & -BLOCK_BYTES
+        length = (lines + header.row_bytes + step.after - start + BLOCK_BYTES - 1) & -BLOCK_BYTES
+        for listed in range(operands, operand, _WORD):
+            write(listed, word_at(listed) - left + start)
+        _put_store(operand, start, LAST)
+        _reduce(header, scratch, step, length, 0, coming)
+
+
+@inlined
+def _put_row(operand: int, address: int) -> int:
+    """List a row for a routine to read, and return the place of the next operand."""
+    write(operand, address)
+    return operand + _WORD
+
+
+@inlined
+def _put_store(operand: int, address: int, what_follows: int) -> int:
+    """List a store of the minimum so far, as `row_routines` decodes it. Return the next place."""
+    write(operand, -4 * address - what_follows)
+    return operand + _WORD
+
+
+@inlined
+def _what_follows(entry: int) -> int:
+    """The reverse of `mark`."""
+    return -1 - entry
 
 
 @inlined
@@ -274,7 +376,7 @@ def _add_margins(header: Any, scratch: np.ndarray, step: Any, line: int) -> None
     size = header.row_bytes
     sources = step.edge_bytes
     x = 0
-    if not sources:
+    if not sources:  # The outside is a constant.
         fill = read_like(fill_vector(0), scratch[np.uintp(step.b)])
         while x < max(step.before, step.after):
             write(line + size + x, fill)
