@@ -14,7 +14,7 @@ import numpy as np
 
 from gpumorph.core.layout import memory_order, permuted, unpermuted
 from gpumorph.engines.cpu.jit.decorators import inlined, kernel
-from gpumorph.engines.cpu.jit.simd import lowest_one, prefetch
+from gpumorph.engines.cpu.jit.simd import lowest_one, prefetch, without_lowest
 from gpumorph.engines.cpu.layouts import empty_like
 from gpumorph.engines.cpu.threads import available_threads, for_each
 from gpumorph.engines.portable.tables import order_by
@@ -29,6 +29,11 @@ AHEAD = 12
 # A cell that is not negative holds one of these, or else the number of a node.
 _UNSEEN = 0
 _WALL = 1
+# The columns of a node, and the number that no node has.
+_PARENT, _AREA, _DARKEST = range(3)
+_NO_NODE = 0
+# Neighbours before this one have a bit of a word each. Its bit stands for all the rest too.
+_LAST_BIT = 62
 
 
 def area_filter(image: np.ndarray, walls: np.ndarray | None, plan: AreaFilter) -> np.ndarray:
@@ -55,6 +60,7 @@ def area_filter(image: np.ndarray, walls: np.ndarray | None, plan: AreaFilter) -
 def _filter(
     image: np.ndarray, walls: np.ndarray | None, moves: np.ndarray, plan: AreaFilter
 ) -> np.ndarray:
+    # Surround the image with walls, so that no neighbour needs a test of bounds.
     margins = np.abs(moves).max(axis=0, initial=0).tolist()
     shape = tuple(n + 2 * margin for n, margin in zip(image.shape, margins, strict=True))
     index = np.int32 if math.prod(shape) < 2**31 - 2 else np.int64
@@ -63,9 +69,11 @@ def _filter(
     cells = np.full(shape, _WALL, index)
     levels[inner] = image
     cells[inner] = _UNSEEN if walls is None else walls.view(np.uint8) != 0
+
+    # Unite the pixels from the brightest down, and then give each its component's level.
     order = _sorted_places(to_keys(levels.reshape(-1), reverse=not plan.closes), index)
     offsets = flat_offsets(moves, shape)
-    rows = np.unique(flat_offsets(moves * (np.arange(image.ndim) < image.ndim - 1), shape))
+    rows = np.unique(offsets - moves[:, -1])
     nodes = np.empty((image.size + 2, 3), index)
     _unite(cells.reshape(-1), order, offsets, rows, nodes, plan.min_size)
     _lower(levels.reshape(-1).view(f"i{image.itemsize}"), cells.reshape(-1), nodes)
@@ -86,7 +94,9 @@ def _sort_by_counting(keys: np.ndarray, places: np.ndarray, order: np.ndarray) -
         places[key] += 1
     total = 0
     for key in range(len(places)):
-        places[key], total = total, total + places[key]
+        count = places[key]
+        places[key] = total
+        total += count
     for at in range(len(keys)):
         place = places[keys[at]]
         order[np.uintp(place)] = at
@@ -97,9 +107,9 @@ def _sort_by_counting(keys: np.ndarray, places: np.ndarray, order: np.ndarray) -
 def _root(nodes: np.ndarray, node: Any) -> np.uintp:
     """The root of `node`, halving the path to it."""
     at = np.uintp(node)
-    while nodes[at, 0] != np.int64(at):
-        nodes[at, 0] = nodes[np.uintp(nodes[at, 0]), 0]
-        at = np.uintp(nodes[at, 0])
+    while nodes[at, _PARENT] != np.int64(at):
+        nodes[at, _PARENT] = nodes[np.uintp(nodes[at, _PARENT]), _PARENT]
+        at = np.uintp(nodes[at, _PARENT])
     return at
 
 
@@ -117,7 +127,7 @@ def _unite(
     A node is its parent, its area and its darkest pixel. Once it has touched a large component or
     become one, its area is at least `min_size` and it changes no more.
     """
-    count = np.int64(_WALL + 1)
+    next_node = np.int64(_WALL + 1)
     for n in range(len(order)):
         pixel = np.int64(order[n])
         later = order[np.uintp(min(n + AHEAD, len(order) - 1))]
@@ -125,40 +135,50 @@ def _unite(
             prefetch(cells, later + row)
         if cells[np.uintp(pixel)] == _WALL:
             continue
-        is_large = False
+
+        # Sort the neighbours into large and small. Branches here would be mispredicted.
+        touches_large = False
         small = np.int64(0)
         for k in range(len(offsets)):
             cell = cells[np.uintp(pixel + offsets[k])]
-            is_large = is_large | (cell < 0)
-            small = small | np.int64(cell > _WALL) << min(k, 62)
-        own = np.int64(0)
+            touches_large |= cell < 0
+            small |= np.int64(cell > _WALL) << min(k, _LAST_BIT)
+
+        # Unite the small components among them, under the first one's root.
+        own = np.int64(_NO_NODE)
         area = 1
         k = 0
-        while small:  # The last bit stands for all the further neighbours.
+        while small:
             k = max(lowest_one(small), k)
             other = np.uintp(pixel + offsets[np.uintp(k)])
-            k = k + 1
-            small &= small - (k < 63 or k == len(offsets))
+            if k < _LAST_BIT or k == len(offsets) - 1:
+                small = without_lowest(small)
+            k += 1
             if cells[other] <= _WALL:
                 continue
             root = _root(nodes, cells[other])
-            if nodes[root, 1] >= min_size:
-                is_large = True
-                cells[other] = ~nodes[root, 2]
+            if nodes[root, _AREA] >= min_size:  # It has grown large since this cell was set.
+                touches_large = True
+                cells[other] = ~nodes[root, _DARKEST]
             elif np.int64(root) != own:
-                own = own or np.int64(root)
-                area = area + nodes[root, 1]
-                nodes[root, 0] = own
+                if own == _NO_NODE:
+                    own = np.int64(root)
+                area += nodes[root, _AREA]
+                nodes[root, _PARENT] = own
                 cells[other] = own
-        if is_large and not own:
-            cells[np.uintp(pixel)] = ~pixel
-            continue
-        own, count = own or count, count + (not own)
+
+        # Add the pixel itself, which is the darkest of its component so far.
+        if own == _NO_NODE:
+            if touches_large:  # It keeps its level, and no small component depends on it.
+                cells[np.uintp(pixel)] = ~pixel
+                continue
+            own = next_node
+            next_node += 1
         at = np.uintp(own)
-        nodes[at, 0] = own
-        nodes[at, 1] = min_size if is_large else area
-        nodes[at, 2] = pixel
-        cells[np.uintp(pixel)] = ~pixel if is_large else own
+        nodes[at, _PARENT] = own
+        nodes[at, _AREA] = min_size if touches_large else area
+        nodes[at, _DARKEST] = pixel
+        cells[np.uintp(pixel)] = ~pixel if touches_large else own
 
 
 @kernel
@@ -167,5 +187,5 @@ def _lower(levels: np.ndarray, cells: np.ndarray, nodes: np.ndarray) -> None:
     for at in range(len(cells)):
         cell = cells[at]
         if cell > _WALL:
-            cell = ~nodes[_root(nodes, cell), 2]
+            cell = ~nodes[_root(nodes, cell), _DARKEST]
         levels[at] = levels[np.uintp(~cell)] if cell < 0 else levels[at]
