@@ -50,6 +50,8 @@ WARPS = 1024
 LEAST_DIVISOR = 2.0**-60
 # The macros of a pass that is given a nodata mask.
 NODATA_MASK = define(NODATA_MASK=True)
+# Columns of the chords of `lay_out`, which follow their offsets in depth.
+_ROW, _COLUMN, _LENGTH = range(-4, -1)
 
 
 class _Cells(NamedTuple):
@@ -64,6 +66,53 @@ class _Cells(NamedTuple):
     right: int
     offsets: list[int]
     layers: list[int]
+
+
+class _Footprints(NamedTuple):
+    """The filters of one launch of "rolling", and all that they read.
+
+    They share the image, or else they are `chained`, and the second reads the first one's result.
+    """
+
+    filters: Sequence[MinMax]
+    cells: Sequence[_Cells]
+    chained: bool
+    nodata: Macros
+    height: int
+    tops: list[int]
+    left: int
+    right: int
+
+    @classmethod
+    def side_by_side(
+        cls, filters: Sequence[MinMax], cells: Sequence[_Cells], nodata: Macros = ()
+    ) -> _Footprints:
+        tops = [each.top for each in cells]
+        left = min(each.left for each in cells)
+        right = max(each.right for each in cells)
+        return cls(filters, cells, False, nodata, len(cells[0].rows), tops, left, right)
+
+    @classmethod
+    def in_turn(cls, filters: Sequence[MinMax], cells: Sequence[_Cells]) -> _Footprints:
+        """Together they read what one filter by the sum of their footprints would."""
+        first, second = cells
+        height = len(first.rows) + len(second.rows) - 1
+        left = first.left + second.left
+        right = first.right + second.right
+        return cls(filters, cells, True, (), height, [first.top + second.top], left, right)
+
+
+class _Strip(NamedTuple):
+    """A thread of "rolling" makes so many `pixels` of each row, which lie in so many `keys`.
+
+    It reads the elements from `first` to `end`, counted from its own, in loads of `grain` bytes.
+    """
+
+    pixels: int
+    keys: int
+    first: int
+    end: int
+    grain: int
 
 
 class _Design(NamedTuple):
@@ -92,7 +141,7 @@ def specialise(
     designs: list[_Design] = []
     planes = {(*c.offsets, *c.layers) for c in cells}
     if "rolling" in allowed and len(planes) == 1 and not (stack.depths and nodata):
-        designs += _rolling(filters, cells, stack, aligned, nodata)
+        designs += _rolling(_Footprints.side_by_side(filters, cells, nodata), stack, aligned)
     if "staged" in allowed and len(filters) == 1 and not nodata:
         designs += _staged(plan, cells[0], stack)
     return min(designs, key=lambda design: design.cost).run if designs else None
@@ -108,7 +157,7 @@ def chain(first: MinMax, second: MinMax, shape: tuple[int, ...], aligned: int) -
     if not all(map(_is_small, filters, stacks, chords)) or stacks[1] != stack or stack.depths:
         return None
     cells = list(map(_arrange, filters, chords))
-    designs = _rolling(filters, cells, stack, aligned, (), True)
+    designs = _rolling(_Footprints.in_turn(filters, cells), stack, aligned)
     best = min(designs, key=lambda design: design.cost, default=None)
     if best is None:
         return None
@@ -118,7 +167,8 @@ def chain(first: MinMax, second: MinMax, shape: tuple[int, ...], aligned: int) -
     trip = TRIP_COST * math.prod(shape) * first.dtype.itemsize
     apart = 0.0
     for plan, own in zip(filters, cells, strict=True):
-        costs = (design.cost for design in _rolling([plan], [own], stack, aligned, ()))
+        alone = _rolling(_Footprints.side_by_side([plan], [own]), stack, aligned)
+        costs = (design.cost for design in alone)
         apart += max(min(costs, default=math.inf), trip)
     return best.run if best.cost <= apart else None
 
@@ -142,6 +192,8 @@ def _divides(plan: MinMax) -> bool:
 def _arrange(plan: MinMax, chords: np.ndarray) -> _Cells:
     idle = {Weighting.FLAT: 0, Weighting.ADD: 0, Weighting.SCALE: 1}.get(plan.weighting)
     weights = [group.weight for group in plan.window.groups] or [0]
+
+    # Group the chords by plane, and then the planes that have the same chords.
     planes: dict[int, list[tuple[int, ...]]] = {}
     for *depth, row, column, length, group in chords.tolist():
         planes.setdefault(sum(depth), []).append((row, group, length, column))
@@ -149,100 +201,132 @@ def _arrange(plan: MinMax, chords: np.ndarray) -> _Cells:
     for offset, listed in planes.items():
         alike.setdefault(tuple(sorted(listed)), []).append(offset)
 
-    top = int(chords[:, -4].min())
-    bottom = int(chords[:, -4].max())
+    # List the chords of each row, with the layer that each reads.
+    top = int(chords[:, _ROW].min())
+    bottom = int(chords[:, _ROW].max())
     rows: list[list[Chord]] = [[] for _ in range(top, bottom + 1)]
     for layer, plane in enumerate(alike):
         for row, group, length, column in plane:
             weight = None if weights[group] == idle else group
             rows[row - top].append(Chord(weight, length, column, layer))
-    left = int(chords[:, -3].min())
-    right = int((chords[:, -3] + chords[:, -2]).max()) - 1
+    left = int(chords[:, _COLUMN].min())
+    right = int((chords[:, _COLUMN] + chords[:, _LENGTH]).max()) - 1
     layers = [layer for layer, offsets in enumerate(alike.values()) for _ in offsets]
     offsets = list(itertools.chain(*alike.values()))
     return _Cells(list(map(tuple, rows)), top, left, right, offsets, layers)
 
 
-def _rolling(
-    filters: Sequence[MinMax],
-    cells: Sequence[_Cells],
-    stack: Stack,
-    aligned: int,
-    nodata: Macros,
-    chained: bool = False,
-) -> Iterator[_Design]:
-    keys = make_keys(filters[0])
-    height = len(cells[0].rows)
-    tops = [c.top for c in cells]
+def _rolling(footprints: _Footprints, stack: Stack, aligned: int) -> Iterator[_Design]:
+    """A design for each width of strip whose network fits in registers."""
+    keys = make_keys(footprints.filters[0])
     size = keys.pixel.itemsize
-    registers_each = keys.word.itemsize // 4
-    left = min(c.left for c in cells)
-    right = max(c.right for c in cells)
-    own = nodata
-    planes = len(cells[0].offsets)
-    if chained:  # Together they read what one filter by the sum of their footprints would.
-        left = sum(c.left for c in cells)
-        right = sum(c.right for c in cells)
-        height = height + len(cells[1].rows) - 1
-        tops = [sum(tops)]
-        own = define(MIDDLE=cells[1].top + len(cells[1].rows) - 1)
+    word_registers = keys.word.itemsize // 4
     for pixels in (n // size for n in (16, 8, 4) if n >= size):
-        count = pixels // keys.packed
-        first = left * stack.channels
-        end = right * stack.channels + pixels
-        loaded = len(tops) * planes * (ceil_div((end - first) * size, 4) + 1)
-        if count * (height - 1) * registers_each + loaded > REGISTERS:
-            continue
-        network = Network([c.rows for c in cells], count, stack.channels, chained)
-        registers: float = network.most_alive() * registers_each + loaded + ROLLING_REGISTERS
-        registers += PLANE_REGISTERS * (planes - 1)
-        registers += NODATA_REGISTERS if nodata else 0
-        registers += len(filters) * ceil_div(end - first, 4) if nodata == NODATA_MASK else 0
-        if registers > REGISTERS or _work(network, filters[0]) > MAX_NODES:
-            continue
-        across = ceil_div(stack.width, pixels)
-        rows = _band_rows(height, stack.height, stack.planes * across)
-        down = ceil_div(stack.height, rows)
-        grain = math.gcd(aligned, pixels, stack.width) * size
-        if filters[0].mode != "constant" or grain < pixels * size:
-            registers += (
-                EDGE_REGISTERS * planes * (end - first) * (1 + any(x.epilogue for x in filters))
-            )
-        macros = (
-            own
-            + _network_macros(network, filters, height, stack)
-            + define(
-                # With a mask, the estimate is too rough to hold the compiler to.
-                BLOCKS=4 if registers <= REGISTERS and nodata != NODATA_MASK else 2,
-                KEYS=count,
-                FROM=first,
-                TO=end,
-                GRAIN=grain,
-                FILTERS=len(tops),
-                TOPS=tops,
-                OFFSETS=cells[0].offsets,
-                LAYER_OF=cells[0].layers,
-            )
+        strip = _Strip(
+            pixels=pixels,
+            keys=pixels // keys.packed,
+            first=footprints.left * stack.channels,
+            end=footprints.right * stack.channels + pixels,
+            grain=math.gcd(aligned, pixels, stack.width) * size,
         )
-        threads = stack.planes * down * across
-        launch = Launch(
-            "minmax/rolling.cu", "minmax_rolling", macros, ceil_div(threads, THREADS), THREADS
-        )
-        recoding = 2 if filters[0].dtype.kind == "f" and not filters[0].weighting else 0.5
-        each = _work(network, filters[0]) + recoding * network.count(NodeKind.READ)
-        merged = planes / (cells[0].layers[-1] + 1) - 1
-        each += merged * (2 + recoding) * network.count(NodeKind.READ) + PLANE_OVERHEAD * (
-            planes - 1
-        )
-        each += ROLLING_OVERHEAD + 2 * recoding * network.count(NodeKind.HAND_ON)
-        if chained and each > 2 * TRIP_COST * pixels * size:
+        # The rows that wait in registers rule most strips out before a network is built.
+        loaded = _loaded_registers(footprints, strip)
+        if strip.keys * (footprints.height - 1) * word_registers + loaded > REGISTERS:
             continue
-        cuts = across, down, math.prod(stack.depths)
-        run = Pass(launch, keys.pixel, (_bands(stack, rows), *map(divisor, cuts), NULL))
-        yield _Design(threads * (rows + height - 1) * each, run)
+        rows = [each.rows for each in footprints.cells]
+        network = Network(rows, strip.keys, stack.channels, footprints.chained)
+        registers = (
+            network.most_alive() * word_registers + loaded + _own_registers(footprints, strip)
+        )
+        if registers > REGISTERS or _work(network, footprints.filters[0]) > MAX_NODES:
+            continue
+        row_cost = _row_cost(footprints, network)
+        if footprints.chained and row_cost > 2 * TRIP_COST * pixels * size:
+            continue
+
+        # With a mask, the estimate is too rough to hold the compiler to.
+        is_lean = registers + _edge_registers(footprints, strip) <= REGISTERS
+        blocks = 4 if is_lean and footprints.nodata != NODATA_MASK else 2
+        run, rows_read = _rolling_pass(footprints, stack, strip, network, blocks)
+        yield _Design(rows_read * row_cost, run)
+
+
+def _loaded_registers(footprints: _Footprints, strip: _Strip) -> int:
+    """The registers that hold a row of each plane as it is loaded."""
+    size = footprints.filters[0].dtype.itemsize
+    planes = len(footprints.cells[0].offsets)
+    return len(footprints.tops) * planes * (ceil_div((strip.end - strip.first) * size, 4) + 1)
+
+
+def _own_registers(footprints: _Footprints, strip: _Strip) -> int:
+    """The registers that the kernel needs beside its network and its loads."""
+    registers = ROLLING_REGISTERS + PLANE_REGISTERS * (len(footprints.cells[0].offsets) - 1)
+    if footprints.nodata:
+        registers += NODATA_REGISTERS
+    if footprints.nodata == NODATA_MASK:
+        registers += len(footprints.filters) * ceil_div(strip.end - strip.first, 4)
+    return registers
+
+
+def _edge_registers(footprints: _Footprints, strip: _Strip) -> float:
+    """The further registers for unaligned rows, or for a border that repeats the image."""
+    plan = footprints.filters[0]
+    if plan.mode == "constant" and strip.grain == strip.pixels * plan.dtype.itemsize:
+        return 0
+    images = 2 if any(each.epilogue for each in footprints.filters) else 1
+    return EDGE_REGISTERS * images * len(footprints.cells[0].offsets) * (strip.end - strip.first)
+
+
+def _row_cost(footprints: _Footprints, network: Network) -> float:
+    """The instructions that a thread spends on each row."""
+    plan = footprints.filters[0]
+    cells = footprints.cells[0]
+    planes = len(cells.offsets)
+    reads = network.count(NodeKind.READ)
+    recoding = 2 if plan.dtype.kind == "f" and not plan.weighting else 0.5
+    cost = _work(network, plan) + recoding * reads
+
+    # Planes that have the same cells are merged into one layer as they load.
+    merged = planes / (cells.layers[-1] + 1) - 1
+    cost += merged * (2 + recoding) * reads + PLANE_OVERHEAD * (planes - 1)
+    return cost + ROLLING_OVERHEAD + 2 * recoding * network.count(NodeKind.HAND_ON)
+
+
+def _rolling_pass(
+    footprints: _Footprints, stack: Stack, strip: _Strip, network: Network, blocks: int
+) -> tuple[Pass, int]:
+    """The launch, with so many `blocks` to a multiprocessor, and the rows that its threads read."""
+    macros = footprints.nodata
+    if footprints.chained:
+        second = footprints.cells[1]
+        macros = define(MIDDLE=second.top + len(second.rows) - 1)
+    macros += _network_macros(network, footprints.filters, footprints.height, stack)
+    macros += define(
+        BLOCKS=blocks,
+        KEYS=strip.keys,
+        FROM=strip.first,
+        TO=strip.end,
+        GRAIN=strip.grain,
+        FILTERS=len(footprints.tops),
+        TOPS=footprints.tops,
+        OFFSETS=footprints.cells[0].offsets,
+        LAYER_OF=footprints.cells[0].layers,
+    )
+    across = ceil_div(stack.width, strip.pixels)
+    rows = _band_rows(footprints.height, stack.height, stack.planes * across)
+    down = ceil_div(stack.height, rows)
+    threads = stack.planes * down * across
+    launch = Launch(
+        "minmax/rolling.cu", "minmax_rolling", macros, ceil_div(threads, THREADS), THREADS
+    )
+    cuts = across, down, math.prod(stack.depths)
+    arguments = _bands(stack, rows), *map(divisor, cuts), NULL
+    run = Pass(launch, make_keys(footprints.filters[0]).pixel, arguments)
+    return run, threads * (rows + footprints.height - 1)
 
 
 def _staged(plan: MinMax, cells: _Cells, stack: Stack) -> Iterator[_Design]:
+    """A design for each width of strip whose rows fit in shared memory."""
     keys = make_keys(plan)
     height = len(cells.rows)
     layers = cells.layers[-1] + 1
@@ -253,6 +337,8 @@ def _staged(plan: MinMax, cells: _Cells, stack: Stack) -> Iterator[_Design]:
     end = cells.right * stack.channels + 1
     if registers > 1.5 * REGISTERS or _work(network, plan) > MAX_NODES:
         return
+
+    # Keys that do not fit in registers are parked in shared memory.
     parked = 0
     if registers > REGISTERS and len(network.held) <= MAX_HELD and keys.word.itemsize == 4:
         parked = min(registers - REGISTERS + SPARE_REGISTERS, len(network.held))
