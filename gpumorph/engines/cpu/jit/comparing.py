@@ -31,3 +31,20 @@ def differences(pixels: np.ndarray, at: int, other: int, count: int) -> int:
     for i in range(min(count, 64)):
         bits |= np.int64(pixels[at + i] != pixels[other + i]) << i
     return bits
+
+
+@instruction(lambda *_: types.int64)
+def _nonzeros(e: Emitter, a: Any) -> Any:
+    return e.builder.bitcast(e.builder.icmp_signed("!=", a, a.type(0)), I64)
+
+
+@inlined
+def nonzeros(pixels: np.ndarray, at: int, count: int) -> int:
+    """Compare `count` pixels, or 64 if that is less, from `at` with zero."""
+    if at + 64 <= len(pixels):
+        bits = _nonzeros(_load_64(pixels, at))
+        return bits if count >= 64 else bits & ~(-1 << count)
+    bits = 0
+    for i in range(min(count, 64)):
+        bits |= np.int64(pixels[at + i] != 0) << i
+    return bits

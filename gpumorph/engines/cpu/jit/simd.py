@@ -21,7 +21,9 @@ from gpumorph.engines.cpu.jit.internals import Lowering, processor_features
 
 def _register_bytes() -> int:
     enabled = processor_features()
-    return 64 if "+avx512bw" in enabled else 32 if "+avx2" in enabled else 16
+    if "+avx512bw" in enabled:
+        return 64
+    return 32 if "+avx2" in enabled else 16
 
 
 VECTOR_BYTES = _register_bytes()

@@ -16,23 +16,25 @@ from gpumorph.core.cache import cached
 from gpumorph.engines.cpu.jit.comparing import differences
 from gpumorph.engines.cpu.jit.decorators import inlined, kernel
 from gpumorph.engines.cpu.jit.simd import count_ones, lowest_one, without_lowest
-from gpumorph.engines.cpu.label.union_find import Forest, Links, boundaries, find_root
+from gpumorph.engines.cpu.label.union_find import Forest, Links, find_root
+from gpumorph.engines.cpu.runs import PackedRows, boundaries
 from gpumorph.plans.label import Label
 
 # Only so many of the nearest neighbours have a bit of a word, and can stand in for another.
 MAX_COVERING = 63
+# The columns of `list_neighbours`.
+_STEP, _OFFSET, _COVERS = range(3)
 
 
 class Classes(NamedTuple):
-    """The pixels, and their packed rows as `count_runs` takes them.
+    """The pixels, and their packed rows.
 
     For each word, `starts` has the bits at which runs start, and `ranks` counts the earlier runs.
     """
 
     pixels: np.ndarray
     width: int
-    words: np.ndarray
-    joins: np.ndarray
+    packed: PackedRows
     starts: np.ndarray
     ranks: np.ndarray
 
@@ -57,12 +59,12 @@ def list_neighbours(plan: Label, row_shape: tuple[int, ...]) -> np.ndarray:
 
 
 @kernel
-def rank_words(classes: Classes, runs: Forest, first: int, end: int) -> None:
+def rank_words(classes: Classes, forest: Forest, first: int, end: int) -> None:
     """Fill `starts` and `ranks` for some rows."""
-    pitch = classes.width // 64 + 1
-    rank = runs.firsts[first]
+    pitch = classes.packed.pitch
+    rank = forest.firsts[first]
     for at in range(1 + first * pitch, 1 + end * pitch):
-        starts = boundaries(classes.words, at, classes.joins)[0]
+        starts = boundaries(classes.packed, at)[0]
         classes.starts[np.uintp(at)] = starts
         classes.ranks[np.uintp(at)] = rank
         rank += count_ones(starts)
@@ -77,7 +79,7 @@ def _run_at(classes: Classes, row_start: int, x: int) -> int:
 @kernel
 def join_classes(
     classes: Classes,
-    runs: Forest,
+    forest: Forest,
     links: Links,
     neighbours: np.ndarray,
     equal: np.ndarray,
@@ -86,39 +88,48 @@ def join_classes(
     """As `join_runs`, with its four `rows`. `equal` is room for a word for each neighbour."""
     first, end, low, high = rows
     width = classes.width
-    parents = runs.parents
-    pitch = width // 64 + 1
+    parents = forest.parents
+    pitch = classes.packed.pitch
     for row in range(first, end):
         own = row % len(links.places)
         for x in range(0, width, 64):
             at = np.uintp(1 + row * pitch + (x >> 6))
-            word = classes.words[at]
+            word = classes.packed.words[at]
+            if not word:
+                continue
             goes_on = word & ~classes.starts[at]
-            for k in range(len(neighbours) if word else 0):
-                other = links.rows[links.places[own] + neighbours[k, 0]]
-                offset = neighbours[k, 1]
+            for k in range(len(neighbours)):
+                other = links.rows[links.places[own] + neighbours[k, _STEP]]
+                offset = neighbours[k, _OFFSET]
                 there = row - own + other
+
+                # Find the pixels that equal this neighbour.
                 equal[k] = 0
                 start = max(x, -offset)
                 stop = min(x + 64, width, width - offset)
                 if other < 0 or start >= stop:
                     continue
-                if there == row and offset == -1:
+                if there == row and offset == -1:  # The runs have joined these.
                     equal[k] = goes_on
                     continue
-                here = row * width + start
                 beside = there * width + start + offset
-                same = ~differences(classes.pixels, here, beside, stop - start)
-                same = (same if stop - start == 64 else same & ~(-1 << (stop - start))) << (
-                    start - x
-                )
-                equal[k] = same = same & word
+                same = ~differences(classes.pixels, row * width + start, beside, stop - start)
+                if stop - start < 64:
+                    same &= ~(-1 << (stop - start))
+                same = (same << (start - x)) & word
+                equal[k] = same
+                if not low <= there < high:
+                    continue
+
+                # Leave out those that the pixel before, or a nearer neighbour, has joined.
                 due = same & ~(same << 1 & goes_on)
-                covers = neighbours[k, 2]
+                covers = neighbours[k, _COVERS]
                 while covers:
-                    due = due & ~equal[np.uintp(lowest_one(covers))]
+                    due &= ~equal[np.uintp(lowest_one(covers))]
                     covers = without_lowest(covers)
-                while due and low <= there < high:
+
+                # Unite the rest.
+                while due:
                     place = x + lowest_one(due)
                     due = without_lowest(due)
                     a = find_root(parents, _run_at(classes, 1 + row * pitch, place))
