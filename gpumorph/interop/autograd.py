@@ -16,23 +16,30 @@ from gpumorph.core.stencil import Stencil
 from gpumorph.engines import operations
 from gpumorph.engines.portable.engine import PortableEngine
 from gpumorph.interop.dlpack import Execute
-from gpumorph.plans.job import Job, Kind
+from gpumorph.plans.job import Job, Kind, arrays_in, map_result, with_arrays
 from gpumorph.plans.label import plan_labelling
 from gpumorph.plans.reconstruct import Reconstruct
 
 
 def run_with_gradients(job: Job, arrays: Sequence[torch.Tensor], execute: Execute) -> torch.Tensor:
     """The result of `job`, which `execute` computes for tensors that need no gradients."""
-    return _Recomputed.apply(job, execute, *arrays)
+    form: list[Any] = []
+    flat = _Recomputed.apply(job, execute, form, *arrays)
+    return with_arrays(form[0], flat)
 
 
 class _Recomputed(torch.autograd.Function):  # type: ignore[misc]
     @staticmethod
-    def forward(context: Any, job: Job, execute: Execute, *arrays: torch.Tensor) -> torch.Tensor:
+    def forward(
+        context: Any, job: Job, execute: Execute, form: list[Any], *arrays: torch.Tensor
+    ) -> tuple[torch.Tensor, ...]:
+        """PyTorch takes only a tuple, so `form` gets the form of the result."""
         context.job = job
         context.execute = execute
         context.save_for_backward(*arrays)
-        return execute(job, arrays, None)
+        result = execute(job, arrays, None)
+        form.append(map_result(lambda _: None, result))
+        return tuple(arrays_in(result))
 
     @staticmethod
     def backward(context: Any, *incoming: torch.Tensor) -> tuple[torch.Tensor | None, ...]:
@@ -40,16 +47,16 @@ class _Recomputed(torch.autograd.Function):  # type: ignore[misc]
             # A view each, since one tensor may have been passed twice.
             arrays = [array.view_as(array) for array in context.saved_tensors]
             result = _Differentiable(execute=context.execute).run(context.job, arrays, None)
-        results = result if isinstance(result, tuple) else (result,)
+        results = arrays_in(result)
         pairs = [pair for pair in zip(results, incoming, strict=True) if pair[0].requires_grad]
         if not pairs:
-            return (None,) * (2 + len(arrays))
+            return (None,) * (3 + len(arrays))
         outputs, weights = zip(*pairs, strict=True)
         wanted = [x for x in arrays if x.requires_grad]
         again = torch.is_grad_enabled()
         found = torch.autograd.grad(outputs, wanted, weights, create_graph=again, allow_unused=True)
         gradients = iter(found)
-        return None, None, *(next(gradients) if x.requires_grad else None for x in arrays)
+        return None, None, None, *(next(gradients) if x.requires_grad else None for x in arrays)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -6,7 +6,7 @@ import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from typing import Any, TypeAlias
 
 import array_api_compat as compat
@@ -15,7 +15,7 @@ import numpy as np
 from gpumorph.core.cupy_scope import on_stream, using_graph_safe_allocator
 from gpumorph.core.tracing import is_traced
 from gpumorph.engines.cuda.availability import choose_device, require_cupy
-from gpumorph.plans.job import Job
+from gpumorph.plans.job import Job, map_result
 
 # DLPack's device types.
 _HOST = 1
@@ -64,8 +64,8 @@ def host_views(arrays: Sequence[FrameworkArray]) -> Iterator[np.ndarray]:
 
 def as_own_kind(result: Any, like: FrameworkArray) -> Any:
     """`result`, in which any image is of the same subclass of `Tensor` as `like`."""
-    if isinstance(result, tuple):
-        return tuple(as_own_kind(part, like) for part in result)
+    if isinstance(result, tuple | dict):
+        return map_result(partial(as_own_kind, like=like), result)
     torch = sys.modules["torch"]
     kind = type(like)
     if kind in (type(result), torch.nn.Parameter) or result.shape != like.shape:
@@ -130,8 +130,7 @@ class _BorrowedTensors(BorrowedArrays):
             views = [self._view(array.detach().resolve_neg()) for array in self.arrays]
             result = execute(job, views, None if out is None else self._view(out.detach()))
             if out is None:
-                many = isinstance(result, tuple)
-                return tuple(map(self._adopt, result)) if many else self._adopt(result)
+                return map_result(self._adopt, result)
         torch.autograd.graph.increment_version(out)
         return out
 
@@ -177,8 +176,7 @@ class _BorrowedJaxArrays(BorrowedArrays):
         views = list(map(self._view, self.arrays))
         try:
             result = execute(job, views, None)
-            many = isinstance(result, tuple)
-            return tuple(map(self._adopt, result)) if many else self._adopt(result)
+            return map_result(self._adopt, result)
         finally:
             if self.gpu is not None:  # JAX may free an input as soon as this returns.
                 require_cupy().cuda.get_current_stream().synchronize()

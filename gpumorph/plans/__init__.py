@@ -1,1 +1,1 @@
-"""Jobs, and the plan of each primitive: plain data that is the same for every engine."""
+"""Jobs, and the plan of each operation: plain data that is the same for every engine."""

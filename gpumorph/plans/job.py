@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
 from typing import Any
@@ -20,7 +20,7 @@ class Kind(Enum):
     LOCAL = auto()
     """A pixel of the result depends only on the pixels within the job's halo."""
     GLOBAL = auto()
-    """Values may travel any distance, but only through the engine's primitives."""
+    """Values may travel any distance, but only through the engine's operations."""
     FALLIBLE = auto()
     """A global job that may raise half way, so `out` is written only once all of it is done."""
     WHOLE = auto()
@@ -30,7 +30,7 @@ class Kind(Enum):
     SUMMARY = auto()
     """The job returns a tuple of arrays. Each has the batch axes, and either all others or none."""
     TABLE = auto()
-    """The job returns a tuple of columns, of which the first numbers each row's image."""
+    """The job returns a `NamedTable`, whose column "image" numbers each row's image."""
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -94,3 +94,22 @@ class Job:
     def wraps(self) -> bool:
         """Whether a local job's halo goes on from one edge of the image to the other."""
         return any(getattr(plan, "mode", None) == "wrap" for plan in self.plans)
+
+
+def arrays_in(result: Any) -> list[Any]:
+    """The arrays of a job's result, which is one array, a tuple of them, or a table."""
+    if isinstance(result, dict):
+        return list(result.values())
+    return list(result) if isinstance(result, tuple) else [result]
+
+
+def with_arrays(result: Any, arrays: Iterable[Any]) -> Any:
+    """A result in the form of `result`, made of other `arrays`."""
+    if isinstance(result, dict):
+        return dict(zip(result, arrays, strict=True))
+    return tuple(arrays) if isinstance(result, tuple) else next(iter(arrays))
+
+
+def map_result(function: Callable[[Any], Any], result: Any) -> Any:
+    """`result`, with `function` applied to each of its arrays."""
+    return with_arrays(result, map(function, arrays_in(result)))

@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from gpumorph.core.dtypes import DType
+from gpumorph.plans.tables import IMAGE, LABEL, NEIGHBOUR, Column, Statistic
 
 SUM_DTYPE = np.dtype(np.int32)
 # A comparison has at most this many neighbours, so that each can have a bit of the sum.
@@ -44,15 +45,15 @@ class CompareNeighbours:
 class Contacts:
     """Find the pairs of regions that have pixels at one of `offsets` from each other.
 
-    The table is sorted by its columns "image", "label" and "neighbour", and the label is the lower.
-    If it `counts`, the column "faces-k" says how often the two meet at the k-th offset.
+    The table is sorted by IMAGE, LABEL and NEIGHBOUR, and the label is the lower. If it `counts`,
+    each offset has a column of FACES.
     """
 
     axes: tuple[int, ...]
     offsets: np.ndarray
     counts: bool
 
-    KEYS = ("image", "label", "neighbour")
+    KEYS = (IMAGE, LABEL, NEIGHBOUR)
 
     @cached_property
     def comparisons(self) -> list[CompareNeighbours]:
@@ -66,10 +67,12 @@ class Contacts:
     def halo(self) -> dict[int, int]:
         return CompareNeighbours(self.axes, self.offsets, np.zeros(0)).halo
 
-    def columns(self, labels: DType) -> dict[str, DType]:
+    def columns(self, labels: DType) -> dict[Column, DType]:
         whole = np.dtype(np.int64)
-        faces = {f"faces-{k}": whole for k in range(len(self.offsets) * self.counts)}
-        return {"image": whole, "label": labels, "neighbour": labels, **faces}
+        columns = {IMAGE: whole, LABEL: labels, NEIGHBOUR: labels}
+        if self.counts:
+            columns |= {Statistic.FACES.of(k): whole for k in range(len(self.offsets))}
+        return columns
 
     def __str__(self) -> str:
         return f"a table of the contacts between regions on axes {self.axes}"

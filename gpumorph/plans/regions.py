@@ -11,8 +11,8 @@ import numpy as np
 
 from gpumorph.core.dtypes import DType
 from gpumorph.core.types import Array
+from gpumorph.plans.tables import AREA, IMAGE, LABEL, POSITIONS, Column, Statistic
 
-Table = dict[str, Array]
 RegionValues = Callable[..., Array]
 """Takes the table of regions and any further columns, and gives each region's new value."""
 
@@ -32,11 +32,11 @@ class Block(NamedTuple):
 
 
 class Intensity(NamedTuple):
-    """An image of `dtype` that is summed up over each region, in columns that begin with `name`.
+    """An image of `dtype` that is summed up over each region, in columns whose subject is `name`.
 
-    With a `sum_dtype` there is "name:sum". With `extremes` there are "name:min" and "name:max".
-    With `spread` there is "name:spread", the sum of the squared differences from the mean. If it
-    `has_mask`, the next array is True on its missing pixels, and "name:count" counts the others.
+    It has a TOTAL if it has a `sum_dtype`, MIN and MAX with `extremes`, and SPREAD with `spread`.
+    If it `has_mask`, the next array is True on its missing pixels, and it has a COUNT of the
+    others.
     """
 
     name: str
@@ -51,22 +51,26 @@ class Intensity(NamedTuple):
         return np.dtype(np.uint8) if self.dtype.kind == "b" else self.dtype
 
     @property
-    def columns(self) -> dict[str, DType]:
-        kinds = {} if self.sum_dtype is None else {"sum": self.sum_dtype}
-        kinds |= dict.fromkeys(["min", "max"], self.number_dtype) if self.extremes else {}
-        kinds |= {"count": _WHOLE} if self.has_mask else {}
-        kinds |= {"spread": _REAL} if self.spread else {}
-        return {f"{self.name}:{kind}": dtype for kind, dtype in kinds.items()}
+    def columns(self) -> dict[Column, DType]:
+        kinds = {}
+        if self.sum_dtype is not None:
+            kinds[Statistic.TOTAL] = self.sum_dtype
+        if self.extremes:
+            kinds[Statistic.MIN] = kinds[Statistic.MAX] = self.number_dtype
+        if self.has_mask:
+            kinds[Statistic.COUNT] = _WHOLE
+        if self.spread:
+            kinds[Statistic.SPREAD] = _REAL
+        return {statistic.of(self.name): dtype for statistic, dtype in kinds.items()}
 
 
 @dataclass(frozen=True)
 class RegionProperties:
-    """Measure the regions on `axes`, in rows that are sorted by the columns "image" and "label".
+    """Measure the regions on `axes`, in rows that are sorted by IMAGE and LABEL.
 
-    There is always a column "area". With `positions`, the k-th of `axes` also has "sum-k", the sum
-    of the coordinates, and the bounds "start-k" and "stop-k". With `moments` too, "moment-j-k" is
-    the sum of the products of two coordinates, for j <= k. Those are float64, which holds them
-    exactly unless a region is so large that rounding does no harm.
+    There is always an AREA. With `positions`, each of `axes` also has a SUM, a START and a STOP.
+    With `moments` too, each pair of them has a MOMENT. Those are float64, which holds them exactly
+    unless a region is so large that rounding does no harm.
     """
 
     axes: tuple[int, ...]
@@ -77,14 +81,17 @@ class RegionProperties:
     @property
     def pairs(self) -> list[tuple[int, int]]:
         """The j and k of each moment."""
-        return list(combinations_with_replacement(range(len(self.axes) * self.moments), 2))
+        if not self.moments:
+            return []
+        return list(combinations_with_replacement(range(len(self.axes)), 2))
 
-    def columns(self, labels: DType) -> dict[str, DType]:
-        """The name and dtype of each column."""
-        columns = {"image": _WHOLE, "label": labels, "area": _WHOLE}
-        for k in range(len(self.axes) * self.positions):
-            columns |= {f"{name}-{k}": _WHOLE for name in ("sum", "start", "stop")}
-        columns |= {f"moment-{j}-{k}": _REAL for j, k in self.pairs}
+    def columns(self, labels: DType) -> dict[Column, DType]:
+        """Each column, and its dtype."""
+        columns = {IMAGE: _WHOLE, LABEL: labels, AREA: _WHOLE}
+        if self.positions:
+            for k in range(len(self.axes)):
+                columns |= {statistic.of(k): _WHOLE for statistic in POSITIONS}
+        columns |= {Statistic.MOMENT.of(pair): _REAL for pair in self.pairs}
         for intensity in self.intensities:
             columns |= intensity.columns
         return columns
@@ -97,10 +104,3 @@ class RegionProperties:
 
     def __str__(self) -> str:
         return f"a table of the regions on axes {self.axes}"
-
-
-def reduction_of(column: str) -> str:
-    """The NumPy ufunc that combines two rows of one region in this column."""
-    if column.startswith("start-") or column.endswith(":min"):
-        return "minimum"
-    return "maximum" if column.startswith("stop-") or column.endswith(":max") else "add"

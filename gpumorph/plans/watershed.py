@@ -1,4 +1,4 @@
-"""The plan of a watershed, and of the two primitives that most engines build it from."""
+"""The plan of a watershed, and of the two operations that most engines build it from."""
 
 from __future__ import annotations
 

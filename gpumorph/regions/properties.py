@@ -20,7 +20,8 @@ from gpumorph.engines import operations
 from gpumorph.engines.base import Engine
 from gpumorph.engines.portable import tables
 from gpumorph.plans.neighbours import SUM_DTYPE, CompareNeighbours
-from gpumorph.plans.regions import Intensity, RegionProperties, Table
+from gpumorph.plans.regions import Intensity, RegionProperties
+from gpumorph.plans.tables import AREA, IMAGE, LABEL, NamedTable, Statistic, Table
 from gpumorph.regions import shape
 
 _REAL = np.dtype(np.float64)
@@ -86,11 +87,9 @@ class Columns:
     def comparisons(self) -> dict[str, tuple[CompareNeighbours, float]]:
         """The properties to which each pixel adds a share, and the unit of that."""
         axes = tuple(self.spacings)
-        found = (
-            {"euler_number": (shape.plan_euler(axes), 1.0)}
-            if "euler_number" in self.properties
-            else {}
-        )
+        found = {}
+        if "euler_number" in self.properties:
+            found["euler_number"] = shape.plan_euler(axes), 1.0
         for name in {"perimeter_crofton", "surface_area"}.intersection(self.properties):
             found[name] = shape.plan_crofton(axes, self.sides)
         return found
@@ -114,34 +113,33 @@ class Columns:
         for k in range(len(self.sides)):
             kinds |= {f"centroid-{k}": _REAL, f"start-{k}": _WHOLE, f"stop-{k}": _WHOLE}
         for prefix, each in zip(self.prefixes, self.intensities, strict=True):
-            own = {
-                "sum": each.sum_dtype or _REAL,
-                "mean": _REAL,
-                "min": each.dtype,
-                "max": each.dtype,
-            }
-            own |= ({"count": _WHOLE} if each.has_mask else {}) | (
-                {"std": _REAL} if each.spread else {}
-            )
-            kinds |= {f"{prefix}_{name}": dtype for name, dtype in own.items()}
+            kinds[f"{prefix}_sum"] = each.sum_dtype or _REAL
+            kinds[f"{prefix}_mean"] = _REAL
+            kinds[f"{prefix}_min"] = kinds[f"{prefix}_max"] = each.dtype
+            if each.has_mask:
+                kinds[f"{prefix}_count"] = _WHOLE
+            if each.spread:
+                kinds[f"{prefix}_std"] = _REAL
         added = (name for name in self.properties if name != "intensity_std")
         return kinds | {name: _WHOLE if name == "euler_number" else _REAL for name in added}
 
     def finish(
         self, engine: Engine, lengths: tuple[int, ...], table: Table, extents: Table | None = None
-    ) -> Table:
+    ) -> NamedTable:
         """The caller's columns, from the tables of `plan` and of any `extents`.
 
         `lengths` are those of the labels, which may be only a part of the batch.
         """
         with np.errstate(all="ignore"):
-            count = cast(table["area"], _REAL)
-            found = dict(table)
+            count = cast(table[AREA], _REAL)
+            found = {"image": table[IMAGE], "label": table[LABEL], "area": table[AREA]}
             if self.is_scaled:
                 found["area"] = count * math.prod(self.sides)
             for k, side in enumerate(self.sides):
-                centroid = cast(table[f"sum-{k}"], _REAL) / count
+                centroid = cast(table[Statistic.SUM.of(k)], _REAL) / count
                 found[f"centroid-{k}"] = centroid * side if self.is_scaled else centroid
+                found[f"start-{k}"] = table[Statistic.START.of(k)]
+                found[f"stop-{k}"] = table[Statistic.STOP.of(k)]
             for prefix, each in zip(self.prefixes, self.intensities, strict=True):
                 found |= {f"{prefix}_{k}": v for k, v in _statistics(each, table, count).items()}
             if self.properties:
@@ -150,7 +148,7 @@ class Columns:
                 found |= self._hulls(engine, lengths, extents, count)
             return {name: cast(found[name], dtype) for name, dtype in self.kinds.items()}
 
-    def _shape(self, table: Table, count: Array) -> Table:
+    def _shape(self, table: Table, count: Array) -> NamedTable:
         xp = namespace(count)
         ndim = len(self.sides)
         found = {}
@@ -158,10 +156,13 @@ class Columns:
             volume = count * (2 * ndim * math.prod(self.sides) / math.pi)
             found["equivalent_diameter_area"] = volume ** (1 / ndim)
         if "extent" in self.properties:
-            lengths = (cast(table[f"stop-{k}"] - table[f"start-{k}"], _REAL) for k in range(ndim))
+            lengths = (
+                cast(table[Statistic.STOP.of(k)] - table[Statistic.START.of(k)], _REAL)
+                for k in range(ndim)
+            )
             found["extent"] = count / math.prod(lengths)
         for name, (_, unit) in self.comparisons.items():
-            found[name] = cast(table[f"{name}:sum"], _REAL) * unit
+            found[name] = cast(table[Statistic.TOTAL.of(name)], _REAL) * unit
         if self.plan.moments:
             matrix = shape.covariance(table, self.sides)
             least, greatest = shape.extreme_variances(matrix)
@@ -175,7 +176,7 @@ class Columns:
 
     def _hulls(
         self, engine: Engine, lengths: tuple[int, ...], extents: Table, count: Array
-    ) -> Table:
+    ) -> NamedTable:
         xp = namespace(count)
         rows, columns = sorted(self.spacings)
         if not count.shape[0]:
@@ -183,11 +184,14 @@ class Columns:
         # The number of a row's "image" counts through all the axes but that of the columns.
         height = lengths[rows]
         inner = math.prod(lengths[rows + 1 :]) // lengths[columns]
-        line = extents["image"] // inner
-        image = line // height * inner + extents["image"] % inner
-        order = tables.order_by(image, extents["label"])
-        firsts = tables.firsts_of(xp.take(image, order), xp.take(extents["label"], order))
-        given = [xp.take(x, order) for x in (line % height, extents["start-0"], extents["stop-0"])]
+        line = extents[IMAGE] // inner
+        image = line // height * inner + extents[IMAGE] % inner
+        order = tables.order_by(image, extents[LABEL])
+        firsts = tables.firsts_of(xp.take(image, order), xp.take(extents[LABEL], order))
+        given = [
+            xp.take(x, order)
+            for x in (line % height, extents[Statistic.START.of(0)], extents[Statistic.STOP.of(0)])
+        ]
         sides = float(self.spacings[rows]), float(self.spacings[columns])
         pixels, squared = operations.measure_hulls(engine, given, firsts, sides, height)
         area = pixels * math.prod(sides)
@@ -198,12 +202,17 @@ class Columns:
         }
 
 
-def _statistics(intensity: Intensity, table: Table, area: Array) -> Table:
-    found = {name.rpartition(":")[2]: table[name] for name in intensity.columns}
-    count = cast(found["count"], _REAL) if intensity.has_mask else area
+def _statistics(intensity: Intensity, table: Table, area: Array) -> NamedTable:
+    own = {column.statistic: table[column] for column in intensity.columns}
+    found = {"sum": own[Statistic.TOTAL], "min": own[Statistic.MIN], "max": own[Statistic.MAX]}
+    count = area
+    if intensity.has_mask:
+        found["count"] = own[Statistic.COUNT]
+        count = cast(found["count"], _REAL)
+        nothing = math.nan if intensity.dtype.kind == "f" else 0
+        found["min"] = put(nothing, count == 0, found["min"])
+        found["max"] = put(nothing, count == 0, found["max"])
     found["mean"] = cast(found["sum"], _REAL) / count
     if intensity.spread:
-        found["std"] = namespace(area).sqrt(found["spread"] / count)
-    for name in ("min", "max") if intensity.has_mask else ():
-        found[name] = put(math.nan if intensity.dtype.kind == "f" else 0, count == 0, found[name])
+        found["std"] = namespace(area).sqrt(own[Statistic.SPREAD] / count)
     return found

@@ -14,7 +14,7 @@ from gpumorph.core.elementwise import put
 from gpumorph.core.images import cast, namespace
 from gpumorph.core.types import Array
 from gpumorph.plans.neighbours import SUM_DTYPE, CompareNeighbours, all_offsets
-from gpumorph.plans.regions import Table
+from gpumorph.plans.tables import AREA, Statistic, Table
 
 _REAL = np.dtype(np.float64)
 # Jacobi's method doubles its digits with each sweep, and after this many a 3×3 matrix has them all.
@@ -31,16 +31,16 @@ def covariance(table: Table, sides: Sequence[float]) -> Covariance:
     The sums are first taken from the region's own corner. They are then whole numbers that float64
     holds exactly, so a symmetric region gets an exactly symmetric result.
     """
-    count = cast(table["area"], _REAL)
-    corners = [cast(table[f"start-{k}"], _REAL) for k in range(len(sides))]
+    count = cast(table[AREA], _REAL)
+    corners = [cast(table[Statistic.START.of(k)], _REAL) for k in range(len(sides))]
     sums = [
-        cast(table[f"sum-{k}"] - table[f"start-{k}"] * table["area"], _REAL)
+        cast(table[Statistic.SUM.of(k)] - table[Statistic.START.of(k)] * table[AREA], _REAL)
         for k in range(len(sides))
     ]
     result = {}
     for j, k in itertools.combinations_with_replacement(range(len(sides)), 2):
         moved = corners[j] * sums[k] + corners[k] * sums[j] + corners[j] * corners[k] * count
-        products = (table[f"moment-{j}-{k}"] - moved) * count - sums[j] * sums[k]
+        products = (table[Statistic.MOMENT.of((j, k))] - moved) * count - sums[j] * sums[k]
         result[j, k] = products / (count * count) * (sides[j] * sides[k])
     return result
 

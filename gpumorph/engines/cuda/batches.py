@@ -21,6 +21,7 @@ from gpumorph.plans.neighbours import Contacts
 from gpumorph.plans.reconstruct import Reconstruct, RegionalExtrema
 from gpumorph.plans.regions import RegionProperties
 from gpumorph.plans.sizes import Box, cut_boxes
+from gpumorph.plans.tables import NamedTable
 from gpumorph.plans.watershed import Watershed
 
 # The scratch that a call keeps within, unless one image needs more.
@@ -135,15 +136,15 @@ def _can_write(job: Job, arrays: Sequence[cupy.ndarray], out: Any) -> bool:
 
 def _join_tables(
     job: Job, image: cupy.ndarray, boxes: list[Box], tables: Iterator[Any]
-) -> tuple[cupy.ndarray, ...]:
+) -> NamedTable:
     """The boxes follow each other in the batch, so each one's images go on from the last one's."""
     pixels = math.prod(image.shape[axis] for axis in job.axes)
     shifted = []
     first = 0
-    for box, (images, *others) in zip(boxes, tables, strict=True):
-        shifted.append((images + first, *others))
+    for box, table in zip(boxes, tables, strict=True):
+        shifted.append(table | {"image": table["image"] + first})
         first += image[box].size // pixels
-    return tuple(map(cupy.concatenate, zip(*shifted, strict=True)))
+    return {name: cupy.concatenate([table[name] for table in shifted]) for name in shifted[0]}
 
 
 def _join_summaries(

@@ -23,22 +23,23 @@ from gpumorph.engines.cuda.launch import (
 from gpumorph.engines.cuda.layout import with_axes_last
 from gpumorph.engines.cuda.sources import Macros, define
 from gpumorph.engines.portable.tables import order_by
-from gpumorph.plans.regions import Intensity, RegionProperties, Table
+from gpumorph.plans.regions import Intensity, RegionProperties
 from gpumorph.plans.sizes import ceil_div
+from gpumorph.plans.tables import AREA, IMAGE, LABEL, POSITIONS, Statistic, Table
 
 _FILE = "regions/table.cu"
 # Long strips need fewer atomics, but a small image gets short ones, so that it still has this many.
 LONGEST_STRIP = 64
 MANY_STRIPS = 1 << 16
 # The kernel's columns. It always has three axes, and then these four columns for each intensity.
-IMAGE = 0
-AREA = 1
-SUM = 2
-MOMENT = 5
-START = 11
-STOP = 14
-INTENSITIES = 17
-_OF_AN_INTENSITY = ("sum", "count", "min", "max")
+_IMAGE = 0
+_AREA = 1
+_SUM = 2
+_MOMENT = 5
+_START = 11
+_STOP = 14
+_INTENSITIES = 17
+_OF_AN_INTENSITY = (Statistic.TOTAL, Statistic.COUNT, Statistic.MIN, Statistic.MAX)
 # The size of Gathered for the geometry, which is the larger: 64 slots of a key and 26 words.
 GATHERED_BYTES = 64 * (8 + 26 * 4)
 _PAIRS = list(combinations_with_replacement(range(3), 2))
@@ -73,11 +74,11 @@ def measure_regions(labels: cupy.ndarray, values: Sequence[Any], plan: RegionPro
     images, names = _find_regions(labels, macros)
     rows = len(names)
     if not rows:
-        return {name: cupy.empty(0, dtype) for name, dtype in kinds.items()}
+        return Table({column: cupy.empty(0, dtype) for column, dtype in kinds.items()})
 
     # Start a row for each region, in the order of images and labels.
     each = len(_OF_AN_INTENSITY)
-    table = cupy.zeros((INTENSITIES + each * len(plan.intensities), rows), np.int64)
+    table = cupy.zeros((_INTENSITIES + each * len(plan.intensities), rows), np.int64)
     sorted_names = cupy.empty_like(names)
     ranks = order_by(images, names) if len(labels) > 1 else order_by(names)
     arguments = ranks, images, names, table, sorted_names, np.int64(rows), np.int32(len(table))
@@ -86,21 +87,22 @@ def measure_regions(labels: cupy.ndarray, values: Sequence[Any], plan: RegionPro
     # Add the pixels to the columns of the geometry, and then to those of each intensity.
     strips, layout = _cut_strips(labels.shape)
     blocks = ceil_div(strips, BLOCK_THREADS)
-    keys = table[IMAGE], sorted_names, np.int64(rows)
+    keys = table[_IMAGE], sorted_names, np.int64(rows)
 
     def add_strips(macros: Macros, columns: cupy.ndarray, levels: Any, missing: Any) -> None:
         launch = Launch(_FILE, "add_strips", macros, blocks, BLOCK_THREADS, GATHERED_BYTES)
         launch(labels, *keys, columns, levels, missing, np.int32(plan.moments), *layout)
 
-    add_strips(macros, table[AREA:], NULL, NULL)
-    found = {"label": sorted_names} | _geometry(table, plan)
+    add_strips(macros, table[_AREA:], NULL, NULL)
+    found = _geometry(table, plan)
+    found[LABEL] = sorted_names
     for k, (intensity, levels, mask) in enumerate(plan.with_arrays(values)):
-        columns = table[INTENSITIES + each * k :]
+        columns = table[_INTENSITIES + each * k :]
         missing = NULL if mask is None else as_volumes(mask)
         typed = macros + define(LEVEL=intensity.number_dtype.name)
         add_strips(typed, columns, as_volumes(levels), missing)
         found |= _statistics(columns, intensity)
-    return {name: cupy.asarray(found[name], dtype) for name, dtype in kinds.items()}
+    return Table({column: cupy.asarray(found[column], dtype) for column, dtype in kinds.items()})
 
 
 def paint(
@@ -108,8 +110,8 @@ def paint(
 ) -> cupy.ndarray:
     """Give each region the value that `column` has in its row of `table`, and the background 0."""
     bits = np.dtype(f"u{column.itemsize}")
-    images = cupy.ascontiguousarray(table["image"])
-    names = cupy.ascontiguousarray(table["label"])
+    images = cupy.ascontiguousarray(table[IMAGE])
+    names = cupy.ascontiguousarray(table[LABEL])
     values = cupy.ascontiguousarray(column).view(bits)
     if labels.dtype.kind == "b":
         labels = labels.view(np.uint8)
@@ -161,13 +163,13 @@ def _find_regions(labels: cupy.ndarray, macros: Macros) -> tuple[cupy.ndarray, c
 
 def _geometry(table: cupy.ndarray, plan: RegionProperties) -> Table:
     places = [3 - len(plan.axes) + sorted(plan.axes).index(axis) for axis in plan.axes]
-    found = {"image": table[IMAGE], "area": table[AREA]}
+    found = Table({IMAGE: table[_IMAGE], AREA: table[_AREA]})
     for k, place in enumerate(places):
-        for name, first in (("sum", SUM), ("start", START), ("stop", STOP)):
-            found[f"{name}-{k}"] = table[first + place]
+        for statistic, first in zip(POSITIONS, (_SUM, _START, _STOP), strict=True):
+            found[statistic.of(k)] = table[first + place]
     for j, k in plan.pairs:
         low, high = sorted((places[j], places[k]))
-        found[f"moment-{j}-{k}"] = table[MOMENT + _PAIRS.index((low, high))]
+        found[Statistic.MOMENT.of((j, k))] = table[_MOMENT + _PAIRS.index((low, high))]
     return found
 
 
@@ -176,5 +178,6 @@ def _statistics(columns: cupy.ndarray, intensity: Intensity) -> Table:
     found = dict(zip(_OF_AN_INTENSITY, columns, strict=False))
     if intensity.has_mask and intensity.extremes:
         bottom, top = dtypes.limits(intensity.number_dtype)
-        found |= {"min": cupy.minimum(found["min"], top), "max": cupy.maximum(found["max"], bottom)}
-    return {f"{intensity.name}:{name}": column for name, column in found.items()}
+        found[Statistic.MIN] = cupy.minimum(found[Statistic.MIN], top)
+        found[Statistic.MAX] = cupy.maximum(found[Statistic.MAX], bottom)
+    return Table({statistic.of(intensity.name): values for statistic, values in found.items()})

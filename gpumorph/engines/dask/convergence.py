@@ -72,6 +72,7 @@ def spread(
             for patch, x in zip(patches, seen, strict=True)
         )
 
+    # In each round the active chunks converge, and those whose halos have changed become active.
     active = list(grid) if grid.depths else []
     for _ in numbered_rounds(math.prod(arrays[0].shape)):
         if not active:
@@ -83,6 +84,8 @@ def spread(
         fresh = set(active)
         near = {patch.chunk for index in active for patch in extensions[index].patches}
         active = sorted(index for index in near if has_news(index, fresh))
+
+    # The result lets each chunk converge once more, from the final rims.
     name = new_name("spread")
     layer = {(name, *index): call(_final_chunk, index) for index in grid}
     return as_array(name, layer, arrays, arrays[0], arrays[0].dtype)

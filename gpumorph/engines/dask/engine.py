@@ -47,7 +47,8 @@ from gpumorph.plans.lut import Lut
 from gpumorph.plans.minmax import FilterSequence, MinMax
 from gpumorph.plans.neighbours import CompareNeighbours, Contacts
 from gpumorph.plans.reconstruct import Reconstruct
-from gpumorph.plans.regions import Block, RegionProperties, Table
+from gpumorph.plans.regions import Block, RegionProperties
+from gpumorph.plans.tables import Table
 from gpumorph.plans.thin import Thin
 from gpumorph.plans.watershed import Watershed
 

@@ -149,7 +149,9 @@ def read_again(array: da.Array, after: Delayed) -> da.Array:
     for key, copy in copies.items():
         needed = sorted(nodes[key].dependencies, key=str)
         is_first = not any(other in copies for other in needed)
-        values = [copies.get(other, other) for other in needed] + [gate] * is_first
+        values = [copies.get(other, other) for other in needed]
+        if is_first:
+            values.append(gate)
         layer[copy] = partial(_evaluate, nodes[key], needed), values
     layer |= {(name, *key[1:]): copies.get(key, key) for key in chunks}
     again = as_array(name, layer, [array, after], array, array.dtype)

@@ -17,12 +17,13 @@ from gpumorph.engines.dask.chunks import on_each_chunk
 from gpumorph.engines.dask.graphs import task
 from gpumorph.engines.dask.grid import Chunk, Extension, Grid, Rim
 from gpumorph.engines.dask.names import new_name, new_table_name
-from gpumorph.engines.dask.regions import as_columns
+from gpumorph.engines.dask.regions import as_table
 from gpumorph.engines.operations.regions import contacts_in
 from gpumorph.engines.portable.tables import merge
 from gpumorph.plans.job import Job, Kind
 from gpumorph.plans.neighbours import SUM_DTYPE, CompareNeighbours, Contacts
-from gpumorph.plans.regions import Block, Table
+from gpumorph.plans.regions import Block
+from gpumorph.plans.tables import Table
 
 
 def compare_neighbours(inner: Engine, labels: da.Array, plan: CompareNeighbours) -> da.Array:
@@ -49,7 +50,7 @@ def contacts(inner: Engine, labels: da.Array, plan: Contacts) -> Table:
         layer[parts, *index] = task(find, (labels.name, *index), extension.keys(rims))
     layer[name] = _merge, [(parts, *index) for index in grid]
     table = Delayed(name, HighLevelGraph.from_collections(name, layer, dependencies=[labels]))
-    return as_columns(table, plan.columns(dtype_of(labels)))
+    return as_table(table, plan.columns(dtype_of(labels)))
 
 
 def _contacts_of(
@@ -57,8 +58,8 @@ def _contacts_of(
 ) -> Table:
     extended = extension.assemble(chunk, rims)
     table = contacts_in(inner, extended, plan, block, extension.own)
-    return {name: to_host(column, name) for name, column in table.items()}
+    return Table({column: to_host(values, "table") for column, values in table.items()})
 
 
 def _merge(tables: list[Table]) -> Table:
-    return merge([dict(table) for table in tables], Contacts.KEYS)
+    return merge([Table(table) for table in tables], Contacts.KEYS)

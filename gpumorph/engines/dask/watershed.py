@@ -1,4 +1,4 @@
-"""The watershed's two primitives, across chunks."""
+"""The watershed's two operations, across chunks."""
 
 from __future__ import annotations
 

@@ -28,7 +28,8 @@ from gpumorph.engines.operations.regions import map_regions
 from gpumorph.engines.portable.tables import firsts_of
 from gpumorph.plans.area import AreaFilter
 from gpumorph.plans.minmax import plan_flat
-from gpumorph.plans.regions import Intensity, RegionProperties, Table
+from gpumorph.plans.regions import Intensity, RegionProperties
+from gpumorph.plans.tables import AREA, Statistic, Table
 
 _BYTE = np.dtype(np.uint8)
 # What a pixel touches. The most that any pixel of a piece touches decides.
@@ -78,7 +79,7 @@ def by_bits(
     )
 
     def rises(table: Table) -> Array:
-        return (table["area"] >= plan.min_size) | (table["touches:max"] != _LOWER)
+        return (table[AREA] >= plan.min_size) | (table[Statistic.MAX.of("touches")] != _LOWER)
 
     keys = keys if walls is None else where(engine, walls, 0, keys)
     low = pointwise(engine, lambda x: x * 0, dtype, keys)

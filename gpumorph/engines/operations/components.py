@@ -14,7 +14,8 @@ from gpumorph.engines.operations.regions import map_regions
 from gpumorph.engines.portable import label as by_spreading
 from gpumorph.engines.portable import tables
 from gpumorph.plans.label import Label
-from gpumorph.plans.regions import Intensity, RegionProperties, Table
+from gpumorph.plans.regions import Intensity, RegionProperties
+from gpumorph.plans.tables import AREA, IMAGE, Statistic, Table
 
 
 @operation
@@ -44,12 +45,12 @@ def keep_largest(engine: Engine, image: Array, plan: Label, count: int) -> Array
     """True on the `count` largest components of each image, or of each of its labels."""
     dtype = dtype_of(image)
     values = [] if dtype == BOOL else [image]
-    labels = (Intensity("value", dtype),) * len(values)
+    labels = () if dtype == BOOL else (Intensity("value", dtype),)
     properties = RegionProperties(plan.axes, positions=False, intensities=labels)
 
     def is_kept(table: Table) -> Array:
-        groups = [table[name] for name in ("image", "value:max") if name in table]
-        return is_among_largest(groups, table["area"], count)
+        groups = [table[column] for column in (IMAGE, Statistic.MAX.of("value")) if column in table]
+        return is_among_largest(groups, table[AREA], count)
 
     return map_regions(engine, label(engine, image, plan)[0], values, properties, is_kept, BOOL)
 

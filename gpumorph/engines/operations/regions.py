@@ -22,7 +22,8 @@ from gpumorph.engines.operations.pixels import pointwise
 from gpumorph.engines.portable import hulls, neighbours, tables
 from gpumorph.engines.portable import regions as by_runs
 from gpumorph.plans.neighbours import CompareNeighbours, Contacts, flat_offsets, moves_of
-from gpumorph.plans.regions import Block, RegionProperties, RegionValues, Table
+from gpumorph.plans.regions import Block, RegionProperties, RegionValues
+from gpumorph.plans.tables import IMAGE, LABEL, NamedTable, Statistic, Table
 
 _WHOLE = np.dtype(np.int64)
 
@@ -56,7 +57,7 @@ def map_regions(
 ) -> Array:
     """Give each region the value of `dtype` that ``values_of(table, *columns)`` has in its row."""
     table = measure_regions(engine, labels, values, plan)
-    keys = table["image"], table["label"]
+    keys = table[IMAGE], table[LABEL]
     return by_runs.paint(
         labels, plan, Block.whole(labels), *keys, cast(values_of(table, *columns), dtype)
     )
@@ -64,8 +65,8 @@ def map_regions(
 
 @operation
 def from_tables(
-    engine: Engine, function: Callable[..., Table], kinds: dict[str, DType], *tables: Table
-) -> Table:
+    engine: Engine, function: Callable[..., NamedTable], kinds: dict[str, DType], *tables: Table
+) -> NamedTable:
     """``function(*tables)``, whose columns have these `kinds`. It is as lazy as the tables."""
     return function(*tables)
 
@@ -98,38 +99,45 @@ def contacts_in(
     xp = namespace(labels)
     shape = tuple(labels.shape)
     flat = xp.reshape(labels, (-1,))
+
+    # List a pair for each pixel and each offset at which it meets another region.
     parts = []
     for comparison in plan.comparisons:
         bits: Any = compare_neighbours(engine, labels, comparison)
         if own is not None:  # Only NumPy and CuPy arrays come as chunks.
             all_bits = bits
-            bits = xp.zeros_like(bits)
+            bits = xp.zeros_like(all_bits)
             bits[own] = all_bits[own]
-        places = xp.nonzero(
-            xp.reshape(pointwise(engine, elementwise.foreground, BOOL, bits), (-1,))
-        )[0]
+        meets = pointwise(engine, elementwise.foreground, BOOL, bits)
+        places = xp.nonzero(xp.reshape(meets, (-1,)))[0]
         bits = xp.take(xp.reshape(bits, (-1,)), places)
         steps = flat_offsets(moves_of(comparison.offsets, plan.axes, len(shape)), shape)
         for bit, step in enumerate(steps.tolist()):
             here = xp.take(places, xp.nonzero((bits & (1 << bit)) != 0)[0])
             a = xp.take(flat, here)
             b = xp.take(flat, here + step)
-            parts.append(
-                (_image_of(here, shape, plan.axes, block), xp.minimum(a, b), xp.maximum(a, b))
-            )
+            image = _image_of(here, shape, plan.axes, block)
+            parts.append((image, xp.minimum(a, b), xp.maximum(a, b)))
     parts = parts or [(xp.zeros_like(flat[:0], dtype=xp.int64), flat[:0], flat[:0])]
-    rows = dict(zip(plan.KEYS, map(xp.concat, zip(*parts, strict=True)), strict=True))
+    rows = Table(zip(plan.KEYS, map(xp.concat, zip(*parts, strict=True)), strict=True))
     ends = np.cumsum([0, *(part[0].shape[0] for part in parts)]).tolist()
     del parts
-    tables.reorder(rows, order := tables.order_by(*rows.values()))
+
+    # Keep one row for each pair.
+    order = tables.order_by(*rows.values())
+    tables.reorder(rows, order)
     firsts = tables.firsts_of(*rows.values())
     tables.reorder(rows, firsts)
-    for k in range(len(plan.offsets) * plan.counts):
-        is_own = cast((order >= ends[k]) & (order < ends[k + 1]), np.dtype(np.uint8))
-        has_rows = firsts.shape[0] > 0
-        rows[f"faces-{k}"] = (
-            segmented_reduce(engine, is_own, firsts, "add", _WHOLE) if has_rows else firsts
-        )
+    if not plan.counts:
+        return rows
+
+    # Count the rows that each offset gave to each pair.
+    for k in range(len(plan.offsets)):
+        faces = firsts
+        if firsts.shape[0]:
+            is_own = cast((order >= ends[k]) & (order < ends[k + 1]), np.dtype(np.uint8))
+            faces = segmented_reduce(engine, is_own, firsts, "add", _WHOLE)
+        rows[Statistic.FACES.of(k)] = faces
     return rows
 
 

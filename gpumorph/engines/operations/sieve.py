@@ -16,7 +16,8 @@ from gpumorph.engines.operations.regions import contacts, map_regions
 from gpumorph.engines.portable import tables
 from gpumorph.plans.label import Label
 from gpumorph.plans.neighbours import Contacts
-from gpumorph.plans.regions import Intensity, RegionProperties, Table
+from gpumorph.plans.regions import Intensity, RegionProperties
+from gpumorph.plans.tables import AREA, IMAGE, LABEL, NEIGHBOUR, Statistic, Table
 
 _WHOLE = np.dtype(np.int64)
 
@@ -37,14 +38,14 @@ def sieve_patches(
 
 def _new_classes(least: int, patches: Table, contacts: Table) -> Array:
     """The patches of each image are numbered from 1, so a label tells its row."""
-    xp = namespace(patches["area"])
-    sizes = patches["area"]
-    classes = patches["class:max"]
+    xp = namespace(patches[AREA])
+    sizes = patches[AREA]
+    classes = patches[Statistic.MAX.of("class")]
     own = tables.places_like(sizes)
-    if not contacts["label"].shape[0]:
+    if not contacts[LABEL].shape[0]:
         return classes
-    before = xp.searchsorted(patches["image"], contacts["image"]) - 1
-    a, b = (before + cast(contacts[name], _WHOLE) for name in ("label", "neighbour"))
+    before = xp.searchsorted(patches[IMAGE], contacts[IMAGE]) - 1
+    a, b = (before + cast(contacts[column], _WHOLE) for column in (LABEL, NEIGHBOUR))
     # Each patch also offers itself, as the worst choice, so that each has a row.
     ranks = tables.order_by(tables.order_by(-sizes))
     sources = xp.concat([a, b, own])

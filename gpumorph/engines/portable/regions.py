@@ -25,7 +25,8 @@ from gpumorph.engines.portable.tables import (
     repeat_over,
     rows_of,
 )
-from gpumorph.plans.regions import Block, Intensity, RegionProperties, Table
+from gpumorph.plans.regions import Block, Intensity, RegionProperties
+from gpumorph.plans.tables import AREA, IMAGE, LABEL, Statistic, Table
 
 _WHOLE = np.dtype(np.int64)
 _REAL = np.dtype(np.float64)
@@ -41,31 +42,46 @@ def measure_regions(
     """The table of one block."""
     xp = namespace(labels)
     runs = _BlockRuns(labels, plan, block)
+
+    # Sort the runs that are not background by image and label.
     kept = xp.nonzero(runs.labels != 0)[0]
     images = [] if runs.is_one_image else [runs.locate(xp.take(runs.firsts, kept))[0]]
     kept = xp.take(kept, order_by(*images, xp.take(runs.labels, kept)))
     all_lengths = ends_of(runs.firsts, runs.size) - runs.firsts
-    lengths = xp.take(all_lengths, kept)
+
+    # Give each run a row, and combine the rows of each region.
     image, places = runs.locate(xp.take(runs.firsts, kept))
-    rows = {"image": image, "label": xp.take(runs.labels, kept), "area": lengths}
-    is_last = [axis == runs.order[-1] for axis in plan.axes]
-    for k, axis in enumerate(plan.axes if plan.positions else ()):
-        start = places[axis]
-        rows[f"sum-{k}"] = start * lengths + (lengths * (lengths - 1) // 2 if is_last[k] else 0)
-        rows[f"start-{k}"] = start
-        rows[f"stop-{k}"] = start + (lengths if is_last[k] else 1)
-    for j, k in plan.pairs:
-        fixed, summed = (k, j) if is_last[j] else (j, k)
-        moment = cast(rows[f"start-{fixed}"], _REAL) * cast(rows[f"sum-{summed}"], _REAL)
-        if is_last[fixed]:  # The sum of (start + i)², less the part that `moment` has.
-            n = cast(lengths, _REAL)
-            start = cast(rows[f"start-{k}"], _REAL)
-            moment = moment + start * (n * (n - 1) / 2) + (n - 1) * n * (2 * n - 1) / 6
-        rows[f"moment-{j}-{k}"] = moment
+    lengths = xp.take(all_lengths, kept)
+    rows = Table({IMAGE: image, LABEL: xp.take(runs.labels, kept), AREA: lengths})
+    if plan.positions:
+        rows |= _positions(plan, places, lengths, runs.order[-1])
     for intensity, levels, missing in plan.with_arrays(values):
-        columns = _sum_up(intensity, runs, all_lengths, levels, missing, reduce)
-        rows |= {f"{intensity.name}:{name}": xp.take(x, kept) for name, x in columns.items()}
-    return combine(rows, ("image", "label"), reduce)
+        found = _sum_up(intensity, runs, all_lengths, levels, missing, reduce)
+        rows |= {statistic.of(intensity.name): xp.take(x, kept) for statistic, x in found.items()}
+    return combine(rows, (IMAGE, LABEL), reduce)
+
+
+def _positions(
+    plan: RegionProperties, places: dict[int, Array], lengths: Array, along: int
+) -> Table:
+    """The columns of positions, for runs that begin at `places` and go `along` one axis."""
+    rows = Table()
+    for k, axis in enumerate(plan.axes):
+        start = places[axis]
+        rows[Statistic.SUM.of(k)] = start * lengths
+        if axis == along:
+            rows[Statistic.SUM.of(k)] = rows[Statistic.SUM.of(k)] + lengths * (lengths - 1) // 2
+        rows[Statistic.START.of(k)] = start
+        rows[Statistic.STOP.of(k)] = start + (lengths if axis == along else 1)
+    for j, k in plan.pairs:
+        fixed, summed = (k, j) if plan.axes[j] == along else (j, k)
+        start = cast(rows[Statistic.START.of(fixed)], _REAL)
+        moment = start * cast(rows[Statistic.SUM.of(summed)], _REAL)
+        if plan.axes[fixed] == along:  # The sum of (start + i)², less the part that `moment` has.
+            n = cast(lengths, _REAL)
+            moment = moment + start * (n * (n - 1) / 2) + (n - 1) * n * (2 * n - 1) / 6
+        rows[Statistic.MOMENT.of((j, k))] = moment
+    return rows
 
 
 def _sum_up(
@@ -75,7 +91,7 @@ def _sum_up(
     image: Array,
     mask: Array | None,
     reduce: SegmentedReduce,
-) -> Table:
+) -> dict[Statistic, Array]:
     """The columns of one intensity, with a row for each run."""
     dtype = intensity.number_dtype
     firsts = runs.firsts
@@ -88,18 +104,18 @@ def _sum_up(
         return array if missing is None else put(value, missing, array)
 
     if intensity.sum_dtype is not None:
-        columns["sum"] = reduce(hiding(0, levels), firsts, "add", intensity.sum_dtype)
+        columns[Statistic.TOTAL] = reduce(hiding(0, levels), firsts, "add", intensity.sum_dtype)
     if intensity.extremes:
         bottom, top = dtypes.limits(dtype)
-        columns["min"] = reduce(hiding(top, levels), firsts, "minimum", dtype)
-        columns["max"] = reduce(hiding(bottom, levels), firsts, "maximum", dtype)
+        columns[Statistic.MIN] = reduce(hiding(top, levels), firsts, "minimum", dtype)
+        columns[Statistic.MAX] = reduce(hiding(bottom, levels), firsts, "maximum", dtype)
     if missing is not None:
         valid = cast(complement(missing), np.dtype(np.uint8))
-        columns["count"] = counts = reduce(valid, firsts, "add", _WHOLE)
+        columns[Statistic.COUNT] = counts = reduce(valid, firsts, "add", _WHOLE)
     if intensity.spread:
-        means = repeat_over(mean_of(columns["sum"], counts), firsts, runs.size)
+        means = repeat_over(mean_of(columns[Statistic.TOTAL], counts), firsts, runs.size)
         gaps = hiding(0, cast(levels, _REAL) - means)
-        columns["spread"] = reduce(gaps * gaps, firsts, "add", _REAL)
+        columns[Statistic.SPREAD] = reduce(gaps * gaps, firsts, "add", _REAL)
     return columns
 
 

@@ -13,7 +13,7 @@ from gpumorph.core.elementwise import put
 from gpumorph.core.images import cast, dtype_of, namespace
 from gpumorph.core.types import Array
 from gpumorph.engines.portable.shifts import pad, shifted
-from gpumorph.plans.regions import Table, reduction_of
+from gpumorph.plans.tables import AREA, IMAGE, LABEL, Column, Statistic, Table
 
 SegmentedReduce = Callable[[Array, Array, str, DType], Array]
 """Takes values, the indices at which segments begin, a NumPy ufunc's name, and a dtype."""
@@ -104,34 +104,31 @@ def places_in_groups(*keys: Array) -> Array:
     return places_like(keys[0]) - repeat_over(firsts, firsts, keys[0].shape[0])
 
 
-def reorder(table: dict[str, Any], order: Any) -> None:
+def reorder(table: dict[Any, Any], order: Any) -> None:
     """Columns are replaced one at a time, so that the table is never held twice."""
     xp = namespace(order)
     for name, column in table.items():
         table[name] = column[order] if xp is np else xp.take(column, order)
 
 
-def combine(rows: Table, keys: Sequence[str], reduce: SegmentedReduce) -> Table:
+def combine(rows: Table, keys: Sequence[Column], reduce: SegmentedReduce) -> Table:
     """`rows`, which are sorted by `keys`, with one left for each combination of those."""
     xp = namespace(rows[keys[0]])
     firsts = firsts_of(*(rows[key] for key in keys))
     if firsts.shape == rows[keys[0]].shape:
         return rows
-    for name in [name for name in rows if name.endswith(":spread")]:
+    for column in [column for column in rows if column.statistic is Statistic.SPREAD]:
         # Each part also adds the squared distance of its own mean from that of the whole.
-        stem = name.removesuffix("spread")
-        size = rows[name].shape[0]
-        sums = cast(rows[f"{stem}sum"], _REAL)
-        counts = cast(rows.get(f"{stem}count", rows["area"]), _REAL)
+        sums = cast(rows[Statistic.TOTAL.of(column.subject)], _REAL)
+        counts = cast(rows.get(Statistic.COUNT.of(column.subject), rows[AREA]), _REAL)
         means = mean_of(*(reduce(x, firsts, "add", _REAL) for x in (sums, counts)))
-        gaps = mean_of(sums, counts) - repeat_over(means, firsts, size)
-        rows[name] = rows[name] + counts * gaps * gaps
-    for name, column in rows.items():
-        is_key = name in keys
-        how = reduction_of(name)
-        rows[name] = (
-            xp.take(column, firsts) if is_key else reduce(column, firsts, how, dtype_of(column))
-        )
+        gaps = mean_of(sums, counts) - repeat_over(means, firsts, sums.shape[0])
+        rows[column] = rows[column] + counts * gaps * gaps
+    for column, values in rows.items():
+        if column in keys:
+            rows[column] = xp.take(values, firsts)
+        else:
+            rows[column] = reduce(values, firsts, column.statistic.reduction, dtype_of(values))
     return rows
 
 
@@ -140,11 +137,13 @@ def mean_of(sums: Array, counts: Array) -> Array:
     return cast(sums, _REAL) / cast(put(1, counts == 0, counts), _REAL)
 
 
-def merge(tables: Sequence[Table], keys: Sequence[str] = ("image", "label")) -> Table:
+def merge(tables: Sequence[Table], keys: Sequence[Column] = (IMAGE, LABEL)) -> Table:
     """One sorted table, from those of several blocks in host memory, which are left empty."""
     rows = tables[0]
     if len(tables) > 1:
-        rows = {name: np.concatenate([table.pop(name) for table in tables]) for name in list(rows)}
+        rows = Table(
+            {key: np.concatenate([table.pop(key) for table in tables]) for key in list(rows)}
+        )
     reorder(rows, order_by(*(rows[key] for key in keys)))
     return rows if len(tables) == 1 else combine(rows, keys, segmented_reduce)
 

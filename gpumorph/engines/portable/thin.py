@@ -43,6 +43,7 @@ def thin(image: Array, plan: Thin) -> Array:
         )
         return look_up(ones, entries & ~corners & 255) == entries >> 8, count > 2
 
+    # Each step finds its candidates, and removes those that are still simple, a subfield at a time.
     for done in numbered_rounds(math.prod(image.shape)):
         before = current
         for k, side in STEPS:

@@ -13,17 +13,25 @@ from gpumorph.core.dtypes import DType
 from gpumorph.core.layout import axes_last, in_memory_order, unpermuted
 from gpumorph.engines.cpu.layouts import plain
 from gpumorph.engines.cpu.regions.runs import (
+    CORNER,
+    GAPS,
+    HIGH,
+    LOW,
+    SHAPE,
+    SQUARES,
     RegionRuns,
     add_intensities,
     add_positions,
-    list_runs,
     number_regions,
     paint_runs,
 )
 from gpumorph.engines.cpu.rows import as_pixels
+from gpumorph.engines.cpu.runs import PackedRows, count_runs, end_runs_every, find_runs, pack_labels
 from gpumorph.engines.cpu.threads import for_each
 from gpumorph.engines.portable.tables import merge, rows_of
-from gpumorph.plans.regions import Block, Intensity, RegionProperties, RegionValues, Table
+from gpumorph.plans.regions import Block, Intensity, RegionProperties, RegionValues
+from gpumorph.plans.sizes import ceil_div
+from gpumorph.plans.tables import AREA, IMAGE, LABEL, POSITIONS, Statistic, Table
 
 # A piece is read twice, so it should stay in the cache. Smaller ones spend their time in Python.
 # Its size does not depend on the threads, so that floats are always added in the same order.
@@ -31,7 +39,6 @@ PIECE_PIXELS = 1 << 18
 # Shorter runs would take too much memory to keep until they are painted, and are listed again.
 LEAST_KEPT_LENGTH = 4
 
-_NO_ROOM = np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0, np.int64)
 _NO_MASK = as_pixels(np.empty(0, bool), np.dtype(np.uint8))
 
 
@@ -64,7 +71,7 @@ def map_regions(
 
     def paint(number: int) -> None:
         runs, image, label = pieces.kept.get(number) or pieces.list_runs(number)
-        rows = rows_of(table["image"], table["label"], None if is_one_image else image, label)
+        rows = rows_of(table[IMAGE], table[LABEL], None if is_one_image else image, label)
         paint_runs(
             runs, new_values[np.asarray(rows)], flat, min(runs.first + PIECE_PIXELS, flat.size)
         )
@@ -91,17 +98,19 @@ class _Pieces:
         self.size = math.prod(moved.shape[-len(inner) :])
         self._pixels = as_pixels(moved, np.dtype(f"i{labels.itemsize}"))
         self._values = [plain(array.transpose(self.order)).reshape(-1) for array in values]
-        self._frame = [self.shape[-len(inner) :], *[[block.corner[axis] for axis in inner]] * 2]
-        self.count = -(-len(self._pixels) // PIECE_PIXELS)
+        self._frame = np.zeros((3, len(inner)), np.int64)
+        self._frame[SHAPE] = self.shape[-len(inner) :]
+        self._frame[CORNER] = [block.corner[axis] for axis in inner]
+        self.count = ceil_div(len(self._pixels), PIECE_PIXELS)
         self.kept: dict[int, tuple[RegionRuns, np.ndarray, np.ndarray]] = {}
 
     def measure(self, keeps_runs: bool) -> list[Table]:
         """Each piece's own table, unsorted."""
-        tables: list[Table] = [{}] * self.count
+        tables: list[Table] = [Table()] * self.count
 
         def measure_one(number: int) -> None:
             runs, image, label = self.list_runs(number)
-            tables[number] = {"image": image, "label": label, **self._measure(runs, len(label))}
+            tables[number] = Table({IMAGE: image, LABEL: label, **self._measure(runs, len(label))})
             if keeps_runs and len(runs.rows) * LEAST_KEPT_LENGTH <= PIECE_PIXELS:
                 self.kept[number] = runs, image, label
 
@@ -111,19 +120,24 @@ class _Pieces:
     def list_runs(self, number: int) -> tuple[RegionRuns, np.ndarray, np.ndarray]:
         """The runs of a piece, and the image and the label of each of its regions."""
         first = number * PIECE_PIXELS
-        span = self._pixels, self.shape[-1], first, min(first + PIECE_PIXELS, len(self._pixels))
-        room = list_runs(*span, *_NO_ROOM)
-        starts, stops, rows = np.empty((3, room), np.int32)
-        labels, images = np.empty((2, room), np.int64)
-        count = list_runs(*span, starts, stops, labels)
-        runs = RegionRuns(first, starts[:count], stops[:count], rows[:count])
+        length = min(PIECE_PIXELS, len(self._pixels) - first)
+        width = self.shape[-1]
+        packed = PackedRows.blank(1, length)
+        pack_labels(self._pixels, first, length, packed, 0, 1)
+        end_runs_every(packed, -first % width, width)
+        firsts = np.zeros(2, np.int64)
+        count_runs(packed, firsts, 0, 1)
+        count = int(firsts[1])
+        runs = RegionRuns(first, np.empty(2 * count, np.int32), np.empty(count, np.int32))
+        find_runs(packed, firsts, runs.edges, runs.rows, 0, 1)
+
+        labels, images = np.empty((2, count), np.int64)
         bits = count.bit_length() + 1
-        regions = number_regions(
-            runs, labels, images, self.size, np.zeros(1 << bits, np.int32), 64 - bits
-        )
+        slots = np.zeros(1 << bits, np.int32)
+        regions = number_regions(runs, self._pixels, labels, images, self.size, slots, 64 - bits)
         return runs, self._in_whole_batch(images[:regions]), labels[:regions].astype(self._dtype)
 
-    def _measure(self, runs: RegionRuns, regions: int) -> dict[str, Any]:
+    def _measure(self, runs: RegionRuns, regions: int) -> Table:
         table = self._positions(runs, regions)
         pieces = [array[runs.first : runs.first + PIECE_PIXELS] for array in self._values]
         for intensity, levels, missing in self._plan.with_arrays(pieces):
@@ -138,15 +152,16 @@ class _Pieces:
         places = zip(np.unravel_index(images, own), self._outer, strict=True)
         return np.ravel_multi_index([x + self._block.corner[axis] for x, axis in places], whole)
 
-    def _positions(self, runs: RegionRuns, regions: int) -> dict[str, np.ndarray]:
-        numbers = self._numbers if self._plan.positions else []
-        names = ["area", *(f"{name}-{k}" for k in numbers for name in ("sum", "start", "stop"))]
-        pairs = [sorted([numbers[j], numbers[k]]) for j, k in self._plan.pairs]
-        whole = np.zeros((regions, len(names)), np.int64)
+    def _positions(self, runs: RegionRuns, regions: int) -> Table:
+        columns = [AREA]
+        if self._plan.positions:
+            columns += [statistic.of(k) for k in self._numbers for statistic in POSITIONS]
+        pairs = [tuple(sorted([self._numbers[j], self._numbers[k]])) for j, k in self._plan.pairs]
+        whole = np.zeros((regions, len(columns)), np.int64)
         moments = np.zeros((regions, len(pairs)))
-        add_positions(runs, np.array(self._frame), whole, moments)
-        names += [f"moment-{j}-{k}" for j, k in pairs]
-        return dict(zip(names, [*whole.T, *moments.T], strict=True))
+        add_positions(runs, self._frame.copy(), whole, moments)
+        columns += map(Statistic.MOMENT.of, pairs)
+        return Table(zip(columns, [*whole.T, *moments.T], strict=True))
 
 
 def _sum_up(
@@ -155,23 +170,31 @@ def _sum_up(
     regions: int,
     levels: np.ndarray,
     missing: np.ndarray | None,
-) -> dict[str, np.ndarray]:
+) -> Table:
     dtype = intensity.number_dtype
-    if intensity.dtype.name in ("bool", "float16"):
-        is_bool = intensity.dtype.kind == "b"
-        levels = (levels.view(dtype) != 0).view(dtype) if is_bool else levels.astype(np.float32)
+    if intensity.dtype.kind == "b":
+        levels = (levels.view(dtype) != 0).view(dtype)
+    elif intensity.dtype == np.float16:
+        levels = levels.astype(np.float32)
+
+    # The kernel leaves out a statistic that has no rows.
     sums = np.zeros(regions, intensity.sum_dtype or np.float64)
     counts = np.zeros(regions, np.int64)
-    extremes = np.empty((regions * intensity.extremes, 2), levels.dtype)
-    extremes[:, 1], extremes[:, 0] = dtypes.limits(dtype)
-    spreads = np.zeros((regions * intensity.spread, 3))
+    extremes = np.empty((regions if intensity.extremes else 0, 2), levels.dtype)
+    extremes[:, HIGH], extremes[:, LOW] = dtypes.limits(dtype)
+    spreads = np.zeros((regions if intensity.spread else 0, 3))
     mask = _NO_MASK if missing is None else as_pixels(missing, _NO_MASK.dtype)
     add_intensities(runs, as_pixels(levels, levels.dtype), mask, sums, extremes, counts, spreads)
+
     low, high = extremes.T.astype(dtype)
-    found = {"sum": sums, "min": low, "max": high, "count": counts}
+    found = {
+        Statistic.TOTAL: sums,
+        Statistic.MIN: low,
+        Statistic.MAX: high,
+        Statistic.COUNT: counts,
+    }
     if intensity.spread:
         with np.errstate(all="ignore"):
-            found["spread"] = np.maximum(
-                spreads[:, 2] - spreads[:, 1] ** 2 / np.maximum(counts, 1), 0
-            )
-    return {name: found[name.rpartition(":")[2]] for name in intensity.columns}
+            spread = spreads[:, SQUARES] - spreads[:, GAPS] ** 2 / np.maximum(counts, 1)
+            found[Statistic.SPREAD] = np.maximum(spread, 0)
+    return Table({column: found[column.statistic] for column in intensity.columns})

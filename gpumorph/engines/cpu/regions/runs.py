@@ -1,7 +1,7 @@
 """Kernels over the runs of equal labels in a range of pixels, which lie in C order.
 
-Run n covers the pixels ``first + starts[n]`` up to ``first + stops[n]``, within one row. It belongs
-to row ``rows[n]`` of a table that has the regions in the order in which they were met.
+The range is taken as one row of `engines.cpu.runs`, whose runs end where the image's rows do. Run n
+belongs to row ``rows[n]`` of a table that has the regions in the order in which they were met.
 """
 
 from __future__ import annotations
@@ -10,70 +10,35 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpumorph.engines.cpu.jit.comparing import differences
-from gpumorph.engines.cpu.jit.decorators import kernel, vectorised
-from gpumorph.engines.cpu.jit.simd import (
-    count_ones,
-    lowest_one,
-    without_lowest,
-)
-from gpumorph.engines.cpu.label.union_find import fill_range
+from gpumorph.engines.cpu.jit.decorators import inlined, kernel, vectorised
+from gpumorph.engines.cpu.runs import fill_range, start_of, stop_of
 
 # Odd numbers near 2^64 over the golden ratio and its square, which scatter consecutive keys.
 _SCATTER_LABEL = np.uint64(0x9E3779B97F4A7C15)
 _SCATTER_IMAGE = np.uint64(0x2098281780E72BF9)
 
 
+# The rows of a frame, the columns of the positions, and those that each axis has after the area.
+SHAPE, CORNER, PLACE = range(3)
+_AREA = 0
+_SUM, _START, _STOP = range(3)
+# The columns of the extremes, and of the spreads.
+LOW, HIGH = range(2)
+ORIGIN, GAPS, SQUARES = range(3)
+
+
 class RegionRuns(NamedTuple):
+    """The `edges` count from the pixel `first`."""
+
     first: int
-    starts: np.ndarray
-    stops: np.ndarray
+    edges: np.ndarray
     rows: np.ndarray
-
-
-@kernel
-def list_runs(
-    pixels: np.ndarray,
-    width: int,
-    first: int,
-    end: int,
-    starts: np.ndarray,
-    stops: np.ndarray,
-    labels: np.ndarray,
-) -> int:
-    """List the runs that are not background, and count them. With no room, count all the runs."""
-    count = 0
-    begin = first
-    stop = first - first % width
-    while begin < end:
-        stop = min(stop + width, end)
-        for at in range(begin + 1, stop, 64):
-            bits = differences(pixels, at, at - 1, stop - at)
-            if not len(starts):
-                count += count_ones(bits)
-                continue
-            while bits:
-                edge = at + lowest_one(bits)
-                label = pixels[np.uintp(begin)]
-                n = np.uintp(count)
-                starts[n] = begin - first
-                stops[n] = edge - first
-                labels[n] = label
-                count = count + (label != 0)
-                begin = edge
-                bits = without_lowest(bits)
-        if len(starts):
-            starts[count] = begin - first
-            stops[count] = stop - first
-            labels[count] = pixels[begin]
-        count += not len(starts) or pixels[begin] != 0
-        begin = stop
-    return count
 
 
 @kernel
 def number_regions(
     runs: RegionRuns,
+    pixels: np.ndarray,
     labels: np.ndarray,
     images: np.ndarray,
     size: int,
@@ -88,11 +53,13 @@ def number_regions(
     image = 0
     image_end = 0
     for n in range(len(runs.rows)):
-        label = labels[n]
-        at = runs.first + runs.starts[n]
+        at = runs.first + start_of(runs.edges, n)
+        label = np.int64(pixels[np.uintp(at)])
         if at >= image_end:
             image = at // size
             image_end = (image + 1) * size
+
+        # Probe from the slot of this key, up to its row or to an empty slot.
         scattered = np.uint64(label) * _SCATTER_LABEL + np.uint64(image) * _SCATTER_IMAGE
         slot = np.int64(scattered) >> shift
         while True:
@@ -100,7 +67,7 @@ def number_regions(
             row = slots[np.uintp(slot)] - 1
             if row < 0:
                 row = count
-                count = count + 1
+                count += 1
                 slots[slot] = count
                 labels[row] = label
                 images[row] = image
@@ -121,20 +88,22 @@ def add_positions(
     The rows of `frame` are the image's shape, the corner of this block in it, and room for a
     pixel's place. Any `moments` get the products of each pair of coordinates.
     """
-    shape = frame[0]
-    corner = frame[1]
-    place = frame[2]
+    shape = frame[SHAPE]
+    corner = frame[CORNER]
+    place = frame[PLACE]
     last = len(shape) - 1
     line = -shape[-1]
     for n in range(len(runs.rows)):
-        at = runs.first + runs.starts[n]
-        length = np.int64(runs.stops[n] - runs.starts[n])
+        at = runs.first + start_of(runs.edges, n)
+        length = np.int64(stop_of(runs.edges, n) - start_of(runs.edges, n))
         number = np.uintp(runs.rows[n])
         row = table[number]
-        is_new = row[0] == 0
-        row[0] += length
+        is_new = row[_AREA] == 0
+        row[_AREA] += length
         if len(row) == 1:
             continue
+
+        # Find the place of the run's first pixel. Only a new line needs divisions.
         if at >= line + shape[last]:
             rest = at // shape[last]
             line = rest * shape[last]
@@ -142,23 +111,31 @@ def add_positions(
                 place[k] = rest % shape[k] + corner[k]
                 rest = rest // shape[k]
         place[last] = at - line + corner[last]
+
         for k in range(last + 1):
             start = place[k]
-            i = np.uintp(1 + 3 * k)
             extent = length if k == last else 1
-            row[i] += start * length + (extent * (extent - 1) >> 1)
-            row[i + np.uintp(1)] = start if is_new else min(row[i + np.uintp(1)], start)
-            row[i + np.uintp(2)] = max(row[i + np.uintp(2)], start + extent)
-        pair = 0
-        count = np.float64(length)
-        for j in range(last + 1 if moments.shape[1] else 0):
-            for k in range(j, last + 1):
-                rising = count * (count - 1) / 2 if k == last else 0.0
-                moment = np.float64(place[j]) * (place[k] * count + rising)
-                if j == last:
-                    moment += place[j] * rising + (count - 1) * count * (2 * count - 1) / 6
-                moments[number, pair] += moment
-                pair += 1
+            own = row[1 + 3 * k :]
+            own[_SUM] += start * length + (extent * (extent - 1) >> 1)
+            own[_START] = start if is_new else min(own[_START], start)
+            own[_STOP] = max(own[_STOP], start + extent)
+        if moments.shape[1]:
+            _add_moments(moments[number], place, np.float64(length))
+
+
+@inlined
+def _add_moments(moments: np.ndarray, place: np.ndarray, count: float) -> None:
+    """Add the products of each pair of coordinates, for a run of `count` pixels from `place`."""
+    last = len(place) - 1
+    pair = 0
+    for j in range(last + 1):
+        for k in range(j, last + 1):
+            rising = count * (count - 1) / 2 if k == last else 0.0
+            moment = np.float64(place[j]) * (place[k] * count + rising)
+            if j == last:
+                moment += place[j] * rising + (count - 1) * count * (2 * count - 1) / 6
+            moments[pair] += moment
+            pair += 1
 
 
 @vectorised
@@ -178,8 +155,8 @@ def add_intensities(
     """
     for n in range(len(runs.rows)):
         row = np.uintp(runs.rows[n])
-        start = np.uintp(runs.starts[n])
-        end = np.uintp(runs.stops[n])
+        start = np.uintp(start_of(runs.edges, n))
+        end = np.uintp(stop_of(runs.edges, n))
         while start < end:
             stop = end
             if len(missing):  # Take one stretch of valid pixels at a time.
@@ -193,30 +170,31 @@ def add_intensities(
                 total += sums.dtype.type(levels[at])
             sums[row] += total
             if len(extremes):
-                low = extremes[row, 0]
-                high = extremes[row, 1]
+                low = extremes[row, LOW]
+                high = extremes[row, HIGH]
                 has_nan = False
                 for at in range(start, stop):
                     level = levels[at]
                     low = level if level < low else low
                     high = level if level > high else high
                     has_nan |= level != level
-                extremes[row, 0] = low
-                extremes[row, 1] = high
-                for at in range(start, stop if has_nan else start):
-                    if levels[at] != levels[at]:
-                        extremes[row, 0] = extremes[row, 1] = levels[at]
+                extremes[row, LOW] = low
+                extremes[row, HIGH] = high
+                if has_nan:
+                    for at in range(start, stop):
+                        if levels[at] != levels[at]:
+                            extremes[row, LOW] = extremes[row, HIGH] = levels[at]
             if len(spreads) and start < stop:
-                origin = spreads[row, 0] if counts[row] else np.float64(levels[start])
+                origin = spreads[row, ORIGIN] if counts[row] else np.float64(levels[start])
                 plain = 0.0
                 squares = 0.0
                 for at in range(start, stop):
                     gap = np.float64(levels[at]) - origin
                     plain = plain + gap
                     squares = squares + gap * gap
-                spreads[row, 0] = origin
-                spreads[row, 1] += plain
-                spreads[row, 2] += squares
+                spreads[row, ORIGIN] = origin
+                spreads[row, GAPS] += plain
+                spreads[row, SQUARES] += squares
             counts[row] += np.int64(stop - start)
             start = stop
 
@@ -227,8 +205,8 @@ def paint_runs(runs: RegionRuns, values: np.ndarray, result: np.ndarray, end: in
     at = runs.first
     zero = values.dtype.type(0)
     for n in range(len(runs.rows)):
-        start = runs.first + runs.starts[n]
+        start = runs.first + start_of(runs.edges, n)
         fill_range(result, at, start, end, zero)
-        at = runs.first + runs.stops[n]
+        at = runs.first + stop_of(runs.edges, n)
         fill_range(result, start, at, end, values[np.uintp(runs.rows[n])])
     fill_range(result, at, end, end, zero)
