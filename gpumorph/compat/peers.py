@@ -10,7 +10,7 @@ import pkgutil
 import sys
 from collections.abc import Callable, Iterator
 from functools import cache, wraps
-from types import ModuleType
+from types import FrameType, ModuleType
 from typing import Any, NamedTuple, TypeVar, cast
 
 import array_api_compat as compat
@@ -44,10 +44,7 @@ class Peer(NamedTuple):
             raise AttributeError(f"the drop-in module for {self.module} has no attribute {name!r}")
         if (module := self._load()) is not None:
             return getattr(module, name)
-        # A from-import would replace an AttributeError with a message of its own.
-        frame = sys._getframe(1)
-        importing = dis.opname[frame.f_code.co_code[frame.f_lasti]] == "IMPORT_FROM"
-        raise (ImportError if importing else AttributeError)(
+        raise (ImportError if _is_from_import(sys._getframe(1)) else AttributeError)(
             f"gpumorph does not implement {self.module}.{name}; {self._advice}"
         )
 
@@ -103,6 +100,16 @@ class Peer(NamedTuple):
 OPENCV = Peer("cv2", "opencv-python", glossary.OPENCV)
 SCIPY = Peer("scipy.ndimage", "scipy", glossary.SCIPY)
 SKIMAGE = Peer("skimage.morphology", "scikit-image", glossary.SKIMAGE)
+
+
+def _is_from_import(frame: FrameType) -> bool:
+    """Whether the caller's current instruction is that of ``from module import name``.
+
+    Python replaces an AttributeError there with a message of its own, which would lose our advice
+    to install the peer. An ImportError passes, but would break `hasattr` anywhere else. Only the
+    bytecode tells the two apart, and a wrong guess changes nothing but the type of the error.
+    """
+    return dis.opname[frame.f_code.co_code[frame.f_lasti]] == "IMPORT_FROM"
 
 
 def _call_ours(function: Callable[..., Any], args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:

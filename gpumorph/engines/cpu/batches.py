@@ -66,7 +66,7 @@ def run_in_pieces(
             for_each(lambda task: run(*task), tasks)
             return
 
-    # Images that would leave threads idle go one by one, and the primitives share each out.
+    # Images that would leave threads idle go one by one, and the operations share each out.
     alone = len(boxes) % available_threads() if size > CHUNK_BYTES else 0
     apart = 0 if size > OWN_IMAGE_BYTES else len(boxes) - alone
     for_each(run, boxes[:apart])

@@ -13,6 +13,10 @@ from gpumorph.engines.cpu.rows import as_pixels
 from gpumorph.engines.cpu.tasks import share
 from gpumorph.plans.neighbours import SUM_DTYPE, CompareNeighbours, flat_offsets, moves_of
 
+# The last columns of a neighbour.
+_FLAT_OFFSET = -2
+_WEIGHT = -1
+
 
 def compare_neighbours(labels: np.ndarray, plan: CompareNeighbours) -> np.ndarray:
     """Run `plan`, with the axes in the order in which they lie in memory."""
@@ -49,6 +53,8 @@ def _compare(
         sums = result[row * width : (row + 1) * width]
         for x in range(width):
             sums[x] = 0
+
+        # Find the neighbours whose rows lie inside the array, as bits.
         inside = np.int64(-1)
         rest = row
         for axis in range(last - 1, -1, -1):
@@ -56,19 +62,22 @@ def _compare(
             rest = rest // shape[axis]
             for k in range(len(neighbours)):
                 inside &= ~(np.int64(not 0 <= place + neighbours[k, axis] < shape[axis]) << k)
+
+        # Compare the row with each of those.
         for k in range(len(neighbours)):
             start = max(-neighbours[k, last], 0)
             stop = min(width - neighbours[k, last], width)
             if not inside >> k & 1 or start >= stop:
                 continue
             here = own[start:stop]
-            there = pixels[row * width + start + neighbours[k, last + 1] :]
+            there = pixels[row * width + start + neighbours[k, _FLAT_OFFSET] :]
             target = sums[start:stop]
-            weight = np.int32(neighbours[k, last + 2])
+            weight = np.int32(neighbours[k, _WEIGHT])
             zero = np.int32(0)
             for x in range(stop - start):
                 is_same = there[x] == here[x]
                 counts = (not is_same) & (there[x] != 0) if contacts else is_same
                 target[x] += weight if counts & (here[x] != 0) else zero
-        for x in range(width if len(table) else 0):
-            sums[x] = table[np.uintp(sums[x])] * (own[x] != 0)
+        if len(table):
+            for x in range(width):
+                sums[x] = table[np.uintp(sums[x])] * (own[x] != 0)

@@ -142,7 +142,9 @@ class _Work(Generic[_T]):
 
     def close(self, wait: bool) -> None:
         self._queue.clear()
-        for busy in self._busy if wait else ():
+        if not wait:
+            return
+        for busy in self._busy:
             with busy:
                 pass
 

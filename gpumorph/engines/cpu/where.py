@@ -1,4 +1,4 @@
-"""The primitive `where`. With a mask that has no pattern, `numpy.where` takes ten times as long."""
+"""The operation `where`. With a mask that has no pattern, `numpy.where` takes ten times as long."""
 
 from __future__ import annotations
 

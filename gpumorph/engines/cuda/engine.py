@@ -54,7 +54,8 @@ from gpumorph.plans.label import Label
 from gpumorph.plans.lut import Lut
 from gpumorph.plans.minmax import FilterSequence, MinMax
 from gpumorph.plans.reconstruct import Reconstruct
-from gpumorph.plans.regions import Block, RegionProperties, RegionValues, Table
+from gpumorph.plans.regions import Block, RegionProperties, RegionValues
+from gpumorph.plans.tables import Table
 from gpumorph.plans.thin import Thin
 from gpumorph.plans.watershed import Watershed
 

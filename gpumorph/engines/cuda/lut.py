@@ -80,7 +80,8 @@ def _apply(plan: Lut, kernel: str, image: cupy.ndarray, out: None) -> cupy.ndarr
             period=np.int32(period),
         )
         launch(current, spare, diagrams, latest, planes, steps, *cuts)
-        current, spare, done = spare, current, done + count
+        current, spare = spare, current
+        done += count
     return unpack(current, image.shape[-1])
 
 

@@ -18,7 +18,8 @@ def compare_neighbours(labels: cupy.ndarray, plan: CompareNeighbours) -> cupy.nd
     """Run `plan`."""
     if not len(plan.offsets):
         return cupy.zeros(labels.shape, SUM_DTYPE)
-    labels, sums = cupy.ascontiguousarray(labels), cupy.empty(labels.shape, SUM_DTYPE)
+    labels = cupy.ascontiguousarray(labels)
+    sums = cupy.empty(labels.shape, SUM_DTYPE)
     neighbours, rank = neighbour_table(plan.offsets, plan.axes, labels.shape)
     numbers = [plan.weights] if plan.table is None else [plan.weights, plan.table]
     table, weights, *lookup = on_device(

@@ -1,4 +1,4 @@
-"""The tiles of `common/tiles.cuh`, in which reconstruction and the watershed's primitives work."""
+"""The tiles of `common/tiles.cuh`, in which reconstruction and the watershed's operations work."""
 
 from __future__ import annotations
 

@@ -66,6 +66,8 @@ def distance(
 
 def _measure(image: np.ndarray, target: np.ndarray, plan: Distance, passes: Passes) -> None:
     costs = target if target.dtype == plan.dtype else np.empty(image.shape, plan.dtype)
+
+    # Set the first costs. A scan takes the first axis too, if it can.
     if plan.sought is None:
         np.copyto(costs, image)
     elif len(passes) > 1 and _scan(image, costs, passes[0][0], plan.sought):
@@ -73,6 +75,8 @@ def _measure(image: np.ndarray, target: np.ndarray, plan: Distance, passes: Pass
         passes = [(axis, second._replace(steps=first.weight)), *later]
     else:
         _initial_costs(image, costs, plan.sought)
+
+    # Lower them along each axis. The last pass also stores the result.
     *earlier, (axis, rule) = passes
     for step in earlier:
         lower_along(costs, *step)
@@ -155,7 +159,7 @@ def _by_envelopes(
     labels = _NO_LABELS
     if names is not None:
         # The kernel compares signed labels, so the highest bit of unsigned ones is turned.
-        turn = -(2**63) * (names.dtype == "u8")
+        turn = -(2**63) if names.dtype == "u8" else 0
         names = names[..., columns].transpose(0, 2, 1)
         labels = names.astype(np.int64, order="C").reshape(-1, length) ^ turn
     lower_envelopes(lines.reshape(-1, length), labels, np.zeros((4, length + 1)), rule)
@@ -194,32 +198,13 @@ def _label(
     passes: Passes,
     earlier: np.ndarray | None,
 ) -> None:
-    """Give each pixel the label of its nearest feature.
-
-    If costs and labels are small enough, they are packed into one float, with the cost in the high
-    bits. A plain minimum then finds the least cost, and the lowest label among equal costs.
-    """
+    """Give each pixel the label of its nearest feature."""
     is_near = earlier is None and plan.limit < math.inf and max(plan.halo.values()) <= REACH
     if is_near and not any(weight % 1 for weight in plan.weights) and image.min() >= 0:
         unit = 1 << int(image.max()).bit_length()
-        if (top := (int(plan.limit) + 1) * unit) < 2**53:
-            real, whole = ("f4", "i4") if top < 2**24 else ("f8", "i8")
-            keys = np.empty(image.shape, real)
-            pointwise(
-                lambda x: x.astype(real) + (x == 0) * keys.dtype.type(top),
-                keys.dtype,
-                image,
-                out=keys,
-            )
-            for axis, rule in passes:
-                scaled = rule._replace(weight=rule.weight * unit, limit=float(top - 1))
-                lower_along(keys, axis, scaled)
-            pointwise(
-                lambda x: np.minimum(x, top).astype(whole) & (unit - 1),
-                target.dtype,
-                keys,
-                out=target,
-            )
+        top = (int(plan.limit) + 1) * unit
+        if top < 2**53:
+            _label_by_packing(image, target, passes, unit, top)
             return
     costs = np.empty(image.shape, plan.dtype)
     if earlier is None:
@@ -229,3 +214,21 @@ def _label(
     np.copyto(target, image)
     for axis, rule in passes:
         _each_block(partial(_by_envelopes, rule), axis, costs, target)
+
+
+def _label_by_packing(
+    image: np.ndarray, target: np.ndarray, passes: Passes, unit: int, top: int
+) -> None:
+    """Pack each cost and its label into one float below `top`, as cost × `unit` + label.
+
+    A plain minimum then finds the least cost, and the lowest label among equal costs.
+    """
+    real, whole = ("f4", "i4") if top < 2**24 else ("f8", "i8")
+    keys = np.empty(image.shape, real)
+    far = keys.dtype.type(top)
+    pointwise(lambda x: x.astype(real) + (x == 0) * far, keys.dtype, image, out=keys)
+    for axis, rule in passes:
+        lower_along(keys, axis, rule._replace(weight=rule.weight * unit, limit=float(top - 1)))
+    pointwise(
+        lambda x: np.minimum(x, top).astype(whole) & (unit - 1), target.dtype, keys, out=target
+    )

@@ -79,6 +79,8 @@ def mark_within_limit(
     for row in range(len(costs)):
         line = costs[row]
         target = result[row]
+
+        # Find how many steps each pixel reaches within the limit, or -1.
         for x in range(length):
             cost = line[x] * factor * (line[x] if squares else one) if factor else line[x]
             room = (limit - cost if cost < limit else zero) * inverse
@@ -87,6 +89,8 @@ def mark_within_limit(
             steps = np.int32((room if room < most else most) + number(0.5))
             reach = number(steps)
             reaches[x] = steps - (cost + weight * reach * (reach if squares else one) > limit)
+
+        # Mark what is reached from the left, and then from the right.
         ahead = -1
         behind = length
         for x in range(length):
@@ -95,8 +99,9 @@ def mark_within_limit(
         for x in range(length - 1, -1, -1):
             behind = min(behind, x - reaches[np.uintp(x)])
             target[np.uintp(x)] |= behind <= x
-        for x in range(0 if value else length):
-            target[x] ^= 1
+        if not value:
+            for x in range(length):
+                target[x] ^= 1
 
 
 @kernel
@@ -110,6 +115,8 @@ def lower_envelopes(costs: np.ndarray, labels: np.ndarray, stack: np.ndarray, ru
     names = stack[3].view(np.int64)
     for row in range(len(costs)):
         line = costs[row]
+
+        # Push each candidate, after popping those that it beats wherever they won.
         top = -1
         for x in range(length):
             height = np.float64(line[x])
@@ -144,16 +151,21 @@ def lower_envelopes(costs: np.ndarray, labels: np.ndarray, stack: np.ndarray, ru
                 names[i] = name
         if top < 0:
             line[:] = math.inf
+            continue
+
+        # Read the envelope off from left to right.
         starts[top + 1] = length
         i = np.uintp(0)
-        for x in range(length if top >= 0 else 0):
+        for x in range(length):
             i += np.uintp(x >= starts[i + np.uintp(1)])
             gap = abs(x - sites[i])
             cost = rule.weight * (gap * gap if rule.metric == EUCLIDEAN else gap)
             cost = max(cost, heights[i]) if rule.metric == CHESSBOARD else cost + heights[i]
             if labelled and line[x] != 0:
                 labels[row, x] = names[i]
-            line[x] = 0.0 if line[x] == 0 else cost if cost <= rule.limit else math.inf
+            if cost > rule.limit:
+                cost = math.inf
+            line[x] = 0.0 if line[x] == 0 else cost
 
 
 @inlined

@@ -68,6 +68,7 @@ def try_offsets(
     factor = number(rule.steps)
     scratch[:half] = math.inf
     for plane in range(first, end):
+        # Copy the lines side by side, as costs.
         for row in range(rows):
             source = flat[(plane * length + row) * pitch + x :]
             copy = given[row * run :]
@@ -77,6 +78,8 @@ def try_offsets(
                     if not factor
                     else source[i] * factor * (source[i] if squares else number(1))
                 )
+
+        # Try ever further offsets on each block. Every fourth asks whether it is worth going on.
         for at in range(0, size, block):
             at = max(min(at, size - block), 0)
             best = load_block(scratch, margin + at)
@@ -94,14 +97,14 @@ def try_offsets(
                     load_block(scratch, margin + at - k * lanes),
                     load_block(scratch, margin + at + k * lanes),
                 )
-                best = least(
-                    best,
-                    greatest(pair, offset_costs)
-                    if rule.metric == CHESSBOARD
-                    else _plus(pair, offset_costs),
-                )
+                if rule.metric == CHESSBOARD:
+                    best = least(best, greatest(pair, offset_costs))
+                else:
+                    best = least(best, _plus(pair, offset_costs))
                 k += 1
             store(found, at, best)
+
+        # Copy the lines back.
         for row in range(rows):
             target = flat[(plane * length + row) * pitch + x :]
             result = found[row * run :]

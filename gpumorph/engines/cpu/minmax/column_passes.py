@@ -114,15 +114,18 @@ class Columns(NamedTuple):
         if not window.is_box and height * row_bytes > MAX_WINDOW_BYTES:
             return None
 
+        # Size a line, with room for its margins.
         reach = max(before, after) * pixel + VECTOR_BYTES
         lead = round_up(reach, BLOCK_BYTES)
         # A skew takes up to a vector. Stages run on for a block, and read a margin further.
         pitch = spread_pitch(lead + row_bytes + 3 * reach + BLOCK_BYTES)
         origin = (before + left) * pixel
+
+        # List the rows of each line, and the taps along the lines.
         if window.is_box:
             method = VAN_HERK if height > DIRECT_HEIGHT else DIRECT
             lines = 1
-            rows = [*range(height if method == DIRECT else 0), mark(LAST)]
+            rows = [*range(height), mark(LAST)] if method == DIRECT else [mark(LAST)]
             *earlier, last = [cover(b, a) for a, b in pairwise(run_lengths(width))] or [[0]]
             taps = [tap for stage in earlier for tap in (*(d * pixel for d in stage), mark(AFRESH))]
             taps += [origin + d * pixel for d in last]
@@ -131,6 +134,8 @@ class Columns(NamedTuple):
             rows, used, which = _nest_columns(window.ranks().reshape(height, width) > 0)
             lines = int(which.max()) + 1
             taps = sorted(origin + used * pixel + which * pitch)
+
+        # Compare the loads with those of the kernel "tiles".
         cost = MEMORY_COST + len(rows) + len(taps) + 1 + STORE_COST * lines
         if not window.is_box:
             chords = sum(len(stage.taps) + STORE_COST for stage in build_stages(window, True)[0])

@@ -24,6 +24,7 @@ from gpumorph.engines.cpu.rows import as_pixels, scratch
 from gpumorph.engines.cpu.tasks import share
 from gpumorph.plans.borders import source_indices
 from gpumorph.plans.minmax import MinMax
+from gpumorph.plans.sizes import ceil_div
 
 # Narrower rows would be mostly padding; the byte kernel joins them instead.
 MIN_WIDTH = 64
@@ -94,6 +95,8 @@ def plan_packed(plan: MinMax, shape: tuple[int, ...]) -> PackedFilter | None:
     margins = dict(zip(window.axes, window.margins, strict=True))
     if width < MIN_WIDTH:
         return None
+
+    # Number the padded rows of all images.
     before, after = margins.get(-1, (0, 0))
     spans = [Span(shape[a], *margins.get(a, (0, 0))) for a in range(window.axes[0], -1)]
     sources, targets, row_strides = row_tables(spans, width, plan.mode)
@@ -101,36 +104,55 @@ def plan_packed(plan: MinMax, shape: tuple[int, ...]) -> PackedFilter | None:
     image_size = math.prod(shape[window.axes[0] :])
     all_rows = math.prod(shape) // image_size * len(sources) - overlap
 
-    lead = -(-before // 64)
-    pitch = lead + -(-(width + after) // 64)
+    # Size a band, whose stages must all fit the scratch.
+    lead = ceil_div(before, 64)
+    pitch = lead + ceil_div(width + after, 64)
     rows = min(max(BAND_BYTES // (8 * pitch), OVERLAP_RATIO * overlap, 1), all_rows)
     size = (rows + overlap) * pitch + 2 * BLOCK_BYTES // 8
     stages, _ = build_stages(window, streamed=False)
     if 8 * size * (len(stages) + 1) > scratch.KEPT_BYTES:
         return None
 
+    # Turn each tap into a bit of the scratch. The last stage also moves the pixels to a word's
+    # start.
     strides = [*(64 * pitch * n for n in row_strides), 1]
     taps = []
     ends = []
     reaches = [0]
     for stage in stages:
-        skew = 64 * lead - before if stage is stages[-1] else 0
+        aligning = 64 * lead - before if stage is stages[-1] else 0
         offsets = [
-            (source, skew + sum(s * strides[a] for s, a in zip(shift, window.axes, strict=True)))
+            (
+                source,
+                aligning + sum(s * strides[a] for s, a in zip(shift, window.axes, strict=True)),
+            )
             for source, shift in stage.taps
         ]
         taps += [64 * size * source + offset for source, offset in offsets]
         ends.append(len(taps))
         reaches.append(max(reaches[source] + offset for source, offset in offsets))
 
-    outside = np.r_[-before:0, width : width + after][: 0 if plan.mode == "constant" else None]
-    flip = -int(plan.maximum)
+    # The columns outside the image that repeat one of its pixels.
+    outside = np.r_[-before:0, width : width + after]
+    if plan.mode == "constant":
+        outside = outside[:0]
+    flip = -1 if plan.maximum else 0
     above = (margins.get(a, (0, 0))[0] for a in range(window.axes[0], -1))
     centre = lead + pitch * sum(a * n for a, n in zip(above, row_strides, strict=True))
     bands = _Bands(
-        *(width, lead, pitch, rows, overlap, centre, image_size, sources, targets),
-        *(64 * lead + outside, source_indices(outside, width, plan.mode)),
-        *(flip, -int(plan.fill) ^ flip),
+        width=width,
+        lead=lead,
+        pitch=pitch,
+        rows=rows,
+        overlap=overlap,
+        centre=centre,
+        image_size=image_size,
+        sources=sources,
+        targets=targets,
+        margin_bits=64 * lead + outside,
+        margin_sources=source_indices(outside, width, plan.mode),
+        flip=flip,
+        fill=-int(plan.fill) ^ flip,
     )
     program = _Program(size, np.array(ends), np.array(reaches[1:]) // 64, np.array(taps))
     return PackedFilter(bands, program, all_rows)
@@ -152,10 +174,12 @@ def _minmax_bands(
     kept = program.size * (len(program.ends) + 1) if has_nodata else 0
     for top in range(first, end, bands.rows):
         rows = min(bands.rows, end - top)
+
+        # Pack the band, and any mask behind it.
         row = top % image_rows
         base = top // image_rows * bands.image_size
         for i in range(rows + bands.overlap):
-            for layer in range(1 + has_nodata):
+            for layer in range(2 if has_nodata else 1):
                 pixels, flip, fill = (mask, 0, 0) if layer else (image, bands.flip, bands.fill)
                 at = kept + layer * program.size + i * bands.pitch
                 _pack_padded(pixels, base, bands.sources[row], words, at, bands, flip, fill)
@@ -164,11 +188,15 @@ def _minmax_bands(
                 row = 0
                 base = base + bands.image_size
 
+        # Hide the missing pixels.
         block = elements_in(words, BLOCK_BYTES)
         packed_mask = kept + program.size
-        for x in range(0, (rows + bands.overlap) * bands.pitch * has_nodata, block):
-            missing = load_block(words, packed_mask + x)
-            store(words, x, choose(missing, missing, load_block(words, kept + x)))
+        if has_nodata:
+            for x in range(0, (rows + bands.overlap) * bands.pitch, block):
+                missing = load_block(words, packed_mask + x)
+                store(words, x, choose(missing, missing, load_block(words, kept + x)))
+
+        # Run the stages.
         at = 0
         tap = 0
         for stage in range(len(program.ends)):
@@ -176,11 +204,15 @@ def _minmax_bands(
             count = (rows + bands.overlap) * bands.pitch - program.shrinks[stage]
             _and_taps(words, at, count, program.taps, tap, program.ends[stage])
             tap = program.ends[stage]
-        for x in range(0, (rows * bands.pitch - bands.lead) * has_nodata, block):
-            missing = load_block(words, packed_mask + bands.centre + x)
-            own = load_block(words, kept + bands.centre + x)
-            store(words, at + x, choose(missing, own, load_block(words, at + x)))
 
+        # Put the missing pixels back.
+        if has_nodata:
+            for x in range(0, rows * bands.pitch - bands.lead, block):
+                missing = load_block(words, packed_mask + bands.centre + x)
+                own = load_block(words, kept + bands.centre + x)
+                store(words, at + x, choose(missing, own, load_block(words, at + x)))
+
+        # Unpack the rows that are not margins.
         row = top % image_rows
         base = top // image_rows * bands.image_size
         for i in range(rows):
@@ -218,7 +250,9 @@ def _pack_padded(
         else:
             words[at + i] = fill
             i += 1
-    for i in range(0 if source < 0 else len(bands.margin_bits)):
+    if source < 0:
+        return
+    for i in range(len(bands.margin_bits)):
         bit = bands.margin_bits[i]
         wanted = -np.int64(image[base + source + bands.margin_sources[i]] != 0) ^ flip
         words[at + (bit >> 6)] ^= (wanted ^ fill) & 1 << (bit & 63)

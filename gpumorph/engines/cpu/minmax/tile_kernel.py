@@ -66,6 +66,7 @@ def minmax_tiles(
     pitch = columns.tile + columns.overlap
     heads = len(program.taps)  # cursors[heads + s] is the ring slot of stage s's newest slab.
     for tile in range(first_tile, end_tile):
+        # Find the tile's corner and size, and empty the rings.
         left = tile % columns.tiles * columns.tile
         top = tile // columns.tiles % steps.tiles * steps.tile
         first_row = tile // columns.tiles // steps.tiles * grid.tile_rows
@@ -78,6 +79,7 @@ def minmax_tiles(
             cursors[heads + stage] = -1
 
         for step in range(min(steps.tile, steps.length - top) + steps.overlap):
+            # Load the next slab, with its margins.
             at = _advance(program, cursors, 0)
             plane = _source_of(steps, top + step - steps.before)
             row = first_row
@@ -98,6 +100,7 @@ def minmax_tiles(
 
             at = _run_stages(keys, cursors, program, weights, codec, step, length)
 
+            # Once the pipeline is full, each step gives a slab of the result.
             if step >= steps.overlap:
                 row = first_row
                 base = start + (top + step - steps.overlap) * grid.step_stride
@@ -201,6 +204,8 @@ def _run_stages(
             continue
         if step < stages[stage, FIRST_STEP]:
             continue
+
+        # Point each tap at the slot of its source's ring that it reads now.
         first = stages[stage, FIRST_TAP]
         end = stages[stage, END_TAP]
         for tap in range(first, end):
@@ -212,21 +217,26 @@ def _run_stages(
             if slot < 0:
                 slot += stages[source, DEPTH]
             cursors[tap] = stages[source, BASE] + slot * program.slab + taps[tap, OFFSET]
+
+        # Take the minimum of the taps. The last stage of a weighted filter has a group of them for
+        # each weight.
         at = _advance(program, cursors, stage)
         count = length - stages[stage, SHRINK]
+        block = elements_in(keys, BLOCK_BYTES)
         x = 0
         if stage < len(stages) - 1 or not len(weights.values):
             while x < count:
                 store(keys, at + x, _reduce_taps(keys, cursors, first, x)[0])
-                x += elements_in(keys, BLOCK_BYTES)
-        while x < count:
-            best = encode(fill_block(codec.limit), codec)
-            tap = first
-            for group in range(len(weights.values)):
-                values, tap = _reduce_taps(keys, cursors, tap, x)
-                best = least_weighed(best, values, weights.values[group], weights.code)
-            store(keys, at + x, best)
-            x += elements_in(keys, BLOCK_BYTES)
+                x += block
+        else:
+            while x < count:
+                best = encode(fill_block(codec.limit), codec)
+                tap = first
+                for group in range(len(weights.values)):
+                    values, tap = _reduce_taps(keys, cursors, tap, x)
+                    best = least_weighed(best, values, weights.values[group], weights.code)
+                store(keys, at + x, best)
+                x += block
     return at
 
 

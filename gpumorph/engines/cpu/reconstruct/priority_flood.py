@@ -52,6 +52,8 @@ def flood(
     for _ in range(budget):
         if size + len(offsets) > len(heap_pixels) or tail - head + len(offsets) > len(ring):
             break
+
+        # Take a pixel of the current level, or else the lowest in the heap.
         if head < tail:
             pixel = ring[head & wrap]
             head += 1
@@ -61,6 +63,8 @@ def flood(
             _remove_first(heap_levels, heap_pixels, size)
         else:
             break
+
+        # Lower the pixels that read it.
         level = levels[pixel]
         for i in range(len(offsets)):
             other = np.uintp(pixel - offsets[i])

@@ -162,6 +162,8 @@ def sweep(
         if skipped:
             carry = load_vector(levels, (vector - direction) * lanes)
             skipped = False
+
+        # Lower the vector to its neighbours, and then along its own lanes.
         at = vector * lanes
         old = load_vector(levels, at)
         low = load_vector(floor, at)
@@ -171,6 +173,8 @@ def sweep(
                 _scan_forward(new, low, carry) if direction > 0 else _scan_backward(new, low, carry)
             )
         carry = new
+
+        # Note what sank, and make the vectors that read it due.
         sank = _differing_lanes(old, new)
         changes[np.uintp(vector)] = sank
         if sank:

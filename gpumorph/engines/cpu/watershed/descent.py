@@ -65,9 +65,11 @@ def find_links(
         is_marker = marked[begin:]
         is_wall = walls[begin:]
         for i in range(stop - begin):
-            steps[i] = count(0) if is_marker[i] else unreached if own[i] == least[i] else count(1)
-        for i in range(stop - begin if len(walls) else 0):
-            steps[i] = wall if is_wall[i] else steps[i]
+            unmarked = unreached if own[i] == least[i] else count(1)
+            steps[i] = count(0) if is_marker[i] else unmarked
+        if len(walls):
+            for i in range(stop - begin):
+                steps[i] = wall if is_wall[i] else steps[i]
 
 
 @vectorised
@@ -83,12 +85,16 @@ def step_onto_plateaus(slopes: Slopes, count: int, room: np.ndarray, first: int,
     for begin in range(first, end, STRETCH):
         stop = min(begin + STRETCH, end)
         steps = slopes.steps[begin:]
+
+        # Skip a stretch that has no unreached pixel.
         waiting = 0
         for i in range(stop - begin):
             waiting += steps[i] == unreached
             room[i] = 0
         if not waiting:
             continue
+
+        # Mark the pixels that are linked to the last wave, and let the unreached ones join it.
         for k in range(len(slopes.offsets)):
             offset = slopes.offsets[k]
             bit = np.uint8(1 << (k & 7))
@@ -124,6 +130,9 @@ def cross_plateaus(
             prefetch(steps, place)
         own = steps[np.uintp(pixel)]
         head = head + 1
+
+        # Each neighbour is written to the queue, and stays only if it was unreached. That saves a
+        # branch.
         for row in range(len(links)):
             bits = np.int64(links[row, np.uintp(pixel)])
             kept = 0
@@ -169,6 +178,8 @@ def descend(slopes: Slopes, labels: np.ndarray, path: np.ndarray, first: int, en
                         label = offered
                         source = other
                     bits = without_lowest(bits)
+
+            # Take its label and go back up the path, or else go down to it first.
             if label:
                 labels[np.uintp(pixel)] = label
                 if not depth:
