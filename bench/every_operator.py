@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import inspect
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any, NamedTuple
@@ -11,6 +10,7 @@ import numpy as np
 from scipy import ndimage
 
 import gpumorph as gm
+from gpumorph.core.facts import OPERATORS, Facts, Reads
 
 # What an operator is given for each of its parameters that has no default.
 _ARGUMENTS = {
@@ -23,11 +23,6 @@ _ARGUMENTS = {
     "h": 20,
     "dtype": np.uint8,
 }
-# The operators whose "image" is a mask, by words in their names.
-_ON_MASKS = (
-    *("branch", "convex", "distance", "endpoints", "hit_or_miss", "keep_largest", "label"),
-    *("pruning", "remove_small", "skeleton", "split", "thickening", "thinning"),
-)
 
 
 class Scene(NamedTuple):
@@ -80,12 +75,9 @@ class Call(NamedTuple):
 
 def calls(scene: Scene) -> Iterator[Call]:
     """Each public operator with its defaults, and then the variants that take other kernels."""
-    for module in (gm, gm.regions, gm.fuzzy):
-        for name in module.__all__:
-            function = getattr(module, name)
-            prefix = module.__name__.removeprefix("gpumorph").lstrip(".")
-            if call := _with_defaults(f"{prefix}.{name}".lstrip("."), function, scene):
-                yield call
+    for name, facts in OPERATORS.items():
+        if "keep" not in facts.required:
+            yield _with_defaults(name, facts, scene)
 
     grey, mask, labels, _ = scene
     wide, real = grey.astype(np.uint16) * 99, grey.astype(np.float32)
@@ -100,26 +92,20 @@ def calls(scene: Scene) -> Iterator[Call]:
     yield Call("erosion, disk 60, bool", partial(gm.erosion, footprint=gm.disk(60)), (mask,))
 
 
-def _with_defaults(name: str, function: Any, scene: Scene) -> Call | None:
-    """The call of `function`, if it is an operator whose arguments are known here."""
-    if not inspect.isfunction(function):
-        return None
-    parameters = inspect.signature(function).parameters.values()
-    required = [each.name for each in parameters if each.default is each.empty]
-    images = {
-        "image": scene.mask if any(word in name for word in _ON_MASKS) else scene.grey,
-        "labels": scene.labels,
-        "classes": scene.grey // 64,
-        "subsets": scene.mask.astype(np.uint8),
-        "membership": scene.grey / np.float32(255),
-        "marker": scene.grey if "erosion" in name else scene.seed,
-        "mask": scene.seed if "erosion" in name else scene.grey,
+def _with_defaults(name: str, facts: Facts, scene: Scene) -> Call:
+    by_kind = {
+        Reads.LEVELS: scene.grey,
+        Reads.SHAPES: scene.mask,
+        Reads.LABELS: scene.labels if "regions." in name else scene.mask.astype(np.uint8),
+        Reads.CLASSES: scene.grey // 64,
+        Reads.MEMBERSHIPS: scene.grey / np.float32(255),
     }
-    if not required or required[0] not in images or "keep" in required:
-        return None
-    options = {each: _ARGUMENTS[each] for each in required if each not in images}
-    given = tuple(images[each] for each in required if each in images)
-    return Call(name, partial(function, **options), given)
+    images = [by_kind[facts.reads]]
+    images += [by_kind[facts.images[each]] for each in facts.required if each in facts.images]
+    if "marker" in facts.parameters:
+        images = [scene.grey, scene.seed] if "erosion" in name else [scene.seed, scene.grey]
+    options = {each: _ARGUMENTS[each] for each in facts.required if each not in facts.images}
+    return Call(name, partial(facts.function, **options), tuple(images))
 
 
 def _select_large(labels: Any) -> Any:

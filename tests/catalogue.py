@@ -3,26 +3,31 @@
 from functools import partial
 
 import gpumorph as gm
-from tests.strategies import BASIC
+from gpumorph.core.facts import OPERATORS, Reads
 
-SHAPED = [*BASIC, "smoothing", "skeleton", "skeleton_subsets", "hit_or_miss"]
-SHAPED += [name for name in gm.__all__ if name.endswith("_by_reconstruction")]
-PLAIN = """fill_holes clear_border regional_maxima regional_minima thinning thickening endpoints
-    branch_points convex_hull convex_deficiency distance_transform watershed keep_largest"""
-NUMBERED = """suppress_maxima suppress_minima pruning remove_small_objects remove_small_holes
-    area_opening area_closing"""
+_CELLS = [[0, 1, 1], [1, 1, 0]]
+# What an operator is given for each of its parameters that has no default.
+ARGUMENTS = {
+    "footprint": _CELLS,
+    "hit": _CELLS,
+    "footprints": [gm.disk(1), gm.box((2, 4))],
+    **dict.fromkeys(["h", "length", "min_size"], 2),
+}
 
 
-def _with(name, *arguments):
-    return lambda image, **options: getattr(gm, name)(image, *arguments, **options)
+def _call_of(facts):
+    arguments = [ARGUMENTS[name] for name in facts.required]
+    return lambda image, **options: facts.function(image, *arguments, **options)
+
+
+def _maps_one_image(name, facts):
+    is_plain = "." not in name and facts.reads in (Reads.LEVELS, Reads.SHAPES)
+    return is_plain and "out" in facts.parameters and not facts.images.keys() & facts.required
 
 
 CALLS = {
-    **{name: _with(name, [[0, 1, 1], [1, 1, 0]]) for name in SHAPED},
-    **{name: _with(name) for name in PLAIN.split()},
-    **{name: _with(name, 2) for name in NUMBERED.split()},
+    **{name: _call_of(facts) for name, facts in OPERATORS.items() if _maps_one_image(name, facts)},
     "branches": partial(gm.pruning, length=2, method="branches"),
     "golay": partial(gm.thinning, method="golay", max_iterations=2),
     "morphological_hull": partial(gm.convex_hull, method="morphological"),
-    "sequential_filter": _with("alternating_sequential_filter", [gm.disk(1), gm.box((2, 4))]),
 }

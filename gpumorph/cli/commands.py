@@ -16,11 +16,11 @@ import gpumorph as gm
 from gpumorph import selfcheck
 from gpumorph.cli import sizes, threshold, transform
 from gpumorph.cli.grouping import Commands, unknown
-from gpumorph.cli.operations import ON_LABELS, OPERATIONS
-from gpumorph.cli.parameters import FILE, OPTIONS, READING, WRITING
+from gpumorph.cli.parameters import FILE, READING, WRITING, option_of
 from gpumorph.cli.settings import InputOptions, Settings
 from gpumorph.cli.spacing import check_count
 from gpumorph.cli.steps import Steps
+from gpumorph.cli.subcommands import SUBCOMMANDS, Subcommand
 from gpumorph.engines.cuda.availability import choose_device
 
 _INPUTS = click.Argument(["inputs"], nargs=-1, required=True, metavar="FILE|FOLDER|GLOB...")
@@ -54,14 +54,16 @@ def _add(
     arguments: list[click.Argument],
     options: Iterable[str],
 ) -> None:
+    subcommand = SUBCOMMANDS.get(name, Subcommand(()))
+
     def callback(**values: Any) -> None:
         settings = _take_settings(name, values)
-        each = _parse_steps(values.pop("steps"), settings, values) if name == "run" else [settings]
-        (
-            steps := Steps(
-                tuple(each), settings.spacing, settings.volume, values.pop("properties", None) or ()
-            )
-        ).check()
+        each = [settings]
+        if name == "run":
+            each = _parse_steps(values.pop("steps"), settings, values)
+        properties = values.pop("properties", None) or ()
+        steps = Steps(tuple(each), settings.spacing, settings.volume, properties)
+        steps.check()
         reading = InputOptions(*(values.pop(field.name) for field in fields(InputOptions)))
         if reading.grey and reading.indices:
             raise ValueError("--grey takes a palette's colours; it cannot go with --indices")
@@ -69,13 +71,21 @@ def _add(
             choose_device("cuda")
         run(steps=steps, reading=reading, **values)
 
-    parameters: list[click.Parameter] = [*arguments, *(OPTIONS[option] for option in options)]
+    parameters: list[click.Parameter] = [
+        *arguments,
+        *(option_of(subcommand, each) for each in options),
+    ]
     gpumorph.add_command(click.Command(name, callback=callback, params=parameters, help=text))
 
 
 def _take_settings(name: str, values: dict[str, Any]) -> Settings:
-    given = [field.name for field in fields(Settings) if field.name in values]
-    return Settings(name, **{option: values.pop(option) for option in given})
+    """The step's own options, which are taken out of `values`."""
+    known = {
+        field.name: values.pop(field.name) for field in fields(Settings) if field.name in values
+    }
+    takes = SUBCOMMANDS[name].options if name in SUBCOMMANDS else ()
+    others = {option: values.pop(option) for option in takes if option in values}
+    return Settings(name, **known, others=others)
 
 
 def _parse_steps(texts: Iterable[str], common: Settings, values: dict[str, Any]) -> list[Settings]:
@@ -83,10 +93,10 @@ def _parse_steps(texts: Iterable[str], common: Settings, values: dict[str, Any])
     steps: list[Settings] = []
     for text in texts:
         word, *words = shlex.split(text) or [""]
-        if (name := word.replace("-", "_")) not in OPERATIONS:
-            raise click.UsageError(unknown("step", word, list(OPERATIONS)))
-        takes = [*OPERATIONS[name].options, *(READING[:1] if steps else ["labels", *READING[:-1]])]
-        command = click.Command(name, params=[OPTIONS[option] for option in takes])
+        if (name := word.replace("-", "_")) not in SUBCOMMANDS:
+            raise click.UsageError(unknown("step", word, list(SUBCOMMANDS)))
+        takes = [*SUBCOMMANDS[name].options, *(READING[:1] if steps else ["labels", *READING[:-1]])]
+        command = click.Command(name, params=[option_of(SUBCOMMANDS[name], each) for each in takes])
         try:
             given = command.make_context(name, words).params
         except click.UsageError as error:
@@ -120,6 +130,16 @@ def _explore(image: Path, steps: Steps, reading: InputOptions, output: Path | No
     explore(image, Settings("opening", steps.first.binary, radius=2), reading, output)
 
 
+def _add_step(name: str, subcommand: Subcommand) -> None:
+    function = getattr(threshold, name) if subcommand.main is None else subcommand.main.function
+    summary = (inspect.getdoc(function) or "").partition("\n")[0].replace("`", "")
+    options = ["output", *subcommand.options]
+    if subcommand.result in ("mask", "numbers") or subcommand.on_labels:
+        options += ["table", "properties", "spacing"]
+    options += ["labels", *READING, *WRITING]
+    _add(name, _SUMMARIES.get(name, summary), _TRANSFORM, [_INPUTS], dict.fromkeys(options))
+
+
 _TRANSFORM = partial(_writing, transform.transform)
 _add(
     "run",
@@ -128,25 +148,8 @@ _add(
     [_INPUTS],
     ["output", "steps", "table", "properties", "volume", "spacing", "labels", *READING, *WRITING],
 )
-for _name, _operation in OPERATIONS.items():
-    _summary = (
-        inspect.getdoc(
-            next(getattr(x, _name) for x in (gm, gm.regions, threshold) if hasattr(x, _name))
-        )
-        or ""
-    )
-    _table = (
-        ["table", "properties", "spacing"]
-        if _operation.result in ("mask", "numbers") or _name in ON_LABELS
-        else []
-    )
-    _add(
-        _name,
-        _SUMMARIES.get(_name, _summary.partition("\n")[0].replace("`", "")),
-        _TRANSFORM,
-        [_INPUTS],
-        dict.fromkeys(["output", *_operation.options, *_table, "labels", *READING, *WRITING]),
-    )
+for _name, _subcommand in SUBCOMMANDS.items():
+    _add_step(_name, _subcommand)
 _add(
     "reconstruction",
     "Spread MARKER within MASK until nothing changes.",

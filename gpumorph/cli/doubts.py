@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from gpumorph.cli.operations import ON_CLASSES
 from gpumorph.cli.spacing import warn_if_unequal
 from gpumorph.cli.steps import Steps
+from gpumorph.core.facts import Reads
 from gpumorph.core.volumes import looks_like_volume
 from gpumorph.core.warnings import warn
 from gpumorph.io.image_file import Stack, white
@@ -25,7 +25,8 @@ def check_header(stack: Stack, steps: Steps, makes_table: bool) -> None:
     if "Z" in stack.axes and stack.pages[stack.axes.index("Z")] > 1 and _could_join(steps):
         warn(_BY_PLANES)
     in_pixels = [x.ndim for x in steps.each if x.measures_lengths and x.spacing is None]
-    in_pixels += [steps.object_ndim] * (makes_table and steps.spacing is None)
+    if makes_table and steps.spacing is None:
+        in_pixels.append(steps.object_ndim)
     if in_pixels:
         warn_if_unequal(stack, max(in_pixels))
 
@@ -36,13 +37,11 @@ def check_pixels(stack: Stack, steps: Steps, batch: np.ndarray, missing: np.ndar
     is_plain = stack.axes[-1:] in ("I", "Q") and stack.channels == 1
     if is_plain and _could_join(steps) and looks_like_volume(batch):
         warn(_BY_PLANES)
-    if (
-        batch.dtype == bool
-        or step.labels
-        or step.operator in ("restore_from_skeleton", *ON_CLASSES)
-    ):
+    main = step.subcommand.main
+    reads_labels = main is not None and main.reads in (Reads.LABELS, Reads.CLASSES)
+    if batch.dtype == bool or step.labels or reads_labels:
         return
-    if step.binary or step.operation.reads_shapes:
+    if step.binary or step.subcommand.reads_shapes:
         _check_mask(batch if missing is None else np.where(missing, 0, batch), step.binary)
     elif (step.operator == "invert" or step.fuzzy) and batch.dtype.kind in "iu":
         levels = batch if missing is None else batch[~missing]
@@ -56,7 +55,7 @@ def check_pixels(stack: Stack, steps: Steps, batch: np.ndarray, missing: np.ndar
 def _could_join(steps: Steps) -> bool:
     """Whether --volume was left out, and would change the result."""
     takes = [
-        step for step in steps.each if "volume" in step.operation.options and step.level is None
+        step for step in steps.each if "volume" in step.subcommand.options and step.level is None
     ]
     return bool(takes) and steps.ndim == 2 and not steps.volume
 

@@ -18,11 +18,11 @@ from matplotlib.widgets import Button, RadioButtons, Slider
 from gpumorph import io
 from gpumorph.cli import planes
 from gpumorph.cli.figures import middle_page, show, thumbnail
-from gpumorph.cli.operations import OPERATIONS, SHAPES
 from gpumorph.cli.pipeline import Computer
 from gpumorph.cli.saving import Saver
 from gpumorph.cli.settings import InputOptions, Settings
 from gpumorph.cli.steps import Steps
+from gpumorph.cli.subcommands import SHAPES, SUBCOMMANDS
 from gpumorph.cli.text import printable, reason
 from gpumorph.core.options import MODES
 
@@ -30,8 +30,8 @@ _SLIDERS = {"radius": (0, 40), "angle": (0, 180), "iterations": (1, 10)}
 _CHOICES = {
     "operator": [
         name
-        for name, operation in OPERATIONS.items()
-        if "iterations" in operation.options and "mode" in operation.options
+        for name, subcommand in SUBCOMMANDS.items()
+        if "iterations" in subcommand.options and "mode" in subcommand.options
     ],
     "shape": list(SHAPES),
     "mode": [mode for mode in MODES if mode != "replicate"],
@@ -106,7 +106,7 @@ class Explorer:
             for path in (self._source, self._target())
         )
         words = ["gpumorph", self.settings.operator, source, "-o", target]
-        angle = ["angle"] * (self.settings.shape == "line")
+        angle = ["angle"] if self.settings.shape == "line" else []
         for name in ("shape", "radius", *angle, "iterations", "mode"):
             words += [f"--{name}", str(getattr(self.settings, name))]
         flags = {"binary": self.settings.binary, **asdict(self._reading)}

@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from gpumorph.cli.operations import GROUPS
+from gpumorph.cli.subcommands import SUBCOMMANDS
 from gpumorph.cli.text import printable, with_advice
 from gpumorph.engines.cuda.availability import CudaUnavailableError
 
@@ -29,8 +29,10 @@ class Commands(click.Group):
         return super().resolve_command(ctx, args)
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        groups = {"Several steps in one go": ["run"]} | {k: list(v) for k, v in GROUPS.items()}
-        groups["Reconstruct"].insert(0, "reconstruction")
+        groups = {"Several steps in one go": ["run"]}
+        for name, subcommand in SUBCOMMANDS.items():
+            groups.setdefault(subcommand.group, []).append(name)
+        groups[SUBCOMMANDS["fill_holes"].group].append("reconstruction")
         listed = {name for names in groups.values() for name in names}
         groups["Measure and look"] = [name for name in self.commands if name not in listed]
         for title, names in groups.items():

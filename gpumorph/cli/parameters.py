@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
+import inspect
 import math
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal, get_args, get_origin, get_type_hints
 
 import click
 
 from gpumorph.cli.figures import FIGURE_SUFFIXES, PREVIEW_ROWS
-from gpumorph.cli.operations import SHAPE_ALIASES, SHAPES
 from gpumorph.cli.spacing import spacing
+from gpumorph.cli.subcommands import SHAPE_ALIASES, SHAPES, Subcommand
 from gpumorph.cli.text import printable
+from gpumorph.core.docstrings import description_of
 from gpumorph.core.options import MODES, Default
 from gpumorph.fuzzy.logics import LOGICS
 from gpumorph.io import FORMATS
@@ -125,7 +127,6 @@ OPTIONS = {
     "thinning": _choice(
         "--method", "Default: guo-hall, or lee with --volume.", ["guo-hall", "golay", "lee"]
     ),
-    "hull": _choice("--method", "The kind of hull.", ["exact", "morphological"], default="exact"),
     "direction": _choice(
         "--method", "How the marker spreads.", ["dilation", "erosion"], default="dilation"
     ),
@@ -134,17 +135,8 @@ OPTIONS = {
     "min_size": _whole("--min-size", "The fewest pixels that stay.", 0, required=True),
     "count": _whole("--count", "How many of the largest stay.", 0, default=1),
     "wrap": _option("--wrap", "Axes whose two faces touch, such as x or zyx.", type=axis_letters),
-    "outside": _choice(
-        "--mode",
-        "With constant, the outside is background.",
-        ["ignore", "constant"],
-        default="ignore",
-    ),
     "properties": _option(
         "--properties", "More columns for --table, with commas between.", type=names
-    ),
-    "pruning": _choice(
-        "--method", "With branches, exactly the spurs go.", ["regrow", "branches"], default="regrow"
     ),
     "level": _option(
         "--level", "A number, or otsu for each image's own.", type=level, default="otsu"
@@ -195,3 +187,31 @@ OPTIONS = {
 }
 READING = ("binary", "grey", "indices", "channels_last", "max_pixels")
 WRITING = ("device", "format", "compression", "overwrite", "skip_existing", "preview")
+
+
+def option_of(subcommand: Subcommand, name: str) -> click.Option:
+    """The option of this `name`. One that is not in `OPTIONS` follows the operator's parameter."""
+    facts = subcommand.main
+    if facts is None or name not in facts.parameters:
+        return OPTIONS[name]
+    parameter = facts.parameters[name]
+    is_own_mode = name == "mode" and "cval" not in facts.parameters
+    if name in OPTIONS and not is_own_mode:
+        return OPTIONS[name]
+    kind = get_type_hints(inspect.unwrap(facts.function))[name]
+    choices = get_args(kind) if get_origin(kind) is Literal else ()
+    if name == "method" and not choices:
+        return OPTIONS["thinning"]
+
+    flag = "--" + name.replace("_", "-")
+    text = description_of(facts.function, name)
+    details: dict[str, Any] = {"required": True}
+    if parameter.default is not parameter.empty:
+        details = {"default": parameter.default}
+    if choices:
+        return _choice(flag, text, choices, **details)
+    if kind is bool:
+        return _flag(flag, text)
+    if int in (kind, *get_args(kind)) or float in (kind, *get_args(kind)):
+        return _option(flag, text, type=number, **details)
+    raise TypeError(f"the command has no option for {name} of {facts.function.__name__}")

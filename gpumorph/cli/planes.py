@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpumorph.cli.operations import LABELLING, ON_CLASSES
 from gpumorph.cli.settings import InputOptions
 from gpumorph.cli.steps import Steps
 from gpumorph.core.nodata import fill_value_for_differences, nodata_mask_of
@@ -25,6 +24,7 @@ from gpumorph.io.image_file import (
     rescale,
 )
 from gpumorph.io.options import TooNarrowError
+from gpumorph.plans.label import label_dtype
 
 # Pages are computed together up to this size, which is small beside the memory of the libraries.
 BLOCK_BYTES = 4 << 20
@@ -35,7 +35,10 @@ def prepare(image_file: ImageFile, reading: InputOptions, steps: Steps) -> Image
     """Apply any palette and --grey, and refuse what the steps cannot take."""
     if steps.ndim == 3:
         _check_volumes(image_file)
-    is_labelled = steps.first.labels or steps.first.operator in (*LABELLING[:2], *ON_CLASSES)
+    first = steps.first.subcommand
+    is_labelled = (
+        steps.first.labels or first.needs_labels or (first.makes_labels and first.reads_shapes)
+    )
     if reading.indices and not any(PALETTE in stack.extras for stack in image_file):
         warn("--indices has no effect on a file without a palette")
     image_file = [_without_palette(stack, reading, is_labelled) for stack in image_file]
@@ -225,7 +228,7 @@ def _stored_type(stack: Stack, steps: Steps, is_array: bool, is_wide: bool) -> n
         return np.dtype(np.uint8) if stack.dtype == bool else stack.dtype
     if steps.meaning == "numbers":
         counted = math.prod(stack.shape[:2]) if steps.ndim == 2 else stack.pixels
-        return np.dtype(("i4" if counted < 2**31 else "i8") if is_array or is_wide else "u2")
+        return label_dtype(counted) if is_array or is_wide else np.dtype(np.uint16)
     if steps.meaning == "distances":
         return np.dtype(np.float32)
     if steps.meaning != "mask" and stack.dtype != bool:

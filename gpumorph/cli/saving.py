@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
@@ -14,7 +15,6 @@ from gpumorph import io
 from gpumorph.cli import doubts, planes
 from gpumorph.cli.figures import Pair, middle_page, thumbnail
 from gpumorph.cli.markers import check_match, reconstruct
-from gpumorph.cli.operations import GLOBAL, ON_CLASSES
 from gpumorph.cli.pipeline import Computer, portable_seconds
 from gpumorph.cli.planes import Blocks, SourceError
 from gpumorph.cli.settings import InputOptions
@@ -73,7 +73,8 @@ class Saver:
                 blocks = Blocks(stack, self.steps.ndim)
                 doubts.check_header(stack, self.steps, self.makes_table)
                 steps = self.steps.for_stack(stack)
-                seconds = portable_seconds(image_file, steps.cost + GLOBAL * self.makes_table)
+                # A table may need a labelling, which repeats.
+                seconds = portable_seconds(image_file, math.inf if self.makes_table else steps.cost)
                 compute = partial(self._compute, steps, stack, marker, seconds, outcome)
                 is_array = encoding.suffix == ".npy"
                 results.append(
@@ -130,11 +131,8 @@ class Saver:
             run = partial(self.computer, missing=None, seconds=seconds)
             return reconstruct(steps.first, marker, stack, batch, missing, start, run)
         doubts.check_pixels(stack, steps, batch, missing)
-        batch = (
-            _as_labels(batch, missing)
-            if steps.first.labels or steps.first.operator in ON_CLASSES
-            else batch
-        )
+        if steps.first.labels or steps.first.subcommand.needs_labels:
+            batch = _as_labels(batch, missing)
         result = self.computer(steps, batch, missing, seconds)
         if self.makes_table or steps.gives_labels:
             measure = partial(measure_objects, steps=steps, first_image=outcome.images)

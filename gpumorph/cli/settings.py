@@ -2,42 +2,23 @@
 
 from __future__ import annotations
 
-import inspect
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 import gpumorph as gm
 from gpumorph.cli import threshold
-from gpumorph.cli.operations import (
-    ON_CLASSES,
-    ON_LABELS,
-    OPERATIONS,
-    SHAPE_ALIASES,
-    THRESHOLDS,
-    Operation,
-)
 from gpumorph.cli.shapes import Shape
 from gpumorph.cli.spacing import HEADER, Spacing, axes_of, sides_of
+from gpumorph.cli.subcommands import SHAPE_ALIASES, SUBCOMMANDS, Subcommand
+from gpumorph.core.facts import OPERATORS, Facts, Missing
 from gpumorph.core.images import namespace
 from gpumorph.core.options import Default, stored
 from gpumorph.core.types import Array
 from gpumorph.io.options import Reading
 from gpumorph.operators.watershed import ONE_PIXEL
-
-_KEYWORDS = (
-    "iterations",
-    "mode",
-    "cval",
-    "first",
-    "max_iterations",
-    "metric",
-    "signed",
-    "depth",
-    "count",
-)
 
 
 @dataclass(frozen=True)
@@ -52,7 +33,8 @@ class InputOptions(Reading):
 class Settings:
     """An operator and the values of its options. Calling it runs the operator on a batch.
 
-    `white` and `is_transposed` describe the file, as in `Stack`.
+    `others` has the options that only go to the parameter of their name. `white` and
+    `is_transposed` describe the file, as in `Stack`.
     """
 
     operator: str
@@ -68,16 +50,11 @@ class Settings:
     fuzzy: str | None = None
     objects: str = "bright"
     connectivity: int | None = None
-    first: str = "opening"
     gap: float = 0
     boundary: bool = False
     height: float = 0
     pattern: str = "1"
     method: str | None = None
-    max_iterations: int | None = None
-    length: int = 0
-    min_size: int = 0
-    count: int = 1
     wrap: str | None = None
     level: float | None = None
     metric: str = "euclidean"
@@ -86,21 +63,25 @@ class Settings:
     depth: float = ONE_PIXEL
     white: int | None = None
     is_transposed: bool = False
+    others: Mapping[str, Any] = field(default_factory=dict)
 
     @property
-    def operation(self) -> Operation:
-        return OPERATIONS.get(self.operator, Operation(("connectivity", "volume")))
+    def subcommand(self) -> Subcommand:
+        return SUBCOMMANDS.get(
+            self.operator,
+            Subcommand(("connectivity", "volume"), facts=OPERATORS.get(self.operator)),
+        )
 
     @property
     def axes(self) -> tuple[int, ...]:
         """The axes of any Z, of Y and of X, for a step to which their order matters."""
-        has_directions = self.measures_lengths or "pattern" in self.operation.options
+        has_directions = self.measures_lengths or "pattern" in self.subcommand.options
         return axes_of(self.ndim, self.is_transposed and has_directions)
 
     @property
     def measures_lengths(self) -> bool:
         """Whether the step has a radius or a distance, and so takes --spacing."""
-        return "spacing" in self.operation.options or self.operator == "granulometry"
+        return "spacing" in self.subcommand.options or self.operator == "granulometry"
 
     @property
     def sides(self) -> tuple[float, ...] | None:
@@ -136,7 +117,7 @@ class Settings:
         if self.binary and self.labels:
             raise ValueError("--binary would merge the regions that --labels keeps apart")
         if self.spacing != HEADER:
-            is_series = self.operator in ("granulometry", "alternating_sequential_filter")
+            is_series = self.subcommand.main and "footprints" in self.subcommand.main.parameters
             if not is_series:
                 self.footprint(self.reach)
             elif self.spacing is None:
@@ -147,7 +128,7 @@ class Settings:
         """A message for each option that was given, but has no effect."""
         if self.angle and self.shape != "line":
             yield "--angle has no effect without --shape line"
-        if self.objects != "bright" and "fuzzy" in self.operation.options and not self.fuzzy:
+        if self.objects != "bright" and "fuzzy" in self.subcommand.options and not self.fuzzy:
             yield "--objects has no effect without --fuzzy"
         if self.shape == "ball" and not self.volume:
             yield "without --volume, a ball is a disk in each plane"
@@ -176,53 +157,63 @@ class Settings:
         self, batch: Array, nodata_mask: Array | None = None, are_labels: bool = False
     ) -> Array:
         """The result, which means nothing in the `nodata_mask`."""
-        if self.operator in THRESHOLDS:
-            return threshold.threshold(
-                batch, self.level, self.objects == "dark", self.ndim, nodata_mask
-            )
+        subcommand = self.subcommand
         if self.operator == "invert":
             return threshold.invert(batch, self.white)
-        takes = self.operation.options
-        keywords: dict[str, Any] = self.neighbours() if "connectivity" in takes else {}
-        keywords |= {option: getattr(self, option) for option in _KEYWORDS if option in takes}
-        keywords |= {"axes": self.axes} | ({"method": self.method} if self.method else {})
-        if "spacing" in takes and "radius" not in takes:
-            keywords["spacing"] = self.sides
-        if "outside" in takes:
-            keywords["mode"] = self.mode
-        if self.wrap:
-            places = dict(zip("zyx", axes_of(3, self.is_transposed), strict=True))
-            keywords["wrap_axes"] = [places[letter] for letter in self.wrap]
-        if self.cval is not None and batch.dtype == bool:
-            keywords["cval"] = self.cval != 0
-        if (are_labels and self.operator in ON_LABELS) or self.operator in ON_CLASSES:
-            return self._on_labels(batch, nodata_mask, keywords)
-        operator: Callable[..., Any] = getattr(gm, self.operator)
-        if nodata_mask is not None and (self.fuzzy or self.operator == "watershed"):
-            if self.fuzzy and bool(namespace(nodata_mask).any(nodata_mask)):
-                raise ValueError("it has missing pixels, which --fuzzy cannot leave out")
-            keywords |= {} if self.fuzzy else {"mask": ~nodata_mask}
-        elif nodata_mask is not None and "nodata" not in inspect.signature(operator).parameters:
-            batch = threshold.blank(batch, nodata_mask)
-        elif nodata_mask is not None:
-            keywords["nodata"] = nodata_mask
+        if subcommand.is_threshold:
+            dark = self.objects == "dark"
+            return threshold.threshold(batch, self.level, dark, self.ndim, nodata_mask)
+        facts = subcommand.main
+        if are_labels and subcommand.on_labels:
+            facts = subcommand.on_labels
+        assert facts is not None
+        keywords = self._keywords(facts, batch)
+
+        # Tell the operator of the missing pixels in its own way.
         if self.fuzzy:
+            if nodata_mask is not None and bool(namespace(nodata_mask).any(nodata_mask)):
+                raise ValueError("it has missing pixels, which --fuzzy cannot leave out")
             return self._fuzzy(batch, keywords)
-        result = operator(batch, *self._arguments(takes, batch.shape), **keywords)
+        if nodata_mask is not None:
+            if facts.missing is Missing.NODATA:
+                keywords["nodata"] = nodata_mask
+            elif facts.missing is Missing.OUTSIDE_MASK:
+                keywords["mask"] = ~nodata_mask
+            else:
+                batch = threshold.blank(batch, nodata_mask)
+        result = facts.function(batch, **keywords)
         return result[self.boundary] if isinstance(result, tuple) else result
 
-    def _arguments(self, takes: tuple[str, ...], shape: tuple[int, ...]) -> list[Any]:
-        if "first" in takes:
-            return [list(self.kind.series(self.reach, shape))]
-        if "pattern" in takes:
-            return list(self.template())
-        sizes = [x for option, x in (("radius", self.reach), ("gap", self.gap)) if option in takes]
-        numbers = [getattr(self, o) for o in ("height", "length", "min_size") if o in takes]
-        return [*map(self.footprint, sizes), *numbers]
+    def _keywords(self, facts: Facts, batch: Array) -> dict[str, Any]:
+        """The value of each parameter of an operator that the options decide."""
+        takes = facts.parameters
+        given: dict[str, Any] = {
+            name: getattr(self, name, None) for name in self.subcommand.options
+        }
+        given |= {**self.others, "axes": self.axes, "spacing": self.sides}
+        given |= {"h": self.height, "distance": self.reach}
+        if self.wrap:
+            places = dict(zip("zyx", axes_of(3, self.is_transposed), strict=True))
+            given["wrap_axes"] = [places[letter] for letter in self.wrap]
+        if self.cval is not None and batch.dtype == bool:
+            given["cval"] = self.cval != 0
+        if "hit" in takes:
+            given["hit"], given["miss"] = self.template()
+        if "footprints" in takes:
+            given["footprints"] = list(self.kind.series(self.reach, batch.shape))
+        for name, radius in (("footprint", self.reach), ("blob", self.reach), ("gap", self.gap)):
+            if name in takes and not self.fuzzy:
+                given[name] = self.footprint(radius)
+        return {name: value for name, value in given.items() if name in takes and value is not None}
 
     def check_on_labels(self) -> None:
         """Refuse a step that would take labels for grey levels."""
-        if self.binary or (self.operator not in ON_LABELS and self.operation.reads_shapes):
+        subcommand = self.subcommand
+        if (
+            self.binary
+            or subcommand.needs_labels
+            or (subcommand.reads_shapes and not subcommand.on_labels)
+        ):
             return
         if self.operator == "distance_transform":
             if self.signed or self.metric != "euclidean":
@@ -234,27 +225,14 @@ class Settings:
             raise ValueError(f"{self.operator} cannot --wrap labels; give it --binary")
         plain = (self.iterations, self.mode, self.fuzzy) == (1, "ignore", None)
         is_round = SHAPE_ALIASES.get(self.shape, self.shape) == "disk"
-        if self.operator in THRESHOLDS or (
-            self.operator in ON_LABELS and plain and (is_round or self.operator != "dilation")
+        if subcommand.is_threshold or (
+            subcommand.on_labels and plain and (is_round or self.operator != "dilation")
         ):
             return
         raise ValueError(
             f"this {self.operator} would take labels for grey levels; put it before the labelling, "
             "or give it --binary"
         )
-
-    def _on_labels(
-        self, labels: Array, nodata_mask: Array | None, keywords: dict[str, Any]
-    ) -> Array:
-        operator = getattr(gm.regions, ON_LABELS[self.operator])
-        takes = inspect.signature(operator).parameters
-        given = keywords | {"spacing": self.sides, "nodata": nodata_mask}
-        if nodata_mask is not None and "nodata" not in takes:
-            labels = threshold.blank(labels, nodata_mask)
-        is_distance = self.operator == "dilation"
-        arguments = [self.reach] if is_distance else self._arguments(self.operation.options, ())
-        result = operator(labels, *arguments, **{k: v for k, v in given.items() if k in takes})
-        return result[0] if isinstance(result, tuple) else result
 
     def _fuzzy(self, batch: Array, keywords: dict[str, Any]) -> Array:
         # float32 holds 16-bit levels exactly.
@@ -264,13 +242,13 @@ class Settings:
             return gm.fuzzy.fuzzify(levels, objects=self.objects, dtype=work)
 
         if self.mode == "constant":
-            level = stored(keywords["cval"] or 0, "cval", batch.dtype)
+            level = stored(keywords.get("cval", 0), "cval", batch.dtype)
             keywords["cval"] = fuzzify(np.array([level], batch.dtype))[0]
         operator = getattr(gm.fuzzy, self.operator)
         result = operator(
             fuzzify(batch), self.kind.element(self.reach), logic=self.fuzzy, **keywords
         )
         # A difference is an amount, which is shown bright whichever the objects are.
-        is_amount = self.operator in ("gradient", "white_tophat", "black_tophat")
+        is_amount = self.subcommand.result == "amounts"
         objects = "bright" if is_amount else self.objects
         return gm.fuzzy.defuzzify(result, batch.dtype, objects=objects)

@@ -121,12 +121,12 @@ def _write_table(curves: dict[Path, Curve], path: Path, overwrite: bool) -> None
     has_unit = any(curve.unit is not None for curve in curves.values())
 
     def rows() -> Iterator[list[Any]]:
-        yield ["file", "radius", "volume", "spectrum", *["unit"] * has_unit]
+        yield ["file", "radius", "volume", "spectrum", *(["unit"] if has_unit else [])]
         for source, (radii, volumes, unit) in curves.items():
             for radius, *sums in zip(
                 radii, volumes, [0, *(volumes[:-1] - volumes[1:])], strict=True
             ):
-                yield [cell(source), f"{radius:.12g}", *sums, *[cell(unit)] * has_unit]
+                yield [cell(source), f"{radius:.12g}", *sums, *([cell(unit)] if has_unit else [])]
 
     write_csv(rows(), path, overwrite)
 

@@ -6,11 +6,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from gpumorph.cli.operations import LABELLING, ON_LABELS
 from gpumorph.cli.settings import Settings
 from gpumorph.cli.spacing import HEADER, Spacing, check_count, from_header
 from gpumorph.cli.threshold import blank
 from gpumorph.core.elementwise import choose, foreground
+from gpumorph.core.facts import Gives
 from gpumorph.core.types import Array
 from gpumorph.io.image_file import MAXIMUM, Stack
 from gpumorph.regions.properties import check_properties
@@ -42,9 +42,10 @@ class Steps:
         meanings = ["labels" if self.first.labels else "levels"]
         for step in self.each:
             given = "mask" if step.binary else meanings[-1]
-            made = step.operation.result
-            keeps_labels = given == "labels" and step.operator in ON_LABELS and made != "distances"
-            if step.operator in LABELLING or keeps_labels:
+            made = step.subcommand.result
+            on_labels = step.subcommand.on_labels if given == "labels" else None
+            keeps_labels = on_labels is not None and on_labels.gives is Gives.OWN_LABELS
+            if step.subcommand.makes_labels or keeps_labels:
                 made = "labels"
             elif made == "levels" or (made == "amounts" and given != "levels"):
                 made = given
@@ -68,7 +69,7 @@ class Steps:
     @property
     def object_ndim(self) -> int:
         """The axes that a final object spans."""
-        labelling = [step.ndim for step in self.each if step.operator in LABELLING]
+        labelling = [step.ndim for step in self.each if step.subcommand.makes_labels]
         return labelling[-1] if self.gives_labels and labelling else self.ndim
 
     @property
@@ -77,7 +78,7 @@ class Steps:
         return (
             self.first.labels
             and all(x == "labels" for x in self._meanings)
-            and not any(step.operator in LABELLING for step in self.each)
+            and not any(step.subcommand.makes_labels for step in self.each)
         )
 
     @property
@@ -86,7 +87,7 @@ class Steps:
 
         def cost(step: Settings) -> float:
             size = max(step.reach / min(step.sides or [1]), 1) ** (step.ndim - 1) * step.iterations
-            return step.operation.cost * size * (size * 5 if step.fuzzy else 1)
+            return step.subcommand.cost * size * (size * 5 if step.fuzzy else 1)
 
         return sum(map(cost, self.each))
 
@@ -97,7 +98,8 @@ class Steps:
         readers = [
             step.ndim for step in self.each if step.spacing == HEADER and step.measures_lengths
         ]
-        readers += [self.object_ndim] * (self.spacing == HEADER)
+        if self.spacing == HEADER:
+            readers.append(self.object_ndim)
         if readers:
             sides, unit = from_header(stack, max(readers))
 
@@ -121,8 +123,8 @@ class Steps:
             is_pointwise = step.operator == "invert"
             if self.volume and not step.volume and not is_pointwise:
                 yield f"{step.operator} has no --volume, and takes each plane by itself"
-            merges = given == "labels" and not step.binary and step.operator not in ON_LABELS
-            if merges and step.operation.reads_shapes:
+            merges = given == "labels" and not step.binary and not step.subcommand.on_labels
+            if merges and step.subcommand.reads_shapes:
                 yield (
                     f"{step.operator} takes the labels as one mask, in which regions that touch "
                     "are merged; give it --binary to keep this"

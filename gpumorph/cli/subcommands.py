@@ -1,106 +1,128 @@
-"""The operators that the command offers."""
+"""The subcommands on one image, which follow from what each operator declares."""
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
+
+import gpumorph.regions  # noqa: F401 (Importing an operator declares it.)
+from gpumorph.core.facts import OPERATORS, Facts, Gives, Reads, Work
 
 SHAPES = ("disk", "square", "diamond", "cross", "line")
 SHAPE_ALIASES = {"ball": "disk", "box": "square"}
-_SHAPED = ("shape", "radius", "angle", "spacing")
-_BASIC = (*_SHAPED, "iterations", "mode", "cval", "volume")
-_FUZZY = (*_BASIC, "fuzzy", "objects")
-_GEODESIC = ("connectivity", "volume")
-_REBUILT = (*_SHAPED, "iterations", *_GEODESIC)
+SHAPED = ("shape", "radius", "angle", "spacing")
 
-# Nanoseconds a pixel on the portable engine, measured on 512² photographs and blobs. The second is
-# that of the slowest operators that spread, since any of them is slow on a maze.
-_LOCAL = 5
-GLOBAL = 3000
+# The options that stand for a parameter, unless that is just the option of its own name.
+_OPTIONS_FOR: dict[str, tuple[str, ...]] = {
+    **dict.fromkeys(["footprint", "footprints", "blob"], SHAPED),
+    **dict.fromkeys(["nodata", "out", "miss", "heights"], ()),
+    "gap": ("gap", "boundary"),
+    "hit": ("pattern",),
+    "h": ("height",),
+    "wrap_axes": ("wrap",),
+    "axes": ("volume",),
+}
+# On labels, these steps stand for an operator of `gpumorph.regions` that has another name.
+_OTHER_NAMES_ON_LABELS = {"dilation": "expand", "remove_small_objects": "remove_small"}
+# What the pixels of each kind of result mean. A kind that is not here has no subcommand.
+_MEANINGS = {
+    **dict.fromkeys([Gives.OWN_VALUES, Gives.NEW_VALUES, Gives.TWO_IMAGES], "levels"),
+    **dict.fromkeys([Gives.MASK, Gives.LEVEL, Gives.LOCAL_LEVELS], "mask"),
+    **dict.fromkeys([Gives.NEW_LABELS, Gives.LABELS_AND_COUNTS, Gives.NUMBERS], "numbers"),
+    Gives.OWN_LABELS: "levels",
+    Gives.DIFFERENCES: "amounts",
+    Gives.DISTANCES: "distances",
+}
+# Nanoseconds a pixel on the portable engine, measured on 512² photographs and blobs: for a filter
+# of radius 1, and for the slowest bounded work. Work that repeats has no bound on a maze.
+COSTS = {Work.FILTERS: 5, Work.BOUNDED: 3000, Work.REPEATS: math.inf}
 
 
-class Operation(NamedTuple):
-    """The `options` that an operator takes beyond the common ones, and what its `result` means.
+class Subcommand(NamedTuple):
+    """The `options` that a step takes beyond the common ones, and what its `result` means.
 
-    One that `reads_shapes` takes any non-zero pixel for foreground. `cost` is for a radius of 1.
+    It runs the operator of `facts`, and on labels that of `on_labels`. It may lack either.
     """
 
     options: tuple[str, ...]
     result: str = "levels"
-    cost: int = GLOBAL
-    reads_shapes: bool = False
+    facts: Facts | None = None
+    on_labels: Facts | None = None
+
+    @property
+    def main(self) -> Facts | None:
+        return self.facts or self.on_labels
+
+    @property
+    def cost(self) -> float:
+        """About how many nanoseconds a pixel takes on the portable engine, for a radius of 1."""
+        if self.main is None or self.main.gives is Gives.LEVEL:
+            return 0
+        cost = COSTS[self.main.work]
+        return 10 * cost if "footprints" in self.main.parameters else cost
+
+    @property
+    def reads_shapes(self) -> bool:
+        """Whether it takes any non-zero pixel for foreground."""
+        return self.facts is not None and self.facts.reads in (Reads.SHAPES, Reads.LABELS)
+
+    @property
+    def needs_labels(self) -> bool:
+        """Whether it takes the input's values for labels or classes, even without --labels."""
+        return self.facts is None and self.on_labels is not None
+
+    @property
+    def makes_labels(self) -> bool:
+        kinds = Gives.NEW_LABELS, Gives.LABELS_AND_COUNTS
+        return self.main is not None and self.main.gives in kinds
+
+    @property
+    def is_threshold(self) -> bool:
+        return "foreground" in self.options
+
+    @property
+    def group(self) -> str:
+        """Its heading in the help."""
+        if self.result in ("levels", "amounts") and self.facts is not None:
+            return "Shrink, grow, filter and reconstruct"
+        if self.result == "mask" and self.reads_shapes:
+            return "Thin, match and sort shapes"
+        return "Threshold, split and count"
 
 
-def _each(names: str, operation: Operation) -> dict[str, Operation]:
-    return dict.fromkeys(names.split(), operation)
+def subcommand_of(name: str) -> Subcommand | None:
+    """The subcommand for the operators of this `name`, if they take one file and give one."""
+    facts = OPERATORS.get(name)
+    on_labels = OPERATORS.get(f"regions.{_OTHER_NAMES_ON_LABELS.get(name, name)}")
+    main = facts or on_labels
+    if main is None or main.gives not in _MEANINGS:
+        return None
+    if any(each in main.images or each == "keep" for each in main.required):
+        return None
+
+    options: list[str] = []
+    for parameter in list(main.parameters)[1:]:
+        if parameter not in main.images:
+            options += _OPTIONS_FOR.get(parameter, (parameter,))
+    if f"fuzzy.{name}" in OPERATORS:
+        options += ["fuzzy", "objects"]
+    if main.gives in (Gives.LEVEL, Gives.LOCAL_LEVELS):
+        options.append("foreground")
+    if "pattern" in options or main.only_planes:
+        options.remove("volume")
+    return Subcommand(tuple(dict.fromkeys(options)), _MEANINGS[main.gives], facts, on_labels)
 
 
-def _on_shapes(names: str, *options: str, result: str = "mask") -> dict[str, Operation]:
-    return _each(names, Operation(options, result, reads_shapes=True))
+def _all_subcommands() -> dict[str, Subcommand]:
+    found = {
+        "threshold": Subcommand(("level", "foreground", "volume"), "mask"),
+        "invert": Subcommand((), "amounts"),
+    }
+    names = [key.removeprefix("regions.") for key in OPERATORS if not key.startswith("fuzzy.")]
+    for name in sorted(set(names) - set(_OTHER_NAMES_ON_LABELS.values())):
+        if subcommand := subcommand_of(name):
+            found[name] = subcommand
+    return found
 
 
-GROUPS = {
-    "Shrink, grow and filter": {
-        **_each("erosion dilation opening closing", Operation(_FUZZY, cost=_LOCAL)),
-        **_each("gradient white_tophat black_tophat", Operation(_FUZZY, "amounts", _LOCAL)),
-        **_each("inner_boundary outer_boundary", Operation(_BASIC, "amounts", _LOCAL)),
-        "smoothing": Operation((*_SHAPED, "mode", "cval", "volume"), cost=2 * _LOCAL),
-        "alternating_sequential_filter": Operation(
-            (*_SHAPED, "first", "mode", "cval", "volume"), cost=10 * _LOCAL
-        ),
-        **_each("area_opening area_closing", Operation(("min_size", *_GEODESIC), cost=10 * GLOBAL)),
-        "texture_segmentation": Operation((*_SHAPED, "gap", "boundary", "volume")),
-    },
-    "Threshold, split and count": {
-        "threshold": Operation(("level", "foreground", "volume"), "mask", 0),
-        "threshold_otsu": Operation(("foreground", "volume"), "mask", 0),
-        "invert": Operation((), "amounts", 0),
-        **_on_shapes("remove_small_objects", "min_size", "wrap", *_GEODESIC),
-        **_on_shapes("remove_small_holes", "min_size", *_GEODESIC),
-        **_on_shapes("keep_largest", "count", "wrap", *_GEODESIC),
-        "sieve": Operation(("min_size", *_GEODESIC)),
-        **_on_shapes("label", "wrap", *_GEODESIC, result="numbers"),
-        **_on_shapes("renumber", "volume", result="numbers"),
-        "split_objects": Operation(("depth", "spacing", *_GEODESIC), "numbers", reads_shapes=True),
-        "watershed": Operation(_GEODESIC, "numbers"),
-        **_on_shapes(
-            "distance_transform",
-            "metric",
-            "spacing",
-            "signed",
-            "outside",
-            "volume",
-            result="distances",
-        ),
-    },
-    "Reconstruct": {
-        **_each("fill_holes", Operation(_GEODESIC)),
-        **_each("clear_border", Operation(_GEODESIC, "amounts")),
-        **_each("opening_by_reconstruction closing_by_reconstruction", Operation(_REBUILT)),
-        **_each(
-            "white_tophat_by_reconstruction black_tophat_by_reconstruction",
-            Operation(_REBUILT, "amounts"),
-        ),
-        **_each("suppress_maxima suppress_minima", Operation(("height", *_GEODESIC))),
-        **_each("regional_maxima regional_minima", Operation(_GEODESIC, "mask")),
-    },
-    "Thin and match shapes": {
-        **_on_shapes("hit_or_miss", "pattern"),
-        **_on_shapes("thinning thickening", "thinning", "max_iterations", "volume"),
-        **_on_shapes("skeleton restore_from_skeleton", *_SHAPED, "volume"),
-        **_on_shapes("skeleton_subsets", *_SHAPED, "volume", result="numbers"),
-        **_on_shapes("endpoints branch_points", "volume"),
-        **_on_shapes("pruning", "length", "pruning", "volume"),
-        **_on_shapes("convex_hull convex_deficiency", "hull"),
-    },
-}
-OPERATIONS = {name: each for group in GROUPS.values() for name, each in group.items()}
-THRESHOLDS = ("threshold", "threshold_otsu")
-LABELLING = ("label", "split_objects", "watershed", "renumber")
-# These take the input's values for labels or classes, even without --labels.
-ON_CLASSES = ("renumber", "sieve")
-ON_LABELS = {
-    **{name: name for name in ("erosion", "opening", "fill_holes", "clear_border", "label")},
-    **{name: name for name in ("keep_largest", "distance_transform", *ON_CLASSES)},
-    **{"dilation": "expand", "remove_small_objects": "remove_small"},
-}
-"""On labels, these steps stand for operators of `gpumorph.regions`."""
+SUBCOMMANDS = _all_subcommands()

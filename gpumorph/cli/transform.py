@@ -74,7 +74,8 @@ def _run(
             for source, outcome in each_file(save, list(due), report):
                 report.count("skipped" if due[source] is None else "written")
                 if steps.gives_labels:
-                    report.say(f"{source}: {outcome.objects} object{'s' * (outcome.objects != 1)}")
+                    noun = "object" if outcome.objects == 1 else "objects"
+                    report.say(f"{source}: {outcome.objects} {noun}")
                 pairs.extend([outcome.pair] if outcome.pair else [])
                 yield source, outcome.tables
 

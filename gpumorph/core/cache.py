@@ -70,7 +70,8 @@ class Cache:
             key = next(iter(self._entries))
             entry = self._entries.pop(key)
             if entry.was_used:  # It gets a second chance, at the end of the queue.
-                entry.was_used, self._entries[key] = False, entry
+                entry.was_used = False
+                self._entries[key] = entry
             else:
                 self.size -= entry.size
 

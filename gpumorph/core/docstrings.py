@@ -9,7 +9,13 @@ from collections.abc import Callable, Mapping
 from functools import cache
 from typing import Any
 
-COMMON = {
+Descriptions = dict[str, Any]
+"""Text for each parameter.
+
+It is typed loosely, so that it can be unpacked beside other keywords.
+"""
+
+COMMON: Descriptions = {
     "image": "An array of any array-API library, a nested list or a Pillow image. Axes that the "
     "operator does not span are a batch of separate images.",
     "footprint": "The structuring element: a `Footprint`, or an array or nested list whose "
@@ -33,20 +39,22 @@ COMMON = {
     "out": "An array of the result's shape and dtype, to receive it. It may overlap an input.",
     "spacing": "The size of a pixel: one number, or one for each image axis. Default: 1.",
 }
-GREY = {"image": "A binary or grey image, or a batch of them. Only missing pixels may be NaN."}
-BINARY = {"image": "Non-zero pixels are foreground, and the outside is background."}
-SPACED = {
+GREY: Descriptions = {
+    "image": "A binary or grey image, or a batch of them. Only missing pixels may be NaN."
+}
+BINARY: Descriptions = {"image": "Non-zero pixels are foreground, and the outside is background."}
+SPACED: Descriptions = {
     "axes": "The image axes. Default: the last two, or as many as a sequence `spacing` has.",
 }
-OUTSIDE = {
+OUTSIDE: Descriptions = {
     "mode": 'What lies outside the image: "ignore" for nothing, or "constant" for background.'
 }
-PLANES = {
+PLANES: Descriptions = {
     "image": "A plane or a batch of them. Non-zero pixels are foreground, and the outside is "
     "background.",
     "axes": "The axes of the rows and the columns. Default: the last two.",
 }
-LINES = {
+LINES: Descriptions = {
     "image": "A plane or a volume, or a batch of them. Non-zero pixels are foreground, and the "
     "outside is background.",
     "axes": "The image axes. Pass ``(-3, -2, -1)`` for a volume. Default: the last two.",
@@ -78,3 +86,9 @@ def with_parameters(function: Callable[..., Any], descriptions: Mapping[str, str
 @cache
 def _wrapped(text: str) -> str:
     return textwrap.fill(text, 92, initial_indent=_INDENT, subsequent_indent=_INDENT)
+
+
+def description_of(function: Callable[..., Any], name: str) -> str:
+    """What the docstring of `function` says of one parameter, as plain text."""
+    found = re.search(rf"^{name}\n((?: .*\n?)+)", function.__doc__ or "", re.M)
+    return " ".join(found[1].replace("`", "").split()) if found else ""

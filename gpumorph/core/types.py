@@ -60,6 +60,9 @@ class Array(Protocol):
 ImageLike: TypeAlias = Shaped | ArrayLike
 """An array of any array-API library, a nested list or a Pillow image."""
 
+ColumnLike: TypeAlias = Shaped | ArrayLike
+"""An array or a list with a value for each row of a table."""
+
 FootprintLike: TypeAlias = Shaped | ArrayLike
 """A `Footprint`, or an array or nested list whose non-zero cells are the members."""
 

@@ -175,6 +175,7 @@ def _prepare(
     out: Any,
 ) -> PreparedCall:
     """Check and plan a call. Nothing that this returns refers to the caller's arrays."""
+    # Plan the job, with any missing pixels.
     first, *others = _as_images(names, arrays)
     image = kind(*first)
     missing = None
@@ -188,6 +189,7 @@ def _prepare(
     if missing is not None:
         job = masked_job(job, missing.value)
 
+    # Prepare it, and wrap it in the conversions that its result needs.
     is_stored_alike = job.gives_image and job.keeps_values and job.dtype == image.dtype
     is_bfloat16 = is_stored_alike and isinstance(image, WidenedImage)
     if out is not None:

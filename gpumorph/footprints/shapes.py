@@ -12,7 +12,7 @@ from gpumorph.core import options
 from gpumorph.core.errors import ArgumentValueError
 from gpumorph.core.stencil import MAX_CELLS, as_shape, check_size
 from gpumorph.core.types import Spacing
-from gpumorph.dispatch.entry import cached_by_value, public
+from gpumorph.dispatch.entry import cached_by_value, documented
 from gpumorph.footprints.footprint import Footprint
 
 # Keeps a line at 45 degrees shallow, whichever way its sine and cosine round.
@@ -28,7 +28,7 @@ _PARAMETERS = {
 }
 
 
-@public(**_PARAMETERS)
+@documented(**_PARAMETERS)
 @cached_by_value
 def box(shape: int | Sequence[int]) -> Footprint:
     """Every cell of `shape`, in any number of axes. A lone integer gives one axis.
@@ -51,7 +51,7 @@ def box(shape: int | Sequence[int]) -> Footprint:
     return Footprint(np.ones(as_shape(shape, "box"), bool))
 
 
-@public(**_PARAMETERS)
+@documented(**_PARAMETERS)
 @cached_by_value
 def square(*, radius: int) -> Footprint:
     """A square of side ``2 * radius + 1``.
@@ -76,7 +76,7 @@ def square(*, radius: int) -> Footprint:
     return box((side, side))
 
 
-@public(**_PARAMETERS)
+@documented(**_PARAMETERS)
 @cached_by_value
 def disk(radius: float, *, spacing: Spacing = None) -> Footprint:
     """The cells of a plane within `radius` of the centre: sum of (x * spacing)**2 <= radius**2.
@@ -102,7 +102,7 @@ def disk(radius: float, *, spacing: Spacing = None) -> Footprint:
     return _round(radius, spacing, 2, "disk")
 
 
-@public(**_PARAMETERS)
+@documented(**_PARAMETERS)
 @cached_by_value
 def ball(radius: float, *, spacing: Spacing = None) -> Footprint:
     """The cells of a volume within `radius` of the centre: sum of (x * spacing)**2 <= radius**2.
@@ -124,7 +124,7 @@ def ball(radius: float, *, spacing: Spacing = None) -> Footprint:
     return _round(radius, spacing, 3, "ball")
 
 
-@public(**_PARAMETERS)
+@documented(**_PARAMETERS)
 @cached_by_value
 def diamond(radius: int, *, ndim: int = 2) -> Footprint:
     """The cells within `radius` steps along the axes: sum of abs(x) <= radius.
@@ -149,7 +149,7 @@ def diamond(radius: int, *, ndim: int = 2) -> Footprint:
     return Footprint(np.abs(last) <= radius - sum(np.abs(x) for x in leading))
 
 
-@public(**_PARAMETERS)
+@documented(**_PARAMETERS)
 @cached_by_value
 def cross(radius: int, *, ndim: int = 2) -> Footprint:
     """The centre, with arms of length `radius` along each axis.
@@ -173,7 +173,7 @@ def cross(radius: int, *, ndim: int = 2) -> Footprint:
     )
 
 
-@public(**_PARAMETERS)
+@documented(**_PARAMETERS)
 @cached_by_value
 def ellipse(shape: Sequence[int]) -> Footprint:
     """The cells whose centres lie in the ellipse inscribed in a box of `shape`.
@@ -206,7 +206,7 @@ def ellipse(shape: Sequence[int]) -> Footprint:
     return Footprint(inside | (np.abs(y) <= 1) | (np.abs(x) <= 1))
 
 
-@public(**_PARAMETERS)
+@documented(**_PARAMETERS)
 @cached_by_value
 def line(length: int, angle: float) -> Footprint:
     """A line of `length` pixels, at `angle` degrees anticlockwise from the x axis.

@@ -10,6 +10,7 @@ import numpy as np
 from gpumorph.core import dtypes, options
 from gpumorph.core.dtypes import DType, Number
 from gpumorph.core.errors import ArgumentTypeError
+from gpumorph.core.facts import Gives, Reads, Work
 from gpumorph.core.images import ImageInfo, as_image, cast, namespace, scalar_like
 from gpumorph.core.types import Array, ImageLike
 from gpumorph.dispatch.call import call
@@ -20,7 +21,7 @@ from gpumorph.fuzzy.membership import check_memberships, check_within, require_f
 from gpumorph.plans.job import Check, Job
 
 
-@public()
+@public(Gives.OTHER_SCALE, work=Work.BOUNDED)
 def fuzzify(
     image: ImageLike,
     *,
@@ -59,7 +60,7 @@ def fuzzify(
     return call(_plan_fuzzify, grey, max_value, objects, _as_dtype(dtype, grey.xp))
 
 
-@public()
+@public(Gives.OTHER_SCALE, Reads.MEMBERSHIPS, work=Work.BOUNDED)
 def defuzzify(
     membership: ImageLike, dtype: Any, *, max_value: float | None = None, objects: str = "dark"
 ) -> Array:

@@ -12,7 +12,7 @@ import numpy as np
 from gpumorph.core import options
 from gpumorph.core.errors import ArgumentTypeError, ArgumentValueError
 from gpumorph.core.stencil import as_origin, as_shape, check_size
-from gpumorph.dispatch.entry import cached_by_value, public
+from gpumorph.dispatch.entry import cached_by_value, documented
 from gpumorph.fuzzy.element import Element
 
 # Points tried in each pixel by default: 64 an axis in a plane, 16 in a volume.
@@ -20,7 +20,7 @@ _POINTS_PER_PIXEL = 4096
 _POINTS_PER_CALL = 2**20
 
 
-@public(radius="In pixels, above 0.")
+@documented(radius="In pixels, above 0.")
 @cached_by_value
 def disk(radius: float) -> Element:
     """A disk centred on a pixel, with exact areas that sum to pi * radius**2.
@@ -45,7 +45,7 @@ def disk(radius: float) -> Element:
     return ellipse((radius, radius))
 
 
-@public(radii="The vertical and the horizontal radius, in pixels.")
+@documented(radii="The vertical and the horizontal radius, in pixels.")
 @cached_by_value
 def ellipse(radii: Sequence[float]) -> Element:
     """An ellipse centred on a pixel, with exact areas.
@@ -91,7 +91,7 @@ def ellipse(radii: Sequence[float]) -> Element:
     return Element(shares.clip(0, 1)[rows, columns])
 
 
-@public()
+@documented()
 def from_shape(
     inside: Callable[..., Any],
     shape: int | Sequence[int],

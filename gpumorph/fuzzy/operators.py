@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+from gpumorph.core.docstrings import Descriptions
+from gpumorph.core.facts import Gives, Reads, Work
 from gpumorph.core.types import Array, Axes, Cval, ElementLike, ImageLike, Logic, Mode
 from gpumorph.dispatch.call import call
 from gpumorph.dispatch.entry import public
 from gpumorph.fuzzy.logics import plan_fuzzy
 from gpumorph.operators.shared.recipes import Recipe
 
-_PARAMETERS = {
+_PARAMETERS: Descriptions = {
     "membership": "A float array with values in [0, 1], such as `fuzzify` returns. Outside it, 1 "
     "is the top value and 0 the bottom.",
     "element": "An `Element`, an array of memberships, or a flat `Footprint`.",
@@ -18,7 +20,7 @@ _PARAMETERS = {
 }
 
 
-@public(**_PARAMETERS)
+@public(Gives.NEW_VALUES, Reads.MEMBERSHIPS, work=Work.FILTERS, **_PARAMETERS)
 def erosion(
     membership: ImageLike,
     element: ElementLike,
@@ -62,7 +64,7 @@ def erosion(
     return call(plan_fuzzy, membership, *options, name="membership", out=out)
 
 
-@public(**_PARAMETERS)
+@public(Gives.NEW_VALUES, Reads.MEMBERSHIPS, work=Work.FILTERS, **_PARAMETERS)
 def dilation(
     membership: ImageLike,
     element: ElementLike,
@@ -106,7 +108,7 @@ def dilation(
     return call(plan_fuzzy, membership, *options, name="membership", out=out)
 
 
-@public(**_PARAMETERS)
+@public(Gives.NEW_VALUES, Reads.MEMBERSHIPS, work=Work.FILTERS, **_PARAMETERS)
 def opening(
     membership: ImageLike,
     element: ElementLike,
@@ -144,7 +146,7 @@ def opening(
     return call(plan_fuzzy, membership, *options, name="membership", out=out)
 
 
-@public(**_PARAMETERS)
+@public(Gives.NEW_VALUES, Reads.MEMBERSHIPS, work=Work.FILTERS, **_PARAMETERS)
 def closing(
     membership: ImageLike,
     element: ElementLike,
@@ -182,7 +184,7 @@ def closing(
     return call(plan_fuzzy, membership, *options, name="membership", out=out)
 
 
-@public(**_PARAMETERS)
+@public(Gives.DIFFERENCES, Reads.MEMBERSHIPS, work=Work.FILTERS, **_PARAMETERS)
 def gradient(
     membership: ImageLike,
     element: ElementLike,
@@ -215,7 +217,7 @@ def gradient(
     return call(plan_fuzzy, membership, *options, name="membership", out=out)
 
 
-@public(**_PARAMETERS)
+@public(Gives.DIFFERENCES, Reads.MEMBERSHIPS, work=Work.FILTERS, **_PARAMETERS)
 def white_tophat(
     membership: ImageLike,
     element: ElementLike,
@@ -248,7 +250,7 @@ def white_tophat(
     return call(plan_fuzzy, membership, *options, name="membership", out=out)
 
 
-@public(**_PARAMETERS)
+@public(Gives.DIFFERENCES, Reads.MEMBERSHIPS, work=Work.FILTERS, **_PARAMETERS)
 def black_tophat(
     membership: ImageLike,
     element: ElementLike,

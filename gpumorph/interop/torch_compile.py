@@ -6,8 +6,6 @@ constants. Any other call runs as usual, between two graphs.
 
 from __future__ import annotations
 
-import importlib
-import inspect
 import json
 from collections.abc import Callable
 from typing import Any
@@ -16,38 +14,26 @@ import numpy as np
 import torch
 from torch.fx.experimental.symbolic_shapes import guard_scalar
 
+from gpumorph.core.facts import OPERATORS, Reads, Work
 from gpumorph.core.stencil import Stencil
 from gpumorph.engines import operations
 from gpumorph.interop import torch_operations
 
-# These keep the image's dtype, and their gradient is that of a fixed sequence of tensor operations.
-_FILTERS = ("gpumorph.operators.basic", "gpumorph.operators.filters", "gpumorph.fuzzy.operators")
-_IMAGES = (
-    "image",
-    "labels",
-    "subsets",
-    "membership",
-    "marker",
-    "mask",
-    "markers",
-    "seeds",
-    "nodata",
-)
 _UNKNOWN = "\0"  # No JSON has this.
 
 
 def call_beside_compiler(
     name: str, function: Callable[..., Any], args: tuple[Any, ...], kwargs: dict[str, Any]
 ) -> Any:
-    """``function(*args, **kwargs)``, where `name` is the function's, with its module.
+    """``function(*args, **kwargs)``, where `name` is any that it has in `OPERATORS`.
 
     PyTorch may skip a frame and then trace those below it, so calls are shielded even if they are
     not being traced.
     """
     if not torch.compiler.is_compiling() or _is_transformed():
         return _between_graphs(function, args, kwargs)
-    short, parameters, is_filter = _describe(name)
-    if not short or len(args) > len(parameters) or kwargs.get("out") is not None:
+    parameters, images, is_filter, checks_range = _describe(name)
+    if not parameters or len(args) > len(parameters) or kwargs.get("out") is not None:
         return _between_graphs(function, args, kwargs)
     given = dict(zip(parameters, args))  # noqa: B905
     if any(key in given for key in kwargs):
@@ -59,22 +45,22 @@ def call_beside_compiler(
     tensors = [image]
     parts = []
     for key, value in given.items():
-        allowed = tensors if is_filter or key in _IMAGES else None
+        allowed = tensors if is_filter or key in images else None
         parts.append(f'"{key}":{_spell(value, allowed)}')
-    text = f'["{short}",[{{"tensor":0}}],{{{",".join(parts)}}}]'
+    text = f'["{name}",[{{"tensor":0}}],{{{",".join(parts)}}}]'
     constants = tensors[1:] if is_filter else tensors
     if _UNKNOWN in text or (torch.is_grad_enabled() and any(x.requires_grad for x in constants)):
         return _between_graphs(function, args, kwargs)
-    if is_filter and _only_queues(short, tensors, given):
+    if is_filter and _only_queues(tensors, given, checks_range):
         return torch_operations.queued_call(tensors, text, is_filter)
     return torch_operations.call(tensors, text, is_filter)
 
 
-def _only_queues(name: str, tensors: list[torch.Tensor], options: dict[str, Any]) -> bool:
+def _only_queues(tensors: list[torch.Tensor], options: dict[str, Any], checks_range: bool) -> bool:
     """Whether a filter reads nothing on the host: no footprint, and no result of a check."""
     if len(tensors) > 1 or tensors[0].dtype in (torch.int64, torch.uint64):
         return False
-    if name.startswith("fuzzy.") and options.get("check_range", True):
+    if checks_range and options.get("check_range", True):
         return False
     iterations = options.get("iterations", 1)
     return isinstance(iterations, int) and iterations <= operations.STEPS_PER_CHECK
@@ -94,21 +80,19 @@ def _has_gradient_transform() -> bool:
 
 
 @torch.compiler.assume_constant_result  # type: ignore[untyped-decorator]
-def _describe(name: str) -> tuple[str, tuple[str, ...], bool]:
-    """An operator's public name, its positional parameters, and whether it is one of `_FILTERS`.
+def _describe(name: str) -> tuple[tuple[str, ...], tuple[str, ...], bool, bool]:
+    """An operator's positional parameters, those that take further images, and two of its facts.
 
-    The name is empty unless the result is one image, as it is for those that take `out`.
+    Those are whether it is made of filters, and whether it checks the range of memberships. There
+    are no parameters unless the result is one image that the operator can write to `out`.
     """
-    module, _, short = name.rpartition(".")
-    family = module.split(".")[1]
-    if family not in ("operators", "regions", "fuzzy"):
-        return "", (), False
-    function = getattr(importlib.import_module(module), short)
-    parameters = inspect.signature(function).parameters
-    if "out" not in parameters:
-        return "", (), False
-    positional = tuple(p.name for p in parameters.values() if p.kind is p.POSITIONAL_OR_KEYWORD)
-    return short if family == "operators" else f"{family}.{short}", positional, module in _FILTERS
+    facts = OPERATORS.get(name)
+    if facts is None or not facts.gives.is_one_image or "out" not in facts.parameters:
+        return (), (), False, False
+    parameters = facts.parameters.values()
+    positional = tuple(each.name for each in parameters if each.kind is each.POSITIONAL_OR_KEYWORD)
+    images = (*facts.images, "nodata")
+    return positional, images, facts.work is Work.FILTERS, facts.reads is Reads.MEMBERSHIPS
 
 
 def _spell(value: Any, tensors: list[torch.Tensor] | None) -> str:

@@ -1,1 +1,1 @@
-"""The operators, each written once over the primitives of the engines."""
+"""The operators, each written once over the operations of the engines."""

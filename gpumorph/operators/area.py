@@ -8,6 +8,7 @@ from gpumorph.core import options
 from gpumorph.core.docstrings import GREY
 from gpumorph.core.dtypes import BOOL
 from gpumorph.core.elementwise import foreground
+from gpumorph.core.facts import Gives
 from gpumorph.core.images import ImageInfo
 from gpumorph.core.types import Array, Axes, Connectivity, ImageLike, NoData
 from gpumorph.dispatch.call import call
@@ -24,7 +25,7 @@ _OPENING = False
 _CLOSING = True
 
 
-@public(**GREY, min_size="The pixels in the smallest bright detail that stays.")
+@public(Gives.OWN_VALUES, **GREY, min_size="The pixels in the smallest bright detail that stays.")
 def area_opening(
     image: ImageLike,
     min_size: int,
@@ -66,7 +67,7 @@ def area_opening(
     return call(_plan, image, _OPENING, min_size, connectivity, axes, nodata=nodata, out=out)
 
 
-@public(**GREY, min_size="The pixels in the smallest dark detail that stays.")
+@public(Gives.OWN_VALUES, **GREY, min_size="The pixels in the smallest dark detail that stays.")
 def area_closing(
     image: ImageLike,
     min_size: int,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from gpumorph.core.facts import Gives, Work
 from gpumorph.core.types import Array, Axes, Cval, FootprintLike, ImageLike, Mode, NoData
 from gpumorph.dispatch.call import call
 from gpumorph.dispatch.entry import public
@@ -9,7 +10,7 @@ from gpumorph.operators.shared.filters import plan_basic
 from gpumorph.operators.shared.recipes import Recipe
 
 
-@public()
+@public(Gives.OWN_VALUES, work=Work.FILTERS)
 def erosion(
     image: ImageLike,
     footprint: FootprintLike,
@@ -58,7 +59,7 @@ def erosion(
     return call(plan_basic, image, *options, nodata=nodata, out=out)
 
 
-@public()
+@public(Gives.OWN_VALUES, work=Work.FILTERS)
 def dilation(
     image: ImageLike,
     footprint: FootprintLike,
@@ -109,7 +110,7 @@ def dilation(
     return call(plan_basic, image, *options, nodata=nodata, out=out)
 
 
-@public()
+@public(Gives.OWN_VALUES, work=Work.FILTERS)
 def opening(
     image: ImageLike,
     footprint: FootprintLike,
@@ -145,7 +146,7 @@ def opening(
     return call(plan_basic, image, *options, nodata=nodata, out=out)
 
 
-@public()
+@public(Gives.OWN_VALUES, work=Work.FILTERS)
 def closing(
     image: ImageLike,
     footprint: FootprintLike,
@@ -181,7 +182,7 @@ def closing(
     return call(plan_basic, image, *options, nodata=nodata, out=out)
 
 
-@public()
+@public(Gives.DIFFERENCES, work=Work.FILTERS)
 def gradient(
     image: ImageLike,
     footprint: FootprintLike,
@@ -213,7 +214,7 @@ def gradient(
     return call(plan_basic, image, *options, nodata=nodata, out=out)
 
 
-@public()
+@public(Gives.DIFFERENCES, work=Work.FILTERS)
 def inner_boundary(
     image: ImageLike,
     footprint: FootprintLike,
@@ -245,7 +246,7 @@ def inner_boundary(
     return call(plan_basic, image, *options, nodata=nodata, out=out)
 
 
-@public()
+@public(Gives.DIFFERENCES, work=Work.FILTERS)
 def outer_boundary(
     image: ImageLike,
     footprint: FootprintLike,
@@ -277,7 +278,7 @@ def outer_boundary(
     return call(plan_basic, image, *options, nodata=nodata, out=out)
 
 
-@public()
+@public(Gives.DIFFERENCES, work=Work.FILTERS)
 def white_tophat(
     image: ImageLike,
     footprint: FootprintLike,
@@ -309,7 +310,7 @@ def white_tophat(
     return call(plan_basic, image, *options, nodata=nodata, out=out)
 
 
-@public()
+@public(Gives.DIFFERENCES, work=Work.FILTERS)
 def black_tophat(
     image: ImageLike,
     footprint: FootprintLike,

@@ -13,6 +13,7 @@ from gpumorph.core import options
 from gpumorph.core.docstrings import LINES
 from gpumorph.core.dtypes import BOOL
 from gpumorph.core.elementwise import both, choose, clean_copy, either, only_first
+from gpumorph.core.facts import Gives, Reads, Work
 from gpumorph.core.images import ImageInfo
 from gpumorph.core.types import Array, Axes, ImageLike
 from gpumorph.dispatch.call import call
@@ -38,7 +39,7 @@ _END_NEIGHBOURS = (1, 1)
 _FORK_NEIGHBOURS = (3, 26)
 
 
-@public(**LINES)
+@public(Gives.MASK, Reads.SHAPES, work=Work.BOUNDED, **LINES)
 def endpoints(image: ImageLike, *, axes: Axes = None, out: Array | None = None) -> Array:
     """The ends of thin lines: pixels with one neighbour, or with all of them along one side.
 
@@ -62,7 +63,7 @@ def endpoints(image: ImageLike, *, axes: Axes = None, out: Array | None = None) 
     return call(_plan_endpoints, image, axes, out=out)
 
 
-@public(**LINES)
+@public(Gives.MASK, Reads.SHAPES, work=Work.BOUNDED, **LINES)
 def branch_points(image: ImageLike, *, axes: Axes = None, out: Array | None = None) -> Array:
     """The forks of thin lines: pixels round which three or more separate arms leave.
 
@@ -88,7 +89,7 @@ def branch_points(image: ImageLike, *, axes: Axes = None, out: Array | None = No
     return call(_plan_branch_points, image, axes, out=out)
 
 
-@public(**LINES)
+@public(Gives.MASK, Reads.SHAPES, **LINES)
 def pruning(
     image: ImageLike,
     length: int,

@@ -7,6 +7,7 @@ from functools import partial
 from gpumorph.core.docstrings import GREY
 from gpumorph.core.elementwise import difference
 from gpumorph.core.errors import ArgumentValueError
+from gpumorph.core.facts import Gives
 from gpumorph.core.images import ImageInfo
 from gpumorph.core.types import Array, Axes, Connectivity, FootprintLike, ImageLike, NoData
 from gpumorph.dispatch.call import call
@@ -21,7 +22,7 @@ from gpumorph.operators.shared.reconstruction import order_check, plan_geodesic
 from gpumorph.plans.job import Job, Kind
 
 
-@public(**GREY)
+@public(Gives.OWN_VALUES, **GREY)
 def opening_by_reconstruction(
     image: ImageLike,
     footprint: FootprintLike,
@@ -59,7 +60,7 @@ def opening_by_reconstruction(
     return call(_plan, image, *options, nodata=nodata, out=out)
 
 
-@public(**GREY)
+@public(Gives.OWN_VALUES, **GREY)
 def closing_by_reconstruction(
     image: ImageLike,
     footprint: FootprintLike,
@@ -95,7 +96,7 @@ def closing_by_reconstruction(
     return call(_plan, image, *options, nodata=nodata, out=out)
 
 
-@public(**GREY)
+@public(Gives.DIFFERENCES, **GREY)
 def white_tophat_by_reconstruction(
     image: ImageLike,
     footprint: FootprintLike,
@@ -131,7 +132,7 @@ def white_tophat_by_reconstruction(
     return call(_plan, image, *options, nodata=nodata, out=out)
 
 
-@public(**GREY)
+@public(Gives.DIFFERENCES, **GREY)
 def black_tophat_by_reconstruction(
     image: ImageLike,
     footprint: FootprintLike,

@@ -9,6 +9,7 @@ from gpumorph.core import options
 from gpumorph.core.docstrings import BINARY
 from gpumorph.core.dtypes import BOOL
 from gpumorph.core.elementwise import background, complement
+from gpumorph.core.facts import Gives, Reads
 from gpumorph.core.images import ImageInfo
 from gpumorph.core.nodata import mask_again
 from gpumorph.core.types import Array, Axes, Connectivity, ImageLike, NoData
@@ -22,7 +23,7 @@ from gpumorph.operators.shared.labelling import labelling_job, plan_components
 from gpumorph.plans.job import Job
 
 
-@public(**BINARY)
+@public(Gives.LABELS_AND_COUNTS, Reads.SHAPES, **BINARY)
 def label(
     image: ImageLike,
     *,
@@ -61,7 +62,7 @@ def label(
     return mask_again(labels, image), counts
 
 
-@public(**BINARY)
+@public(Gives.MASK, Reads.SHAPES, **BINARY)
 def remove_small_objects(
     image: ImageLike,
     min_size: int,
@@ -98,7 +99,7 @@ def remove_small_objects(
     )
 
 
-@public(**BINARY)
+@public(Gives.MASK, Reads.SHAPES, **BINARY)
 def remove_small_holes(
     image: ImageLike,
     min_size: int,
@@ -135,7 +136,7 @@ def remove_small_holes(
     return call(_plan_holes, image, min_size, connectivity, axes, nodata=nodata, out=out)
 
 
-@public(**BINARY)
+@public(Gives.MASK, Reads.SHAPES, **BINARY)
 def keep_largest(
     image: ImageLike,
     count: int = 1,

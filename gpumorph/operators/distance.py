@@ -11,6 +11,7 @@ from gpumorph.core import options
 from gpumorph.core.axes import spaced_axes
 from gpumorph.core.docstrings import OUTSIDE, SPACED
 from gpumorph.core.elementwise import difference
+from gpumorph.core.facts import Gives, Reads, Work
 from gpumorph.core.images import ImageInfo
 from gpumorph.core.types import Array, Axes, ImageLike, Metric, Outside, Spacing
 from gpumorph.dispatch.call import call
@@ -29,7 +30,7 @@ from gpumorph.plans.job import Job
 _FLOAT = np.dtype(np.float32)
 
 
-@public(**SPACED, **OUTSIDE)
+@public(Gives.DISTANCES, Reads.SHAPES, work=Work.BOUNDED, **SPACED, **OUTSIDE)
 def distance_transform(
     image: ImageLike,
     *,

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from gpumorph.core import dtypes, options
-from gpumorph.core.docstrings import GREY
+from gpumorph.core.docstrings import GREY, Descriptions
 from gpumorph.core.dtypes import BOOL
 from gpumorph.core.elementwise import move
 from gpumorph.core.errors import ArgumentValueError
+from gpumorph.core.facts import Gives
 from gpumorph.core.images import ImageInfo
 from gpumorph.core.types import Array, Axes, Connectivity, ImageLike, NoData
 from gpumorph.dispatch.call import call
@@ -18,12 +19,14 @@ from gpumorph.operators.shared.reconstruction import order_check, plan_geodesic
 from gpumorph.plans.job import Job
 from gpumorph.plans.reconstruct import plan_extrema
 
-_PARAMETERS = GREY | {"h": "A depth of 0 or more, which is whole for an integer image."}
+_PARAMETERS: Descriptions = GREY | {
+    "h": "A depth of 0 or more, which is whole for an integer image."
+}
 _MAXIMA = True
 _MINIMA = False
 
 
-@public(**_PARAMETERS)
+@public(Gives.NEW_VALUES, **_PARAMETERS)
 def suppress_maxima(
     image: ImageLike,
     h: float,
@@ -59,7 +62,7 @@ def suppress_maxima(
     return call(_plan_suppression, image, _MAXIMA, h, connectivity, axes, nodata=nodata, out=out)
 
 
-@public(**_PARAMETERS)
+@public(Gives.NEW_VALUES, **_PARAMETERS)
 def suppress_minima(
     image: ImageLike,
     h: float,
@@ -93,7 +96,7 @@ def suppress_minima(
     return call(_plan_suppression, image, _MINIMA, h, connectivity, axes, nodata=nodata, out=out)
 
 
-@public(**_PARAMETERS)
+@public(Gives.MASK, **_PARAMETERS)
 def regional_maxima(
     image: ImageLike,
     *,
@@ -126,7 +129,7 @@ def regional_maxima(
     return call(_plan_regional, image, _MAXIMA, connectivity, axes, nodata=nodata, out=out)
 
 
-@public(**_PARAMETERS)
+@public(Gives.MASK, **_PARAMETERS)
 def regional_minima(
     image: ImageLike,
     *,

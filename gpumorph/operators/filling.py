@@ -10,6 +10,7 @@ from gpumorph.core.docstrings import GREY
 from gpumorph.core.dtypes import BOOL
 from gpumorph.core.elementwise import complement, difference, either
 from gpumorph.core.errors import ArgumentTypeError
+from gpumorph.core.facts import Gives, Reads
 from gpumorph.core.images import ImageInfo
 from gpumorph.core.types import Array, Axes, Connectivity, ImageLike, NoData
 from gpumorph.dispatch.call import call
@@ -25,7 +26,7 @@ from gpumorph.plans.minmax import plan_flat
 from gpumorph.plans.reconstruct import Reconstruct
 
 
-@public(**GREY)
+@public(Gives.OWN_VALUES, images={"seeds": Reads.SHAPES}, **GREY)
 def fill_holes(
     image: ImageLike,
     *,
@@ -74,7 +75,7 @@ def fill_holes(
     return call(_plan_seeded, image, connectivity, axes, others=others, nodata=nodata, out=out)
 
 
-@public(**GREY)
+@public(Gives.DIFFERENCES, **GREY)
 def clear_border(
     image: ImageLike,
     *,

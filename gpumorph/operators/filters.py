@@ -8,6 +8,7 @@ from typing import Any, Generic, Literal, NamedTuple, TypeVar, overload
 from gpumorph.core import options
 from gpumorph.core.axes import image_axes
 from gpumorph.core.conversion import is_masked
+from gpumorph.core.facts import Gives, Work
 from gpumorph.core.images import ImageInfo, as_image
 from gpumorph.core.nodata import (
     mask_again,
@@ -40,7 +41,7 @@ class Segmentation(NamedTuple, Generic[_A]):
     boundary: _A
 
 
-@public()
+@public(Gives.OWN_VALUES, work=Work.FILTERS)
 def smoothing(
     image: ImageLike,
     footprint: FootprintLike,
@@ -72,7 +73,7 @@ def smoothing(
     )
 
 
-@public()
+@public(Gives.OWN_VALUES, work=Work.FILTERS)
 def alternating_sequential_filter(
     image: ImageLike,
     footprints: Iterable[FootprintLike],
@@ -142,7 +143,7 @@ def texture_segmentation(
     axes: Axes = None,
     nodata: NoData = None,
 ) -> Segmentation[Any]: ...
-@public()
+@public(Gives.TWO_IMAGES, work=Work.BOUNDED)
 def texture_segmentation(
     image: ImageLike,
     blob: FootprintLike,

@@ -7,7 +7,9 @@ from functools import partial
 from typing import Any, Literal
 
 from gpumorph.core import options
+from gpumorph.core.docstrings import Descriptions
 from gpumorph.core.errors import ArgumentTypeError
+from gpumorph.core.facts import Gives, Reads
 from gpumorph.core.images import ImageInfo
 from gpumorph.core.types import Array, Axes, Connectivity, ImageLike, NoData
 from gpumorph.dispatch.call import call
@@ -21,7 +23,7 @@ from gpumorph.plans.job import Job, Kind
 from gpumorph.plans.minmax import Epilogue, Repeated, with_epilogue
 
 _METHODS = ("dilation", "erosion")
-_PARAMETERS = {
+_PARAMETERS: Descriptions = {
     "marker": "What spreads. It is first clipped to the mask.",
     "mask": "What limits it: a binary or grey image with the marker's library, device, shape and "
     "dtype. Neither may hold NaN, except on the mask's missing pixels.",
@@ -29,7 +31,7 @@ _PARAMETERS = {
 }
 
 
-@public(**_PARAMETERS)
+@public(Gives.OWN_VALUES, images={"mask": Reads.LEVELS}, **_PARAMETERS)
 def geodesic_dilation(
     marker: ImageLike,
     mask: ImageLike,
@@ -65,7 +67,7 @@ def geodesic_dilation(
     return _run(marker, mask, "dilation", count, connectivity, axes, nodata=nodata, out=out)
 
 
-@public(**_PARAMETERS)
+@public(Gives.OWN_VALUES, images={"mask": Reads.LEVELS}, **_PARAMETERS)
 def geodesic_erosion(
     marker: ImageLike,
     mask: ImageLike,
@@ -101,7 +103,7 @@ def geodesic_erosion(
     return _run(marker, mask, "erosion", count, connectivity, axes, nodata=nodata, out=out)
 
 
-@public(**_PARAMETERS)
+@public(Gives.OWN_VALUES, images={"mask": Reads.LEVELS}, **_PARAMETERS)
 def reconstruction(
     marker: ImageLike,
     mask: ImageLike,

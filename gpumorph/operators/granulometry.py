@@ -12,6 +12,7 @@ import numpy as np
 from gpumorph.core import dtypes
 from gpumorph.core.dtypes import DType
 from gpumorph.core.elementwise import holds_outside
+from gpumorph.core.facts import Gives, Work
 from gpumorph.core.images import ImageInfo, device_scope, namespace
 from gpumorph.core.overloads import Foreign, NumPyArray, NumPyInput
 from gpumorph.core.tracing import refuse_capture
@@ -56,7 +57,7 @@ def granulometry(
     axes: Axes = None,
     nodata: NoData = None,
 ) -> Granulometry[Any]: ...
-@public()
+@public(Gives.CURVES, work=Work.BOUNDED)
 def granulometry(
     image: ImageLike,
     footprints: Iterable[FootprintLike],

@@ -10,9 +10,10 @@ import array_api_compat as compat
 import numpy as np
 
 from gpumorph.core import options
-from gpumorph.core.docstrings import PLANES
+from gpumorph.core.docstrings import PLANES, Descriptions
 from gpumorph.core.dtypes import BOOL, DType
 from gpumorph.core.elementwise import clean_copy, only_first
+from gpumorph.core.facts import Gives, Reads
 from gpumorph.core.images import ImageInfo, cast, namespace, scalar_like
 from gpumorph.core.layout import axes_last, permuted, unpermuted
 from gpumorph.core.types import Array, Axes, ImageLike
@@ -24,7 +25,7 @@ from gpumorph.operators.shared.binary import binary_job, plane_axes
 from gpumorph.plans.job import Job, Kind
 from gpumorph.plans.lut import CENTRE, plan_lut, turns
 
-_PARAMETERS = PLANES | {
+_PARAMETERS: Descriptions = PLANES | {
     "method": '"exact" gives the pixels whose centres lie in the hull of the foreground\'s '
     'centres. "morphological" keeps adding, for each of four sides, the pixels whose three '
     "neighbours on that side are set, and cuts the union to the bounding box."
@@ -33,7 +34,7 @@ _Hull = Callable[[Engine, Array, Array | None], Array]
 _WIDE = np.dtype(np.int64)
 
 
-@public(**_PARAMETERS)
+@public(Gives.MASK, Reads.SHAPES, only_planes=True, **_PARAMETERS)
 def convex_hull(
     image: ImageLike,
     *,
@@ -67,7 +68,7 @@ def convex_hull(
     return call(_plan_hull, image, method, axes, out=out)
 
 
-@public(**_PARAMETERS)
+@public(Gives.MASK, Reads.SHAPES, only_planes=True, **_PARAMETERS)
 def convex_deficiency(
     image: ImageLike,
     *,

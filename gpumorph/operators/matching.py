@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from gpumorph.core.axes import image_axes
 from gpumorph.core.docstrings import BINARY
+from gpumorph.core.facts import Gives, Reads, Work
 from gpumorph.core.images import ImageInfo
 from gpumorph.core.types import Array, Axes, FootprintLike, ImageLike
 from gpumorph.dispatch.call import call
@@ -13,7 +14,7 @@ from gpumorph.operators.shared.templates import Match, as_template
 from gpumorph.plans.job import Job, Kind
 
 
-@public(**BINARY)
+@public(Gives.MASK, Reads.SHAPES, work=Work.BOUNDED, **BINARY)
 def hit_or_miss(
     image: ImageLike,
     hit: FootprintLike,

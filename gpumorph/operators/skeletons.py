@@ -12,10 +12,11 @@ import numpy as np
 
 from gpumorph.core.axes import image_axes
 from gpumorph.core.conversion import to_host
-from gpumorph.core.docstrings import BINARY
+from gpumorph.core.docstrings import BINARY, Descriptions
 from gpumorph.core.dtypes import BOOL, DType
 from gpumorph.core.elementwise import clean_copy, clip, put, read_flag
 from gpumorph.core.errors import ArgumentTypeError, ArgumentValueError
+from gpumorph.core.facts import Gives, Reads
 from gpumorph.core.images import ImageInfo, cast, namespace, scalar_like
 from gpumorph.core.rounds import numbered_rounds
 from gpumorph.core.tracing import refuse_traced
@@ -29,7 +30,7 @@ from gpumorph.operators.shared.binary import as_flat_footprint, foreground_of, n
 from gpumorph.plans.job import Job, Kind
 from gpumorph.plans.minmax import Epilogue, plan_flat, with_epilogue
 
-_PARAMETERS = BINARY | {
+_PARAMETERS: Descriptions = BINARY | {
     "footprint": "A flat footprint that holds its origin and at least one more cell.",
     "subsets": "An integer image, as `skeleton_subsets` returns.",
 }
@@ -39,7 +40,7 @@ _BYTE = np.dtype(np.uint8)
 _DEPTH = np.dtype(np.int32)
 
 
-@public(**_PARAMETERS)
+@public(Gives.MASK, Reads.SHAPES, **_PARAMETERS)
 def skeleton(
     image: ImageLike, footprint: FootprintLike, *, axes: Axes = None, out: Array | None = None
 ) -> Array:
@@ -71,7 +72,7 @@ def skeleton(
     return call(_plan_skeleton, image, footprint, axes, BOOL, out=out)
 
 
-@public(**_PARAMETERS)
+@public(Gives.NUMBERS, Reads.SHAPES, **_PARAMETERS)
 def skeleton_subsets(
     image: ImageLike, footprint: FootprintLike, *, axes: Axes = None, out: Array | None = None
 ) -> Array:
@@ -99,7 +100,7 @@ def skeleton_subsets(
     return call(_plan_skeleton, image, footprint, axes, _DEPTH, out=out)
 
 
-@public(**_PARAMETERS)
+@public(Gives.MASK, Reads.LABELS, **_PARAMETERS)
 def restore_from_skeleton(
     subsets: ImageLike, footprint: FootprintLike, *, axes: Axes = None, out: Array | None = None
 ) -> Array:

@@ -10,10 +10,11 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 
 from gpumorph.core import options
-from gpumorph.core.docstrings import LINES
+from gpumorph.core.docstrings import LINES, Descriptions
 from gpumorph.core.dtypes import BOOL
 from gpumorph.core.elementwise import complement, either, only_first
 from gpumorph.core.errors import ArgumentTypeError, ArgumentValueError
+from gpumorph.core.facts import Gives, Reads
 from gpumorph.core.images import ImageInfo
 from gpumorph.core.types import Array, Axes, FootprintLike, ImageLike
 from gpumorph.dispatch.call import call
@@ -37,7 +38,7 @@ Thinning: TypeAlias = (
 _METHODS = ("guo-hall", "golay", "lee")
 _BY_AXES: Any = options.DefaultName("guo-hall")
 _Thin = Callable[[Engine, Array, Array | None], Array]
-_PARAMETERS = LINES | {
+_PARAMETERS: Descriptions = LINES | {
     "method": '"guo-hall" is Guo and Hall\'s two-step algorithm. "golay" removes, in turn, the '
     "matches of ``000/.1./111`` and its seven 45° rotations; once an image is stable, it also "
     "drops the pixels that only form a second path. A sequence of ``(hit, miss)`` pairs of "
@@ -47,7 +48,7 @@ _PARAMETERS = LINES | {
 }
 
 
-@public(**_PARAMETERS)
+@public(Gives.MASK, Reads.SHAPES, **_PARAMETERS)
 def thinning(
     image: ImageLike,
     *,
@@ -93,7 +94,7 @@ def thinning(
     return call(_plan_thinning, image, method, max_iterations, axes, out=out)
 
 
-@public(**_PARAMETERS)
+@public(Gives.MASK, Reads.SHAPES, **_PARAMETERS)
 def thickening(
     image: ImageLike,
     *,

@@ -6,6 +6,7 @@ from typing import Any
 
 from gpumorph.core import dtypes
 from gpumorph.core.axes import spaced_axes
+from gpumorph.core.facts import Gives, Work
 from gpumorph.core.images import ImageInfo, cast, device_scope, namespace
 from gpumorph.core.types import Array, Axes, ImageLike, NoData
 from gpumorph.dispatch.call import call
@@ -17,6 +18,8 @@ from gpumorph.plans.job import Job, Kind
 
 
 @public(
+    Gives.LEVEL,
+    work=Work.BOUNDED,
     image="A grey image, or a batch of them. NaN and infinite pixels take no part.",
     axes="The image axes. Pass ``(-3, -2, -1)`` for a volume. Default: the last two.",
     nodata="The value of missing pixels, or a bool array that is True on them. They take no part. "

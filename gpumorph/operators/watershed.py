@@ -22,6 +22,7 @@ from gpumorph.core.elementwise import (
     put,
 )
 from gpumorph.core.errors import ArgumentTypeError, ArgumentValueError
+from gpumorph.core.facts import Gives, Missing, Reads
 from gpumorph.core.images import ImageInfo, dtype_of, namespace, scalar_like
 from gpumorph.core.types import Array, Axes, Connectivity, ImageLike, Spacing
 from gpumorph.dispatch.call import call
@@ -45,7 +46,11 @@ ONE_PIXEL = options.Default(1)
 _EXTREME_SIDE = 1e20
 
 
-@public()
+@public(
+    Gives.NEW_LABELS,
+    images={"markers": Reads.LABELS, "mask": Reads.SHAPES},
+    missing=Missing.OUTSIDE_MASK,
+)
 def watershed(
     image: ImageLike,
     markers: ImageLike | None = None,
@@ -97,7 +102,11 @@ def watershed(
     return call(_plan_watershed, image, connectivity, axes, others=others, out=out)
 
 
-@public(image="Non-zero pixels are foreground. The outside takes no part in the distances.")
+@public(
+    Gives.LABELS_AND_COUNTS,
+    Reads.SHAPES,
+    image="Non-zero pixels are foreground. The outside takes no part in the distances.",
+)
 def split_objects(
     image: ImageLike,
     *,

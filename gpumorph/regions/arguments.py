@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from gpumorph.core.docstrings import Descriptions
 from gpumorph.core.dtypes import BOOL, DType
 from gpumorph.core.elementwise import foreground
 from gpumorph.core.errors import ArgumentTypeError
@@ -17,7 +18,7 @@ from gpumorph.footprints.footprint import Footprint
 from gpumorph.plans.job import Job
 from gpumorph.plans.minmax import Epilogue, MinMax, plan_flat, with_epilogue
 
-LABELS = {
+LABELS: Descriptions = {
     "labels": "Integers, in which 0 is the background and each other value is a region. A bool "
     "image is one region."
 }

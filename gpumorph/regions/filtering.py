@@ -13,11 +13,13 @@ import numpy as np
 from gpumorph.core import options
 from gpumorph.core.axes import some_axes, spaced_axes
 from gpumorph.core.conversion import to_host
+from gpumorph.core.docstrings import Descriptions
 from gpumorph.core.dtypes import BOOL
 from gpumorph.core.elementwise import background, complement, either, put
 from gpumorph.core.errors import ArgumentTypeError, ArgumentValueError
+from gpumorph.core.facts import Gives, Reads
 from gpumorph.core.images import ImageInfo, cast, namespace
-from gpumorph.core.types import Array, Axes, Connectivity, ImageLike
+from gpumorph.core.types import Array, Axes, ColumnLike, Connectivity, ImageLike
 from gpumorph.dispatch.call import call
 from gpumorph.dispatch.entry import public
 from gpumorph.engines import operations
@@ -29,7 +31,8 @@ from gpumorph.plans.job import Job, Kind
 from gpumorph.plans.label import plan_labelling
 from gpumorph.plans.minmax import plan_flat
 from gpumorph.plans.reconstruct import plan_reconstruction
-from gpumorph.plans.regions import Intensity, RegionProperties, RegionValues, Table
+from gpumorph.plans.regions import Intensity, RegionProperties, RegionValues
+from gpumorph.plans.tables import AREA, LABEL, Statistic, Table
 from gpumorph.regions.arguments import (
     LABELS,
     in_dtype_of,
@@ -37,10 +40,10 @@ from gpumorph.regions.arguments import (
     plan_mixed,
 )
 
-_PARAMETERS = LABELS | {"axes": "The image axes. Default: the last two."}
+_PARAMETERS: Descriptions = LABELS | {"axes": "The image axes. Default: the last two."}
 
 
-@public(**_PARAMETERS)
+@public(Gives.OWN_LABELS, Reads.LABELS, **_PARAMETERS)
 def remove_small(
     labels: ImageLike, min_size: int, *, axes: Axes = None, out: Array | None = None
 ) -> Array:
@@ -68,7 +71,7 @@ def remove_small(
     return call(_plan_remove_small, labels, min_size, axes, name="labels", out=out)
 
 
-@public(**_PARAMETERS)
+@public(Gives.OWN_LABELS, Reads.LABELS, **_PARAMETERS)
 def clear_border(
     labels: ImageLike, *, border_axes: Axes = None, axes: Axes = None, out: Array | None = None
 ) -> Array:
@@ -96,9 +99,9 @@ def clear_border(
     return call(_plan_clear_border, labels, border_axes, axes, name="labels", out=out)
 
 
-@public(**_PARAMETERS)
+@public(Gives.OWN_LABELS, Reads.LABELS, **_PARAMETERS)
 def select(
-    labels: ImageLike, keep: ImageLike, *, axes: Axes = None, out: Array | None = None
+    labels: ImageLike, keep: ColumnLike, *, axes: Axes = None, out: Array | None = None
 ) -> Array:
     """Keep some rows of the table of `measure`, and remove the regions of the others.
 
@@ -128,7 +131,7 @@ def select(
     return call(_plan_select, labels, column, axes, name="labels", out=out)
 
 
-@public(**LABELS)
+@public(Gives.OWN_LABELS, Reads.LABELS, **LABELS)
 def keep_largest(
     labels: ImageLike,
     count: int = 1,
@@ -161,7 +164,7 @@ def keep_largest(
     return call(_plan_largest, labels, count, connectivity, axes, name="labels", out=out)
 
 
-@public(**LABELS)
+@public(Gives.OWN_LABELS, Reads.LABELS, **LABELS)
 def fill_holes(
     labels: ImageLike,
     *,
@@ -193,7 +196,7 @@ def fill_holes(
 def _plan_remove_small(image: ImageInfo, min_size: int, axes: Axes) -> Job:
     least = min(options.integer(min_size, "min_size", 0), math.prod(image.shape) + 1)
     plan = RegionProperties(tuple(spaced_axes(image, axes)), positions=False)
-    return _removing(image, plan, lambda table: table["area"] < least)
+    return _removing(image, plan, lambda table: table[AREA] < least)
 
 
 def _plan_clear_border(image: ImageInfo, border_axes: Axes, axes: Axes) -> Job:
@@ -206,8 +209,11 @@ def _plan_clear_border(image: ImageInfo, border_axes: Axes, axes: Axes) -> Job:
     ends = [(plan.axes.index(axis), image.shape[axis]) for axis in counted]
 
     def touches(table: Table) -> Array:
-        faces = ((table[f"start-{k}"] == 0) | (table[f"stop-{k}"] == n) for k, n in ends)
-        return reduce(either, faces, table["area"] == 0)
+        faces = (
+            (table[Statistic.START.of(k)] == 0) | (table[Statistic.STOP.of(k)] == n)
+            for k, n in ends
+        )
+        return reduce(either, faces, table[AREA] == 0)
 
     return _removing(image, plan, touches)
 
@@ -223,7 +229,7 @@ def _plan_select(image: ImageInfo, keep: Any, axes: Axes) -> Job:
         _check_rows(keep, 0 if 0 in image.shape else None)
 
     def new_labels(table: Table, flags: Any) -> Array:
-        labels = table["label"]
+        labels = table[LABEL]
         _check_rows(flags, labels.shape[0])
         if compat.is_cupy_array(flags) and flags.device != labels.device:
             flags = to_host(flags, "keep")
@@ -265,7 +271,7 @@ def _removing(image: ImageInfo, plan: RegionProperties, is_removed: RegionValues
     dtype = number_type(image)
 
     def new_labels(table: Table) -> Array:
-        return put(0, is_removed(table), table["label"])
+        return put(0, is_removed(table), table[LABEL])
 
     def compute(engine: Engine, labels: Array, out: Array | None) -> Array:
         return operations.map_regions(engine, labels, [], plan, new_labels, dtype)
@@ -291,7 +297,7 @@ def _plan_fill_holes(image: ImageInfo, connectivity: Connectivity, axes: Axes) -
     spread = plan_reconstruction(cells, spanned, shape, BOOL, maximum=True)
     # Steps to an adjacent pixel lead on to a label or to the border. Longer ones may reach neither.
     may_lack_shore = not (np.abs(parts.offsets).max(axis=1) == 1).any()
-    highest_beside = operator.itemgetter("beside:max")
+    highest_beside = operator.itemgetter(Statistic.MAX.of("beside"))
 
     def compute(engine: Engine, labels: Array, out: Array | None) -> Array:
         blank = operations.pointwise(engine, background, BOOL, labels)

@@ -17,6 +17,7 @@ from gpumorph.core.declarations import check_labelled_arrays
 from gpumorph.core.docstrings import SPACED
 from gpumorph.core.dtypes import DType
 from gpumorph.core.errors import ArgumentTypeError, ArgumentValueError
+from gpumorph.core.facts import Gives, Missing, Reads, Work
 from gpumorph.core.images import (
     ImageInfo,
     as_image,
@@ -33,7 +34,8 @@ from gpumorph.engines import operations
 from gpumorph.engines.base import Engine
 from gpumorph.plans.job import Job, Kind
 from gpumorph.plans.neighbours import Contacts
-from gpumorph.plans.regions import Intensity, Table
+from gpumorph.plans.regions import Intensity
+from gpumorph.plans.tables import IMAGE, LABEL, NEIGHBOUR, NamedTable, Statistic, Table
 from gpumorph.regions.arguments import LABELS, number_type
 from gpumorph.regions.properties import Columns, check_properties, sum_type
 
@@ -42,7 +44,15 @@ _WHOLE = np.dtype(np.int64)
 _MASK_OF = "the nodata mask of "
 
 
-@public(**LABELS, **SPACED)
+@public(
+    Gives.TABLE,
+    Reads.LABELS,
+    images={"intensity": Reads.LEVELS},
+    missing=Missing.BACKGROUND,
+    work=Work.BOUNDED,
+    **LABELS,
+    **SPACED,
+)
 def measure(
     labels: ImageLike,
     intensity: ImageLike | Mapping[str, ImageLike] | None = None,
@@ -103,7 +113,9 @@ def measure(
     )
 
 
-@public(**LABELS, **SPACED)
+@public(
+    Gives.TABLE, Reads.LABELS, missing=Missing.BACKGROUND, work=Work.BOUNDED, **LABELS, **SPACED
+)
 def contacts(labels: ImageLike, *, spacing: Spacing = None, axes: Axes = None) -> dict[str, Array]:
     """A table with a row for each pair of regions that share a face.
 
@@ -171,7 +183,7 @@ def _plan_measure(
     columns = Columns(image.dtype, spacings, is_scaled, names, tuple(intensities), prefixes)
     comparisons = [plan for plan, _ in columns.comparisons.values()]
 
-    def compute(engine: Engine, array: Array, *values: Array) -> Table:
+    def compute(engine: Engine, array: Array, *values: Array) -> NamedTable:
         labels = operations.as_numbers(engine, array)
         shares = [operations.compare_neighbours(engine, labels, x) for x in comparisons]
         tables = [operations.measure_regions(engine, labels, [*values, *shares], columns.plan)]
@@ -196,12 +208,15 @@ def _plan_contacts(image: ImageInfo, spacing: Spacing, axes: Axes) -> Job:
     kinds = {"image": _WHOLE, "label": image.dtype, "neighbour": image.dtype}
     kinds["area"] = _WHOLE if spacing is None else _REAL
 
-    def finish(table: Table) -> Table:
-        areas = (cast(table[f"faces-{k}"], kinds["area"]) * face for k, face in enumerate(faces))
-        found = table | {"area": reduce(operator.add, areas)}
+    def finish(table: Table) -> NamedTable:
+        areas = (
+            cast(table[Statistic.FACES.of(k)], kinds["area"]) * face for k, face in enumerate(faces)
+        )
+        found = {"image": table[IMAGE], "label": table[LABEL], "neighbour": table[NEIGHBOUR]}
+        found["area"] = reduce(operator.add, areas)
         return {name: cast(found[name], dtype) for name, dtype in kinds.items()}
 
-    def compute(engine: Engine, labels: Array) -> Table:
+    def compute(engine: Engine, labels: Array) -> NamedTable:
         table = operations.contacts(engine, operations.as_numbers(engine, labels), plan)
         return operations.from_tables(engine, finish, kinds, table)
 
@@ -209,7 +224,7 @@ def _plan_contacts(image: ImageInfo, spacing: Spacing, axes: Axes) -> Job:
 
 
 def _table_job(
-    compute: Callable[..., Table],
+    compute: Callable[..., NamedTable],
     kinds: dict[str, DType],
     image: ImageInfo,
     axes: tuple[int, ...],
@@ -217,12 +232,12 @@ def _table_job(
 ) -> Job:
     """The job whose result is ``compute(engine, *arrays)``, a table of these `kinds`."""
 
-    def as_tuple(engine: Engine, *arrays_and_out: Any) -> tuple[Array, ...]:
-        return tuple(compute(engine, *arrays_and_out[:-1]).values())
+    def without_out(engine: Engine, *arrays_and_out: Any) -> NamedTable:
+        return compute(engine, *arrays_and_out[:-1])
 
-    def present(columns: Any) -> Table:
-        if isinstance(columns, tuple):
-            return dict(zip(kinds, columns, strict=True))
+    def present(columns: Any) -> NamedTable:
+        if isinstance(columns, dict):
+            return columns
         with device_scope(columns):  # No engine has run, so there are no rows.
             xp = namespace(columns)
             rows = xp.zeros((0,), device=compat.device(columns))
@@ -230,4 +245,4 @@ def _table_job(
                 name: xp.astype(rows, library_dtype(xp, dtype)) for name, dtype in kinds.items()
             }
 
-    return Job(as_tuple, image.dtype, axes, plans, Kind.TABLE, present=present)
+    return Job(without_out, image.dtype, axes, plans, Kind.TABLE, present=present)

@@ -6,9 +6,10 @@ import numpy as np
 
 from gpumorph.core import options
 from gpumorph.core.axes import image_axes, spaced_axes
-from gpumorph.core.docstrings import OUTSIDE, SPACED
+from gpumorph.core.docstrings import OUTSIDE, SPACED, Descriptions
 from gpumorph.core.dtypes import BOOL
 from gpumorph.core.errors import ArgumentValueError
+from gpumorph.core.facts import Gives, Reads, Work
 from gpumorph.core.images import ImageInfo
 from gpumorph.core.types import (
     Array,
@@ -43,10 +44,10 @@ from gpumorph.regions.arguments import (
     plan_mixed,
 )
 
-_PARAMETERS = LABELS | {"footprint": "A flat footprint that holds its origin."}
+_PARAMETERS: Descriptions = LABELS | {"footprint": "A flat footprint that holds its origin."}
 
 
-@public(**_PARAMETERS)
+@public(Gives.OWN_LABELS, Reads.LABELS, work=Work.BOUNDED, **_PARAMETERS)
 def erosion(
     labels: ImageLike, footprint: FootprintLike, *, axes: Axes = None, out: Array | None = None
 ) -> Array:
@@ -71,7 +72,7 @@ def erosion(
     return call(_plan_fitting, labels, Recipe.EROSION, footprint, axes, name="labels", out=out)
 
 
-@public(**_PARAMETERS)
+@public(Gives.OWN_LABELS, Reads.LABELS, work=Work.BOUNDED, **_PARAMETERS)
 def opening(
     labels: ImageLike, footprint: FootprintLike, *, axes: Axes = None, out: Array | None = None
 ) -> Array:
@@ -94,7 +95,7 @@ def opening(
     return call(_plan_fitting, labels, Recipe.OPENING, footprint, axes, name="labels", out=out)
 
 
-@public(**LABELS, **SPACED)
+@public(Gives.OWN_LABELS, Reads.LABELS, work=Work.BOUNDED, **LABELS, **SPACED)
 def expand(
     labels: ImageLike,
     distance: float,
@@ -129,7 +130,7 @@ def expand(
     return call(_plan_expand, labels, distance, spacing, axes, name="labels", out=out)
 
 
-@public(**LABELS, **OUTSIDE)
+@public(Gives.MASK, Reads.LABELS, work=Work.BOUNDED, **LABELS, **OUTSIDE)
 def boundaries(
     labels: ImageLike,
     *,
@@ -157,7 +158,7 @@ def boundaries(
     return call(_plan_boundaries, labels, connectivity, mode, axes, name="labels", out=out)
 
 
-@public(**LABELS, **SPACED, **OUTSIDE)
+@public(Gives.DISTANCES, Reads.LABELS, work=Work.BOUNDED, **LABELS, **SPACED, **OUTSIDE)
 def distance_transform(
     labels: ImageLike,
     *,

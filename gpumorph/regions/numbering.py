@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 
 from gpumorph.core.axes import spaced_axes
+from gpumorph.core.facts import Gives, Reads
 from gpumorph.core.images import ImageInfo
 from gpumorph.core.nodata import mask_again
 from gpumorph.core.types import Array, Axes, Connectivity, ImageLike, NoData
@@ -17,11 +18,12 @@ from gpumorph.footprints.connectivity import ALL_NEIGHBOURS
 from gpumorph.operators.shared.labelling import labelling_job, plan_components
 from gpumorph.plans.job import Job
 from gpumorph.plans.label import label_dtype
-from gpumorph.plans.regions import RegionProperties, Table
+from gpumorph.plans.regions import RegionProperties
+from gpumorph.plans.tables import IMAGE, Table
 from gpumorph.regions.arguments import LABELS, number_type
 
 
-@public(image=LABELS["labels"])
+@public(Gives.LABELS_AND_COUNTS, Reads.LABELS, image=LABELS["labels"])
 def label(
     image: ImageLike,
     *,
@@ -53,7 +55,9 @@ def label(
     return mask_again(labels, image), counts
 
 
-@public(**LABELS, axes="The image axes. Default: the last two.")
+@public(
+    Gives.LABELS_AND_COUNTS, Reads.LABELS, **LABELS, axes="The image axes. Default: the last two."
+)
 def renumber(labels: ImageLike, *, axes: Axes = None) -> tuple[Array, Array]:
     """Number each image's regions 1..n, in the order of their old labels. No region is split.
 
@@ -100,4 +104,4 @@ def _plan_renumber(image: ImageInfo, axes: Axes) -> Job:
 
 def ranks_of(table: Table) -> Array:
     """Each row's place among those of its image, from 1."""
-    return places_in_groups(table["image"]) + 1
+    return places_in_groups(table[IMAGE]) + 1

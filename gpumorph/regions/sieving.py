@@ -8,6 +8,7 @@ import numpy as np
 
 from gpumorph.core import options
 from gpumorph.core.dtypes import DType
+from gpumorph.core.facts import Gives, Reads
 from gpumorph.core.images import ImageInfo, cast
 from gpumorph.core.types import Array, Axes, Connectivity, ImageLike, NoData
 from gpumorph.dispatch.call import call
@@ -24,7 +25,11 @@ from gpumorph.regions.arguments import number_type
 from gpumorph.regions.numbering import ranks_of
 
 
-@public(classes="Integers or bools, in which each value is a class, and 0 is one like any other.")
+@public(
+    Gives.OWN_LABELS,
+    Reads.CLASSES,
+    classes="Integers or bools, in which each value is a class, and 0 is one like any other.",
+)
 def sieve(
     classes: ImageLike,
     min_size: int,

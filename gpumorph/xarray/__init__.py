@@ -14,10 +14,9 @@ from __future__ import annotations
 import inspect
 from collections.abc import Callable
 from functools import partial
-from types import ModuleType
 from typing import Any
 
-import gpumorph as gm
+from gpumorph.core.facts import OPERATORS, Facts, Gives
 
 try:
     import xarray as xr
@@ -28,11 +27,9 @@ from gpumorph.xarray.calls import apply_operator, as_list
 
 __all__: list[str] = []
 
-_FIRST_PARAMETERS = ("image", "marker", "subsets", "labels", "classes", "membership")
-_LEFT_OUT = (gm.granulometry, gm.texture_segmentation)
 
-
-def _as_method(function: Callable[..., Any]) -> Callable[..., Any]:
+def _as_method(facts: Facts) -> Callable[..., Any]:
+    function = facts.function
     own = inspect.signature(function)
     keyword = inspect.Parameter.KEYWORD_ONLY
     kept = [p for p in list(own.parameters.values())[1:] if p.name not in ("axes", "out", "nodata")]
@@ -45,7 +42,7 @@ def _as_method(function: Callable[..., Any]) -> Callable[..., Any]:
             raise TypeError("the accessor names dimensions; pass dims in place of axes")
         arguments = signature.bind(*args, **kwargs).arguments
         apply = partial(
-            apply_operator, function, dims=arguments.pop("dims", None), arguments=arguments
+            apply_operator, facts, dims=arguments.pop("dims", None), arguments=arguments
         )
         if isinstance(self._object, xr.DataArray):
             return apply(self._object)
@@ -78,22 +75,21 @@ class _Methods:
         self._object = xarray_object
 
 
-def _methods_of(module: ModuleType, **members: Any) -> type:
-    for name in module.__all__:
-        function = getattr(module, name)
-        if inspect.isfunction(function) and function not in _LEFT_OUT:
-            first = next(iter(inspect.signature(function).parameters), None)
-            members |= {name: _as_method(function)} if first in _FIRST_PARAMETERS else {}
-    return type(
-        "Morph", (_Methods,), {"__doc__": f"The operators of {module.__name__}.", **members}
-    )
+def _methods_of(family: str, **members: Any) -> type:
+    """A class with a method for each operator of a `family`, which is "" for the package's own."""
+    for key, facts in OPERATORS.items():
+        own_family, _, name = key.rpartition(".")
+        if own_family == family and facts.gives not in (Gives.CURVES, Gives.TWO_IMAGES):
+            members[name] = _as_method(facts)
+    module = f"gpumorph.{family}".rstrip(".")
+    return type("Morph", (_Methods,), {"__doc__": f"The operators of {module}.", **members})
 
 
-def _part(module: ModuleType) -> property:
-    methods = _methods_of(module)
+def _part(family: str) -> property:
+    methods = _methods_of(family)
     return property(lambda self: methods(self._object), doc=methods.__doc__)
 
 
-_Morph = _methods_of(gm, fuzzy=_part(gm.fuzzy), regions=_part(gm.regions))
+_Morph = _methods_of("", fuzzy=_part("fuzzy"), regions=_part("regions"))
 xr.register_dataarray_accessor("morph")(_Morph)
 xr.register_dataset_accessor("morph")(_Morph)

@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-import inspect
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 import xarray as xr
 
-import gpumorph as gm
 from gpumorph.core.declarations import fill_values, meant_dtype
-from gpumorph.core.elementwise import background, either
+from gpumorph.core.elementwise import background, either, put
+from gpumorph.core.facts import Facts, Gives, Missing, Reads
 from gpumorph.core.images import device_scope
 from gpumorph.core.types import Array
 from gpumorph.xarray import missing, results
@@ -18,51 +17,51 @@ from gpumorph.xarray.missing import Declared
 
 Dims = Hashable | Sequence[Hashable]
 
-_IMAGE_PARAMETERS = ("mask", "markers", "seeds", "intensity", "nodata")
-
 
 def apply_operator(
-    function: Callable[..., Any], array: xr.DataArray, dims: Dims | None, arguments: dict[str, Any]
+    facts: Facts, array: xr.DataArray, dims: Dims | None, arguments: dict[str, Any]
 ) -> Any:
-    """`function` of `array` and the other `arguments`, with its coordinates."""
-    named = {k: v for k, v in arguments.items() if k in _IMAGE_PARAMETERS}
+    """The operator of `array` and the other `arguments`, with its coordinates."""
+    # Lay the further images out like the first.
+    named = {k: v for k, v in arguments.items() if k in facts.images or k == "nodata"}
     several = dict(named.pop("intensity")) if isinstance(named.get("intensity"), Mapping) else {}
     array = _as_lazy_as(array, [*named.values(), *several.values()])
-    results.check_scale(function, array)
+    results.check_scale(facts.function, array)
     image = _laid_like(array, "image", array)
-    others = {k: _laid_like(array, k, v) for k, v in named.items() if isinstance(v, xr.DataArray)}
+    others = _all_laid_like(array, named)
     given: dict[str, Any] = arguments | {name: other.data for name, other in others.items()}
+
+    # Turn the names of dimensions into axes.
     for name in {"wrap_axes", "border_axes"} & {k for k, v in given.items() if v is not None}:
         given[name] = [
             array.get_axis_num(x) if x in array.dims else x for x in as_list(given[name])
         ]
     if dims is not None:
         given["axes"] = array.get_axis_num(as_list(dims))
+
     with device_scope(image.data):
-        data = _leave_out_missing(function, image, others, given)
+        data = _leave_out_missing(facts, image, others, given)
         if several:
-            laid = {
-                k: _laid_like(array, k, v)
-                for k, v in several.items()
-                if isinstance(v, xr.DataArray)
-            }
+            laid = _all_laid_like(array, several)
             given["intensity"] = several | {name: each.data for name, each in laid.items()}
             given.setdefault(
                 "nodata", {name: missing.as_nodata([each]) for name, each in laid.items()}
             )
-    result = function(data, **given)
-    if isinstance(result, dict):
-        return result
+    result = facts.function(data, **given)
+
+    # Give the result its coordinates.
     spanned = None if dims is None else as_list(dims)
-    if function is gm.threshold_otsu:
+    if facts.gives is Gives.TABLE:
+        return result
+    if facts.gives is Gives.LEVEL:
         return _along_batch(array, spanned or array.dims[-2:], result, array.name)
-    if not isinstance(result, tuple):
-        # The missing pixels of a geodesic operator come back as they are in its mask.
-        source = others.get("mask", image) if _is_geodesic(function) else image
-        return results.as_data_array(function, given, array, source, result)
-    labels, counts = result
-    labelled = results.as_data_array(function, given, array, image, labels)
-    return labelled, _along_batch(array, spanned or array.dims[counts.ndim :], counts, "count")
+    if facts.gives is Gives.LABELS_AND_COUNTS:
+        labels, counts = result
+        labelled = results.as_data_array(facts, given, array, image, labels)
+        return labelled, _along_batch(array, spanned or array.dims[counts.ndim :], counts, "count")
+    # The missing pixels of a geodesic operator come back as they are in its mask.
+    source = next(iter(_of_levels(facts, others)), image)
+    return results.as_data_array(facts, given, array, source, result)
 
 
 def _along_batch(
@@ -78,41 +77,53 @@ def as_list(dims: Dims) -> list[Hashable]:
     return list(dims) if isinstance(dims, tuple | list) else [dims]
 
 
-def _is_geodesic(function: Callable[..., Any]) -> bool:
-    return "marker" in inspect.signature(function).parameters
+def _of_levels(facts: Facts, others: dict[str, Declared]) -> list[Declared]:
+    """The further images that hold grey levels."""
+    return [other for name, other in others.items() if facts.images.get(name) is Reads.LEVELS]
 
 
 def _leave_out_missing(
-    function: Callable[..., Any],
-    image: Declared,
-    others: dict[str, Declared],
-    given: dict[str, Any],
+    facts: Facts, image: Declared, others: dict[str, Declared], given: dict[str, Any]
 ) -> Array:
-    """Tell `function` of the missing pixels in its own way, through `given`. Return the image."""
+    """Tell the operator of the missing pixels in its own way, through `given`. Return the image."""
     is_overruled = "nodata" in given
-    for name in {"markers", "seeds"} & set(others):  # A missing marker is no marker.
-        given[name] = missing.as_zero(others[name])
-    if function in (gm.regions.measure, gm.regions.contacts):
-        if "intensity" in others and not is_overruled:
-            given["nodata"] = missing.as_nodata([others["intensity"]])
+    levels = _of_levels(facts, others)
+    for name, other in others.items():
+        # A missing marker is no marker, and a missing pixel of a mask lies outside it.
+        is_kept = name == "nodata" or (name == "mask" and is_overruled)
+        if not is_kept and facts.images[name] is not Reads.LEVELS:
+            given[name] = missing.as_zero(other)
+
+    if facts.missing is Missing.BACKGROUND:
+        if "nodata" not in facts.parameters:
+            nodata = given.pop("nodata", None)
+            if nodata is not None:
+                return put(0, missing.where(image.data, nodata), image.data)
+        elif levels and not is_overruled:
+            given["nodata"] = missing.as_nodata(levels)
         return missing.as_zero(image)
-    if "nodata" in inspect.signature(function).parameters:
+    if facts.missing is Missing.NODATA:
         if not is_overruled:
-            given["nodata"] = missing.as_nodata([image, *filter(None, [others.get("mask")])])
+            given["nodata"] = missing.as_nodata([image, *levels])
         return image.data
-    if function is gm.watershed:
+    if facts.missing is Missing.OUTSIDE_MASK:
         nodata = given.pop("nodata") if is_overruled else missing.as_nodata([image])
-        if "mask" in others and not is_overruled:
-            given["mask"] = missing.as_zero(others["mask"])
         if nodata is not None:
             lost = missing.where(image.data, nodata)
             mask = given.get("mask")
             given["mask"] = ~(lost if mask is None else either(lost, background(mask)))
         return image.data
-    if function.__module__.startswith("gpumorph.regions"):  # There 0 is no region anyway.
+    if facts.reads is Reads.LABELS:  # There 0 is no region anyway.
         image = image._replace(values=[value for value in image.values if value != 0])
     nodata = given.pop("nodata") if is_overruled else missing.as_nodata([image], with_nan=False)
-    return image.data if nodata is None else missing.refusing(function.__name__, image.data, nodata)
+    if nodata is None:
+        return image.data
+    return missing.refusing(facts.function.__name__, image.data, nodata)
+
+
+def _all_laid_like(array: xr.DataArray, values: Mapping[str, Any]) -> dict[str, Declared]:
+    """Those of `values` that are xarray's."""
+    return {k: _laid_like(array, k, v) for k, v in values.items() if isinstance(v, xr.DataArray)}
 
 
 def _as_lazy_as(array: xr.DataArray, others: Any) -> xr.DataArray:

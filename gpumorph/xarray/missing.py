@@ -30,8 +30,9 @@ def as_nodata(images: Sequence[Declared], with_nan: bool = True) -> Any:
     """The `nodata` argument for the pixels that are missing in any of `images`."""
     found = []
     for data, values, _ in images:
-        has_nan = with_nan and dtype_of(data).kind == "f" and math.nan not in values
-        found += [(data, value) for value in values + [math.nan] * has_nan]
+        found += [(data, value) for value in values]
+        if with_nan and dtype_of(data).kind == "f" and math.nan not in values:
+            found.append((data, math.nan))
     if len(images) == len(found) == 1:
         return found[0][1]
     return reduce(either, (where(*pair) for pair in found)) if found else None

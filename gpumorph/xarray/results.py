@@ -13,6 +13,7 @@ import xarray as xr
 from gpumorph.core.declarations import FILL_ATTRIBUTES
 from gpumorph.core.dtypes import holds
 from gpumorph.core.elementwise import only_first, put
+from gpumorph.core.facts import Facts, Gives
 from gpumorph.core.images import device_scope, dtype_of
 from gpumorph.core.nodata import fill_value_for_differences
 from gpumorph.core.types import Array
@@ -35,12 +36,13 @@ class _Values(Enum):
     """They are a mask, labels, distances or memberships."""
 
 
-_DIFFERENCES = ("gradient", "_boundary", "tophat", "tophat_by_reconstruction")
-# These may have the image's dtype, but never its values.
-_OTHERS = (
-    *("label", "renumber", "split_objects", "watershed", "distance_transform"),
-    *("skeleton_subsets", "fuzzify", "defuzzify", "complement"),
-)
+_VALUES = {
+    Gives.OWN_VALUES: _Values.SELECTED,
+    Gives.OWN_LABELS: _Values.SELECTED,
+    Gives.NEW_VALUES: _Values.SHIFTED,
+    Gives.LOCAL_LEVELS: _Values.SHIFTED,
+    Gives.DIFFERENCES: _Values.DIFFERENCES,
+}
 _RANGES = ("valid_range", "valid_min", "valid_max")
 _OFFSETS = ("add_offset", "offsets", "flag_values", "flag_masks", "flag_meanings")
 _SCALES = ("scale_factor", "scales")
@@ -64,7 +66,7 @@ def check_scale(function: Callable[..., Any], array: xr.DataArray) -> None:
 
 
 def as_data_array(
-    function: Callable[..., Any],
+    facts: Facts,
     arguments: Mapping[str, Any],
     array: xr.DataArray,
     source: Declared,
@@ -75,7 +77,7 @@ def as_data_array(
     Packing for storage is dropped, since the new values may not fit it.
     """
     is_alike = data.dtype == source.data.dtype
-    values = _values_of(function, arguments) if is_alike else _Values.OTHER
+    values = _values_of(facts, arguments) if is_alike else _Values.OTHER
     is_packed = any(name in array.encoding for name in (*_SCALES, "add_offset", "offsets"))
     stale = (*_STALE[values], "actual_range", *(_RANGES if is_packed else ()))
     attrs = array.attrs | {k: v for k, v in source.array.attrs.items() if k in FILL_ATTRIBUTES}
@@ -101,16 +103,10 @@ def as_data_array(
     return result
 
 
-def _values_of(function: Callable[..., Any], arguments: Mapping[str, Any]) -> _Values:
-    name = function.__name__
-    is_on_labels = function.__module__.startswith("gpumorph.regions")
-    if name in _OTHERS:
-        return _Values.OTHER
-    if is_on_labels:
-        return _Values.SELECTED
-    if name.endswith(_DIFFERENCES) or name == "clear_border":
-        return _Values.DIFFERENCES
-    if "h" in arguments or "element" in arguments or arguments.get("mode") == "constant":
+def _values_of(facts: Facts, arguments: Mapping[str, Any]) -> _Values:
+    if facts.gives is not Gives.OWN_VALUES:
+        return _VALUES.get(facts.gives, _Values.OTHER)
+    if arguments.get("mode") == "constant" or arguments.get("heights") is not None:
         return _Values.SHIFTED
     footprint = arguments.get("footprint")
     for each in [footprint] if footprint is not None else arguments.get("footprints", ()):

@@ -1,4 +1,4 @@
-// One axis of the distances within regions, as `region_distances` in engines/region_composites.py explains.
+// One axis of the distances within regions, as `region_distances` in engines/operations/distances.py explains.
 //
 // A thread owns a pixel. Nothing is in shared memory.
 

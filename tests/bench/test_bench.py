@@ -118,10 +118,11 @@ def test_the_published_figures_are_those_of_the_saved_results():
     assert [row["name"] for row in results["main"]["rows"]] == [r.name for r in all_rows()]
     pages = [(publish.ROOT / name).read_text("utf-8") for name in publish.PAGES]
     assert [publish.fill(page, results) for page in pages] == pages
-    assert all(pages[1].count(f"| {row['name']} |") >= 1 for row in results["main"]["rows"])
+    timed = (pages[1] + pages[2]).partition("## Other images")[0]
+    assert all(timed.count(f"| {row['name']} |") == 1 for row in results["main"]["rows"])
     assert not any("missed" in page or "| Target |" in page for page in pages)
     results["main"]["rows"][0]["ratio"] = 0.01
-    assert all("0.010" in publish.fill(page, results) != page for page in pages)
+    assert all("0.010" in publish.fill(page, results) != page for page in pages[:2])
     assert [len(axes.lines) for axes in publish.plot(results["radii"]).axes] == [5, 4]
 
 

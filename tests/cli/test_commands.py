@@ -12,7 +12,7 @@ from scipy import ndimage
 from skimage import data
 
 import gpumorph as gm
-from gpumorph.cli.operations import OPERATIONS
+from gpumorph.cli.subcommands import SUBCOMMANDS
 from gpumorph.io.atomic import atomically
 from tests.backends import assert_same, marked
 from tests.processes import run_python, run_script
@@ -49,10 +49,10 @@ SPECIAL = {
 }
 
 
-@pytest.mark.parametrize("name", [name for name in OPERATIONS if hasattr(gm, name)])
+@pytest.mark.parametrize("name", [name for name in SUBCOMMANDS if hasattr(gm, name)])
 def test_each_command_runs_its_operator(run, name):
     put("in.png")
-    shaped = "shape" in OPERATIONS[name].options
+    shaped = "shape" in SUBCOMMANDS[name].options
     flags, arguments = SPECIAL.get(name, ("--radius 2", [gm.disk(2)]) if shaped else ("", []))
     out = "out.tif" if name == "distance_transform" else "out.png"
     run(f"{name.replace('_', '-')} in.png -o {out} {flags}")
@@ -63,11 +63,14 @@ def test_each_command_runs_its_operator(run, name):
     assert "--output" in run(f"{name} --help")
 
 
+ON_LABELS_ONLY = {"sieve", "renumber", "boundaries"}
+
+
 def test_every_one_image_operator_has_a_command():
     modules = {n: getattr(getattr(gm, n), "__module__", "") for n in gm.__all__}
     operators = {name for name, module in modules.items() if ".operators." in module}
     others = {"explain", "granulometry", "reconstruction", "geodesic_dilation", "geodesic_erosion"}
-    assert operators - others == set(OPERATIONS) - {"threshold", "invert", "sieve", "renumber"}
+    assert operators - others == set(SUBCOMMANDS) - {"threshold", "invert"} - ON_LABELS_ONLY
 
 
 def fuzzy(operator, element, objects="bright", **options):
@@ -275,7 +278,7 @@ def test_a_write_error_names_the_output(run):
 def test_the_help_has_groups_and_whole_summaries(run):
     text = " ".join(run("--help").split())
     assert "Threshold, split and count: threshold Keep" in text
-    assert all(f" {name} " in text for name in (*OPERATIONS, "run", "granulometry", "explore"))
+    assert all(f" {name} " in text for name in (*SUBCOMMANDS, "run", "granulometry", "explore"))
     assert gm.erosion.__doc__.partition("\n")[0] in text
 
 

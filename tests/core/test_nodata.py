@@ -27,7 +27,6 @@ def takes_nodata(name):
 
 TAKERS = {name: call for name, call in CALLS.items() if takes_nodata(name)}
 TAKERS |= {
-    "sequential_filter": CALLS["sequential_filter"],
     "label": lambda image, **options: gm.label(image, **options)[0],
     "reconstruction": lambda image, **options: gm.reconstruction(image, image, **options),
 }

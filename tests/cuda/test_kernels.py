@@ -202,7 +202,10 @@ def test_labelling_fails_with_a_plain_store_for_an_atomic(cuda, checker, edit_ke
 
     def is_right(seed):
         checker.seed = seed
-        kept = cuda(gm.remove_small_objects, image, int(sizes.max()), connectivity=4)
+        try:
+            kept = cuda(gm.remove_small_objects, image, int(sizes.max()), connectivity=4)
+        except CheckError:  # A race in shared memory is seen at once.
+            return False
         return (kept == (sizes == sizes.max())).all()
 
     assert is_right(0)

@@ -132,8 +132,10 @@ def test_masked_pixels_are_hidden_as_they_load(cuda, specialising, rng, dtype):
     ],
 )
 def test_two_small_filters_are_one_launch(
-    cuda, simulated, specialising, name, dtype, width, options
+    cuda, simulated, specialising, monkeypatch, name, dtype, width, options
 ):
+    """On so few pixels two launches may win, so a trip through memory is made to cost more."""
+    monkeypatch.setattr("gpumorph.engines.cuda.minmax.specialised.TRIP_COST", 1000)
     image, footprint = noise((2, 23, width), dtype), scattered(4, 3)
     result = cuda(getattr(gm, name), image, footprint, **options)
     assert [launched.name for launched in simulated.launches] == ["minmax_rolling"]

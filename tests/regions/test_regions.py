@@ -134,7 +134,6 @@ def test_measure_a_batch_with_huge_labels_and_nan(backend):
 def test_blocks_and_layouts_on_the_cpu(monkeypatch, set_threads):
     set_threads(3)
     monkeypatch.setattr("gpumorph.engines.cpu.regions.driver.PIECE_PIXELS", 50)
-    monkeypatch.setattr("gpumorph.engines.cpu.label.driver.PIECE_PIXELS", 300)
     monkeypatch.setattr("gpumorph.engines.cpu.tasks.TASK_BYTES", (32, 2560))
     for labels, values in ((LABELS, COINS), (LABELS.T, COINS.T)):
         assert_measures(regions.measure(labels, values), labels, values)
@@ -234,7 +233,7 @@ def test_a_masked_intensity_brings_its_own_missing_pixels():
 )
 def test_classes_by_runs_and_by_words(monkeypatch, set_threads, short_run, shape, options):
     set_threads(3)
-    monkeypatch.setattr("gpumorph.engines.cpu.label.driver.SHORT_RUN", short_run)
+    monkeypatch.setattr("gpumorph.engines.cpu.label.growing.SHORT_RUN", short_run)
     monkeypatch.setattr("gpumorph.engines.cpu.tasks.TASK_BYTES", (32, 2560))
     rng, count = np.random.default_rng(0), 40 if np.size(options["connectivity"]) > 99 else 5
     classes = rng.integers(0, count, shape, np.uint8).repeat(2, -1)[..., : shape[-1]]
