@@ -57,7 +57,7 @@ pictures: .venv/frameworks/ready
 bench: .venv/bench/ready
 	.venv/bench/bin/python -m bench $(BENCH_ARGS)
 
-# Every measurement in docs/performance.md, and then that page.
+# Every published measurement, and then the pages that show them.
 performance: .venv/test/ready
 	$(BENCH) --seconds 2 --json $(RESULTS)/main.json
 	$(BENCH) --suite variations --json $(RESULTS)/variations.json

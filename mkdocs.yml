@@ -62,6 +62,7 @@ nav:
       - switching.md
       - cuda.md
       - performance.md
+      - benchmarks.md
       - reference/gpumorph.md
       - reference/gpumorph.regions.md
       - reference/gpumorph.fuzzy.md

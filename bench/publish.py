@@ -17,7 +17,7 @@ from bench.report import figure, markdown_row, two_digits, verdict
 from bench.streaming import LIMIT_GB
 
 ROOT = Path(__file__).parents[1]
-PAGES = ["README.md", "docs/performance.md", "docs/cuda.md"]
+PAGES = ["README.md", "docs/performance.md", "docs/benchmarks.md", "docs/cuda.md"]
 PLOT = "docs/images/radius.png"
 HEADLINES = [
     "job: the README's coins, 1900²",

@@ -56,7 +56,6 @@ def _plain_array(footprint: gm.Footprint) -> Work:
 
 
 _VARIATIONS: dict[str, Callable[[gm.Footprint], Work]] = {
-    "as in the main table": lambda cells: flat_erosion(workloads.photo(), cells),
     "another photograph": lambda cells: flat_erosion(tiled(data.gravel(), 2048), cells),
     "an odd size, 2047²": lambda cells: flat_erosion(workloads.photo(side=2047), cells),
     "dilation": _dilation,
