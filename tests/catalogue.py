@@ -2,6 +2,9 @@
 
 from functools import partial
 
+import numpy as np
+from scipy import ndimage
+
 import gpumorph as gm
 from gpumorph.core.facts import OPERATORS, Reads
 
@@ -31,3 +34,17 @@ CALLS = {
     "golay": partial(gm.thinning, method="golay", max_iterations=2),
     "morphological_hull": partial(gm.convex_hull, method="morphological"),
 }
+
+
+def images_for(facts, mask):
+    """The images that an operator needs, each of the kind that it reads, from one bool array."""
+    labels = ndimage.label(mask)[0]
+    by_kind = {
+        Reads.SHAPES: mask,
+        Reads.LABELS: labels,
+        Reads.CLASSES: labels % 3,
+        Reads.LEVELS: (labels % 5 / 4).astype(np.float32),
+        Reads.MEMBERSHIPS: (labels % 5 / 4).astype(np.float32),
+    }
+    others = [facts.images[name] for name in facts.required if name in facts.images]
+    return [by_kind[facts.reads], *(np.roll(by_kind[kind], 1, -1) for kind in others)]

@@ -13,6 +13,11 @@ from gpumorph.compat import cv2, ndimage, skimage
 
 MODULES = [gm, gm.fuzzy, gm.regions, cv2, ndimage, skimage]
 RELEASED = Path(__file__).with_name("public_api.txt").read_text().splitlines()
+RESPELLED = {
+    ("split_objects", "depth=1"): "depth=None",
+    ("thinning", "method='guo-hall'"): "method=None",
+    ("thickening", "method='guo-hall'"): "method=None",
+}
 
 
 def describe(module, name):
@@ -43,6 +48,8 @@ def test_every_listed_call_still_works():
         )
         keywords, more = ({*re.split(r", (?=\w+[=,])", text)} - {""} for text in (keywords, more))
         assert new == old
+        # A default that followed other arguments is now spelled None, and does what it did.
+        keywords = {RESPELLED.get((name, keyword), keyword) for keyword in keywords}
         assert keywords <= more
         assert all("=" in keyword for keyword in more - keywords)
 

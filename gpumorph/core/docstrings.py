@@ -28,7 +28,7 @@ COMMON: Descriptions = {
     "cval": 'The outside value in mode "constant" (default 0), or a pair '
     "``(for_erosion, for_dilation)``.",
     "connectivity": "A pixel's neighbours: 2 (lines), 4 or 8 (planes), 6, 18 or 26 (volumes), or "
-    "a flat footprint, whose origin always counts as a member. The default follows `axes`: in a "
+    "a flat footprint, whose origin always counts as a member. Where `axes` names a "
     "volume, 8 becomes 26 and 4 becomes 6.",
     "axes": "The image axes, in the order of any footprint's. Pass ``(-3, -2, -1)`` for a volume. "
     "Default: the last two, or as many as a footprint or a connectivity spans.",

@@ -21,14 +21,10 @@ MODES = ("ignore", "nearest", "replicate", "constant", "reflect", "mirror", "wra
 
 
 class Default(int):
-    """The default of a parameter that follows other arguments unless the caller gives it.
+    """A default that can be told from the same number when the caller types it.
 
-    So a default `connectivity` of 8 becomes 26 in a volume, while an 8 that is given does not.
+    In an operator the two give the same result. Only a default may bring a warning about the axes.
     """
-
-
-class DefaultName(str):
-    """A `Default` that is a word."""
 
 
 def integer(value: Any, name: str, minimum: int | None = None) -> int:

@@ -10,7 +10,7 @@ import array_api_compat as compat
 import numpy as np
 
 from gpumorph.core.conversion import is_cupy_ndarray, is_foreign, sample_of
-from gpumorph.core.options import Default, DefaultName
+from gpumorph.core.options import Default
 from gpumorph.core.stencil import Stencil
 
 # A larger array, such as a huge footprint, would take longer to copy and hash than to plan.
@@ -39,7 +39,7 @@ def _key_of(value: Any) -> Hashable:
         return value
     if kind is tuple or kind is list or kind is range:
         return kind, by_value(value)
-    if kind is bool or kind is Default or kind is DefaultName:
+    if kind is bool or kind is Default:
         return kind, value
     if kind is float:  # As text, NaN equals itself, and -0.0 differs from 0.0.
         return kind, value.hex()

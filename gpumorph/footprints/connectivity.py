@@ -37,19 +37,23 @@ def neighbours_on(
 
     If `mutual`, each pixel is also a neighbour of its own neighbours.
     """
-    if isinstance(connectivity, options.Default):
-        if axes is None:
-            warn_if_volume(image)
-        else:
-            connectivity = default_in(len(spaced_axes(image, axes)), connectivity)
+    if axes is not None and follows_axes(connectivity):
+        connectivity = default_in(len(spaced_axes(image, axes)), connectivity)
+    elif isinstance(connectivity, options.Default):
+        warn_if_volume(image)
     cells = as_neighbourhood(connectivity)
     cells = _symmetric(cells) if mutual else cells
     return cells, image_axes(image, axes, cells.ndim, "connectivity")
 
 
+def follows_axes(connectivity: Any) -> bool:
+    """Whether this is 4 or 8, which in any number of axes mean the faces, and all that touch."""
+    return isinstance(connectivity, int | np.integer) and connectivity in (FACES, ALL_NEIGHBOURS)
+
+
 def default_in(ndim: int, connectivity: Any) -> Any:
-    """What a default connectivity is in so many image axes. One that was given stays as it is."""
-    if not isinstance(connectivity, options.Default):
+    """What 4 or 8 is in so many image axes. Any other connectivity stays as it is."""
+    if not follows_axes(connectivity):
         return connectivity
     check_size((3,) * ndim, "connectivity")
     return Footprint(neighbours(ndim, 1 if connectivity == FACES else ndim))

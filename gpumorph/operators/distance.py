@@ -22,9 +22,9 @@ from gpumorph.operators.shared.binary import foreground_of, nan_check
 from gpumorph.operators.shared.distances import (
     is_background_outside,
     limit_by_outside,
-    plan_spaced_distance,
+    plan_measured_distance,
 )
-from gpumorph.plans.distance import METRICS, Outcome
+from gpumorph.plans.distance import METRICS
 from gpumorph.plans.job import Job
 
 _FLOAT = np.dtype(np.float32)
@@ -82,7 +82,7 @@ def _plan(
     metric = options.choice(metric, "metric", METRICS)
     spacings = spaced_axes(image, axes, spacing)
     shape = image.planning_shape
-    inside = plan_spaced_distance(spacings, shape, Outcome.DISTANCE, sought=False, metric=metric)
+    inside = plan_measured_distance(spacings, shape, metric)
     outside = replace(inside, sought=True)
     is_bounded = is_background_outside(mode)
 

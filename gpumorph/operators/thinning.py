@@ -36,14 +36,13 @@ Thinning: TypeAlias = (
     Literal["guo-hall", "golay", "lee"] | Sequence[tuple[FootprintLike, FootprintLike]]
 )
 _METHODS = ("guo-hall", "golay", "lee")
-_BY_AXES: Any = options.DefaultName("guo-hall")
 _Thin = Callable[[Engine, Array, Array | None], Array]
 _PARAMETERS: Descriptions = LINES | {
     "method": '"guo-hall" is Guo and Hall\'s two-step algorithm. "golay" removes, in turn, the '
     "matches of ``000/.1./111`` and its seven 45° rotations; once an image is stable, it also "
     "drops the pixels that only form a second path. A sequence of ``(hit, miss)`` pairs of "
-    'footprints removes the matches of each in turn. Those are for planes. "lee" is for volumes, '
-    "and is the default if `axes` names three.",
+    'footprints removes the matches of each in turn. Those are for planes. "lee" is for volumes. '
+    'Default: "lee" if `axes` names three, and otherwise "guo-hall".',
     "max_iterations": "The most rounds of the method's steps. Default: until nothing changes.",
 }
 
@@ -52,7 +51,7 @@ _PARAMETERS: Descriptions = LINES | {
 def thinning(
     image: ImageLike,
     *,
-    method: Thinning = _BY_AXES,
+    method: Thinning | None = None,
     max_iterations: int | None = None,
     axes: Axes = None,
     out: Array | None = None,
@@ -98,7 +97,7 @@ def thinning(
 def thickening(
     image: ImageLike,
     *,
-    method: Thinning = _BY_AXES,
+    method: Thinning | None = None,
     max_iterations: int | None = None,
     axes: Axes = None,
     out: Array | None = None,
@@ -163,7 +162,7 @@ def _axes_for(image: ImageInfo, method: Any, axes: Axes) -> tuple[int, ...]:
     """The image axes, which follow a method that is given, or else must agree with it."""
     is_for_volumes = isinstance(method, str) and options.choice(method, "method", _METHODS) == "lee"
     spanned = plane_or_volume_axes(image, (-3, -2, -1) if is_for_volumes and axes is None else axes)
-    if not isinstance(method, options.DefaultName) and is_for_volumes != (len(spanned) == 3):
+    if method is not None and is_for_volumes != (len(spanned) == 3):
         raise ArgumentValueError(
             f"axes names {len(spanned)} axes, but method 'lee' is for volumes, and the others "
             "are for planes"
@@ -180,7 +179,7 @@ def _plan_method(
     if len(axes) == 3:
         plan = Thin(axes, rounds)
         return lambda engine, image, out: operations.thin(engine, image, plan), [plan]
-    if isinstance(method, str):
+    if method is None or isinstance(method, str):
         if method == "golay":
             return _plan_golay(axes, rounds)
         removals = _guo_hall()

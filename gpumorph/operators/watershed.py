@@ -29,9 +29,9 @@ from gpumorph.dispatch.call import call
 from gpumorph.dispatch.entry import public
 from gpumorph.engines import operations
 from gpumorph.engines.base import Engine, MaskedEngine
-from gpumorph.footprints.connectivity import ALL_NEIGHBOURS, FACES, neighbours_on
+from gpumorph.footprints.connectivity import ALL_NEIGHBOURS, FACES, follows_axes, neighbours_on
 from gpumorph.operators.shared.binary import foreground_of, nan_check
-from gpumorph.operators.shared.distances import in_shortest_sides, plan_spaced_distance
+from gpumorph.operators.shared.distances import in_shortest_sides, in_unit, plan_spaced_distance
 from gpumorph.operators.shared.labelling import count_labels
 from gpumorph.operators.shared.reconstruction import UnorderedError
 from gpumorph.plans.distance import Outcome
@@ -41,9 +41,6 @@ from gpumorph.plans.reconstruct import RegionalExtrema, plan_extrema, plan_recon
 from gpumorph.plans.watershed import Watershed
 
 _FLOAT = np.dtype(np.float32)
-ONE_PIXEL = options.Default(1)
-# Beyond a side of this length, or of its inverse, distances might leave the range of float32.
-_EXTREME_SIDE = 1e20
 
 
 @public(
@@ -110,7 +107,7 @@ def watershed(
 def split_objects(
     image: ImageLike,
     *,
-    depth: float = ONE_PIXEL,
+    depth: float | None = None,
     spacing: Spacing = None,
     connectivity: Connectivity = ALL_NEIGHBOURS,
     axes: Axes = None,
@@ -209,21 +206,19 @@ def _plan_watershed(
 
 
 def _plan_splitting(
-    image: ImageInfo, depth: float, spacing: Spacing, connectivity: Connectivity, axes: Axes
+    image: ImageInfo, depth: float | None, spacing: Spacing, connectivity: Connectivity, axes: Axes
 ) -> Job:
-    least = options.finite(depth, "depth")
+    least = 1 if depth is None else options.finite(depth, "depth")
     if least < 0:
         raise ArgumentValueError(f"depth must be 0 or more, got {depth!r}")
-    if axes is None and isinstance(connectivity, options.Default) and options.is_sequence(spacing):
+    if axes is None and follows_axes(connectivity) and options.is_sequence(spacing):
         axes = tuple(spaced_axes(image, axes, spacing))
     plans = _Plans.of(image, _FLOAT, connectivity, axes, from_peaks=True)
     spanned = plans.parts.axes
     spacings = spaced_axes(image, spanned if axes is None else axes, spacing)
-    if isinstance(depth, options.Default):
-        spacings = in_shortest_sides(spacings)
-    elif not 1 / _EXTREME_SIDE < (unit := min(spacings.values())) < _EXTREME_SIDE:
-        spacings = in_shortest_sides(spacings)
-        least = min(least / unit, _EXTREME_SIDE)
+    if depth is not None:
+        least = min(in_unit(least, min(spacings.values())), float(np.finfo(_FLOAT).max))
+    spacings = in_shortest_sides(spacings)
     lower = partial(_lowered, options.stored(least, "depth", _FLOAT))
     distance = plan_spaced_distance(spacings, image.planning_shape, Outcome.DISTANCE, sought=False)
 

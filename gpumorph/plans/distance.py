@@ -15,7 +15,7 @@ from gpumorph.plans.minmax import MinMax
 METRICS = ("euclidean", "taxicab", "chessboard")
 # float32 holds every whole cost below this, and neither overflows nor underflows on such spacings.
 _EXACT_COST = 2**24
-_USUAL_SPACING = (1e-9, 1e9)
+USUAL_SPACING = (1e-9, 1e9)
 
 
 class Outcome(IntEnum):
@@ -36,7 +36,8 @@ class Distance:
     """Find the pixels of a bool image that are `sought`, or if that is None, go on from costs.
 
     The cost of an offset is the sum of ``weights * offset**2`` for the Euclidean metric, and the
-    sum or the maximum of ``weights * abs(offset)`` for the others. Costs are held in `dtype`.
+    sum or the maximum of ``weights * abs(offset)`` for the others. Costs are held in `dtype`. A
+    DISTANCE is multiplied by `scale` at the end, in float32.
     """
 
     axes: tuple[int, ...]
@@ -46,6 +47,7 @@ class Distance:
     outcome: Outcome
     sought: bool | None
     limit: float = math.inf
+    scale: float = 1.0
 
     @cached_property
     def by_axis(self) -> list[Distance]:
@@ -90,7 +92,7 @@ def plan_distance(
         narrow = min(largest, limit) < _EXACT_COST and max(*weights.values(), *shape) < _EXACT_COST
         limit = math.inf if limit >= largest else math.floor(limit)
     else:
-        low, high = _USUAL_SPACING
+        low, high = USUAL_SPACING
         usual = all(low < weight ** (1 / power) < high for weight in weights.values())
         narrow = usual and outcome is Outcome.DISTANCE and max(shape[a] for a in axes) < 2**16
     dtype = np.dtype("f4" if narrow else "f8")

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+from functools import partial
+
 import numpy as np
 
 from gpumorph.core import options
@@ -10,7 +13,7 @@ from gpumorph.core.docstrings import OUTSIDE, SPACED, Descriptions
 from gpumorph.core.dtypes import BOOL
 from gpumorph.core.errors import ArgumentValueError
 from gpumorph.core.facts import Gives, Reads, Work
-from gpumorph.core.images import ImageInfo
+from gpumorph.core.images import ImageInfo, dtype_of
 from gpumorph.core.types import (
     Array,
     Axes,
@@ -28,10 +31,13 @@ from gpumorph.footprints.connectivity import FACES, neighbours_on
 from gpumorph.footprints.shapes import box
 from gpumorph.operators.shared.binary import as_flat_footprint
 from gpumorph.operators.shared.distances import (
+    SLACK,
     common_unit,
     is_background_outside,
     limit_by_outside,
+    plan_measured_distance,
     plan_spaced_distance,
+    scaled,
 )
 from gpumorph.operators.shared.recipes import Recipe
 from gpumorph.plans.distance import Outcome, RegionDistance
@@ -221,7 +227,7 @@ def _plan_expand(image: ImageInfo, distance: float, spacing: Spacing, axes: Axes
     shape = image.planning_shape
     # As in `disk`, a pixel on the rim stays although its spacing was rounded.
     slack = options.slack(distance, spacing)
-    reach = float(min(reach, 1e150)) * (1 + slack)
+    reach = float(min(reach, 1e150)) * (1 + max(slack, SLACK))
     if unit := common_unit(spacings.values(), 2 * slack):
         spacings = {axis: round(step / unit) for axis, step in spacings.items()}
         reach = min(reach / unit, 1e150)
@@ -253,7 +259,8 @@ def _plan_distances(image: ImageInfo, spacing: Spacing, mode: Outside, axes: Axe
     dtype = number_type(image)
     spacings = spaced_axes(image, axes, spacing)
     shape = image.planning_shape
-    search = plan_spaced_distance(spacings, shape, Outcome.DISTANCE, sought=False)
+    measured = plan_measured_distance(spacings, shape)
+    search = replace(measured, scale=1.0)
     plan = RegionDistance(
         search, tuple(plan_mixed(box(3), (axis,), shape, dtype) for axis in search.axes)
     )
@@ -261,6 +268,10 @@ def _plan_distances(image: ImageInfo, spacing: Spacing, mode: Outside, axes: Axe
 
     def compute(engine: Engine, labels: Array, out: Array | None) -> Array:
         distances = operations.region_distances(engine, operations.as_numbers(engine, labels), plan)
+        if measured.scale != 1:
+            distances = operations.pointwise(
+                engine, partial(scaled, measured.scale), dtype_of(distances), distances
+            )
         return limit_by_outside(engine, distances, spacings, out) if is_bounded else distances
 
     return Job(compute, np.dtype(np.float32), search.axes, [plan], keeps_values=False)

@@ -103,7 +103,7 @@ extern "C" __global__ void __launch_bounds__(256, 4)
 extern "C" __global__ void __launch_bounds__(256, 2)
     store_nearest(long long first_block, const void* __restrict__ source, const Label* __restrict__ labels,
                   const Index* __restrict__ found, void* __restrict__ result, Label* __restrict__ new_labels,
-                  Cost weight, Cost limit, Level level, Divisor inner, Divisor places) {
+                  float scale, Cost weight, Cost limit, Level level, Divisor inner, Divisor places) {
   long long line = thread_number(first_block);
   if (line >= level.threads) return;
   const long long x = split(line, inner);
@@ -141,7 +141,7 @@ extern "C" __global__ void __launch_bounds__(256, 2)
     const bool is_near = best[i] <= limit;
     if (LABELLED) new_labels[at] = is_near ? names[i] : 0;
     if (OUTCOME == COSTS) ((Cost*)result)[at] = is_near ? best[i] : infinity();
-    if (OUTCOME == DISTANCE) ((float*)result)[at] = METRIC == EUCLIDEAN ? root_of(best[i]) : as_float(best[i]);
+    if (OUTCOME == DISTANCE) ((float*)result)[at] = scale * (METRIC == EUCLIDEAN ? root_of(best[i]) : as_float(best[i]));
     if (OUTCOME == WITHIN_LIMIT) ((uint8*)result)[at] = is_near == level.sought;
   }
 }

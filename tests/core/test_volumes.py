@@ -34,8 +34,10 @@ def test_the_default_connectivity_follows_the_axes(operator, neighbours):
     noise = np.random.default_rng(2).random(MASK.shape) < 0.3 + 0.5 * (neighbours == 6)
     assert_same(operator(noise, axes=VOLUME), operator(noise, connectivity=neighbours))
     assert_same(operator(noise, axes=1), operator(noise, axes=1, connectivity=2))
-    with pytest.raises(ValueError, match="axes must name 2 axes"):
-        operator(noise, axes=VOLUME, connectivity=8 if neighbours == 26 else 4)
+    typed = 8 if neighbours == 26 else 4
+    assert_same(operator(noise, axes=VOLUME, connectivity=typed), operator(noise, axes=VOLUME))
+    with pytest.raises(ValueError, match="axes must name 3 axes"):
+        operator(noise, axes=(1, 2), connectivity=neighbours)
 
 
 def test_a_footprint_or_a_spacing_says_it_too():

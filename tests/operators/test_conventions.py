@@ -76,7 +76,7 @@ def test_float16_gives_the_float32_result(numpy_engine, call):
         (lambda x: gm.suppress_maxima(x * 1, 0.5), ValueError, "whole number"),
         (lambda x: gm.suppress_maxima(x * 1.0, -1), ValueError, "0 or more"),
         (
-            lambda x: gm.opening_by_reconstruction(x, gm.ball(1), connectivity=8),
+            lambda x: gm.opening_by_reconstruction(x, gm.ball(1), connectivity=2),
             ValueError,
             "26 for volumes",
         ),

@@ -1,3 +1,5 @@
+import tracemalloc
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -81,3 +83,19 @@ def test_signs_batches_and_the_order_of_axes(backend):
 def test_refusals(options, message):
     with pytest.raises(ValueError, match=message):
         gm.distance_transform(np.ones((3, 3)), **options)
+
+
+@pytest.mark.parametrize("shape", [(1, 200_000), (200_000, 2), (2, 3, 140_000)])
+@pytest.mark.parametrize("metric", ["euclidean", "chessboard"])
+def test_a_few_long_lines_need_little_scratch(shape, metric):
+    mask = np.random.default_rng(0).random(shape) > 1e-4
+    axes = tuple(range(len(shape)))
+    expected = ndimage.distance_transform_edt(mask)
+    if metric == "chessboard":
+        expected = ndimage.distance_transform_cdt(mask)
+    assert_same(gm.distance_transform(mask, metric=metric, axes=axes), expected.astype("f4"))
+    tracemalloc.start()
+    gm.distance_transform(mask, metric=metric, axes=axes)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 20 * mask.size + (8 << 20)

@@ -159,7 +159,7 @@ def _search(
         if step > 1:
             launch_threads(_FILE, "find_nearest", macros, lines * places, *given, *layout)
         else:
-            stored = result, NULL if new_labels is None else new_labels
+            stored = result, NULL if new_labels is None else new_labels, np.float32(plan.scale)
             launch_threads(_FILE, "store_nearest", macros, lines * places, *given, *stored, *layout)
 
 

@@ -15,7 +15,7 @@ import array_api_compat as compat
 import numpy as np
 
 from gpumorph.core.elementwise import put
-from gpumorph.core.images import cast, library_dtype, namespace
+from gpumorph.core.images import cast, library_dtype, namespace, scalar_like
 from gpumorph.core.layout import axes_last, permuted, unpermuted
 from gpumorph.core.types import Array
 from gpumorph.engines.portable.shifts import cut, pad
@@ -42,7 +42,8 @@ def distance(image: Array, plan: Distance, earlier: Array | None = None) -> Arra
     for axis, weight in zip(plan.axes, plan.weights, strict=True):
         costs, labels = _along(costs, labels, axis, weight, wide)
     if plan.outcome is Outcome.DISTANCE:
-        return xp.astype(xp.sqrt(costs) if plan.metric == "euclidean" else costs, xp.float32)
+        lengths = xp.astype(xp.sqrt(costs) if plan.metric == "euclidean" else costs, xp.float32)
+        return lengths if plan.scale == 1 else lengths * scalar_like(plan.scale, lengths)
     beyond = costs == math.inf
     if plan.outcome is Outcome.WITHIN_LIMIT:
         return ~beyond if plan.sought else beyond

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import sys
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import reduce
 from typing import Any
 
@@ -14,11 +15,11 @@ import numpy as np
 from gpumorph.core import options
 from gpumorph.core.dtypes import Number
 from gpumorph.core.errors import ArgumentValueError
-from gpumorph.core.images import cast, namespace
+from gpumorph.core.images import cast, namespace, scalar_like
 from gpumorph.core.types import Array
 from gpumorph.engines import operations
 from gpumorph.engines.base import Engine
-from gpumorph.plans.distance import Distance, Outcome, plan_distance
+from gpumorph.plans.distance import USUAL_SPACING, Distance, Outcome, plan_distance
 
 _FLOAT = np.dtype(np.float32)
 # Beyond these, a squared distance would leave the range of float64.
@@ -26,6 +27,10 @@ _SPACINGS = (1e-100, 1e100)
 
 # Spacings in a ratio of whole numbers up to this have exact costs on images of any usual size.
 MAX_WHOLE_SPACING = 1000
+# The relative error of a ratio of two decimal numbers in float64.
+_ROUNDING = 1e-14
+# A pixel that lies this share beyond a length that the caller gave is still within it.
+SLACK = 1e-6
 
 
 def plan_spaced_distance(
@@ -50,12 +55,34 @@ def plan_spaced_distance(
     return plan_distance(weights, shape, metric, outcome, sought=sought, limit=reach)
 
 
+def plan_measured_distance(
+    spacings: dict[int, Number], shape: tuple[int, ...], metric: str = "euclidean"
+) -> Distance:
+    """Plan each foreground pixel's distance to the background, in the unit of `spacings`.
+
+    Sides in a simple ratio are counted in their common unit, and the result is scaled once. Costs
+    are then whole, so they do not depend on the order in which an engine adds them.
+    """
+    plan = plan_spaced_distance(spacings, shape, Outcome.DISTANCE, sought=False, metric=metric)
+    unit = common_unit(spacings.values(), _ROUNDING)
+    low, high = USUAL_SPACING
+    if unit is None or not low < unit < high or not any(side % 1 for side in spacings.values()):
+        return plan
+    multiples: dict[int, Number] = {axis: round(side / unit) for axis, side in spacings.items()}
+    whole = plan_spaced_distance(multiples, shape, Outcome.DISTANCE, sought=False, metric=metric)
+    # float32 holds the costs of all but very long distances, even where it misses the largest.
+    return replace(whole, dtype=_FLOAT if plan.dtype == _FLOAT else whole.dtype, scale=unit)
+
+
+def in_unit(length: Number, unit: Number) -> float:
+    """A given `length` in another `unit`, without the rounding errors of its own."""
+    return float(f"{min(length / unit, _SPACINGS[1]):.6g}")
+
+
 def in_shortest_sides(spacings: dict[int, Number]) -> dict[int, Number]:
     """The spacings in units of the smallest, without the rounding errors of their own unit."""
     unit = min(spacings.values())
-    if unit == 1:
-        return spacings
-    return {axis: float(f"{step / unit:.6g}") for axis, step in spacings.items()}
+    return {axis: in_unit(step, unit) for axis, step in spacings.items()}
 
 
 def common_unit(spacings: Iterable[Number], slack: float) -> float | None:
@@ -69,6 +96,10 @@ def common_unit(spacings: Iterable[Number], slack: float) -> float | None:
     is_whole = np.abs(multiples - np.rint(multiples)) <= multiples * slack
     fitting = units[(is_whole & (multiples < MAX_WHOLE_SPACING + 1)).all(axis=1)]
     return float(fitting[0]) if len(fitting) else None
+
+
+def scaled(factor: float, lengths: Array) -> Array:
+    return namespace(lengths).multiply(lengths, scalar_like(factor, lengths))
 
 
 def is_background_outside(mode: Any) -> bool:

@@ -16,13 +16,15 @@ from gpumorph.engines.cpu.distance.lower_envelope import (
     count_steps,
     lower_envelopes,
     mark_within_limit,
+    scan_lines,
 )
 from gpumorph.engines.cpu.distance.near_offsets import REACH, try_offsets
 from gpumorph.engines.cpu.jit.bits import BYTE
 from gpumorph.engines.cpu.jit.simd import BLOCK_BYTES
 from gpumorph.engines.cpu.layouts import empty_like
-from gpumorph.engines.cpu.pointwise import pointwise
+from gpumorph.engines.cpu.pointwise import in_pieces, pointwise
 from gpumorph.engines.cpu.rows import as_pixels, scratch
+from gpumorph.engines.cpu.tasks import share
 from gpumorph.engines.cpu.threads import available_threads, for_each
 from gpumorph.plans.distance import METRICS, Distance, Outcome
 from gpumorph.plans.sizes import ceil_div, cut_range, even_step
@@ -32,6 +34,8 @@ BLOCK_PIXELS = 1 << 17
 # Fewer columns than this gain nothing from vectors, and more leave the level-2 cache.
 MIN_COLUMNS = 16
 MAX_COLUMNS = 64
+# Each thread's envelope takes 40 bytes for each pixel of a line, which matters for so few lines.
+FEW_LINES = 64
 # Reaches are counted in float32.
 MAX_MARKED_LENGTH = 1 << 20
 
@@ -68,8 +72,15 @@ def _measure(image: np.ndarray, target: np.ndarray, plan: Distance, passes: Pass
     costs = target if target.dtype == plan.dtype else np.empty(image.shape, plan.dtype)
 
     # Set the first costs. A scan takes the first axis too, if it can.
+    longest = max((axis for axis, _ in passes), key=image.shape.__getitem__)
     if plan.sought is None:
         np.copyto(costs, image)
+    elif image.shape[longest] > max(BLOCK_PIXELS, image.size // FEW_LINES):
+        _scan_lines(image, costs, longest, dict(passes)[longest], plan.sought)
+        passes = [each for each in passes if each[0] != longest]
+        if not passes:
+            in_pieces(lambda box: _store(plan, costs[box], target[box]), [costs])
+            return
     elif len(passes) > 1 and _scan(image, costs, passes[0][0], plan.sought):
         (_, first), (axis, second), *later = passes
         passes = [(axis, second._replace(steps=first.weight)), *later]
@@ -97,6 +108,16 @@ def _initial_costs(image: np.ndarray, costs: np.ndarray, sought: bool) -> None:
     """Fill `costs` with 0 on the features, and with infinity on the other pixels."""
     by_value = np.array([math.inf, 0] if sought else [0, math.inf], costs.dtype)
     pointwise(lambda x: by_value.take((x != 0).view(BYTE)), costs.dtype, image, out=costs)
+
+
+def _scan_lines(image: np.ndarray, costs: np.ndarray, axis: int, rule: Rule, sought: bool) -> None:
+    """The first pass along a few very long lines, for which an envelope would need much scratch."""
+    length = image.shape[axis]
+    pitch = math.prod(image.shape[axis + 1 :])
+    scan = partial(
+        scan_lines, as_pixels(image, BYTE), costs.reshape(-1), sought, length, pitch, rule
+    )
+    share(scan, range(image.size // length), costs.nbytes)
 
 
 def _scan(image: np.ndarray, steps: np.ndarray, axis: int, sought: bool) -> bool:
@@ -189,6 +210,8 @@ def _store(plan: Distance, costs: np.ndarray, target: np.ndarray) -> None:
         (np.less_equal if plan.sought else np.greater)(costs, limit, out=target)
     elif plan.outcome is Outcome.DISTANCE:
         (np.sqrt if plan.metric == "euclidean" else np.positive)(costs, out=target)
+        if plan.scale != 1:
+            target *= np.float32(plan.scale)
 
 
 def _label(

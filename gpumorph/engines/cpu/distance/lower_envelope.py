@@ -61,6 +61,31 @@ def count_steps(
             own[x] = own[x] if own[x] < near[x] + one else near[x] + one
 
 
+@kernel
+def scan_lines(
+    pixels: np.ndarray,
+    costs: np.ndarray,
+    sought: bool,
+    length: int,
+    pitch: int,
+    rule: Rule,
+    first: int,
+    end: int,
+) -> None:
+    """The cost of the nearest feature along each of some lines, whose pixels lie `pitch` apart."""
+    for line in range(first, end):
+        start = line // pitch * length * pitch + line % pitch
+        for way in (1, -1):
+            gap = math.inf
+            at = start if way > 0 else start + (length - 1) * pitch
+            for _ in range(length):
+                gap = 0.0 if (pixels[np.uintp(at)] != 0) == sought else gap + 1
+                cost = rule.weight * (gap * gap if rule.metric == EUCLIDEAN else gap)
+                if way > 0 or cost < costs[np.uintp(at)]:
+                    costs[np.uintp(at)] = cost
+                at += way * pitch
+
+
 @vectorised
 def mark_within_limit(
     costs: np.ndarray, result: np.ndarray, reaches: np.ndarray, rule: Rule, value: bool
