@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import importlib
+import sys
 from contextlib import AbstractContextManager, nullcontext
 from functools import cache
 from typing import Any, NamedTuple
@@ -74,13 +74,19 @@ def namespace(array: Array) -> Any:
     if isinstance(array, np.ndarray):
         return np
     if compat.is_cupy_array(sample := sample_of(array)):
-        return _import("cupy_namespace" if sample is array else "dask_cupy_namespace")
+        return _cupy_namespace(is_lazy=sample is not array)
     return compat.array_namespace(array)
 
 
 @cache
-def _import(name: str) -> Any:
-    return importlib.import_module(f"gpumorph.core.{name}")
+def _cupy_namespace(is_lazy: bool) -> Any:
+    if is_lazy:
+        from gpumorph.core import dask_cupy_namespace
+
+        return dask_cupy_namespace
+    from gpumorph.core import cupy_namespace
+
+    return cupy_namespace
 
 
 def is_same_library(a: Image, b: Image) -> bool:
@@ -172,9 +178,15 @@ def scalar_like(value: dtypes.Number, array: Array) -> Array:
     return namespace(array).full((), value, dtype=array.dtype, device=compat.device(array))
 
 
-@cache
 def library_dtype(xp: Any, dtype: DType) -> Any:
     """The object by which namespace `xp` knows `dtype`."""
+    if xp.__name__.startswith("jax"):  # It has 64 bits only while jax_enable_x64 is on.
+        return sys.modules["jax"].dtypes.canonicalize_dtype(dtype)
+    return _fixed_library_dtype(xp, dtype)
+
+
+@cache
+def _fixed_library_dtype(xp: Any, dtype: DType) -> Any:
     # Dask's namespace lacks float16, but takes NumPy's dtypes.
     return dtype if "dask" in xp.__name__ else getattr(xp, dtype.name)
 

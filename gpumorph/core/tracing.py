@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import sys
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 import array_api_compat as compat
@@ -45,11 +46,11 @@ def is_lazy(array: Array) -> bool:
     return compat.is_dask_array(array) or is_traced(array)
 
 
-def refuse_traced(array: Array) -> None:
-    """Refuse an array whose values would have to decide when a loop ends, but cannot be read."""
+def refuse_traced(array: Array, why: str = "repeats until nothing changes") -> None:
+    """Refuse an array whose values would have to decide a loop or a size, but cannot be read."""
     if is_traced(array):
         raise TypeError(
-            "this operator repeats until nothing changes, which a traced array cannot tell; "
+            f"this operator {why}, which a traced array cannot tell; "
             "call it outside jit, vmap, grad and the capture of a CUDA graph"
         )
 
@@ -67,3 +68,13 @@ def is_capturing() -> bool:
     """Whether CuPy's current stream is being captured into a graph. The null stream never is."""
     stream = sys.modules["cupy"].cuda.get_current_stream()
     return bool(stream.ptr and stream.is_capturing())
+
+
+def wide_numbers(array: Array) -> AbstractContextManager[Any]:
+    """A context in which `array` can become float64 and int64, which JAX lacks by default."""
+    if not compat.is_jax_array(array):
+        return nullcontext()
+    jax = sys.modules["jax"]
+    enable = jax.enable_x64 if hasattr(jax, "enable_x64") else jax.experimental.enable_x64
+    context: AbstractContextManager[Any] = enable(True)
+    return context

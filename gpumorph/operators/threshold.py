@@ -30,8 +30,8 @@ def threshold_otsu(image: ImageLike, *, axes: Axes = None, nodata: NoData = None
 
     The level gives the greatest variance between the pixels above it and the others. Integers that
     span fewer than 65,536 levels are counted level by level. Any other image is counted in 256
-    bins, and gets the middle of one, rounded down to its dtype. No pixel of a constant image is
-    above it.
+    bins, and gets the top of one, so that the mask is just the division that the method chose. That
+    is half a bin above scikit-image's level. No pixel of a constant image is above it.
 
     Returns
     -------

@@ -5,9 +5,15 @@ import pytest
 from skimage import data, filters
 
 import gpumorph as gm
+from gpumorph.engines.operations import threshold
 from tests.backends import assert_same
 
 PHOTOS = np.stack([data.coins()[:300:5, :380:4], data.camera()[:420:7, :380:4]])
+
+
+def top_of_bin(values):
+    """scikit-image gives the middle."""
+    return filters.threshold_otsu(values) + np.ptp(values) / 512
 
 
 @pytest.mark.parametrize(
@@ -32,7 +38,7 @@ def test_anything_else_in_256_bins(any_backend, dtype):
     noisy = (PHOTOS + np.random.default_rng(0).random(PHOTOS.shape) - 99) * 1e4
     volume = noisy.astype(dtype)
     level = any_backend(gm.threshold_otsu, volume, axes=(0, 1, 2))
-    exact = filters.threshold_otsu(volume.astype(np.float64).ravel())
+    exact = top_of_bin(volume.astype(np.float64).ravel())
     assert (level.shape, level.dtype) == ((1, 1, 1), volume.dtype)
     assert level.item() <= exact + 1e-9
     assert level.item() == pytest.approx(exact, abs=1 if dtype == "int64" else 0.07)
@@ -43,7 +49,7 @@ def test_what_is_missing_or_not_finite_takes_no_part(any_backend):
     valid = image[3:].ravel().astype(np.float64)
     image[0], image[1], image[2] = np.nan, -np.inf, 9999
     level = any_backend(gm.threshold_otsu, image, nodata=9999)
-    assert level.item() == pytest.approx(filters.threshold_otsu(valid))
+    assert level.item() == pytest.approx(top_of_bin(valid))
     level = any_backend(gm.threshold_otsu, PHOTOS[0], nodata=PHOTOS[0] < 90)
     assert level.item() == filters.threshold_otsu(PHOTOS[0][PHOTOS[0] >= 90])
 
@@ -66,3 +72,27 @@ def test_masks_colours_large_and_empty_images(numpy_engine):
     )
     assert gm.threshold_otsu(np.zeros((2, 0, 3), np.uint8)).shape == (2, 1, 1)
     assert gm.threshold_otsu(np.zeros((0, 4, 3))).shape == (0, 1, 1)
+
+
+@pytest.mark.parametrize("dtype", ["float16", "float32", "float64", "int32"])
+def test_the_mask_is_the_division_that_was_chosen(any_backend, dtype):
+    """One class fills the first bin, and the other begins just on the edge of the second."""
+    if any_backend.supports(dtype):
+        scale = 2**20 if dtype == "int32" else 1
+        row = (np.array([[0, 0.25, 0.75, 0.9, 255, 256]]) * scale).astype(dtype)
+        assert (row > any_backend(gm.threshold_otsu, row)).tolist() == [[0, 0, 0, 0, 1, 1]]
+        edges = (np.arange(257.0)[None] * scale).astype(dtype)
+        assert (edges > any_backend(gm.threshold_otsu, edges)).sum() == 129
+
+
+def test_a_wide_image_does_not_widen_the_histograms_of_its_batch(monkeypatch):
+    crops = np.random.default_rng(0).integers(0, 256, (50, 16, 16)).astype(np.uint16)
+    crops[0, 0, 0], crops[1:9] = 65535, crops[1:9] * 250
+    bins, of_rows = [], threshold.levels_of_rows
+    watch = lambda *given: (bins.append(given[-1].number), of_rows(*given))[1]  # noqa: E731
+    monkeypatch.setattr("gpumorph.engines.cpu.threshold.levels_of_rows", watch)
+    assert gm.threshold_otsu(crops).ravel().tolist() == list(map(filters.threshold_otsu, crops))
+    assert bins == [256]
+    missing = crops % 3 == 0
+    expected = [filters.threshold_otsu(x[~lost]) for x, lost in zip(crops, missing, strict=True)]
+    assert gm.threshold_otsu(crops, nodata=missing).ravel().tolist() == expected

@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
+import numpy.ma
 
 from gpumorph.core.dtypes import BOOL, DType
 from gpumorph.core.layout import Layout
@@ -33,7 +34,7 @@ from gpumorph.engines.cpu.reconstruct.driver import reconstruct
 from gpumorph.engines.cpu.regions import driver as regions
 from gpumorph.engines.cpu.regions.hulls import measure_hulls
 from gpumorph.engines.cpu.thin import thin
-from gpumorph.engines.cpu.threshold import histogram
+from gpumorph.engines.cpu.threshold import histogram, otsu_levels
 from gpumorph.engines.cpu.watershed.driver import label_basins, relax
 from gpumorph.engines.cpu.where import where
 from gpumorph.engines.operations import balls
@@ -218,6 +219,7 @@ def _reduce(
     return operations.reduce.reference(engine, array, name, axes, dtype)
 
 
+operations.otsu_levels.register(CpuEngine)(otsu_levels)
 operations.iterate.register(CpuEngine)(balls.iterate)
 operations.label_basins.register(CpuEngine)(label_basins)
 operations.apply_lut.register_plain(CpuEngine, apply_lut)

@@ -16,10 +16,11 @@ from gpumorph.core import dtypes
 from gpumorph.core.elementwise import clean_copy, either, put
 from gpumorph.core.images import cast, dtype_of, namespace, scalar_like
 from gpumorph.core.layout import axes_last, in_memory_order, permuted
-from gpumorph.core.tracing import is_traced
+from gpumorph.core.tracing import is_traced, wide_numbers
 from gpumorph.core.types import Array
 from gpumorph.engines.base import Engine, MaskedEngine
 from gpumorph.engines.operations.declaration import operation
+from gpumorph.plans.sizes import cut_range
 
 # Integers that span fewer than MANY_BINS levels get a bin for each, and anything else gets
 # FEW_BINS.
@@ -44,19 +45,20 @@ def otsu_levels(
     engine: Engine, image: Array, missing: Array | None, axes: tuple[int, ...]
 ) -> Array:
     """Each image's level in the image's dtype, which is not bool. The `axes` stay, at length 1."""
-    xp = namespace(image)
-    rows, mask = as_rows(image, missing, axes)
-    bins = bins_for(*value_range(engine, rows, mask))
-    step = max(MAX_BINS // bins.number, 1)
+    with wide_numbers(image):
+        rows, mask = as_rows(image, missing, axes)
+        levels = levels_of_rows(engine, rows, mask, bins_for(*value_range(engine, rows, mask)))
+        return namespace(image).reshape(levels, shape_of_levels(image.shape, axes))
+
+
+def levels_of_rows(engine: Engine, rows: Array, mask: Array | None, bins: Bins) -> Array:
+    """Each row's level, from histograms that are made for a group of rows at a time."""
     levels = []
-    for first in range(0, rows.shape[0], step):
-        part = slice(first, min(first + step, rows.shape[0]))
+    for part in cut_range(rows.shape[0], max(MAX_BINS // bins.number, 1)):
         own = bins._replace(low=bins.low[part], width=bins.width[part])
         counts = histogram(engine, rows[part, :], None if mask is None else mask[part, :], own)
         levels.append(levels_at(best_cuts(engine, counts), own))
-    return xp.reshape(
-        levels[0] if len(levels) == 1 else xp.concat(levels), shape_of_levels(image.shape, axes)
-    )
+    return levels[0] if len(levels) == 1 else namespace(rows).concat(levels)
 
 
 @otsu_levels.missing_rule
@@ -155,9 +157,9 @@ def histogram(engine: Engine, rows: Array, missing: Array | None, bins: Bins) ->
         numbers = xp.where(width == 0, _above(rows, low), numbers)
     starts = xp.arange(rows.shape[0], dtype=xp.int64, device=device)[:, None] * bins.number
     ordered = xp.sort(xp.reshape(put(-1, ignored, cast(numbers, _WHOLE) + starts), (-1,)))
-    edges = xp.searchsorted(
-        ordered, xp.arange(rows.shape[0] * bins.number + 1, dtype=xp.int64, device=device)
-    )
+    wanted = xp.arange(rows.shape[0] * bins.number + 1, dtype=xp.int64, device=device)
+    # Under torch.vmap, a search warns unless both of its arrays have the mapped axis.
+    edges = xp.searchsorted(ordered, wanted + xp.zeros_like(ordered[:1]))
     return xp.reshape(cast(edges[1:] - edges[:-1], _WHOLE), (-1, bins.number))
 
 
@@ -176,48 +178,72 @@ def best_cuts(engine: Engine, counts: Array) -> Cuts:
     weights = cast(counts, _REAL)
 
     # Places count from the first bin that is used, so that rounding does not depend on the others.
-    first = cast(xp.argmax(cast(counts > 0, np.dtype(np.uint8)), axis=1), _WHOLE)
+    first = first_where(counts > 0)
     places = xp.arange(number, dtype=xp.int64, device=compat.device(counts)) - first[:, None]
     below = xp.cumulative_sum(weights, axis=1)
     sums = xp.cumulative_sum(weights * cast(places, _REAL), axis=1)
     above = below[:, -1:] - below
     gaps = sums / put(1, below == 0, below) - (sums[:, -1:] - sums) / put(1, above == 0, above)
-    best = cast(xp.argmax(below * above * (gaps * gaps), axis=1), _WHOLE)
+    best = first_greatest(below * above * (gaps * gaps))
     is_empty = below[:, -1] == 0
     return Cuts(put(number - 1, is_empty, xp.maximum(best, first)), is_empty)
 
 
-def levels_at(cuts: Cuts, bins: Bins) -> Array:
-    """The middle of each cut's bin.
+def first_where(flags: Array) -> Array:
+    """The first True of each row, or its last place.
 
-    It is rounded down to the image's dtype, so that the same pixels lie above it. An image with no
-    values gets the top of that.
+    JAX's argmax cannot keep 64 bits in a trace.
+    """
+    xp = namespace(flags)
+    places = xp.arange(flags.shape[1], dtype=xp.int64, device=compat.device(flags))
+    return xp.min(xp.where(flags, places, places[-1]), axis=1)
+
+
+def first_greatest(rows: Array) -> Array:
+    return first_where(rows == namespace(rows).max(rows, axis=1, keepdims=True))
+
+
+def levels_at(cuts: Cuts, bins: Bins) -> Array:
+    """The highest value of the image's dtype that each cut's bin can hold.
+
+    So the pixels above it are just those that were counted above the cut. An image with no values
+    gets the top of the dtype.
     """
     xp = namespace(bins.low)
     dtype = dtype_of(bins.low)
     if dtype.itemsize == 1:  # Each level has a bin, and the last is the top.
         return bins.low + cast(cuts.bin, dtype)
-    middle = cast(bins.low, _REAL) + bins.width / 2 + bins.width * cast(cuts.bin, _REAL)
+    low = cast(bins.low, _REAL)
+    following = cast(cuts.bin + 1, _REAL)
+    is_exact = bins.width == 0
+    edge = low + bins.width * following
+
+    def is_counted_above(levels: Array) -> Array:
+        """The edge itself belongs to the next bin, and so may a value that rounds to it."""
+        return ~is_exact & ((cast(levels, _REAL) - low) / put(1, is_exact, bins.width) >= following)
+
     if dtype.kind == "f":
-        levels = _rounded_down(middle, dtype)
+        levels = _rounded_down(edge, dtype)
+        levels = xp.where(is_counted_above(levels), _next_below(levels), levels)
     else:  # The sum may wrap round in the image's dtype, but then so has the bin.
-        exact = bins.low + cast(cuts.bin, dtype)
-        levels = xp.where(
-            bins.width == 0, exact, cast(put(0, bins.width == 0, xp.floor(middle)), dtype)
-        )
+        binned = cast(put(0, is_exact, xp.floor(edge)), dtype)
+        binned = binned - cast(is_counted_above(binned), dtype)
+        levels = xp.where(is_exact, bins.low + cast(cuts.bin, dtype), binned)
     return put(dtypes.limits(dtype)[1], cuts.is_empty, levels)
 
 
 def _rounded_down(values: Array, dtype: dtypes.DType) -> Array:
-    xp = namespace(values)
-    nearest = cast(values, dtype)
-    limits = np.finfo(dtype)
     if dtype == _REAL:
         return values
-    # This step is more than half of the gap to the next float, and less than one and a half.
-    wide = cast(nearest, _REAL)
-    step = xp.maximum(
-        xp.abs(wide) * (0.625 * float(limits.eps)),
-        scalar_like(float(limits.smallest_subnormal), wide),
-    )
-    return xp.where(wide > values, cast(wide - step, dtype), nearest)
+    nearest = cast(values, dtype)
+    return namespace(values).where(cast(nearest, _REAL) > values, _next_below(nearest), nearest)
+
+
+def _next_below(values: Array) -> Array:
+    """The step is more than half of the gap to the next float, and less than one and a half."""
+    xp = namespace(values)
+    limits = np.finfo(dtype_of(values))
+    wide = cast(values, _REAL)
+    least = scalar_like(float(limits.smallest_subnormal), wide)
+    step = xp.maximum(xp.abs(wide) * (0.625 * float(limits.eps)), least)
+    return cast(wide - step, dtype_of(values))
