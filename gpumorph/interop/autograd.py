@@ -14,8 +14,11 @@ import torch
 
 from gpumorph.core.stencil import Stencil
 from gpumorph.engines import operations
+from gpumorph.engines.base import Engine
+from gpumorph.engines.operations.area import by_own_pixels
 from gpumorph.engines.portable.engine import PortableEngine
 from gpumorph.interop.dlpack import Execute
+from gpumorph.plans.area import AreaFilter
 from gpumorph.plans.job import Job, Kind, arrays_in, map_result, with_arrays
 from gpumorph.plans.label import plan_labelling
 from gpumorph.plans.reconstruct import Reconstruct
@@ -92,6 +95,20 @@ def _reconstruct(
         sums = sums.index_add(0, zones, torch.where(supplies, source, 0).ravel())
         counts = counts.index_add(0, zones, supplies.ravel().to(result.dtype))
     return _Disguised.apply((sums / counts.clamp(min=1))[zones].view(result.shape), result)
+
+
+@operations.area_filter.register(_Differentiable)
+def _area_filter(
+    engine: _Differentiable, image: torch.Tensor, walls: torch.Tensor | None, plan: AreaFilter
+) -> torch.Tensor:
+    def compute(fast: Engine, ranks: Any, *walls_and_out: Any) -> Any:
+        return operations.area_filter(
+            fast, ranks, None if walls is None else walls_and_out[0], plan
+        )
+
+    job = Job(compute, np.dtype(np.int64), plan.parts.axes, [plan])
+    others = [] if walls is None else [walls]
+    return by_own_pixels(lambda ranks: engine.execute(job, [ranks, *others], None), image, walls)
 
 
 def _flat_zones(engine: _Differentiable, levels: torch.Tensor, plan: Reconstruct) -> torch.Tensor:

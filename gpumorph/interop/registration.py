@@ -24,7 +24,7 @@ def register_with_torch() -> None:
 def _register() -> None:
     # PyTorch has had custom operations of this kind since 2.4.
     if hasattr(getattr(sys.modules["torch"], "library", None), "custom_op"):
-        importlib.import_module("gpumorph.interop.torch_operations")
+        from gpumorph.interop import torch_operations  # noqa: F401
 
 
 class _AfterTorch:

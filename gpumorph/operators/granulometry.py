@@ -7,15 +7,16 @@ import math
 from collections.abc import Iterable
 from typing import Any, Generic, NamedTuple, TypeVar, overload
 
+import array_api_compat as compat
 import numpy as np
 
 from gpumorph.core import dtypes
 from gpumorph.core.dtypes import DType
 from gpumorph.core.elementwise import holds_outside
 from gpumorph.core.facts import Gives, Work
-from gpumorph.core.images import ImageInfo, device_scope, namespace
+from gpumorph.core.images import ImageInfo, device_scope, library_dtype, namespace
 from gpumorph.core.overloads import Foreign, NumPyArray, NumPyInput
-from gpumorph.core.tracing import refuse_capture
+from gpumorph.core.tracing import is_traced, refuse_capture
 from gpumorph.core.types import Array, Axes, FootprintLike, ImageLike, NoData
 from gpumorph.dispatch.call import call
 from gpumorph.dispatch.entry import public
@@ -137,6 +138,9 @@ def _sum_type(levels: Array, dtype: DType, axes: tuple[int, ...]) -> DType:
     xp = namespace(levels)
     pixels = math.prod(levels.shape[axis] for axis in axes)
     low, high = dtypes.limits(dtype)
+    is_narrow = compat.is_jax_array(levels) and library_dtype(xp, np.dtype(np.int64)).itemsize < 8
+    if is_narrow and is_traced(levels) and (high - low) * pixels >= 2**31:
+        raise OverflowError("the sums may need int64; turn on JAX's jax_enable_x64")
     if 0 not in levels.shape and (high - low) * pixels >= 2**63:
         refuse_capture(levels)
         safe = (2**62 - 1) // pixels

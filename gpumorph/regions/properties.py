@@ -212,7 +212,16 @@ def _statistics(intensity: Intensity, table: Table, area: Array) -> NamedTable:
         nothing = math.nan if intensity.dtype.kind == "f" else 0
         found["min"] = put(nothing, count == 0, found["min"])
         found["max"] = put(nothing, count == 0, found["max"])
-    found["mean"] = cast(found["sum"], _REAL) / count
+    if not (intensity.has_mask or intensity.spread):
+        return found | {"mean": cast(found["sum"], _REAL) / count}
+
+    # No step gives NaN or has an infinite slope, which would reach the other rows' gradients.
+    is_empty = count == 0
+    divisor = put(1, is_empty, count)
+    found["mean"] = put(math.nan, is_empty, cast(found["sum"], _REAL) / divisor)
     if intensity.spread:
-        found["std"] = namespace(area).sqrt(own[Statistic.SPREAD] / count)
+        variance = own[Statistic.SPREAD] / divisor
+        is_flat = variance == 0
+        deviation = put(0, is_flat, namespace(area).sqrt(put(1, is_flat, variance)))
+        found["std"] = put(math.nan, is_empty, deviation)
     return found

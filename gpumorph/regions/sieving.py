@@ -10,6 +10,7 @@ from gpumorph.core import options
 from gpumorph.core.dtypes import DType
 from gpumorph.core.facts import Gives, Reads
 from gpumorph.core.images import ImageInfo, cast
+from gpumorph.core.tracing import refuse_traced
 from gpumorph.core.types import Array, Axes, Connectivity, ImageLike, NoData
 from gpumorph.dispatch.call import call
 from gpumorph.dispatch.entry import public
@@ -75,6 +76,7 @@ def _plan(image: ImageInfo, min_size: int, connectivity: Connectivity, axes: Axe
     least = min(options.integer(min_size, "min_size", 0), math.prod(image.shape) + 1)
 
     def compute(engine: Engine, array: Array, out: Array | None) -> Array:
+        refuse_traced(array)
         plain = engine.inner if isinstance(engine, MaskedEngine) else engine
         classes = operations.as_numbers(plain, array)
         numbers = _without_zeros(plain, classes, dtype, parts)

@@ -11,6 +11,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from functools import partial
 
+import array_api_compat as compat
 import numpy as np
 
 from gpumorph.core import dtypes
@@ -42,6 +43,8 @@ def area_filter(engine: Engine, image: Array, walls: Array | None, plan: AreaFil
     """Run `plan`, on the ranks of the levels. What the `walls` get means nothing."""
     refuse_traced(image)
     xp = namespace(image)
+    if compat.is_torch_array(image) and dtype_of(image).kind == "f":
+        return by_own_pixels(partial(area_filter, engine, walls=walls, plan=plan), image, walls)
     flat = xp.reshape(image if walls is None else put(0, walls, image), (-1,))
     levels = xp.sort(flat)
     levels = xp.take(levels, firsts_of(levels))
@@ -50,6 +53,20 @@ def area_filter(engine: Engine, image: Array, walls: Array | None, plan: AreaFil
     result = by_bits(engine, last - ranks if plan.closes else ranks, walls, plan, last.bit_length())
     chosen = xp.reshape(last - result if plan.closes else result, (-1,))
     return xp.reshape(xp.take(levels, chosen), image.shape)
+
+
+def by_own_pixels(
+    filter_ranks: Callable[[Array], Array], image: Array, walls: Array | None
+) -> Array:
+    """The same, with each result from a pixel of its own component, which gets its gradient.
+
+    Ties are broken by place, so that each rank belongs to just one pixel.
+    """
+    xp = namespace(image)
+    flat = xp.reshape(image if walls is None else put(0, walls, image), (-1,))
+    order = xp.argsort(flat, stable=True)
+    chosen = filter_ranks(xp.reshape(xp.argsort(order), image.shape))
+    return xp.reshape(xp.take(flat, xp.take(order, xp.reshape(chosen, (-1,)))), image.shape)
 
 
 @area_filter.missing_rule

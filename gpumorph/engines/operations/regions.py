@@ -14,7 +14,7 @@ from gpumorph.core import elementwise
 from gpumorph.core.conversion import to_host
 from gpumorph.core.dtypes import BOOL, DType
 from gpumorph.core.images import cast, namespace
-from gpumorph.core.tracing import refuse_capture
+from gpumorph.core.tracing import refuse_traced
 from gpumorph.core.types import Array
 from gpumorph.engines.base import Engine
 from gpumorph.engines.operations.declaration import operation
@@ -25,6 +25,7 @@ from gpumorph.plans.neighbours import CompareNeighbours, Contacts, flat_offsets,
 from gpumorph.plans.regions import Block, RegionProperties, RegionValues
 from gpumorph.plans.tables import IMAGE, LABEL, NamedTable, Statistic, Table
 
+_COUNTS_REGIONS = "needs the number of regions"
 _WHOLE = np.dtype(np.int64)
 
 
@@ -40,7 +41,7 @@ def measure_regions(
 
     If `labels` is only a part of the batch, `block` says which.
     """
-    refuse_capture(labels)
+    refuse_traced(labels, _COUNTS_REGIONS)
     block = block or Block.whole(labels)
     return by_runs.measure_regions(labels, values, plan, block, partial(segmented_reduce, engine))
 
@@ -95,7 +96,7 @@ def contacts_in(
     engine: Engine, labels: Array, plan: Contacts, block: Block, own: tuple[slice, ...] | None
 ) -> Table:
     """The contacts of the pixels in a box of `labels`, or of all. The rest is that box's halo."""
-    refuse_capture(labels)
+    refuse_traced(labels, _COUNTS_REGIONS)
     xp = namespace(labels)
     shape = tuple(labels.shape)
     flat = xp.reshape(labels, (-1,))
