@@ -163,3 +163,19 @@ def test_bad_arguments_are_named():
         gm.keep_largest(image, -1)
     with pytest.raises(ValueError, match="holds NaN"):
         gm.area_opening(image * np.nan, 3)
+
+
+def test_an_area_opening_returns_to_python_often_enough_for_ctrl_c(monkeypatch, set_threads):
+    from gpumorph.engines.cpu import area
+
+    set_threads(1)
+    image, sizes, unite = (
+        np.random.default_rng(0).integers(0, 9, (90, 40), np.uint8),
+        [],
+        area._unite,
+    )
+    monkeypatch.setattr(area, "LARGE_BAND", 1200)
+    monkeypatch.setattr(area, "PIXELS_PER_CALL", 500)
+    monkeypatch.setattr(area, "_unite", lambda *x: (sizes.append(len(x[1])), unite(*x))[1])
+    assert_same(gm.area_opening(image, 4), morphology.area_opening(image, 4, connectivity=2))
+    assert max(sizes) == 500

@@ -20,10 +20,14 @@ from gpumorph.engines.cpu.threads import available_threads, for_each
 from gpumorph.engines.portable.tables import order_by
 from gpumorph.plans.area import AreaFilter, to_keys
 from gpumorph.plans.neighbours import flat_offsets, moves_of
-from gpumorph.plans.sizes import Band, along, ceil_div, cut_bands
+from gpumorph.plans.sizes import Band, along, ceil_div, cut_bands, cut_range
 
 # A smaller band is not worth a thread.
 BAND_PIXELS = 1 << 15
+# A larger band leaves the caches, and its sort keeps Ctrl-C waiting.
+LARGE_BAND = 1 << 22
+# The pixels that are united before Ctrl-C is seen.
+PIXELS_PER_CALL = 1 << 21
 # How many pixels early the neighbours are fetched.
 AHEAD = 12
 # A cell that is not negative holds one of these, or else the number of a node.
@@ -45,6 +49,7 @@ def area_filter(image: np.ndarray, walls: np.ndarray | None, plan: AreaFilter) -
     length = image.shape[axis]
     halo = plan.halo.get(axis, 0)
     step = ceil_div(length, max(min(available_threads(), image.size // BAND_PIXELS), 1))
+    step = min(step, max(LARGE_BAND * length // image.size, 8 * halo, 1))
     step = max(step, min(2 * halo, length))
 
     def run(band: Band) -> None:
@@ -75,7 +80,11 @@ def _filter(
     offsets = flat_offsets(moves, shape)
     rows = np.unique(offsets - moves[:, -1])
     nodes = np.empty((image.size + 2, 3), index)
-    _unite(cells.reshape(-1), order, offsets, rows, nodes, plan.min_size)
+    next_node = _WALL + 1
+    for part in cut_range(len(order), PIXELS_PER_CALL):
+        next_node = _unite(
+            cells.reshape(-1), order[part], offsets, rows, nodes, plan.min_size, next_node
+        )
     _lower(levels.reshape(-1).view(f"i{image.itemsize}"), cells.reshape(-1), nodes)
     return levels[inner]
 
@@ -121,13 +130,13 @@ def _unite(
     rows: np.ndarray,
     nodes: np.ndarray,
     min_size: int,
-) -> None:
+    next_node: int,
+) -> int:
     """Give each cell a node, or the complement of the pixel whose level it is to have.
 
     A node is its parent, its area and its darkest pixel. Once it has touched a large component or
-    become one, its area is at least `min_size` and it changes no more.
+    become one, its area is at least `min_size` and it changes no more. Returns the next free node.
     """
-    next_node = np.int64(_WALL + 1)
     for n in range(len(order)):
         pixel = np.int64(order[n])
         later = order[np.uintp(min(n + AHEAD, len(order) - 1))]
@@ -172,13 +181,14 @@ def _unite(
             if touches_large:  # It keeps its level, and no small component depends on it.
                 cells[np.uintp(pixel)] = ~pixel
                 continue
-            own = next_node
+            own = np.int64(next_node)
             next_node += 1
         at = np.uintp(own)
         nodes[at, _PARENT] = own
         nodes[at, _AREA] = min_size if touches_large else area
         nodes[at, _DARKEST] = pixel
         cells[np.uintp(pixel)] = ~pixel if touches_large else own
+    return next_node
 
 
 @kernel

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
@@ -15,15 +16,23 @@ from gpumorph.plans.job import Job
 
 # A halo up to this deep is exchanged in one go, even if the chunks are smaller.
 THIN_HALO = 64
+# But it may make a chunk only so many times as large, unless that is still small.
+MAX_GROWTH = 4
+SMALL_PIXELS = 1 << 18
 
 
 def has_thin_halo(job: Job, chunks: tuple[tuple[int, ...], ...]) -> bool:
     """Whether one exchange of the job's whole halo is cheaper than one for each of its steps."""
-    halo = job.halo
-    return halo is not None and all(
-        len(chunks[axis]) == 1 or depth <= max(*chunks[axis], THIN_HALO)
-        for axis, depth in halo.items()
-    )
+    if job.halo is None:
+        return False
+    sides = [max(sizes) for sizes in chunks]
+    extended = sides.copy()
+    for axis, depth in job.halo.items():
+        if len(chunks[axis]) > 1:
+            if depth > max(sides[axis], THIN_HALO):
+                return False
+            extended[axis] += 2 * depth
+    return math.prod(extended) <= max(MAX_GROWTH * math.prod(sides), SMALL_PIXELS)
 
 
 def on_chunk(inner: Engine, job: Job) -> Callable[..., Any]:

@@ -9,6 +9,10 @@ from scipy import ndimage
 
 import gpumorph as gm
 from gpumorph.core.cache import cache
+from gpumorph.engines.dask.chunks import has_thin_halo
+from gpumorph.plans.area import AreaFilter
+from gpumorph.plans.job import Job, Kind
+from gpumorph.plans.label import plan_labelling
 from tests.backends import assert_same
 from tests.catalogue import CALLS
 from tests.engines.dask.test_operators import GLOBAL, LEVELS
@@ -118,3 +122,17 @@ def test_a_private_name_that_dask_has_moved_is_named(monkeypatch):
     monkeypatch.delattr("dask._task_spec.convert_legacy_graph")
     with pytest.raises(ImportError, match=r"has no dask\._task_spec.*install an earlier Dask"):
         gm.label(da.ones((4, 4), dtype=bool, chunks=2))
+
+
+def test_a_halo_is_limited_by_its_volume():
+    plan = AreaFilter(plan_labelling(gm.box((3, 3, 3)), (-3, -2, -1), (256,) * 3), 64, False)
+    job = Job(print, np.dtype("u1"), plan.parts.axes, [plan], Kind.LOCAL)
+    assert not has_thin_halo(job, ((64,) * 4,) * 3)
+    assert has_thin_halo(job, ((256,) * 4,) * 3)
+
+
+@pytest.mark.parametrize("name", CALLS)
+@pytest.mark.parametrize("chunks", [((0, 1), (1,), (6,)), ((1,), (1, 0), (0, 6, 0))])
+def test_an_axis_of_one_pixel_may_have_an_empty_chunk(name, chunks):
+    row = np.uint8([[[0, 3, 3, 0, 2, 0]]])
+    assert_same(CALLS[name](da.from_array(row, chunks)).compute(), CALLS[name](row))
