@@ -15,6 +15,7 @@ import numpy as np
 from gpumorph.core.cache import cache
 from gpumorph.core.declarations import check_labelled_arrays
 from gpumorph.core.errors import ArgumentTypeError
+from gpumorph.core.forking import loading
 from gpumorph.core.images import (
     Image,
     ImageInfo,
@@ -165,6 +166,7 @@ def _keep(key: Hashable | None, prepared: Any) -> Any:
     return prepared if key is None else cache.put(key, prepared)
 
 
+@loading()
 def _prepare(
     planner: Planner,
     kind: type[Image],
@@ -217,6 +219,7 @@ def _prepare_job(job: Job, arrays: Sequence[Array], out: Array | None) -> Run:
     return _prepare_on_engine(job, arrays, out)
 
 
+@loading()
 def _prepare_on_engine(job: Job, arrays: Sequence[Array], out: Array | None) -> Run:
     engine = select_engine(arrays[0])
     if 0 in arrays[0].shape:

@@ -126,7 +126,7 @@ def _cuda() -> Engine:
 def _cpu() -> Engine:
     try:
         from gpumorph.engines.cpu.engine import CpuEngine
-    except (AttributeError, ImportError, OSError) as error:
+    except Exception as error:  # A Numba that does not suit its NumPy raises errors of every kind.
         raise ImportError(f"the cpu engine needs Numba, which cannot be used: {error}") from error
     return CpuEngine()
 

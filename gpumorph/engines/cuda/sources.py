@@ -4,14 +4,17 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable
+from importlib import resources
 from pathlib import Path
+from typing import Any
 
 Macros = tuple[str, ...]
 """The options that pass constants to a kernel."""
 
-_PACKAGE = Path(__file__).parents[2]
-# A wheel holds the kernels inside the package, and a checkout beside it.
-FOLDER = _PACKAGE / "kernels" if (_PACKAGE / "kernels").is_dir() else _PACKAGE.parent / "kernels"
+# A wheel holds the kernels inside the package, which may be zipped, and a checkout beside it.
+FOLDER: Any = resources.files("gpumorph") / "kernels"
+if not FOLDER.is_dir():
+    FOLDER = Path(__file__).parents[3] / "kernels"
 
 # A fused multiply-add, or a fast division, would round differently from the other engines.
 OPTIONS = ("--std=c++17", "--fmad=false", "--prec-div=true")

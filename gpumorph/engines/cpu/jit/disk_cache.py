@@ -13,8 +13,11 @@ import pickle
 import shutil
 import sys
 import uuid
+from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
+from importlib import resources
+from importlib.resources.abc import Traversable
 from pathlib import Path
 from typing import Any
 
@@ -24,10 +27,9 @@ import numpy as np
 
 from gpumorph.engines.cpu.jit import internals
 
-_PACKAGE = Path(__file__).parents[3]
 _BESIDE_PACKAGE = Path(__file__).parent / "__pycache__" / "kernels"
 # Kernels are made of code and constants from these.
-_SOURCES = ("engines/cpu/**/*.py", "engines/portable/hulls.py", "plans/*.py")
+_SOURCES = ("engines/cpu", "engines/portable/hulls.py", "plans")
 _SETTINGS = ("BOUNDSCHECK", "DEBUGINFO_DEFAULT", "ENABLE_AVX", "OPT")
 _CHECKSUM_BYTES = 32
 
@@ -37,9 +39,23 @@ def _digest(*parts: bytes) -> bytes:
 
 
 def _source_tag() -> str | None:
-    """None for an install without its sources, whose kernels are then never kept."""
-    paths = sorted(path for pattern in _SOURCES for path in _PACKAGE.glob(pattern))
-    return _digest(*(path.read_bytes() for path in paths)).hex()[:20] if paths else None
+    """A digest of the sources, or of a frozen program's file. Without either, nothing is kept."""
+    package = resources.files("gpumorph")
+    parts = [text for name in _SOURCES for text in _sources_in(package.joinpath(*name.split("/")))]
+    if getattr(sys, "frozen", False):
+        program = os.stat(sys.executable)
+        parts.append(repr((sys.executable, program.st_size, program.st_mtime_ns)).encode())
+    return _digest(*parts).hex()[:20] if parts else None
+
+
+def _sources_in(place: Traversable) -> Iterator[bytes]:
+    """The Python files at or under a `place`, which may be in a zip file."""
+    if place.is_dir():
+        for entry in sorted(place.iterdir(), key=lambda entry: entry.name):
+            if entry.name != "__pycache__":
+                yield from _sources_in(entry)
+    elif place.name.endswith(".py") and place.is_file():
+        yield place.read_bytes()
 
 
 # Read now, so that an upgrade under a running process cannot lend its tag to the older code.

@@ -5,7 +5,6 @@ Importing this fails if one has moved, and NumPy arrays then go to the portable 
 
 from __future__ import annotations
 
-import os
 from collections.abc import Callable
 from typing import Any
 
@@ -20,6 +19,8 @@ from numba.core.compiler import Compiler, CompileResult
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.cpu import CPUTargetOptions
 from numba.core.serialize import dumps as dumps
+
+from gpumorph.core.forking import hold_during_fork
 
 # Kernels allocate nothing, so they go without Numba's runtime and its reference counting. They have
 # no array expressions to rewrite either, and looking for them slows compilation.
@@ -198,10 +199,4 @@ class Lowering:
                 self._context.call_conv.return_user_exc(self.builder, IndexError, message)
 
 
-if hasattr(os, "register_at_fork"):
-    # A child forked while another thread compiles would inherit a lock that nobody releases.
-    os.register_at_fork(
-        before=global_compiler_lock.acquire,
-        after_in_parent=global_compiler_lock.release,
-        after_in_child=global_compiler_lock.release,
-    )
+hold_during_fork(global_compiler_lock)
