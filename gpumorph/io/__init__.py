@@ -6,15 +6,18 @@ Each format's module has `read`, `write` and `KEEPS`, and is imported only when 
 from __future__ import annotations
 
 import re
+import stat
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from importlib import import_module
 from pathlib import Path
 from types import ModuleType
 from typing import BinaryIO
 
+import numpy as np
+
 from gpumorph.core.warnings import warn
-from gpumorph.io.image_file import NODATA_MASK, ImageFile
+from gpumorph.io.capacity import holds
+from gpumorph.io.image_file import DEPTH, NODATA_MASK, ImageFile, rescale
 from gpumorph.io.options import Encoding, Reading, dropped
 from gpumorph.io.sidecars import with_sidecars
 
@@ -25,11 +28,10 @@ FORMATS = {
     **dict.fromkeys([".pbm", ".pgm", ".ppm", ".pnm"], "PNM"),
     **{".tif": "TIFF", ".tiff": "TIFF", ".npy": "NPY", ".nii": "NIfTI", ".nii.gz": "NIfTI"},
 }
-_MODULES = {"TIFF": "tiff", "NPY": "npy", "NIfTI": "nifti", "PNM": "pnm", "JPEG 2000": "jpeg2000"}
 _SIGNATURES = {
     "NPY": rb"\x93NUMPY",
     "TIFF": rb"II[*+]\0|MM\0[*+]",
-    "PNM": rb"P[2356]\s",
+    "PNM": rb"P[1-6][\s#]",
     "JPEG 2000": rb"\0\0\0\x0cjP  |\xff\x4f\xff\x51",
     "NIfTI": rb"\x1f\x8b|(\x5c\x01|\x1c\x02)\0\0|\0\0(\x01\x5c|\x02\x1c)",
 }
@@ -56,6 +58,8 @@ def opened(path: Path, reading: Reading) -> Iterator[ImageFile]:
     with ExitStack() as files:
 
         def read(path: Path) -> ImageFile:
+            if not stat.S_ISREG(path.stat().st_mode):  # Opening a pipe would wait for a writer.
+                raise ValueError("it is not a regular file")
             file = files.enter_context(path.open("rb"))
             if not (head := file.read(12)):
                 raise ValueError("the file is empty")
@@ -80,6 +84,15 @@ def write(image_file: ImageFile, file: BinaryIO, encoding: Encoding) -> None:
     ):
         dropped(f"{NODATA_MASK}, which only a TIFF of one page can hold")
         image_file = [stack.without_mask() for stack in image_file]
+    if name != "NPY":
+        image_file = [stack.with_x_down(name == "NIfTI") for stack in image_file]
+    if (
+        not holds(name, "bool")
+        and image_file[0].dtype == bool
+        and image_file[0].meaning == "levels"
+    ):
+        dropped(f"{DEPTH}, which {name} cannot hold")
+        image_file = [image_file[0].map(lambda page: rescale(page, np.dtype(np.uint8)))]
     if encoding.level is not None and name not in ("PNG", "TIFF") and encoding.suffix != ".nii.gz":
         warn(f"the level of compression has no effect on a {encoding.suffix} file")
     (module := _module(name)).write(image_file, file, encoding)
@@ -88,4 +101,18 @@ def write(image_file: ImageFile, file: BinaryIO, encoding: Encoding) -> None:
 
 
 def _module(name: str | None) -> ModuleType:
-    return import_module(f"{__name__}.{_MODULES.get(name or '', 'raster')}")
+    """The imports are spelled out, so that a tool that freezes a program finds them."""
+    module: ModuleType
+    if name == "TIFF":
+        from gpumorph.io import tiff as module
+    elif name == "NPY":
+        from gpumorph.io import npy as module
+    elif name == "NIfTI":
+        from gpumorph.io import nifti as module
+    elif name == "PNM":
+        from gpumorph.io import pnm as module
+    elif name == "JPEG 2000":
+        from gpumorph.io import jpeg2000 as module
+    else:
+        from gpumorph.io import raster as module
+    return module

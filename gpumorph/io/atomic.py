@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import signal
+import stat
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -33,6 +34,7 @@ def atomically(path: Path, overwrite: bool) -> Iterator[BinaryIO]:
             _drafts.add(draft)
             file = draft.open("x+b")
         with file:
+            _inherit_access(draft, path)
             yield file
             file.flush()
             os.fsync(file.fileno())
@@ -46,6 +48,16 @@ def atomically(path: Path, overwrite: bool) -> Iterator[BinaryIO]:
     finally:
         draft.unlink(missing_ok=True)
         _drafts.discard(draft)
+
+
+def _inherit_access(draft: Path, path: Path) -> None:
+    """Give a `draft` that is still empty the permissions of any file that it will replace."""
+    with suppress(OSError):  # There is none, or the file system has no permissions.
+        old = path.stat()
+        draft.chmod(stat.S_IMODE(old.st_mode))
+        if hasattr(os, "chown"):
+            os.chown(draft, -1, old.st_gid)
+            os.chown(draft, old.st_uid, -1)
 
 
 def remove_drafts_on_signals() -> None:

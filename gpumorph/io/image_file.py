@@ -20,6 +20,7 @@ PALETTE = "the palette"
 NODATA = "the no-data value"
 NODATA_MASK = "the mask of no-data pixels"
 MAXIMUM = "the highest level"
+DEPTH = "the number of bits in each sample"
 TIMING = "the animation's timing"
 PNG_CHUNKS = "PNG's text, gamma and offsets"
 PNG_CALIBRATION = "PNG's calibration of values"
@@ -31,6 +32,9 @@ GEOREFERENCING = "the georeferencing"
 BANDS = "GDAL's metadata"
 TEXT = "TIFF's descriptive tags"
 ARRAY_METADATA = "the array's metadata"
+
+# The units of a resolution, by their codes in TIFF and EXIF.
+UNITS = {1: "none", 2: "inch", 3: "centimeter"}
 
 _BT601 = np.array([299, 587, 114])
 
@@ -52,8 +56,9 @@ class Stack:
     last sample. So is a "mask", which is 0 on the missing pixels. 1-bit pixels are bool.
 
     `is_rgb` says whether the first three channels are red, green and blue, if the file tells.
-    `is_transposed` says that X runs down the rows, and Y along them, as in NIfTI. `is_fax` says
-    that the pages were compressed as scanners and fax machines do it.
+    `is_transposed` says that X runs down the rows, and Y along them, as in NIfTI. A bare array
+    `is_array`, and has no X or Y. `is_fax` says that the pages were compressed as scanners and fax
+    machines do it, and `white_is_zero` that the file's levels were the reverse of these.
 
     A result's `meaning` is "levels" like the input's, "amounts" on their scale but not from their
     zero, a "mask", "numbers" or "distances".
@@ -69,7 +74,9 @@ class Stack:
     meaning: str = "levels"
     is_rgb: bool | None = None
     is_transposed: bool = False
+    is_array: bool = False
     is_fax: bool = False
+    white_is_zero: bool = False
 
     @classmethod
     def of(cls, samples: np.ndarray, axes: str = "", **details: Any) -> Stack:
@@ -103,8 +110,10 @@ class Stack:
     @property
     def depth_axis(self) -> int | None:
         """The axis along which pages may be joined: Z, or else the last that is plain."""
+        if "Z" in self.axes:
+            return self.axes.index("Z")
         plain = max(map(self.axes.rfind, "IQ"))
-        return self.axes.index("Z") if "Z" in self.axes else plain if plain >= 0 else None
+        return plain if plain >= 0 else None
 
     @property
     def array_shape(self) -> tuple[int, ...]:
@@ -186,13 +195,28 @@ class Stack:
             extras=extras,
         )
 
+    def with_x_down(self, is_down: bool) -> Stack:
+        """With X along the first axis of a page if `is_down`, and otherwise along the second."""
+        if self.is_array or self.is_transposed == is_down:
+            return self
+        rows, columns, samples = self.shape
+        return replace(
+            self,
+            load=lambda index: self.page(index).swapaxes(0, 1),
+            shape=(columns, rows, samples),
+            is_transposed=is_down,
+        )
+
     def coloured(self) -> Stack:
         """With the colours of any palette in place of their indices."""
         if (palette := self.extras.get(PALETTE)) is None:
             return self
+        if self.dtype == bool and _is_black_and_white(palette):
+            is_white = palette[:2, 0] != 0
+            return self.without(PALETTE, PROFILE).map(lambda page: is_white[page.view(np.uint8)])
         alpha = "straight" if palette.shape[1] in (2, 4) else self.alpha
         # A profile describes colour, which a grey palette has left.
-        plain = self.without(PALETTE, *[PROFILE] * (palette.shape[1] < 3))
+        plain = self.without(PALETTE, PROFILE) if palette.shape[1] < 3 else self.without(PALETTE)
         return plain.map(partial(_look_up, palette), alpha=alpha)
 
     def grey(self) -> Stack:
@@ -214,6 +238,10 @@ def as_palette(colours: np.ndarray, alpha: np.ndarray | None = None) -> np.ndarr
 def palette_colours(palette: np.ndarray) -> np.ndarray:
     """Rows of red, green and blue."""
     return palette[:, [0, 1, 2] if palette.shape[1] > 2 else [0, 0, 0]]
+
+
+def _is_black_and_white(palette: np.ndarray) -> bool:
+    return palette.shape[1] == 1 and sorted(palette[:2, 0].tolist()) == [0, white(palette.dtype)]
 
 
 def _look_up(palette: np.ndarray, page: np.ndarray) -> np.ndarray:

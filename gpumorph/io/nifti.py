@@ -101,8 +101,9 @@ def _in_a_stored_type(stack: Stack) -> Stack:
 
 
 def _new_header(stack: Stack) -> Any:
-    flat = stack.pages and stack.depth_axis != len(stack.pages) - 1
-    shape = (*stack.shape[:2], *[1] * bool(flat), *stack.pages[::-1])
+    shape = [*stack.shape[:2], *stack.pages[::-1]]
+    if stack.pages and stack.depth_axis != len(stack.pages) - 1:
+        shape.insert(2, 1)  # The third axis is always the depth.
     header = nibabel.Nifti1Header() if max(shape) < 2**15 else nibabel.Nifti2Header()
     header.set_data_shape(shape)
     return header

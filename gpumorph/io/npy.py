@@ -29,8 +29,12 @@ def read(file: BinaryIO, reading: Reading) -> ImageFile:
     if len(full) < 3 or 0 in full:
         raise ValueError(f"it has shape {shape}, which holds no plane of pixels")
     reading.admit(math.prod(full[:-1]))
-    if math.prod(shape) * dtype.itemsize > os.fstat(file.fileno()).st_size - start:
+    left = os.fstat(file.fileno()).st_size - start - math.prod(shape) * dtype.itemsize
+    if left < 0:
         raise ValueError("the file is cut short")
+    file.seek(-left, os.SEEK_END)
+    if file.read(len(npy.MAGIC_PREFIX)) == npy.MAGIC_PREFIX:
+        raise ValueError("it holds further arrays after the first; save each by itself")
     if reading.channels_last is None and looks_like_colour(shape):
         warn(
             "the last axis looks like colour, but is taken as columns, so the colours mix",
@@ -40,12 +44,12 @@ def read(file: BinaryIO, reading: Reading) -> ImageFile:
     if is_fortran:  # Each page is spread through the whole file.
         file.seek(0)
         array = np.load(file, allow_pickle=False).astype(dtype.name, copy=False)
-        return [Stack.of(array.reshape(full), axes)]
+        return [Stack.of(array.reshape(full), axes, is_array=True)]
 
     def load(index: int) -> np.ndarray:
         return read_raw(file, start, index, full[-3:], dtype)
 
-    return [Stack(load, full[-3:], np.dtype(dtype.name), full[:-3], axes)]
+    return [Stack(load, full[-3:], np.dtype(dtype.name), full[:-3], axes, is_array=True)]
 
 
 def read_raw(

@@ -12,7 +12,7 @@ from typing import Any
 import imagecodecs
 import numpy as np
 
-from gpumorph.io.image_file import PNG_CALIBRATION, PNG_CHUNKS, PROFILE, TIMING, Stack
+from gpumorph.io.image_file import PNG_CALIBRATION, PNG_CHUNKS, PROFILE, RESOLUTION, TIMING, Stack
 
 # Measured on photographs: libpng's default takes nine times as long, to save an eighth.
 FAST_LEVEL = 1
@@ -46,6 +46,11 @@ def extras_of(data: bytes) -> dict[str, Any]:
         if kind in _CARRIED and not bytes(body).startswith((b"XML:", b"Raw profile")):
             extras.setdefault(_CARRIED[kind], []).append(kind + body)
     return extras
+
+
+def depth_of(data: bytes) -> int:
+    """The bits in each sample."""
+    return data[_DEPTH]
 
 
 def may_have_exif(data: bytes) -> bool:
@@ -114,6 +119,13 @@ def with_extras(data: bytes, stack: Stack) -> bytes:
     if stack.dpi:
         dots = (min(round(n / 0.0254), 2**31 - 1) for n in stack.dpi)
         added.append(b"pHYs" + struct.pack(">IIB", *dots, 1))
+    elif resolution := stack.extras.get(RESOLUTION):  # It has no unit, and gives only a ratio.
+        scale = (
+            1
+            if all(n % 1 == 0 and n < 2**31 for n in resolution[:2])
+            else 2**20 / max(resolution[:2])
+        )
+        added.append(b"pHYs" + struct.pack(">IIB", *(round(n * scale) for n in resolution[:2]), 0))
     return data[:_HEADER_END] + _framed(added) + data[_HEADER_END:]
 
 

@@ -1,4 +1,4 @@
-"""PGM and PPM. Pillow would stretch their levels, and cut 16-bit colour to 8."""
+"""PBM, PGM and PPM. Pillow would stretch levels, cut 16-bit colour, and read only one image."""
 
 from __future__ import annotations
 
@@ -10,10 +10,14 @@ import numpy as np
 from gpumorph.io.capacity import check_fit
 from gpumorph.io.image_file import MAXIMUM, ImageFile, Stack, white
 from gpumorph.io.options import Encoding, Reading
+from gpumorph.plans.sizes import ceil_div
 
 KEEPS = {"PNM": (MAXIMUM,)}
 _COMMENT = rb"#[^\r\n]*+"
-_HEADER = re.compile(rb"\s*P([2356])" + rb"(?:\s|%b)++(\d{1,10})" % _COMMENT * 3 + rb"\s")
+_NUMBER = rb"(?:\s|%b)++(\d{1,10})" % _COMMENT
+# A bitmap has no highest level.
+_HEADER = re.compile(rb"\s*P(?:([14])%b\s|([2356])%b\s)" % (_NUMBER * 2, _NUMBER * 3))
+_NEXT_IMAGE = re.compile(rb"%b|(P)" % _COMMENT)
 
 
 def read(file: BinaryIO, reading: Reading) -> ImageFile:
@@ -21,30 +25,63 @@ def read(file: BinaryIO, reading: Reading) -> ImageFile:
     at = 0
     image_file = list[Stack]()
     while header := _HEADER.match(data, at):  # Images may follow each other.
-        kind, width, height, maximum = map(int, header.groups())
+        kind, width, height, *highest = (int(text) for text in header.groups() if text)
+        maximum = highest[0] if highest else 1
         if not (width and height and 0 < maximum < 2**16):
             break
         reading.admit(width * height + sum(stack.pixels for stack in image_file))
-        count = width * height * (1 if kind in (2, 5) else 3)
-        dtype = ">u2" if maximum > 255 else "u1"
-        if kind < 5:
-            words = re.sub(_COMMENT, b"", data[header.end() :]).split()
-            at = len(data)
-            levels = np.array([int(word) for word in words[:count]], dtype)
+        if highest:
+            count = width * height * (1 if kind in (2, 5) else 3)
+            levels, at = _read_levels(data, header.end(), count, maximum, is_text=kind < 5)
         else:
-            size = np.dtype(dtype).itemsize
-            levels = np.frombuffer(
-                data, dtype, min(count, (len(data) - header.end()) // size), header.end()
-            )
-            at = header.end() + count * size
-        if levels.size < count:
-            raise ValueError("the file is cut short")
+            levels, at = _read_bits(data, header.end(), width, height, is_text=kind == 1)
         levels = levels.astype(levels.dtype.name).reshape(height, width, -1)
         extras = {} if maximum == white(levels.dtype) else {MAXIMUM: maximum}
         image_file.append(Stack.of(levels, extras=extras))
     if not image_file:
         raise ValueError("its header is damaged")
+    if re.match(rb"\s*P[1-7]", data[at : at + 80]):
+        raise ValueError(f"the header of its image {len(image_file) + 1} is damaged")
     return image_file
+
+
+def _read_levels(
+    data: bytes, at: int, count: int, maximum: int, is_text: bool
+) -> tuple[np.ndarray, int]:
+    """So many samples from the byte `at`, and the byte after them."""
+    dtype = np.dtype(">u2" if maximum > 255 else "u1")
+    if not is_text:
+        return _read_bytes(data, at, count * dtype.itemsize).view(
+            dtype
+        ), at + count * dtype.itemsize
+    words, end = _read_text(data, at)
+    if len(words) < count:
+        raise ValueError("the file is cut short")
+    return np.array([int(word) for word in words[:count]], dtype), end
+
+
+def _read_bits(
+    data: bytes, at: int, width: int, height: int, is_text: bool
+) -> tuple[np.ndarray, int]:
+    """A bitmap, in which the file has 1 for black, and the byte after it."""
+    if is_text:
+        words, end = _read_text(data, at)
+        return _read_bytes(b"".join(words), 0, width * height) == ord("0"), end
+    size = height * ceil_div(width, 8)
+    rows = _read_bytes(data, at, size).reshape(height, -1)
+    return np.unpackbits(rows, axis=1, count=width) == 0, at + size
+
+
+def _read_text(data: bytes, at: int) -> tuple[list[bytes], int]:
+    """The words up to the next image, and the byte at which that begins."""
+    end = next((found.start() for found in _NEXT_IMAGE.finditer(data, at) if found[1]), len(data))
+    return re.sub(_COMMENT, b"", data[at:end]).split(), end
+
+
+def _read_bytes(data: bytes, at: int, count: int) -> np.ndarray:
+    if len(data) < at + count:
+        raise ValueError("the file is cut short")
+    return np.frombuffer(data, np.uint8, count, at)
 
 
 def write(image_file: ImageFile, file: BinaryIO, encoding: Encoding) -> None:

@@ -13,12 +13,14 @@ from PIL import ExifTags, Image, ImageSequence, PngImagePlugin
 from gpumorph.io import FORMATS, png
 from gpumorph.io.capacity import check_fit
 from gpumorph.io.image_file import (
+    DEPTH,
     PALETTE,
     PNG_CALIBRATION,
     PNG_CHUNKS,
     PROFILE,
     RESOLUTION,
     TIMING,
+    UNITS,
     ImageFile,
     Resolution,
     Stack,
@@ -60,12 +62,14 @@ def read(file: BinaryIO, reading: Reading) -> ImageFile:
     file.seek(0)
     data = file.read() if image.format == "PNG" else b""
     extras = png.extras_of(data)
-    dpi = image.info.get("dpi")
-    if dpi and min(dpi) > 0:
-        extras[RESOLUTION] = Resolution(float(dpi[0]), float(dpi[1]))
     if image.info.get("icc_profile") and image.mode != "CMYK":
         extras[PROFILE] = image.info["icc_profile"]
     exif = {} if data and not png.may_have_exif(data) else image.getexif()
+    if resolution := _resolution(image, exif):
+        extras[RESOLUTION] = resolution
+    bits = png.depth_of(data) if data else 8
+    if bits in (2, 4) and image.mode != "P":
+        extras[DEPTH] = bits
     if set(exif) - _PLAIN_EXIF or any(key in image.info for key in ("xmp", "photoshop", "comment")):
         dropped("the EXIF, XMP or comments")
     if not is_animation and getattr(image, "n_frames", 1) > 1:
@@ -74,14 +78,29 @@ def read(file: BinaryIO, reading: Reading) -> ImageFile:
     samples = png.decode(data) if data and count == 1 and image.mode != "P" else None
     if samples is None:
         samples = _decode_frames(image, extras, reading) if count > 1 else decode(image, extras)
-    if (
-        image.format in ("GIF", "WEBP") and samples.shape[-1] > 2
-    ):  # These have no grey of their own.
+    if bits == 1 and PALETTE in extras:
+        samples = samples != 0
+    # These have no grey of their own.
+    if image.format in ("GIF", "WEBP") and samples.shape[-1] > 2:
         is_grey = (samples[..., :2] == samples[..., 2:3]).all()
         samples = samples[..., 2:] if is_grey else samples
     alpha = "straight" if samples.shape[-1] in (2, 4) else None
-    stack = Stack.of(samples, "T" * (count > 1), alpha=alpha, extras=extras)
+    stack = Stack.of(samples, "T" if count > 1 else "", alpha=alpha, extras=extras)
     return [stack.oriented(exif.get(ExifTags.Base.Orientation))]
+
+
+def _resolution(image: Any, exif: Any) -> Resolution | None:
+    """What the file states. For a JPEG, Pillow would invent 72, or take EXIF's X for Y too."""
+    is_jpeg = image.format in ("JPEG", "MPO")
+    dpi = image.info.get("dpi")
+    if dpi and min(dpi) > 0 and (not is_jpeg or image.info.get("jfif_unit") in (1, 2)):
+        return Resolution(float(dpi[0]), float(dpi[1]))
+    with suppress(KeyError, TypeError, ValueError, ZeroDivisionError):
+        x, y = (float(exif[ExifTags.Base[f"{axis}Resolution"]]) for axis in "XY")
+        if x > 0 and y > 0:
+            return Resolution(x, y, UNITS[exif.get(ExifTags.Base.ResolutionUnit, 2)])
+    x, y = image.info.get("jfif_density") or image.info.get("aspect") or (1, 1)
+    return Resolution(x, y, "none") if x != y and min(x, y) > 0 else None
 
 
 def _open(file: BinaryIO) -> Any:
@@ -146,7 +165,11 @@ def write(image_file: ImageFile, file: BinaryIO, encoding: Encoding) -> None:
     if name == "PNG":
         options["compress_level"] = png.FAST_LEVEL if encoding.level is None else encoding.level
     else:
-        options |= {"dpi": stack.dpi, "icc_profile": stack.extras.get(PROFILE)}
+        if RESOLUTION in KEEPS[name] and RESOLUTION in stack.extras and not stack.dpi:
+            dropped(f"{RESOLUTION}, which has no unit")
+        # Pillow would give a BMP 96 of its own.
+        dpi = stack.dpi or ((0, 0) if name == "BMP" else None)
+        options |= {"dpi": dpi, "icc_profile": stack.extras.get(PROFILE)}
     encoded = io.BytesIO()
     given = {k: v for k, v in options.items() if v is not None}
     first.save(encoded, name, append_images=later, **given)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
@@ -10,7 +11,11 @@ from xml.etree import ElementTree
 from gpumorph.io.image_file import NODATA, ImageFile
 from gpumorph.io.options import dropped
 
-_GEOREFERENCING = (".tfw", ".pgw", ".jgw", ".j2w", ".wld", ".prj")
+# World files, projections, and the camera models of satellites. Each takes the suffix's place.
+_GEOREFERENCING = """
+    .tfw .tifw .tiffw .pgw .pngw .jgw .jpgw .jpegw .j2w .bpw .gfw .wld .prj .tab .rpb .rpc
+    _rpc.txt .imd
+""".split()  # noqa: SIM905
 
 
 def with_sidecars(
@@ -20,7 +25,7 @@ def with_sidecars(
     first, *later = image_file
     if (nodata := _declared_nodata(Path(f"{path}.aux.xml"))) is not None:
         first = replace(first, extras={**first.extras, NODATA: nodata})
-    mask_path = next(filter(Path.is_file, (Path(f"{path}.msk"), Path(f"{path}.MSK"))), None)
+    mask_path = next(filter(os.path.isfile, (Path(f"{path}.msk"), Path(f"{path}.MSK"))), None)
     if mask_path is not None:
         mask = read(mask_path)[0]
         if len(first) > 1 or mask.shape != (*first.shape[:2], 1):
@@ -30,7 +35,7 @@ def with_sidecars(
 
 
 def _declared_nodata(path: Path) -> float | None:
-    if not path.is_file():
+    if not os.path.isfile(path):  # Unlike a Path, this takes a name that is too long to exist.
         return None
     try:
         bands = ElementTree.parse(path).findall("PAMRasterBand")
@@ -47,5 +52,7 @@ def _declared_nodata(path: Path) -> float | None:
 
 def name_georeferencing(path: Path) -> None:
     """Report what the result of the image at `path` will lack."""
-    if any(p.exists() for p in (*map(path.with_suffix, _GEOREFERENCING), Path(f"{path}.aux.xml"))):
+    stem = path.with_suffix("")
+    names = [f"{stem}{end}" for ending in _GEOREFERENCING for end in (ending, ending.upper())]
+    if any(map(os.path.exists, [*names, f"{path}.aux.xml"])):
         dropped("the georeferencing in the files beside it, which you can copy")

@@ -10,6 +10,7 @@ import numpy as np
 from tifffile import EXTRASAMPLE, PHOTOMETRIC
 
 from gpumorph.io.image_file import (
+    DEPTH,
     DISPLAY,
     GEOREFERENCING,
     IMAGEJ,
@@ -54,7 +55,9 @@ def interpret(stack: Stack, page: Any) -> Stack:
     elif model == PHOTOMETRIC.MINISWHITE and (is_data or stack.dtype.kind == "f"):
         extras[DISPLAY] = {"photometric": "miniswhite"}
     elif model == PHOTOMETRIC.MINISWHITE:
-        stack = stack.map(partial(_inverted, page.bitspersample, stack.channels))
+        stack = stack.map(
+            partial(_inverted, page.bitspersample, stack.channels), white_is_zero=True
+        )
     elif model not in (PHOTOMETRIC.MINISBLACK, PHOTOMETRIC.RGB, PHOTOMETRIC.YCBCR):
         dropped(
             f"the colour model {getattr(model, 'name', model)}; its samples are taken as they are"
@@ -67,6 +70,8 @@ def interpret(stack: Stack, page: Any) -> Stack:
         plain = stack
         stack = plain.with_mask(lambda: (plain.page(0)[..., : len(colour)] != colour).any(axis=-1))
     bits = page.bitspersample
+    if bits not in (1, 8 * page.dtype.itemsize) and PALETTE not in extras:
+        stack = replace(stack, extras={**stack.extras, DEPTH: bits})
     if not is_data and PALETTE not in extras and stack.dtype == np.uint8 and bits in range(2, 8):
         stack = stack.map(lambda x: np.rint(x * (255 / (2**bits - 1))).astype(np.uint8))
     # Positions and sizes in the metadata are those of the pixels as they are stored.

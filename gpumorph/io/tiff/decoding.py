@@ -5,6 +5,7 @@ from __future__ import annotations
 import io
 import struct
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import imagecodecs
@@ -14,13 +15,16 @@ from PIL import Image
 from tifffile import DATATYPE, PHOTOMETRIC
 
 from gpumorph.core.dtypes import holds
+from gpumorph.io.tiff import fax
 from gpumorph.io.tiff.tags import nodata_of, raw
 
 # tifffile's own decoders of these misread some scanners' files without an error.
 FAX = (2, 3, 4)  # Their names differ between its releases.
+_OLD_JPEG = 6
 _LERC = 34887
 _LENGTH = 257
 _MODEL = 262
+_FILL_ORDER = 266
 _ROWS = 278
 # The tags that a decoder needs, beside those that say where the data lie.
 _DECODING = (*range(256, 260), 262, 266, 277, 278, 284, 292, 293, 317, 318, 322, 323, 338, 339, 347)
@@ -41,13 +45,14 @@ def decode(page: Any) -> np.ndarray:
     if is_converted(page):
         return _from_lab(page) if page.photometric == PHOTOMETRIC.CIELAB else _from_ycbcr(page)
     if page.compression in FAX:
+        fax.check_rows(page, _segments(page), partial(_decode_strip, page))
         return _by_pillow(page)
     try:
         return _interleaved(page)
     except MemoryError:
         raise
     except Exception:  # Codecs raise errors of every kind.
-        for other in (_with_full_strips, _by_pillow):
+        for other in (_with_full_strips, _with_old_jpeg_tables, _by_pillow):
             with suppress(Exception):
                 return other(page)
         raise
@@ -86,6 +91,24 @@ def _with_full_strips(page: Any) -> np.ndarray:
         return _interleaved(tiff.pages[0])[: page.imagelength]
 
 
+def _decode_strip(page: Any, data: bytes, rows: int) -> np.ndarray:
+    """So many `rows` of other `data`, by libtiff, as the page's own would be decoded."""
+    changes = {_LENGTH: rows, _ROWS: rows, _MODEL: PHOTOMETRIC.MINISBLACK, _FILL_ORDER: 1}
+    with Image.open(io.BytesIO(_alone(page, changes, [data])), formats=["TIFF"]) as image:
+        return np.asarray(image).view(np.uint8) != 0
+
+
+def _with_old_jpeg_tables(page: Any) -> np.ndarray:
+    """Old-style JPEG may keep its tables outside its strips, where only libtiff looks."""
+    if page.compression != _OLD_JPEG or page.tags.valueof("Orientation", 1) != 1:
+        raise ValueError("it is not an upright page in old-style JPEG")
+    handle = page.parent.filehandle
+    handle.seek(0)
+    with Image.open(io.BytesIO(handle.read()), formats=["TIFF"]) as image:
+        image.seek(page.index)
+        return np.atleast_3d(image.convert("RGB") if page.samplesperpixel == 3 else image)
+
+
 def _by_pillow(page: Any) -> np.ndarray:
     """Through its libtiff. Unlike imagecodecs, it reports that library's errors."""
     model = page.photometric if page.samplesperpixel > 1 else PHOTOMETRIC.MINISBLACK
@@ -121,10 +144,10 @@ def _segments(page: Any) -> list[bytes]:
     return segments
 
 
-def _alone(page: Any, changes: dict[int, int]) -> bytes:
+def _alone(page: Any, changes: dict[int, int], segments: list[bytes] | None = None) -> bytes:
     """A file of just `page`, with other values for some tags, and no orientation."""
     order = page.parent.byteorder
-    segments = _segments(page)
+    segments = segments or _segments(page)
     ends = np.cumsum([8, *map(len, segments)]).tolist()
     places = (324, 325) if page.is_tiled else (273, 279)
     numbers = {code: [value] for code, value in changes.items()}
@@ -137,7 +160,9 @@ def _alone(page: Any, changes: dict[int, int]) -> bytes:
     directory = struct.pack(f"{order}H", len(entries))
     for code, (dtype, count, data) in sorted(entries.items()):
         if len(data) > 4:
-            data, body = struct.pack(f"{order}I", 8 + len(body)), body + data
+            place = struct.pack(f"{order}I", 8 + len(body))
+            body += data
+            data = place
         directory += struct.pack(f"{order}HHI4s", code, dtype, count, data)
     head = struct.pack(f"{order}2sHI", b"II" if order == "<" else b"MM", 42, 8 + len(body))
     return head + body + directory + bytes(4)

@@ -157,7 +157,7 @@ def describe(image_file: Sequence[Stack]) -> bytes:
             given = ((axis, side) for axis, side in zip("ZYX", sides, strict=True) if side)
             sizes = {f"PhysicalSize{axis}": f"{side * metres * 1e6:.9g}" for axis, side in given}
         stored = (len(stack), 1, 1, *stack.shape)
-        axes += "YX" + "S" * (stack.shape[2] > 1)
+        axes += "YXS" if stack.shape[2] > 1 else "YX"
         dtype = np.float32 if stack.dtype == np.float16 else stack.dtype
         xml.addimage(dtype, stack.array_shape, stored, axes=axes, **sizes)
     return xml.tostring(declaration=True).encode()

@@ -94,6 +94,7 @@ class _File:
             ends = map(sum, zip(page.dataoffsets, page.databytecounts, strict=False))
             if not page.dataoffsets or (max(ends) > self._size and not self._is_all_there(page)):
                 raise ValueError("the file is cut short")
+            _check_segments(page)
             tags.name_the_rest(page)
             kind = page.shaped, page.dtype, tags.kind_of(page)
             yield index, known.setdefault(kind, kind)
@@ -230,6 +231,15 @@ class _File:
             return np.concatenate(planes[:, 0], axis=-1)
 
         return interpret(replace(_squeezed(load, page, pages, axes), extras=extras), page)
+
+
+def _check_segments(page: Any) -> None:
+    """tifffile would fill these with zeros. A sparse file leaves out both a place and a length."""
+    if len(page.dataoffsets) < math.prod(page.chunked) and not page.is_contiguous:
+        raise ValueError("it lists fewer strips or tiles than its size needs")
+    for offset, count in zip(page.dataoffsets, page.databytecounts, strict=False):
+        if offset and not count:
+            raise ValueError("one of its strips or tiles has no stated length")
 
 
 def _squeezed(load: Any, page: Any, pages: Sequence[int], axes: str) -> Stack:

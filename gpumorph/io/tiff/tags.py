@@ -15,12 +15,12 @@ from gpumorph.io.image_file import (
     PROFILE,
     RESOLUTION,
     TEXT,
+    UNITS,
     Resolution,
     Stack,
 )
 from gpumorph.io.options import dropped
 
-_UNITS = {1: "none", 2: "inch", 3: "centimeter"}
 _DESCRIPTION = 270
 _BANDS = 42112
 _NODATA = 42113
@@ -30,7 +30,7 @@ _CARRIED = {
 }
 # These say how the pixels are stored, or are dealt with elsewhere.
 _ACCOUNTED_FOR = {
-    *(*range(254, 269), 273, 274, *range(277, 285), 292, 293, 296, 297, 305, 317, *range(320, 329)),
+    *(*range(254, 269), 273, 274, *range(277, 285), 292, 293, 296, 305, 317, *range(320, 329)),
     *(*range(338, 342), 347, *range(512, 533), *range(32995, 32999), 34675, 50674, 50838, 50839),
     *(_BANDS, _NODATA, *_CARRIED[GEOREFERENCING], *_CARRIED[TEXT]),
 }
@@ -79,7 +79,7 @@ def extras_of(page: Any, described: bool) -> dict[str, Any]:
             extras[name] = [_as_extra_tag(tag) for tag in present]
     with suppress(TypeError, ZeroDivisionError):
         x, y = (a / b for a, b in (page.tags.valueof(f"{axis}Resolution") for axis in "XY"))
-        unit = _UNITS.get(page.resolutionunit, "none")
+        unit = UNITS.get(page.resolutionunit, "none")
         if x > 0 and y > 0 and (x, y, unit) != (1, 1, "none"):
             extras[RESOLUTION] = Resolution(x, y, unit)
     if isinstance(page.iccprofile, bytes):
@@ -124,10 +124,11 @@ def of_result(stack: Stack) -> list[tuple[Any, ...]]:
     if NODATA in extras:
         result.append((_NODATA, DATATYPE.ASCII, 0, repr(extras[NODATA]), False))
     if BANDS in extras:
-        stale = [b'name="STATISTICS_', b'name="NODATA_VALUES'] + [b'role="offset"'] * (
-            stack.meaning != "levels"
-        )
-        stale += [b'role="(?:scale|unittype)"'] * (stack.meaning not in ("levels", "amounts"))
+        stale = [b'name="STATISTICS_', b'name="NODATA_VALUES']
+        if stack.meaning != "levels":
+            stale.append(b'role="offset"')
+        if stack.meaning not in ("levels", "amounts"):
+            stale.append(b'role="(?:scale|unittype)"')
         bands = re.sub(_ITEM % b"|".join(stale), b"", extras[BANDS], flags=re.S)
         result.append((_BANDS, DATATYPE.ASCII, 0, bands, False))
     return result

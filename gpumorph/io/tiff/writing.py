@@ -2,17 +2,15 @@
 
 from __future__ import annotations
 
-import io
 from typing import Any, BinaryIO
 
 import numpy as np
 import tifffile
-from PIL import Image
 
 from gpumorph.io import image_file as names
 from gpumorph.io.image_file import ImageFile, Stack, palette_colours, rescale
 from gpumorph.io.options import Encoding, dropped
-from gpumorph.io.tiff import ome, tags
+from gpumorph.io.tiff import fax, ome, tags
 
 KEEPS = {
     "TIFF": (
@@ -58,6 +56,9 @@ def write(image_file: ImageFile, file: BinaryIO, encoding: Encoding) -> None:
                     "metadata": None,
                     "extratags": tags.of_result(stack),
                 }
+            if _keeps_white_as_zero(stack, options):
+                options["photometric"] = "miniswhite"
+                stack = stack.map(np.invert)
             if stack.alpha == "mask":
                 page = stack.page(0)
                 _write_stack(tiff, Stack.of(page[..., :-1]), options)
@@ -78,25 +79,22 @@ def _write_stack(tiff: Any, stack: Stack, options: dict[str, Any]) -> None:
     tiff.write(pages, shape=stack.array_shape, dtype=dtype, **options)
 
 
+def _keeps_white_as_zero(stack: Stack, options: dict[str, Any]) -> bool:
+    """Labels and distances have no white."""
+    is_picture = stack.meaning in ("levels", "amounts", "mask") and stack.dtype.kind in "bu"
+    is_grey = stack.shape[2] == 1 and options["photometric"] == "minisblack"
+    return stack.white_is_zero and is_picture and is_grey and names.DEPTH not in stack.extras
+
+
 def _stays_fax(stack: Stack, encoding: Encoding) -> bool:
     return stack.is_fax and stack.dtype == bool and stack.shape[2] == 1 and encoding.level is None
 
 
 def _write_fax(tiff: Any, stack: Stack, options: dict[str, Any]) -> None:
-    """Pages in Group 4. Pillow's libtiff encodes them, since tifffile cannot."""
-
-    def encoded(page: np.ndarray) -> bytes:
-        buffer = io.BytesIO()
-        Image.fromarray(page[..., 0]).save(buffer, "TIFF", compression="group4", strip_size=2**40)
-        buffer.seek(0)
-        with tifffile.TiffFile(buffer) as written:
-            first: Any = written.pages[0]
-            (start,) = first.dataoffsets
-            (size,) = first.databytecounts
-        return buffer.getvalue()[start : start + size]
-
+    """Pages in Group 4."""
     options |= {"compression": _STAND_IN, "rowsperstrip": stack.shape[0]}
-    tiff.write(map(encoded, stack), shape=stack.array_shape, dtype=bool, **options)
+    pages = (fax.in_group_4(page[..., 0]) for page in stack)
+    tiff.write(pages, shape=stack.array_shape, dtype=bool, **options)
 
 
 def _declare_fax(file: BinaryIO) -> None:
@@ -153,6 +151,6 @@ def _metadata(stack: Stack, image_file: ImageFile) -> dict[str, Any]:
     elif any(x.axes.strip("I") or names.ARRAY_METADATA in x.extras for x in image_file) or (
         len(image_file) == 1 and stack.pages and text is None
     ):
-        axes = stack.axes + "YX" + "S" * (stack.shape[2] > 1)
+        axes = stack.axes + ("YXS" if stack.shape[2] > 1 else "YX")
         metadata = {**stack.extras.get(names.ARRAY_METADATA, {}), "axes": axes}
     return {"description": text, "metadata": metadata, "extratags": extras}
