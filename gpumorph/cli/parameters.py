@@ -63,7 +63,10 @@ def _figure_path(_: Any, __: Any, path: Path | None) -> Path | None:
 
 
 def _option(names: str, text: str, **details: Any) -> click.Option:
-    return click.Option(names.split(), help=text, show_default="default" in details, **details)
+    shown: bool | str = "default" in details
+    if details.get("callback") is _in_pixels:
+        shown = f"{details['default']} in pixels, whatever --spacing"
+    return click.Option(names.split(), help=text, show_default=shown, **details)
 
 
 def _choice(names: str, text: str, choices: Iterable[Any], **details: Any) -> click.Option:
@@ -155,9 +158,7 @@ OPTIONS = {
         type=spacing,
     ),
     "signed": _flag("--signed", "Give the background negative distances."),
-    "depth": _option(
-        "--depth", "Necks this shallow do not split.", type=_SIZE, default=1, callback=_in_pixels
-    ),
+    "depth": _option("--depth", "Necks this shallow do not split. Default: one pixel.", type=_SIZE),
     "steps": _option(
         "--step steps", "A subcommand with its options, in quotes.", multiple=True, required=True
     ),

@@ -40,24 +40,35 @@ class Task(NamedTuple):
     target: Path
 
 
-def find(inputs: Sequence[str], skip_folder: Path | None = None) -> Found:
-    """Expand files, folders and globs. A file that is named twice counts once."""
+def find(inputs: Sequence[str], output: Path | None = None, written: Sequence[Path] = ()) -> Found:
+    """Expand files, folders and globs. A file that is named twice counts once.
+
+    What an earlier try of this run has made is not taken again, unless it is asked for by name:
+    neither the `output` folder, nor the other files that are `written`.
+    """
     files: dict[str, tuple[Path, Path]] = {}
     faults: list[tuple[str, str]] = []
     left_out: list[tuple[Path, str]] = []
     ignored = 0
+    own = {os.path.realpath(path) for path in written}
     for text in inputs:
         named = os.path.lexists(text)
         before = len(faults)
         seen = 0
-        for match in [text] if named else _matches(text):
+        for match in [text] if named else _matches(text, output):
+            # List the files that the match stands for.
             path = Path(match)
             if path.is_dir() and (named or "**" not in text):
-                entries = [(file, path) for file in _walk(path, skip_folder, faults, left_out)]
+                entries = [(file, path) for file in _walk(path, output, faults, left_out)]
             else:
                 entries = [] if path.is_dir() else [(path, path.parent)]
+
+            # Sort them by their names.
             for file, base in entries:
-                if format_of(file) or (named and file == path):
+                is_named = named and file == path
+                if not is_named and own and os.path.realpath(file) in own:
+                    continue
+                if format_of(file) or is_named:
                     files.setdefault(os.path.abspath(file), (file, base))
                     seen += 1
                 elif file.suffix[1:].lower() in _OTHER_IMAGES:
@@ -72,13 +83,21 @@ def find(inputs: Sequence[str], skip_folder: Path | None = None) -> Found:
     return Found(dict(files.values()), faults, left_out, ignored)
 
 
-def _matches(pattern: str) -> list[str]:
+def _matches(pattern: str, output: Path | None) -> list[str]:
     """Brackets are common in names, so they are taken as they are in any folder that exists."""
     path = Path(pattern)
-    folder = next((parent for parent in path.parents if parent.is_dir()), Path())
-    below = os.path.join(glob.escape(str(folder)), path.relative_to(folder))
-    readings = [below] * ("[" in str(folder)) + [pattern, pattern.replace("[", "[[]")]
-    return next(filter(None, (sorted(glob.glob(x, recursive=True)) for x in readings)), [])
+    folder = next((parent for parent in path.parents if os.path.isdir(parent)), Path())
+    readings = [pattern, pattern.replace("[", "[[]")]
+    if "[" in str(folder):
+        readings.insert(0, os.path.join(glob.escape(str(folder)), path.relative_to(folder)))
+    found = next(filter(None, (sorted(glob.glob(x, recursive=True)) for x in readings)), [])
+    if output is None or not os.path.isdir(output) or _lies_in(folder, output):
+        return found
+    return [match for match in found if not _lies_in(Path(match), output)]
+
+
+def _lies_in(path: Path, folder: Path) -> bool:
+    return Path(os.path.realpath(path)).is_relative_to(os.path.realpath(folder))
 
 
 def _walk(

@@ -14,6 +14,7 @@ from gpumorph.cli.steps import Steps
 from gpumorph.core.nodata import fill_value_for_differences, nodata_mask_of
 from gpumorph.core.warnings import warn
 from gpumorph.io.image_file import (
+    DEPTH,
     DISPLAY,
     MAXIMUM,
     NODATA,
@@ -161,6 +162,7 @@ def result_of(
     def compute_block(start: int) -> np.ndarray:
         try:
             given = blocks.read(start)
+            _refuse_picture_in_alpha(stack, given)
             missing = stack.missing(given)
             in_batch = None if missing is None else blocks.to_batch(missing)
             pages = blocks.from_batch(compute(blocks.to_batch(given), in_batch, start), given)
@@ -185,11 +187,25 @@ def result_of(
     stale = [] if meaning == "levels" else [PNG_CALIBRATION]
     stale += [NODATA] if nodata is None else []
     if meaning not in ("levels", "amounts") and not steps.keeps_labels:
-        stale += [PALETTE, DISPLAY, MAXIMUM]
+        stale += [PALETTE, DISPLAY, MAXIMUM, DEPTH]
     shape = (*stack.shape[:2], stack.channels + bool(alpha))
     return replace(
         stack.without(*stale), load=load, shape=shape, dtype=dtype, alpha=alpha, meaning=meaning
     )
+
+
+def _refuse_picture_in_alpha(stack: Stack, pages: np.ndarray) -> None:
+    """The steps see only the colours, which are blank where ink lies on transparent paper."""
+    if stack.alpha is None or stack.alpha_is_mask:
+        return
+    for page in pages:
+        colours = page[..., :-1]
+        alpha = page[..., -1]
+        if (colours == colours[0, 0]).all() and (alpha != alpha[0, 0]).any():
+            raise ValueError(
+                "its picture lies in its alpha channel, and its colours are blank; flatten it onto "
+                "a background first"
+            )
 
 
 def _marks_of_missing(stack: Stack, meaning: str) -> tuple[str | None, float | None]:

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
+import os
 import sys
 import threading
 import time
 import warnings
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
-from typing import Any
+from contextlib import contextmanager, nullcontext, suppress
+from typing import Any, TextIO
 
 import click
 
@@ -43,7 +44,10 @@ class Report:
 
     def say(self, text: str, err: bool = False) -> None:
         with self._lock, nullcontext() if self._bar is None else self._bar.external_write_mode():
-            click.echo(printable(text), err=err)
+            try:
+                click.echo(printable(text), err=err)
+            except OSError:  # Its reader has gone, as `head` does. The files still matter.
+                _silence(sys.stderr if err else sys.stdout)
 
     def warn(self, message: object, category: type[Warning], *_: Any, **__: Any) -> None:
         with self._lock:
@@ -67,12 +71,21 @@ class Report:
         """Print the summary, and end the command with status 1 if anything failed."""
         if self._bar is not None:
             self._bar.close()
+            self._bar = None
         counts = [f"{self._counts[name]} {name}" for name in (outcome, "skipped", "failed")]
         if ignored:
             counts.append(f"{ignored} not images")
-        click.echo(f"{', '.join(counts)} in {time.perf_counter() - self._began:.1f} s")
+        self.say(f"{', '.join(counts)} in {time.perf_counter() - self._began:.1f} s")
         if self._counts["failed"]:
             raise click.exceptions.Exit(1)
+
+
+def _silence(stream: TextIO) -> None:
+    """Send all that follows nowhere, with what Python would still try to write as it ends."""
+    with suppress(OSError, ValueError):
+        nowhere = os.open(os.devnull, os.O_WRONLY)
+        os.dup2(nowhere, stream.fileno())
+        os.close(nowhere)
 
 
 @contextmanager

@@ -72,7 +72,7 @@ class Saver:
             for stack, marker in zip(image_file, markers, strict=True):
                 blocks = Blocks(stack, self.steps.ndim)
                 doubts.check_header(stack, self.steps, self.makes_table)
-                steps = self.steps.for_stack(stack)
+                steps = self.steps.for_stack(stack, self.makes_table)
                 # A table may need a labelling, which repeats.
                 seconds = portable_seconds(image_file, math.inf if self.makes_table else steps.cost)
                 compute = partial(self._compute, steps, stack, marker, seconds, outcome)

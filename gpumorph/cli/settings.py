@@ -18,7 +18,8 @@ from gpumorph.core.images import namespace
 from gpumorph.core.options import Default, stored
 from gpumorph.core.types import Array
 from gpumorph.io.options import Reading
-from gpumorph.operators.watershed import ONE_PIXEL
+
+ONE_PIXEL = Default(1)
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,8 @@ class Settings:
     """An operator and the values of its options. Calling it runs the operator on a batch.
 
     `others` has the options that only go to the parameter of their name. `white` and
-    `is_transposed` describe the file, as in `Stack`.
+    `is_transposed` describe the file, as in `Stack`. A run that `counts_objects` gives labels or a
+    table.
     """
 
     operator: str
@@ -60,9 +62,10 @@ class Settings:
     metric: str = "euclidean"
     spacing: Spacing = None
     signed: bool = False
-    depth: float = ONE_PIXEL
+    depth: float | None = None
     white: int | None = None
     is_transposed: bool = False
+    counts_objects: bool = False
     others: Mapping[str, Any] = field(default_factory=dict)
 
     @property
@@ -162,7 +165,10 @@ class Settings:
             return threshold.invert(batch, self.white)
         if subcommand.is_threshold:
             dark = self.objects == "dark"
-            return threshold.threshold(batch, self.level, dark, self.ndim, nodata_mask)
+            mask = threshold.threshold(batch, self.level, dark, self.ndim, nodata_mask)
+            if dark or self.level is not None or self.counts_objects:
+                return mask
+            return threshold.with_blank_paper(mask, batch, self.white, self.ndim, nodata_mask)
         facts = subcommand.main
         if are_labels and subcommand.on_labels:
             facts = subcommand.on_labels

@@ -91,7 +91,7 @@ class Steps:
 
         return sum(map(cost, self.each))
 
-    def for_stack(self, stack: Stack) -> Steps:
+    def for_stack(self, stack: Stack, makes_table: bool = False) -> Steps:
         """The same steps, with what the header of `stack` says."""
         sides = None
         unit = None
@@ -109,6 +109,7 @@ class Steps:
                 spacing=sides if step.spacing == HEADER else step.spacing,
                 white=stack.extras.get(MAXIMUM) if given in ("levels", "amounts") else None,
                 is_transposed=stack.is_transposed,
+                counts_objects=makes_table or self.gives_labels,
             )
 
         each = tuple(map(fitted, self.each, self._meanings))

@@ -10,6 +10,7 @@ import gpumorph as gm
 from gpumorph.core.elementwise import put
 from gpumorph.core.images import cast, namespace
 from gpumorph.core.types import Array
+from gpumorph.io.image_file import white
 
 _REAL = np.dtype(np.float64)
 
@@ -18,10 +19,10 @@ def blank(batch: Array, nodata_mask: Array) -> Array:
     return put(0, nodata_mask, batch)
 
 
-def invert(batch: Array, white: int | None = None) -> Array:
+def invert(batch: Array, top: int | None = None) -> Array:
     """Swap dark and bright: white less each level, where a float's white is 1."""
-    if white is not None and batch.dtype.kind == "u":
-        return white - batch
+    if top is not None and batch.dtype.kind == "u":
+        return top - batch
     return 1 - batch if batch.dtype.kind == "f" else ~batch
 
 
@@ -30,14 +31,38 @@ def threshold(
 ) -> Array:
     """Keep what is above a level, or with --objects dark the rest.
 
-    Without a `level`, each image of `ndim` axes gets Otsu's. NaN is never kept.
+    Without a `level`, each image of `ndim` axes gets Otsu's, and one of a single level has no
+    objects. NaN is never kept.
     """
     batch = cast(batch, np.dtype(np.uint8)) if batch.dtype == bool else batch
     if level is not None:
         return _compare(batch, level, dark)
     xp = namespace(batch)
-    levels = gm.threshold_otsu(batch, axes=tuple(range(-ndim, 0)), nodata=nodata_mask)
-    return xp.less_equal(batch, levels) if dark else xp.greater(batch, levels)
+    axes = tuple(range(-ndim, 0))
+    levels = gm.threshold_otsu(batch, axes=axes, nodata=nodata_mask)
+    if not dark:
+        return xp.greater(batch, levels)
+    return xp.less_equal(batch, levels) & _any_valid(xp.greater(batch, levels), axes, nodata_mask)
+
+
+def with_blank_paper(
+    mask: Array, batch: Array, top: float | None, ndim: int, nodata_mask: Array | None
+) -> Array:
+    """`mask`, but True all over each bright page in which a threshold has found nothing.
+
+    `top` is the level of white, if that is not the dtype's own.
+    """
+    axes = tuple(range(-ndim, 0))
+    has_objects = _any_valid(mask, axes, nodata_mask)
+    if bool(namespace(mask).all(has_objects)):
+        return mask
+    is_bright = cast(batch, _REAL) > (top or white(batch.dtype)) / 2
+    return mask | (is_bright & ~has_objects)
+
+
+def _any_valid(flags: Array, axes: tuple[int, ...], nodata_mask: Array | None) -> Array:
+    valid = flags if nodata_mask is None else flags & ~nodata_mask
+    return namespace(flags).any(valid, axis=axes, keepdims=True)
 
 
 def _compare(image: Array, level: float, dark: bool) -> Array:

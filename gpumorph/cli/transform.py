@@ -37,7 +37,8 @@ def transform(
     inputs: Sequence[str], steps: Steps, reading: InputOptions, writing: Writing, device: Device
 ) -> None:
     """Take the steps on every input."""
-    _run(paths.find(inputs, Path(writing.output)), None, steps, reading, writing, device)
+    written = [writing.preview] if writing.preview and writing.skip_existing else []
+    _run(paths.find(inputs, Path(writing.output), written), None, steps, reading, writing, device)
 
 
 def reconstruct(

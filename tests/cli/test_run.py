@@ -53,7 +53,9 @@ def test_otsus_level_is_scikit_images_for_each_page(run, dtype):
     np.save("in.npy", pages := pages.astype(dtype))
     run("threshold in.npy -o bright.npy")
     run("threshold in.npy -o dark.npy --objects dark")
-    expected = np.stack([page > filters.threshold_otsu(page) for page in pages])
+    half_bins = np.ptp(pages, axis=(1, 2)) / 512 if dtype[0] == "f" else [0, 0]
+    levels = np.add(list(map(filters.threshold_otsu, pages)), half_bins)
+    expected = pages > levels[:, None, None]
     assert_same((np.load("bright.npy"), np.load("dark.npy")), (expected, ~expected))
 
 
