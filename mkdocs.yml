@@ -63,6 +63,7 @@ nav:
       - cuda.md
       - performance.md
       - benchmarks.md
+      - upgrading.md
       - reference/gpumorph.md
       - reference/gpumorph.regions.md
       - reference/gpumorph.fuzzy.md
