@@ -12,6 +12,7 @@ from gpumorph.core.layout import memory_order
 from gpumorph.engines.cpu.threads import available_threads, for_each
 from gpumorph.plans.job import Job
 from gpumorph.plans.lut import Lut
+from gpumorph.plans.rank import Rank
 from gpumorph.plans.sizes import Box, along, box_size, cut_bands, cut_boxes, even_step
 
 # The part of a batch that goes through a whole operator at once, so that its temporaries stay
@@ -48,8 +49,7 @@ def run_in_pieces(
         elif done is not target:
             target[...] = done
 
-    # One round of look-up tables keeps no temporary that bands would save.
-    is_lone = len(job.plans) == 1 and isinstance(job.plans[0], Lut) and job.plans[0].rounds == 1
+    is_lone = len(job.plans) == 1 and _needs_no_temporary(job.plans[0])
     halo = None if in_place or job.wraps or is_lone else job.halo
     if halo is not None and size > 2 * BAND_BYTES and len(outer) < len(order):
         axis = order[len(outer)]
@@ -78,3 +78,8 @@ def _with(box: Box, axis: int, part: slice) -> Box:
     changed = list(box)
     changed[axis] = part
     return tuple(changed)
+
+
+def _needs_no_temporary(plan: object) -> bool:
+    """Whether bands would save nothing."""
+    return isinstance(plan, Rank) or (isinstance(plan, Lut) and plan.rounds == 1)

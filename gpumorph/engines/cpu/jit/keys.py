@@ -51,6 +51,12 @@ def make_codec(plan: MinMax) -> Codec:
     values = np.array([plan.fill, plan.limit], dtype).view(keys)
     if keys.kind == "f":
         return Codec(*np.array([-1 if plan.maximum else 1, 0, 0], keys), *values)
+    return integer_codec(dtype, plan.maximum, values)
+
+
+def integer_codec(dtype: DType, reverses: bool, fill_and_limit: np.ndarray) -> Codec:
+    """The recoding of `dtype` as signed integers of its size, in the same order or the reverse."""
+    keys = np.dtype(f"i{dtype.itemsize}")
     sign = 1 << (8 * dtype.itemsize - 1)
     ones = 2 * sign - 1
     mirror = 0
@@ -60,8 +66,8 @@ def make_codec(plan: MinMax) -> Codec:
         bias = (1 << np.finfo(dtype).nmant) - 1
     elif dtype.itemsize == 1:
         mirror = 1 if dtype.kind == "b" else ones
-    constants = np.array([ones if plan.maximum else 0, mirror, bias], f"u{dtype.itemsize}")
-    return Codec(*constants.view(keys), *values)
+    constants = np.array([ones if reverses else 0, mirror, bias], f"u{dtype.itemsize}")
+    return Codec(*constants.view(keys), *fill_and_limit.view(keys))
 
 
 def is_float(vector: Any) -> bool:

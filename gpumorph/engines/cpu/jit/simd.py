@@ -133,6 +133,7 @@ load_vector = _loader(VECTOR_BYTES)
 load_block = _loader(BLOCK_BYTES)
 load_16_bytes = _loader(16)
 load_64_bytes = _loader(64)
+load_512_bytes = _loader(512)
 
 
 @instruction(lambda array, index, count: _vector_of(array, VECTOR_BYTES))

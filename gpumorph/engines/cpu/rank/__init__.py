@@ -1,0 +1,1 @@
+"""Rank and majority filters: networks for small windows, and histograms for others."""
