@@ -185,18 +185,25 @@ def _describe(argument: Any) -> str:
 
 
 def _parameter(text: str, size: int, source: str) -> _Type:
-    """The type that the compiler calls `text`. A struct's fields are read from the source."""
+    """The type that the compiler calls `text`."""
     name = text.removeprefix("const ").removesuffix("*")
     if name == "void":
         return _Type(True, None)
+    dtype = _dtype_of(name, source)
+    if text.endswith("*"):
+        return _Type(True, dtype)
+    assert dtype.itemsize == size, f"{name} was misread"
+    return _Type(False, dtype)
+
+
+def _dtype_of(name: str, source: str) -> np.dtype:
+    """A struct's fields are read from the source."""
     if name in _C_TYPES:
-        return _Type(text.endswith("*"), np.dtype(_C_TYPES[name]))
+        return np.dtype(_C_TYPES[name])
     body = re.findall(rf"struct {name} {{(.*?)}};", source, re.S)[0]
     fields = [
-        (field, _C_TYPES[kind.strip()])
+        (field, _dtype_of(kind.strip(), source))
         for kind, names in re.findall(r"([\w ]+?) (\w+(?:, \w+)*);", body)
         for field in names.split(", ")
     ]
-    dtype = np.dtype(fields, align=True)
-    assert dtype.itemsize == size, f"struct {name} was misread"
-    return _Type(False, dtype)
+    return np.dtype(fields, align=True)

@@ -98,3 +98,13 @@ def erosion(image: Values, mask: Values, heights: Values | None, expected: Value
     if mask.all():
         return minimum_filter(image, mask.shape)
     return [_elementwise(_minimum_kernel(mask.shape, "nearest"), [image, mask], expected)]
+
+
+def median_filter(image: Values, mask: Values, expected: Values) -> list[Cost]:
+    """In mode "nearest", which is cheaper than CuPy's default."""
+    centre = tuple(side // 2 for side in mask.shape)
+    size = int(mask.sum())
+    make = _filters._get_rank_kernel.__wrapped__
+    modes = ("nearest",) * mask.ndim
+    kernel = make(size, size // 2, modes, mask.shape, centre, 0.0, "int")
+    return [_elementwise(kernel, [image, mask], expected)]

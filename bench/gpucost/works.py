@@ -71,6 +71,7 @@ def works(side: int) -> Iterator[Work]:
     yield from _variations(grey)
     yield from _weighted(grey, floats)
     yield from _with_nodata(grey, floats)
+    yield from _medians(side)
     yield from _global_works()
 
     # An earlier CuPy was timed on this work, in its default mode; see docs/cost-meter.md.
@@ -148,6 +149,27 @@ def _with_nodata(grey: Values, floats: Values) -> Iterator[Work]:
     ):
         call = partial(_with_mask, operator, footprint)
         yield _work(f"with a nodata mask: {name}", target, call, image, nodata_mask)
+
+
+def _medians(side: int) -> Iterator[Work]:
+    """Work of several launches cannot be sampled, so the larger footprints get a smaller image."""
+    for dtype in ("uint8", "uint16", "float32"):
+        yield _median("box 3", 1.5, photo(dtype, side), gm.box((3, 3)))
+    yield _median("box 5", None, photo("float32", side), gm.box((5, 5)))
+    volume = np.stack([photo("uint16", 512)[z : z + 256, z : z + 256] for z in range(256)])
+    yield _median("box 3, 256³", None, volume, gm.box((3, 3, 3)))
+    yield _median("box 11, 1024²", None, photo("uint8", 1024), gm.box((11, 11)))
+    yield _median("disk 5, 1024²", None, photo("float32", 1024), gm.disk(5))
+    yield _median("disk 15, 1024²", None, photo("uint16", 1024), gm.disk(15))
+
+
+def _median(name: str, target: float | None, image: Values, cells: gm.Footprint) -> Work:
+    median = partial(gm.median_filter, footprint=cells)
+    work = _work(f"median, {name}, {image.dtype}", target, median, image)
+    mask = np.array(cells.mask)
+    return work._replace(
+        cupy=lambda: peers.median_filter(image, mask, median(image, mode="nearest"))
+    )
 
 
 def _with_mask(operator: Callable[..., Any], footprint: Any, image: Any, mask: Any) -> Any:

@@ -79,10 +79,34 @@ __device__ inline unsigned least_of_pairs(unsigned a, unsigned b) {
   asm("min.f16x2 %0, %1, %2;" : "=r"(a) : "r"(a), "r"(b));
   return a;
 }
+
+__device__ inline unsigned greatest_of_pairs(unsigned a, unsigned b) {
+  asm("max.f16x2 %0, %1, %2;" : "=r"(a) : "r"(a), "r"(b));
+  return a;
+}
 #else
 __device__ inline unsigned least_of_pairs(unsigned a, unsigned b) {
   // A lane of the difference keeps its bit 8 where a >= b.
   const unsigned from_b = __byte_perm(a + 0x01000100 - b, 0, 0x4341) * 255;
   return (a & ~from_b) | (b & from_b);
+}
+
+__device__ inline unsigned greatest_of_pairs(unsigned a, unsigned b) { return a ^ b ^ least_of_pairs(a, b); }
+#endif
+
+// The lower and the higher of two unsigned keys.
+template <class T> __device__ inline T lower(T a, T b) { return a < b ? a : b; }
+template <class T> __device__ inline T higher(T a, T b) { return a < b ? b : a; }
+
+#ifdef __CUDA_ARCH__
+// As with the minimum of ints above, this keeps the compiler from studying their ranges.
+__device__ inline unsigned lower(unsigned a, unsigned b) {
+  asm("min.u32 %0, %1, %2;" : "=r"(a) : "r"(a), "r"(b));
+  return a;
+}
+
+__device__ inline unsigned higher(unsigned a, unsigned b) {
+  asm("max.u32 %0, %1, %2;" : "=r"(a) : "r"(a), "r"(b));
+  return a;
 }
 #endif

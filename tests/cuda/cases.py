@@ -10,7 +10,8 @@ from scipy import ndimage
 from skimage import filters, measure, morphology
 
 import gpumorph as gm
-from tests import nodata_oracle, oracle, segment_oracle, toolbox_oracle
+from gpumorph.dispatch.selection import use_kernels
+from tests import nodata_oracle, oracle, rank_oracle, segment_oracle, toolbox_oracle
 from tests.strategies import random_image, smooth_mask
 
 
@@ -217,6 +218,23 @@ def watershed(kernel, dtype, names, shape):
     return KernelCase(kernel, partial(gm.watershed, connectivity=cells), (image, markers), expected)
 
 
+def ranks(kernel, dtype, shape, footprint, percentile, mode="ignore", nodata=None):
+    image = noise(shape, dtype) if percentile is not None else noise(shape, dtype) % 5
+    if dtype == "float32":
+        image.flat[[5, image.size // 2]] = np.nan
+    missing = None if nodata is None else image == nodata
+    clean = image.view("u1") > 0 if dtype == "bool" else image
+    expected = partial(rank_oracle.rank_filter, clean, footprint, percentile, mode, None, missing)
+    options = {"footprint": footprint, "mode": mode, "nodata": nodata}
+    operator = partial(gm.percentile_filter, percentile=percentile)
+
+    def call(image):
+        with use_kernels(kernel.replace("_", " ")):
+            return (gm.regions.majority if percentile is None else operator)(image, **options)
+
+    return KernelCase(f"rank_by_{kernel}", call, (image,), expected)
+
+
 BOX, RGB, SOFT = gm.box((3, 3)), {"axes": (0, 1)}, gm.fuzzy.disk(2.5)
 DEEP = np.random.default_rng(0).choice([0, 0.3, 0.7, 1], (6, 1, 14))
 KERNEL_CASES = {
@@ -329,6 +347,18 @@ KERNEL_CASES = {
     "distance: labels": regions("find_nearest", "expand", "uint64", 3),
     "area: bytes": area("uint8", (20, 30), 8),
     "area: volumes with missing voxels": area("int16", (4, 5, 9), 26, nodata=7),
+    "ranks: bytes": ranks("network", "uint8", (2, 19, 24), BOX, 50),
+    "ranks: signed bytes": ranks("network", "int8", (15, 19), gm.disk(2), 50, "wrap"),
+    "ranks: odd width": ranks("network", "int16", (11, 21), scattered(4, 5), 30, "reflect"),
+    "ranks: volume with NaN": ranks("network", "float32", (4, 9, 16), gm.box((3, 3, 3)), 50),
+    "ranks: 64 bits": ranks("network", "float64", (9, 12), gm.disk(2), 80, "constant"),
+    "ranks: missing pixels": ranks("network", "uint8", (9, 20), gm.disk(2), 50, nodata=60),
+    "ranks: majority": ranks("network", "int32", (9, 20), gm.disk(2), None),
+    "ranks: bit planes": ranks("bit_planes", "uint16", (12, 70), scattered(5, 40), 50, "wrap"),
+    "ranks: bits of floats": ranks("bit_planes", "float32", (4, 9, 37), gm.ball(2), 20),
+    "ranks: bits of bool": ranks("bit_planes", "bool", (9, 37), gm.disk(3), 3, "mirror"),
+    "ranks: folded": ranks("counting", "float32", (2, 5, 9), gm.box((3, 30)), 50, "reflect"),
+    "ranks: counted majority": ranks("counting", "int8", (9, 20), gm.disk(4), None, nodata=0),
     "thinning of volumes": centre_lines((5, 20, 70)),
     "histogram: bytes": otsu("uint8", (100, 100)),
     "histogram: many bins": otsu("int16", (30, 40)),

@@ -121,6 +121,18 @@ WORKS = {
         "minmax_along minmax_down", "uint8", partial(gm.opening, footprint=gm.box((37, 41))), (2,)
     ),
     "far": Work("minmax_far", "uint8", partial(gm.erosion, footprint=gm.box((2101, 1))), (2,)),
+    "median, network": filtering(
+        "rank_by_network", "uint8", gm.median_filter, gm.disk(1), "network"
+    ),
+    "median, volumes": filtering(
+        "rank_by_network", "uint16", gm.median_filter, gm.ball(1), "network"
+    ),
+    "median, bits": filtering(
+        "rank_by_bit_planes", "uint16", gm.median_filter, gm.disk(4), "bit planes"
+    ),
+    "majority": filtering(
+        "rank_by_counting", "labels", gm.regions.majority, gm.disk(2), "counting"
+    ),
     "reconstruction": Work("reconstruct_round", "uint8", reconstruct),
     "holes": Work("read_roots", "bool", gm.fill_holes),
     "tables, as data": Work("apply_lut", "bool", partial(gm.thinning, max_iterations=9), (2,)),

@@ -22,7 +22,7 @@ from gpumorph.core.tracing import refuse_capture, refuse_traced
 from gpumorph.core.warnings import warn
 from gpumorph.engines import masked, operations
 from gpumorph.engines.base import Engine, Prepared, pick_kernel
-from gpumorph.engines.cuda import batches, compiling, fusion, lut, region_table, watershed
+from gpumorph.engines.cuda import batches, compiling, fusion, lut, rank, region_table, watershed
 from gpumorph.engines.cuda.area import area_opening, fits_kernels
 from gpumorph.engines.cuda.distance import distance, region_distances
 from gpumorph.engines.cuda.label import filter_by_size, keep_largest, keep_seeded, label
@@ -53,6 +53,7 @@ from gpumorph.plans.job import Check, Job, Kind
 from gpumorph.plans.label import Label
 from gpumorph.plans.lut import Lut
 from gpumorph.plans.minmax import FilterSequence, MinMax
+from gpumorph.plans.rank import Rank
 from gpumorph.plans.reconstruct import Reconstruct
 from gpumorph.plans.regions import Block, RegionProperties, RegionValues
 from gpumorph.plans.tables import Table
@@ -76,6 +77,7 @@ class CudaEngine(Engine):
         MinMax: KERNELS,
         Reconstruct: ("components", "tiles", "steps"),
         Lut: ("compiled", "interpreted"),
+        Rank: rank.KERNELS,
         Thin: ("table",),
         AreaFilter: ("bits", "labellings"),
         Label: ("union-find",),
@@ -112,6 +114,8 @@ class CudaEngine(Engine):
             return _choose_table(self, plan, layout.shape)
         if isinstance(plan, Watershed):
             return _choose_watershed(self, plan)
+        if isinstance(plan, Rank):
+            return rank.choose_kernel(self, plan, layout.shape)
         return super().kernel_for(plan, layout)
 
     @property
@@ -370,6 +374,11 @@ def _area_filter(engine: CudaEngine, image: Any, walls: Any, plan: AreaFilter) -
     else:
         opened = by_bits(engine, keys, walls, plan, 8 * image.itemsize)
     return from_keys(opened, image.dtype, reverse=plan.closes)
+
+
+@operations.rank_filter.register(CudaEngine)
+def _rank_filter(engine: CudaEngine, image: Any, missing: Any, plan: Rank, out: Any = None) -> Any:
+    return rank.rank_filter(engine.chooser, image, missing, plan, out)
 
 
 operations.iterate.register(CudaEngine)(balls.iterate)

@@ -12,8 +12,8 @@ from gpumorph.engines.cuda.sources import Macros, define
 from gpumorph.plans.minmax import MinMax, Weighting
 
 # The enums Mode and Kind. NumPy has no letter for memberships.
-_MODES = ("constant", "nearest", "reflect", "mirror", "wrap")
-_KINDS = "uibfm"
+MODES = ("constant", "nearest", "reflect", "mirror", "wrap")
+KINDS = "uibfm"
 # Macros cannot hold a space in a compiler option, so int64 goes by a name of its own.
 _NUMBERS = {
     "int16": "short",
@@ -61,10 +61,10 @@ def make_keys(plan: MinMax) -> Keys:
     words = {"flip": flip, "mirror": mirror, "bias": bias, "fill": fill, "limit": limit}
     rules = struct(
         **{name: np.uint64(value * every_lane) for name, value in words.items()},
-        mode=np.int32(_MODES.index(plan.mode)),
+        mode=np.int32(MODES.index(plan.mode)),
         weighting=np.int32(plan.weighting),
         epilogue=np.int32(plan.epilogue),
-        kind=np.int32(_KINDS.index("m" if plan.memberships else dtype.kind)),
+        kind=np.int32(KINDS.index("m" if plan.memberships else dtype.kind)),
     )
     macros = define(BYTES=size, WEIGHTED=weighted and _NUMBERS[dtype.name])
     return Keys(macros, pixel, word, 2 if size == 1 else 1, rules)
