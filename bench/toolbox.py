@@ -88,11 +88,19 @@ def _renumber() -> Work:
     return Work(renumber, (labels,), (), peers, workloads.same_components)
 
 
-def _sieve() -> Work:
-    """GDAL picks the neighbour by another rule, so a few of the merged pixels differ."""
+def _sieve(noise: float, min_size: int) -> Work:
+    """A share of the pixels is `noise`.
+
+    GDAL picks the neighbour by another rule, so some differ.
+    """
     classes = jobs.draw_land_cover(len(workloads.photo()))
-    peers: dict[str, Call] = {"GDAL": partial(features.sieve, classes, 20)}
-    return Work(gm.regions.sieve, (classes,), (20,), peers, lambda a, b: np.mean(a == b) > 0.99)
+    rng = np.random.default_rng(0)
+    classes = np.where(rng.random(classes.shape) < noise, rng.permuted(classes, axis=1), classes)
+    peers: dict[str, Call] = {"GDAL": partial(features.sieve, classes, min_size)}
+    least = 0.95 if noise else 0.99
+    return Work(
+        gm.regions.sieve, (classes,), (min_size,), peers, lambda a, b: np.mean(a == b) > least
+    )
 
 
 def _shapes() -> Work:
@@ -115,6 +123,23 @@ def _otsu() -> Work:
     return Work(lambda x: x > gm.threshold_otsu(x), (image,), (), peers)
 
 
+def _otsu_of_crops() -> Work:
+    """OpenCV rounds its sums otherwise, so a few of its levels cut elsewhere."""
+    batch = workloads.crops(3000, 32).astype(np.uint16) * 256
+    batch += np.random.default_rng(0).integers(0, 256, batch.shape, np.uint16)
+    batch[:, 0, :2] = 0, 65535
+
+    def loop() -> list[np.ndarray]:
+        return [cv2.threshold(crop, 0, 1, cv2.THRESH_OTSU)[1] for crop in batch]
+
+    def agrees(ours: Any, theirs: Any) -> bool:
+        return bool(np.mean(ours == theirs) > 0.999)
+
+    return Work(
+        lambda x: x > gm.threshold_otsu(x), (batch,), (), {"OpenCV in a loop": loop}, agrees
+    )
+
+
 def rows() -> Iterator[Row]:
     yield Row("area opening by 200, uint8", 8, partial(_area_opening, "uint8"))
     yield Row("area opening by 200, float32", 3, partial(_area_opening, "float32"))
@@ -123,6 +148,8 @@ def rows() -> Iterator[Row]:
     yield Row("`regions.distance_transform`, 192³", 4, _distances)
     yield Row("`regions.contacts`, 192³", 2, _contacts)
     yield Row("`regions.renumber`, 192³", 1, _renumber)
-    yield Row("`regions.sieve` by 20", 3, _sieve)
+    yield Row("`regions.sieve` by 20", 3, partial(_sieve, 0, 20))
+    yield Row("`regions.sieve` by 5, a noisy map", 3, partial(_sieve, 0.5, 5))
     yield Row("`regions.measure`, the shapes of 4,000 regions", 1.5, _shapes)
     yield Row("Otsu's threshold and its mask, uint8", 1, _otsu)
+    yield Row("Otsu's threshold and its mask, uint16, 3,000 × 32²", 2, _otsu_of_crops)

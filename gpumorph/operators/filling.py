@@ -117,9 +117,7 @@ def _plan_filling(image: ImageInfo, connectivity: Connectivity, axes: Axes) -> J
     border = _plan_marker(image, connectivity, spanned, plan)
 
     def compute(engine: Engine, levels: Array, out: Array | None) -> Array:
-        return operations.reconstruct(
-            engine, operations.border_image(engine, levels, border), levels, plan, out
-        )
+        return operations.reconstruct_from_border(engine, levels, border, plan, out)
 
     return Job(compute, image.dtype, spanned, [plan], check=order_check(image))
 
@@ -130,9 +128,7 @@ def _plan_clearing(image: ImageInfo, connectivity: Connectivity, axes: Axes) -> 
     dtype = image.dtype
 
     def compute(engine: Engine, levels: Array, out: Array | None) -> Array:
-        touching = operations.reconstruct(
-            engine, operations.border_image(engine, levels, border), levels, plan
-        )
+        touching = operations.reconstruct_from_border(engine, levels, border, plan)
         return operations.pointwise(
             engine, partial(difference, dtype=dtype), dtype, levels, touching, out=out
         )

@@ -136,3 +136,12 @@ def test_empty_images():
         gm.regions.keep_largest(nothing),
     ):
         assert_same(result, nothing)
+
+
+def test_a_large_noisy_map_is_sieved_alike_on_any_number_of_threads(set_threads):
+    classes = np.random.default_rng(0).integers(0, 6, (300, 330), np.uint8)
+    with gm.use_engine("portable"):
+        expected = gm.regions.sieve(classes, 4)
+    for threads in (1, 3):
+        set_threads(threads)
+        assert_same(gm.regions.sieve(classes, 4), expected)

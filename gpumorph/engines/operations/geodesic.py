@@ -71,6 +71,17 @@ def _border_beside_missing(engine: MaskedEngine, like: Array, plan: BorderImage)
     return where(engine.inner, beside_missing, plan.edge, border_image(engine.inner, like, plan))
 
 
+@operation
+def reconstruct_from_border(
+    engine: Engine, mask: Array, border: BorderImage, plan: Reconstruct, out: Array | None = None
+) -> Array:
+    """The reconstruction whose marker is the image of all the faces of its `border`."""
+    return reconstruct(engine, border_image(engine, mask, border), mask, plan, out)
+
+
+reconstruct_from_border.missing_rule(reconstruct_from_border.reference)
+
+
 def regional_extrema(
     engine: Engine, image: Array, plan: RegionalExtrema, out: Array | None = None
 ) -> Array:

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import math
 from functools import partial
-from typing import Any
 
 import numpy as np
 
+from gpumorph.core.cache import cached
 from gpumorph.core.dtypes import DType
 from gpumorph.core.layout import axes_last, in_memory_order, memory_order, permuted, unpermuted
 from gpumorph.engines.cpu.jit.bits import BYTE, WORD, pack_rows
@@ -17,18 +17,26 @@ from gpumorph.engines.cpu.label.union_find import (
     describe_components,
     find_largest_neighbours,
     mark_seeded,
+    mark_touching,
+    merge_neighbours,
     number_runs,
     paint_runs,
+    resolve_pointers,
 )
 from gpumorph.engines.cpu.rows import as_pixels
 from gpumorph.engines.cpu.tasks import share
+from gpumorph.engines.cpu.threads import available_threads, for_each
 from gpumorph.engines.operations.components import is_among_largest
-from gpumorph.engines.operations.sieve import follow_pointers
+from gpumorph.plans.border_image import BorderImage
 from gpumorph.plans.label import Label
 from gpumorph.plans.reconstruct import Reconstruct
+from gpumorph.plans.sizes import ceil_div, cut_range
 
 # The runs that are numbered before Ctrl-C is seen.
 RUNS_PER_CALL = 1 << 26
+# A sieve of more runs than this is shared among a few threads, each of which keeps a table.
+SHARED_RUNS = 1 << 16
+MAX_BANDS = 4
 
 
 def label(image: np.ndarray, plan: Label) -> tuple[np.ndarray, np.ndarray]:
@@ -74,14 +82,28 @@ def sieve_patches(
     lines, parts = as_long_rows(numbers, plan)
     sizes, places = _describe(forest, numbers)
     links = link_rows(parts, lines.shape[-len(parts.axes) : -1])[0]
-    largest = np.zeros_like(sizes)
-    room = np.empty(lines.shape[-1], np.int64)
-    find_largest_neighbours(forest, links, parts.joins_runs, sizes, min_size, largest, room)
+    rows = len(forest.firsts) - 1
+    is_large_job = len(forest.parents) > SHARED_RUNS
+    bands = cut_range(
+        rows, ceil_div(rows, min(available_threads(), MAX_BANDS) if is_large_job else 1)
+    )
+    largest, *others = found = np.zeros((len(bands), len(sizes)), forest.parents.dtype)
+
+    def search(n: int) -> None:
+        room = np.empty(lines.shape[-1], np.int64)
+        band = bands[n].start, bands[n].stop
+        find_largest_neighbours(
+            forest, links, parts.joins_runs, sizes, min_size, found[n], room, *band
+        )
+
+    for_each(search, range(len(bands)))
+    for other in others:
+        merge_neighbours(sizes, largest, other)
 
     # Give it the class of the first large patch on that path.
-    is_large: Any = sizes >= max(min_size, 1)
-    sources = places[np.asarray(follow_pointers(largest, is_large))]
-    values = classes.reshape(-1)[sources].astype(dtype).view(f"i{dtype.itemsize}")
+    resolve_pointers(largest, sizes, min_size)
+    own = classes.reshape(-1)[places].astype(dtype).view(f"i{dtype.itemsize}")
+    values = own[largest]
     return _paint(forest, values, numbers.shape, plan).view(dtype)
 
 
@@ -116,6 +138,43 @@ def keep_seeded(marker: np.ndarray, mask: np.ndarray, plan: Reconstruct, out: np
     _fill(forest, seeded ^ BYTE.type(is_inverted), result.view(BYTE))
     if result is not target:
         target[...] = result
+
+
+def keep_touching_border(
+    mask: np.ndarray, border: BorderImage, plan: Reconstruct, out: np.ndarray | None
+) -> np.ndarray:
+    """`keep_seeded` for a C-contiguous `mask`, whose seeds are all its pixels on the `border`."""
+    order, parts, is_on_border, has_sides = _plan_border(border, plan, mask.shape)
+    is_moved = order is not None
+    moved = np.ascontiguousarray(mask.transpose(order)) if is_moved else mask
+    is_inverted = not plan.step.maximum
+    forest = grow_forest(moved, parts, -1 if is_inverted else 0)
+    values = np.empty(len(forest.parents) + 1, BYTE)
+    mark_touching(forest, is_on_border, has_sides, mask.size, int(is_inverted), values)
+    fills_out = out is not None and out.flags.c_contiguous and not is_moved
+    result = out if out is not None and fills_out else np.empty(moved.shape, bool)
+    _fill(forest, values, result.view(BYTE))
+    return result if order is None else unpermuted(result, order)
+
+
+@cached
+def _plan_border(
+    border: BorderImage, plan: Reconstruct, shape: tuple[int, ...]
+) -> tuple[tuple[int, ...] | None, Label, np.ndarray, bool]:
+    """Any new order of the axes, the labelling in that order, and where its runs meet the border.
+
+    That is a flag for each row, and one for the two ends of every row.
+    """
+    order = axes_last(plan.step.window.axes, len(shape))
+    parts = plan.transposed(order).components
+    assert parts is not None
+    is_border = [(axis, 0) in border.faces for axis in order]
+    lengths = [shape[axis] for axis in order]
+    last = as_long_rows(np.broadcast_to(False, lengths), parts)[0].ndim - 1
+    rows = np.full(lengths[:last], any(is_border[last + 1 :]))
+    for axis in np.flatnonzero(is_border[:last]):
+        np.moveaxis(rows, axis, 0)[[0, -1]] = True
+    return None if order == tuple(sorted(order)) else order, parts, rows.ravel(), is_border[last]
 
 
 def _with_axes_last(image: np.ndarray, plan: Label) -> np.ndarray:

@@ -133,14 +133,16 @@ def find_largest_neighbours(
     min_size: int,
     largest: np.ndarray,
     small: np.ndarray,
+    first: int,
+    end: int,
 ) -> None:
-    """For each label under `min_size`, find the largest that it touches, and the first of equals.
+    """For each label under `min_size`, find the first of the largest that it touches in some rows.
 
     `largest` starts as zeros. `joins` says whether runs touch that meet within a row. `small` is
     room for the runs of one row.
     """
     firsts, edges, labels, _ = forest
-    for row in range(len(firsts) - 1):
+    for row in range(first, end):
         own = row % len(links.places)
 
         # List the small runs. Each is written, and only a small one is kept, to save a branch.
@@ -178,6 +180,74 @@ def find_largest_neighbours(
                 while touched < last and start_of(edges, touched) < stop + max(ends):
                     _offer(sizes, largest, labels[np.uintp(small[n])], labels[np.uintp(touched)])
                     touched += 1
+
+
+@kernel
+def merge_neighbours(sizes: np.ndarray, largest: np.ndarray, others: np.ndarray) -> None:
+    """Bring into `largest` what `find_largest_neighbours` has found in other rows."""
+    for label in range(len(largest)):
+        _offer(sizes, largest, label, others[label])
+
+
+@kernel
+def resolve_pointers(pointers: np.ndarray, sizes: np.ndarray, min_size: int) -> None:
+    """Point each label at the first on its path that has `min_size`, or else at itself.
+
+    A small label points at its largest neighbour, or at 0 if it has none. So along a path, each is
+    at least as large as the one two steps before, and a path that finds nothing ends in a pair.
+    """
+    # An answer is stored as its complement, and that of 0 stands for none.
+    for label in range(len(pointers)):
+        if sizes[label] >= min_size or not label:
+            pointers[label] = ~label
+    for label in range(len(pointers)):
+        before = -1
+        end = label
+        while pointers[np.uintp(end)] >= 0 and pointers[np.uintp(end)] != before:
+            before = end
+            end = pointers[np.uintp(end)]
+        answer = min(pointers[np.uintp(end)], ~0)
+        step = label
+        while pointers[np.uintp(step)] >= 0:
+            following = pointers[np.uintp(step)]
+            pointers[np.uintp(step)] = answer
+            step = following
+    for label in range(len(pointers)):
+        pointers[label] = label if pointers[label] == ~0 else ~pointers[label]
+
+
+@kernel
+def mark_touching(
+    forest: Forest,
+    is_on_border: np.ndarray,
+    has_sides: bool,
+    pixels: int,
+    flip: int,
+    values: np.ndarray,
+) -> None:
+    """Label each run by its root plus 1, and give it the value 1 if it touches the border.
+
+    Those are the rows that are flagged, and if it `has_sides`, both ends of every row. All the
+    values, and so that of label 0, are XORed with `flip`.
+    """
+    firsts, edges, parents, _ = forest
+    width = pixels // len(is_on_border)
+    values[0] = flip
+    for run in range(len(parents)):
+        parent = parents[run]
+        parents[run] = run + 1 if parent == run else parents[np.uintp(parent)]
+        values[run + 1] = flip
+    for row in range(len(is_on_border)):
+        first = firsts[row]
+        last = firsts[row + 1] - 1
+        if is_on_border[row]:
+            for run in range(first, last + 1):
+                values[parents[run]] = 1 ^ flip
+        elif has_sides and first <= last:
+            if start_of(edges, first) == 0:
+                values[parents[first]] = 1 ^ flip
+            if stop_of(edges, last) == width:
+                values[parents[last]] = 1 ^ flip
 
 
 @kernel
