@@ -5,13 +5,18 @@ from __future__ import annotations
 from collections.abc import Iterator
 from itertools import chain
 
-from bench import everyday, scripts, segmentation, toolbox, variations, workloads
+from bench import everyday, ranks, scripts, segmentation, toolbox, variations, workloads
 
 
 def all_rows() -> Iterator[workloads.Row]:
     """The rows that have targets of their own."""
     return chain(
-        scripts.rows(), workloads.rows(), everyday.rows(), segmentation.rows(), toolbox.rows()
+        scripts.rows(),
+        workloads.rows(),
+        everyday.rows(),
+        segmentation.rows(),
+        toolbox.rows(),
+        ranks.rows(),
     )
 
 

@@ -50,6 +50,7 @@ from gpumorph.operators.geodesic import geodesic_dilation, geodesic_erosion, rec
 from gpumorph.operators.granulometry import granulometry
 from gpumorph.operators.hulls import convex_deficiency, convex_hull
 from gpumorph.operators.matching import hit_or_miss
+from gpumorph.operators.ranks import median_filter, percentile_filter
 from gpumorph.operators.skeletons import restore_from_skeleton, skeleton, skeleton_subsets
 from gpumorph.operators.thinning import thickening, thinning
 from gpumorph.operators.threshold import threshold_otsu
@@ -96,9 +97,11 @@ __all__ = [
     "label",
     "line",
     "map_batches",
+    "median_filter",
     "opening",
     "opening_by_reconstruction",
     "outer_boundary",
+    "percentile_filter",
     "pruning",
     "reconstruction",
     "regional_maxima",

@@ -34,7 +34,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     )  # fmt: skip
     names = parser.parse_args(arguments).dtypes
     tasks = [(_masks, "bool"), (_hulls_and_steps, "bool")]
-    tasks += [(family, name) for name in names for family in (_windows, _floods, _labels)]
+    tasks += [(family, name) for name in names for family in (_windows, _ranks, _floods, _labels)]
     context = multiprocessing.get_context("spawn")
     with ProcessPoolExecutor(min(gm.get_num_threads(), len(tasks)), context) as pool:
         futures = [pool.submit(_run, *task) for task in tasks]
@@ -83,6 +83,12 @@ def _windows(image: np.ndarray) -> None:
     if image.dtype.kind == "f":
         for logic in ("product", "lukasiewicz", "godel"):
             gm.fuzzy.gradient(image / 100, gm.fuzzy.disk(1.5), logic=logic)
+
+
+def _ranks(image: np.ndarray) -> None:
+    """A network for a large image is compiled for its footprint, so it cannot be foreseen."""
+    for footprint in (gm.box((3, 3)), gm.disk(15), gm.box((31, 31))):
+        gm.median_filter(image[..., :64, :64], footprint)
 
 
 def _floods(image: np.ndarray) -> None:

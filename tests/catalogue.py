@@ -13,6 +13,7 @@ _CELLS = [[0, 1, 1], [1, 1, 0]]
 ARGUMENTS = {
     "footprint": _CELLS,
     "hit": _CELLS,
+    "percentile": 30,
     "footprints": [gm.disk(1), gm.box((2, 4))],
     **dict.fromkeys(["h", "length", "min_size"], 2),
 }

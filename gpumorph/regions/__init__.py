@@ -8,6 +8,7 @@ from gpumorph.regions.measuring import contacts, measure
 from gpumorph.regions.morphology import boundaries, distance_transform, erosion, expand, opening
 from gpumorph.regions.numbering import label, renumber
 from gpumorph.regions.sieving import sieve
+from gpumorph.regions.voting import majority
 
 __all__ = [
     "boundaries",
@@ -19,6 +20,7 @@ __all__ = [
     "fill_holes",
     "keep_largest",
     "label",
+    "majority",
     "measure",
     "opening",
     "remove_small",

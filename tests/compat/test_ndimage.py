@@ -13,7 +13,7 @@ from tests.backends import assert_same
 from tests.processes import ROOT, run_python
 from tests.strategies import random_mask, rngs
 
-GREY = [name for name in ours.__all__ if re.search("grey|tophat|morphological|filter", name)]
+GREY = [name for name in ours.__all__ if re.search("grey|tophat|morphological|mum_filter", name)]
 MODES = ["reflect", "constant", "nearest", "mirror", "wrap", "grid-wrap", "grid-mirror"]
 
 
@@ -29,7 +29,7 @@ def test_scipys_own_morphology_tests_pass(tmp_path):
     ).stdout
     assert int(re.search(r"(\d+) passed", report)[1]) >= 1515
     untested = set(ours.__all__) - set(re.search("called: (.*)", report)[1].split())
-    assert untested <= {"find_objects", "label", "minimum_filter", "maximum_filter"}
+    assert {name for name in untested if "filter" not in name} <= {"find_objects", "label"}
 
 
 @pytest.mark.parametrize("name", ours.__all__)

@@ -40,6 +40,7 @@ from gpumorph.compat.cv2.constants import (
     MORPH_TOPHAT,
 )
 from gpumorph.compat.cv2.morphology import dilate, erode, getStructuringElement, morphologyEx
+from gpumorph.compat.cv2.ranks import medianBlur
 from gpumorph.compat.cv2.segments import (
     connectedComponents,
     connectedComponentsWithStats,
@@ -88,6 +89,7 @@ __all__ = [
     "distanceTransform",
     "erode",
     "getStructuringElement",
+    "medianBlur",
     "morphologyEx",
 ]
 

@@ -24,6 +24,7 @@ from gpumorph.compat.ndimage.grey import (
     morphological_laplace,
     white_tophat,
 )
+from gpumorph.compat.ndimage.ranks import median_filter, percentile_filter, rank_filter
 from gpumorph.compat.ndimage.segments import distance_transform_edt, find_objects
 from gpumorph.compat.ndimage.structures import generate_binary_structure, iterate_structure, label
 from gpumorph.compat.peers import SCIPY as _PEER
@@ -47,9 +48,12 @@ __all__ = [
     "iterate_structure",
     "label",
     "maximum_filter",
+    "median_filter",
     "minimum_filter",
     "morphological_gradient",
     "morphological_laplace",
+    "percentile_filter",
+    "rank_filter",
     "white_tophat",
 ]
 

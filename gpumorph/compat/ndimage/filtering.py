@@ -1,4 +1,4 @@
-"""One grey erosion or dilation, under SciPy's conventions."""
+"""One grey erosion, dilation or rank filter, under SciPy's conventions."""
 
 from __future__ import annotations
 
@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+import gpumorph as gm
 from gpumorph.compat.ndimage import arguments
 from gpumorph.compat.windows import deliver, extremum, if_suited, is_array, saturated, window
 from gpumorph.core import dtypes, options
@@ -18,7 +19,9 @@ from gpumorph.core.stencil import check_size
 from gpumorph.core.types import Array
 from gpumorph.core.warnings import warn
 
-_MODES = {name: name for name in ("constant", "nearest", "reflect", "mirror", "wrap")}
+_MODES: dict[str, Any] = {
+    name: name for name in ("constant", "nearest", "reflect", "mirror", "wrap")
+}
 _MODES |= {"grid-constant": "constant", "grid-mirror": "reflect", "grid-wrap": "wrap"}
 _BYTE = np.dtype(np.uint8)
 _WHOLE = np.dtype(np.int64)
@@ -84,6 +87,39 @@ class Filter:
         for side in self._sizes:  # SciPy's erosions take floats, but not its dilations.
             arguments.as_count(side, "size")
         return self.apply(image, True, True, output)
+
+    @property
+    def count(self) -> int:
+        """The number of cells in the footprint."""
+        return int(self._cells.sum())
+
+    def rank(self, index: int, output: Any) -> Array:
+        """The value at `index` among each window's sorted ones. `output` is only a hint."""
+        if any(side < 1 for side in self._sizes):
+            raise ArgumentRuntimeError(f"each size must be at least 1, got {self._sizes}")
+        for side in self._sizes:
+            arguments.as_count(side, "size")
+        if not self._axes:
+            return self.erode(self.image)
+        if len(set(self._modes)) > 1:
+            raise ArgumentRuntimeError("a rank filter takes one mode for all axes")
+        anchor = arguments.anchor_of(self._cells.shape, self._origins, self._axes, self.image.ndim)
+        if not all(0 <= a < n for a, n in zip(anchor, self._cells.shape, strict=True)):
+            raise ArgumentValueError(
+                f"invalid origin {self._origins} for shape {self._cells.shape}"
+            )
+        with device_scope(self.image):
+            image = cast(self.image, _REAL) if self._needs_reals(output) else self.image
+        mode = self._modes[0]
+        return gm.percentile_filter(
+            image,
+            window(self._cells, anchor, maximum=False),
+            100 * (index + 0.5) / self.count,
+            mode=mode,
+            cval=saturated(self._cval, as_image(image).dtype) if mode == "constant" else None,
+            axes=tuple(sorted(self._axes)),
+            out=if_suited(output, image),
+        )
 
     def like(self, result: Array, output: Any) -> Array:
         """`result` in the dtype of `output`, or else of the input."""

@@ -23,6 +23,7 @@ from gpumorph.engines.cpu.label.driver import (
     filter_by_size,
     keep_largest,
     keep_seeded,
+    keep_touching_border,
     label,
     sieve_patches,
 )
@@ -30,6 +31,7 @@ from gpumorph.engines.cpu.layouts import empty_like, native
 from gpumorph.engines.cpu.lut import apply_lut
 from gpumorph.engines.cpu.minmax.choice import KERNELS, Kernel, Layouts, choose_kernel
 from gpumorph.engines.cpu.neighbours import compare_neighbours
+from gpumorph.engines.cpu.rank import driver as rank
 from gpumorph.engines.cpu.reconstruct.driver import reconstruct
 from gpumorph.engines.cpu.regions import driver as regions
 from gpumorph.engines.cpu.regions.hulls import measure_hulls
@@ -40,11 +42,13 @@ from gpumorph.engines.cpu.where import where
 from gpumorph.engines.operations import balls
 from gpumorph.engines.operations.pixels import Reduction
 from gpumorph.plans.area import AreaFilter
+from gpumorph.plans.border_image import BorderImage
 from gpumorph.plans.distance import Distance
 from gpumorph.plans.job import Check, Job
 from gpumorph.plans.label import Label
 from gpumorph.plans.lut import Lut
 from gpumorph.plans.minmax import FilterSequence, MinMax
+from gpumorph.plans.rank import Rank
 from gpumorph.plans.reconstruct import Reconstruct
 from gpumorph.plans.regions import RegionProperties
 from gpumorph.plans.thin import Thin
@@ -62,6 +66,7 @@ class CpuEngine(Engine):
         MinMax: KERNELS,
         Reconstruct: ("components", "sweeps"),
         Lut: ("diagrams",),
+        Rank: rank.KERNELS,
         Thin: ("table",),
         AreaFilter: ("union-find",),
         Label: ("union-find",),
@@ -99,6 +104,8 @@ class CpuEngine(Engine):
             return ", ".join(choose_kernel(self, plan.alone, layouts, None).names)
         if isinstance(plan, Reconstruct):
             return _choose_reconstruction(self, plan)
+        if isinstance(plan, Rank):
+            return rank.choose_kernel(self, plan)
         return super().kernel_for(plan, layout)
 
     def _choose_fill(
@@ -203,6 +210,15 @@ def _reconstruct(
     return out
 
 
+@operations.reconstruct_from_border.register(CpuEngine)
+def _reconstruct_from_border(
+    engine: CpuEngine, mask: Any, border: BorderImage, plan: Reconstruct, out: Any = None
+) -> Any:
+    if _choose_reconstruction(engine, plan) == "sweeps" or not mask.flags.c_contiguous:
+        return operations.reconstruct_from_border.reference(engine, mask, border, plan, out)
+    return keep_touching_border(mask, border, plan, out)
+
+
 @operations.check_values.register(CpuEngine)
 def _check_values(engine: CpuEngine, check: Check, arrays: Sequence[Any]) -> Any:
     if warning := pointwise.check_in_pieces(check, arrays):
@@ -220,6 +236,7 @@ def _reduce(
 
 
 operations.otsu_levels.register(CpuEngine)(otsu_levels)
+operations.rank_filter.register(CpuEngine)(rank.rank_filter)
 operations.iterate.register(CpuEngine)(balls.iterate)
 operations.label_basins.register(CpuEngine)(label_basins)
 operations.apply_lut.register_plain(CpuEngine, apply_lut)

@@ -46,6 +46,7 @@ from gpumorph.plans.label import Label
 from gpumorph.plans.lut import Lut
 from gpumorph.plans.minmax import FilterSequence, MinMax
 from gpumorph.plans.neighbours import CompareNeighbours, Contacts
+from gpumorph.plans.rank import Rank
 from gpumorph.plans.reconstruct import Reconstruct
 from gpumorph.plans.regions import Block, RegionProperties
 from gpumorph.plans.tables import Table
@@ -265,3 +266,13 @@ def _otsu_levels(engine: DaskEngine, image: Any, missing: Any, axes: tuple[int, 
     return threshold.otsu_levels(
         engine.inner, [image] if missing is None else [image, missing], axes
     )
+
+
+@operations.rank_filter.register(DaskEngine)
+def _rank_filter(engine: DaskEngine, image: Any, missing: Any, plan: Rank, out: Any = None) -> Any:
+    def compute(inner: Engine, image: Any, *missing_and_out: Any) -> Any:
+        *missing, out = missing_and_out
+        return operations.rank_filter(inner, image, missing[0] if missing else None, plan, out)
+
+    job = Job(compute, plan.dtype, plan.axes, [plan], Kind.LOCAL)
+    return on_each_chunk(engine.inner, job, [image] if missing is None else [image, missing])

@@ -15,7 +15,12 @@ from gpumorph.engines.operations.filters import (
     run_filters,
     run_masked_filters,
 )
-from gpumorph.engines.operations.geodesic import border_image, reconstruct, regional_extrema
+from gpumorph.engines.operations.geodesic import (
+    border_image,
+    reconstruct,
+    reconstruct_from_border,
+    regional_extrema,
+)
 from gpumorph.engines.operations.pixels import (
     any_in_image,
     as_numbers,
@@ -27,6 +32,7 @@ from gpumorph.engines.operations.pixels import (
     reduce,
     where,
 )
+from gpumorph.engines.operations.ranks import rank_filter
 from gpumorph.engines.operations.regions import (
     compare_neighbours,
     contacts,
@@ -74,7 +80,9 @@ __all__ = [
     "minmax",
     "otsu_levels",
     "pointwise",
+    "rank_filter",
     "reconstruct",
+    "reconstruct_from_border",
     "reduce",
     "region_distances",
     "regional_extrema",
