@@ -21,6 +21,7 @@
   inline To name(From x) { return plain; }
 #endif
 
+ARITHMETIC(plus, "add.rn.f32", a + b)
 ARITHMETIC(minus, "sub.rn.f32", a - b)
 ARITHMETIC(times, "mul.rn.f32", a * b)
 ARITHMETIC(over, "div.rn.f32", a / b)
@@ -52,6 +53,7 @@ __device__ inline float if_at_most(float a, float b, float yes, float no) {
 }
 
 // Other types need no care.
+template <class T> __device__ inline T plus(T a, T b) { return a + b; }
 template <class T> __device__ inline T minus(T a, T b) { return a - b; }
 template <class T> __device__ inline T times(T a, T b) { return a * b; }
 template <class T> __device__ inline T over(T a, T b) { return a / b; }

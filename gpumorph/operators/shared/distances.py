@@ -3,22 +3,21 @@
 from __future__ import annotations
 
 import math
-import sys
 from collections.abc import Iterable
 from dataclasses import replace
-from functools import reduce
+from functools import partial, reduce
 from typing import Any
 
-import array_api_compat as compat
 import numpy as np
 
 from gpumorph.core import options
 from gpumorph.core.dtypes import Number
 from gpumorph.core.errors import ArgumentValueError
-from gpumorph.core.images import cast, namespace, scalar_like
-from gpumorph.core.types import Array
+from gpumorph.core.images import cast, dtype_of, namespace, scalar_like
+from gpumorph.core.types import Array, Spacing
 from gpumorph.engines import operations
 from gpumorph.engines.base import Engine
+from gpumorph.operators.shared.coordinates import along_axis
 from gpumorph.plans.distance import USUAL_SPACING, Distance, Outcome, plan_distance
 
 _FLOAT = np.dtype(np.float32)
@@ -33,6 +32,15 @@ _ROUNDING = 1e-14
 SLACK = 1e-6
 
 
+def check_spacings(spacings: dict[int, Number]) -> dict[int, Number]:
+    low, high = _SPACINGS
+    if not all(low <= step <= high for step in spacings.values()):
+        raise ArgumentValueError(
+            f"spacing must lie from {low} to {high}, got {tuple(spacings.values())}"
+        )
+    return spacings
+
+
 def plan_spaced_distance(
     spacings: dict[int, Number],
     shape: tuple[int, ...],
@@ -43,12 +51,7 @@ def plan_spaced_distance(
     reach: float = math.inf,
 ) -> Distance:
     """Plan the distance to the nearest pixel that is `sought`, if that lies within `reach`."""
-    low, high = _SPACINGS
-    if not all(low <= step <= high for step in spacings.values()):
-        raise ArgumentValueError(
-            f"spacing must lie from {low} to {high}, got {tuple(spacings.values())}"
-        )
-    weights = {axis: float(step) for axis, step in spacings.items()}
+    weights = {axis: float(step) for axis, step in check_spacings(spacings).items()}
     if metric == "euclidean":
         weights = {axis: step * step for axis, step in weights.items()}
         reach = reach * reach
@@ -98,8 +101,19 @@ def common_unit(spacings: Iterable[Number], slack: float) -> float | None:
     return float(fitting[0]) if len(fitting) else None
 
 
+def in_own_unit(spacings: dict[int, Number], given: Spacing) -> tuple[dict[int, Number], float]:
+    """The spacings in their `common_unit`, or else in that of the smallest, and that unit."""
+    if unit := common_unit(check_spacings(spacings).values(), 2 * options.slack(given)):
+        return {axis: round(side / unit) for axis, side in spacings.items()}, unit
+    unit = min(spacings.values())
+    return {axis: side / unit for axis, side in spacings.items()}, unit
+
+
 def scaled(factor: float, lengths: Array) -> Array:
-    return namespace(lengths).multiply(lengths, scalar_like(factor, lengths))
+    """float32 `lengths` times a `factor`, which need not fit that."""
+    low, high = USUAL_SPACING
+    wide = lengths if low < factor < high else cast(lengths, np.dtype(np.float64))
+    return cast(namespace(lengths).multiply(wide, scalar_like(factor, wide)), dtype_of(lengths))
 
 
 def is_background_outside(mode: Any) -> bool:
@@ -113,25 +127,22 @@ def limit_by_outside(
 
     In any metric, the nearest pixel outside lies straight along an axis.
     """
-    limits = [_to_the_ends(distances, axis, float(side)) for axis, side in spacings.items()]
-    return operations.pointwise(engine, _least, _FLOAT, distances, *limits, out=out)
+    limits = [
+        along_axis(distances, axis, partial(_to_the_ends, float(side)))
+        for axis, side in spacings.items()
+    ]
+    return operations.pointwise(engine, least_of, _FLOAT, distances, *limits, out=out)
 
 
-def _to_the_ends(like: Array, axis: int, side: float) -> Array:
-    """Each pixel's distance along `axis` to the outside, as a view in the shape of `like`."""
-    is_lazy = compat.is_dask_array(like)
-    length = like.shape[axis]
-    xp = np if is_lazy else namespace(like)
-    places = xp.arange(length, device=None if is_lazy else compat.device(like))
-    steps = xp.minimum(places + 1, length - places)
-    wide = _FLOAT if side % 1 == 0 and side * length < 2**24 else np.dtype(np.float64)
-    line = xp.reshape(cast(cast(steps, wide) * side, _FLOAT), (-1, *[1] * (-1 - axis)))
-    if not is_lazy:
-        return xp.broadcast_to(line, like.shape)
-    da = sys.modules["dask.array"]
-    chunks = like.chunks  # type: ignore[attr-defined]
-    return da.broadcast_to(da.from_array(line, (chunks[axis], *line.shape[1:])), like.shape, chunks)
-
-
-def _least(first: Array, *others: Array) -> Array:
+def least_of(first: Array, *others: Array) -> Array:
     return reduce(namespace(first).minimum, others, first)
+
+
+def steps_to_the_outside(places: Array) -> Array:
+    """How far each of all the `places` on an axis lies from the nearer pixel outside."""
+    return namespace(places).minimum(places + 1, places.shape[0] - places)
+
+
+def _to_the_ends(side: float, places: Array) -> Array:
+    wide = _FLOAT if side % 1 == 0 and side * places.shape[0] < 2**24 else np.dtype(np.float64)
+    return cast(cast(steps_to_the_outside(places), wide) * side, _FLOAT)

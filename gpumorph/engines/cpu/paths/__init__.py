@@ -1,0 +1,1 @@
+"""Shortest paths by Dijkstra's method, and flooding labels along them."""

@@ -1,0 +1,123 @@
+"""What the operators that follow paths share."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gpumorph.core import options
+from gpumorph.core.axes import spaced_axes
+from gpumorph.core.declarations import check_labelled_arrays
+from gpumorph.core.docstrings import Descriptions
+from gpumorph.core.elementwise import background, holds_outside, put
+from gpumorph.core.errors import ArgumentValueError
+from gpumorph.core.images import ImageInfo, as_image, cast, library_dtype, namespace
+from gpumorph.core.nodata import nodata_mask_of, unmasked
+from gpumorph.core.types import Array, Axes, Connectivity, Spacing
+from gpumorph.engines import operations
+from gpumorph.engines.base import Engine
+from gpumorph.footprints.connectivity import follows_axes, neighbours_on
+from gpumorph.operators.shared.binary import nan_check
+from gpumorph.operators.shared.distances import SLACK, check_spacings
+from gpumorph.plans.job import Check
+from gpumorph.plans.paths import Paths
+from gpumorph.plans.reconstruct import plan_reconstruction
+
+FLOAT = np.dtype(np.float32)
+ALONG_PATHS: Descriptions = {
+    "mask": "Paths stay within its non-zero pixels. Default: the whole image.",
+    "cost": "What a unit of length costs at each pixel. A step pays the mean of its two pixels' "
+    "costs. NaN and infinity are walls, and a negative cost is refused. Default: 1.",
+    "max_distance": "No path goes further than this. Default: no limit.",
+    "nodata": "The value of missing costs, or a bool array that is True on missing pixels. They "
+    "are walls. A masked array of costs brings its own.",
+    "axes": "The image axes. Default: the last two, or as many as `spacing` or `connectivity` has.",
+}
+_MISSING = "the nodata mask"
+
+
+def further_images(first: Any, mask: Any, cost: Any, nodata: Any) -> dict[str, Any]:
+    """Those that were given, by name. With no `cost`, `nodata` is a value of the `first` image."""
+    check_labelled_arrays({"image": first, "cost": cost, "nodata": nodata})
+    prices = None if cost is None else as_image(unmasked(cost), "cost").array
+    missing = nodata_mask_of(first if cost is None else cost, nodata)
+    given = {"mask": mask, "cost": prices, _MISSING: missing}
+    return {name: array for name, array in given.items() if array is not None}
+
+
+@dataclass(frozen=True)
+class Travel:
+    """A call's `plan`, in the `unit` of the shortest side, and the names of its further images."""
+
+    plan: Paths
+    axes: tuple[int, ...]
+    unit: float
+    others: dict[str, ImageInfo]
+
+    @classmethod
+    def of(
+        cls,
+        image: ImageInfo,
+        spacing: Spacing,
+        max_distance: float | None,
+        connectivity: Connectivity,
+        axes: Axes,
+        others: dict[str, ImageInfo],
+    ) -> Travel:
+        """Check the options."""
+        longest = math.inf if max_distance is None else options.number(max_distance, "max_distance")
+        if not longest >= 0:
+            raise ArgumentValueError(f"max_distance must be 0 or more, got {max_distance!r}")
+        if axes is None and follows_axes(connectivity) and options.is_sequence(spacing):
+            axes = tuple(spaced_axes(image, axes, spacing))
+        cells, spanned = neighbours_on(image, connectivity, axes)
+        spacings = check_spacings(spaced_axes(image, spanned, spacing))
+        unit = float(min(spacings.values()))
+        sides = {axis: float(f"{side / unit:.12g}") for axis, side in spacings.items()}
+        limit = float(np.float32(min(longest / unit * (1 + SLACK), float(np.finfo(FLOAT).max))))
+        flood = plan_reconstruction(cells, spanned, image.planning_shape, FLOAT, maximum=False)
+        return cls(Paths(flood, sides, limit), spanned, unit, others)
+
+    def check_for(self, image: ImageInfo) -> Check | None:
+        """The check of the values of the job's arrays, if they need one."""
+        shapes = [image, self.others.get("mask")]
+        checks = [(n, each) for n, x in enumerate(shapes) if x and (each := nan_check(x))]
+        if not checks and "cost" not in self.others:
+            return None
+
+        def check(*arrays: Array) -> str | None:
+            if "cost" in self.others and holds_outside(self._costs(*arrays), 0, math.inf):
+                raise ArgumentValueError(
+                    "cost holds a negative number, so there is no shortest path; "
+                    "if that marks missing pixels, pass it as nodata"
+                )
+            return next(filter(None, (one(arrays[n]) for n, one in checks)), None)
+
+        return check
+
+    def distances(self, engine: Engine, seeds: Array, *others: Array) -> tuple[Array, Array]:
+        """Each pixel's distance in the unit, and its cost."""
+        costs = operations.pointwise(engine, self._costs, FLOAT, seeds, *others)
+        start = operations.pointwise(engine, _at_the_start, FLOAT, seeds, costs)
+        return operations.shorten_paths(engine, start, costs, self.plan), costs
+
+    def _costs(self, seeds: Array, *others: Array) -> Array:
+        xp = namespace(seeds)
+        given = dict(zip(self.others, others, strict=True))
+        if "cost" in given:
+            prices = given["cost"]
+            costs = cast(prices if prices.dtype != xp.bool else ~background(prices), FLOAT)
+            costs = put(math.inf, ~xp.isfinite(costs), costs)
+        else:
+            costs = xp.ones_like(seeds, dtype=library_dtype(xp, FLOAT))
+        if "mask" in given:
+            costs = put(math.inf, background(given["mask"]), costs)
+        return put(math.inf, ~background(given[_MISSING]), costs) if _MISSING in given else costs
+
+
+def _at_the_start(seeds: Array, costs: Array) -> Array:
+    xp = namespace(costs)
+    return put(math.inf, background(seeds) | xp.isinf(costs), xp.zeros_like(costs))
