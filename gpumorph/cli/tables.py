@@ -21,9 +21,17 @@ Columns = dict[str, np.ndarray]
 
 
 def measure_objects(
-    objects: np.ndarray, intensity: np.ndarray | None = None, *, steps: Steps, first_image: int
+    objects: np.ndarray,
+    intensity: np.ndarray | None = None,
+    lines: np.ndarray | None = None,
+    *,
+    steps: Steps,
+    first_image: int,
 ) -> Columns:
-    """The objects of a mask are its components. Their axes are any Z, and then Y and X."""
+    """The objects of a mask are its components. Their axes are any Z, and then Y and X.
+
+    If they are the branches of `lines`, the table has the columns of those too.
+    """
     axes = axes_of(steps.object_ndim, steps.first.is_transposed)
     if objects.dtype == bool:
         objects = gm.label(objects, axes=axes)[0]
@@ -32,6 +40,8 @@ def measure_objects(
     table = gm.regions.measure(
         objects, intensity, properties=properties, spacing=spacing, axes=axes
     )
+    if lines is not None:
+        table |= gm.measure_branches(lines, spacing=spacing, axes=axes)
     table["image"] = table["image"] + first_image
     return (
         table
@@ -45,7 +55,8 @@ def heading_of(steps: Steps) -> list[str]:
         steps = replace(steps, spacing=(1,), unit="")
     nothing = np.zeros((0,) * steps.object_ndim, np.uint8)
     with gm.use_engine("portable"):
-        return ["file", *measure_objects(nothing, nothing, steps=steps, first_image=0)]
+        lines = nothing if steps.ends_with_branches else None
+        return ["file", *measure_objects(nothing, nothing, lines, steps=steps, first_image=0)]
 
 
 def is_earlier_table(path: Path, steps: Steps, sources: Iterable[Path]) -> bool:

@@ -4,18 +4,19 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from typing import Literal
 
 import numpy as np
 
 from gpumorph.core import options
 from gpumorph.core.docstrings import LINES
-from gpumorph.core.dtypes import BOOL
-from gpumorph.core.elementwise import both, choose, clean_copy, either, only_first
+from gpumorph.core.dtypes import BOOL, Number
+from gpumorph.core.elementwise import both, choose, clean_copy, either, only_first, put
+from gpumorph.core.errors import ArgumentValueError
 from gpumorph.core.facts import Gives, Reads, Work
-from gpumorph.core.images import ImageInfo
-from gpumorph.core.types import Array, Axes, ImageLike
+from gpumorph.core.images import ImageInfo, namespace
+from gpumorph.core.types import Array, Axes, ImageLike, Spacing
 from gpumorph.dispatch.call import call
 from gpumorph.dispatch.entry import public
 from gpumorph.engines import operations
@@ -27,12 +28,16 @@ from gpumorph.operators.shared.binary import (
     plane_or_volume_axes,
     with_neighbours,
 )
+from gpumorph.operators.shared.branch_graph import BranchGraph, plan_lines, spaced_lines
+from gpumorph.operators.shared.distances import SLACK
 from gpumorph.operators.shared.templates import Match
+from gpumorph.operators.thinning import plan_default_thinning
 from gpumorph.plans.job import Job, Kind
 from gpumorph.plans.label import plan_labelling
 from gpumorph.plans.lut import CENTRE, RING, plan_lut, turns
 from gpumorph.plans.minmax import Epilogue, Repeated, plan_flat, with_epilogue
 from gpumorph.plans.reconstruct import plan_reconstruction
+from gpumorph.plans.tables import PLACE, Table
 
 # In a volume, the fewest and the most neighbours of an end, and of a fork.
 _END_NEIGHBOURS = (1, 1)
@@ -92,9 +97,10 @@ def branch_points(image: ImageLike, *, axes: Axes = None, out: Array | None = No
 @public(Gives.MASK, Reads.SHAPES, **LINES)
 def pruning(
     image: ImageLike,
-    length: int,
+    length: float,
     *,
-    method: Literal["regrow", "branches"] = "regrow",
+    method: Literal["regrow", "branches", "length"] = "regrow",
+    spacing: Spacing = None,
     axes: Axes = None,
     out: Array | None = None,
 ) -> Array:
@@ -103,12 +109,16 @@ def pruning(
     Parameters
     ----------
     length
-        The most pixels in a spur.
+        The most pixels in a spur, or for method "length" its greatest length.
     method
         "regrow" removes end points `length` times, and then grows the surviving ends back that far
         inside the image. So a spur near a tip grows back too, and a line of up to twice `length`
         is erased. "branches" removes exactly the branches of `length` pixels or fewer that run
         from an end to a fork. It never touches a line without a fork, nor splits or erases a shape.
+        "length" removes each branch of `measure_branches` that has one free end and is no longer
+        than `length`. It then thins what is left, so that no stub remains as a false fork.
+    spacing
+        For method "length", the size of a pixel: one number, or one for each image axis.
 
     Returns
     -------
@@ -130,7 +140,7 @@ def pruning(
     array([[0, 0, 0, 0, 0, 0, 0],
            [1, 1, 1, 1, 1, 1, 1]])
     """
-    return call(_plan_pruning, image, length, method, axes, out=out)
+    return call(_plan_pruning, image, length, method, spacing, axes, out=out)
 
 
 def _plan_endpoints(image: ImageInfo, axes: Axes) -> Job:
@@ -155,12 +165,45 @@ def _find_points(image: ImageInfo, axes: Axes, table: np.ndarray, counts: tuple[
     return binary_job(find, image, spanned, [plan], Kind.LOCAL)
 
 
-def _plan_pruning(image: ImageInfo, length: int, method: str, axes: Axes) -> Job:
+def _plan_pruning(
+    image: ImageInfo, length: float, method: str, spacing: Spacing, axes: Axes
+) -> Job:
+    if options.choice(method, "method", ("regrow", "branches", "length")) == "length":
+        return _cut_by_length(image, length, spaced_lines(image, axes, spacing))
+    if spacing is not None:
+        raise ArgumentValueError(f"method {method!r} counts pixels; spacing needs method='length'")
     spanned = plane_or_volume_axes(image, axes)
     count = options.integer(length, "length", 0)
-    if options.choice(method, "method", ("regrow", "branches")) == "branches":
+    if method == "branches":
         return (_cut_branches if len(spanned) == 2 else _cut_in_volumes)(image, spanned, count)
     return (_regrow if len(spanned) == 2 else _regrow_in_volumes)(image, spanned, count)
+
+
+def _cut_by_length(image: ImageInfo, length: float, spacings: dict[int, Number]) -> Job:
+    if not options.number(length, "length") >= 0:
+        raise ArgumentValueError(f"length must be 0 or more, got {length!r}")
+    longest = float(length) * (1 + SLACK)
+    plan = plan_lines(image, spacings)
+    thin, plans = plan_default_thinning(tuple(spacings), image.planning_shape)
+
+    def choose(engine: Engine, pixels: Table) -> tuple[Array, Array]:
+        graph = BranchGraph(engine, plan, pixels[PLACE])
+        table = graph.measure()
+        stays = (table["ends"] != 1) | (table["length"] > longest)
+        if not stays.shape[0]:
+            return pixels[PLACE], graph.is_fork
+        return pixels[PLACE], graph.is_fork | namespace(stays).take(
+            stays, put(0, graph.is_fork, graph.rows)
+        )
+
+    def prune(engine: Engine, shapes: Array, out: Array | None) -> Array:
+        pixels = operations.list_pixels(engine, shapes, [], plan.axes)
+        kept = partial(choose, operations.table_engine(engine))
+        return thin(
+            engine, operations.paint_pixels(engine, shapes, plan.axes, kept, BOOL, pixels), out
+        )
+
+    return binary_job(prune, image, plan.axes, [plan, *plans])
 
 
 def _regrow_in_volumes(volumes: ImageInfo, axes: tuple[int, ...], count: int) -> Job:

@@ -170,6 +170,13 @@ def _axes_for(image: ImageInfo, method: Any, axes: Axes) -> tuple[int, ...]:
     return spanned
 
 
+def plan_default_thinning(
+    axes: tuple[int, ...], shape: tuple[int, ...]
+) -> tuple[_Thin, Sequence[object]]:
+    """The function that thins to the end by the default method, and its plans."""
+    return _plan_method(None, None, axes, shape)
+
+
 def _plan_method(
     method: Any, max_iterations: Any, axes: tuple[int, ...], shape: tuple[int, ...]
 ) -> tuple[_Thin, Sequence[object]]:

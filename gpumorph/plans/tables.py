@@ -34,6 +34,10 @@ class Statistic(Enum):
     MAX = auto()
     SPREAD = auto()
     """The sum of the squared differences from the mean."""
+    PLACE = auto()
+    """In a list of pixels: the flat index, once the image axes are behind all the others."""
+    VALUE = auto()
+    """In such a list: the pixel's value in the k-th array."""
 
     def of(self, subject: Hashable) -> Column:
         return Column(self, subject)
@@ -59,11 +63,12 @@ IMAGE = Column(Statistic.IMAGE)
 LABEL = Column(Statistic.LABEL)
 NEIGHBOUR = Column(Statistic.NEIGHBOUR)
 AREA = Column(Statistic.AREA)
+PLACE = Column(Statistic.PLACE)
 POSITIONS = Statistic.SUM, Statistic.START, Statistic.STOP
 
 
 class Table(dict[Column, Array]):
-    """Arrays of one length, with a row for each region or for each pair of regions."""
+    """Arrays of one length, with a row for each region, pair of regions, or pixel."""
 
 
 NamedTable = dict[str, Array]

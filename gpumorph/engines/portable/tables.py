@@ -163,3 +163,41 @@ def rows_of(images: Array, labels: Array, image: Array | None, label: Array) -> 
         found = xp.take(labels, put(0, tried >= end, tried))
         rows = xp.where((tried < end) & (found < label), tried + 1, rows)
     return rows
+
+
+def with_values(base: Array, places: Array, values: Array) -> Array:
+    """The column `base`, with `values` at the ascending `places`. It may be written to."""
+    if isinstance(base, np.ndarray) or compat.is_cupy_array(base):  # Others may be immutable.
+        base[places] = values
+        return base
+    if not places.shape[0]:
+        return base
+    xp = namespace(base)
+    rows, is_listed = find(places, places_like(base))
+    return xp.where(is_listed, xp.take(values, rows), base)
+
+
+def find(keys: Array, wanted: Array) -> tuple[Array, Array]:
+    """The row of each of `wanted` among one or more sorted `keys`, and whether it is there."""
+    xp = namespace(keys)
+    rows = xp.searchsorted(keys[: keys.shape[0] - 1], wanted)
+    return rows, xp.take(keys, rows) == wanted
+
+
+def count_each(numbers: Array, end: int) -> Array:
+    """How often each of 0 to `end` is among `numbers`."""
+    if isinstance(numbers, np.ndarray):
+        return np.bincount(numbers, minlength=end)
+    xp = namespace(numbers)
+    wanted = xp.arange(end + 1, dtype=numbers.dtype, device=compat.device(numbers))
+    if not numbers.shape[0]:
+        return xp.zeros_like(wanted[1:])
+    edges = xp.searchsorted(xp.sort(numbers), wanted)
+    return edges[1:] - edges[:end]
+
+
+def rows_where(flags: Array, *columns: Array) -> list[Array]:
+    """Each of `columns`, with only the flagged rows."""
+    xp = namespace(flags)
+    rows = xp.nonzero(flags)[0]
+    return [xp.take(column, rows) for column in columns]

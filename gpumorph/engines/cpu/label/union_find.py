@@ -89,6 +89,17 @@ def find_root(parents: np.ndarray, run: int) -> int:
 
 
 @kernel
+def join_pairs(parents: np.ndarray, firsts: np.ndarray, seconds: np.ndarray) -> None:
+    """Unite each pair, and then give every member its root as its parent."""
+    for n in range(len(firsts)):
+        a = find_root(parents, firsts[n])
+        b = find_root(parents, seconds[n])
+        parents[max(a, b)] = min(a, b)
+    for member in range(len(parents)):
+        parents[member] = parents[parents[member]]
+
+
+@kernel
 def number_runs(
     parents: np.ndarray, image_ends: np.ndarray, counts: np.ndarray, first: int, end: int
 ) -> None:
