@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from gpumorph.core.types import Array
 from gpumorph.io.image_file import white
 
 _REAL = np.dtype(np.float64)
+DEFAULT_WINDOW = 25
 
 
 def blank(batch: Array, nodata_mask: Array) -> Array:
@@ -27,19 +29,23 @@ def invert(batch: Array, top: int | None = None) -> Array:
 
 
 def threshold(
-    batch: Array, level: float | None, dark: bool, ndim: int, nodata_mask: Array | None
+    batch: Array, level: float | str, dark: bool, ndim: int, nodata_mask: Array | None, **local: Any
 ) -> Array:
     """Keep what is above a level, or with --objects dark the rest.
 
-    Without a `level`, each image of `ndim` axes gets Otsu's, and one of a single level has no
-    objects. NaN is never kept.
+    A `level` that names a method is found for each image of `ndim` axes, and one of a single level
+    has no objects. Sauvola's takes the `local` options. NaN is never kept.
     """
     batch = cast(batch, np.dtype(np.uint8)) if batch.dtype == bool else batch
-    if level is not None:
+    if not isinstance(level, str):
         return _compare(batch, level, dark)
     xp = namespace(batch)
     axes = tuple(range(-ndim, 0))
-    levels = gm.threshold_otsu(batch, axes=axes, nodata=nodata_mask)
+    if level == "sauvola":
+        levels = gm.threshold_sauvola(batch, **local, axes=axes, nodata=nodata_mask)
+        return xp.less_equal(batch, levels) if dark else xp.greater(batch, levels)
+    find = gm.threshold_otsu if level == "otsu" else gm.threshold_triangle
+    levels = find(batch, axes=axes, nodata=nodata_mask)
     if not dark:
         return xp.greater(batch, levels)
     return xp.less_equal(batch, levels) & _any_valid(xp.greater(batch, levels), axes, nodata_mask)

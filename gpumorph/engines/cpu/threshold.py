@@ -16,6 +16,7 @@ from gpumorph.engines.operations.threshold import (
     FEW_BINS,
     MANY_BINS,
     Bins,
+    Rule,
     as_rows,
     bins_for,
     levels_of_rows,
@@ -31,16 +32,16 @@ PIXELS_PER_BIN = 16
 SORTING_COST = 16
 
 
-def otsu_levels(
-    engine: Engine, image: np.ndarray, missing: np.ndarray | None, axes: tuple[int, ...]
+def threshold_levels(
+    engine: Engine, image: np.ndarray, missing: np.ndarray | None, axes: tuple[int, ...], rule: Rule
 ) -> np.ndarray:
-    """`operations.otsu_levels`. An image that has fewer pixels than levels is sorted instead."""
+    """`operations.threshold_levels`. Otsu's rule sorts an image with fewer pixels than levels."""
     given: Any = as_rows(image, missing, axes)
     rows, mask = given
     low, high = map(np.asarray, value_range(engine, rows, mask))
     levels = np.empty(len(rows), image.dtype)
     is_sparse = np.zeros(len(rows), bool)
-    if image.dtype.kind != "f":
+    if image.dtype.kind != "f" and rule == "otsu":
         spans = np.subtract(high, low).view(f"u{image.itemsize}")
         is_sparse = (
             np.greater(high, low) & (spans > max(rows.shape[1], FEW_BINS)) & (spans < MANY_BINS)
@@ -53,7 +54,7 @@ def otsu_levels(
     if not is_sparse.all():
         bins = bins_for(low[counted], high[counted])
         own_mask = None if mask is None else mask[counted]
-        levels[counted] = levels_of_rows(engine, rows[counted], own_mask, bins)
+        levels[counted] = levels_of_rows(engine, rows[counted], own_mask, bins, rule)
     return levels.reshape(shape_of_levels(image.shape, axes))
 
 

@@ -1,4 +1,4 @@
-"""Otsu's levels across chunks: one pass for each image's range, and another for its histogram."""
+"""Levels across chunks: one pass for each image's range, and another for its histogram."""
 
 from __future__ import annotations
 
@@ -19,14 +19,16 @@ from gpumorph.engines.dask.graphs import keys_of, on_its_device, read_again, tas
 from gpumorph.engines.dask.grid import Chunk, Grid, Index
 from gpumorph.engines.dask.names import new_name, new_table_name
 from gpumorph.engines.operations import threshold
-from gpumorph.engines.operations.threshold import Bins
+from gpumorph.engines.operations.threshold import Bins, Rule
 from gpumorph.engines.portable.engine import PortableEngine
 
 # The chunks that hold the same images, by the index of the result's chunk for those.
 Groups = dict[Index, list[Index]]
 
 
-def otsu_levels(inner: Engine, arrays: list[da.Array], axes: tuple[int, ...]) -> da.Array:
+def threshold_levels(
+    inner: Engine, arrays: list[da.Array], axes: tuple[int, ...], rule: Rule
+) -> da.Array:
     """`arrays` are the image, and any mask of its missing pixels."""
     image = arrays[0]
     name = new_name("levels")
@@ -37,7 +39,7 @@ def otsu_levels(inner: Engine, arrays: list[da.Array], axes: tuple[int, ...]) ->
     layer: dict[Any, Any] = {}
     sources: list[Any] = [*arrays]
     if not is_split(image, axes):
-        whole = partial(_of_whole_images, inner, axes)
+        whole = partial(_of_whole_images, inner, axes, rule)
         layer = {(name, *index): task(whole, *keys_of(arrays, index)) for index in groups}
     else:
         bins = _bins(inner, arrays, groups, axes)
@@ -48,17 +50,17 @@ def otsu_levels(inner: Engine, arrays: list[da.Array], axes: tuple[int, ...]) ->
             count = partial(_count, inner, axes, group)
             layer |= {(counts, *i): task(count, *keys_of(again, i), bins.key) for i in members}
             shape = tuple(sizes[i] for sizes, i in zip(chunks, group, strict=True))
-            choose = partial(_choose, sample_of(image), shape, group)
+            choose = partial(_choose, rule, sample_of(image), shape, group)
             layer[name, *group] = choose, bins.key, [(counts, *index) for index in members]
     graph = HighLevelGraph.from_collections(name, layer, dependencies=sources)
     return da.Array(graph, name, chunks, meta=sample_of(image))
 
 
 def _of_whole_images(
-    inner: Engine, axes: tuple[int, ...], chunk: Chunk, missing: Chunk = None
+    inner: Engine, axes: tuple[int, ...], rule: Rule, chunk: Chunk, missing: Chunk = None
 ) -> Chunk:
     with np.errstate(all="ignore"):
-        return threshold.otsu_levels(inner, chunk, missing, axes)
+        return threshold.threshold_levels(inner, chunk, missing, axes, rule)
 
 
 def _bins(inner: Engine, arrays: list[da.Array], groups: Groups, axes: tuple[int, ...]) -> Delayed:
@@ -101,7 +103,9 @@ def _count(
     return to_host(counts, "counts")
 
 
-def _choose(meta: Chunk, shape: Index, group: Index, bins: Any, counts: list[np.ndarray]) -> Chunk:
-    cuts = threshold.best_cuts(PortableEngine(), np.sum(counts, axis=0))
+def _choose(
+    rule: Rule, meta: Chunk, shape: Index, group: Index, bins: Any, counts: list[np.ndarray]
+) -> Chunk:
+    cuts = threshold.cuts_by(rule, PortableEngine(), np.sum(counts, axis=0))
     levels = np.asarray(threshold.levels_at(cuts, bins[group])).reshape(shape)
     return on_its_device(lambda _, moved: moved)(meta, levels)

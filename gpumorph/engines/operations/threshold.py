@@ -1,4 +1,4 @@
-"""Otsu's level of each image: the range of its values, their histogram, and its best cut.
+"""The level of each image: the range of its values, their histogram, and its best cut.
 
 The functions here see a batch as rows, each of which has the pixels of one image. Pixels that are
 missing, NaN or infinite take no part.
@@ -7,7 +7,7 @@ missing, NaN or infinite take no part.
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import array_api_compat as compat
 import numpy as np
@@ -32,6 +32,9 @@ _REAL = np.dtype(np.float64)
 _WHOLE = np.dtype(np.int64)
 
 
+Rule = Literal["otsu", "triangle"]
+
+
 class Bins(NamedTuple):
     """Each image has a `number` of bins from its `low`. A `width` of 0 gives each level a bin."""
 
@@ -41,31 +44,35 @@ class Bins(NamedTuple):
 
 
 @operation
-def otsu_levels(
-    engine: Engine, image: Array, missing: Array | None, axes: tuple[int, ...]
+def threshold_levels(
+    engine: Engine, image: Array, missing: Array | None, axes: tuple[int, ...], rule: Rule
 ) -> Array:
     """Each image's level in the image's dtype, which is not bool. The `axes` stay, at length 1."""
     with wide_numbers(image):
         rows, mask = as_rows(image, missing, axes)
-        levels = levels_of_rows(engine, rows, mask, bins_for(*value_range(engine, rows, mask)))
+        levels = levels_of_rows(
+            engine, rows, mask, bins_for(*value_range(engine, rows, mask)), rule
+        )
         return namespace(image).reshape(levels, shape_of_levels(image.shape, axes))
 
 
-def levels_of_rows(engine: Engine, rows: Array, mask: Array | None, bins: Bins) -> Array:
+def levels_of_rows(
+    engine: Engine, rows: Array, mask: Array | None, bins: Bins, rule: Rule
+) -> Array:
     """Each row's level, from histograms that are made for a group of rows at a time."""
     levels = []
     for part in cut_range(rows.shape[0], max(MAX_BINS // bins.number, 1)):
         own = bins._replace(low=bins.low[part], width=bins.width[part])
         counts = histogram(engine, rows[part, :], None if mask is None else mask[part, :], own)
-        levels.append(levels_at(best_cuts(engine, counts), own))
+        levels.append(levels_at(cuts_by(rule, engine, counts), own))
     return levels[0] if len(levels) == 1 else namespace(rows).concat(levels)
 
 
-@otsu_levels.missing_rule
-def _otsu_of_valid_pixels(
-    engine: MaskedEngine, image: Array, missing: None, axes: tuple[int, ...]
+@threshold_levels.missing_rule
+def _levels_of_valid_pixels(
+    engine: MaskedEngine, image: Array, missing: None, axes: tuple[int, ...], rule: Rule
 ) -> Array:
-    return otsu_levels(engine.inner, image, engine.mask, axes)
+    return threshold_levels(engine.inner, image, engine.mask, axes, rule)
 
 
 def shape_of_levels(shape: tuple[int, ...], axes: tuple[int, ...]) -> tuple[int, ...]:
@@ -168,6 +175,44 @@ class Cuts(NamedTuple):
 
     bin: Array
     is_empty: Array
+
+
+def cuts_by(rule: Rule, engine: Engine, counts: Array) -> Cuts:
+    return best_cuts(engine, counts) if rule == "otsu" else _triangle_cuts(counts)
+
+
+def _triangle_cuts(counts: Array) -> Cuts:
+    """The bin furthest below the line from the peak to the end of the longer tail.
+
+    Of two that are as far, it is the one nearer to that end.
+    """
+    xp = namespace(counts)
+    number = counts.shape[1]
+    places = xp.arange(number, dtype=xp.int64, device=compat.device(counts))
+    is_used = counts > 0
+    low = first_where(is_used)[:, None]
+    high = xp.max(put(0, ~is_used, xp.broadcast_to(places, counts.shape)), axis=1, keepdims=True)
+    peak = first_greatest(counts)[:, None]
+
+    # Count the steps from the end of the tail, which may be the upper one.
+    is_upper = peak - low < high - peak
+    end = xp.where(is_upper, high, low)
+    steps = xp.where(is_upper, end - places, places - end)
+    span = xp.abs(peak - end)
+
+    # The arithmetic follows scikit-image's, since its rounding decides ties.
+    height = cast(xp.max(counts, axis=1, keepdims=True), _REAL)
+    width = cast(span, _REAL)
+    norm = xp.sqrt(height * height + width * width)
+    norm = put(1, norm == 0, norm)
+    depths = height / norm * cast(steps, _REAL) - width / norm * cast(counts, _REAL)
+    depths = put(-math.inf, (steps < 0) | (steps >= span), depths)
+    is_deepest = (depths == xp.max(depths, axis=1, keepdims=True)) & (steps >= 0)
+    step = xp.min(put(number, ~is_deepest, steps), axis=1, keepdims=True)
+    is_empty = height[:, 0] == 0
+    return Cuts(
+        put(number - 1, is_empty, xp.where(is_upper, end - step, end + step)[:, 0]), is_empty
+    )
 
 
 @operation
