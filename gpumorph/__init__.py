@@ -20,6 +20,7 @@ from gpumorph.operators.basic import (
     outer_boundary,
     white_tophat,
 )
+from gpumorph.operators.branch_tables import label_branches, measure_branches
 from gpumorph.operators.branches import branch_points, endpoints, pruning
 from gpumorph.operators.by_reconstruction import (
     black_tophat_by_reconstruction,
@@ -35,6 +36,7 @@ from gpumorph.operators.components import (
 )
 from gpumorph.operators.distance import distance_transform
 from gpumorph.operators.extrema import (
+    peaks,
     regional_maxima,
     regional_minima,
     suppress_maxima,
@@ -50,10 +52,12 @@ from gpumorph.operators.geodesic import geodesic_dilation, geodesic_erosion, rec
 from gpumorph.operators.granulometry import granulometry
 from gpumorph.operators.hulls import convex_deficiency, convex_hull
 from gpumorph.operators.matching import hit_or_miss
+from gpumorph.operators.paths import geodesic_distance
 from gpumorph.operators.ranks import median_filter, percentile_filter
 from gpumorph.operators.skeletons import restore_from_skeleton, skeleton, skeleton_subsets
+from gpumorph.operators.thickness import local_thickness
 from gpumorph.operators.thinning import thickening, thinning
-from gpumorph.operators.threshold import threshold_otsu
+from gpumorph.operators.threshold import threshold_otsu, threshold_sauvola, threshold_triangle
 from gpumorph.operators.watershed import split_objects, watershed
 
 __version__ = "0.1.0"
@@ -87,6 +91,7 @@ __all__ = [
     "fill_holes",
     "fuzzy",
     "geodesic_dilation",
+    "geodesic_distance",
     "geodesic_erosion",
     "get_num_threads",
     "gradient",
@@ -95,12 +100,16 @@ __all__ = [
     "inner_boundary",
     "keep_largest",
     "label",
+    "label_branches",
     "line",
+    "local_thickness",
     "map_batches",
+    "measure_branches",
     "median_filter",
     "opening",
     "opening_by_reconstruction",
     "outer_boundary",
+    "peaks",
     "percentile_filter",
     "pruning",
     "reconstruction",
@@ -122,6 +131,8 @@ __all__ = [
     "thickening",
     "thinning",
     "threshold_otsu",
+    "threshold_sauvola",
+    "threshold_triangle",
     "use_engine",
     "watershed",
     "white_tophat",

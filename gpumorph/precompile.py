@@ -99,13 +99,17 @@ def _floods(image: np.ndarray) -> None:
         step(image[::-1], image, connectivity=connectivity)
     gm.area_opening(image, 9, connectivity=connectivity)
     gm.threshold_otsu(image)
+    gm.threshold_sauvola(image, 5)
+    gm.peaks(image, connectivity=connectivity)
     for mask in (None, image != 1):
         gm.watershed(image, mask=mask, connectivity=connectivity)
 
 
 def _labels(image: np.ndarray) -> None:
     labels = gm.label(image)[0]
-    gm.regions.measure(labels, image, properties=["euler_number", "intensity_std"])
+    gm.regions.measure(
+        labels, image, properties=["euler_number", "intensity_std", "intensity_median"]
+    )
     if image.dtype.kind != "f":
         gm.regions.label(image)
         gm.regions.label(image[..., :9].repeat(16, axis=-1))  # Long runs take another kernel.
@@ -115,6 +119,9 @@ def _labels(image: np.ndarray) -> None:
         gm.regions.boundaries(image)
         gm.regions.contacts(gm.regions.sieve(gm.regions.keep_largest(image), 5))
         gm.regions.renumber(image)
+        gm.regions.propagate(image)
+        gm.regions.compare(image[..., :20, :20], image[..., :20, 1:21])
+        gm.regions.overlaps(gm.regions.separate(image), image)
         for spacing in (1, 1.5):
             gm.regions.distance_transform(image, spacing=spacing)
 
@@ -129,6 +136,9 @@ def _masks(image: np.ndarray) -> None:
         for spacing in (1, 1.5, 5000):
             gm.distance_transform(lone, metric=metric, spacing=spacing, axes=axes)
     gm.regions.expand(~lone, np.inf)
+    for spacing in (1, (1,) * (image.ndim - 1) + (2**0.5,)):
+        gm.local_thickness(image, spacing=spacing, axes=axes)
+    gm.measure_branches(gm.thinning(image, axes=axes), axes=axes)
     gm.closing(image, gm.disk(200) if image.ndim == 2 else gm.ball(20))
     gm.closing(image, gm.cross(1), iterations=200)
     gm.remove_small_holes(gm.split_objects(image)[0], 9)

@@ -14,6 +14,7 @@ ARGUMENTS = {
     "footprint": _CELLS,
     "hit": _CELLS,
     "percentile": 30,
+    "window": 3,
     "footprints": [gm.disk(1), gm.box((2, 4))],
     **dict.fromkeys(["h", "length", "min_size"], 2),
 }

@@ -4,27 +4,22 @@ from __future__ import annotations
 
 import math
 import operator
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial, reduce
 from typing import Any
 
-import array_api_compat as compat
 import numpy as np
 
 from gpumorph.core.axes import spaced_axes
 from gpumorph.core.conversion import is_masked
 from gpumorph.core.declarations import check_labelled_arrays
 from gpumorph.core.docstrings import SPACED
-from gpumorph.core.dtypes import DType
 from gpumorph.core.errors import ArgumentTypeError, ArgumentValueError
 from gpumorph.core.facts import Gives, Missing, Reads, Work
 from gpumorph.core.images import (
     ImageInfo,
     as_image,
     cast,
-    device_scope,
-    library_dtype,
-    namespace,
 )
 from gpumorph.core.nodata import nodata_mask_of, unmasked
 from gpumorph.core.types import Array, Axes, ImageLike, NoData, Spacing
@@ -32,7 +27,8 @@ from gpumorph.dispatch.call import call
 from gpumorph.dispatch.entry import public
 from gpumorph.engines import operations
 from gpumorph.engines.base import Engine
-from gpumorph.plans.job import Job, Kind
+from gpumorph.operators.shared.tables import table_job
+from gpumorph.plans.job import Job
 from gpumorph.plans.neighbours import Contacts
 from gpumorph.plans.regions import Intensity
 from gpumorph.plans.tables import IMAGE, LABEL, NEIGHBOUR, NamedTable, Statistic, Table
@@ -186,17 +182,17 @@ def _plan_measure(
     def compute(engine: Engine, array: Array, *values: Array) -> NamedTable:
         labels = operations.as_numbers(engine, array)
         shares = [operations.compare_neighbours(engine, labels, x) for x in comparisons]
-        tables = [operations.measure_regions(engine, labels, [*values, *shares], columns.plan)]
-        del shares
+        summed = [*values, *shares, *columns.products(engine, values)]
+        tables = [operations.measure_regions(engine, labels, summed, columns.plan)]
+        del shares, summed
+        tables += columns.middles(engine, labels, values)
         if columns.extents is not None:
             tables.append(operations.measure_regions(engine, labels, [], columns.extents))
         return operations.from_tables(
             engine, partial(columns.finish, engine, labels.shape), columns.kinds, *tables
         )
 
-    return _table_job(
-        compute, columns.kinds, image, columns.plan.axes, [*comparisons, columns.plan]
-    )
+    return table_job(compute, columns.kinds, image, columns.plan.axes, [*comparisons, columns.plan])
 
 
 def _plan_contacts(image: ImageInfo, spacing: Spacing, axes: Axes) -> Job:
@@ -220,29 +216,4 @@ def _plan_contacts(image: ImageInfo, spacing: Spacing, axes: Axes) -> Job:
         table = operations.contacts(engine, operations.as_numbers(engine, labels), plan)
         return operations.from_tables(engine, finish, kinds, table)
 
-    return _table_job(compute, kinds, image, plan.axes, [plan])
-
-
-def _table_job(
-    compute: Callable[..., NamedTable],
-    kinds: dict[str, DType],
-    image: ImageInfo,
-    axes: tuple[int, ...],
-    plans: Sequence[object],
-) -> Job:
-    """The job whose result is ``compute(engine, *arrays)``, a table of these `kinds`."""
-
-    def without_out(engine: Engine, *arrays_and_out: Any) -> NamedTable:
-        return compute(engine, *arrays_and_out[:-1])
-
-    def present(columns: Any) -> NamedTable:
-        if isinstance(columns, dict):
-            return columns
-        with device_scope(columns):  # No engine has run, so there are no rows.
-            xp = namespace(columns)
-            rows = xp.zeros((0,), device=compat.device(columns))
-            return {
-                name: xp.astype(rows, library_dtype(xp, dtype)) for name, dtype in kinds.items()
-            }
-
-    return Job(without_out, image.dtype, axes, plans, Kind.TABLE, present=present)
+    return table_job(compute, kinds, image, plan.axes, [plan])

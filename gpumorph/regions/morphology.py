@@ -11,6 +11,7 @@ from gpumorph.core import options
 from gpumorph.core.axes import image_axes, spaced_axes
 from gpumorph.core.docstrings import OUTSIDE, SPACED, Descriptions
 from gpumorph.core.dtypes import BOOL
+from gpumorph.core.elementwise import put
 from gpumorph.core.errors import ArgumentValueError
 from gpumorph.core.facts import Gives, Reads, Work
 from gpumorph.core.images import ImageInfo, dtype_of
@@ -27,7 +28,7 @@ from gpumorph.dispatch.call import call
 from gpumorph.dispatch.entry import public
 from gpumorph.engines import operations
 from gpumorph.engines.base import Engine
-from gpumorph.footprints.connectivity import FACES, neighbours_on
+from gpumorph.footprints.connectivity import ALL_NEIGHBOURS, FACES, neighbours_on
 from gpumorph.footprints.shapes import box
 from gpumorph.operators.shared.binary import as_flat_footprint
 from gpumorph.operators.shared.distances import (
@@ -192,6 +193,50 @@ def distance_transform(
     array([[0., 1., 2., 1., 1., 2., 3.]], dtype=float32)
     """
     return call(_plan_distances, labels, spacing, mode, axes, name="labels", out=out)
+
+
+@public(Gives.OWN_LABELS, Reads.LABELS, work=Work.BOUNDED, **LABELS)
+def separate(
+    labels: ImageLike,
+    *,
+    connectivity: Connectivity = ALL_NEIGHBOURS,
+    axes: Axes = None,
+    out: Array | None = None,
+) -> Array:
+    """Part the regions that touch, as watershed lines do, so that their mask keeps them apart.
+
+    A pixel becomes 0 if it has a neighbour with a lower label that is not 0.
+
+    Returns
+    -------
+    Array
+        The labels, with their shape and dtype.
+
+    See Also
+    --------
+    gpumorph.regions.boundaries, gpumorph.regions.erosion
+
+    Examples
+    --------
+    >>> gm.regions.separate([[1, 1, 2, 2, 0, 3]])
+    array([[1, 1, 0, 2, 0, 3]])
+    """
+    return call(_plan_separation, labels, connectivity, axes, name="labels", out=out)
+
+
+def _plan_separation(image: ImageInfo, connectivity: Connectivity, axes: Axes) -> Job:
+    dtype = number_type(image)
+    cells, spanned = neighbours_on(image, connectivity, axes)
+    plan = plan_flat(cells, spanned, image.planning_shape, dtype, maximum=False)
+
+    def compute(engine: Engine, labels: Array, out: Array | None) -> Array:
+        raised = operations.pointwise(engine, lambda x: put(plan.limit, x == 0, x), dtype, labels)
+        lowest = operations.minmax(engine, raised, plan)
+        return operations.pointwise(
+            engine, lambda x, y: put(0, y < x, x), dtype, labels, lowest, out=out
+        )
+
+    return in_dtype_of(image, Job(compute, dtype, spanned, [plan], Kind.LOCAL))
 
 
 def _plan_fitting(image: ImageInfo, recipe: Recipe, cells: FootprintLike, axes: Axes) -> Job:

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -19,6 +19,7 @@ from gpumorph.core.types import Array
 from gpumorph.engines import operations
 from gpumorph.engines.base import Engine
 from gpumorph.engines.portable import tables
+from gpumorph.operators.shared.coordinates import along_axis
 from gpumorph.plans.neighbours import SUM_DTYPE, CompareNeighbours
 from gpumorph.plans.regions import Intensity, RegionProperties
 from gpumorph.plans.tables import AREA, IMAGE, LABEL, NamedTable, Statistic, Table
@@ -27,10 +28,14 @@ from gpumorph.regions import shape
 _REAL = np.dtype(np.float64)
 _WHOLE = np.dtype(np.int64)
 _BY_MOMENTS = ("axis_major_length", "axis_minor_length", "eccentricity", "orientation")
-_BY_HULLS = ("area_convex", "solidity", "feret_diameter_max")
+_BY_HULLS = ("area_convex", "solidity", "feret_diameter_max", "feret_diameter_min")
+_OF_INTENSITIES = ("intensity_std", "intensity_median", "centroid_weighted")
+# Columns that are there anyway, and may be named too.
+_ALWAYS = ("image", "label", "area", "centroid", "start", "stop")
+_WITH_ANY_INTENSITY = tuple(f"intensity_{name}" for name in ("sum", "mean", "min", "max"))
 # For each property, the numbers of image axes in which it is defined, or None for any.
 PROPERTIES: dict[str, tuple[int, ...] | None] = {
-    **dict.fromkeys(["equivalent_diameter_area", "extent", "intensity_std"]),
+    **dict.fromkeys(["equivalent_diameter_area", "extent", *_OF_INTENSITIES]),
     **dict.fromkeys(["axis_major_length", "axis_minor_length", "euler_number"], (2, 3)),
     **dict.fromkeys(["eccentricity", "orientation", "perimeter_crofton", *_BY_HULLS], (2,)),
     "surface_area": (3,),
@@ -44,6 +49,12 @@ def check_properties(given: Any, ndim: int, has_intensity: bool) -> tuple[str, .
     if not isinstance(names, Iterable):
         raise ArgumentTypeError(f"properties must be a sequence of names, got {given!r}")
     names = list(names)
+    if not has_intensity and (
+        wrong := [x for x in names if x in _OF_INTENSITIES + _WITH_ANY_INTENSITY]
+    ):
+        raise ArgumentValueError(f"{wrong[0]} needs an intensity image")
+    of_axes = [f"{name}-{k}" for name in _ALWAYS[3:] for k in range(ndim)]
+    names = [name for name in names if name not in (*_ALWAYS, *of_axes, *_WITH_ANY_INTENSITY)]
     for name in names:
         if not isinstance(name, str) or name not in PROPERTIES:
             raise ArgumentValueError(
@@ -55,8 +66,6 @@ def check_properties(given: Any, ndim: int, has_intensity: bool) -> tuple[str, .
                 f"{name} is a property of {' and '.join(_PLACES[n] for n in defined)}, but the "
                 f"images are {_PLACES.get(ndim, f'of {ndim} axes')}{cure}"
             )
-    if "intensity_std" in names and not has_intensity:
-        raise ArgumentValueError("intensity_std needs an intensity image")
     return tuple(dict.fromkeys(names))
 
 
@@ -98,7 +107,42 @@ class Columns:
     def plan(self) -> RegionProperties:
         shares = (Intensity(name, SUM_DTYPE, _WHOLE, extremes=False) for name in self.comparisons)
         moments = not set(_BY_MOMENTS).isdisjoint(self.properties)
-        return RegionProperties(tuple(self.spacings), True, moments, (*self.intensities, *shares))
+        products = (
+            Intensity(f"{each.name} by {k}", _REAL, _REAL, extremes=False, has_mask=each.has_mask)
+            for each in self.intensities
+            for k in range(len(self.sides) * ("centroid_weighted" in self.properties))
+        )
+        summed = (*self.intensities, *shares, *products)
+        return RegionProperties(tuple(self.spacings), True, moments, summed)
+
+    def products(self, engine: Engine, values: Sequence[Array]) -> list[Array]:
+        """For weighted centroids: each intensity times each coordinate, and after each any mask."""
+        arrays = []
+        for _, levels, mask in (
+            self._given(values) if "centroid_weighted" in self.properties else ()
+        ):
+            for axis in self.spacings:
+                places = along_axis(levels, axis, partial(cast, dtype=_REAL))
+                numbers = operations.as_numbers(engine, levels)
+                product = operations.pointwise(
+                    engine, lambda x, y: cast(x, _REAL) * y, _REAL, numbers, places
+                )
+                arrays += [product] if mask is None else [product, mask]
+        return arrays
+
+    def middles(self, engine: Engine, labels: Array, values: Sequence[Array]) -> list[Table]:
+        """For medians, the table of each intensity's middle values."""
+        if "intensity_median" not in self.properties:
+            return []
+        return [
+            operations.middle_values(
+                engine, labels, operations.as_numbers(engine, levels), mask, self.plan.axes
+            )
+            for _, levels, mask in self._given(values)
+        ]
+
+    def _given(self, values: Sequence[Array]) -> Iterable[tuple[Intensity, Array, Array | None]]:
+        return replace(self.plan, intensities=self.intensities).with_arrays(values)
 
     @cached_property
     def extents(self) -> RegionProperties | None:
@@ -120,13 +164,17 @@ class Columns:
                 kinds[f"{prefix}_count"] = _WHOLE
             if each.spread:
                 kinds[f"{prefix}_std"] = _REAL
-        added = (name for name in self.properties if name != "intensity_std")
+            if "intensity_median" in self.properties:
+                kinds[f"{prefix}_median"] = _REAL
+            if "centroid_weighted" in self.properties:
+                kinds |= {_weighted_name(prefix, k): _REAL for k in range(len(self.sides))}
+        added = (name for name in self.properties if name not in _OF_INTENSITIES)
         return kinds | {name: _WHOLE if name == "euler_number" else _REAL for name in added}
 
     def finish(
-        self, engine: Engine, lengths: tuple[int, ...], table: Table, extents: Table | None = None
+        self, engine: Engine, lengths: tuple[int, ...], table: Table, *others: Table
     ) -> NamedTable:
-        """The caller's columns, from the tables of `plan` and of any `extents`.
+        """The caller's columns, from the tables of `plan`, of any `middles` and of any `extents`.
 
         `lengths` are those of the labels, which may be only a part of the batch.
         """
@@ -142,10 +190,19 @@ class Columns:
                 found[f"stop-{k}"] = table[Statistic.STOP.of(k)]
             for prefix, each in zip(self.prefixes, self.intensities, strict=True):
                 found |= {f"{prefix}_{k}": v for k, v in _statistics(each, table, count).items()}
+                if "centroid_weighted" in self.properties:
+                    total = cast(found[f"{prefix}_sum"], _REAL)
+                    for k, side in enumerate(self.sides):
+                        moment = table[Statistic.TOTAL.of(f"{each.name} by {k}")]
+                        found[_weighted_name(prefix, k)] = moment / total * side
+            if "intensity_median" in self.properties:
+                for prefix, middles in zip(self.prefixes, others, strict=False):
+                    low, high = middles.values()
+                    found[f"{prefix}_median"] = low / 2 + high / 2
             if self.properties:
                 found |= self._shape(table, count)
-            if extents is not None:
-                found |= self._hulls(engine, lengths, extents, count)
+            if self.extents is not None:
+                found |= self._hulls(engine, lengths, others[-1], count)
             return {name: cast(found[name], dtype) for name, dtype in self.kinds.items()}
 
     def _shape(self, table: Table, count: Array) -> NamedTable:
@@ -193,13 +250,18 @@ class Columns:
             for x in (line % height, extents[Statistic.START.of(0)], extents[Statistic.STOP.of(0)])
         ]
         sides = float(self.spacings[rows]), float(self.spacings[columns])
-        pixels, squared = operations.measure_hulls(engine, given, firsts, sides, height)
+        pixels, squared, width = operations.measure_hulls(engine, given, firsts, sides, height)
         area = pixels * math.prod(sides)
         return {
             "area_convex": area,
             "solidity": count / pixels,
             "feret_diameter_max": xp.sqrt(squared),
+            "feret_diameter_min": width,
         }
+
+
+def _weighted_name(prefix: str, k: int) -> str:
+    return f"centroid_weighted-{k}" if prefix == "intensity" else f"{prefix}_centroid_weighted-{k}"
 
 
 def _statistics(intensity: Intensity, table: Table, area: Array) -> NamedTable:

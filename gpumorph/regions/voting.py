@@ -42,7 +42,7 @@ def majority(
 
     See Also
     --------
-    sieve, gpumorph.median_filter
+    gpumorph.regions.sieve, gpumorph.median_filter
 
     Examples
     --------

@@ -60,7 +60,8 @@ def apply_operator(
         labelled = results.as_data_array(facts, given, array, image, labels)
         return labelled, _along_batch(array, spanned or array.dims[counts.ndim :], counts, "count")
     # The missing pixels of a geodesic operator come back as they are in its mask.
-    source = next(iter(_of_levels(facts, others)), image)
+    levels = _of_levels(facts, others) if facts.missing is Missing.NODATA else []
+    source = next(iter(levels), image)
     return results.as_data_array(facts, given, array, source, result)
 
 

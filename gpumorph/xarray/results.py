@@ -40,7 +40,6 @@ _VALUES = {
     Gives.OWN_VALUES: _Values.SELECTED,
     Gives.OWN_LABELS: _Values.SELECTED,
     Gives.NEW_VALUES: _Values.SHIFTED,
-    Gives.LOCAL_LEVELS: _Values.SHIFTED,
     Gives.DIFFERENCES: _Values.DIFFERENCES,
 }
 _RANGES = ("valid_range", "valid_min", "valid_max")

@@ -1,7 +1,7 @@
-// The area and the squared diameter of each region's convex hull, as engines/portable/hulls.py defines
+// The area, the squared diameter and the width of each region's convex hull, as engines/portable/hulls.py defines
 // and finds them.
 //
-// A thread owns a region, and room in global memory for 4 corners for each row that it spans, and 4 more. Nothing
+// A thread owns a region, and room in global memory for 6 corners for each row that it spans, and 6 more. Nothing
 // is in shared memory.
 
 #include "common/grid.cuh"
@@ -32,8 +32,8 @@ __device__ inline long long divide_up(long long number, long long by) {
 }
 
 // Finds the left side of the hull of the diamonds, as a chain of corners from `base`, in half pixels. If `sign`
-// is -1, it is that of the mirror image. The region has the extents from `begin` to `end`.
-__device__ inline void wrap_diamonds(const Corners& corners, long long base, int sign, const long long* rows,
+// is -1, it is that of the mirror image. The region has the extents from `begin` to `end`. Returns the chain's end.
+__device__ inline long long wrap_diamonds(const Corners& corners, long long base, int sign, const long long* rows,
                                      const long long* starts, const long long* stops, long long begin,
                                      long long end) {
   long long count = base;
@@ -47,6 +47,26 @@ __device__ inline void wrap_diamonds(const Corners& corners, long long base, int
       count = corners.add(base, count, y, x);
     }
   }
+  return count;
+}
+
+// The least of `width` and those across each edge of one side, to the furthest corner of the mirrored other.
+__device__ inline double narrowest(const Corners& corners, long long begin, long long end, long long other_begin,
+                                   long long other_end, double row_side, double column_side, double width) {
+#pragma unroll 1
+  for (long long edge = begin; edge + 1 < end; edge++) {
+    const long long rise = corners.y(edge + 1) - corners.y(edge);
+    const long long run = corners.x(edge + 1) - corners.x(edge);
+    long long furthest = 0;
+#pragma unroll 1
+    for (long long n = other_begin; n < other_end; n++) {
+      furthest = max(furthest, (-corners.x(n) - corners.x(edge)) * rise - (corners.y(n) - corners.y(edge)) * run);
+    }
+    const double down = (double)rise * row_side;
+    const double across = (double)run * column_side;
+    width = fmin(width, (double)furthest * row_side * column_side / (2 * sqrt(down * down + across * across)));
+  }
+  return width;
 }
 
 // The longest squared distance from a corner on the left, before `side`, to a mirrored one on the right.
@@ -85,13 +105,16 @@ extern "C" __global__ void __launch_bounds__(128, 4)
   const long long bottom = rows[end - 1];
 
   // The diamonds' corners are at the back of the room, and those of the hull's pixels gather at the front.
-  const long long base = 2 * (bottom - top + 1);
+  const long long back = 2 * (bottom - top + 1);
+  long long base = back;
+  long long last = back;
   long long area = bottom - top + 1;
   long long kept = 0;
   long long side = 0;
 #pragma unroll 1
   for (int sign = 1; sign >= -1; sign -= 2) {
-    wrap_diamonds(corners, base, sign, rows, starts, stops, begin, end);
+    base = last;
+    last = wrap_diamonds(corners, base, sign, rows, starts, stops, begin, end);
     side = kept;
     // Find each row's first pixel within that side.
     for (long long y = top, corner = base; y <= bottom; y++) {
@@ -107,4 +130,7 @@ extern "C" __global__ void __launch_bounds__(128, 4)
   }
   found[region] = (double)area;
   found[regions + region] = squared_diameter(corners, side, kept, row_side, column_side);
+  const double height = (double)(bottom - top + 1) * row_side;
+  const double width = narrowest(corners, back, base, base, last, row_side, column_side, height);
+  found[2 * regions + region] = narrowest(corners, base, last, back, base, row_side, column_side, width);
 }

@@ -11,7 +11,7 @@ from skimage import filters, measure, morphology
 
 import gpumorph as gm
 from gpumorph.dispatch.selection import use_kernels
-from tests import nodata_oracle, oracle, rank_oracle, segment_oracle, toolbox_oracle
+from tests import nodata_oracle, oracle, path_oracle, rank_oracle, segment_oracle, toolbox_oracle
 from tests.strategies import random_image, smooth_mask
 
 
@@ -235,6 +235,28 @@ def ranks(kernel, dtype, shape, footprint, percentile, mode="ignore", nodata=Non
     return KernelCase(f"rank_by_{kernel}", call, (image,), expected)
 
 
+def paths(kernel, shape, sides):
+    rng = np.random.default_rng(0)
+    seeds = (rng.integers(1, 9, shape) * (rng.random(shape) < 0.01)).astype(np.int16)
+    costs = rng.choice([1e-30, 0.3, 1, 50, np.inf], shape).astype(np.float32)
+    gives_labels = kernel == "link_paths"
+    operator = gm.regions.propagate if gives_labels else gm.geodesic_distance
+    return KernelCase(
+        kernel,
+        lambda seeds, costs: operator(seeds, cost=costs, spacing=sides),
+        (seeds, costs),
+        lambda: path_oracle.travel(seeds, costs, sides, 3)[gives_labels],
+    )
+
+
+def thickness(shape, sides):
+    mask = smooth_mask(shape)
+    call = partial(gm.local_thickness, spacing=sides)
+    return KernelCase(
+        "search_balls", call, (mask,), lambda: path_oracle.thickness(mask, sides).astype("f4")
+    )
+
+
 BOX, RGB, SOFT = gm.box((3, 3)), {"axes": (0, 1)}, gm.fuzzy.disk(2.5)
 DEEP = np.random.default_rng(0).choice([0, 0.3, 0.7, 1], (6, 1, 14))
 KERNEL_CASES = {
@@ -359,6 +381,12 @@ KERNEL_CASES = {
     "ranks: bits of bool": ranks("bit_planes", "bool", (9, 37), gm.disk(3), 3, "mirror"),
     "ranks: folded": ranks("counting", "float32", (2, 5, 9), gm.box((3, 30)), 50, "reflect"),
     "ranks: counted majority": ranks("counting", "int8", (9, 20), gm.disk(4), None, nodata=0),
+    "paths: planes": paths("shorten_round", (35, 40), (1, 2)),
+    "paths: volumes": paths("shorten_round", (9, 4, 18), (3, 1, 1)),
+    "paths: labels": paths("link_paths", (9, 40), (1, 1)),
+    "thickness: planes": thickness((20, 45), (1, 1)),
+    "thickness: volumes": thickness((5, 9, 20), (2, 1, 1)),
+    "thickness: doubles": thickness((20, 25), (1, 2**0.5)),
     "thinning of volumes": centre_lines((5, 20, 70)),
     "histogram: bytes": otsu("uint8", (100, 100)),
     "histogram: many bins": otsu("int16", (30, 40)),

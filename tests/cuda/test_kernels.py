@@ -138,6 +138,7 @@ BARRIERS = {
     "minmax/line_along.cu": "along: bytes",
     "minmax/line_down.cu": "down: bytes",
     "label/label.cu": "labels: sizes",
+    "paths/shorten.cu": "paths: planes",
     "lut/lut.cu": "look-up tables: as data",
     "reconstruct/reconstruct.cu": "reconstruction: uint8, 2 axes",
     "regions/table.cu": "table: volumes",

@@ -91,6 +91,11 @@ def reconstruct(image, axes):
     return gm.reconstruction(gm.erosion(image, gm.box((1, 9))), image, axes=axes)
 
 
+def propagate(labels, axes):
+    seeds = labels * gm.peaks(labels, axes=axes)
+    return gm.regions.propagate(seeds, labels != 0, max_distance=300, axes=axes)
+
+
 def measure(labels, axes, dtype=None, properties=()):
     levels = None if dtype is None else (labels % 5).astype(dtype)
     table = gm.regions.measure(labels, levels, properties=properties, axes=axes)
@@ -134,6 +139,8 @@ WORKS = {
         "rank_by_counting", "labels", gm.regions.majority, gm.disk(2), "counting"
     ),
     "reconstruction": Work("reconstruct_round", "uint8", reconstruct),
+    "paths": Work("shorten_round link_paths", "labels", propagate),
+    "thickness": Work("pool_squares search_balls", "bool", gm.local_thickness),
     "holes": Work("read_roots", "bool", gm.fill_holes),
     "tables, as data": Work("apply_lut", "bool", partial(gm.thinning, max_iterations=9), (2,)),
     "tables, compiled": Work(

@@ -15,7 +15,7 @@ from gpumorph.core.nodata import MissingPixels
 from gpumorph.core.warnings import warn
 from gpumorph.engines import masked, operations
 from gpumorph.engines.base import Engine, Prepared, pick_kernel
-from gpumorph.engines.cpu import batches, pointwise
+from gpumorph.engines.cpu import batches, pointwise, thickness
 from gpumorph.engines.cpu.area import area_filter
 from gpumorph.engines.cpu.distance.driver import distance
 from gpumorph.engines.cpu.distance.within_regions import region_distances
@@ -27,16 +27,20 @@ from gpumorph.engines.cpu.label.driver import (
     label,
     sieve_patches,
 )
+from gpumorph.engines.cpu.label.union_find import join_pairs
 from gpumorph.engines.cpu.layouts import empty_like, native
 from gpumorph.engines.cpu.lut import apply_lut
 from gpumorph.engines.cpu.minmax.choice import KERNELS, Kernel, Layouts, choose_kernel
 from gpumorph.engines.cpu.neighbours import compare_neighbours
+from gpumorph.engines.cpu.paths import driver as paths
 from gpumorph.engines.cpu.rank import driver as rank
 from gpumorph.engines.cpu.reconstruct.driver import reconstruct
 from gpumorph.engines.cpu.regions import driver as regions
 from gpumorph.engines.cpu.regions.hulls import measure_hulls
+from gpumorph.engines.cpu.regions.medians import middle_values
+from gpumorph.engines.cpu.sauvola import sauvola_levels
 from gpumorph.engines.cpu.thin import thin
-from gpumorph.engines.cpu.threshold import histogram, otsu_levels
+from gpumorph.engines.cpu.threshold import histogram, threshold_levels
 from gpumorph.engines.cpu.watershed.driver import label_basins, relax
 from gpumorph.engines.cpu.where import where
 from gpumorph.engines.operations import balls
@@ -48,9 +52,11 @@ from gpumorph.plans.job import Check, Job
 from gpumorph.plans.label import Label
 from gpumorph.plans.lut import Lut
 from gpumorph.plans.minmax import FilterSequence, MinMax
+from gpumorph.plans.paths import Paths
 from gpumorph.plans.rank import Rank
 from gpumorph.plans.reconstruct import Reconstruct
 from gpumorph.plans.regions import RegionProperties
+from gpumorph.plans.thickness import Cover
 from gpumorph.plans.thin import Thin
 from gpumorph.plans.watershed import Watershed
 
@@ -67,6 +73,8 @@ class CpuEngine(Engine):
         Reconstruct: ("components", "sweeps"),
         Lut: ("diagrams",),
         Rank: rank.KERNELS,
+        Paths: ("radix heap",),
+        Cover: ("painting",),
         Thin: ("table",),
         AreaFilter: ("union-find",),
         Label: ("union-find",),
@@ -235,8 +243,26 @@ def _reduce(
     return operations.reduce.reference(engine, array, name, axes, dtype)
 
 
-operations.otsu_levels.register(CpuEngine)(otsu_levels)
+@operations.largest_balls.register(CpuEngine)
+def _largest_balls(engine: CpuEngine, squares: Any, plan: Cover) -> Any:
+    if len(plan.search.axes) > thickness.MAX_AXES:
+        return operations.largest_balls.reference(engine, squares, plan)
+    return thickness.largest_balls(squares, plan)
+
+
+@operations.join_pairs.register(CpuEngine)
+def _join_pairs(engine: CpuEngine, rows: Any, firsts: Any, seconds: Any) -> Any:
+    roots = rows.copy()
+    join_pairs(roots, firsts, seconds)
+    return roots
+
+
+operations.carry_labels.register_plain(CpuEngine, paths.carry_labels)
+operations.shorten_paths.register_plain(CpuEngine, paths.shorten_paths)
+operations.threshold_levels.register(CpuEngine)(threshold_levels)
 operations.rank_filter.register(CpuEngine)(rank.rank_filter)
+operations.sauvola_levels.register(CpuEngine)(sauvola_levels)
+operations.middle_values.register(CpuEngine)(middle_values)
 operations.iterate.register(CpuEngine)(balls.iterate)
 operations.label_basins.register(CpuEngine)(label_basins)
 operations.apply_lut.register_plain(CpuEngine, apply_lut)

@@ -18,10 +18,14 @@ from gpumorph.plans.distance import Distance, RegionDistance
 from gpumorph.plans.job import Job, Kind
 from gpumorph.plans.label import Label
 from gpumorph.plans.neighbours import Contacts
+from gpumorph.plans.paths import Paths
+from gpumorph.plans.rank import Rank
 from gpumorph.plans.reconstruct import Reconstruct, RegionalExtrema
 from gpumorph.plans.regions import RegionProperties
+from gpumorph.plans.sauvola import Sauvola
 from gpumorph.plans.sizes import Box, cut_boxes
 from gpumorph.plans.tables import NamedTable
+from gpumorph.plans.thickness import Cover
 from gpumorph.plans.watershed import Watershed
 
 # The scratch that a call keeps within, unless one image needs more.
@@ -37,6 +41,10 @@ _PLAN_BYTES: dict[type, int] = {
     RegionDistance: 24,
     AreaFilter: 24,
     Watershed: 36,
+    Paths: 24,
+    Cover: 24,
+    Rank: 8,
+    Sauvola: 96,
     RegionProperties: 64,
     Contacts: 320,
 }

@@ -22,7 +22,17 @@ from gpumorph.core.tracing import refuse_capture, refuse_traced
 from gpumorph.core.warnings import warn
 from gpumorph.engines import masked, operations
 from gpumorph.engines.base import Engine, Prepared, pick_kernel
-from gpumorph.engines.cuda import batches, compiling, fusion, lut, rank, region_table, watershed
+from gpumorph.engines.cuda import (
+    batches,
+    compiling,
+    fusion,
+    lut,
+    paths,
+    rank,
+    region_table,
+    thickness,
+    watershed,
+)
 from gpumorph.engines.cuda.area import area_opening, fits_kernels
 from gpumorph.engines.cuda.distance import distance, region_distances
 from gpumorph.engines.cuda.label import filter_by_size, keep_largest, keep_seeded, label
@@ -53,10 +63,12 @@ from gpumorph.plans.job import Check, Job, Kind
 from gpumorph.plans.label import Label
 from gpumorph.plans.lut import Lut
 from gpumorph.plans.minmax import FilterSequence, MinMax
+from gpumorph.plans.paths import Paths
 from gpumorph.plans.rank import Rank
 from gpumorph.plans.reconstruct import Reconstruct
 from gpumorph.plans.regions import Block, RegionProperties, RegionValues
 from gpumorph.plans.tables import Table
+from gpumorph.plans.thickness import Cover
 from gpumorph.plans.thin import Thin
 from gpumorph.plans.watershed import Watershed
 
@@ -78,6 +90,8 @@ class CudaEngine(Engine):
         Reconstruct: ("components", "tiles", "steps"),
         Lut: ("compiled", "interpreted"),
         Rank: rank.KERNELS,
+        Paths: ("tiles", "expressions"),
+        Cover: ("pyramid",),
         Thin: ("table",),
         AreaFilter: ("bits", "labellings"),
         Label: ("union-find",),
@@ -114,6 +128,8 @@ class CudaEngine(Engine):
             return _choose_table(self, plan, layout.shape)
         if isinstance(plan, Watershed):
             return _choose_watershed(self, plan)
+        if isinstance(plan, Paths):
+            return _choose_paths(self, plan)
         if isinstance(plan, Rank):
             return rank.choose_kernel(self, plan, layout.shape)
         return super().kernel_for(plan, layout)
@@ -379,6 +395,43 @@ def _area_filter(engine: CudaEngine, image: Any, walls: Any, plan: AreaFilter) -
 @operations.rank_filter.register(CudaEngine)
 def _rank_filter(engine: CudaEngine, image: Any, missing: Any, plan: Rank, out: Any = None) -> Any:
     return rank.rank_filter(engine.chooser, image, missing, plan, out)
+
+
+def _choose_paths(engine: CudaEngine, plan: Paths) -> str:
+    fits = fits_tiles(plan.flood) and len(plan.offsets) > 0
+    return pick_kernel(engine, Paths, ["tiles", "expressions"] if fits else ["expressions"])
+
+
+@operations.shorten_paths.register(CudaEngine)
+def _shorten_paths(engine: CudaEngine, distances: Any, costs: Any, plan: Paths) -> Any:
+    refuse_traced(distances)
+    if _choose_paths(engine, plan) == "tiles":
+        return paths.shorten_paths(distances, costs, plan)
+    return operations.shorten_paths.reference(engine, distances, costs, plan)
+
+
+@operations.carry_labels.register(CudaEngine)
+def _carry_labels(
+    engine: CudaEngine, labels: Any, is_open: Any, distances: Any, costs: Any, plan: Paths
+) -> Any:
+    if _choose_paths(engine, plan) == "tiles":
+        return paths.carry_labels(labels, is_open, distances, costs, plan)
+    return operations.carry_labels.reference(engine, labels, is_open, distances, costs, plan)
+
+
+@operations.largest_balls.register(CudaEngine)
+def _largest_balls(engine: CudaEngine, squares: Any, plan: Cover) -> Any:
+    if len(plan.search.axes) > thickness.MAX_AXES:
+        return operations.largest_balls.reference(engine, squares, plan)
+    return thickness.largest_balls(squares, plan)
+
+
+@operations.list_pixels.register(CudaEngine)
+def _list_pixels(
+    engine: CudaEngine, flags: Any, values: Sequence[Any], axes: tuple[int, ...]
+) -> Table:
+    trusted = list(map(engine.trusted, values))
+    return operations.list_pixels.reference(engine, engine.trusted(flags), trusted, axes)
 
 
 operations.iterate.register(CudaEngine)(balls.iterate)

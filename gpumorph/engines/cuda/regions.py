@@ -74,13 +74,13 @@ def reduce_images(
 
 def measure_hulls(
     extents: list[Any], firsts: Any, sides: tuple[float, float], height: int
-) -> tuple[cupy.ndarray, cupy.ndarray]:
+) -> tuple[cupy.ndarray, ...]:
     """`operations.measure_hulls`. Dask's tables come from host memory."""
     rows, starts, stops, firsts = (
         cupy.ascontiguousarray(cupy.asarray(column), np.int64) for column in (*extents, firsts)
     )
     regions = len(firsts)
-    found = cupy.empty((2, regions))
+    found = cupy.empty((3, regions))
 
     # Give each region room for the rows that it spans.
     lasts = ends_of(firsts, len(rows)) - 1
@@ -99,4 +99,4 @@ def measure_hulls(
         launch(rows, starts, stops, firsts, rooms, scratch, found, *map(np.float64, sides), *counts)
         del scratch
         first = end
-    return found[0], found[1]
+    return tuple(found)

@@ -7,6 +7,8 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from gpumorph.core import elementwise
 from gpumorph.core.conversion import to_host
 from gpumorph.core.dtypes import BOOL, DType
@@ -16,20 +18,23 @@ from gpumorph.engines import operations
 from gpumorph.engines.base import Engine, Prepared
 from gpumorph.engines.dask import (
     area,
+    convergence,
     distance,
     label,
     lut,
     neighbours,
+    pixel_lists,
     reconstruct,
     regions,
     thin,
     threshold,
     watershed,
 )
-from gpumorph.engines.dask.chunks import has_thin_halo, is_split, on_each_chunk
+from gpumorph.engines.dask.chunks import has_thin_halo, is_split, on_chunk, on_each_chunk
 from gpumorph.engines.dask.graphs import (
     as_array,
     map_chunks,
+    map_with_halos,
     rechunk,
     reduce_chunks,
     task,
@@ -38,6 +43,8 @@ from gpumorph.engines.dask.graphs import (
 from gpumorph.engines.dask.grid import Grid
 from gpumorph.engines.dask.names import new_name
 from gpumorph.engines.operations.pixels import Reduction
+from gpumorph.engines.operations.threshold import Rule
+from gpumorph.engines.portable.engine import PortableEngine
 from gpumorph.plans.area import AreaFilter
 from gpumorph.plans.border_image import BorderImage
 from gpumorph.plans.distance import Distance
@@ -46,10 +53,13 @@ from gpumorph.plans.label import Label
 from gpumorph.plans.lut import Lut
 from gpumorph.plans.minmax import FilterSequence, MinMax
 from gpumorph.plans.neighbours import CompareNeighbours, Contacts
+from gpumorph.plans.paths import Paths
 from gpumorph.plans.rank import Rank
 from gpumorph.plans.reconstruct import Reconstruct
 from gpumorph.plans.regions import Block, RegionProperties
+from gpumorph.plans.sauvola import Sauvola
 from gpumorph.plans.tables import Table
+from gpumorph.plans.thickness import Cover
 from gpumorph.plans.thin import Thin
 from gpumorph.plans.watershed import Watershed
 
@@ -261,10 +271,12 @@ def _area_filter(engine: DaskEngine, image: Any, walls: Any, plan: AreaFilter) -
     return area.area_filter(engine, engine.inner, image, walls, plan)
 
 
-@operations.otsu_levels.register(DaskEngine)
-def _otsu_levels(engine: DaskEngine, image: Any, missing: Any, axes: tuple[int, ...]) -> Any:
-    return threshold.otsu_levels(
-        engine.inner, [image] if missing is None else [image, missing], axes
+@operations.threshold_levels.register(DaskEngine)
+def _threshold_levels(
+    engine: DaskEngine, image: Any, missing: Any, axes: tuple[int, ...], rule: Rule
+) -> Any:
+    return threshold.threshold_levels(
+        engine.inner, [image] if missing is None else [image, missing], axes, rule
     )
 
 
@@ -275,4 +287,71 @@ def _rank_filter(engine: DaskEngine, image: Any, missing: Any, plan: Rank, out: 
         return operations.rank_filter(inner, image, missing[0] if missing else None, plan, out)
 
     job = Job(compute, plan.dtype, plan.axes, [plan], Kind.LOCAL)
+    return on_each_chunk(engine.inner, job, [image] if missing is None else [image, missing])
+
+
+def _spread_downward(
+    engine: DaskEngine, operation: Callable[..., Any], arrays: Sequence[Any], plan: Paths
+) -> Any:
+    """Chunks converge each by itself, and then again whenever a neighbour changes."""
+
+    def compute(inner: Engine, *chunks_and_out: Any) -> Any:
+        return operation(inner, *chunks_and_out[:-1], plan)
+
+    function = on_chunk(engine.inner, Job(compute, dtype_of(arrays[0]), plan.axes, []))
+    grid = Grid(arrays[0].chunks, plan.flood.step.halo)
+    return convergence.spread(function, arrays, grid, maximum=False)
+
+
+@operations.shorten_paths.register(DaskEngine)
+def _shorten_paths(engine: DaskEngine, distances: Any, costs: Any, plan: Paths) -> Any:
+    return _spread_downward(engine, operations.shorten_paths, [distances, costs], plan)
+
+
+@operations.carry_labels.register(DaskEngine)
+def _carry_labels(
+    engine: DaskEngine, labels: Any, is_open: Any, distances: Any, costs: Any, plan: Paths
+) -> Any:
+    arrays = [labels, is_open, distances, costs]
+    return _spread_downward(engine, operations.carry_labels, arrays, plan)
+
+
+@operations.largest_balls.register(DaskEngine)
+def _largest_balls(engine: DaskEngine, squares: Any, plan: Cover) -> Any:
+    """The halo is the largest radius, which is computed at once."""
+    largest = operations.reduce(
+        engine, squares, "max", tuple(range(-squares.ndim, 0)), dtype_of(squares)
+    )
+    halo = plan.reaches(float(to_host(largest, "a radius")), squares.shape)
+
+    def compute(inner: Engine, chunk: Any, out: Any) -> Any:
+        return operations.largest_balls(inner, chunk, plan)
+
+    function = on_chunk(engine.inner, Job(compute, dtype_of(squares), plan.search.axes, []))
+    return map_with_halos(function, [squares], Grid(squares.chunks, halo), dtype_of(squares))
+
+
+@operations.list_pixels.register(DaskEngine)
+def _list_pixels(
+    engine: DaskEngine, flags: Any, values: Sequence[Any], axes: tuple[int, ...]
+) -> Table:
+    return pixel_lists.list_pixels(engine.inner, _in_like_chunks([flags, *values]), axes)
+
+
+operations.paint_pixels.register_plain(DaskEngine, pixel_lists.paint_pixels)
+
+
+@operations.table_engine.register(DaskEngine)
+def _table_engine(engine: DaskEngine) -> Engine:
+    """Tables are in host memory, whatever the chunks are."""
+    return PortableEngine() if engine.inner.name == "cuda" else engine.inner
+
+
+@operations.sauvola_levels.register(DaskEngine)
+def _sauvola_levels(engine: DaskEngine, image: Any, missing: Any, plan: Sauvola) -> Any:
+    def compute(inner: Engine, image: Any, *missing_and_out: Any) -> Any:
+        *missing, _ = missing_and_out
+        return operations.sauvola_levels(inner, image, missing[0] if missing else None, plan)
+
+    job = Job(compute, np.dtype(np.float32), tuple(plan.sides), [plan], Kind.LOCAL)
     return on_each_chunk(engine.inner, job, [image] if missing is None else [image, missing])

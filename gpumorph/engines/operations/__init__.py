@@ -21,6 +21,14 @@ from gpumorph.engines.operations.geodesic import (
     reconstruct_from_border,
     regional_extrema,
 )
+from gpumorph.engines.operations.paths import carry_labels, shorten_paths
+from gpumorph.engines.operations.pixel_lists import (
+    join_pairs,
+    list_pixels,
+    middle_values,
+    paint_pixels,
+    table_engine,
+)
 from gpumorph.engines.operations.pixels import (
     any_in_image,
     as_numbers,
@@ -43,9 +51,11 @@ from gpumorph.engines.operations.regions import (
     segmented_reduce,
 )
 from gpumorph.engines.operations.repeating import STEPS_PER_CHECK, repeat
+from gpumorph.engines.operations.sauvola import sauvola_levels
 from gpumorph.engines.operations.sieve import sieve_patches
+from gpumorph.engines.operations.thickness import largest_balls
 from gpumorph.engines.operations.thinning import apply_lut, thin
-from gpumorph.engines.operations.threshold import best_cuts, extremes, histogram, otsu_levels
+from gpumorph.engines.operations.threshold import best_cuts, extremes, histogram, threshold_levels
 from gpumorph.engines.operations.watershed import flood_levels, label_basins, link, relax
 
 __all__ = [
@@ -57,6 +67,7 @@ __all__ = [
     "as_numbers",
     "best_cuts",
     "border_image",
+    "carry_labels",
     "check_values",
     "compare_neighbours",
     "contacts",
@@ -69,16 +80,20 @@ __all__ = [
     "histogram",
     "identical",
     "iterate",
+    "join_pairs",
     "keep_largest",
     "label",
     "label_basins",
+    "largest_balls",
     "link",
+    "list_pixels",
     "map_regions",
     "mask_of",
     "measure_hulls",
     "measure_regions",
+    "middle_values",
     "minmax",
-    "otsu_levels",
+    "paint_pixels",
     "pointwise",
     "rank_filter",
     "reconstruct",
@@ -90,8 +105,12 @@ __all__ = [
     "repeat",
     "run_filters",
     "run_masked_filters",
+    "sauvola_levels",
     "segmented_reduce",
+    "shorten_paths",
     "sieve_patches",
+    "table_engine",
     "thin",
+    "threshold_levels",
     "where",
 ]

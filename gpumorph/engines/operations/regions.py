@@ -154,16 +154,15 @@ def _image_of(places: Array, shape: tuple[int, ...], axes: tuple[int, ...], bloc
 @operation
 def measure_hulls(
     engine: Engine, extents: list[Array], firsts: Array, sides: tuple[float, float], height: int
-) -> tuple[Array, Array]:
-    """The pixels in each region's convex hull, and its squared diameter, as `hulls` defines them.
+) -> tuple[Array, ...]:
+    """Each convex hull's pixels, its squared diameter and its width, as `hulls` defines them.
 
     No region spans more than `height` rows.
     """
-    found = np.empty((2, firsts.shape[0]))
+    found = np.empty((3, firsts.shape[0]))
     rows, starts, stops, begins = (
         to_host(x, "extents").astype(np.int64) for x in (*extents, firsts)
     )
     corners = np.empty((2, hulls.room_for(height)), np.int64)
     hulls.measure_hulls(rows, starts, stops, begins, *sides, corners, found, 0, len(begins))
-    area, diameter = (namespace(firsts).asarray(x, device=compat.device(firsts)) for x in found)
-    return area, diameter
+    return tuple(namespace(firsts).asarray(x, device=compat.device(firsts)) for x in found)

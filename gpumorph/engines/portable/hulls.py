@@ -2,7 +2,8 @@
 
 As in scikit-image, a pixel counts as the diamond between the middles of its sides. The hull's
 pixels are those whose centres lie in the hull of all the diamonds, and its diameter is the longest
-distance between the diamonds of those pixels.
+distance between the diamonds of those pixels. Its width is the least of the hull of all the
+diamonds.
 
 The work on one region is sequential. The function below is plain Python, which the cpu engine
 compiles as it is, and `kernels/regions/hulls.cu` does the same.
@@ -10,6 +11,7 @@ compiles as it is, and `kernels/regions/hulls.cu` does the same.
 
 from __future__ import annotations
 
+import math
 from typing import TypeVar
 
 import numpy as np
@@ -19,7 +21,7 @@ _Heights = TypeVar("_Heights", int, np.ndarray)
 
 def room_for(height: _Heights) -> _Heights:
     """How many corners `measure_hulls` may have to keep, for a region of so many rows."""
-    return 4 * height + 4
+    return 6 * height + 6
 
 
 def measure_hulls(
@@ -34,7 +36,7 @@ def measure_hulls(
     first: int,
     end: int,
 ) -> None:
-    """Put each hull's area in pixels, and its squared diameter, in a column of `found`.
+    """Put each hull's area in pixels, its squared diameter and its width in a column of `found`.
 
     A region's extents begin at its entry of `firsts`, in the order of their `rows`. Its right side
     is found as the left side of its mirror image. The diamonds' corners are in half pixels, at the
@@ -49,9 +51,9 @@ def measure_hulls(
         bottom = rows[stop - 1]
         area = bottom - top + 1
         kept = 0
-        base = 2 * (bottom - top + 1)
+        count = back = 2 * (bottom - top + 1)
         for sign in (1, -1):
-            count = base
+            base = count
             for n in range(begin, stop):
                 edge = starts[n] if sign > 0 else 1 - stops[n]
                 for half in (-1, 0, 1):
@@ -96,3 +98,21 @@ def measure_hulls(
                 )
         found[0, region] = area
         found[1, region] = longest
+
+        # The least width lies across an edge, to the furthest corner of the other side.
+        width = (bottom - top + 1) * row_side
+        for edge in range(back, count - 1):
+            if edge == base - 1:
+                continue
+            rise = ys[edge + 1] - ys[edge]
+            run = xs[edge + 1] - xs[edge]
+            furthest = 0
+            for corner in range(base, count) if edge < base else range(back, base):
+                furthest = max(
+                    furthest, (-xs[corner] - xs[edge]) * rise - (ys[corner] - ys[edge]) * run
+                )
+            down = rise * row_side
+            across = run * column_side
+            length = math.sqrt(down * down + across * across)
+            width = min(width, furthest * row_side * column_side / (2 * length))
+        found[2, region] = width

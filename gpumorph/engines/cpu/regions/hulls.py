@@ -16,9 +16,9 @@ _measure = kernel(hulls.measure_hulls)
 
 def measure_hulls(
     extents: list[np.ndarray], firsts: np.ndarray, sides: tuple[float, float], height: int
-) -> tuple[np.ndarray, np.ndarray]:
+) -> tuple[np.ndarray, ...]:
     """`operations.measure_hulls`."""
-    found = np.empty((2, len(firsts)))
+    found = np.empty((3, len(firsts)))
     rows, starts, stops, begins = (np.array(x, np.int64) for x in (*extents, firsts))
 
     def measure(first: int, end: int) -> None:
@@ -26,4 +26,4 @@ def measure_hulls(
         _measure(rows, starts, stops, begins, *sides, corners, found, first, end)
 
     share(measure, range(len(firsts)), ROW_COST * len(extents[0]))
-    return found[0], found[1]
+    return tuple(found)
