@@ -24,7 +24,11 @@ from gpumorph.cli.subcommands import SUBCOMMANDS, Subcommand
 from gpumorph.engines.cuda.availability import choose_device
 
 _INPUTS = click.Argument(["inputs"], nargs=-1, required=True, metavar="FILE|FOLDER|GLOB...")
-_SUMMARIES = {"threshold_otsu": "Keep what is above each image's level by Otsu's method."}
+_SUMMARIES = {
+    "threshold_otsu": "Keep what is above each image's level by Otsu's method.",
+    "threshold_triangle": "Keep what is above each image's level by the triangle method.",
+    "threshold_sauvola": "Keep what is above each pixel's level by Sauvola's method.",
+}
 _RUN = """Read each file once, take several steps on it, and write it once.
 
 \b

@@ -14,6 +14,7 @@ from gpumorph.cli.figures import FIGURE_SUFFIXES, PREVIEW_ROWS
 from gpumorph.cli.spacing import spacing
 from gpumorph.cli.subcommands import SHAPE_ALIASES, SHAPES, Subcommand
 from gpumorph.cli.text import printable
+from gpumorph.cli.threshold import DEFAULT_WINDOW
 from gpumorph.core.docstrings import description_of
 from gpumorph.core.options import MODES, Default
 from gpumorph.fuzzy.logics import LOGICS
@@ -32,9 +33,9 @@ def number(text: str) -> float:
         return float(text)
 
 
-def level(text: str) -> float | None:
-    if text.lower() == "otsu":
-        return None
+def level(text: str) -> float | str:
+    if text.lower() in ("otsu", "triangle", "sauvola"):
+        return text.lower()
     if math.isnan(value := number(text)):
         raise ValueError("NaN is no level")
     return value
@@ -134,7 +135,11 @@ OPTIONS = {
         "--method", "How the marker spreads.", ["dilation", "erosion"], default="dilation"
     ),
     "max_iterations": _whole("--max-iterations", "Default: until nothing changes.", 1),
-    "length": _whole("--length", "The longest spur to remove.", 0, required=True),
+    "length": _option("--length", "The longest spur to remove.", type=number, required=True),
+    "window": _whole("--window", "The odd side of Sauvola's window.", 1, default=DEFAULT_WINDOW),
+    "k": _option("--k", "How far Sauvola's level lies below the mean. Default: 0.2.", type=float),
+    "r": _option("--r", "Sauvola's greatest deviation. Default: half the range.", type=float),
+    "bits": _choice("--bits", "Write a mask with 1 bit, as PNG or Group 4 TIFF.", [1]),
     "min_size": _whole("--min-size", "The fewest pixels that stay.", 0, required=True),
     "count": _whole("--count", "How many of the largest stay.", 0, default=1),
     "wrap": _option("--wrap", "Axes whose two faces touch, such as x or zyx.", type=axis_letters),
@@ -142,7 +147,10 @@ OPTIONS = {
         "--properties", "More columns for --table, with commas between.", type=names
     ),
     "level": _option(
-        "--level", "A number, or otsu for each image's own.", type=level, default="otsu"
+        "--level",
+        "A number; otsu or triangle for each image's own; or sauvola for each pixel's.",
+        type=level,
+        default="otsu",
     ),
     "foreground": _choice(
         "--objects",
@@ -187,7 +195,7 @@ OPTIONS = {
     ),
 }
 READING = ("binary", "grey", "indices", "channels_last", "max_pixels")
-WRITING = ("device", "format", "compression", "overwrite", "skip_existing", "preview")
+WRITING = ("device", "format", "bits", "compression", "overwrite", "skip_existing", "preview")
 
 
 def option_of(subcommand: Subcommand, name: str) -> click.Option:

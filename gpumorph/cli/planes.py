@@ -148,6 +148,7 @@ def result_of(
     steps: Steps,
     is_array: bool,
     is_wide: bool,
+    has_one_bit: bool = False,
 ) -> Stack:
     """The stack of ``compute(batch, missing, start)`` for each block, as its pages are asked for.
 
@@ -157,6 +158,13 @@ def result_of(
     meaning = steps.meaning
     alpha, nodata = _marks_of_missing(stack, meaning)
     dtype = _stored_type(stack, steps, is_array, is_wide)
+    if has_one_bit:
+        if stack.channels > 1:
+            raise ValueError("it is in colour, but --bits 1 needs one channel; pass --grey")
+        if alpha and alpha != "mask":
+            warn("its alpha channel is left out, since the result has 1 bit")
+            alpha = None
+        dtype = np.dtype(bool)
     held = dict[int, np.ndarray]()
 
     def compute_block(start: int) -> np.ndarray:
@@ -189,9 +197,8 @@ def result_of(
     if meaning not in ("levels", "amounts") and not steps.keeps_labels:
         stale += [PALETTE, DISPLAY, MAXIMUM, DEPTH]
     shape = (*stack.shape[:2], stack.channels + bool(alpha))
-    return replace(
-        stack.without(*stale), load=load, shape=shape, dtype=dtype, alpha=alpha, meaning=meaning
-    )
+    kept = replace(stack.without(*stale), is_fax=stack.is_fax or has_one_bit)
+    return replace(kept, load=load, shape=shape, dtype=dtype, alpha=alpha, meaning=meaning)
 
 
 def _refuse_picture_in_alpha(stack: Stack, pages: np.ndarray) -> None:

@@ -21,6 +21,7 @@ from gpumorph.cli.settings import InputOptions
 from gpumorph.cli.steps import Steps
 from gpumorph.cli.tables import Columns, measure_objects
 from gpumorph.cli.text import reason
+from gpumorph.cli.threshold import blank
 from gpumorph.io.atomic import atomically
 from gpumorph.io.image_file import ImageFile, Stack
 from gpumorph.io.options import Encoding, TooNarrowError
@@ -36,6 +37,13 @@ class Outcome:
     tables: list[Columns] = field(default_factory=list)
     pair: Pair | None = None
 
+    def count(self, objects: np.ndarray, table: Columns, steps: Steps, keeps: bool) -> None:
+        """Add a block, and if it `keeps` that, its table."""
+        self.images += objects.size // math.prod(objects.shape[-steps.object_ndim :])
+        self.objects += len(table["label"])
+        if keeps:
+            self.tables.append(table)
+
 
 @dataclass(frozen=True)
 class Saver:
@@ -48,6 +56,7 @@ class Saver:
     overwrite: bool = False
     makes_table: bool = False
     marker: Path | None = None
+    has_one_bit: bool = False
 
     def save(self, source: Path, target: Path | None, draws: bool = False) -> Outcome:
         """Write in the format that `target` names. Without one, only the outcome is wanted."""
@@ -78,7 +87,9 @@ class Saver:
                 compute = partial(self._compute, steps, stack, marker, seconds, outcome)
                 is_array = encoding.suffix == ".npy"
                 results.append(
-                    planes.result_of(blocks, compute, self.steps, is_array, encoding.wide)
+                    planes.result_of(
+                        blocks, compute, self.steps, is_array, encoding.wide, self.has_one_bit
+                    )
                 )
             if draws:
                 results[0] = _drawn(image_file[0], results[0], source.name, outcome)
@@ -133,15 +144,33 @@ class Saver:
         doubts.check_pixels(stack, steps, batch, missing)
         if steps.first.labels or steps.first.subcommand.needs_labels:
             batch = _as_labels(batch, missing)
+        if self.makes_table and steps.ends_with_branches:
+            return self._with_branches(steps, seconds, outcome, batch, missing)
         result = self.computer(steps, batch, missing, seconds)
         if self.makes_table or steps.gives_labels:
             measure = partial(measure_objects, steps=steps, first_image=outcome.images)
             table = self.computer.on_host(measure, result, batch if self.makes_table else None)
-            outcome.images += result.size // int(np.prod(result.shape[-steps.object_ndim :]))
-            outcome.objects += len(table["label"])
-            if self.makes_table:
-                outcome.tables.append(table)
+            outcome.count(result, table, steps, keeps=self.makes_table)
         return result
+
+    def _with_branches(
+        self,
+        steps: Steps,
+        seconds: float,
+        outcome: Outcome,
+        batch: np.ndarray,
+        missing: np.ndarray | None,
+    ) -> np.ndarray:
+        """The table of branches needs the lines themselves, since the labels lack their forks."""
+        earlier, last = (replace(steps, each=part) for part in (steps.each[:-1], steps.each[-1:]))
+        lines = self.computer(earlier, batch, missing, seconds) if earlier.each else batch
+        lines = lines if missing is None else np.asarray(blank(lines, missing))
+        labels = self.computer(last, lines, missing, seconds)
+        measure = partial(measure_objects, steps=steps, first_image=outcome.images)
+        outcome.count(
+            labels, self.computer.on_host(measure, labels, batch, lines), steps, keeps=True
+        )
+        return labels
 
 
 def _as_labels(batch: np.ndarray, missing: np.ndarray | None) -> np.ndarray:

@@ -58,7 +58,10 @@ class Settings:
     pattern: str = "1"
     method: str | None = None
     wrap: str | None = None
-    level: float | None = None
+    level: float | str = "otsu"
+    window: int = threshold.DEFAULT_WINDOW
+    k: float | None = None
+    r: float | None = None
     metric: str = "euclidean"
     spacing: Spacing = None
     signed: bool = False
@@ -84,6 +87,8 @@ class Settings:
     @property
     def measures_lengths(self) -> bool:
         """Whether the step has a radius or a distance, and so takes --spacing."""
+        if self.operator == "pruning":
+            return self.method == "length"
         return "spacing" in self.subcommand.options or self.operator == "granulometry"
 
     @property
@@ -102,6 +107,11 @@ class Settings:
         return Shape(SHAPE_ALIASES.get(self.shape, self.shape), self.ndim, self.angle, self.sides)
 
     @property
+    def method_or_level(self) -> float | str:
+        """That of a threshold, whose name may say which."""
+        return self.operator.partition("threshold_")[2] or self.level
+
+    @property
     def ndim(self) -> int:
         return 3 if self.volume else 2
 
@@ -117,6 +127,8 @@ class Settings:
             raise ValueError("--method lee goes with --volume, and the other methods without it")
         if "z" in (self.wrap or "") and not self.volume:
             raise ValueError("--wrap z needs --volume")
+        if self.window % 2 == 0:
+            raise ValueError("--window must be odd")
         if self.binary and self.labels:
             raise ValueError("--binary would merge the regions that --labels keeps apart")
         if self.spacing != HEADER:
@@ -133,6 +145,9 @@ class Settings:
             yield "--angle has no effect without --shape line"
         if self.objects != "bright" and "fuzzy" in self.subcommand.options and not self.fuzzy:
             yield "--objects has no effect without --fuzzy"
+        is_tuned = (self.window, self.k, self.r) != (threshold.DEFAULT_WINDOW, None, None)
+        if is_tuned and self.method_or_level != "sauvola":
+            yield "--window, --k and --r have no effect without --level sauvola"
         if self.shape == "ball" and not self.volume:
             yield "without --volume, a ball is a disk in each plane"
         if self.volume and self.shape == "line":
@@ -164,11 +179,7 @@ class Settings:
         if self.operator == "invert":
             return threshold.invert(batch, self.white)
         if subcommand.is_threshold:
-            dark = self.objects == "dark"
-            mask = threshold.threshold(batch, self.level, dark, self.ndim, nodata_mask)
-            if dark or self.level is not None or self.counts_objects:
-                return mask
-            return threshold.with_blank_paper(mask, batch, self.white, self.ndim, nodata_mask)
+            return self._threshold(batch, nodata_mask)
         facts = subcommand.main
         if are_labels and subcommand.on_labels:
             facts = subcommand.on_labels
@@ -190,13 +201,24 @@ class Settings:
         result = facts.function(batch, **keywords)
         return result[self.boundary] if isinstance(result, tuple) else result
 
+    def _threshold(self, batch: Array, nodata_mask: Array | None) -> Array:
+        dark = self.objects == "dark"
+        level = self.method_or_level
+        local = {"window": self.window, "k": self.k, "r": self.r or (self.white and self.white / 2)}
+        given = {name: value for name, value in local.items() if value is not None}
+        mask = threshold.threshold(batch, level, dark, self.ndim, nodata_mask, **given)
+        if dark or level not in ("otsu", "triangle") or self.counts_objects:
+            return mask
+        return threshold.with_blank_paper(mask, batch, self.white, self.ndim, nodata_mask)
+
     def _keywords(self, facts: Facts, batch: Array) -> dict[str, Any]:
         """The value of each parameter of an operator that the options decide."""
         takes = facts.parameters
         given: dict[str, Any] = {
             name: getattr(self, name, None) for name in self.subcommand.options
         }
-        given |= {**self.others, "axes": self.axes, "spacing": self.sides}
+        given |= {**self.others, "axes": self.axes}
+        given["spacing"] = self.sides if self.measures_lengths else None
         given |= {"h": self.height, "distance": self.reach}
         if self.wrap:
             places = dict(zip("zyx", axes_of(3, self.is_transposed), strict=True))

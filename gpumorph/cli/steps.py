@@ -62,6 +62,10 @@ class Steps:
         return self._meanings[-1] == "labels"
 
     @property
+    def ends_with_branches(self) -> bool:
+        return self.each[-1].operator == "label_branches"
+
+    @property
     def ndim(self) -> int:
         """The image axes of a batch. Steps without --volume take its planes."""
         return 3 if self.volume and self.first.labels else max(step.ndim for step in self.each)

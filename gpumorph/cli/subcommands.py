@@ -115,7 +115,7 @@ def subcommand_of(name: str) -> Subcommand | None:
 
 def _all_subcommands() -> dict[str, Subcommand]:
     found = {
-        "threshold": Subcommand(("level", "foreground", "volume"), "mask"),
+        "threshold": Subcommand(("level", "window", "k", "r", "foreground", "volume"), "mask"),
         "invert": Subcommand((), "amounts"),
     }
     names = [key.removeprefix("regions.") for key in OPERATORS if not key.startswith("fuzzy.")]

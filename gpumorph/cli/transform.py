@@ -31,6 +31,7 @@ class Writing(NamedTuple):
     skip_existing: bool = False
     preview: Path | None = None
     table: Path | None = None
+    bits: int | None = None
 
 
 def transform(
@@ -65,7 +66,7 @@ def _run(
             warn(message)
         due = dict(_due(targets, writing, report))
         options = writing.compression, writing.overwrite, writing.table is not None, marker
-        saver = Saver(steps, reading, Computer(device, len(due)), *options)
+        saver = Saver(steps, reading, Computer(device, len(due)), *options, writing.bits == 1)
 
         def save(source: Path) -> Outcome:
             draws = writing.preview is not None and len(pairs) < PREVIEW_ROWS
@@ -97,10 +98,14 @@ def _plan(found: paths.Found, writing: Writing, steps: Steps) -> dict[Path, Path
 
     def suits(name: str) -> bool:
         lossy = name == "JPEG" and meaning not in ("levels", "amounts")
+        if writing.bits:
+            return name in ("PNG", "TIFF")
         return not lossy and holds(name, _DEPTHS.get(meaning, "uint8"))
 
     if writing.overwrite and writing.skip_existing:
         raise ValueError("--overwrite and --skip-existing contradict each other")
+    if writing.bits and meaning != "mask":
+        raise ValueError("--bits 1 needs a mask; begin with a threshold, or pass --binary")
     if writing.table and meaning not in ("mask", "numbers"):
         raise ValueError(
             "--table needs objects; end with a mask or labels, as threshold and label do"
@@ -110,7 +115,7 @@ def _plan(found: paths.Found, writing: Writing, steps: Steps) -> dict[Path, Path
     for name in {io.format_of(target) or "TIFF" for target in targets.values()}:
         if not suits(name):
             why = "is lossy, and cannot hold" if name == "JPEG" else "cannot hold"
-            result = "a mask" if meaning == "mask" else meaning
+            result = "--bits 1" if writing.bits else "a mask" if meaning == "mask" else meaning
             raise ValueError(f"{name} {why} {result}; write a {'.png' if suits('PNG') else '.tif'}")
     taken = {os.path.realpath(path) for task in targets.items() for path in task}
     for option, path in (("preview", writing.preview), ("table", writing.table)):

@@ -41,6 +41,8 @@ SPECIAL = {
     "texture_segmentation": ("--radius 2 --gap 3", [gm.disk(2), gm.disk(3)]),
     "hit_or_miss": ("--pattern 0./11", [[[0, 0], [1, 1]], [[1, 0], [0, 0]]]),
     "pruning": ("--length 2", [2]),
+    "percentile_filter": ("--radius 2 --percentile 20", [gm.disk(2), 20]),
+    "threshold_sauvola": ("--window 7", [7]),
     **dict.fromkeys(["suppress_maxima", "suppress_minima"], ("--height 9", [9])),
     **dict.fromkeys(
         ["remove_small_objects", "remove_small_holes", "area_opening", "area_closing"],
@@ -49,27 +51,29 @@ SPECIAL = {
 }
 
 
+@pytest.mark.filterwarnings("ignore:the mask is not made of thin lines")
 @pytest.mark.parametrize("name", [name for name in SUBCOMMANDS if hasattr(gm, name)])
 def test_each_command_runs_its_operator(run, name):
     put("in.png")
     shaped = "shape" in SUBCOMMANDS[name].options
     flags, arguments = SPECIAL.get(name, ("--radius 2", [gm.disk(2)]) if shaped else ("", []))
-    out = "out.tif" if name == "distance_transform" else "out.png"
+    out = "out.tif" if SUBCOMMANDS[name].result == "distances" else "out.png"
     run(f"{name.replace('_', '-')} in.png -o {out} {flags}")
     expected = getattr(gm, name)(LEVELS, *arguments)
-    expected = expected < LEVELS if name == "threshold_otsu" else expected
+    expected = expected < LEVELS if name.startswith("threshold") else expected
     expected = expected[0] if isinstance(expected, tuple) else expected
     assert np.array_equal(get(out), expected * 255 if expected.dtype == bool else expected)
     assert "--output" in run(f"{name} --help")
 
 
-ON_LABELS_ONLY = {"sieve", "renumber", "boundaries"}
+ON_LABELS_ONLY = {"sieve", "renumber", "boundaries", "majority", "propagate", "separate"}
 
 
 def test_every_one_image_operator_has_a_command():
     modules = {n: getattr(getattr(gm, n), "__module__", "") for n in gm.__all__}
     operators = {name for name, module in modules.items() if ".operators." in module}
     others = {"explain", "granulometry", "reconstruction", "geodesic_dilation", "geodesic_erosion"}
+    others.add("measure_branches")  # Its table comes with the step label_branches.
     assert operators - others == set(SUBCOMMANDS) - {"threshold", "invert"} - ON_LABELS_ONLY
 
 
