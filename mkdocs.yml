@@ -54,6 +54,7 @@ nav:
       - conventions.md
       - operators.md
       - segmentation.md
+      - measuring-shapes.md
       - missing-data.md
       - fuzzy.md
       - batches.md

@@ -11,6 +11,8 @@ import gpumorph as gm
 
 VOLUME = (-3, -2, -1)
 NO_DATA = 255
+PROMINENCE = 60
+CT_SPACING = (2.5, 0.8, 0.8)
 
 
 def coins(photo: Any) -> Any:
@@ -29,22 +31,49 @@ def nuclei(image: Any) -> dict[str, Any]:
     return gm.regions.measure(labels, image, properties=["eccentricity", "perimeter_crofton"])
 
 
+def cells(channels: Any) -> dict[str, Any]:
+    """From a nuclear stain, a cell stain and spots, to a table of cells with their puncta."""
+    stain, body, spots = channels
+    smooth = gm.median_filter(stain, gm.box((3, 3)))
+    mask = gm.fill_holes(gm.opening(smooth > gm.threshold_otsu(smooth), gm.disk(2)))
+    within = gm.median_filter(body, gm.box((5, 5)))
+    grown = gm.regions.propagate(gm.split_objects(mask)[0], within > gm.threshold_otsu(within))
+    puncta = gm.peaks(spots, prominence=PROMINENCE)
+    return gm.regions.measure(grown, {"body": body, "puncta": puncta})
+
+
 def vessels(mask: Any) -> dict[str, Any]:
-    """The branches of the largest tree's centre line, with their radii, ends and forks."""
+    """The branches of the largest tree's centre line, with their lengths, forks and radii."""
     tree = gm.keep_largest(mask, axes=VOLUME)
-    lines = gm.pruning(gm.thinning(tree, axes=VOLUME), 3, method="branches", axes=VOLUME)
-    forks = gm.branch_points(lines, axes=VOLUME)
-    branches = gm.label(lines & ~forks, axes=VOLUME)[0]
-    along = {
-        "radius": gm.distance_transform(tree, axes=VOLUME),
-        "ends": gm.endpoints(lines, axes=VOLUME),
-    }
-    return gm.regions.measure(branches, along, axes=VOLUME)
+    lines = gm.pruning(gm.thinning(tree, axes=VOLUME), 3, method="length", axes=VOLUME)
+    along = {"radius": gm.distance_transform(tree, axes=VOLUME)}
+    table = gm.regions.measure(gm.label_branches(lines, axes=VOLUME)[0], along, axes=VOLUME)
+    return table | gm.measure_branches(lines, axes=VOLUME)
+
+
+def organs(predicted: Any, truth: Any) -> dict[str, Any]:
+    """Dice and the surface distances of each organ."""
+    return gm.regions.compare(predicted, truth, spacing=CT_SPACING)
+
+
+def pores(mask: Any) -> tuple[float, float]:
+    """The mean pore size, and the tortuosity from the first plane to the last."""
+    inlet = mask.copy()
+    inlet[1:] = False
+    outlet = gm.geodesic_distance(inlet, mask, axes=VOLUME)[-1]
+    sizes = gm.local_thickness(mask, axes=VOLUME)
+    return float(sizes.sum() / mask.sum()), float(outlet[outlet < np.inf].mean()) / (len(mask) - 1)
+
+
+def page(scan: Any) -> Any:
+    """The ink of a scanned page, without its dust."""
+    return gm.remove_small_objects(scan <= gm.threshold_sauvola(scan, 25), 3)
 
 
 def land_cover(classes: Any) -> dict[str, Any]:
-    """Merge the small patches, and find which of the others touch. Classes count from 1."""
-    sieved = gm.regions.sieve(classes, 20, nodata=NO_DATA)
+    """Smooth the map, merge its small patches, and find which touch. Classes count from 1."""
+    smooth = gm.regions.majority(classes, gm.box((3, 3)), nodata=NO_DATA)
+    sieved = gm.regions.sieve(smooth, 20, nodata=NO_DATA)
     return gm.regions.contacts(
         gm.regions.label(sieved, connectivity=4, nodata=NO_DATA)[0], spacing=30
     )
@@ -60,6 +89,31 @@ def draw_nuclei(side: int, count: int) -> np.ndarray:
         image[y : y + 33, x : x + 33][offsets < radius] = 150
     smooth = ndimage.gaussian_filter(image[16:-16, 16:-16], 1)
     return (smooth + rng.normal(30, 8, smooth.shape)).clip(0, 255).astype(np.uint8)
+
+
+def draw_cells(side: int, count: int) -> np.ndarray:
+    """The three channels of `cells`."""
+    rng = np.random.default_rng(1)
+    stain = draw_nuclei(side, count)
+    is_cell = ndimage.distance_transform_edt(ndimage.median_filter(stain, 3) < 100) < 8
+    dots = ndimage.gaussian_filter(2000.0 * (rng.random(stain.shape) < 0.002), 1.5)
+    others = (x + rng.normal(30, 4, stain.shape) for x in (100 * is_cell, dots))
+    return np.stack([stain, *(x.clip(0, 255).astype(np.uint8) for x in others)])
+
+
+def draw_organs(shape: tuple[int, ...], count: int) -> tuple[np.ndarray, np.ndarray]:
+    """Two segmentations of so many oval organs, which differ a little in place and size."""
+    rng = np.random.default_rng(0)
+    pair = np.zeros((2, *shape), np.uint8)
+    grid = np.ogrid[tuple(map(slice, shape))]
+    for label in range(1, count + 1):
+        centre, radii = rng.uniform(0.15, 0.85, 3) * shape, rng.uniform(0.05, 0.14, 3) * shape
+        for labels in pair:
+            own = zip(
+                grid, centre + rng.normal(0, 1, 3), radii * rng.uniform(0.95, 1.05, 3), strict=True
+            )
+            labels[sum((((x - at) / r) ** 2).astype("f4") for x, at, r in own) < 1] = label
+    return pair[0], pair[1]
 
 
 def draw_vessels(side: int, generations: int) -> np.ndarray:

@@ -57,6 +57,7 @@ def counts() -> Iterator[Result]:
 
     photo, shapes = data.camera()[::2, ::2], workloads.small_mask()
     maze = workloads.serpentine(301)[1] == 0
+    seeds = gm.peaks(gm.distance_transform(shapes), prominence=8) & shapes
     open_by_area = partial(gm.area_opening, min_size=50)
     works: list[tuple[str, int | None, int | None, Any, list[np.ndarray]]] = [
         ("bool `fill_holes`", 8, 0, gm.fill_holes, [shapes]),
@@ -69,6 +70,14 @@ def counts() -> Iterator[Result]:
         ("`keep_largest`", 25, None, gm.keep_largest, [shapes]),
         ("`area_opening` of float32", 80, None, open_by_area, [photo.astype(np.float32)]),
         ("a grey serpentine of 512²", None, 16, gm.reconstruction, [*workloads.serpentine(512)]),
+        (
+            "grey reconstruction in blobs",
+            None,
+            None,
+            gm.reconstruction,
+            [seeds * np.uint8(9), shapes * np.uint8(9)],
+        ),
+        ("`geodesic_distance` in those blobs", None, None, gm.geodesic_distance, [seeds, shapes]),
         ("the README's coins", None, None, jobs.coins, [data.coins()]),
     ]
     for name, launches, waits, operator, images in works:

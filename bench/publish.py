@@ -24,6 +24,7 @@ HEADLINES = [
     "erosion, box 3, uint8",
     "erosion, disk 12, uint8",
     "erosion, ball 5, 128³",
+    "median, disk 2, uint16",
     "reconstruction from an erosion, uint8",
     "distance transform, blobs",
 ]
@@ -31,6 +32,10 @@ MODEL_HEADLINES = ["box 3, uint8", "box 3, float32", "disk 12, uint8"]
 # Kinds of work, each with the rows that it is the first to match.
 KINDS = {
     "whole jobs, against a script that mixes libraries": r"^job",
+    "medians, percentiles and majorities": r"^(median|percentile|majority)",
+    "paths, thickness, branches, peaks and local levels": (
+        r"geodesic_|propagate|thickness|branches|peaks|sauvola|_median"
+    ),
     "one small image, 224² to 512²": r"(?<!× )(224|256|512)²$",
     "filters by size, centre lines and thresholds": r"^area|centre lines|largest|Otsu",
     "through the drop-in modules": r"^compat",

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from itertools import chain
 
-from bench import everyday, ranks, scripts, segmentation, toolbox, variations, workloads
+from bench import everyday, measuring, ranks, scripts, segmentation, toolbox, variations, workloads
 
 
 def all_rows() -> Iterator[workloads.Row]:
@@ -17,6 +17,7 @@ def all_rows() -> Iterator[workloads.Row]:
         segmentation.rows(),
         toolbox.rows(),
         ranks.rows(),
+        measuring.rows(),
     )
 
 

@@ -21,10 +21,10 @@ class Launched(NamedTuple):
 class Activity:
     """What has happened since the recording began.
 
-    `launches` includes CuPy's own kernels. `counts` has "waits", "uploads", "downloads" and
-    "modules", and with `counts_bytes` also "bytes": the device memory that was read and written
-    by copies, fills, sorts and translated kernels, once they have run. A kernel counts each
-    32-byte sector once for reading and once for writing.
+    `launches` includes CuPy's own kernels. `counts` has "waits", "uploads", "downloads",
+    "downloaded bytes" and "modules", and with `counts_bytes` also "bytes": the device memory that
+    was read and written by copies, fills, sorts and translated kernels, once they have run. A
+    kernel counts each 32-byte sector once for reading and once for writing.
     """
 
     counts_bytes: bool = False
@@ -67,9 +67,9 @@ def note_launch(launched: Launched) -> None:
         activity.has_just_waited = False
 
 
-def note(event: str) -> None:
+def note(event: str, times: int = 1) -> None:
     for activity in _recordings:
-        activity.counts[event] += 1
+        activity.counts[event] += times
         activity.has_just_waited = False
 
 

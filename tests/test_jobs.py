@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
+import gpumorph as gm
 from bench import jobs
+from tests import rank_oracle
 from tests import toolbox_oracle as oracle
 from tests.backends import BACKENDS, marked
 
@@ -37,7 +39,7 @@ def test_nuclei(table_of):
 
 def test_a_vessel_tree(table_of):
     table = table_of(jobs.vessels, jobs.draw_vessels(44, generations=3))
-    assert (len(table["label"]), table["ends_sum"].sum()) == (7, 5)
+    assert (len(table["label"]), table["ends"].sum()) == (7, 5)
     assert table["radius_mean"].argmax() == table["start-0"].argmin()
     assert table["radius_mean"].max() == pytest.approx(44 / 14, abs=0.5)
 
@@ -45,7 +47,28 @@ def test_a_vessel_tree(table_of):
 def test_a_land_cover_map(table_of):
     classes, cells = jobs.draw_land_cover(48), ndimage.generate_binary_structure(2, 1)
     missing = classes == jobs.NO_DATA
-    patches = oracle.pieces(oracle.sieve(classes, 20, cells, missing), ~missing, cells)
+    smooth = rank_oracle.rank_filter(classes, gm.box((3, 3)), None, missing=missing)
+    patches = oracle.pieces(oracle.sieve(smooth, 20, cells, missing), ~missing, cells)
     table = table_of(jobs.land_cover, classes)
     rows = zip(zip(table["label"], table["neighbour"], strict=True), table["area"], strict=True)
     assert list(rows) == oracle.contacts(patches, (30, 30))
+
+
+@pytest.mark.parametrize(
+    ("job", "draw"),
+    [
+        (jobs.cells, lambda: [jobs.draw_cells(96, 5)]),
+        (jobs.organs, lambda: jobs.draw_organs((24, 40, 40), 3)),
+        (jobs.vessels, lambda: [jobs.draw_vessels(44, 3)]),
+    ],
+    ids=["cells", "organs", "vessels"],
+)
+def test_no_image_is_downloaded(simulated, job, draw):
+    import cupy
+
+    images = draw()
+    table = job(*map(cupy.asarray, images))
+    # The smallest image that could be made of these, in bits, has more.
+    assert 0 < simulated.counts["downloaded bytes"] < 96 * 96 // 8
+    for name, column in job(*images).items():
+        np.testing.assert_allclose(table[name].get(), column, rtol=1e-12)

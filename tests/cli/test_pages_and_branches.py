@@ -1,6 +1,7 @@
 """Local thresholds, files of one bit, and the table of branches."""
 
 import csv
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ from PIL import Image
 from skimage import data, filters
 
 from tests.backends import assert_same
+from tests.processes import ROOT
 
 PAGE = data.page()
 
@@ -49,3 +51,20 @@ def test_a_table_of_branches(run):
         rows = list(csv.DictReader(file))
     assert len(rows) == tifffile.imread("out.tif").max() == 3
     assert all(row["ends"] == "1" and 2 <= float(row["length"]) < 3.5 for row in rows)
+
+
+def test_the_how_tos_command_on_a_folder_with_blank_and_coloured_scans(run):
+    text = (ROOT / "docs/how-to/pages.md").read_text("utf-8")
+    Path("scans").mkdir()
+    blank = np.random.default_rng(0).normal(230, 4, PAGE.shape).astype(np.uint8)
+    for name, scan in (
+        ("grey.png", PAGE),
+        ("colour.jpg", np.dstack([PAGE] * 3)),
+        ("blank.tif", blank),
+    ):
+        Image.fromarray(scan).save(f"scans/{name}")
+    run(text.partition("```sh\ngpumorph ")[2].partition("```")[0].replace("\\\n", ""))
+    for name, ink in (("grey", 0.13), ("colour", 0.13), ("blank", 0)):
+        with Image.open(f"cleaned/{name}.tif") as page:
+            assert page.info["compression"] == "group4"
+            assert np.mean(np.asarray(page) == 0) == pytest.approx(ink, rel=0.2)

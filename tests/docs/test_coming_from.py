@@ -7,7 +7,7 @@ import cv2
 import numpy as np
 import pytest
 from scipy import ndimage
-from skimage import data, filters, measure, morphology, segmentation
+from skimage import data, feature, filters, graph, measure, morphology, segmentation
 
 import gpumorph as gm
 from tests.processes import ROOT
@@ -20,7 +20,7 @@ ROWS = re.findall(r"^\| `(.+?)` \| `(.+?)` \|", PAGE, re.MULTILINE)
 def names():
     rng, image = np.random.default_rng(0), data.coins()[40:130, 30:170].copy()
     mask, noise = image > 120, ndimage.gaussian_filter(rng.random((12, 20, 24)), 1)
-    modules = cc3d, cv2, ndimage, filters, measure, morphology, segmentation
+    modules = cc3d, cv2, ndimage, feature, filters, graph, measure, morphology, segmentation
     return {module.__name__.rpartition(".")[2]: module for module in modules} | {
         "np": np,
         "gm": gm,

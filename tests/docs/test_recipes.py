@@ -23,16 +23,21 @@ def blobs(shape, seed):
     return ndimage.gaussian_filter(np.random.default_rng(seed).random(shape), 2) > 0.5
 
 
-@pytest.mark.parametrize("shape", [(30, 35), (9, 10, 11)])
-def test_local_thickness(recipes, shape):
-    mask, places = blobs(shape, 1), np.indices(shape).reshape(len(shape), -1).T
-    expected = np.zeros(mask.size, np.int32)
-    for gaps in spatial.distance.cdist(places[mask.ravel()], places):
-        for radius in range(max(shape)):
-            if mask.ravel()[gaps <= radius].all():
-                expected = np.maximum(expected, (gaps <= radius) * np.int32(2 * radius + 1))
-    assert len(np.unique(expected)) > 2
-    assert_same(recipes.local_thickness(mask), expected.reshape(shape))
+@pytest.mark.parametrize("dtype", [bool, np.uint8])
+@pytest.mark.parametrize("spacing", [(1, 2), (2, 1, 3)])
+def test_nearest_index(recipes, spacing, dtype):
+    mask = blobs((14, 20, 18)[: len(spacing)], 1)
+    gaps = spatial.distance.cdist(np.argwhere(mask | True) * spacing, np.argwhere(mask) * spacing)
+    expected = np.flatnonzero(mask)[gaps.argmin(axis=1)].reshape(mask.shape)
+    assert_same(recipes.nearest_index((mask * 255).astype(dtype), spacing), expected)
+
+
+def test_every_recipe_takes_a_blank_image_and_a_mask_of_bytes(recipes):
+    blank, mask = np.zeros((20, 24), np.uint8), blobs((20, 24), 2)
+    assert (recipes.nearest_index(blank) == -1).all()
+    for recipe in (recipes.close_labels, recipes.smooth_labels, recipes.rolling_ball):
+        assert not recipe(blank, 2).any()
+        assert_same(recipe(mask.astype(np.uint8), 2) != 0, recipe(mask.astype(np.int64), 2) != 0)
 
 
 def test_rolling_ball(recipes):
@@ -43,16 +48,6 @@ def test_rolling_ball(recipes):
     np.testing.assert_allclose(recipes.rolling_ball(image, 7), surface, atol=1e-4)
     theirs = restoration.rolling_ball(image, radius=7)
     np.testing.assert_allclose(recipes.gm.erosion(image, ball), theirs, atol=1e-4)
-
-
-@pytest.mark.parametrize("spacing", [(1, 0.7), (2.5, 1, 0.7)])
-def test_surface_distances(recipes, spacing):
-    a, b = (blobs((14, 20, 18)[: len(spacing)], seed) for seed in (1, 2))
-    points = [np.argwhere(mask & ~ndimage.binary_erosion(mask)) * spacing for mask in (a, b)]
-    gaps, found = spatial.distance.cdist(*points), recipes.surface_distances(a, b, spacing)
-    np.testing.assert_allclose(found, [*gaps.min(axis=1), *gaps.min(axis=0)], rtol=1e-6)
-    directed = [spatial.distance.directed_hausdorff(*points[::way])[0] for way in (1, -1)]
-    assert found.max() == pytest.approx(max(directed))
 
 
 def own_closing(mask, radius):

@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpumorph.core.layout import axes_last, permuted, unpermuted
+from gpumorph.engines.cpu.jit.addresses import read_like, write
 from gpumorph.engines.cpu.jit.decorators import inlined, kernel, vectorised
 from gpumorph.engines.cpu.jit.simd import lowest_one, without_lowest
 from gpumorph.engines.cpu.layouts import plain
@@ -25,11 +26,13 @@ from gpumorph.plans.thickness import Cover
 MAX_AXES = 3
 # The most entries in the table of squared radii, and the balls painted before Ctrl-C is seen.
 MAX_ENTRIES = 1 << 18
-BALLS_PER_CALL = 1 << 13
+BALLS_PER_CALL = 1 << 15
 # A pixel takes about as long as copying this many bytes does.
 PIXEL_COST = 16
 # A direction has a bit for each axis that it goes along.
 DIRECTIONS = 8
+# The bits that a word holds from any place in its first byte.
+BITS_AT_ONCE = 56
 
 
 class Volumes(NamedTuple):
@@ -70,10 +73,17 @@ def largest_balls(squares: np.ndarray, plan: Cover) -> np.ndarray:
 
     # Paint them. Each thread has the same rows of every plane.
     result = np.zeros_like(flat)
-    done = np.zeros((rows, ceil_div(volumes.width, 64)), np.int64)
+    done = np.zeros((rows, ceil_div(volumes.width, 8) + 8), np.uint8)
+
+    def paint(balls: np.ndarray, first: int, end: int) -> None:
+        room = (
+            np.empty(volumes.depth, np.int64),
+            np.empty((volumes.depth, volumes.height), np.int64),
+        )
+        _paint(flat, volumes, balls, done, result, room, first, end)
+
     for part in cut_range(len(centres), BALLS_PER_CALL):
-        paint = partial(_paint, flat, volumes, centres[part], done, result)
-        share(paint, range(volumes.height), PIXEL_COST * len(flat))
+        share(partial(paint, centres[part]), range(volumes.height), PIXEL_COST * len(flat))
     return unpermuted(result.reshape(moved.shape), order)
 
 
@@ -152,6 +162,18 @@ def _reach(room: float, weight: float) -> int:
     return reach - (weight * reach * reach >= room)
 
 
+@inlined
+def _measure_ball(room: float, volumes: Volumes, heights: np.ndarray, widths: np.ndarray) -> int:
+    """Return a ball's reach in depth. Note that along y in each plane, and along x in each row."""
+    deep = min(_reach(room, volumes.z_weight), len(heights) - 1)
+    for dz in range(deep + 1):
+        in_plane = room - volumes.z_weight * dz * dz
+        heights[dz] = min(_reach(in_plane, volumes.y_weight), widths.shape[1] - 1)
+        for dy in range(heights[dz] + 1):
+            widths[dz, dy] = _reach(in_plane - volumes.y_weight * dy * dy, volumes.x_weight)
+    return deep
+
+
 @kernel
 def _paint(
     squares: np.ndarray,
@@ -159,34 +181,41 @@ def _paint(
     centres: np.ndarray,
     done: np.ndarray,
     result: np.ndarray,
+    shape: tuple[np.ndarray, np.ndarray],
     first: int,
     end: int,
 ) -> None:
-    """Paint the rows from `first` to `end` of each plane."""
+    """Paint the rows from `first` to `end` of each plane. `shape` is room for `_measure_ball`."""
+    heights, widths = shape
+    square = -1.0
+    deep = 0
     for centre in centres:
-        square = squares[centre]
-        room = square * volumes.shrink
+        if squares[centre] != square:  # Equal balls follow each other.
+            square = squares[centre]
+            deep = _measure_ball(square * volumes.shrink, volumes, heights, widths)
         own_row = centre // volumes.width
         x = centre % volumes.width
         y = own_row % volumes.height
         z = own_row // volumes.height % volumes.depth
-        deep = _reach(room, volumes.z_weight)
         for dz in range(max(-deep, -z), min(deep + 1, volumes.depth - z)):
-            in_plane = room - volumes.z_weight * dz * dz
-            tall = _reach(in_plane, volumes.y_weight)
+            tall = heights[np.uintp(abs(dz))]
+            halves = widths[np.uintp(abs(dz))]
             for dy in range(max(-tall, first - y), min(tall + 1, end - y)):
-                wide = _reach(in_plane - volumes.y_weight * dy * dy, volumes.x_weight)
-                row = np.uintp(own_row + dz * volumes.height + dy)
+                wide = halves[np.uintp(abs(dy))]
+                row = own_row + dz * volumes.height + dy
                 left = max(x - wide, 0)
-                right = min(x + wide, volumes.width - 1)
+                stop = min(x + wide + 1, volumes.width)
 
-                # Write the pixels of this chord that are not done yet.
-                for word in range(left >> 6, (right >> 6) + 1):
-                    bits = -1 << max(left - 64 * word, 0) & ~(-2 << min(right - 64 * word, 63))
-                    fresh = bits & ~done[row, np.uintp(word)]
+                # Write the pixels of this chord that are not done yet, from any byte of the bits.
+                while left < stop:
+                    count = min(stop - left, BITS_AT_ONCE)
+                    address = np.int64(done.ctypes.data) + row * done.shape[1] + (left >> 3)
+                    word = read_like(np.int64(0), address)
+                    fresh = ((1 << count) - 1) << (left & 7) & ~word
                     if fresh:
-                        done[row, np.uintp(word)] |= fresh
-                        start = np.int64(row) * volumes.width + 64 * word
+                        write(address, word | fresh)
+                        start = row * volumes.width + (left & -8)
                         while fresh:
                             result[np.uintp(start + lowest_one(fresh))] = square
                             fresh = without_lowest(fresh)
+                    left += count

@@ -5,25 +5,35 @@ from __future__ import annotations
 from typing import Any, NamedTuple
 
 import numpy as np
+from llvmlite import ir
+from numba import types
 
 from gpumorph.engines.cpu.jit.decorators import inlined, kernel
+from gpumorph.engines.cpu.jit.simd import (
+    I64,
+    Emitter,
+    instruction,
+    load_16_bytes,
+    lowest_one,
+    without_lowest,
+)
 from gpumorph.engines.cpu.paths.queue import LAST_KEY, SIZE, Queue, pop, push
 
 # Up to so many buckets, a key counts buckets. Beyond them it counts floats, which are then coarser.
 WHOLE_BUCKETS = 1 << 22
+# The floats in 16 bytes, and the chords whose lanes fill a word.
+LANES = 4
+CHORDS = 16
 
 
 class Steps(NamedTuple):
-    """Each neighbour's flat offset, its length, and its `moves` along the last axes of `shape`.
+    """The neighbours, in chords of LANES that lie side by side in a padded array.
 
-    `reaches` has the longest move along each of those.
+    Each chord has the flat offset of its first, and LANES `lengths`, with NaN where there is none.
     """
 
     offsets: np.ndarray
     lengths: np.ndarray
-    moves: np.ndarray
-    shape: np.ndarray
-    reaches: np.ndarray
 
 
 class Buckets(NamedTuple):
@@ -45,31 +55,53 @@ def _key_of(distance: Any, buckets: Buckets) -> int:
 
 
 @inlined
-def _is_inner(steps: Steps, pixel: int) -> bool:
-    """Whether all of a pixel's neighbours lie inside."""
-    rest = np.uintp(pixel)
-    is_inner = True
-    for axis in range(len(steps.shape) - 1, -1, -1):
-        length = steps.shape[axis]
-        place = np.int64(rest % np.uintp(length))
-        rest //= np.uintp(length)
-        is_inner &= (place >= steps.reaches[axis]) & (place < length - steps.reaches[axis])
-    return bool(is_inner)
-
-
-@inlined
-def _is_inside(steps: Steps, pixel: int, neighbour: int) -> bool:
-    for axis in range(len(steps.shape) - 1, -1, -1):
-        length = steps.shape[axis]
-        if not 0 <= pixel % length + steps.moves[neighbour, axis] < length:
-            return False
-        pixel //= length
-    return True
+def _neighbour(steps: Steps, pixel: int, number: Any) -> int:
+    return int(
+        pixel + steps.offsets[np.uintp(number) // np.uintp(LANES)] + np.int64(number) % LANES
+    )
 
 
 @inlined
 def _by_way_of(distance: Any, cost: Any, other_cost: Any, length: Any) -> Any:
     return distance + (cost + other_cost) * np.float32(0.5) * length
+
+
+def _comparer(comparison: str) -> Any:
+    @instruction(lambda *_: types.int64)
+    def compare(e: Emitter, distance: Any, cost: Any, costs: Any, lengths: Any, others: Any) -> Any:
+        """A bit for each lane in which `_by_way_of` compares so with the `others`."""
+        builder = e.builder
+        mean = builder.fmul(builder.fadd(e.splat(cost, LANES), costs), costs.type(0.5))
+        offered = builder.fadd(e.splat(distance, LANES), builder.fmul(mean, lengths))
+        bits = builder.bitcast(builder.fcmp_ordered(comparison, offered, others), ir.IntType(LANES))
+        return builder.zext(bits, I64)
+
+    @inlined
+    def neighbours(
+        distances: np.ndarray, costs: np.ndarray, steps: Steps, pixel: int, first: int
+    ) -> int:
+        """A bit for each such neighbour, in a word of chords from the `first`."""
+        distance = distances[np.uintp(pixel)]
+        cost = costs[np.uintp(pixel)]
+        bits = 0
+        for chord in range(first, min(first + CHORDS, len(steps.offsets))):
+            there = pixel + steps.offsets[np.uintp(chord)]
+            lengths = load_16_bytes(steps.lengths, chord * LANES)
+            found = compare(
+                distance,
+                cost,
+                load_16_bytes(costs, there),
+                lengths,
+                load_16_bytes(distances, there),
+            )
+            bits |= found << (chord - first) * LANES
+        return bits
+
+    return neighbours
+
+
+_shortened = _comparer("<")
+_reached_exactly = _comparer("==")
 
 
 @kernel
@@ -92,7 +124,7 @@ def settle(
     for _ in range(most):
         if not queue.state[SIZE]:
             break
-        if queue.state[SIZE] + len(steps.offsets) > len(queue.pixels):
+        if queue.state[SIZE] + len(steps.lengths) > len(queue.pixels):
             return False
         pixel = pop(queue)
         distance = distances[np.uintp(pixel)]
@@ -100,14 +132,16 @@ def settle(
             continue  # It has been queued again since, and taken.
 
         cost = costs[np.uintp(pixel)]
-        is_inner = _is_inner(steps, pixel)
-        for k in range(len(steps.offsets)):
-            if is_inner or _is_inside(steps, pixel, k):
-                other = np.uintp(pixel + steps.offsets[k])
-                offered = _by_way_of(distance, cost, costs[other], steps.lengths[k])
-                if (offered < distances[other]) & (offered <= limit):
-                    distances[other] = offered
-                    push(queue, pixel + steps.offsets[k], _key_of(offered, buckets))
+        for first in range(0, len(steps.offsets), CHORDS):
+            bits = _shortened(distances, costs, steps, pixel, first)
+            while bits:
+                k = np.uintp(first * LANES + lowest_one(bits))
+                bits = without_lowest(bits)
+                other = _neighbour(steps, pixel, k)
+                offered = _by_way_of(distance, cost, costs[np.uintp(other)], steps.lengths[k])
+                if offered <= limit:
+                    distances[np.uintp(other)] = offered
+                    push(queue, other, _key_of(offered, buckets))
     return True
 
 
@@ -129,14 +163,12 @@ def flood(
         while size:
             size -= 1
             pixel: Any = np.int64(stack[np.uintp(size)])
-            distance = distances[np.uintp(pixel)]
-            cost = costs[np.uintp(pixel)]
-            is_inner = _is_inner(steps, pixel)
-            for k in range(len(steps.offsets)):
-                if is_inner or _is_inside(steps, pixel, k):
-                    other = np.uintp(pixel + steps.offsets[k])
-                    offered = _by_way_of(distance, cost, costs[other], steps.lengths[k])
-                    if (offered == distances[other]) & (labels[other] > label) & is_open[other]:
+            for first in range(0, len(steps.offsets), CHORDS):
+                bits = _reached_exactly(distances, costs, steps, pixel, first)
+                while bits:
+                    other = np.uintp(_neighbour(steps, pixel, first * LANES + lowest_one(bits)))
+                    bits = without_lowest(bits)
+                    if (labels[other] > label) & is_open[other]:
                         labels[other] = label
                         stack[np.uintp(size)] = other
                         size += 1
