@@ -21,6 +21,8 @@ _ARGUMENTS = {
     "length": 5,
     "distance": 10,
     "h": 20,
+    "percentile": 30,
+    "window": 25,
     "dtype": np.uint8,
 }
 

@@ -24,6 +24,9 @@ PACKAGES = [
     "fastmorph",
     "fastremap",
     "rasterio",
+    "dijkstra3d",
+    "porespy",
+    "skan",
 ]
 COLUMNS = [
     *("Work", "Fastest peer", "Peer ms", "Our ms", "Ratio", "Target"),

@@ -12,6 +12,7 @@ import numpy as np
 import gpumorph as gm
 from gpumorph.core import dtypes
 from gpumorph.core.types import Mode
+from gpumorph.dispatch.selection import use_kernels
 from gpumorph.engines.cuda.availability import cuda_obstacle, require_cupy
 
 __all__ = ["main"]
@@ -97,10 +98,21 @@ def _cases() -> Iterator[_Case]:
     yield "contacts", lambda image: gm.regions.contacts(image)["area"], labels
     yield "hulls", lambda x: gm.regions.measure(x, properties="area_convex")["area_convex"], labels
     yield "missing pixels", partial(gm.opening, footprint=gm.disk(2), nodata=3), labels
+    for kernel in ("network", "bit planes", "counting"):
+        yield f"median by {kernel}", partial(_median, kernel), (noise * 255).astype("u1")
+    yield "majority", partial(gm.regions.majority, footprint=gm.disk(1)), labels
+    yield "grown regions", lambda x: gm.regions.propagate(x * (x > 2), x != 1), labels
+    yield "thickness", gm.local_thickness, masks
     for logic in ("product", "lukasiewicz", "godel"):
         call = partial(gm.fuzzy.closing, element=gm.fuzzy.disk(1.5), logic=logic)
         yield f"fuzzy closing, {logic}", call, noise.astype(np.float32)
     yield from _cases_of_awkward_launches()
+
+
+def _median(kernel: str, image: Any) -> Any:
+    """On a GPU, an image this small would always take the same kernel."""
+    with use_kernels(kernel):
+        return gm.median_filter(image, gm.disk(2))
 
 
 def _cases_of_awkward_launches() -> Iterator[_Case]:

@@ -55,7 +55,9 @@ def check_pixels(stack: Stack, steps: Steps, batch: np.ndarray, missing: np.ndar
 def _could_join(steps: Steps) -> bool:
     """Whether --volume was left out, and would change the result."""
     takes = [
-        step for step in steps.each if "volume" in step.subcommand.options and step.level is None
+        step
+        for step in steps.each
+        if "volume" in step.subcommand.options and isinstance(step.level, str)
     ]
     return bool(takes) and steps.ndim == 2 and not steps.volume
 

@@ -18,8 +18,10 @@ from dask.delayed import Delayed
 from dask.optimization import cull
 
 from gpumorph.core.conversion import to_host
-from gpumorph.core.images import namespace
+from gpumorph.core.images import dtype_of, namespace
 from gpumorph.core.rounds import numbered_rounds
+from gpumorph.engines.base import Engine
+from gpumorph.engines.dask.chunks import on_chunk
 from gpumorph.engines.dask.graphs import (
     as_array,
     extend_all,
@@ -30,6 +32,8 @@ from gpumorph.engines.dask.graphs import (
 )
 from gpumorph.engines.dask.grid import Chunk, Extension, Grid, Index, Rim
 from gpumorph.engines.dask.names import new_name
+from gpumorph.plans.job import Job
+from gpumorph.plans.reconstruct import Reconstruct
 
 # Inputs up to this size are computed once and kept. Larger ones are read again for each round.
 KEPT_BYTES = 128 << 20
@@ -89,6 +93,20 @@ def spread(
     name = new_name("spread")
     layer = {(name, *index): call(_final_chunk, index) for index in grid}
     return as_array(name, layer, arrays, arrays[0], arrays[0].dtype)
+
+
+def lower(
+    inner: Engine, function: Callable[..., Chunk], arrays: Sequence[da.Array], flood: Reconstruct
+) -> da.Array:
+    """`spread` for ``function(engine, *chunks)``, which lowers values as far as `flood` reaches."""
+
+    def compute(engine: Engine, *chunks_and_out: Any) -> Chunk:
+        return function(engine, *chunks_and_out[:-1])
+
+    job = Job(compute, dtype_of(arrays[0]), flood.step.window.axes, [])
+    return spread(
+        on_chunk(inner, job), arrays, Grid(arrays[0].chunks, flood.step.halo), maximum=False
+    )
 
 
 def _report(

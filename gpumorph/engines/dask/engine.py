@@ -290,22 +290,11 @@ def _rank_filter(engine: DaskEngine, image: Any, missing: Any, plan: Rank, out: 
     return on_each_chunk(engine.inner, job, [image] if missing is None else [image, missing])
 
 
-def _spread_downward(
-    engine: DaskEngine, operation: Callable[..., Any], arrays: Sequence[Any], plan: Paths
-) -> Any:
-    """Chunks converge each by itself, and then again whenever a neighbour changes."""
-
-    def compute(inner: Engine, *chunks_and_out: Any) -> Any:
-        return operation(inner, *chunks_and_out[:-1], plan)
-
-    function = on_chunk(engine.inner, Job(compute, dtype_of(arrays[0]), plan.axes, []))
-    grid = Grid(arrays[0].chunks, plan.flood.step.halo)
-    return convergence.spread(function, arrays, grid, maximum=False)
-
-
 @operations.shorten_paths.register(DaskEngine)
 def _shorten_paths(engine: DaskEngine, distances: Any, costs: Any, plan: Paths) -> Any:
-    return _spread_downward(engine, operations.shorten_paths, [distances, costs], plan)
+    return convergence.lower(
+        engine.inner, partial(operations.shorten_paths, plan=plan), [distances, costs], plan.flood
+    )
 
 
 @operations.carry_labels.register(DaskEngine)
@@ -313,7 +302,9 @@ def _carry_labels(
     engine: DaskEngine, labels: Any, is_open: Any, distances: Any, costs: Any, plan: Paths
 ) -> Any:
     arrays = [labels, is_open, distances, costs]
-    return _spread_downward(engine, operations.carry_labels, arrays, plan)
+    return convergence.lower(
+        engine.inner, partial(operations.carry_labels, plan=plan), arrays, plan.flood
+    )
 
 
 @operations.largest_balls.register(DaskEngine)

@@ -8,12 +8,10 @@ from typing import Any
 import dask.array as da
 import numpy as np
 
-from gpumorph.core.images import dtype_of
 from gpumorph.engines import operations
 from gpumorph.engines.base import Engine
 from gpumorph.engines.dask import convergence
-from gpumorph.engines.dask.chunks import on_chunk, on_each_chunk
-from gpumorph.engines.dask.grid import Grid
+from gpumorph.engines.dask.chunks import on_each_chunk
 from gpumorph.plans.job import Job, Kind
 from gpumorph.plans.watershed import Watershed
 
@@ -35,9 +33,7 @@ def relax(
 ) -> da.Array:
     """Chunks converge each by itself, and then again whenever a neighbour changes."""
 
-    def compute(engine: Engine, values: Any, *words_and_out: Any) -> Any:
-        return operations.relax(engine, values, words_and_out[:-1], plan, increment)
+    def lower(engine: Engine, values: Any, *words: Any) -> Any:
+        return operations.relax(engine, values, words, plan, increment)
 
-    job = Job(compute, dtype_of(values), plan.axes, [])
-    grid = Grid(values.chunks, plan.flood.step.halo)
-    return convergence.spread(on_chunk(inner, job), [values, *words], grid, maximum=False)
+    return convergence.lower(inner, lower, [values, *words], plan.flood)
