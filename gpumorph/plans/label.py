@@ -30,6 +30,10 @@ class Label:
     unwrapped: Label | None = None
 
     @cached_property
+    def has_last_axes(self) -> bool:
+        return self.axes == tuple(range(-len(self.axes), 0))
+
+    @cached_property
     def joins_runs(self) -> bool:
         """Whether a pixel is a neighbour of the one before it in its row."""
         return [0] * (len(self.axes) - 1) + [-1] in self.offsets.tolist()

@@ -24,9 +24,9 @@ def threads_for(work: int) -> int:
 def cut_tasks(span: range, size: int) -> list[tuple[int, int]]:
     """(first, end) for each task that `span`, of `size` bytes, is cut into."""
     least, most = TASK_BYTES
-    tasks = 1
-    if size >= 2 * least:
-        tasks = max(min(available_threads(), size // least), size // most)
+    if size < 2 * least:
+        return [(span.start, span.stop)]
+    tasks = max(min(available_threads(), size // least), size // most)
     pieces = cut_range(len(span), ceil_div(len(span), tasks))
     return [(span.start + piece.start, span.start + piece.stop) for piece in pieces]
 

@@ -3,18 +3,36 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
+import array_api_compat as compat
 import numpy as np
 
 from gpumorph.core import options
 from gpumorph.core.axes import spaced_axes
 from gpumorph.core.declarations import check_labelled_arrays
 from gpumorph.core.docstrings import Descriptions
-from gpumorph.core.elementwise import background, holds_outside, put
+from gpumorph.core.dtypes import BOOL
+from gpumorph.core.elementwise import (
+    background,
+    clean_copy,
+    foreground,
+    fusable,
+    holds_outside,
+    put,
+)
 from gpumorph.core.errors import ArgumentValueError
-from gpumorph.core.images import ImageInfo, as_image, cast, library_dtype, namespace
+from gpumorph.core.images import (
+    ImageInfo,
+    as_image,
+    cast,
+    dtype_of,
+    namespace,
+    scalar_like,
+)
 from gpumorph.core.nodata import nodata_mask_of, unmasked
 from gpumorph.core.types import Array, Axes, Connectivity, Spacing
 from gpumorph.engines import operations
@@ -89,7 +107,7 @@ class Travel:
             return None
 
         def check(*arrays: Array) -> str | None:
-            if "cost" in self.others and holds_outside(self._costs(*arrays), 0, math.inf):
+            if "cost" in self.others and self._has_negative_cost(*arrays):
                 raise ArgumentValueError(
                     "cost holds a negative number, so there is no shortest path; "
                     "if that marks missing pixels, pass it as nodata"
@@ -100,24 +118,48 @@ class Travel:
 
     def distances(self, engine: Engine, seeds: Array, *others: Array) -> tuple[Array, Array]:
         """Each pixel's distance in the unit, and its cost."""
-        costs = operations.pointwise(engine, self._costs, FLOAT, seeds, *others)
+        floats = self._as_floats(partial(operations.pointwise, engine, _to_float, FLOAT), others)
+        costs = operations.pointwise(
+            engine, partial(_costs, tuple(self.others)), FLOAT, seeds, *floats
+        )
         start = operations.pointwise(engine, _at_the_start, FLOAT, seeds, costs)
         return operations.shorten_paths(engine, start, costs, self.plan), costs
 
-    def _costs(self, seeds: Array, *others: Array) -> Array:
-        xp = namespace(seeds)
-        given = dict(zip(self.others, others, strict=True))
-        if "cost" in given:
-            prices = given["cost"]
-            costs = cast(prices if prices.dtype != xp.bool else ~background(prices), FLOAT)
-            costs = put(math.inf, ~xp.isfinite(costs), costs)
-        else:
-            costs = xp.ones_like(seeds, dtype=library_dtype(xp, FLOAT))
-        if "mask" in given:
-            costs = put(math.inf, background(given["mask"]), costs)
-        return put(math.inf, ~background(given[_MISSING]), costs) if _MISSING in given else costs
+    def _has_negative_cost(self, seeds: Array, *others: Array) -> bool:
+        costs = _costs(tuple(self.others), seeds, *self._as_floats(_to_float, others))
+        return holds_outside(costs, 0, math.inf)
+
+    def _as_floats(self, convert: Callable[[Array], Array], others: Sequence[Array]) -> list[Array]:
+        """The further images, with any costs converted to float32."""
+        named = zip(self.others.items(), others, strict=True)
+        return [
+            convert(x) if name == "cost" and info.dtype != FLOAT else x for (name, info), x in named
+        ]
 
 
+def _to_float(prices: Array) -> Array:
+    return cast(clean_copy(prices) if dtype_of(prices) == BOOL else prices, FLOAT)
+
+
+@fusable
+def _costs(names: tuple[str, ...], seeds: Array, *others: Array) -> Array:
+    """Each pixel's cost, with infinity on the walls."""
+    xp = namespace(seeds)
+    given = dict(zip(names, others, strict=True))
+    if "cost" in given:
+        costs = given["cost"]
+        costs = put(math.inf, ~((costs < math.inf) & (costs > -math.inf)), costs)
+    else:
+        costs = xp.full((), 1, dtype=xp.float32, device=compat.device(seeds))
+    if "mask" in given:
+        costs = put(math.inf, background(given["mask"]), costs)
+    if _MISSING in given:
+        costs = put(math.inf, foreground(given[_MISSING]), costs)
+    # With no further image, the seeds give the result its shape.
+    return costs if given else xp.where(foreground(seeds), costs, costs)
+
+
+@fusable
 def _at_the_start(seeds: Array, costs: Array) -> Array:
-    xp = namespace(costs)
-    return put(math.inf, background(seeds) | xp.isinf(costs), xp.zeros_like(costs))
+    is_start = foreground(seeds) & (costs < math.inf)
+    return namespace(costs).where(is_start, scalar_like(0, costs), scalar_like(math.inf, costs))

@@ -178,7 +178,8 @@ def _plan_border(
 
 
 def _with_axes_last(image: np.ndarray, plan: Label) -> np.ndarray:
-    return np.ascontiguousarray(permuted(image, axes_last(plan.axes, image.ndim)))
+    moved = image if plan.has_last_axes else permuted(image, axes_last(plan.axes, image.ndim))
+    return np.ascontiguousarray(moved)
 
 
 def _number(forest: Forest, images: int) -> np.ndarray:
@@ -201,7 +202,7 @@ def _describe(forest: Forest, image: np.ndarray) -> tuple[np.ndarray, np.ndarray
 def _paint(forest: Forest, values: np.ndarray, shape: tuple[int, ...], plan: Label) -> np.ndarray:
     result = np.empty(shape, values.dtype)
     _fill(forest, values, result)
-    return unpermuted(result, axes_last(plan.axes, result.ndim))
+    return result if plan.has_last_axes else unpermuted(result, axes_last(plan.axes, result.ndim))
 
 
 def _fill(forest: Forest, values: np.ndarray, result: np.ndarray) -> None:
