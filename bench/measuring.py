@@ -13,7 +13,7 @@ from scipy import ndimage
 from skimage import feature, filters
 
 import gpumorph as gm
-from bench import workloads
+from bench import jobs, workloads
 from bench.workloads import Call, Row, Work
 
 
@@ -25,7 +25,7 @@ def _mask(ndim: int) -> np.ndarray:
 
 def _seeds(mask: np.ndarray, count: int) -> np.ndarray:
     seeds = np.zeros(mask.shape, np.int32)
-    largest = np.flatnonzero(gm.keep_largest(mask, axes=range(mask.ndim)))
+    largest = np.flatnonzero(gm.keep_largest(mask, axes=jobs.VOLUME[-mask.ndim :]))
     count = min(count, len(largest) // 20)
     seeds.flat[np.random.default_rng(0).choice(largest, count, replace=False)] = 1 + np.arange(
         count
@@ -40,7 +40,7 @@ def _distances(ndim: int) -> Work:
     peers: dict[str, Call] = {
         "dijkstra3d": lambda: dijkstra3d.euclidean_distance_field(mask.T, source).T
     }
-    operator = partial(gm.geodesic_distance, axes=range(ndim))
+    operator = partial(gm.geodesic_distance, axes=jobs.VOLUME[-ndim:])
     return Work(
         operator, (seeds, mask), (), peers, lambda a, b: np.allclose(a[mask], b[mask], rtol=1e-4)
     )
@@ -55,7 +55,7 @@ def _costs(ndim: int) -> Work:
     peers: dict[str, Call] = {"DIPlib": partial(dip.GreyWeightedDistanceTransform, *given)}
 
     def operator(seeds: Any, mask: Any, cost: Any) -> Any:
-        return gm.geodesic_distance(seeds, mask, cost=cost, axes=range(ndim))
+        return gm.geodesic_distance(seeds, mask, cost=cost, axes=jobs.VOLUME[-ndim:])
 
     def agrees(ours: Any, theirs: Any) -> bool:
         is_far = np.isfinite(ours) & (ours > 0)
@@ -74,7 +74,7 @@ def _propagate(ndim: int) -> Work:
         dip.Image(mask),
     )
     peers: dict[str, Call] = {"DIPlib": partial(dip.GrowRegionsWeighted, *given)}
-    operator = partial(gm.regions.propagate, axes=range(ndim))
+    operator = partial(gm.regions.propagate, axes=jobs.VOLUME[-ndim:])
     return Work(operator, (seeds, mask), (), peers, lambda a, b: np.mean((a == b)[a > 0]) > 0.8)
 
 
@@ -89,7 +89,7 @@ def thickness_by_porespy(mask: np.ndarray) -> np.ndarray:
 def _thickness(ndim: int) -> Work:
     mask = workloads.blobs(ndim)[(slice(2048 if ndim == 2 else 128),) * ndim].copy()
     peers: dict[str, Call] = {"PoreSpy": partial(thickness_by_porespy, mask)}
-    operator = partial(gm.local_thickness, axes=range(ndim))
+    operator = partial(gm.local_thickness, axes=jobs.VOLUME[-ndim:])
     return Work(operator, (mask,), (), peers, lambda a, b: 0.8 < b.mean() / a.mean() < 1.05)
 
 
@@ -102,9 +102,9 @@ def branches_by_skan(lines: np.ndarray) -> Any:
 def _branches(ndim: int) -> Work:
     """skan also counts the links within a fork."""
     shapes = workloads.blobs(ndim)[(slice(2048 if ndim == 2 else 128),) * ndim]
-    lines = gm.thinning(shapes, axes=range(ndim))
+    lines = gm.thinning(shapes, axes=jobs.VOLUME[-ndim:])
     peers: dict[str, Call] = {"skan": lambda: branches_by_skan(lines)["branch_distance"].sum()}
-    operator = partial(gm.measure_branches, axes=range(ndim))
+    operator = partial(gm.measure_branches, axes=jobs.VOLUME[-ndim:])
     return Work(operator, (lines,), (), peers, lambda a, b: 0.85 < a["length"].sum() / b < 1.05)
 
 

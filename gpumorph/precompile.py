@@ -136,8 +136,8 @@ def _masks(image: np.ndarray) -> None:
         for spacing in (1, 1.5, 5000):
             gm.distance_transform(lone, metric=metric, spacing=spacing, axes=axes)
     gm.regions.expand(~lone, np.inf)
-    for spacing in (1, (1,) * (image.ndim - 1) + (2**0.5,)):
-        gm.local_thickness(image, spacing=spacing, axes=axes)
+    for side in (1, 2**0.5):
+        gm.local_thickness(image, spacing=(1,) * (image.ndim - 1) + (side,), axes=axes)
     gm.measure_branches(gm.thinning(image, axes=axes), axes=axes)
     gm.closing(image, gm.disk(200) if image.ndim == 2 else gm.ball(20))
     gm.closing(image, gm.cross(1), iterations=200)
