@@ -15,6 +15,7 @@ FAMILIES = (
     *("erosion", "white_tophat", "fuzzy.opening", "thinning", "skeleton", "convex_hull"),
     *("reconstruction", "fill_holes, bool", "regional_maxima", "area_opening", "threshold_otsu"),
     *("label", "keep_largest", "distance_transform", "regions.expand", "split_objects"),
+    *("median_filter", "geodesic_distance", "local_thickness", "threshold_sauvola"),
     *("watershed", *TABLES),
 )
 

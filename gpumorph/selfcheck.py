@@ -111,7 +111,7 @@ def _cases() -> Iterator[_Case]:
 
 def _median(kernel: str, image: Any) -> Any:
     """On a GPU, an image this small would always take the same kernel."""
-    with use_kernels(kernel):
+    with use_kernels(*[] if isinstance(image, np.ndarray) else [kernel]):
         return gm.median_filter(image, gm.disk(2))
 
 

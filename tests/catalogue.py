@@ -33,6 +33,7 @@ def _maps_one_image(name, facts):
 CALLS = {
     **{name: _call_of(facts) for name, facts in OPERATORS.items() if _maps_one_image(name, facts)},
     "branches": partial(gm.pruning, length=2, method="branches"),
+    "threshold_sauvola": partial(gm.threshold_sauvola, window=3, r=1),
     "golay": partial(gm.thinning, method="golay", max_iterations=2),
     "morphological_hull": partial(gm.convex_hull, method="morphological"),
 }

@@ -121,7 +121,9 @@ def _plan(image: ImageInfo, footprints: Any, axes: Axes) -> Job:
 
 
 def _with_drops(sums: list[Array]) -> tuple[Array, ...]:
-    return *sums, *(before - after for before, after in itertools.pairwise(sums))
+    """NumPy's sums of a whole array are scalars, which other libraries cannot take."""
+    drops = [before - after for before, after in itertools.pairwise(sums)]
+    return tuple(np.asarray(x) if isinstance(x, np.generic) else x for x in (*sums, *drops))
 
 
 def _stacked(sums_and_drops: tuple[Array, ...], openings: int) -> Granulometry[Any]:

@@ -141,7 +141,7 @@ extern "C" __global__ void __launch_bounds__(256, 2)
     const bool is_near = best[i] <= limit;
     if (LABELLED) new_labels[at] = is_near ? names[i] : 0;
     if (OUTCOME == COSTS) ((Cost*)result)[at] = is_near ? best[i] : infinity();
-    if (OUTCOME == DISTANCE) ((float*)result)[at] = scale * (METRIC == EUCLIDEAN ? root_of(best[i]) : as_float(best[i]));
+    if (OUTCOME == DISTANCE) ((float*)result)[at] = times(scale, METRIC == EUCLIDEAN ? root_of(best[i]) : as_float(best[i]));
     if (OUTCOME == WITHIN_LIMIT) ((uint8*)result)[at] = is_near == level.sought;
   }
 }

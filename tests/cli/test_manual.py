@@ -32,4 +32,4 @@ def test_a_command_writes_its_output(run, line):
     words = shlex.split(line, comments=True)
     run(shlex.join(words))
     output = Path(words[words.index("-o") + 1])
-    assert output.is_file() or any(output.rglob("*.png"))
+    assert output.is_file() or any(output.rglob("*.tif" if "--format tif" in line else "*.png"))

@@ -26,6 +26,7 @@ def takes_nodata(name):
 
 
 TAKERS = {name: call for name, call in CALLS.items() if takes_nodata(name)}
+del TAKERS["geodesic_distance"]  # Its missing pixels are walls, and so infinitely far.
 TAKERS |= {
     "label": lambda image, **options: gm.label(image, **options)[0],
     "reconstruction": lambda image, **options: gm.reconstruction(image, image, **options),
@@ -104,7 +105,11 @@ def test_nothing_spreads_through_gaps(backend, rng, dtype, connectivity):
     assert_same(result[~MISSING], expected[~MISSING])
 
 
-@every_taker
+# Sauvola's levels mirror the image, and so do not ignore its outside.
+IGNORING = {name: call for name, call in TAKERS.items() if name != "threshold_sauvola"}
+
+
+@pytest.mark.parametrize("call", IGNORING.values(), ids=IGNORING)
 def test_a_missing_margin_is_like_the_outside(backend, call):
     margin = [(0, 0), (2, 1), (3, 2)]
     with gm.use_engine("portable"):

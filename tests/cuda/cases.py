@@ -140,7 +140,10 @@ def centre_lines(shape):
 
 def otsu(dtype, shape):
     image = np.random.default_rng(0).integers(0, 129, shape) * (1 if dtype == "uint8" else 4)
-    level = partial(np.full, (1, 1), filters.threshold_otsu(image.astype(dtype)), dtype)
+    found = np.array(filters.threshold_otsu(image.astype(dtype)), dtype)
+    if "float" in dtype:  # The bins are 2 wide. Theirs is a bin's middle, and ours its top.
+        found = np.nextafter(found + 1, found)
+    level = partial(np.full, (1, 1), found, dtype)
     return KernelCase("count_bins", gm.threshold_otsu, (image.astype(dtype),), level)
 
 

@@ -28,6 +28,7 @@ def assert_alike(found, expected):
 
 
 @pytest.mark.parametrize("call", SMALL.values(), ids=SMALL)
+@pytest.mark.filterwarnings("ignore:the mask is not made of thin lines")
 def test_every_operator_an_image_at_a_time(monkeypatch, call):
     monkeypatch.setattr(batches, "MAX_SCRATCH", 4000)
     assert_alike(call.operator(*map(cupy.asarray, call.images)), call.operator(*call.images))

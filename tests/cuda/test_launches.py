@@ -253,7 +253,7 @@ def test_blocks_share_out_more_tiles_than_they_are(cuda, monkeypatch):
     assert_same(cuda(gm.watershed, IMAGE // 64), on_cpu(gm.watershed, IMAGE // 64))
 
 
-@pytest.mark.parametrize(("corners", "launches"), [(1 << 24, 1), (500, 10), (1, 300)])
+@pytest.mark.parametrize(("corners", "launches"), [(1 << 24, 1), (500, 15), (1, 300)])
 def test_each_hull_has_a_thread(cuda, launched, monkeypatch, corners, launches):
     monkeypatch.setattr("gpumorph.engines.cuda.regions.MAX_CORNERS", corners)
     labels = np.arange(1, 301, dtype=np.int32).reshape(-1, 1, 1).repeat(3, axis=1).repeat(3, axis=2)

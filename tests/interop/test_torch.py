@@ -66,7 +66,8 @@ def test_bfloat16(call, needs_gradients):
     image = torch.from_numpy(NOISE - 0.3).clamp(min=0).bfloat16()
     result, expected = call(image.requires_grad_(needs_gradients)), call(image.detach().float())
     assert torch.equal(result, expected.to(result.dtype))
-    keeps_values = expected.dtype == torch.float32 and call is not CALLS["distance_transform"]
+    others = ["distance_transform", "geodesic_distance", "local_thickness", "threshold_sauvola"]
+    keeps_values = expected.dtype == torch.float32 and call not in map(CALLS.get, others)
     assert result.dtype == (torch.bfloat16 if keeps_values else expected.dtype)
 
 

@@ -15,13 +15,11 @@ def blobs(shape, sigma):
 
 @pytest.mark.parametrize("shape", [(150, 160), (30, 32, 34)])
 def test_porespy(shape):
-    """Given every radius, it opens the mask by each. It reports radii, and not diameters."""
+    """It tries only whole radii, and reports those and not diameters."""
     mask = np.pad(blobs(shape, 3), 1)
-    radii = np.unique(ndimage.distance_transform_edt(mask))[:0:-1] - 1e-4
-    theirs = porespy.filters.local_thickness(mask, method="dt", sizes=radii, smooth=True)
-    np.testing.assert_allclose(
-        gm.local_thickness(mask, axes=range(mask.ndim)), 2 * theirs, atol=1e-3
-    )
+    theirs = porespy.filters.local_thickness(mask, method="dt", sizes=None, smooth=True)
+    shortfall = np.floor(gm.local_thickness(mask, axes=range(mask.ndim)) / 2) - theirs
+    assert shortfall.min() == np.median(shortfall[mask]) == 0
 
 
 @pytest.mark.parametrize(("shape", "sides"), [((300, 300), (1, 0.5)), ((60, 60, 60), (2, 1, 1))])

@@ -95,3 +95,8 @@ def test_a_negative_cost_is_refused_unless_it_is_missing(backend):
 def test_masked_costs_are_walls():
     cost = np.ma.masked_equal([[2, 4, 0, 1]], 0)
     assert gm.geodesic_distance([[1, 0, 0, 0]], cost=cost).tolist() == [[0, 3, np.inf, np.inf]]
+
+
+def test_without_costs_nodata_is_a_value_of_the_seeds(backend):
+    found = backend(gm.geodesic_distance, np.array([[1, 0, np.nan, 0]]), nodata=np.nan)
+    assert found.tolist() == [[0, 1, np.inf, np.inf]]

@@ -89,7 +89,7 @@ def test_a_wide_image_does_not_widen_the_histograms_of_its_batch(monkeypatch):
     crops = np.random.default_rng(0).integers(0, 256, (50, 16, 16)).astype(np.uint16)
     crops[0, 0, 0], crops[1:9] = 65535, crops[1:9] * 250
     bins, of_rows = [], threshold.levels_of_rows
-    watch = lambda *given: (bins.append(given[-1].number), of_rows(*given))[1]  # noqa: E731
+    watch = lambda *given: (bins.append(given[-2].number), of_rows(*given))[1]  # noqa: E731
     monkeypatch.setattr("gpumorph.engines.cpu.threshold.levels_of_rows", watch)
     assert gm.threshold_otsu(crops).ravel().tolist() == list(map(filters.threshold_otsu, crops))
     assert bins == [256]

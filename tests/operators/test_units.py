@@ -30,6 +30,7 @@ def in_unit(name, sides, unit):
 @pytest.mark.parametrize("unit", [0.65, 650, 0.1, 1 / 3, 3e-7, float(np.float32(0.7))])
 @pytest.mark.parametrize("sides", [(1, 1), (2, 1), (1, 1.5)])
 @pytest.mark.parametrize("name", SPACED)
+@pytest.mark.filterwarnings("ignore:the mask is not made of thin lines")
 def test_another_unit_only_scales_the_result(name, sides, unit):
     result, plain = in_unit(name, sides, unit), in_unit(name, sides, 1)
     if SPACED[name].gives is Gives.DISTANCES:
@@ -58,6 +59,7 @@ def _takes_volumes(name, facts):
     "name", [name for name in OPERATORS if _takes_volumes(name, OPERATORS[name])]
 )
 @pytest.mark.parametrize("axes", [(1, 2), (0, 1, 2)])
+@pytest.mark.filterwarnings("ignore:the mask is not made of thin lines")
 def test_a_default_means_the_same_when_it_is_typed(name, axes):
     facts = OPERATORS[name]
     cells = gm.box((2,) * len(axes))
@@ -65,6 +67,7 @@ def test_a_default_means_the_same_when_it_is_typed(name, axes):
     known |= {"footprints": [cells], "distance": 1}
     given = {key: known[key] for key in facts.required if key not in facts.images}
     given |= {"axes": axes} | ({"spacing": 0.25} if "spacing" in facts.parameters else {})
+    given |= {"method": "length"} if name == "pruning" else {}
     defaults = {key: each.default for key, each in facts.parameters.items() if key not in given}
     typed = {k: eval(repr(v)) for k, v in defaults.items() if v is not inspect.Parameter.empty}
     images = images_for(facts, MASK[:, :20, :20])

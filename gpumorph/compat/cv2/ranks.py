@@ -34,7 +34,7 @@ def medianBlur(src: Any, ksize: int, dst: Any = None) -> Array:
     Examples
     --------
     >>> medianBlur(np.array([[2, 9, 2, 5, 5]], np.uint16), 7)
-    array([[2, 5, 5, 5, 5]], dtype=uint16)
+    array([[2, 2, 5, 5, 5]], dtype=uint16)
     """
     image = as_image(src, "src").array
     if options.integer(ksize, "ksize", 1) % 2 == 0:

@@ -75,7 +75,7 @@ def rank_filter(
     Examples
     --------
     >>> rank_filter(np.array([2, 9, 2, 5, 5, 5, 2]), -2, 4)
-    array([2, 2, 5, 5, 5, 5, 5])
+    array([9, 2, 5, 5, 5, 5, 5])
     """
     f = Filter(input, size, footprint, None, mode, cval, origin, axes)
     if not -f.count <= options.integer(rank, "rank") < f.count:

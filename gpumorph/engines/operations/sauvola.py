@@ -15,7 +15,7 @@ from gpumorph.core.tracing import wide_numbers
 from gpumorph.core.types import Array
 from gpumorph.engines.base import Engine, MaskedEngine
 from gpumorph.engines.operations.declaration import operation
-from gpumorph.plans.borders import period, source_indices
+from gpumorph.plans.borders import period
 from gpumorph.plans.sauvola import Sauvola
 from gpumorph.plans.sizes import ceil_div
 
@@ -61,13 +61,13 @@ def _sums_along_rows(rows: Array, side: int) -> Array:
     """
     xp = namespace(rows)
     *others, length = rows.shape
+    repeat = period("mirror", length) or 1
 
     def read(first: int, count: int) -> Array:
-        places = source_indices(np.arange(first, first + count), length, "mirror")
-        return xp.take(rows, xp.asarray(places.tolist(), device=compat.device(rows)), axis=-1)
+        phases = (xp.arange(count, device=compat.device(rows)) + first % repeat) % repeat
+        return xp.take(rows, xp.where(phases < length, phases, repeat - phases), axis=-1)
 
     # A window that is longer than the mirrored row holds that some whole times.
-    repeat = period("mirror", length) or 1
     times, rest = divmod(side - 1, repeat)
     block = rest + 1
     count = ceil_div(length, block) + 1

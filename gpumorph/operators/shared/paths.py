@@ -112,6 +112,8 @@ class Travel:
                     "cost holds a negative number, so there is no shortest path; "
                     "if that marks missing pixels, pass it as nodata"
                 )
+            if _MISSING in self.others:  # Those pixels may well be NaN.
+                arrays = tuple(put(0, foreground(arrays[-1]), array) for array in arrays[:2])
             return next(filter(None, (one(arrays[n]) for n, one in checks)), None)
 
         return check
