@@ -22,7 +22,7 @@ from gpumorph.operators.shared.labelling import count_labels
 from gpumorph.operators.shared.tables import no_rows, table_job
 from gpumorph.plans.job import Job
 from gpumorph.plans.label import label_dtype
-from gpumorph.plans.tables import PLACE, NamedTable, Table
+from gpumorph.plans.tables import PLACE, NamedTable, PixelList, Table
 
 _WHOLE = np.dtype(np.int64)
 _REAL = np.dtype(np.float64)
@@ -100,7 +100,14 @@ def _plan_labels(image: ImageInfo, axes: Axes) -> Job:
         numbered = partial(choose, operations.table_engine(engine))
         return operations.paint_pixels(engine, array, plan.axes, numbered, dtype, pixels)
 
-    job = Job(compute, dtype, plan.axes, [plan], check=nan_check(image), keeps_values=False)
+    job = Job(
+        compute,
+        dtype,
+        plan.axes,
+        [PixelList(plan.axes), plan],
+        check=nan_check(image),
+        keeps_values=False,
+    )
     return replace(job, present=partial(count_labels, axes=plan.axes))
 
 
@@ -120,4 +127,6 @@ def _plan_table(image: ImageInfo, spacing: Spacing, axes: Axes) -> Job:
         measured = partial(finish, operations.table_engine(engine))
         return operations.from_tables(engine, measured, kinds, pixels)
 
-    return table_job(compute, kinds, image, plan.axes, [plan], nan_check(image))
+    return table_job(
+        compute, kinds, image, plan.axes, [PixelList(plan.axes), plan], nan_check(image)
+    )

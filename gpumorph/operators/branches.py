@@ -37,7 +37,7 @@ from gpumorph.plans.label import plan_labelling
 from gpumorph.plans.lut import CENTRE, RING, plan_lut, turns
 from gpumorph.plans.minmax import Epilogue, Repeated, plan_flat, with_epilogue
 from gpumorph.plans.reconstruct import plan_reconstruction
-from gpumorph.plans.tables import PLACE, Table
+from gpumorph.plans.tables import PLACE, PixelList, Table
 
 # In a volume, the fewest and the most neighbours of an end, and of a fork.
 _END_NEIGHBOURS = (1, 1)
@@ -203,7 +203,7 @@ def _cut_by_length(image: ImageInfo, length: float, spacings: dict[int, Number])
             engine, operations.paint_pixels(engine, shapes, plan.axes, kept, BOOL, pixels), out
         )
 
-    return binary_job(prune, image, plan.axes, [plan, *plans])
+    return binary_job(prune, image, plan.axes, [PixelList(plan.axes), plan, *plans])
 
 
 def _regrow_in_volumes(volumes: ImageInfo, axes: tuple[int, ...], count: int) -> Job:

@@ -23,7 +23,7 @@ from gpumorph.operators.shared.labelling import plan_components
 from gpumorph.operators.shared.reconstruction import order_check, plan_geodesic
 from gpumorph.plans.job import Job
 from gpumorph.plans.reconstruct import plan_extrema
-from gpumorph.plans.tables import Table
+from gpumorph.plans.tables import PixelList, Table
 
 _PARAMETERS: Descriptions = GREY | {
     "h": "A depth of 0 or more, which is whole for an integer image."
@@ -227,7 +227,7 @@ def _plan_peaks(image: ImageInfo, prominence: float, connectivity: Connectivity,
         choose = partial(_first_of_the_highest, operations.table_engine(plain), size)
         return operations.paint_pixels(plain, levels, parts.axes, choose, BOOL, pixels)
 
-    plans = [*(suppress.plans if prominence else ()), *regional.plans, parts]
+    plans = [*(suppress.plans if prominence else ()), *regional.plans, parts, PixelList(parts.axes)]
     return Job(compute, BOOL, parts.axes, plans, check=order_check(image), keeps_values=False)
 
 

@@ -73,3 +73,12 @@ class Table(dict[Column, Array]):
 
 NamedTable = dict[str, Array]
 """A table as the caller gets it, whose columns have the names that the manual gives."""
+
+
+class PixelList(NamedTuple):
+    """The step of a job that lists some pixels of each image on `axes`, and works on the list."""
+
+    axes: tuple[int, ...]
+
+    def __str__(self) -> str:
+        return f"a list of pixels on axes {self.axes}"

@@ -30,7 +30,7 @@ from gpumorph.operators.shared.tables import table_job
 from gpumorph.plans.distance import Outcome
 from gpumorph.plans.job import Job
 from gpumorph.plans.regions import Intensity, RegionProperties
-from gpumorph.plans.tables import AREA, IMAGE, NamedTable, Statistic, Table
+from gpumorph.plans.tables import AREA, IMAGE, NamedTable, PixelList, Statistic, Table
 from gpumorph.regions.agreement import Agreement
 from gpumorph.regions.arguments import LABELS, number_type, plan_mixed
 from gpumorph.regions.numbering import ranks_of
@@ -209,4 +209,6 @@ def _plan_comparison(
         finish = partial(agreement.finish, operations.table_engine(engine))
         return operations.from_tables(engine, finish, agreement.kinds, *found)
 
-    return table_job(compute, agreement.kinds, image, spanned, [regions, faces, search])
+    return table_job(
+        compute, agreement.kinds, image, spanned, [regions, faces, PixelList(spanned), search]
+    )

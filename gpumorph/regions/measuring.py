@@ -31,7 +31,7 @@ from gpumorph.operators.shared.tables import table_job
 from gpumorph.plans.job import Job
 from gpumorph.plans.neighbours import Contacts
 from gpumorph.plans.regions import Intensity
-from gpumorph.plans.tables import IMAGE, LABEL, NEIGHBOUR, NamedTable, Statistic, Table
+from gpumorph.plans.tables import IMAGE, LABEL, NEIGHBOUR, NamedTable, PixelList, Statistic, Table
 from gpumorph.regions.arguments import LABELS, number_type
 from gpumorph.regions.properties import Columns, check_properties, sum_type
 
@@ -178,6 +178,7 @@ def _plan_measure(
     is_scaled = spacing is not None
     columns = Columns(image.dtype, spacings, is_scaled, names, tuple(intensities), prefixes)
     comparisons = [plan for plan, _ in columns.comparisons.values()]
+    lists = [PixelList(columns.plan.axes)] if "intensity_median" in names else []
 
     def compute(engine: Engine, array: Array, *values: Array) -> NamedTable:
         labels = operations.as_numbers(engine, array)
@@ -192,7 +193,9 @@ def _plan_measure(
             engine, partial(columns.finish, engine, labels.shape), columns.kinds, *tables
         )
 
-    return table_job(compute, columns.kinds, image, columns.plan.axes, [*comparisons, columns.plan])
+    return table_job(
+        compute, columns.kinds, image, columns.plan.axes, [*comparisons, columns.plan, *lists]
+    )
 
 
 def _plan_contacts(image: ImageInfo, spacing: Spacing, axes: Axes) -> Job:

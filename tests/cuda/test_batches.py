@@ -7,6 +7,7 @@ import pytest
 import gpumorph as gm
 from bench import every_operator
 from bench.device_memory import scratch_of
+from gpumorph.core.cache import cache
 from gpumorph.engines.cuda import batches
 from tests.backends import assert_same
 from tests.cuda.every_call import download
@@ -49,6 +50,7 @@ def test_batch_axes_in_any_place(monkeypatch, name, axes, images):
 
 @pytest.mark.thorough
 @pytest.mark.parametrize("name", [name for name in NOISE if "uint16" not in name])
+@pytest.mark.filterwarnings("ignore:the mask is not made of thin lines")
 def test_scratch_stays_within_the_bound(monkeypatch, name):
     """The bound is that for two of the twelve images. Histograms of 16 bits have their own."""
     call, estimates, estimate = NOISE[name], [], batches.scratch_bytes
@@ -58,6 +60,7 @@ def test_scratch_stays_within_the_bound(monkeypatch, name):
     arrays = [cupy.asarray(image) for image in call.images]
     call.operator(*arrays)
     monkeypatch.setattr(batches, "MAX_SCRATCH", 2 * 64 * 64 * max(estimates))
+    cache.clear()  # The first call was prepared under the old bound.
     assert scratch_of(call.operator, arrays) <= batches.MAX_SCRATCH
 
 

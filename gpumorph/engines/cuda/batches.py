@@ -24,7 +24,7 @@ from gpumorph.plans.reconstruct import Reconstruct, RegionalExtrema
 from gpumorph.plans.regions import RegionProperties
 from gpumorph.plans.sauvola import Sauvola
 from gpumorph.plans.sizes import Box, cut_boxes
-from gpumorph.plans.tables import NamedTable
+from gpumorph.plans.tables import NamedTable, PixelList
 from gpumorph.plans.thickness import Cover
 from gpumorph.plans.watershed import Watershed
 
@@ -47,6 +47,7 @@ _PLAN_BYTES: dict[type, int] = {
     Sauvola: 96,
     RegionProperties: 64,
     Contacts: 320,
+    PixelList: 320,
 }
 # And those of a job that has array expressions of its own.
 _EXPRESSION_BYTES = 24
