@@ -121,7 +121,7 @@ def test_a_fax_keeps_white_as_zero_and_names_its_page_numbers(run):
     assert "PageNumber" in run(f"{COPY} in.tif -o out.tif")
     with tifffile.TiffFile("out.tif") as written:
         assert written.pages[0].photometric == tifffile.PHOTOMETRIC.MINISWHITE
-        assert_same(written.asarray(), np.stack([INK, INK]))
+    assert_same(np.stack(dark("out.tif")), np.stack([INK, INK]))
 
 
 def test_a_depth_is_kept_or_named(run):
@@ -132,7 +132,8 @@ def test_a_depth_is_kept_or_named(run):
     assert Path("out.png").read_bytes()[24] == 1
     assert_same(dark("out.png")[0], INK)
     assert "bits in each sample" in run(f"{COPY} in.png -o out.jpg")
-    tifffile.imwrite("four.tif", GREY >> 4, bitspersample=4)
+    nibbles = np.packbits(INK.repeat(4, axis=1), axis=1).tobytes()
+    write_tiff("four.tif", page_of(INK, nibbles, {258: (4,), 259: (1,), 262: (1,)}))
     assert "bits in each sample" in run(f"{COPY} four.tif -o out.tif")
 
 
