@@ -87,7 +87,7 @@ def by_networks(
     ranks = range(plan.total if is_majority else index + 1)
     limits = [plan.total - j if is_majority else (plan.indices >= j).sum() for j in ranks]
 
-    sharing = min(1 << (layers.shape[1] - 1).bit_length(), MAX_SHARING)
+    sharing = MAX_SHARING if layers.shape[1] > 1 else 1
     whole = lacking = program(ranks if is_majority else ranks[-1:], sharing)
     if plan.may_lack_cells and not is_majority:
         # Along a border there are only a few rows to share.

@@ -89,20 +89,27 @@ def filter_by_networks(
 
             # Run it on each vector of columns, and store the pixels that it gives.
             for y in range(group_top, group_end, len(program.outputs)):
+                given = min(len(program.outputs), group_end - y)
+                start = (plane * tiling.height + top + y) * tiling.width + left
                 for x in range(0, columns, lanes):
                     run_program(program, tile.keys, y * tiling.pitch + x)
                     count = min(columns - x, lanes)
-                    for k in range(min(len(program.outputs), group_end - y)):
-                        target = (plane * tiling.height + top + y + k) * tiling.width + left + x
-                        prefetch(pixels, target + ahead)
-                        prefetch(result, target + len(program.outputs) * tiling.width)
-                        if is_simple:
+                    if is_simple and count == lanes:
+                        for k in range(given):
+                            target = start + k * tiling.width + x
+                            prefetch(pixels, target + ahead)
                             chosen = load_vector(tile.keys, np.int64(program.outputs[k, 0]))
-                        else:
+                            store(result, target, decode(chosen, codec))
+                        continue
+                    for k in range(given):
+                        target = start + k * tiling.width + x
+                        chosen = load_vector(tile.keys, np.int64(program.outputs[k, 0]))
+                        if not is_simple:
                             own = encode(_load_some(pixels, target, count), codec)
                             place = (y + k) * tiling.pitch + x
-                            ranks = program.outputs[k]
-                            chosen = _choose(networks, tile, ranks, own, place, is_lacking)
+                            chosen = _choose(
+                                networks, tile, program.outputs[k], own, place, is_lacking
+                            )
                         if count == lanes:
                             store(result, target, decode(chosen, codec))
                         else:
